@@ -1,0 +1,61 @@
+"""Made-up regression problems with a known truth, shared by tests and benchmarks."""
+
+import numpy as np
+import polars as pl
+
+SLOPES = np.linspace(-2, 2, 10)
+
+
+def frame(x, y):
+    return pl.DataFrame({f"x{j + 1}": x[:, j] for j in range(x.shape[1])} | {"y": y})
+
+
+def pareto(rng, n, shape=2.5):
+    """Centred, with unit variance."""
+    return (rng.pareto(shape, n) - 1 / (shape - 1)) * (shape - 1) / np.sqrt(shape / (shape - 2))
+
+
+# name: (noise, fault, share of the rows, size)
+SCENARIOS = {
+    "clean": ("gaussian", "aligned", 0, 0),
+    "Pareto noise": ("pareto", "aligned", 0, 0),
+    "Pareto noise, top 10% shifted by 50": ("pareto", "top", 0.1, 50),
+    "10% shifted by 100·sign(x₁)": ("gaussian", "aligned", 0.1, 100),
+    "20% shifted by 6·sign(x₁)": ("gaussian", "aligned", 0.2, 6),
+    "30% shifted by 8·sign(x₁)": ("gaussian", "aligned", 0.3, 8),
+    "40% shifted by 20·sign(x₁)": ("gaussian", "aligned", 0.4, 20),
+    "top 10% shifted by 6": ("gaussian", "top", 0.1, 6),
+    "top 20% shifted by 10": ("gaussian", "top", 0.2, 10),
+    "top 30% shifted by 100": ("gaussian", "top", 0.3, 100),
+    "x₁ times 1,000 in 1%": ("gaussian", "unit", 0.01, 1000),
+    "x₁ moved to about 10 in 10%": ("gaussian", "moved", 0.1, 10),
+    "x₁ moved to about 10 in 25%": ("gaussian", "moved", 0.25, 10),
+}
+
+
+def draw(name, seed, n=1000):
+    """The covariates, the target, and which rows were left untouched."""
+    noise, fault, share, size = SCENARIOS[name]
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, len(SLOPES)))
+    y = 1 + x @ SLOPES + (pareto(rng, n) if noise == "pareto" else rng.normal(size=n))
+    order = np.argsort(-x[:, 0]) if fault == "top" else rng.permutation(n)
+    bad = order[: round(share * n)]
+    if fault == "aligned":
+        y[bad] += size * np.sign(x[bad, 0])
+    elif fault == "top":
+        y[bad] += size
+    elif fault == "unit":
+        x[bad, 0] *= size
+    else:
+        x[bad, 0] = size + rng.normal(size=len(bad))
+    return x, y, ~np.isin(np.arange(n), bad)
+
+
+def least_squares(x, y):
+    """The intercept, then the slopes."""
+    return np.linalg.lstsq(np.column_stack([np.ones(len(y)), x]), y, rcond=None)[0]
+
+
+def rms(errors):
+    return float(np.sqrt(np.mean(np.sum(np.square(errors), axis=1))))

@@ -1,0 +1,94 @@
+"""The commands put together, and every way of ending turned into an exit code."""
+
+import os
+import traceback
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from welschcli.cli import check, compare, cv_tau, fit, predict, simulate, streams
+from welschcli.errors import WelschError
+from welschcli.version import __version__
+
+BAD_INPUT = 2
+OUR_BUG = 4
+
+COMMANDS = {
+    "fit": fit,
+    "cv-tau": cv_tau,
+    "compare": compare,
+    "check": check,
+    "predict": predict,
+    "simulate": simulate,
+}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        with streams.results() as stream:
+            stream.write(f"welsch {__version__}\n".encode())
+        raise typer.Exit
+
+
+def _welsch(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Robust regression for tabular files: fit, flag outliers, and gate data in CI."""
+
+
+def build(names: Sequence[str] = tuple(COMMANDS)) -> typer.Typer:
+    app = typer.Typer(
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback(epilog=_epilog("welsch fit housing.csv --target SalePrice"))(_welsch)
+    for name in names:
+        app.command(name, epilog=_epilog(COMMANDS[name].EXAMPLE))(COMMANDS[name].command)
+    return app
+
+
+def _epilog(example: str) -> str:
+    return f"\b\nExample:\n  {example}"  # \b keeps the lines from being refilled.
+
+
+def run(arguments: Sequence[str]) -> int:
+    streams.set_up()
+    # Typer is slow to build a command with many options, so only the one that is named is built.
+    named = [word for word in arguments[:1] if word in COMMANDS]
+    try:
+        app = build(named or tuple(COMMANDS))
+        return app(list(arguments), prog_name="welsch", standalone_mode=False) or 0
+    except SystemExit as stop:
+        # Typer ends with 1 when its help meets a closed pipe, and 1 is for a failed check alone.
+        return stop.code if isinstance(stop.code, int) and stop.code != 1 else 0
+    except typer.TyperException as error:
+        where = " ".join(["welsch", *named])
+        message = error.format_message().removesuffix(".")
+        streams.error(f"{message}{'.' * (not message.endswith('?'))} See {where} --help.")
+    except WelschError as error:
+        streams.error(str(error))
+    except MemoryError:
+        streams.error("Out of memory. Try --engine stream, or fewer columns with -x or --exclude.")
+    except OSError as error:
+        streams.error(
+            f"{error.strerror or error}. Check the paths, and the free space on the disk."
+        )
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # A panic in a native library is not an Exception.
+        if os.environ.get("WELSCH_DEBUG"):
+            traceback.print_exc()
+        streams.error(
+            f"This is a bug in welsch: {type(error).__name__}: {str(error)[:300]}. "
+            "Please report it, "
+            "with the output under WELSCH_DEBUG=1."
+        )
+        return OUR_BUG
+    return BAD_INPUT

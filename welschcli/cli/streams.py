@@ -1,0 +1,91 @@
+"""Standard output for results, and standard error for all else."""
+
+import codecs
+import os
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, TextIO
+
+from welschcli.errors import WelschError
+from welschcli.notices import Notice
+from welschcli.render.text import visible
+
+WIDEST = 100
+_PLAIN = {"τ": "tau", "δ": "delta", "ℓ": "l", "²": "2", "±": "~", "●": "o", "─": "-"} | dict(
+    zip("▁▂▃▄▅▆▇█", "__..::##", strict=True)
+)
+_COLOURS = {"error": "1;31", "warning": "1;33", "note": "2"}
+
+
+def _plainly(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end]
+    return "".join(_PLAIN.get(letter) or ascii(letter)[1:-1] for letter in text), error.end
+
+
+def set_up() -> None:
+    """Let text through whatever the locale, spelling out what it cannot encode."""
+    codecs.register_error("welsch-plain", _plainly)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        with suppress(AttributeError):
+            getattr(sys, name).reconfigure(errors="welsch-plain")
+
+
+def is_terminal(stream: TextIO) -> bool:
+    return stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def in_colour(stream: TextIO) -> bool:
+    return is_terminal(stream) and not os.environ.get("NO_COLOR")
+
+
+def width(stream: TextIO) -> int:
+    columns = shutil.get_terminal_size().columns if stream.isatty() else 80
+    return min(max(columns, 40), WIDEST)
+
+
+def _discard(stream: TextIO) -> None:
+    """Send what is still buffered nowhere, so that Python does not complain of it on exit."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextmanager
+def results(stream: TextIO | None = None) -> Iterator[IO[bytes]]:
+    """Bytes for standard output. A reader that has gone ends the writing, and nothing else."""
+    stream = stream or sys.stdout
+    try:
+        yield stream.buffer
+        stream.flush()
+    except BrokenPipeError:
+        _discard(stream)
+    except OSError as error:
+        _discard(stream)
+        raise WelschError(
+            f"Cannot write the output: {error.strerror}. Free some space, or send it elsewhere."
+        ) from error
+
+
+def _say(kind: str, message: str) -> None:
+    text, stream = f"{kind}: {visible(message)}", sys.stderr
+    if stream.isatty():
+        text = textwrap.fill(text, width(stream), subsequent_indent="  ", break_on_hyphens=False)
+    if in_colour(stream):
+        text = f"\x1b[{_COLOURS[kind]}m{kind}:\x1b[0m{text[len(kind) + 1 :]}"
+    try:
+        print(text, file=stream, flush=True)
+    except OSError:
+        _discard(stream)
+
+
+def error(message: str) -> None:
+    _say("error", message)
+
+
+def notice(item: Notice) -> None:
+    _say("warning" if item.serious else "note", item.message)

@@ -1,0 +1,210 @@
+"""A block of encoded rows, and the matrix products that the estimator needs from it.
+
+Text columns stay as integer codes. Every level has a slot in the coefficient vector, the
+reference too; the estimator holds the slots that are not terms at zero.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+# Up to this many levels, BLAS on the expanded indicators is quicker than counting by code.
+NARROW_LEVELS = 32
+# A block, expanded, should stay in the processor's cache.
+BLOCK_CELLS = 1_400_000
+BLOCK_ROWS = 1 << 15
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The slots of the coefficient vector: dense columns first, then each factor's levels."""
+
+    dense: int
+    factors: tuple[int, ...]  # levels of each factor, fewest first
+    terms: tuple[int, ...]  # the slots that may have a coefficient, in table order
+    measured: tuple[int, ...]  # dense slots that hold a numeric covariate
+    sparse: tuple[tuple[int, float], ...]  # dense slots that mostly hold one value, and that value
+    offsets: tuple[float, ...]  # |centre| / spread of each dense slot, then of the target
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The slots of each factor."""
+        ends = self.dense + np.cumsum(self.factors, dtype=int)
+        return [slice(end - size, end) for end, size in zip(ends, self.factors, strict=True)]
+
+    @cached_property
+    def narrow(self) -> int:
+        return sum(size <= NARROW_LEVELS for size in self.factors)
+
+    @cached_property
+    def slots(self) -> int:
+        return self.dense + sum(self.factors)
+
+    def cuts(self, rows: int) -> list[slice]:
+        """Even runs of rows, each a good size for a block."""
+        expanded = self.dense + sum(self.factors[: self.narrow])
+        most = min(max(BLOCK_CELLS // max(expanded, 1), 2048), BLOCK_ROWS)
+        ends = np.linspace(0, rows, -(-rows // most) + 1).astype(int)
+        return [slice(start, stop) for start, stop in pairwise(ends)]
+
+
+@dataclass(frozen=True)
+class Block:
+    """m rows. With row weights, the design and `y` are the rows times `root`."""
+
+    layout: Layout
+    x: Floats  # (dense, m), centred and scaled
+    codes: Ints  # (factors, m), the slot of each row's level
+    y: Floats  # (m,), centred, scaled and already times root
+    root: Floats | None  # (m,), square roots of the row weights
+    row: Ints  # (m,), row numbers in the input, from 1
+    actual: Floats  # (m,), the target as it was read
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __sizeof__(self) -> int:
+        # Dask goes by this to decide when a worker must spill to disk.
+        return self.x.nbytes + self.codes.nbytes + 4 * self.y.nbytes
+
+    def weighted(self, values: Floats) -> Floats:
+        return values if self.root is None else values * self.root
+
+    def unweighted(self, values: Floats) -> Floats:
+        return values if self.root is None else values / self.root
+
+    def fitted(self, beta: Floats) -> Floats:
+        """Xβ."""
+        total = beta[: self.layout.dense] @ self.x
+        if len(self.codes):
+            total += beta.take(self.codes).sum(axis=0)
+        return self.weighted(total)
+
+    def residuals(self, beta: Floats) -> Floats:
+        return self.y - self.fitted(beta)
+
+    def project(self, values: Floats) -> Floats:
+        """Xᵀv."""
+        values = self.weighted(values)
+        if not len(self.codes):
+            return self.x @ values
+        repeated = np.tile(values, len(self.codes))
+        total = np.bincount(self.codes.ravel(), repeated, self.layout.slots).astype(float)
+        total[: self.layout.dense] = self.x @ values
+        return total
+
+    def gram(self, weights: Floats | None = None) -> Floats:
+        """Xᵀ diag(weights) X, for weights of either sign."""
+        if self.root is not None:
+            weights = self.root**2 if weights is None else weights * self.root**2
+        if weights is None or weights.min(initial=0.0) >= 0:
+            # A matrix times its own transpose costs BLAS half as much.
+            root = None if weights is None else np.sqrt(weights)
+            left = right = self._expanded(root)
+            across = root
+        else:
+            left, right, across = self._expanded(weights), self._expanded(None), None
+        head = left @ right.T
+        size, slots = len(head), self.layout.slots
+        if size == slots:
+            return head
+
+        gram = np.zeros((slots, slots))
+        gram[:size, :size] = head
+        wide = self._wide()
+        for index, (span, codes) in enumerate(wide):
+            levels = span.stop - span.start
+            for slot, column in enumerate(left):
+                values = column if across is None else column * across
+                gram[slot, span] = gram[span, slot] = np.bincount(codes, values, levels)
+            np.fill_diagonal(gram[span, span], np.bincount(codes, weights, levels))
+            for other, other_codes in wide[:index]:
+                pairs = (other.stop - other.start) * levels
+                table = np.bincount(other_codes * levels + codes, weights, pairs)
+                gram[other, span] = table.reshape(-1, levels)
+                gram[span, other] = gram[other, span].T
+        return gram
+
+    def quadratic(self, matrix: Floats) -> Floats:
+        """xᵀMx for each row, M symmetric: a leverage, or the variance of a fitted value."""
+        head = self._expanded(None)
+        size = len(head)
+        product = matrix[:size, :size] @ head
+        total = np.zeros(len(self))
+        wide = self.codes[self.layout.narrow :]
+        for index, codes in enumerate(wide):
+            product += 2 * matrix[:size].take(codes, axis=1)
+            total += matrix[codes, codes]
+            for other in wide[:index]:
+                total += 2 * matrix[codes, other]
+        total += np.einsum("ij,ij->j", product, head)
+        return self.weighted(self.weighted(total))
+
+    def level_counts(self, rows: Mask | slice = slice(None)) -> Ints:
+        """How many of these rows are in each level's slot."""
+        return np.bincount(self.codes[:, rows].ravel(), minlength=self.layout.slots)
+
+    def reweighted(self, root: Floats) -> "Block":
+        """The same rows, each multiplied through by `root`."""
+        return replace(self, y=self.y * root, root=self.weighted(root))
+
+    def take(self, chosen: Mask | Ints | slice) -> "Block":
+        if not isinstance(chosen, slice) and chosen.dtype == bool:
+            chosen = np.flatnonzero(chosen)
+
+        def pick(array: Any) -> Any:
+            if array is None:
+                return None
+            return array[..., chosen] if isinstance(chosen, slice) else array.take(chosen, axis=-1)
+
+        return Block(self.layout, *map(pick, self._arrays()))
+
+    @staticmethod
+    def join(blocks: Sequence["Block"]) -> "Block":
+        if len(blocks) == 1:
+            return blocks[0]
+        groups = zip(*(block._arrays() for block in blocks), strict=True)
+        joined: list[Any] = [None if g[0] is None else np.concatenate(g, axis=-1) for g in groups]
+        return Block(blocks[0].layout, *joined)
+
+    def _arrays(self) -> tuple[Any, ...]:
+        return self.x, self.codes, self.y, self.root, self.row, self.actual
+
+    def _expanded(self, factor: Floats | None) -> Floats:
+        """The dense columns and the narrow factors' indicators, each row times `factor`."""
+        layout = self.layout
+        if not layout.narrow:
+            return self.x if factor is None else self.x * factor
+        matrix = np.zeros((layout.spans[layout.narrow - 1].stop, len(self)))
+        value = 1.0 if factor is None else factor
+        np.multiply(self.x, value, out=matrix[: layout.dense])
+        matrix[self.codes[: layout.narrow], np.arange(len(self))] = value
+        return matrix
+
+    def _wide(self) -> list[tuple[slice, Ints]]:
+        """Each wide factor's slots, with its codes counted from zero."""
+        first = self.layout.narrow
+        pairs = zip(self.layout.spans[first:], self.codes[first:], strict=True)
+        return [(span, codes.astype(np.intp) - span.start) for span, codes in pairs]
+
+
+def lottery(rows: Ints, draw: int = 0) -> Floats:
+    """A fixed pseudo-random number in [0, 1) for each row number.
+
+    Samples drawn with it cover the whole table, and do not depend on how it was cut into blocks.
+    The mixing is the SplitMix64 generator's.
+    """
+    state = (rows.astype(np.uint64) + np.uint64(draw << 40)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        state ^= state >> np.uint64(shift)
+        state *= np.uint64(multiplier)
+    return (state >> np.uint64(11)).view(np.int64) * 2.0**-53

@@ -1,0 +1,253 @@
+"""Learning the encoding from a table, in a few passes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from welschcli.design.centring import standardised, with_exact_fill
+from welschcli.design.encoding import RARE, Encoding, Factor, Fill, Quantity
+from welschcli.design.levels import make_factor, warn_of_twins
+from welschcli.design.profile import Census, Profile, Strays, census, profile
+from welschcli.design.roles import MAX_TERMS, Roles
+from welschcli.design.screening import SKIPPABLE, DroppedColumn, has_id_name, reason_to_drop
+from welschcli.errors import TooFewRowsError, WelschError
+from welschcli.notices import Notices, counted, listed, named, quoted
+from welschcli.options import Modelling
+from welschcli.sums import Pieces
+from welschcli.tables.values import Notation, Values
+
+# Centres and spreads come from about this many rows. They affect rounding, not results.
+SAMPLE_ROWS = 10_000
+MAX_DISTINCT_LEVELS = 1_000_000
+
+
+@dataclass
+class Learner:
+    pieces: Pieces[Values]
+    rows: int
+    roles: Roles
+    notations: Mapping[str, Notation]  # of the columns in `pieces`
+    modelling: Modelling
+    na: tuple[str, ...]
+    notices: Notices
+    dropped: list[DroppedColumn] = field(default_factory=list)
+    with_target: int = 0
+
+    def learn(self) -> Encoding:
+        roles = self.roles
+        weights = (
+            None
+            if roles.weights is None
+            else Quantity(roles.weights, self.notations[roles.weights])
+        )
+        bare = Encoding(
+            self._quantity(roles.target), (), not self.modelling.no_intercept, weights, self.na
+        )
+        maybe_ids = [name for name in roles.covariates if has_id_name(name)]
+        found = self.pieces.sum(lambda values: profile(values, bare, maybe_ids))
+        self.with_target = found.columns[roles.target].filled
+        self._check_target(bare, found)
+
+        columns = self._screen(found)
+        draft = replace(bare, columns=tuple(columns))
+        used = {roles.target, roles.weights, *(column.name for column in columns)}
+        warn_of_strays({k: v for k, v in found.strays.items() if k in used}, self.notices)
+        self._check_logs(draft, found)
+        draft = self._settle_gaps(draft, found)
+
+        share = 1.0 if found.rows <= 2 * SAMPLE_ROWS else SAMPLE_ROWS / found.rows
+        counts = self.pieces.sum(lambda values: census(values, draft, share))
+        if counts.rows < 2:
+            raise self.too_few(counts.rows, len(columns) + bare.intercept)
+        if counts.target.low == counts.target.high:
+            raise WelschError(
+                f"The target {quoted(roles.target)} is constant: it is {counts.target.low:g} in "
+                "every row used, so there is nothing to fit. Choose another --target."
+            )
+        encoding = self._finish(draft, found, counts, sampled=share < 1)
+        self._check_size(encoding)
+        return encoding
+
+    def too_few(self, rows: int, terms: int) -> TooFewRowsError:
+        skipped = f" ({self.rows - rows:,} more were skipped)" if rows < self.rows else ""
+        return TooFewRowsError(
+            f"Too few rows: {counted(rows, 'usable row')}{skipped} for {counted(terms, 'term')}. "
+            "A fit needs more rows than terms: add rows, or take fewer columns with -x "
+            "or --exclude.",
+            self.rows,
+            self.with_target,
+        )
+
+    def _quantity(self, name: str) -> Quantity:
+        return Quantity(name, self.notations[name], name in self.roles.log)
+
+    def _check_target(self, bare: Encoding, found: Profile) -> None:
+        if not self.with_target:
+            raise TooFewRowsError(
+                f"The target {quoted(bare.target.name)} is empty in every row. "
+                "Choose another --target, or check --na.",
+                self.rows,
+            )
+        if bare.weights and found.columns[bare.weights.name].extent.low < 0:
+            raise WelschError(
+                f"The row weights {quoted(bare.weights.name)} have a negative value. They are "
+                "inverse variances: give --row-weights a column of positive numbers."
+            )
+        self._check_logs(bare, found)
+        if found.rows < 2:
+            raise self.too_few(found.rows, len(self.roles.covariates) + bare.intercept)
+        if lacking := self.rows - found.rows:
+            what = "target or row weight" if bare.weights else f"target {quoted(bare.target.name)}"
+            say = self.notices.warn if 2 * lacking > self.rows else self.notices.note
+            say("skipped-rows", f"Skipped {counted(lacking, 'row')} without a usable {what}.")
+
+    def _screen(self, found: Profile) -> list[Quantity | Factor]:
+        columns: list[Quantity | Factor] = []
+        for name in self.roles.covariates:
+            if name not in self.notations:
+                continue
+            kind, column = self.notations[name].kind, found.columns[name]
+            if reason := reason_to_drop(name, kind, column, found.rows, self.roles):
+                self.dropped.append(DroppedColumn(name, reason))
+            elif kind != "text":
+                columns.append(self._quantity(name))
+            elif column.distinct and column.distinct.count > MAX_DISTINCT_LEVELS:
+                raise _too_many_terms(name, "over a million levels")
+            else:
+                columns.append(Factor(name, (), None))
+        return columns
+
+    def _check_logs(self, draft: Encoding, found: Profile) -> None:
+        for quantity in (draft.target, *draft.quantities):
+            column = found.columns[quantity.name]
+            if not (quantity.log and column.not_positive):
+                continue
+            fault = (
+                f"{quoted(quantity.name)} is zero or negative in "
+                f"{counted(column.not_positive, 'row')}"
+            )
+            if column.not_positive > SKIPPABLE * column.filled:
+                raise WelschError(f"{fault}, and has no logarithm there. Leave out its --log.")
+            self.notices.warn("not-positive", f"{fault}, skipped because --log needs more than 0.")
+
+    def _settle_gaps(self, draft: Encoding, found: Profile) -> Encoding:
+        """Skip the rows with missing numbers, or mark their columns to be filled in."""
+        gappy = [q.name for q in draft.quantities if found.columns[q.name].filled < found.rows]
+        if not gappy:
+            return draft
+        filled = replace(
+            draft,
+            columns=tuple(
+                replace(c, fill=Fill(0, 0, 0)) if isinstance(c, Quantity) and c.name in gappy else c
+                for c in draft.columns
+            ),
+        )
+
+        def incomplete(values: Values) -> tuple[int, list[int]]:
+            rows = np.flatnonzero(filled.usable(values) & ~draft.usable(values))
+            return len(rows), (rows[:1] + values.first_row).tolist()
+
+        count, first = self.pieces.sum(incomplete)
+        if not count:
+            return draft
+        rule, where = (
+            self.modelling.missing,
+            f"{counted(count, 'row')} with no number in {named(gappy, 4)}",
+        )
+        if rule == "error":
+            raise WelschError(
+                f"Found {where}; the first is row {first[0]}. Fill them in, or give --missing drop "
+                "or --missing impute."
+            )
+        if rule == "drop" or (rule == "auto" and count <= SKIPPABLE * found.rows):
+            self.notices.note("missing-skipped", f"Skipped {where}. --missing impute keeps them.")
+            return draft
+        self.notices.note(
+            "missing-filled",
+            f"Filled in the median, and added an indicator, for {where}. --missing "
+            "drop skips them.",
+        )
+        return filled
+
+    def _finish(
+        self, draft: Encoding, found: Profile, counts: Census, *, sampled: bool
+    ) -> Encoding:
+        factors = self._factors(draft, counts)
+        if factors and not draft.intercept:
+            first = next(iter(factors))
+            factors[first] = replace(factors[first], reference=None)
+        centred = draft.intercept or bool(factors)
+
+        def measured(quantity: Quantity) -> Quantity:
+            if not counts.gaps.get(quantity.name):
+                quantity = replace(quantity, fill=None)
+            sample, extent = (
+                np.concatenate(counts.sample[quantity.name]),
+                found.columns[quantity.name].extent,
+            )
+            quantity = standardised(quantity, sample, extent, centred=centred)
+            return with_exact_fill(quantity, sample, self.pieces, draft) if sampled else quantity
+
+        columns = [
+            measured(column) if isinstance(column, Quantity) else factors[column.name]
+            for column in draft.columns
+            if isinstance(column, Quantity) or column.name in factors
+        ]
+        weights = draft.weights
+        if weights is not None:
+            sample = np.concatenate(counts.sample[weights.name])
+            weights = replace(weights, spread=float(np.median(sample)) if len(sample) else 1.0)
+        return replace(
+            draft, target=measured(draft.target), columns=tuple(columns), weights=weights
+        )
+
+    def _factors(self, draft: Encoding, counts: Census) -> dict[str, Factor]:
+        factors = {}
+        for name in (column.name for column in draft.columns if isinstance(column, Factor)):
+            least, reference = self.modelling.min_level_rows, self.roles.references.get(name)
+            factor = make_factor(name, counts.levels[name], least, reference)
+            if len(factor.levels) > 1:
+                factors[name] = factor
+                warn_of_twins(name, counts.levels[name], self.notices)
+            else:
+                self.dropped.append(
+                    DroppedColumn(name, "nearly-unique" if factor.pooled else "constant")
+                )
+        if pooling := [factor for factor in factors.values() if factor.pooled]:
+            levels = counted(sum(len(factor.pooled) for factor in pooling), "small level")
+            self.notices.note(
+                "rare-levels",
+                f"Pooled {levels} as {RARE} in {named((factor.name for factor in pooling), 3)}. "
+                "--min-level-rows 1 keeps them apart.",
+            )
+        return factors
+
+    def _check_size(self, encoding: Encoding) -> None:
+        if len(encoding.terms) > MAX_TERMS:
+            widest = encoding.factors[-1] if encoding.factors else None
+            name = widest.name if widest else encoding.columns[-1].name
+            size = f"{len(widest.levels):,} levels" if widest else "the last of them"
+            raise _too_many_terms(name, f"{size}, of {len(encoding.terms):,} terms in all")
+        if not encoding.terms:
+            raise WelschError("No covariate is left to fit. Leave out --no-intercept, or check -x.")
+
+
+def _too_many_terms(name: str, size: str) -> WelschError:
+    return WelschError(
+        f"More than {MAX_TERMS:,} terms, the limit: column {quoted(name)} has {size}. "
+        "Leave it out with --exclude, or raise --min-level-rows."
+    )
+
+
+def warn_of_strays(strays: Mapping[str, Strays], notices: Notices) -> None:
+    for name, found in strays.items():
+        cells = listed(
+            (f"{quoted(cell)} in row {row}" for row, cell in found.first), total=found.count
+        )
+        notices.warn(
+            "stray-text",
+            f"Column {quoted(name)} has {counted(found.count, 'cell')} that cannot be "
+            "read, counted "
+            f"as missing: {cells}.",
+        )

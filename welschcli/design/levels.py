@@ -1,0 +1,57 @@
+"""A text column's levels: the reference, the rare ones, and near twins."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+
+from welschcli.design.encoding import MISSING, RARE, Factor
+from welschcli.errors import WelschError
+from welschcli.notices import Notices, listed, quoted
+from welschcli.tables.names import matches, nearest
+
+# A row alone in its level has residual 0 whatever its target, so small levels are pooled:
+# those with fewer rows than this, and under this share of the table.
+RARE_ROWS = 5
+RARE_SHARE = 0.01
+
+# Marks before a digit are kept, since 1.5 and 15, or 1 and -1, are no twins.
+_PUNCTUATION = re.compile(r"[\s_]|[^\w+<>#](?!\d)")
+
+
+def make_factor(
+    name: str, counts: Counter[str], least: int | None, reference: str | None
+) -> Factor:
+    threshold = min(RARE_ROWS, RARE_SHARE * counts.total()) if least is None else least
+    ordered = sorted(counts, key=lambda level: (level == MISSING, level))
+    if reference is not None:
+        if not (found := matches(reference, ordered)):
+            raise WelschError(
+                f"Column {quoted(name)} has no level {quoted(reference)} in the rows used "
+                f"(--reference). {nearest(reference, ordered[:1000])}"
+            )
+        reference = found[0]
+    kept = [
+        level
+        for level in ordered
+        if (counts[level] >= threshold and level != RARE) or level == reference != RARE
+    ]
+    own = set(kept)
+    pooled = tuple(level for level in ordered if level not in own)
+    if reference is None:
+        reference = max(kept, key=counts.__getitem__, default=RARE)
+    return Factor(name, (*kept, *[RARE] * bool(pooled)), reference, pooled)
+
+
+def warn_of_twins(name: str, counts: Counter[str], notices: Notices) -> None:
+    spellings = defaultdict(list)
+    for level in sorted(counts):
+        plain = _PUNCTUATION.sub("", unicodedata.normalize("NFKC", level).casefold())
+        if plain and level != MISSING:
+            spellings[plain].append(level)
+    twins = [" and ".join(map(quoted, group[:4])) for group in spellings.values() if len(group) > 1]
+    if twins:
+        notices.warn(
+            "similar-levels",
+            f"Column {quoted(name)} has levels that differ only in case or punctuation, and are "
+            f"kept apart: {listed(twins, 3)}.",
+        )

@@ -1,0 +1,162 @@
+"""What the encoding is learned from: counts and samples that add up over parts."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from welschcli.design.block import Floats, Mask, lottery
+from welschcli.design.encoding import MISSING, Encoding
+from welschcli.tables.values import Values
+
+SKETCH_SIZE = 4096
+QUOTED_STRAYS = 3
+
+
+@dataclass(frozen=True)
+class Extent:
+    low: float = np.inf
+    high: float = -np.inf
+
+    @classmethod
+    def of(cls, numbers: Floats) -> "Extent":
+        return cls(float(numbers.min(initial=np.inf)), float(numbers.max(initial=-np.inf)))
+
+    def __add__(self, other: "Extent") -> "Extent":
+        return Extent(min(self.low, other.low), max(self.high, other.high))
+
+
+@dataclass(frozen=True)
+class Distinct:
+    """Counts distinct values from their smallest hashes: exactly up to 4,096, then within 2%."""
+
+    hashes: np.ndarray
+
+    @classmethod
+    def of(cls, column: pl.Series) -> "Distinct":
+        return cls(np.sort(column.unique().hash().to_numpy())[:SKETCH_SIZE].copy())
+
+    def __add__(self, other: "Distinct") -> "Distinct":
+        return Distinct(np.union1d(self.hashes, other.hashes)[:SKETCH_SIZE])
+
+    @property
+    def count(self) -> float:
+        if len(self.hashes) < SKETCH_SIZE:
+            return len(self.hashes)
+        return (SKETCH_SIZE - 1) * 2.0**64 / float(self.hashes[-1])
+
+
+@dataclass(frozen=True)
+class Strays:
+    """Cells that should have been numbers, and the first few with their rows."""
+
+    count: int
+    first: tuple[tuple[int, str], ...]
+
+    def __add__(self, other: "Strays") -> "Strays":
+        return Strays(self.count + other.count, (self.first + other.first)[:QUOTED_STRAYS])
+
+
+class ColumnProfile(NamedTuple):
+    filled: int
+    extent: Extent = Extent()
+    not_positive: int = 0
+    fractional: int = 0
+    distinct: Distinct | None = None
+
+
+class Profile(NamedTuple):
+    """The rows that have a target; the target and the weights themselves are over all rows."""
+
+    rows: int
+    columns: dict[str, ColumnProfile]
+    strays: dict[str, Strays]
+
+
+class Census(NamedTuple):
+    """The rows that will be used."""
+
+    rows: int
+    target: Extent
+    gaps: dict[str, int]
+    levels: dict[str, Counter[str]]
+    sample: dict[str, list[Floats]]
+
+
+def find_strays(values: Values) -> dict[str, Strays]:
+    found = {}
+    for name, strays in values.strays.items():
+        strays = (
+            strays.filter(~pl.col("at").is_in(list(values.skipped))) if values.skipped else strays
+        )
+        first = tuple(
+            (at + values.first_row, cell) for at, cell in strays.head(QUOTED_STRAYS).rows()
+        )
+        if first:
+            found[name] = Strays(strays.height, first)
+    return found
+
+
+def profile(values: Values, bare: Encoding, maybe_ids: Sequence[str]) -> Profile:
+    """`bare` has the target and the weights, and no covariates yet."""
+    usable = bare.usable(values)
+    own = (bare.target.name, bare.weights and bare.weights.name)
+    unskipped = np.ones(values.height, bool)
+    unskipped[list(values.skipped)] = False
+    columns = {
+        name: _profile_numbers(
+            _only(numbers, unskipped if name in own else usable), name in maybe_ids
+        )
+        for name, numbers in values.numbers.items()
+    }
+    for name, texts in values.texts.items():
+        texts = texts.filter(usable).drop_nulls()
+        columns[name] = ColumnProfile(len(texts), distinct=Distinct.of(texts))
+    return Profile(int(usable.sum()), columns, find_strays(values))
+
+
+def _only(numbers: Floats, rows: Mask) -> Floats:
+    return numbers if rows.all() else numbers[rows]
+
+
+def _profile_numbers(numbers: Floats, maybe_id: bool) -> ColumnProfile:
+    extent = Extent.of(numbers)
+    if not (np.isfinite(extent.low) and np.isfinite(extent.high)):
+        numbers = numbers[np.isfinite(numbers)]
+        extent = Extent.of(numbers)
+    not_positive = int(np.count_nonzero(numbers <= 0)) if extent.low <= 0 else 0
+    if not maybe_id:
+        return ColumnProfile(len(numbers), extent, not_positive)
+    fractional = int(np.count_nonzero(numbers != np.round(numbers)))
+    return ColumnProfile(
+        len(numbers), extent, not_positive, fractional, Distinct.of(pl.Series(numbers))
+    )
+
+
+def census(values: Values, draft: Encoding, share: float) -> Census:
+    """Count the levels, and sample about `share` of the numbers."""
+    usable = draft.usable(values)
+    drawn = np.flatnonzero(
+        usable & (lottery(np.arange(values.height) + values.first_row, 1) < share)
+    )
+    quantities = [draft.target, *draft.quantities, *filter(None, [draft.weights])]
+    gaps = {
+        q.name: int(np.count_nonzero(usable & ~np.isfinite(values.numbers[q.name])))
+        for q in draft.quantities
+        if q.fill is not None
+    }
+    levels = {}
+    for name, texts in values.texts.items():
+        if any(factor.name == name for factor in draft.factors):
+            counts = texts.filter(usable).fill_null(MISSING).alias("level").value_counts()
+            levels[name] = Counter(dict(counts.iter_rows()))
+    return Census(
+        int(usable.sum()),
+        Extent.of(_only(values.numbers[draft.target.name], usable)),
+        gaps,
+        levels,
+        {quantity.name: [quantity.read(values)[drawn]] for quantity in quantities},
+    )

@@ -1,0 +1,94 @@
+"""The part that the user gave each column, with names matched to the table's own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from welschcli.errors import WelschError
+from welschcli.notices import named, quoted
+from welschcli.options import Modelling, as_list
+from welschcli.tables.names import find_column, find_columns, matches
+
+MAX_TERMS = 5_000
+# What a rows file adds. Fed back in, these would give the answer away.
+OWN_COLUMNS = frozenset(
+    f"welsch_{name}"
+    for name in ("row", "fitted", "residual", "z", "weight", "status", "note", "low", "high")
+)
+
+
+@dataclass(frozen=True)
+class Roles:
+    target: str
+    covariates: list[str]  # in table order
+    weights: str | None
+    id: str | None
+    chosen: frozenset[str]  # named by the user as covariates, so not to be second-guessed
+    categorical: frozenset[str]
+    numeric: frozenset[str]
+    log: frozenset[str]
+    references: dict[str, str]
+
+    @property
+    def used(self) -> list[str]:
+        return [self.target, *self.covariates, *([self.weights] if self.weights else [])]
+
+
+def find_id(modelling: Modelling, columns: Sequence[str]) -> str | None:
+    return None if modelling.id is None else find_column(str(modelling.id), columns, "--id")
+
+
+def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
+    if modelling.target is None:
+        raise WelschError(f"Name the column to explain with --target: {named(columns, 12)}.")
+    target = find_column(str(modelling.target), columns, "--target")
+    weights, id_column = None, find_id(modelling, columns)
+    if modelling.row_weights is not None:
+        weights = find_column(modelling.row_weights, columns, "--row-weights")
+    features, exclude, categorical, numeric, log = (
+        frozenset(find_columns(getattr(modelling, option), columns, f"--{option}"))
+        for option in ("features", "exclude", "categorical", "numeric", "log")
+    )
+    references = _references(modelling, columns)
+
+    for clash, roles in (
+        ({target} & features, "the target and a covariate"),
+        ({target} & exclude, "the target and excluded"),
+        ({target} & categorical, "the target and --categorical"),
+        ({target} & {weights}, "the target and the row weights"),
+        (categorical & numeric, "--categorical and --numeric"),
+        (categorical & log, "--categorical and --log"),
+    ):
+        if clash:
+            raise WelschError(f"{named(sorted(clash))} cannot be both {roles}. Drop one of them.")
+
+    wanted = features or set(columns) - OWN_COLUMNS - {target, weights, id_column}
+    covariates = [name for name in columns if name in wanted and name not in exclude]
+    if len(covariates) > MAX_TERMS:
+        raise WelschError(
+            f"{len(covariates):,} columns would make more than {MAX_TERMS:,} terms, the limit, "
+            f"from {quoted(covariates[MAX_TERMS - 1])} on. Choose with -x or --exclude."
+        )
+    chosen = features | categorical | numeric | log | frozenset(references)
+    return Roles(
+        target, covariates, weights, id_column, chosen, categorical, numeric, log, references
+    )
+
+
+def _references(modelling: Modelling, columns: Sequence[str]) -> dict[str, str]:
+    if isinstance(modelling.reference, Mapping):
+        pairs = [(column, str(level)) for column, level in modelling.reference.items()]
+    else:
+        pairs = [pair for entry in as_list(modelling.reference) for pair in _pairs(entry, columns)]
+    return {find_column(column, columns, "--reference"): level for column, level in pairs}
+
+
+def _pairs(entry: str, columns: Sequence[str]) -> list[tuple[str, str]]:
+    """COL=LEVEL, or a comma list of them. A level may itself hold commas and equals signs."""
+    if "=" not in entry:
+        raise WelschError(f"--reference takes COLUMN=LEVEL, not {quoted(entry)}.")
+    column, _, rest = entry.partition("=")
+    words = rest.split(",")
+    for at, word in enumerate(words[1:], 1):
+        if "=" in word and matches(word.partition("=")[0], columns):
+            return [(column, ",".join(words[:at])), *_pairs(",".join(words[at:]), columns)]
+    return [(column, rest)]

@@ -1,0 +1,66 @@
+"""Which columns are no use as covariates, and why."""
+
+import re
+from dataclasses import dataclass
+
+from welschcli.design.profile import ColumnProfile
+from welschcli.design.roles import Roles
+from welschcli.notices import Notices, named
+from welschcli.tables.values import Kind
+
+# Rows with gaps are skipped when they are at most this share of the table.
+SKIPPABLE = 0.10
+
+_ID_NAME = re.compile(
+    r"(?i:^(p?id|uid|no|nr|num|number|#|row|row ?names|obs|order|index|key|serial|unnamed.*)\.?$)"
+    r"|(?i:[\W_](id|no|nr|key|serial)\.?$|^(id|no)[\W_])|[a-z](I[dD]|No)$"
+    r"|(?i:^(row|order|record|invoice|serial|case|account|customer|user)[\W_]?(id|num|number)$)"
+)
+_TIME_NAME = re.compile(r"(?i)(^|[\W_])(year|month|week|day|time|period)([\W_]|$)")
+
+_EXPLANATIONS = {
+    "empty": "empty",
+    "nearly-empty": "nearly empty (-x or --categorical keeps one)",
+    "constant": "constant",
+    "identifier": "an identifier (--numeric keeps one; --id shows it beside outliers)",
+    "nearly-unique": "text that is nearly unique per row (--categorical keeps one)",
+    "unsupported": "lists, structures or binary data",
+    "collinear": "collinear with earlier columns",
+    "nested": "nested in earlier columns, which fix its levels",
+}
+
+
+@dataclass(frozen=True)
+class DroppedColumn:
+    column: str
+    reason: str
+
+
+def has_id_name(name: str) -> bool:
+    return bool(_ID_NAME.search(name)) and not _TIME_NAME.search(name)
+
+
+def reason_to_drop(
+    name: str, kind: Kind, found: ColumnProfile, rows: int, roles: Roles
+) -> str | None:
+    if not found.filled:
+        return "empty"
+    if name not in roles.chosen and found.filled < min(0.05 * rows, 100):
+        return "nearly-empty"
+    # Distinct values are estimated in long columns, and a repeated row does not make a covariate.
+    distinct = found.distinct.count if found.distinct else 0
+    if kind == "text":
+        if distinct == 1 and found.filled == rows:
+            return "constant"
+        mostly_unique = distinct > max(found.filled / 2, 2)
+        return "nearly-unique" if mostly_unique and name not in roles.categorical else None
+    if found.extent.low == found.extent.high and found.filled >= (1 - SKIPPABLE) * rows:
+        return "constant"
+    is_serial = kind == "number" and not found.fractional and distinct >= 0.9 * found.filled
+    return "identifier" if is_serial and name not in roles.chosen else None
+
+
+def announce_dropped(dropped: list[DroppedColumn], notices: Notices) -> None:
+    for reason, explanation in _EXPLANATIONS.items():
+        if names := [item.column for item in dropped if item.reason == reason]:
+            notices.note("dropped-column", f"Left out {named(names, 10)}: {explanation}.")

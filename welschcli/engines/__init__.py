@@ -1,0 +1,1 @@
+"""Where row blocks live: in memory, on disk or on a cluster."""

@@ -1,0 +1,14 @@
+"""The errors that users can mend."""
+
+
+class WelschError(Exception):
+    """Bad usage or input. The message gives the cause and the remedy."""
+
+
+class TooFewRowsError(WelschError):
+    """Too few usable rows for a fit. It carries the counts, which `check` reports as a failure."""
+
+    def __init__(self, message: str, read: int = 0, with_target: int = 0) -> None:
+        super().__init__(message)
+        self.read = read
+        self.with_target = with_target

@@ -1,0 +1,114 @@
+"""The curvature of the objective at a solution, and the convexity diagnostic.
+
+Reported eigenvalues are relative to XᵀX, so they have no unit and 1 means least squares.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats
+from welschcli.estimator.linalg import whitener
+from welschcli.estimator.losses import Welsch
+from welschcli.estimator.problem import Problem
+from welschcli.estimator.solver import Objective, standardised
+
+# The paper's basin holds the rows with a weight of at least exp(−1/4). Its proof bounds ψ′ from
+# below by one constant for these rows and by another for the rest.
+BASIN_WEIGHT = float(np.exp(-1 / 4))
+SLOPE_INSIDE = BASIN_WEIGHT / 2
+SLOPE_OUTSIDE = float(-2 * np.exp(-3 / 2))
+# Curvature below this, against the weighted design, counts as none.
+FLAT = 1e-4
+
+
+@dataclass(frozen=True)
+class Curvature:
+    hessian: Floats  # Σψ′xxᵀ
+    weighted: Floats  # Σwxxᵀ
+    outside: Floats  # Σxxᵀ over the rows outside the basin
+    basin_fraction: float
+    metric: Floats  # the whitener at this point
+    # The Hessian's eigenvalues against the weighted design, least first. They have the signs of
+    # those against XᵀX, but one wild covariate in a rejected row cannot push them towards zero.
+    values: Floats
+
+    @classmethod
+    def at(cls, objective: Objective, beta: Floats) -> "Curvature":
+        loss, scale, n = objective.loss, objective.scale, objective.problem.n
+
+        def sums(block: Block) -> tuple[Floats, Floats, Floats, int]:
+            z = standardised(block, beta, scale)
+            weight = loss.weight(z)
+            outside = block.take(weight < BASIN_WEIGHT)
+            weighted = block.gram(weight)
+            # w − ψ′ is never negative, which makes for a cheaper product than ψ′ itself.
+            deficit = block.gram(np.maximum(weight - loss.slope(z, weight), 0))
+            return weighted - deficit, weighted, outside.gram(), len(outside)
+
+        hessian, weighted, outside, count = objective.problem.blocks.sum(sums)
+        metric = objective.whiten(weighted)
+        values = np.linalg.eigvalsh(metric.T @ hessian @ metric / n)
+        return cls(hessian, weighted, outside, 1 - count / n, metric, values)
+
+    @property
+    def verdict(self) -> str:
+        if self.values[0] > FLAT:
+            return "strictly-convex"
+        return "flat" if self.values[0] >= -FLAT else "not-convex"
+
+    def flattest(self, count: int) -> Floats:
+        """The `count` directions of least curvature (slots × count)."""
+        vectors = np.linalg.eigh(self.metric.T @ self.hessian @ self.metric)[1]
+        return self.metric @ vectors[:, :count]
+
+
+def eigenvalue_bounds(problem: Problem, curvature: Curvature) -> tuple[float, float]:
+    """The least eigenvalue of the Hessian, and that of the theorem's lower bound on it."""
+    plain = whitener(problem.gram, problem.terms)
+    least = np.linalg.eigvalsh(plain.T @ curvature.hessian @ plain)[0]
+    if curvature.values[0] > FLAT and least < 1e-8:
+        # Too small to read off directly, but the inverse problem gives it in full precision.
+        inverse = whitener(curvature.hessian, problem.terms)
+        least = 1 / np.linalg.eigvalsh(inverse.T @ problem.gram @ inverse)[-1]
+    outside = min(np.linalg.eigvalsh(plain.T @ curvature.outside @ plain)[-1], 1.0)
+    return float(least), float(SLOPE_INSIDE + (SLOPE_OUTSIDE - SLOPE_INSIDE) * outside)
+
+
+def certified_radius(
+    problem: Problem, loss: Welsch, scale: float, beta: Floats, curvature: Curvature
+) -> float:
+    """The largest R, to 0.5%, with strict convexity proven on ‖X(b − β)‖ ≤ R·s.
+
+    In that ball z_i moves by at most R·√h_i. Each row is given its least ψ′ over that interval,
+    and R is bisected while the resulting matrix stays positive definite.
+    """
+    if curvature.verdict != "strictly-convex":
+        return 0.0
+    if loss.tau == 0:
+        return np.inf
+    plain = whitener(problem.gram, problem.terms)
+    inverse = plain @ plain.T
+    trough = np.sqrt(3 / loss.tau)  # ψ′ falls up to here, and rises after
+
+    def proven(radius: float) -> bool:
+        def bound(block: Block) -> Floats:
+            size = np.abs(standardised(block, beta, scale))
+            reach = radius * np.sqrt(np.maximum(block.quadratic(inverse), 0))
+            worst = np.clip(trough, size - reach, size + reach)
+            return block.gram(loss.slope(worst, loss.weight(worst)))
+
+        matrix = curvature.metric.T @ problem.blocks.sum(bound) @ curvature.metric
+        return bool(np.linalg.eigvalsh(matrix)[0] > 1e-10 * problem.n)
+
+    low, high = 0.0, float(np.sqrt(problem.n / problem.p / loss.tau))
+    for _ in range(60):
+        if not proven(high):
+            break
+        low, high = high, 2 * high
+    for _ in range(40):
+        if high - low <= 0.005 * low:
+            break
+        middle = (low + high) / 2
+        low, high = (middle, high) if proven(middle) else (low, middle)
+    return low

@@ -1,0 +1,98 @@
+"""Cross-validation: folds that learn their own start and scale, and the median's uncertainty."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats
+from welschcli.errors import WelschError
+from welschcli.estimator.losses import Loss
+from welschcli.estimator.problem import Problem
+from welschcli.estimator.solver import Objective, Solution, minimise
+from welschcli.estimator.stages import Footing, find_footing, least_squares_footing, rough_tolerance
+from welschcli.options import Estimating, Folding
+
+# Larger tables are cross-validated on a sample, of so many rows or encoded cells.
+MAX_ROWS = 250_000
+MAX_CELLS = 6_000_000
+
+
+@dataclass(frozen=True)
+class Fold:
+    training: Problem
+    footing: Footing
+    held_out: Block
+
+    def errors(self, beta: Floats) -> Floats:
+        return self.held_out.residuals(beta)
+
+
+def folding_rows(problem: Problem) -> Block:
+    width = problem.layout.dense + len(problem.layout.factors)
+    return problem.sample(max(min(MAX_ROWS, MAX_CELLS // width), 10 * problem.p))
+
+
+def make_folds(
+    problem: Problem, rows: Block, folding: Folding, estimating: Estimating, scale: float | None
+) -> Iterator[Fold]:
+    smallest = len(rows) - -(-len(rows) // folding.folds)
+    if folding.folds > len(rows) or smallest <= problem.p:
+        raise WelschError(
+            f"{len(rows):,} rows are too few for {folding.folds} folds and {problem.p} terms: each "
+            "fold must hold a row and leave more rows than terms. Change --folds, or use "
+            "fewer terms."
+        )
+    number = np.random.default_rng(folding.seed).permutation(len(rows)) % folding.folds
+    for index in range(folding.folds):
+        training, held_out = problem.on(rows.take(number != index)), rows.take(number == index)
+        # A row cannot be predicted if its level is absent from the training rows.
+        held_out = held_out.take(np.flatnonzero(training.support[held_out.codes].all(axis=0)))
+        yield Fold(training, find_footing(training, estimating.start, scale), held_out)
+
+
+def walk(
+    problem: Problem, footing: Footing, losses: Sequence[Loss], first: int, max_iter: int
+) -> list[Solution | None]:
+    """Fit each loss, going both ways from `first`, each from its neighbour's solution.
+
+    None stands for the exact fit that the footing already is.
+    """
+    solutions: list[Solution | None] = [None] * len(losses)
+    for at in [*range(first, len(losses)), *range(first - 1, -1, -1)]:
+        begin = least_squares_footing(problem, footing) if losses[at].tuning == 0 else footing
+        if begin.scale == 0:
+            continue
+        near = None if at == first else solutions[at - 1 if at > first else at + 1]
+        beta, metric = (near.point.beta, near.metric) if near else (begin.beta, begin.metric)
+        objective = Objective(problem, losses[at], begin.scale)
+        solutions[at] = minimise(
+            objective,
+            beta,
+            metric=metric if losses[at].tuning != 0 else None,
+            tolerance=rough_tolerance(objective),
+            max_iter=max_iter,
+        )
+    return solutions
+
+
+def pooled_errors(by_fold: Sequence[Sequence[Floats]]) -> Floats:
+    """Held-out residuals (candidates × rows), from each fold's list of them."""
+    errors = np.array([np.concatenate(parts) for parts in zip(*by_fold, strict=True)])
+    if errors.shape[1] < 2:
+        raise WelschError(
+            "No held-out row can be predicted, because each has a level of its own. "
+            "Raise --min-level-rows, or --exclude the column with so many levels."
+        )
+    return errors
+
+
+def median_influence(values: Floats) -> Floats:
+    """Each value's share in the sampling error of their median.
+
+    The root of the summed squares is the median's standard error, and that of the difference of
+    two such vectors is the standard error of two medians' difference on the same rows.
+    """
+    reach = min(0.5 * len(values) ** -0.2, 0.4)
+    low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
+    return np.sign(values - middle) / 2 * (high - low) / (2 * reach) / len(values)

@@ -1,0 +1,88 @@
+"""Standard errors and tests, from the sandwich s²·H⁻¹(Σ(ψ/(1 − h))²xxᵀ)H⁻¹."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats
+from welschcli.estimator.convexity import Curvature
+from welschcli.estimator.linalg import whitener
+from welschcli.estimator.problem import Problem
+
+# A row with this much leverage decides its own fitted value.
+ALONE = 1 - 1e-4
+
+
+class InferenceSums(NamedTuple):
+    meat: Floats
+    alone: Floats | None  # Σwxxᵀ over the rows that some term rests on
+    moments: Floats  # weighted sums of 1, y, y² and r²
+
+
+def inference_sums(
+    block: Block, residuals: Floats, z: Floats, weight: Floats, leverage: Floats
+) -> InferenceSums:
+    is_alone = leverage > ALONE
+    # Such a row has no residual to go by, so it is given the noise of the model.
+    score = np.where(is_alone, 1.0, z * weight / np.maximum(1 - leverage, 1 - ALONE))
+    alone = block.take(is_alone).gram(weight[is_alone]) if is_alone.any() else None
+    root = block.weighted(np.ones(len(block)))
+    weighted = weight * block.y
+    moments = [
+        (weight * root) @ root,
+        weighted @ root,
+        weighted @ block.y,
+        (weight * residuals) @ residuals,
+    ]
+    return InferenceSums(block.gram(score * score), alone, np.array(moments))
+
+
+def inverse_of(gram: Floats, problem: Problem) -> Floats:
+    factor = whitener(gram + 1e-14 * problem.tame, problem.terms)
+    return factor @ factor.T
+
+
+def sandwich(problem: Problem, curvature: Curvature, meat: Floats, scale: float) -> Floats:
+    if curvature.verdict == "strictly-convex":
+        bread = inverse_of(curvature.hessian, problem)
+    else:
+        metric = curvature.metric
+        bread = (
+            metric @ np.linalg.pinv(metric.T @ curvature.hessian @ metric, 1e-10, True) @ metric.T
+        )
+    covariance = scale**2 * bread @ meat @ bread
+    return (covariance + covariance.T) / 2
+
+
+def r_squared(moments: Floats, tau: float, *, centred: bool) -> float:
+    """Renaud and Victoria-Feser's (2010) robust R², with its consistency factor 1 + τ."""
+    count, total, squares, errors = moments
+    if count == 0:
+        return np.nan
+    explained = squares - centred * total**2 / count - errors
+    whole = explained + (1 + tau) * errors
+    return float(max(explained, 0) / whole) if whole > 0 else np.nan
+
+
+def t_quantile(level: float, df: int) -> float:
+    """The half-width, in standard errors, of a two-sided interval."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(df, (1 + level) / 2))
+
+
+def t_test(t: Floats, df: int) -> Floats:
+    from scipy.special import stdtr
+
+    return 2 * stdtr(df, -np.abs(t))
+
+
+def wald_test(beta: Floats, covariance: Floats, df: int) -> tuple[int, float, float]:
+    """That all of `beta` is zero: the degrees of freedom, the statistic in its F form, and p."""
+    from scipy.special import fdtrc
+
+    scores = beta @ whitener(covariance, np.arange(len(beta)))
+    if not len(scores):
+        return 0, np.nan, np.nan
+    statistic = float(scores @ scores / len(scores))
+    return len(scores), statistic, float(fdtrc(len(scores), df, statistic))

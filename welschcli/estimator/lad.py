@@ -1,0 +1,93 @@
+"""Least absolute deviations and quantile regression, by the Frisch-Newton interior-point method.
+
+It solves the dual, max yᵀa with Xᵀa = (1 − q)Xᵀ1 and 0 ≤ a ≤ 1, with predictor-corrector steps.
+Each step is one weighted least-squares solve, so memory is linear in the rows.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats, Ints
+from welschcli.estimator.linalg import NormalEquations
+
+MAX_STEPS = 200
+TO_BOUNDARY = 0.9995
+
+
+@dataclass(frozen=True)
+class QuantileFit:
+    beta: Floats
+    iterations: int
+    converged: bool
+
+
+class _Point(NamedTuple):
+    """An interior point, or a direction from one. The residual is `above − below`."""
+
+    beta: Floats
+    a: Floats
+    slack: Floats  # 1 − a, kept apart so that it stays exact near a = 1
+    above: Floats
+    below: Floats
+
+    def gap(self) -> float:
+        return float(self.a @ self.below + self.slack @ self.above)
+
+    def moved(self, step: "_Point") -> "_Point":
+        dual = min(_reach(self.a, step.a), _reach(self.slack, step.slack))
+        primal = min(_reach(self.above, step.above), _reach(self.below, step.below))
+        lengths = (primal, dual, dual, primal, primal)
+        return _Point(*(old + t * new for old, t, new in zip(self, lengths, step, strict=True)))
+
+
+def quantile_fit(
+    block: Block, terms: Ints, level: float = 0.5, tolerance: float = 1e-9
+) -> QuantileFit:
+    """Minimise the check loss, to a duality gap a row of `tolerance` typical residuals."""
+    n = len(block)
+    beta = NormalEquations(block.gram(), terms, block.layout).solve(block.project(block.y))
+    residuals = block.residuals(beta)
+    margin = np.abs(residuals).mean() / 2 + 1e-12
+    above, below = np.maximum(residuals, 0) + margin, np.maximum(-residuals, 0) + margin
+    point = _Point(beta, np.full(n, 1 - level), np.full(n, level), above, below)
+    balance = block.project(point.a)
+    typical = min((n + len(terms)) // 2, n - 1)
+    tolerance *= 2 * min(level, 1 - level)
+
+    for steps in range(MAX_STEPS):
+        size = np.partition(np.abs(point.above - point.below), typical)[typical]
+        if point.gap() <= n * (tolerance * size + 1e-15):
+            return QuantileFit(point.beta, steps, True)
+        point = _step(block, terms, point, balance)
+    return QuantileFit(point.beta, MAX_STEPS, False)
+
+
+def _step(block: Block, terms: Ints, point: _Point, balance: Floats) -> _Point:
+    up, down = point.above / point.slack, point.below / point.a
+    weights = 1 / (up + down)
+    equations = NormalEquations(block.gram(weights), terms, block.layout)
+    residuals = point.above - point.below
+
+    def direction(aim_above: Floats | float, aim_below: Floats | float) -> _Point:
+        pull = weights * (residuals - aim_above + aim_below)
+        beta = equations.solve(block.project(pull + point.a) - balance)
+        a = pull - weights * block.fitted(beta)
+        above, below = aim_above - point.above + up * a, aim_below - point.below - down * a
+        return _Point(beta, a, -a, above, below)
+
+    trial = direction(0.0, 0.0)
+    gap = point.gap()
+    centre = (point.moved(trial).gap() / gap) ** 3 * gap / (2 * len(block))
+    return point.moved(
+        direction(
+            (centre - trial.slack * trial.above) / point.slack,
+            (centre - trial.a * trial.below) / point.a,
+        )
+    )
+
+
+def _reach(values: Floats, step: Floats) -> float:
+    """The longest step, up to 1, that keeps `values` positive."""
+    return TO_BOUNDARY / max(-float((step / values).min()), TO_BOUNDARY)

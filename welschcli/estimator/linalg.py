@@ -1,0 +1,80 @@
+"""Linear algebra on Gram matrices, with NumPy alone: importing scipy.linalg would cost a small
+fit more time than it saves."""
+
+import numpy as np
+
+from welschcli.design.block import Floats, Ints, Layout
+
+# A column is collinear when the earlier ones leave less than this share of its sum of squares.
+COLLINEAR = 1e-11
+# The least share that double precision can still tell from nothing.
+RESOLVABLE = 1e-14
+PANEL = 96
+
+
+def _unit_diagonal(gram: Floats, terms: Ints) -> tuple[Floats, Floats]:
+    matrix = gram.take(terms, axis=0).take(terms, axis=1)
+    size = np.sqrt(np.abs(np.diag(matrix)))
+    size[size == 0] = 1
+    matrix /= size
+    matrix /= size[:, None]
+    return matrix, size
+
+
+def _cholesky_in_order(matrix: Floats, tolerance: float) -> tuple[Floats, Ints]:
+    """The Cholesky factor of the columns that are independent of those before them."""
+    try:
+        factor = np.linalg.cholesky(matrix)
+        if (np.diag(factor) ** 2 > tolerance).all():
+            return factor, np.arange(len(matrix))
+    except np.linalg.LinAlgError:
+        pass
+    factor = np.zeros_like(matrix)
+    for start in range(0, len(matrix), PANEL):
+        stop = min(start + PANEL, len(matrix))
+        panel = matrix[start:, start:stop] - factor[start:, :start] @ factor[start:stop, :start].T
+        for column in range(start, stop):
+            earlier = factor[column:, start:column]
+            rest = panel[column - start :, column - start] - earlier @ earlier[0]
+            if rest[0] > tolerance:
+                factor[column:, column] = rest / np.sqrt(rest[0])
+    kept = np.flatnonzero(np.diag(factor))
+    return factor[np.ix_(kept, kept)], kept
+
+
+def independent(gram: Floats, terms: Ints) -> Ints:
+    """The terms that are not combinations of earlier ones, in the order given."""
+    return terms[_cholesky_in_order(_unit_diagonal(gram, terms)[0], COLLINEAR)[1]]
+
+
+def whitener(gram: Floats, terms: Ints) -> Floats:
+    """T (slots × terms) with TᵀGT = I, so that TTᵀ inverts G. Other slots' rows are zero."""
+    matrix, size = _unit_diagonal(gram, terms)
+    factor, kept = _cholesky_in_order(matrix, RESOLVABLE)
+    result = np.zeros((len(gram), len(kept)))
+    result[terms[kept]] = np.linalg.inv(factor).T / size[kept, None]
+    return result
+
+
+class NormalEquations:
+    """Solves Gβ = b on the given terms, also where weights have left G nearly singular."""
+
+    def __init__(self, gram: Floats, terms: Ints, layout: Layout) -> None:
+        # One factor's levels share no row, so their block is diagonal. Eliminating the largest
+        # factor first keeps the cost linear in its levels.
+        first = layout.spans[-1].start if layout.spans else layout.slots
+        self._terms = np.sort(terms)
+        self._split = split = int(np.searchsorted(self._terms, first))
+        head, tail = self._terms[:split], self._terms[split:]
+        matrix, head_size = _unit_diagonal(gram, head)
+        tail_size = np.sqrt(np.where(gram[tail, tail] > 0, gram[tail, tail], 1.0))
+        self._size = np.concatenate([head_size, tail_size])
+        self._cross = gram[np.ix_(head, tail)] / head_size[:, None] / tail_size
+        self._reduced = matrix - self._cross @ self._cross.T + 10 * RESOLVABLE * np.eye(split)
+
+    def solve(self, right: Floats) -> Floats:
+        head, tail = np.split(right[self._terms] / self._size, [self._split])
+        head = np.linalg.solve(self._reduced, head - self._cross @ tail)
+        solution = np.zeros(len(right))
+        solution[self._terms] = np.concatenate([head, tail - head @ self._cross]) / self._size
+        return solution

@@ -1,0 +1,101 @@
+"""A regression problem: row blocks, and what one pass over them says of the design."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats, Ints, Layout, Mask, lottery
+from welschcli.engines.memory import InMemory
+from welschcli.engines.partitions import Partitions
+from welschcli.estimator.linalg import independent
+
+EPS = float(np.finfo(float).eps)
+# A row with a covariate beyond this many robust spreads is far out.
+FAR = 30.0
+# A sample holds about this many rows of every level, and of every value that is seldom set.
+ROWS_A_LEVEL = 20
+
+
+class _DesignSums(NamedTuple):
+    rows: int
+    near: Floats
+    far: Floats | None
+    tamed: Floats | None
+    support: Ints
+
+
+@dataclass(frozen=True)
+class Problem:
+    blocks: Partitions[Block]
+    layout: Layout
+    n: int
+    terms: Ints  # the slots with a coefficient, in table order
+    gram: Floats  # XᵀX
+    tame: Floats  # XᵀX with far rows shrunk, so that no single row can swamp it
+    support: Ints  # rows in each level, and off the usual value in each sparse column
+
+    @classmethod
+    def of(cls, blocks: Partitions[Block], layout: Layout, terms: Ints | None = None) -> "Problem":
+        """Measure the design, and keep those of `terms` that are not collinear."""
+        sums = blocks.sum(_design_sums)
+        gram = sums.near if sums.far is None else sums.near + sums.far
+        tame = sums.near if sums.tamed is None else sums.near + sums.tamed
+        candidates = np.array(layout.terms, dtype=int) if terms is None else terms
+        kept = independent(tame, candidates)
+        return cls(blocks, layout, sums.rows, kept, gram, tame, sums.support)
+
+    @property
+    def p(self) -> int:
+        return len(self.terms)
+
+    def on(self, block: Block) -> "Problem":
+        """The same terms, as far as they can be estimated, on other rows."""
+        blocks = InMemory(block.take(cut) for cut in self.layout.cuts(len(block)))
+        return Problem.of(blocks, self.layout, self.terms)
+
+    def sample(self, size: int) -> Block:
+        """About `size` rows from the whole table, and enough more to cover every level."""
+        if size >= self.n:
+            return Block.join(list(self.blocks.map(lambda block: block)))
+        share = size / self.n
+        chance = np.maximum(share, ROWS_A_LEVEL / np.maximum(self.support, 1))
+
+        def draw(block: Block) -> Block:
+            ticket = lottery(block.row)
+            chosen = ticket < share
+            for codes in block.codes:
+                chosen |= ticket < chance[codes]
+            for slot, usual in block.layout.sparse:
+                chosen |= (ticket < chance[slot]) & (block.x[slot] != usual)
+            return block.take(chosen)
+
+        return Block.join(list(self.blocks.map(draw)))
+
+    def resolution(self, beta: Floats) -> float:
+        """The residual that rounding alone can leave, in spreads of the target."""
+        *columns, target = self.layout.offsets
+        offset = target + float(np.abs(beta[: len(columns)]) @ columns)
+        return 1e-12 + min(4 * EPS * offset, 1e-8)
+
+
+def on_plane(block: Block, residuals: Floats, resolution: float) -> Mask:
+    """The rows whose residual is only rounding."""
+    return np.abs(residuals) <= resolution + 1e-12 * np.abs(block.y)
+
+
+def shrinkage(block: Block) -> Floats:
+    """A factor for each row that pulls its farthest covariate in to FAR."""
+    return FAR / np.abs(block.x).max(axis=0, initial=FAR)
+
+
+def _design_sums(block: Block) -> _DesignSums:
+    support = block.level_counts()
+    for slot, usual in block.layout.sparse:
+        support[slot] = np.count_nonzero(block.x[slot] != usual)
+    if max(block.x.max(initial=0), -block.x.min(initial=0)) <= FAR:
+        return _DesignSums(len(block), block.gram(), None, None, support)
+    factor = shrinkage(block)
+    is_far = factor < 1
+    near, far = block.take(~is_far), block.take(is_far)
+    return _DesignSums(len(block), near.gram(), far.gram(), far.gram(factor[is_far] ** 2), support)

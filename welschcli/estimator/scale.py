@@ -1,0 +1,59 @@
+"""The robust scale: the s that solves Σ(1 − exp(−3z²/2)) = (n − p)/2.
+
+A MAD of LAD residuals would collapse, because LAD passes through p rows.
+"""
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats
+from welschcli.estimator.problem import Problem, on_plane
+from welschcli.estimator.tally import EXACT_ROWS, Tally
+
+SCALE_TAU = 3.0
+TRIM = 3.5
+
+
+def m_scale(residuals: Floats, p: int, counts: Floats | None = None, guess: float = 0.0) -> float:
+    """Zero when so many residuals are zero that the equation has no root: an exact fit."""
+    counts = np.ones(len(residuals)) if counts is None else counts
+    goal = (counts.sum() - p) / 2
+    off_plane = (residuals != 0) & (counts > 0)
+    if goal <= 0 or counts @ off_plane <= goal:
+        return 0.0
+    size, counts = np.abs(residuals[off_plane]), counts[off_plane]
+
+    # Newton's method on log s, inside a bracket that shrinks around the root.
+    low, high = np.log(size.min()) - 3, np.log(size.max()) + np.log(counts.sum() / goal) + 1
+    log_scale = np.clip(np.log(guess or np.median(size)), low, high)
+    for _ in range(200):
+        exponent = SCALE_TAU / 2 * np.minimum(size / np.exp(log_scale), 30) ** 2
+        kept = counts * np.exp(-exponent)
+        excess = counts.sum() - kept.sum() - goal
+        low, high = (log_scale, high) if excess > 0 else (low, log_scale)
+        step = excess / max(2 * (kept @ exponent), 1e-200)
+        if abs(step) < 1e-7 or high - low < 1e-12:
+            return float(np.exp(np.clip(log_scale + step, low, high)))
+        log_scale = log_scale + step if low < log_scale + step < high else (low + high) / 2
+    return float(np.exp(log_scale))
+
+
+def trimmed_scale(tally: Tally, p: int, scale: float) -> float:
+    """The M-scale again, without the outliers that inflated it.
+
+    It is applied a fixed few times: iterated to a fixed point, it implodes on small tables.
+    """
+    return m_scale(tally.values, p, tally.within(TRIM * scale), guess=scale) or scale
+
+
+def clean_residuals(block: Block, beta: Floats, resolution: float) -> Floats:
+    """Residuals, with those that are only rounding set to zero."""
+    residuals = block.residuals(beta)
+    residuals[on_plane(block, residuals, resolution)] = 0
+    return residuals
+
+
+def tally_residuals(problem: Problem, beta: Floats, unit: float) -> Tally:
+    resolution, exact = problem.resolution(beta), problem.n <= EXACT_ROWS
+    return problem.blocks.sum(
+        lambda block: Tally.of(clean_residuals(block, beta, resolution), unit, exact=exact)
+    )

@@ -1,0 +1,163 @@
+"""Stage 2: minimise mean ρ((y − Xβ)/s) at a fixed scale s, by L-BFGS in whitened coordinates.
+
+The whitening is by the Gram matrix under the current weights. There the Hessian is close to a
+multiple of the identity, and a row without weight cannot distort it, however far out it lies.
+L-BFGS is written out because each evaluation is a pass over the table: SciPy's cannot be told
+the first step's length, and importing it takes longer than a fit of a million rows.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats
+from welschcli.estimator.linalg import whitener
+from welschcli.estimator.losses import Loss
+from welschcli.estimator.problem import EPS, Problem
+
+MAX_ITER = 500
+MEMORY = 20
+# Steps after which the whitening is taken again, at the weights reached by then.
+ROUND = 40
+# The share of the design added to the weighted Gram matrix, so that it is never singular.
+FLOOR = 1e-6
+
+
+@dataclass(frozen=True)
+class Point:
+    beta: Floats
+    value: float  # mean ρ
+    pull: Floats  # mean ψx: minus the gradient, in units of the scale
+    force: float  # root mean square of ψ
+
+
+@dataclass(frozen=True)
+class Objective:
+    problem: Problem
+    loss: Loss
+    scale: float
+
+    def at(self, beta: Floats) -> Point:
+        loss, scale = self.loss, self.scale
+
+        def sums(block: Block) -> tuple[float, Floats, float]:
+            z = standardised(block, beta, scale)
+            weight = loss.weight(z)
+            psi = z * weight
+            return loss.total(z, weight), block.project(psi), float(psi @ psi)
+
+        value, pull, squares = self.problem.blocks.sum(sums)
+        n = self.problem.n
+        return Point(beta, value / n, pull / n, np.sqrt(squares / n))
+
+    def metric(self, beta: Floats) -> Floats:
+        """The whitener at `beta`."""
+        loss, scale = self.loss, self.scale
+        return self.whiten(
+            self.problem.blocks.sum(
+                lambda block: block.gram(loss.weight(standardised(block, beta, scale)))
+            )
+        )
+
+    def whiten(self, weighted_gram: Floats) -> Floats:
+        problem = self.problem
+        return whitener((weighted_gram + FLOOR * problem.tame) / problem.n, problem.terms)
+
+    def rounding(self, beta: Floats) -> float:
+        """How far rounding can move a z, and so the gradient."""
+        return 16 * EPS * (1 + float(np.abs(beta).sum())) / self.scale
+
+    def tolerance(self) -> float:
+        """The whitened gradient at which to stop: far below a standard error, 1/√n."""
+        return 1e-10 if self.problem.n <= 50_000 else 1e-8
+
+
+@dataclass(frozen=True)
+class Solution:
+    point: Point
+    iterations: int
+    converged: bool
+    metric: Floats  # the last whitener, which serves nearby problems too
+
+
+def standardised(block: Block, beta: Floats, scale: float) -> Floats:
+    z = block.residuals(beta)
+    z /= scale
+    return np.clip(z, -1e140, 1e140, out=z)
+
+
+def minimise(
+    objective: Objective,
+    beta: Floats,
+    *,
+    metric: Floats | None = None,
+    tolerance: float | None = None,
+    max_iter: int = MAX_ITER,
+) -> Solution:
+    point, used = objective.at(beta), 0
+    tolerance = tolerance or objective.tolerance()
+    while True:
+        fresh = metric is None
+        metric = objective.metric(point.beta) if metric is None else metric
+        budget = min(ROUND, max_iter - used)
+        point, steps, converged = _descend(objective, point, metric, tolerance, budget)
+        used += steps
+        if converged or used >= max_iter or (fresh and not steps):
+            return Solution(point, used, converged, metric)
+        metric = None
+
+
+def _descend(
+    objective: Objective, point: Point, metric: Floats, tolerance: float, budget: int
+) -> tuple[Point, int, bool]:
+    history: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
+    pull, previous = point.pull @ metric, np.inf
+    for steps in range(budget + 1):
+        norm = float(np.linalg.norm(pull)) / max(point.force, 1.0)
+        only_rounding = norm <= objective.rounding(point.beta)
+        if norm <= tolerance or (only_rounding and norm >= previous):
+            return point, steps, True
+        if steps == budget:
+            break
+        direction = _direction(pull, history)
+        found = _search(objective, point, metric @ direction, float(pull @ direction))
+        if found is None:
+            return point, steps, only_rounding
+        point, length = found
+        new_pull = point.pull @ metric
+        step, change = length * direction, pull - new_pull
+        if step @ change > 1e-6 * (step @ step):
+            history.append((step, change))
+        else:
+            history.clear()  # Not convex here: fall back on reweighted least squares.
+        pull, previous = new_pull, norm
+    return point, budget, False
+
+
+def _direction(pull: Floats, history: deque[tuple[Floats, Floats]]) -> Floats:
+    """The two-loop recursion. With no history it is one step of reweighted least squares."""
+    direction, shares = pull.copy(), []
+    for step, change in reversed(history):
+        shares.append(step @ direction / (step @ change))
+        direction -= shares[-1] * change
+    if history:
+        step, change = history[-1]
+        direction *= step @ change / (change @ change)
+    for (step, change), share in zip(history, reversed(shares), strict=True):
+        direction += (share - change @ direction / (step @ change)) * step
+    return direction
+
+
+def _search(
+    objective: Objective, point: Point, step: Floats, descent: float
+) -> tuple[Point, float] | None:
+    """Backtrack until the loss falls enough, allowing for rounding in the loss itself."""
+    noise = 256 * EPS * abs(point.value) + objective.rounding(point.beta) * point.force
+    length = 1.0
+    for _ in range(20):
+        trial = objective.at(point.beta + length * objective.scale * step)
+        if trial.value <= point.value - 1e-4 * length * descent + noise:
+            return trial, length
+        length /= 3
+    return None

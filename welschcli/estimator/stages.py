@@ -1,0 +1,101 @@
+"""The two stages joined: a start and a scale, then a descent to a strict minimum."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from welschcli.design.block import Floats
+from welschcli.estimator.convexity import Curvature
+from welschcli.estimator.escape import escape
+from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
+from welschcli.estimator.problem import Problem
+from welschcli.estimator.scale import m_scale, tally_residuals, trimmed_scale
+from welschcli.estimator.solver import MAX_ITER, Objective, minimise
+from welschcli.estimator.start import Start, find_start
+from welschcli.estimator.tally import Tally
+
+MAX_ESCAPES = 12
+
+
+@dataclass(frozen=True)
+class Footing:
+    """What every M-estimator begins from. A scale of 0 is an exact fit, at `beta`."""
+
+    start: Start
+    start_residuals: Tally
+    beta: Floats
+    scale: float
+    metric: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Minimum:
+    beta: Floats
+    iterations: int
+    converged: bool
+    curvature: Curvature
+
+
+def find_footing(problem: Problem, method: str = "auto", scale: float | None = None) -> Footing:
+    """The start, and the scale unless it is given.
+
+    Outliers inflate the M-scale, and a start that minimises it deflates it when p/n is large.
+    So it is trimmed, taken again at a pilot fit with twice the default τ, and trimmed twice more.
+    """
+    start = find_start(problem, method)
+    residuals = tally_residuals(problem, start.beta, start.scale or 1.0)
+    if scale is not None:
+        return Footing(start, residuals, start.beta, scale)
+    scale = m_scale(residuals.values, problem.p, residuals.counts, guess=start.scale)
+    if scale == 0:
+        return Footing(start, residuals, start.beta, 0.0)
+
+    scale = trimmed_scale(residuals, problem.p, scale)
+    objective = Objective(problem, Welsch(2 * DEFAULT_TAU), scale)
+    pilot = minimise(objective, start.beta, tolerance=rough_tolerance(objective))
+    at_pilot = tally_residuals(problem, pilot.point.beta, scale)
+    for _ in range(2):
+        scale = trimmed_scale(at_pilot, problem.p, scale)
+    if method == "lad":
+        return Footing(start, residuals, start.beta, scale)
+    return Footing(start, residuals, pilot.point.beta, scale, pilot.metric)
+
+
+def rough_tolerance(objective: Objective) -> float:
+    """For a fit that only serves to find a scale or a score."""
+    return 1e3 * objective.tolerance()
+
+
+def least_squares_footing(problem: Problem, footing: Footing) -> Footing:
+    """Least squares takes no notice of a plane that holds only some of the rows, so where there
+    is one it needs another scale: the root mean square of its own residuals."""
+    if footing.scale or not footing.start_residuals.values.any():
+        return footing
+    point = minimise(Objective(problem, Welsch(0), 1.0), footing.beta).point
+    scale = point.force * np.sqrt(problem.n / (problem.n - problem.p))
+    return replace(footing, beta=point.beta, scale=float(scale))
+
+
+def descend(problem: Problem, loss: Loss, footing: Footing, max_iter: int = MAX_ITER) -> Minimum:
+    """Minimise, check the end point under its own weights, and leave it if it is not strict."""
+    objective = Objective(problem, loss, footing.scale)
+    beta, metric, used = footing.beta, footing.metric, 0
+    for _ in range(MAX_ESCAPES):
+        solution = minimise(objective, beta, metric=metric, max_iter=max_iter - used)
+        used += solution.iterations
+        point = solution.point
+        curvature = Curvature.at(objective, point.beta)
+        beta, metric = point.beta, curvature.metric
+        gradient = np.linalg.norm(point.pull @ metric) / max(point.force, 1.0)
+        settled = bool(gradient <= 10 * max(objective.tolerance(), objective.rounding(beta)))
+        if not solution.converged:
+            break
+        if settled:
+            if curvature.verdict == "strictly-convex":
+                break
+            if (lower := escape(objective, point, curvature)) is None:
+                break
+            beta, metric = lower, None
+    # With no weight on any row the gradient vanishes too, but that is no fit.
+    held = curvature.values[-1] > 0.01
+    return Minimum(point.beta, used, bool(solution.converged and settled and held), curvature)

@@ -1,0 +1,131 @@
+"""Stage 1: a start inside the basin of attraction.
+
+LAD alone breaks on errors in the covariates, so `auto` also tries LAD on filtered rows and keeps
+the candidate with the least M-scale. Filtering only proposes: every row takes part in stage 2.
+Nothing is random, so one file has one answer.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats
+from welschcli.estimator.filtering import filterable, remoteness
+from welschcli.estimator.lad import quantile_fit
+from welschcli.estimator.linalg import NormalEquations
+from welschcli.estimator.losses import DEFAULT_TAU, Welsch
+from welschcli.estimator.problem import Problem, on_plane, shrinkage
+from welschcli.estimator.scale import SCALE_TAU, clean_residuals, m_scale
+
+SAMPLE_ROWS = 5_000
+SAMPLE_ROWS_A_TERM = 25
+# LAD only has to reach the basin.
+LAD_TOLERANCE = 1e-2
+WELSCH_STEPS = 4
+SCALE_STEPS = 10
+# A filtered row keeps this much say, so that a level with no other rows is still fitted.
+FILTERED_WEIGHT = 0.01
+# LAD heeds only the side that a far target is on, and huge values would slow it down.
+TARGET_LIMIT = 1e9
+
+
+@dataclass(frozen=True)
+class Start:
+    beta: Floats
+    scale: float  # the M-scale on `sample`
+    lad_iterations: int
+    sample: Block  # the rows that it was found on
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    beta: Floats
+    residuals: Floats
+    scale: float
+
+
+def find_start(problem: Problem, method: str = "auto") -> Start:
+    size = max(SAMPLE_ROWS, SAMPLE_ROWS_A_TERM * problem.p)
+    whole = problem.n <= 2 * size
+    sample = problem.sample(problem.n if whole else size)
+    search = _Search(problem if whole else problem.on(sample), sample)
+
+    if method == "lad":
+        best = search.lad(None, tolerance=1e-9)
+    else:
+        starts = [search.lad(weights) for weights in (None, *_filters(sample))]
+        starts += [search.reweight(start, DEFAULT_TAU, WELSCH_STEPS) for start in starts]
+        improved = [search.reweight(start, SCALE_TAU, SCALE_STEPS) for start in starts]
+        # Rounding must not choose between candidates that are equally good.
+        least = min(candidate.scale for candidate in improved)
+        best = next(candidate for candidate in improved if candidate.scale <= least * (1 + 1e-7))
+    best = search.snap(best)
+    return Start(best.beta, best.scale, search.lad_iterations, sample)
+
+
+def _filters(sample: Block) -> list[Floats]:
+    """Row weights from filtering the covariates, then covariates and target together."""
+    filters: list[Floats] = []
+    for with_target in (False, True):
+        distance = remoteness(filterable(sample, with_target=with_target))
+        weights = np.where(distance > 1, FILTERED_WEIGHT / np.maximum(distance, 1), 1.0)
+        weights *= shrinkage(sample) ** 2
+        if (weights < 1).any() and not any(np.array_equal(weights, seen) for seen in filters):
+            filters.append(weights)
+    return filters
+
+
+class _Search:
+    """The steps that make and improve candidates on one block of rows."""
+
+    def __init__(self, problem: Problem, block: Block) -> None:
+        self.problem, self.block = problem, block
+        self.lad_iterations = 0
+
+    def lad(self, weights: Floats | None, tolerance: float = LAD_TOLERANCE) -> _Candidate:
+        block = replace(self.block, y=np.clip(self.block.y, -TARGET_LIMIT, TARGET_LIMIT))
+        block = block if weights is None else block.reweighted(weights)
+        fit = quantile_fit(block, self.problem.terms, tolerance=tolerance)
+        self.lad_iterations += fit.iterations
+        return self._judge(fit.beta)
+
+    def reweight(self, candidate: _Candidate, tau: float, steps: int) -> _Candidate:
+        """Reweighted least-squares steps, each under the candidate's own M-scale."""
+        # LAD puts a level of two rows midway between them, where rounding would pick the side.
+        # A nudge towards the target's median picks it in the same way in any order or unit.
+        nudge = 1e-4 * min(candidate.scale, 1.0)
+        candidate = self._judge(candidate.beta * (1 - nudge), candidate.scale)
+        for _ in range(steps):
+            if candidate.scale == 0:
+                break
+            weights = Welsch(tau).weight(candidate.residuals / candidate.scale)
+            candidate = self._least_squares(candidate, weights)
+        return candidate
+
+    def snap(self, candidate: _Candidate) -> _Candidate:
+        """The plane that holds over half of the rows exactly, if the candidate is near one."""
+        half = min((len(self.block) + self.problem.p) // 2, len(self.block) - 1)
+        trial = candidate
+        for _ in range(20):
+            size = np.abs(trial.residuals)
+            before = np.partition(size, half)[half]
+            if trial.scale == 0:
+                exact = on_plane(self.block, size, self.problem.resolution(trial.beta))
+                polished = self._least_squares(trial, exact.astype(float))
+                return polished if polished.scale == 0 else trial
+            trial = self._least_squares(trial, (size <= before).astype(float))
+            if np.partition(np.abs(trial.residuals), half)[half] > before / 2:
+                break
+        return candidate
+
+    def _least_squares(self, candidate: _Candidate, weights: Floats) -> _Candidate:
+        problem, block = self.problem, self.block
+        # The trace of the design holds still any direction in which all weights have vanished.
+        gram = block.gram(weights) + 1e-9 * problem.tame
+        pull = block.project(weights * block.residuals(candidate.beta))
+        step = NormalEquations(gram, problem.terms, problem.layout).solve(pull)
+        return self._judge(candidate.beta + step, candidate.scale)
+
+    def _judge(self, beta: Floats, guess: float = 0.0) -> _Candidate:
+        residuals = clean_residuals(self.block, beta, self.problem.resolution(beta))
+        return _Candidate(beta, residuals, m_scale(residuals, self.problem.p, guess=guess))

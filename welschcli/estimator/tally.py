@@ -1,0 +1,86 @@
+"""The distribution of residuals as something that adds up over blocks.
+
+A small table keeps every value. A large one keeps a count and a sum in each of a fixed set of
+bins, under 1% wide, so its size does not grow with the rows.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from welschcli.design.block import Floats
+
+# Tables up to this many rows are always tallied exactly.
+EXACT_ROWS = 50_000
+
+_MANTISSA_BITS = 7
+_OCTAVES = 16  # on each side of the unit
+_BINS = 2 * _OCTAVES << _MANTISSA_BITS
+_FIRST = (1023 - _OCTAVES) << _MANTISSA_BITS
+_RELATIVE_WIDTH = np.log(2) / (1 << _MANTISSA_BITS)
+
+
+@dataclass(frozen=True)
+class Tally:
+    exact: tuple[Floats, ...] = ()
+    bins: Floats | None = None  # (2, bins): counts and sums
+
+    @classmethod
+    def of(cls, values: Floats, unit: float, *, exact: bool) -> "Tally":
+        """`unit` is the rough size of the values; bins are laid out around it."""
+        if exact:
+            return cls((values,))
+        # A float's leading bits are its logarithm, near enough. Zero has a bin of its own.
+        index = (np.abs(values) / unit).view(np.int64) >> (52 - _MANTISSA_BITS)
+        index = np.clip(index - _FIRST, 1, _BINS) * np.sign(values).astype(np.int64) + _BINS
+        size = 2 * _BINS + 1
+        return cls(
+            bins=np.array([np.bincount(index, None, size), np.bincount(index, values, size)])
+        )
+
+    def __add__(self, other: "Tally") -> "Tally":
+        if self.bins is None or other.bins is None:
+            return Tally(self.exact + other.exact)
+        return Tally(bins=self.bins + other.bins)
+
+    @cached_property
+    def values(self) -> Floats:
+        """Every value, or the mean of every bin in use."""
+        if self.bins is None:
+            return np.concatenate(self.exact)
+        return self.bins[1, self.bins[0] > 0] / self.counts
+
+    @cached_property
+    def counts(self) -> Floats:
+        if self.bins is None:
+            return np.ones(len(self.values))
+        return self.bins[0, self.bins[0] > 0]
+
+    def within(self, limit: float) -> Floats:
+        """The counts of the values smaller than `limit`. A bin astride it counts in part."""
+        size = np.abs(self.values)
+        if self.bins is None or limit == 0 or np.isinf(limit):
+            return self.counts * (size < limit)
+        return self.counts * np.clip((1 - size / limit) / _RELATIVE_WIDTH + 0.5, 0, 1)
+
+    def quartiles_and_mad(self) -> tuple[float, float, float, float]:
+        """The three quartiles, and the median absolute deviation from the median."""
+        if self.bins is None:
+            ordered = np.sort(self.values)
+            q1, median, q3 = (_quantile(ordered, share) for share in (0.25, 0.5, 0.75))
+            ordered -= median
+            mad = np.median(np.abs(ordered, out=ordered), overwrite_input=True)
+            return q1, median, q3, float(mad)
+        below = (np.cumsum(self.counts) - self.counts / 2) / self.counts.sum()
+        q1, median, q3 = np.interp([0.25, 0.5, 0.75], below, self.values)
+        reach = np.sort(np.abs(self.values - median))
+        share = np.interp(median + reach, self.values, below)
+        share -= np.interp(median - reach, self.values, below)
+        return float(q1), float(median), float(q3), float(np.interp(0.5, share, reach))
+
+
+def _quantile(ordered: Floats, share: float) -> float:
+    position = share * (len(ordered) - 1)
+    low, high = ordered[int(position)], ordered[int(np.ceil(position))]
+    return float(low + (high - low) * (position % 1))

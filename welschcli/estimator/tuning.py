@@ -1,0 +1,82 @@
+"""Rules for choosing τ."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from welschcli import progress
+from welschcli.design.block import Floats
+from welschcli.estimator.folds import Fold, median_influence, pooled_errors, walk
+from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
+from welschcli.estimator.problem import Problem
+from welschcli.estimator.scale import tally_residuals
+from welschcli.estimator.solver import Objective, minimise
+from welschcli.estimator.stages import Footing, rough_tolerance
+
+# From nearly least squares down to 45% efficiency.
+DEFAULT_GRID = tuple(DEFAULT_TAU * 2.0**power for power in range(-4, 4))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The median absolute held-out residual of each candidate."""
+
+    scores: Floats
+    std_errors: Floats
+    converged: bool
+
+    def best(self, preference: Sequence[int]) -> int:
+        return min(preference, key=lambda at: self.scores[at])
+
+    def recommended(self, preference: Sequence[int]) -> int:
+        """The first choice that is within one standard error of the best.
+
+        The curve is flat and noisy, so its plain minimum often costs accuracy.
+        """
+        best = self.best(preference)
+        return next(
+            at for at in preference if self.scores[at] <= self.scores[best] + self.std_errors[best]
+        )
+
+
+def nearest_default(grid: Sequence[float]) -> list[int]:
+    """Positions in the grid, from the τ nearest the default to the farthest."""
+    distance = np.abs(np.log(np.maximum(grid, 1e-300) / DEFAULT_TAU)).round(9)
+    return np.argsort(distance, kind="stable").tolist()
+
+
+def cross_validate(
+    folds: Iterable[Fold], losses: Sequence[Loss], first: int, max_iter: int
+) -> Curve:
+    errors, converged = [], True
+    for fold in folds:
+        solutions = walk(fold.training, fold.footing, losses, first, max_iter)
+        errors.append([fold.errors(s.point.beta if s else fold.footing.beta) for s in solutions])
+        converged &= all(solution.converged for solution in solutions if solution)
+    sizes = np.abs(pooled_errors(errors))
+    std_errors = np.array([np.linalg.norm(median_influence(row)) for row in sizes])
+    return Curve(np.median(sizes, axis=1), std_errors, converged)
+
+
+def least_variance_tau(problem: Problem, footing: Footing, grid: Sequence[float]) -> float:
+    """The τ with the least estimated variance, mean ψ² / (mean ψ′)², at the default fit."""
+    progress.report("Choosing τ")
+    objective = Objective(problem, Welsch(), footing.scale)
+    fit = minimise(
+        objective, footing.beta, metric=footing.metric, tolerance=rough_tolerance(objective)
+    )
+    tally = tally_residuals(problem, fit.point.beta, footing.scale)
+    z = np.clip(tally.values / footing.scale, -1e100, 1e100)
+
+    def variance(tau: float) -> float:
+        weight = Welsch(tau).weight(z)
+        slope = tally.counts @ Welsch(tau).slope(z, weight)
+        return float(tally.counts @ (z * weight) ** 2 / slope**2) if slope > 1e-100 else np.inf
+
+    return min(grid, key=variance)
+
+
+def theory_tau(n: int, outliers: int, delta: float, moments: float, constant: float) -> float:
+    """The paper's Proposition 2: C·((o + log(1/δ))/n)^(2/ℓ)."""
+    return float(constant * ((outliers + np.log(1 / delta)) / n) ** (2 / moments))

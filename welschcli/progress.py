@@ -1,0 +1,23 @@
+"""Long steps say here how far they are; a terminal may listen."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
+
+listener: ContextVar[Callable[[str, float | None], None] | None] = ContextVar(
+    "listener", default=None
+)
+
+
+def report(step: str, share: float | None = None) -> None:
+    """Name the current step, with the share of it that is done where that is known."""
+    if (listen := listener.get()) is not None:
+        listen(step, share)
+
+
+def track(step: str, items: Sequence[T]) -> Iterator[T]:
+    for done, item in enumerate(items):
+        report(step, done / len(items))
+        yield item

@@ -1,0 +1,1 @@
+"""Results to terminal, JSON, CSV, JUnit or HTML. Nothing is computed here."""

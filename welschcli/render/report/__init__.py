@@ -1,0 +1,1 @@
+"""The HTML report. Matplotlib and Jinja are imported here and nowhere else."""

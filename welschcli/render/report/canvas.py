@@ -1,0 +1,126 @@
+"""What all plots share: the style, labels that keep clear of each other, and inline SVG."""
+
+import io
+import logging
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+# Matplotlib logs as it is imported, such as when it first builds its cache of fonts.
+logging.getLogger("matplotlib").setLevel(logging.ERROR)
+
+import matplotlib  # noqa: E402
+import numpy as np  # noqa: E402
+from matplotlib.axes import Axes  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.ticker import FuncFormatter, MaxNLocator  # noqa: E402
+
+from welschcli.render.text import visible  # noqa: E402
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Shapes differ as well.
+BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#56B4E9",
+    "#CC79A7",
+)
+INK, GREY = "#1d2329", "#6b7580"
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "welsch",
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.handletextpad": 0.4,
+    "legend.columnspacing": 1.2,
+}
+_OFFSETS = [(5, 4), (-5, 4), (5, -10), (-5, -10), (12, 14), (-12, 14), (12, -20), (-12, -20)]
+
+
+def svg(draw: Callable[[Axes], object], height: float = 3.4) -> str:
+    """Narrow enough for its text to stay legible on a phone."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.simplefilter("ignore")  # The browser, not Matplotlib's font, draws the letters.
+        figure = Figure(figsize=(4.6, height), layout="constrained")
+        draw(figure.subplots())
+        buffer = io.StringIO()
+        figure.savefig(
+            buffer,
+            format="svg",
+            dpi=200,
+            metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
+        )
+    markup = buffer.getvalue()
+    box = re.findall(r'viewBox="[^"]*"', markup)[0]
+    body = markup[markup.index(">", markup.index("<svg")) + 1 :]
+    return f'<svg {box} role="img">' + re.sub(r'<g id="[^"]*"', "<g", body)
+
+
+def short(text: str, width: int) -> str:
+    """Users' text for an axis: wrapped onto two lines, and cut only beyond them."""
+    return "\n".join(textwrap.wrap(visible(text), width, max_lines=2, placeholder="…")) or "…"
+
+
+def _tick(value: float, _: object) -> str:
+    for size, suffix in ((1e12, ""), (1e9, "G"), (1e6, "M"), (1e4, "k")):
+        if abs(value) >= size:
+            return (
+                f"{value:.6g}"
+                if not suffix
+                else f"{value / min(size, 1e9) * (10 if suffix == 'k' else 1):.8g}{suffix}"
+            )
+    return f"{round(value, 12) + 0.0:.6g}"
+
+
+def label_axes(axes: Axes, x: str, y: str | None) -> None:
+    for axis, label in ((axes.xaxis, x), (axes.yaxis, y)):
+        if label is None:
+            continue
+        axis.set_label_text(short(label, 44 if axis is axes.xaxis else 34))
+        if axis.get_scale() == "linear":
+            low, high = axis.get_view_interval()
+            crowded = max(abs(low), abs(high)) > 1e3 * abs(high - low) or abs(high - low) < 1e-3
+            axis.set_major_locator(MaxNLocator(3 if crowded else 6, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(_tick))
+
+
+def legend(axes: Axes, columns: int = 3) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
+
+
+def label_points(axes: Axes, x: Sequence[float], y: Sequence[float], labels: Sequence[str]) -> None:
+    """Put each label in the first free place beside its point, or leave it out."""
+    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
+    taken: list[Any] = []
+    frame = axes.get_window_extent()
+    spots = axes.transData.transform(np.column_stack([x, y]))
+    for point, label in zip(zip(x, y, strict=True), labels, strict=True):
+        for across, up in _OFFSETS:
+            note = axes.annotate(
+                label,
+                point,
+                (across, up),
+                textcoords="offset points",
+                fontsize=8.5,
+                ha="left" if across > 0 else "right",
+            )
+            note.set_in_layout(False)
+            box = note.get_window_extent().padded(1)
+            inside = frame.padded(4).contains(box.x0, box.y0) and frame.padded(4).contains(
+                box.x1, box.y1
+            )
+            if inside and not box.count_overlaps(taken) and not box.padded(2).count_contains(spots):
+                taken.append(box)
+                break
+            note.remove()

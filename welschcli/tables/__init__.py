@@ -1,0 +1,1 @@
+"""Files in and out: sources, dialects, cell types and atomic writes."""

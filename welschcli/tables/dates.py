@@ -1,0 +1,65 @@
+"""Dates as people write them, read as days since 1970-01-01 (in UTC where a zone is given)."""
+
+import polars as pl
+
+_TIME = (
+    r"(?:(?:T|,? +)(?P<hour>[0-9]{1,2})[:.](?P<minute>[0-9]{2})"
+    r"(?:[:.](?P<second>[0-9]{2}(?:[.,][0-9]+)?))? ?(?P<half>[AP]M)?"
+    r" ?(?:Z|UTC|GMT|(?P<zone>[-+][0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?)?$"
+)
+_WEEKDAY = r"^(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?"
+_YEAR = r"(?P<year>[0-9]{4}|[0-9]{2})"
+_DAY = r"(?P<day>[0-9]{1,2})(?:ST|ND|RD|TH)?"
+_MONTH_NAME = r"(?P<month>[A-Z]{3,9})\.?"
+_CLEAR = (
+    r"^(?P<year>[0-9]{4})[-/.年](?P<month>[0-9]{1,2})[-/.月](?P<day>[0-9]{1,2})日?",
+    rf"{_WEEKDAY}{_DAY}\.?[- /]?{_MONTH_NAME},?[- /]?{_YEAR}",
+    rf"{_WEEKDAY}{_MONTH_NAME}[- ]{_DAY},?[- ]{_YEAR}",
+    r"^(?P<year>(?:19|20)[0-9]{2})(?P<month>[0-9]{2})(?P<day>[0-9]{2})",
+)
+_DAY_FIRST = rf"^(?P<day>[0-9]{{1,2}})[-/.](?P<month>[0-9]{{1,2}})[-/.]{_YEAR}"
+_MONTH_FIRST = rf"^(?P<month>[0-9]{{1,2}})[-/.](?P<day>[0-9]{{1,2}})[-/.]{_YEAR}"
+_NAMES = (
+    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY"),
+    *("AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
+)
+_MONTHS = {name[:size]: str(at) for at, name in enumerate(_NAMES, 1) for size in (3, 4, 9)}
+
+# Every spelling has a digit, then a mark or a letter and a further digit, or else eight digits.
+DATE_LIKE = r"[0-9][^0-9]+[0-9]{2}|^[0-9]{8}$"
+# Day and month with points between them: no country that writes so puts the month first.
+DOTTED = r"^[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2}"
+
+
+def read_dates(cells: pl.Series, day_first: bool) -> pl.Series:
+    """Trimmed cells as days; null where they are not dates."""
+    distinct = cells.drop_nulls().unique()
+    text = distinct.str.to_uppercase().str.replace_all("[\u00a0\u202f]", " ")
+    days = pl.repeat(None, len(distinct), dtype=pl.Float64, eager=True)
+    for pattern in (_DAY_FIRST if day_first else _MONTH_FIRST, *_CLEAR):
+        if days.has_nulls() and text.str.contains(pattern).any():
+            days = days.fill_null(_days(text.str.extract_groups(pattern + _TIME).struct.unnest()))
+    return cells.replace_strict(distinct, days, default=None, return_dtype=pl.Float64)
+
+
+def _days(parts: pl.DataFrame) -> pl.Series:
+    def number(name: str) -> pl.Expr:
+        return pl.col(name).str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
+
+    year = pl.col("year").cast(pl.Int32)
+    # Two-digit years run from 1969 to 2068, as in POSIX.
+    year = (
+        pl.when(pl.col("year").str.len_bytes() == 2).then((year + 31) % 100 + 1969).otherwise(year)
+    )
+    spelled = pl.concat_str(year, pl.col("month").replace(_MONTHS), "day", separator="-")
+    date = spelled.str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64)
+    hour = (
+        pl.when(pl.col("half").is_null())
+        .then(number("hour"))
+        .otherwise(number("hour") % 12 + 12 * (pl.col("half") == "PM").cast(pl.Int32))
+    )
+    west = pl.col("zone").str.starts_with("-").fill_null(False)
+    offset = number("zone") * 60 + pl.when(west).then(-1).otherwise(1) * number("zone_minute")
+    seconds = (hour * 60 + number("minute") - offset) * 60 + number("second")
+    sound = (number("hour") <= 24) & (number("minute") < 60) & (number("second") < 61)
+    return parts.select(pl.when(sound).then(date + seconds / 86_400)).to_series()

@@ -1,0 +1,121 @@
+"""Text in any encoding, as chunks of UTF-8."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from typing import IO
+
+from welschcli.errors import WelschError
+
+CHUNK_BYTES = 8 << 20
+MAX_RECORD_BYTES = 16 << 20
+
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_ESCAPED = re.compile("[\udc80-\udcff]")
+# Windows-1252, with its five unassigned bytes kept as they are in Latin-1.
+_WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+
+
+def record_too_long(source: str, line: int | None = None) -> WelschError:
+    return WelschError(
+        f"{source} has a record over 16 MiB{f' at line {line:,}' if line else ''}, which is the "
+        "limit. Check that it is a table, with line ends and no quote left open."
+    )
+
+
+class Decoder:
+    """Chunks that end at line ends. `found` and `guessed` say what the encoding turned out to be."""
+
+    def __init__(self, source: str, encoding: str | None) -> None:
+        self.source, self.encoding = source, encoding
+        self.found: str | None = None
+        self.guessed = False
+
+    def chunks(self, stream: IO[bytes]) -> Iterator[bytes]:
+        try:
+            for index, chunk in enumerate(self._whole_lines(self._blocks(stream))):
+                chunk = chunk if chunk.isascii() else self._repaired(chunk)
+                if index == 0:
+                    chunk = chunk.removeprefix(codecs.BOM_UTF8)
+                    self._refuse_binary(chunk[:4096])
+                yield chunk
+        except UnicodeError as error:
+            raise WelschError(
+                f"{self.source} is not valid {self.encoding or self.found} text. It may be cut "
+                "off, or need another --encoding."
+            ) from error
+
+    def _blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
+        block = stream.read(max(CHUNK_BYTES, 4))
+        encoding = self.encoding or _wide_encoding(block)
+        if self.encoding is None and encoding is not None:
+            self.found = encoding.upper()
+        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        while block:
+            yield decoder.decode(block).encode() if decoder else block
+            block = stream.read(CHUNK_BYTES)
+        if decoder:
+            yield decoder.decode(b"", final=True).encode()
+
+    def _whole_lines(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        rest = b""
+        for block in blocks:
+            # A final carriage return may be the first half of a Windows line end.
+            end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
+            if len(rest) + len(block) > MAX_RECORD_BYTES:
+                first = re.search(rb"[\r\n]|\Z", block)
+                if first and len(rest) + first.start() > MAX_RECORD_BYTES:
+                    raise record_too_long(self.source)
+            if end:
+                yield b"".join([rest, memoryview(block)[:end]])
+            rest = block[end:] if end else rest + block
+        if rest := rest.removesuffix(b"\x1a"):  # DOS ends a file with this mark.
+            yield rest
+
+    def _repaired(self, chunk: bytes) -> bytes:
+        try:
+            chunk.decode()
+        except UnicodeDecodeError:
+            self.guessed = True
+        else:
+            return chunk
+        text, strays = _ESCAPED.subn(
+            lambda match: _WESTERN[ord(match[0]) - 0xDC00], chunk.decode(errors="surrogateescape")
+        )
+        if len(chunk) - len(text) >= strays:
+            self.found = "UTF-8 with stray Windows-1252 bytes"
+            return text.encode()
+        self.found = "Windows-1252"
+        return chunk.decode("latin-1").translate(_WESTERN).encode()
+
+    def _refuse_binary(self, head: bytes) -> None:
+        if len(_CONTROL.findall(head)) > max(len(head) // 20, 4) or head.startswith(b"%PDF"):
+            raise WelschError(
+                f"{self.source} is not a table that can be read: not text, Parquet, Arrow or "
+                "xlsx. If it is text, give its --encoding."
+            )
+        if re.match(rb'\s*(\[\s*[\[{]|\{\s*"|<\?xml|<!doctype|<html)', head, re.IGNORECASE):
+            raise WelschError(f"{self.source} looks like JSON, XML or HTML. Convert it to CSV.")
+
+
+def lines_of(text: str) -> list[str]:
+    """Split at any line end, keeping it. `str.splitlines` would split at more than line ends."""
+    return io.StringIO(text, newline="").readlines()
+
+
+def _wide_encoding(block: bytes) -> str | None:
+    for bom, encoding in _BOMS.items():
+        if block.startswith(bom):
+            return encoding
+    head = block[:2048]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4 + 1:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

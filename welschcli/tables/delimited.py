@@ -1,0 +1,184 @@
+"""Delimited text as parts, a chunk at a time. No row vanishes, and line numbers stay true."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+
+import polars as pl
+
+from welschcli.errors import WelschError
+from welschcli.notices import Notices, counted, listed
+from welschcli.options import DELIMITERS, Reading
+from welschcli.tables.decoding import MAX_RECORD_BYTES, Decoder, lines_of, record_too_long
+from welschcli.tables.dialect import declared_delimiter, detect_delimiter
+from welschcli.tables.layout import HEAD_RECORDS, Layout, find_layout
+from welschcli.tables.native import parse_regular
+from welschcli.tables.part import Part
+from welschcli.tables.records import SPACES, Record, Splitter, are_rows
+from welschcli.tables.sources import Source
+
+HEAD_BYTES = 1 << 18
+# Below this size, keeping every cell as text costs nothing worth saving.
+TEXT_ONLY_BYTES = 1 << 20
+
+_PLAIN_NUMBER = re.compile(r"(-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?)?")
+
+
+class DelimitedFile:
+    """Iterating reads the file. `as_text` says which columns must keep their cells as typed."""
+
+    def __init__(
+        self, source: Source, reading: Reading, notices: Notices, as_text: Callable[[str], bool]
+    ) -> None:
+        self.source, self.reading, self.notices, self.as_text = source, reading, notices, as_text
+        self.delimiter = ","
+        self.remarks: list[str] = []
+        self._line = 0  # lines consumed
+        self._numbers: set[int] = set()  # places to parse as floats
+        self._faults: dict[str, list[int]] = {"short": [], "long": [], "quote": []}
+
+    def __iter__(self) -> Iterator[Part]:
+        decoder = Decoder(self.source.name, self.reading.encoding)
+        with self.source.open() as stream:
+            chunks = decoder.chunks(stream)
+            layout, body = self._read_head(chunks)
+            rest = b""
+            for chunk in chain([body], chunks):
+                if chunk:
+                    part, rest = self._parse(rest + chunk, layout, final=False)
+                    yield part
+                if len(rest) > MAX_RECORD_BYTES:
+                    if not are_rows(
+                        lines_of(rest[:HEAD_BYTES].decode(errors="ignore")), self.delimiter
+                    ):
+                        raise record_too_long(self.source.name, self._line + 1)
+                    part, rest = self._parse(rest, layout, final=True)
+                    yield part
+            yield self._split(rest, layout, final=True)[0]
+        self._report(decoder, layout)
+
+    def _read_head(self, chunks: Iterator[bytes]) -> tuple[Layout, bytes]:
+        """Settle the delimiter and the layout. Returns the text read so far below the header."""
+        data, to_skip = b"", self.reading.skip_rows or 0
+        for chunk in chunks:
+            if to_skip:
+                lines = chunk.splitlines(keepends=True)
+                chunk, skipped = b"".join(lines[to_skip:]), min(to_skip, len(lines))
+                self._line, to_skip = self._line + skipped, to_skip - skipped
+            data += chunk
+            if len(data) >= HEAD_BYTES:
+                break
+        end = 0
+        for _ in range(3):  # at least three lines, however long they are
+            end = data.find(b"\n", max(end, HEAD_BYTES)) + 1 or len(data)
+        text = data[:end].decode()
+        declared = declared_delimiter(text)
+        self.delimiter = self.reading.separator or declared or detect_delimiter(text)
+
+        splitter = Splitter(text, self.delimiter)
+        records = islice(splitter, bool(declared), HEAD_RECORDS)
+        head = [record._replace(line=record.line + self._line) for record in records]
+        layout = find_layout(head, self.source.name, self.reading)
+        body = [record for record in head if record.line > layout.header_end]
+        if len(data) >= TEXT_ONLY_BYTES and self.reading.decimal != ",":
+            self._numbers = self._plain_places(body, layout)
+        self._line = body[0].line if body else self._line + splitter.lines
+        return layout, data[len(text[: body[0].start].encode()) if body else end :]
+
+    def _plain_places(self, body: list[Record], layout: Layout) -> set[int]:
+        rows = [record.cells for record in body[:50] if len(record.cells) == layout.width]
+        columns = list(zip(*rows, strict=True))[layout.margin :]
+        return {
+            layout.margin + place
+            for place, (name, cells) in enumerate(zip(layout.names, columns, strict=False))
+            if any(cells) and all(map(_PLAIN_NUMBER.fullmatch, cells)) and not self.as_text(name)
+        }
+
+    def _parse(self, chunk: bytes, layout: Layout, *, final: bool) -> tuple[Part, bytes]:
+        regular = None
+        if self.delimiter != SPACES and not final:
+            regular = parse_regular(chunk, self.delimiter, layout.width, self._numbers)
+        if regular is None:
+            return self._split(chunk, layout, final=final)
+        columns = regular.cells.get_columns()
+        kept = columns[layout.margin : layout.margin + len(layout.names)]
+        surplus = columns[: layout.margin] + columns[layout.margin + len(kept) :]
+        if not all(_blank(column).all() for column in surplus):
+            return self._split(chunk, layout, final=final)
+        self._line += regular.lines
+        cells = pl.DataFrame(dict(zip(layout.names, kept, strict=True)))
+        parsed = frozenset(name for name, dtype in cells.schema.items() if dtype == pl.Float64)
+        return Part(without_blank_rows(cells), parsed=parsed), regular.rest
+
+    def _split(self, chunk: bytes, layout: Layout, *, final: bool) -> tuple[Part, bytes]:
+        splitter = Splitter(chunk.decode(), self.delimiter, final=final)
+        rows: list[list[str]] = []
+        skipped: dict[int, str] = {}
+        first, size = layout.margin, len(layout.names)
+        for record in splitter:
+            cells, line = record.cells, self._line + record.line + 1
+            if not "".join(cells).strip():
+                continue
+            if record.stray_quote:
+                self._faults["quote"].append(line)
+            extra = cells[:first] + cells[first + size :]
+            row = cells[first : first + size]
+            if len(row) < size:
+                self._faults["short"].append(line)
+                row += [""] * (size - len(row))
+            if len(cells) > layout.width or "".join(extra).strip():
+                skipped[len(rows)] = self._too_long(line, len(cells), layout)
+                row[-1] = self.delimiter.join([row[-1], *extra])
+            rows.append(row)
+        self._line += splitter.lines
+        frame = pl.DataFrame(rows, schema=dict.fromkeys(layout.names, pl.String), orient="row")
+        return Part(
+            frame.with_columns(pl.all().replace("", None)), 1, skipped
+        ), splitter.rest.encode()
+
+    def _too_long(self, line: int, cells: int, layout: Layout) -> str:
+        fault = f"line {line} has {cells} cells for {counted(len(layout.names), 'column')}"
+        if not self.reading.skip_bad_lines:
+            raise WelschError(
+                f"In {self.source.name}, {fault}. Mend the line, check --delimiter, or add "
+                "--skip-bad-lines to leave such rows out."
+            )
+        self._faults["long"].append(line)
+        return fault
+
+    def _report(self, decoder: Decoder, layout: Layout) -> None:
+        if decoder.guessed:
+            self.notices.note(
+                "encoding",
+                f"{self.source.name} is not valid UTF-8, and was read as {decoder.found}. "
+                "If letters look wrong, give --encoding.",
+            )
+        elif decoder.found:
+            self.remarks.append(decoder.found)
+        if self.delimiter != "," and self.reading.delimiter is None:
+            words = {mark: word for word, mark in DELIMITERS.items()}
+            self.remarks.append(f"{words.get(self.delimiter, self.delimiter)} as the delimiter")
+        self.remarks += layout.remarks
+        for fault, code, message in (
+            ("short", "short-rows", "too few cells on {}; the missing ones count as empty"),
+            ("long", "bad-lines", "too many cells on {}, skipped"),
+            ("quote", "stray-quote", "an unclosed quote on {}, kept as part of its cell"),
+        ):
+            if lines := self._faults[fault]:
+                where = f"line{'s' * (len(lines) > 1)} {listed(lines[:6], total=len(lines))}"
+                self.notices.warn(code, f"{self.source.name} has {message.format(where)}.")
+
+
+def _blank(column: pl.Series) -> pl.Series:
+    if column.dtype != pl.String:
+        return column.is_null()
+    return column.str.strip_chars().fill_null("") == ""
+
+
+def without_blank_rows(cells: pl.DataFrame) -> pl.DataFrame:
+    blank = None
+    for column in sorted(cells.get_columns(), key=lambda column: column.dtype == pl.String):
+        blank = _blank(column) if blank is None else blank & _blank(column)
+        if not blank.any():
+            return cells
+    return cells if blank is None else cells.filter(~blank)

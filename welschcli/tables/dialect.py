@@ -1,0 +1,45 @@
+"""Which character separates the cells."""
+
+import re
+from itertools import islice
+
+from welschcli.tables.layout import HEAD_RECORDS, common_width
+from welschcli.tables.records import SPACES, Splitter, is_value
+
+# In order of preference: commas and spaces also turn up inside cells, and the others seldom do.
+CANDIDATES = ("\t", ";", "|", ",", SPACES)
+SAMPLE_CHARACTERS = 200_000
+
+_DECLARATION = re.compile(r'"?sep=([ -~\t])"?[,;\t ]*(?:\r\n?|\n)', re.IGNORECASE)
+
+
+def declared_delimiter(text: str) -> str | None:
+    """Excel's `sep=;` line."""
+    match = _DECLARATION.match(text)
+    return match[1] if match else None
+
+
+def detect_delimiter(text: str) -> str:
+    scores = {mark: _score(text[:SAMPLE_CHARACTERS], mark) for mark in CANDIDATES if mark in text}
+    best = max(scores, key=scores.__getitem__, default=",")
+    return best if scores.get(best, 0) > 0 else ","
+
+
+def _score(text: str, delimiter: str) -> float:
+    """High when rows are equally wide, a line of names is as wide, and the cells hold values."""
+    records = [
+        record for record in islice(Splitter(text, delimiter), HEAD_RECORDS) if record.filled
+    ]
+    if not records or (width := common_width(records)) == 1:
+        return 0.0
+    regular = [record for record in records if len(record.cells) == width]
+    cells = [cell for record in regular[:20] for cell in record.cells[:50] if cell.strip()]
+    values = sum(map(is_value, cells)) / max(len(cells), 1)
+    header = next((record for record in records if len(record.cells) >= width - 1 > 0), records[0])
+    has_names = len(header.cells) > 1 and not any(map(is_value, header.cells[:50]))
+    has_names = has_names or not any(map(is_value, regular[0].cells[:50]))
+    # A wrong delimiter leaves the right one, and the quotes, inside its cells.
+    others = [mark for mark in '\t;|"' + "," * (delimiter == SPACES) if mark != delimiter]
+    leftovers = sum(any(mark in cell for mark in others) for cell in cells) / max(len(cells), 1)
+    penalty = 0.3 if delimiter == SPACES else 0.0
+    return len(regular) / len(records) + has_names / 2 + values - leftovers / 2 - penalty

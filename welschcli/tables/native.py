@@ -1,0 +1,90 @@
+"""Regular delimited text, parsed by Polars.
+
+Polars pads short rows and may misplace a stray quote without a word, so a chunk counts as regular
+only when that is ruled out. Anything else is left to the forgiving splitter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+QUOTE, NEWLINE, RETURN = b'"\n\r'
+
+
+class Parsed(NamedTuple):
+    cells: pl.DataFrame
+    lines: int
+    rest: bytes  # a last record whose quoted cell goes on in the next chunk
+
+
+def parse_regular(chunk: bytes, delimiter: str, width: int, numbers: set[int]) -> Parsed | None:
+    """Cells by position, as text, but as floats at the places in `numbers` if they all parse."""
+    if b"\r" in chunk and chunk.count(b"\r") != chunk.count(b"\r\n"):
+        if b"\n" in chunk or b'"' in chunk:
+            return None
+        chunk = chunk.replace(b"\r", b"\n")
+    rest, inner_lines, inner_marks = b"", 0, 0
+    if quoted := b'"' in chunk:
+        if (survey := _survey_quotes(chunk, ord(delimiter), width)) is None:
+            return None
+        end, inner_lines, inner_marks = survey
+        chunk, rest = chunk[:end], chunk[end:]
+
+    cells = _parse(chunk, delimiter, width, numbers, quoted) if numbers else None
+    if cells is None and (cells := _parse(chunk, delimiter, width, set(), quoted)) is None:
+        return None
+    # A short row or a blank line leaves a gap in the last column; only then is a count needed.
+    # Polars also overlooks one extra delimiter at the very end.
+    doubtful = cells.to_series(-1).has_nulls() or chunk[-3:].rstrip().endswith(delimiter.encode())
+    if doubtful and chunk.count(delimiter.encode()) - inner_marks != cells.height * (width - 1):
+        return None
+    if chunk[:1] in b"\r\n":
+        return None
+    return Parsed(cells, cells.height + inner_lines, rest)
+
+
+def _parse(
+    chunk: bytes, delimiter: str, width: int, numbers: set[int], quoted: bool
+) -> pl.DataFrame | None:
+    # Polars would take text that begins like a compressed file for one.
+    if chunk.startswith((b"x^", b"x\x01", b"\x1f")):
+        return None
+    schema = {str(place): pl.Float64 if place in numbers else pl.String for place in range(width)}
+    try:
+        return pl.read_csv(
+            chunk,
+            has_header=False,
+            separator=delimiter,
+            quote_char='"' if quoted else None,
+            schema=schema,
+            truncate_ragged_lines=False,
+        )
+    except pl.exceptions.PolarsError:
+        return None
+
+
+def _survey_quotes(chunk: bytes, delimiter: int, width: int) -> tuple[int, int, int] | None:
+    """Where the whole records end, and the line ends and delimiters inside their quotes.
+
+    None if a quote does not border its cell, or a quoted cell could be hiding rows.
+    """
+    data = np.frombuffer(b"\n" + chunk + b"\n", np.uint8)
+    quotes = np.flatnonzero(data == QUOTE)
+    borders = np.zeros(256, bool)
+    borders[[delimiter, QUOTE, NEWLINE, RETURN]] = True
+    if not (borders[data[quotes[::2] - 1]].all() and borders[data[quotes[1::2] + 1]].all()):
+        return None
+    newlines = np.flatnonzero(data[:-1] == NEWLINE)
+    is_inner = np.searchsorted(quotes, newlines) % 2 == 1
+    end = len(chunk) if len(quotes) % 2 == 0 else int(newlines[~is_inner][-1])
+    if end == 0:
+        return None
+    quotes, inner = quotes[quotes <= end], newlines[is_inner & (newlines <= end)]
+    marks = np.diff(np.searchsorted(np.flatnonzero(data == delimiter), quotes))[::2]
+    if len(inner):
+        record = np.searchsorted(newlines[~is_inner], quotes[::2])
+        hidden = np.bincount(record, marks)[np.searchsorted(newlines[~is_inner], inner)]
+        if (hidden >= width - 1).any():
+            return None
+    return end, len(inner), int(marks.sum())

@@ -1,0 +1,208 @@
+"""Deciding each column's type and notation from the survey, without guessing in silence."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from welschcli.errors import WelschError
+from welschcli.notices import Notices, named, quoted
+from welschcli.options import Reading
+from welschcli.tables.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
+from welschcli.tables.survey import Evidence, Example
+from welschcli.tables.values import Kind, Notation
+
+# The share of a column's cells that must be numbers for the rest to count as strays.
+MOSTLY = 0.8
+_ORDINALS = {"st", "nd", "rd", "th"}
+
+
+@dataclass
+class Judge:
+    """Decides one table's notations. Columns settle each other's doubts: a file is written in one
+    locale. `remarks` says what was out of the ordinary."""
+
+    evidence: Mapping[str, Evidence]
+    reading: Reading
+    delimiters: set[str]
+    notices: Notices
+    remarks: dict[str, list[str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._kinds = {name: _kind(found) for name, found in self.evidence.items()}
+        self._marks = {_own_mark(self.evidence[name]) for name in self._of_kind("number")} - {None}
+        self._orders = {_own_order(self.evidence[name]) for name in self._of_kind("date")} - {None}
+
+    def _of_kind(self, kind: Kind) -> list[str]:
+        return [name for name, found in self._kinds.items() if found == kind]
+
+    def kind(self, name: str) -> Kind:
+        return self._kinds[name]
+
+    def share(self, name: str, kind: Kind) -> float:
+        """The share of the filled cells that can be read as `kind`."""
+        evidence = self.evidence[name]
+        return _readable(evidence)[kind] / max(evidence.cells["filled"], 1)
+
+    def notation(self, name: str, kind: Kind, known: Notation | None = None) -> Notation:
+        """`known` is how the column was written when a model was fitted, and settles doubts."""
+        if kind == "date":
+            return Notation(kind, day_first=self._day_first(name, known))
+        if kind != "number":
+            return Notation(kind)
+        unit = _unit(self.evidence[name])
+        if unit:
+            self._remark(f"the unit {quoted(unit)}", name)
+        decimal = self.reading.decimal or self._decimal(name, unit, known)
+        if decimal == "," and self.reading.decimal is None:
+            self._remark("decimal commas", name)
+        return Notation(kind, decimal, unit)
+
+    def _remark(self, what: str, name: str) -> None:
+        self.remarks.setdefault(what, []).append(name)
+
+    def _decimal(self, name: str, unit: str, known: Notation | None) -> str:
+        evidence = self.evidence[name]
+        styles = _styles(evidence)
+        if min(styles[POINT], styles[COMMA]) > max(1, (1 - MOSTLY) * styles.total()):
+            raise WelschError(
+                f"Column {quoted(name)} has both decimal points and decimal commas. "
+                "Give --decimal, "
+                "and the other cells count as missing; or --categorical if it holds codes."
+            )
+        if own := _own_mark(evidence):
+            if own == "." and (styles[COMMA_OR_GROUP] or "comma" in evidence.examples):
+                self._remark("thousands marks", name)
+            return own
+        if not (styles[POINT_OR_GROUP] or styles[COMMA_OR_GROUP]):
+            return "."
+        cell = evidence.examples.get("comma") or evidence.examples.get(POINT_OR_GROUP)
+        doubt = f"In column {quoted(name)}, the mark in {quoted(cell or '1.234')}"
+        commas = styles[COMMA_OR_GROUP] > 0
+        if len(self._marks) == 1:
+            mark = str(next(iter(self._marks)))
+            # Nearly always right, unless the other mark is really one column's own habit.
+            if commas == (mark == "."):
+                self._remark("thousands marks", name)
+            if commas or mark == "." or "," not in self.delimiters:
+                return mark
+        elif known is not None and not (commas and ";" in self.delimiters):
+            return known.decimal if commas or ";" in self.delimiters else "."
+        elif (not commas and ";" not in self.delimiters) or (commas and unit in ("$", "£")):
+            return "."
+        elif commas and not self.delimiters & {",", ";"}:
+            raise WelschError(
+                f"{doubt} could be a decimal comma or a thousands mark. "
+                "Say which with --decimal , or --decimal ."
+            )
+        else:
+            mark = "," if commas and ";" in self.delimiters else "."
+        read_as = "the decimal mark" if commas == (mark == ",") else "a thousands mark"
+        other = "." if mark == "," else ","
+        self.notices.warn(
+            "ambiguous-number", f"{doubt} was read as {read_as}. If not, give --decimal '{other}'."
+        )
+        return mark
+
+    def _day_first(self, name: str, known: Notation | None) -> bool | None:
+        evidence = self.evidence[name]
+        cells = evidence.cells
+        if (asked := self.reading.days_come_first) is not None:
+            return asked
+        order = _own_order(evidence)
+        if order is None and not cells["swappable"]:
+            return None
+        if min(cells["day-first"], cells["month-first"]) and order is None:
+            if len(self._orders) == 1:
+                order = next(iter(self._orders))
+            elif known is not None and known.day_first is not None:
+                order = known.day_first
+            elif cells["dotted"] == cells["swappable"]:
+                order = True
+        if order is None:
+            raise WelschError(
+                f"In column {quoted(name)}, {quoted(evidence.examples['swappable'])} "
+                "could have the "
+                "day or the month first. Give --day-first or --month-first, or --exclude it."
+            )
+        self._remark(f"{'day' if order else 'month'}-first dates", name)
+        return order
+
+    def warn_if_mixed(self, name: str) -> None:
+        """For a column left as text although much of it is numbers."""
+        evidence = self.evidence[name]
+        numbers = evidence.numbers.total() / max(evidence.cells["filled"], 1)
+        if numbers < 0.5 or evidence.cells["distinct-numbers"] < 3:
+            return
+        units = sorted({unit for unit, _ in evidence.numbers} - {""})
+        if units and evidence.cells["distinct-numbers"] < 10:
+            return  # codes such as 1Fam and 2Story
+        word = quoted(evidence.examples.get("word", Example()))
+        found = f"numbers in the units {named(units)}" if len(units) > 1 else f"numbers and {word}"
+        self.notices.warn(
+            "mixed-column",
+            f"Column {quoted(name)} mixes {found}, and was read as text. Give --numeric if it "
+            "holds quantities, or --categorical to confirm.",
+        )
+
+
+def _unit(evidence: Evidence) -> str:
+    """The unit that most of the numbers carry, if any."""
+    units: Counter[str] = Counter()
+    for (unit, _), count in evidence.numbers.items():
+        units[unit] += count
+    best = max(sorted(units), key=units.__getitem__, default="")
+    return "" if best.lower() in _ORDINALS else best
+
+
+def _styles(evidence: Evidence) -> Counter[str]:
+    styles: Counter[str] = Counter()
+    units = ("", _unit(evidence))
+    for (unit, style), count in evidence.numbers.items():
+        if unit in units:
+            styles[style] += count
+    return styles
+
+
+def _own_mark(evidence: Evidence) -> str | None:
+    """The decimal mark, where the column's own cells show it."""
+    styles = _styles(evidence)
+    # Among many cells like 1.234, a single 1,5 is a typo and no evidence, and the other way round.
+    if styles[COMMA] > styles[POINT] and 4 * styles[COMMA] > styles[POINT_OR_GROUP] ** 0.5:
+        return ","
+    if styles[POINT] > styles[COMMA] and 4 * styles[POINT] > styles[COMMA_OR_GROUP] ** 0.5:
+        return "."
+    if styles[POINT] and styles[POINT] == styles[COMMA]:
+        return "," if styles[COMMA_OR_GROUP] > styles[POINT_OR_GROUP] else "."
+    return None
+
+
+def _own_order(evidence: Evidence) -> bool | None:
+    by_day, by_month = evidence.cells["day-first"], evidence.cells["month-first"]
+    return None if by_day == by_month else by_day > by_month
+
+
+def _readable(evidence: Evidence) -> Counter[str]:
+    cells = evidence.cells
+    dates = cells["date"] + max(cells["day-first"], cells["month-first"])
+    numbers = cells["number"] + _styles(evidence).total()
+    return Counter({"date": dates, "boolean": cells["boolean"], "number": numbers})
+
+
+def _kind(evidence: Evidence) -> Kind:
+    cells, readable = evidence.cells, _readable(evidence)
+    filled = cells["filled"]
+    if cells["unsupported"]:
+        return "unsupported"
+    if not filled:
+        return "empty"
+    kinds: tuple[Kind, ...] = ("date", "boolean", "number")
+    best = max(kinds, key=readable.__getitem__)
+    # Codes such as 1Fam and 2Story look like quantities, but few values recur among other words.
+    coded = best == "number" and _unit(evidence).isalpha() and cells["distinct-numbers"] < 10
+    share = 0.95 if coded else MOSTLY
+    if readable[best] >= share * filled or readable[best] == filled - 1 > 1:
+        return "text" if coded and cells["distinct-numbers"] < 3 else best
+    # Many different numbers beside a few words, however often those recur, are still numbers.
+    varied = cells["distinct-numbers"] >= max(10, MOSTLY * cells["distinct"])
+    one_unit = readable["number"] >= MOSTLY * evidence.numbers.total()
+    return "number" if varied and one_unit and readable["number"] else "text"

@@ -1,0 +1,96 @@
+"""Numbers as people write them: decimal commas, thousands marks, currencies and units."""
+
+from collections import Counter
+
+import polars as pl
+
+# In a column of numbers or dates, whatever their case. In a text column these are levels.
+MISSING_TOKENS = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "none", "nil", "missing", "<na>", "\\n"}
+    | {"?", "-", "--", "---", "–", "—", ".", "..", "...", "inf", "-inf", "+inf", "-nan", "∞", "-∞"}
+    | {"infinity", "-infinity", "+infinity", "#n/a", "#na", "#div/0!", "#value!", "#ref!"}
+    | {"#num!", "#name?", "#null!"}
+)
+
+# How a cell's digits are marked. The last two read either way, like 1.234 and 1,234.
+BARE, POINT, COMMA, POINT_OR_GROUP, COMMA_OR_GROUP = "bare", ".", ",", ".?", ",?"
+
+_LOOKALIKES = {chr(0xFF10 + digit): str(digit) for digit in range(10)} | dict(
+    zip("．，－＋％−–’\u00a0\u202f\u2009", ".,-+%--'   ", strict=True)
+)
+_CURRENCY = r"[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|kr\.?|Rs\.?"
+_UNIT = r"%|‰|\p{Sc}(?:/\p{L}{1,6})?|[\p{L}°][\p{L}°²³/. ]{0,11}|[ck]?m[23]|ft[23]"
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
+_DRESSED = (
+    rf"^(?P<open>[-+(])? ?(?P<before>{_CURRENCY})? ?(?P<sign>[-+(])?"
+    rf"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?\.?|[.,][0-9]+){_EXPONENT})"
+    rf"(?P<inner>[-)])? ?(?P<after>{_UNIT})?(?P<close>\))?$"
+)
+_EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+
+
+def _valid(decimal: str) -> str:
+    """Digits in groups of three, or as in India, then the decimals."""
+    group = r"\." if decimal == "," else ","
+    whole = (
+        rf"[0-9]*|[1-9][0-9]{{0,2}}(?:[ '{group}][0-9]{{3}})+"
+        rf"|[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
+    )
+    return rf"^[-+]?(?:{whole})(?:[{decimal}][0-9]*)?{_EXPONENT}$"
+
+
+def _undressed(cells: pl.Series) -> pl.DataFrame:
+    """Each cell's signed `digits`, null if it is no number, and its `unit`."""
+    simple = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).is_finite()
+    frame = pl.DataFrame({"digits": cells}).with_columns(unit=pl.lit(""))
+    rest = (~simple.fill_null(False) & cells.is_not_null()).arg_true()
+    if rest.is_empty():
+        return frame
+    found = cells.gather(rest).str.replace_many(_LOOKALIKES).str.extract_groups(_DRESSED)
+    signs = pl.concat_str("open", "sign", "inner", "close", ignore_nulls=True)
+    dressed = found.struct.unnest().select(
+        digits=pl.when(signs.is_in(["", "+"]))
+        .then("digits")
+        .when(signs.is_in(["-", "()"]))
+        .then("-" + pl.col("digits")),
+        unit=pl.concat_str("before", "after", ignore_nulls=True),
+    )
+    return pl.DataFrame([column.clone().scatter(rest, dressed[column.name]) for column in frame])
+
+
+def survey_numbers(cells: pl.Series) -> Counter[tuple[str, str]]:
+    """How many trimmed cells are numbers, by unit and by the marks in their digits."""
+    digits = pl.col("digits")
+    point, comma = digits.str.contains(_valid(".")), digits.str.contains(_valid(","))
+    style = (
+        pl.when(digits.str.contains(_EITHER))
+        .then(digits.str.extract("([.,])") + "?")
+        .when(point & comma)
+        .then(pl.lit(BARE))
+        .when(point)
+        .then(pl.lit(POINT))
+        .when(comma)
+        .then(pl.lit(COMMA))
+    )
+    counts = _undressed(cells).select("unit", style=style).drop_nulls().group_by("unit", "style")
+    common = counts.len().sort("len", "unit", "style", descending=True).head(50)
+    return Counter({(unit, style): count for unit, style, count in common.iter_rows()})
+
+
+def read_numbers(cells: pl.Series, decimal: str, unit: str | None) -> pl.Series:
+    """Trimmed cells as floats; null where they are not numbers with this mark and unit.
+
+    A cell may leave the unit out, except a percent sign: 0.05 among percentages is unclear.
+    With `unit` None, any unit will do.
+    """
+    digits = pl.col("digits")
+    value = (
+        digits.str.replace_all(r"[ ',]" if decimal == "." else r"[ '.]", "")
+        .str.replace(",", ".", literal=True)
+        .cast(pl.Float64, strict=False)
+    )
+    usable = digits.str.contains(_valid(decimal))
+    if unit is not None:
+        bare = (pl.col("unit") == "") & ((value == 0) | pl.lit(unit != "%"))
+        usable &= (pl.col("unit") == unit) | bare
+    return _undressed(cells).select(pl.when(usable).then(value)).to_series()

@@ -1,0 +1,96 @@
+"""One sheet of an Excel workbook as a frame of text, like the CSV file it could be saved as."""
+
+import logging
+from typing import Any
+
+import polars as pl
+
+from welschcli.errors import WelschError
+from welschcli.notices import named, quoted
+from welschcli.options import Reading
+from welschcli.tables.delimited import without_blank_rows
+from welschcli.tables.layout import HEAD_RECORDS, find_layout
+from welschcli.tables.names import matches, nearest
+from welschcli.tables.records import Record
+from welschcli.tables.sources import Source
+
+
+def read_workbook(
+    source: Source, reading: Reading, wanted: str | None
+) -> tuple[pl.DataFrame, list[str]]:
+    """The table, and remarks on it. Without --sheet, the first sheet with the `wanted` column."""
+    import fastexcel
+
+    logging.getLogger("fastexcel").setLevel(logging.ERROR)
+    with source.open() as stream:
+        data = stream.read()
+    try:
+        book = fastexcel.read_excel(data)
+        sheets = book.sheet_names
+        outcomes: list[tuple[pl.DataFrame, list[str]] | WelschError] = []
+        for sheet in _candidates(sheets, reading.sheet):
+            try:
+                frame, remarks = _table(_cells(book, sheet), source, reading)
+            except WelschError as error:
+                outcomes.append(error)
+                continue
+            if len(sheets) > 1 and reading.sheet is None:
+                remarks = [
+                    f"the sheet {quoted(sheet)} (--sheet picks from {named(sheets)})",
+                    *remarks,
+                ]
+            if wanted is None or matches(wanted, frame.columns):
+                return frame, remarks
+            outcomes.append((frame, remarks))
+    except (WelschError, MemoryError):
+        raise
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            raise
+        raise source.damaged("xlsx", error) from error  # a panic in the reader too
+    outcome = next((item for item in outcomes if isinstance(item, tuple)), None)
+    if outcome is None:
+        raise next(
+            (item for item in outcomes if isinstance(item, WelschError)),
+            WelschError(f"{source.name} has no sheets."),
+        )
+    return outcome
+
+
+def _candidates(sheets: list[str], asked: str | int | None) -> list[str]:
+    if asked is None:
+        return sheets
+    name = str(asked)
+    if found := matches(name, sheets):
+        return found[:1]
+    if name.isdecimal() and 1 <= int(name) <= len(sheets):
+        return [sheets[int(name) - 1]]
+    raise WelschError(f"No sheet is named {quoted(name)} (--sheet). {nearest(name, sheets)}")
+
+
+def _cells(book: Any, sheet: str) -> pl.DataFrame:
+    def load(dtype: str) -> pl.DataFrame:
+        return pl.DataFrame(book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype))
+
+    text = load("string")
+    if text.is_empty():
+        return text
+    # As text, fastexcel rounds numbers to nine decimals, so their full value is read apart.
+    columns = []
+    for shown, number in zip(text.get_columns(), load("float").get_columns(), strict=True):
+        rounded = (shown.cast(pl.Float64, strict=False) != number).fill_null(False)
+        columns.append(number.cast(pl.String).zip_with(rounded, shown).alias(shown.name))
+    return pl.DataFrame(columns).select(pl.all().str.strip_suffix(" 00:00:00"))
+
+
+def _table(cells: pl.DataFrame, source: Source, reading: Reading) -> tuple[pl.DataFrame, list[str]]:
+    first = reading.skip_rows or 0
+    rows = cells.slice(first, HEAD_RECORDS).fill_null("").rows()
+    head = [Record(first + line, 0, list(row)) for line, row in enumerate(rows)]
+    layout = find_layout(head, source.name, reading)
+    body = cells.slice(max(layout.header_end + 1, first))
+    names = dict(zip(body.columns[layout.margin :], layout.names, strict=False))
+    for place, column in enumerate(body.get_columns(), 1):
+        if column.name not in names and column.null_count() < len(column):
+            names[column.name] = f"unnamed_{place}"
+    return without_blank_rows(body.select(list(names)).rename(names)), layout.remarks

@@ -1,0 +1,99 @@
+"""Frames to CSV, TSV or Parquet, one after another."""
+
+import io
+import json
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+from welschcli.errors import WelschError
+from welschcli.notices import quoted
+from welschcli.tables.atomic import whole_file
+from welschcli.tables.values import stored_kind
+
+SEPARATORS = {".csv": ",", ".tsv": "\t", "": ","}
+
+_FORMULA = r"^(?:\s*[-=+@]|[\t\r])"
+# A sign before a plain amount, or on its own, is nothing that a spreadsheet can run.
+_AMOUNT = r"(?i)^\s*[-+]+(?:\p{Sc}? ?[0-9.,'\s]*(?:e[-+]?[0-9]+)? ?(?:%|\p{Sc})?|inf)\s*$"
+
+
+def require_table_suffix(path: Path, option: str) -> None:
+    if path.suffix.lower() not in (*SEPARATORS, ".parquet"):
+        raise WelschError(
+            f"{option} writes .csv, .tsv or .parquet, not {quoted(path.suffix)}. Change the ending."
+        )
+
+
+def write_table(path: Path, frames: Iterable[pl.DataFrame], *, verbatim: bool) -> int:
+    """Write by the path's ending. Returns how many cells were kept from running as formulas."""
+    with whole_file(path) as file:
+        if path.suffix.lower() == ".parquet":
+            _write_parquet(file, frames)
+            return 0
+        return write_delimited(file, frames, SEPARATORS[path.suffix.lower()], verbatim=verbatim)
+    return 0
+
+
+def write_delimited(
+    stream: IO[bytes],
+    frames: Iterable[pl.DataFrame],
+    separator: str = ",",
+    *,
+    verbatim: bool = True,
+) -> int:
+    defused = 0
+
+    def write(frame: pl.DataFrame) -> None:
+        nonlocal defused
+        columns = [as_text(column) for column in frame.get_columns()]
+        for place, column in enumerate(columns):
+            if not verbatim and column.dtype == pl.String:
+                columns[place], count = _defuse(column)
+                defused += count
+        # Through a buffer, so that a failed write is Python's own error, with its cause intact.
+        buffer = io.BytesIO()
+        pl.DataFrame(columns).write_csv(buffer, include_header=False, separator=separator)
+        stream.write(buffer.getbuffer())
+
+    for index, frame in enumerate(frames):
+        if index == 0:
+            write(pl.DataFrame([frame.columns], orient="row"))
+        write(frame)
+    return defused
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Text for the types that a CSV file cannot hold as they are."""
+    if column.dtype == pl.Duration:
+        return column.dt.to_string()
+    if column.dtype == pl.Binary:
+        return column.bin.encode("hex")
+    kind = stored_kind(column.dtype)
+    if kind == "unsupported":
+        cells = [
+            None if cell is None else json.dumps(cell, default=str) for cell in column.to_list()
+        ]
+        return pl.Series(column.name, cells, pl.String)
+    return column.cast(pl.String) if kind == "text" else column
+
+
+def _defuse(column: pl.Series) -> tuple[pl.Series, int]:
+    risky = (column.str.contains(_FORMULA) & ~column.str.contains(_AMOUNT)).fill_null(False)
+    if not (count := int(risky.sum())):
+        return column, 0
+    return ("'" + column).zip_with(risky, column).alias(column.name), count
+
+
+def _write_parquet(file: IO[bytes], frames: Iterable[pl.DataFrame]) -> None:
+    import pyarrow.parquet
+
+    tables = (frame.to_arrow(compat_level=pl.CompatLevel.oldest()) for frame in frames)
+    first = next(tables)
+    with pyarrow.parquet.ParquetWriter(file, first.schema, compression="zstd") as writer:
+        for table in chain([first], tables):
+            if table.num_rows:
+                writer.write_table(table)

@@ -1,0 +1,93 @@
+"""Warnings about a fit: signs that its flags may mislead."""
+
+import numpy as np
+
+from welschcli.design.block import Block, Ints
+from welschcli.design.encoding import MISSING, Encoding
+from welschcli.notices import Notices, counted, listed, quoted
+from welschcli.workflows.flags import Flags
+from welschcli.workflows.model import Model
+
+MANY_OUTLIERS = 0.25
+# The typical residual must grow this much, from the lowest fifth of fitted values to the highest.
+UNEVEN = 1.8
+
+
+def warn_of_exact_fit(model: Model, flags: Flags, notices: Notices) -> None:
+    off = flags.outliers
+    on = f"{1 - off / flags.used:.0%} of the rows" if off else "all rows checked"
+    message = (
+        f"Exact fit: {on} lie exactly on the fitted plane, so the scale is 0 and there are no "
+        "standard errors."
+    )
+    if off:
+        message += (
+            f" Any other value is flagged, however close: {counted(off, 'row')} "
+            f"({off / flags.used:.0%})."
+        )
+    slopes = np.delete(model.beta, model.encoding.anchor)
+    if off and np.abs(slopes).max(initial=0) < 1e-9:
+        message += (
+            f" The cause is that most rows have the same {quoted(model.encoding.target.name)}: "
+            "fit the other rows on their own, or give --scale."
+        )
+    elif not off:
+        message += (
+            " If that is unexpected, a covariate may be derived from the target: --exclude it."
+        )
+    notices.warn("exact-fit", message)
+
+
+def warn_of_flagged_levels(encoding: Encoding, rows: Ints, flagged: Ints, notices: Notices) -> None:
+    levels = [
+        f"{quoted(term.name)} ({flagged[term.slot]} of {rows[term.slot]})"
+        for term in encoding.slots[encoding.layout.dense :]
+        if flagged[term.slot] and 2 * flagged[term.slot] >= rows[term.slot]
+    ]
+    if levels:
+        notices.warn(
+            "flagged-level",
+            f"Half or more of the rows are flagged in {listed(levels, 12)}. Such a level's "
+            "coefficient may follow the wrong rows: look at them all.",
+        )
+
+
+def warn_of_many_outliers(flags: Flags, notices: Notices) -> None:
+    if flags.outliers > MANY_OUTLIERS * flags.used:
+        notices.warn(
+            "many-outliers",
+            f"{flags.outliers / flags.used:.0%} of the rows are flagged. The table may mix two "
+            "populations, or the model may lack a column or a --log.",
+        )
+
+
+def warn_of_uneven_spread(model: Model, sample: Block, rows: int, notices: Notices) -> None:
+    """One scale for all rows flags too many where the spread is wide."""
+    encoding = model.encoding
+    # A filled-in value widens a row's residual for a reason of its own.
+    gaps = [term.slot for term in encoding.slots[: encoding.layout.dense] if term.level == MISSING]
+    complete = sample.take(sample.x[gaps].sum(axis=0) == 0)
+    sample = complete if 2 * len(complete) > len(sample) else sample
+    fitted = sample.unweighted(sample.fitted(model.beta))
+    if len(sample) < 100 or np.ptp(fitted) == 0:
+        return
+    size, edges = np.abs(sample.residuals(model.beta)), np.quantile(fitted, [0.2, 0.5, 0.8])
+    groups = (fitted <= edges[0], fitted <= edges[1], fitted >= edges[1], fitted >= edges[2])
+    low, lower, upper, high = (float(np.median(size[group])) for group in groups)
+    # The log of the ratio of two such medians has a standard error of 1.65/√(rows in each).
+    needed = max(UNEVEN, np.exp(3.5 * 1.65 / np.sqrt(len(sample) / 5)))
+    if low == 0 or high < needed * low or upper < 1.2 * lower:
+        return
+    target = encoding.target
+    can_log = not target.log and np.mean(sample.actual > 0) > 0.99
+    remedy = f"Try --log {_as_argument(target.name)}." if can_log else "Consider --row-weights."
+    basis = f" (in a sample of {len(sample):,} rows)" if rows > 2 * len(sample) else ""
+    notices.warn(
+        "uneven-spread",
+        f"The spread grows with the fitted value: residuals are {high / low:.1f} times as large in "
+        f"the top fifth as in the bottom{basis}, so high values are flagged too readily. {remedy}",
+    )
+
+
+def _as_argument(name: str) -> str:
+    return name if name.isidentifier() else quoted(name)

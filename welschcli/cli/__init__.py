@@ -1,5 +1,6 @@
 """The `welsch` command."""
 
+import gc
 import signal
 import sys
 from types import FrameType
@@ -11,6 +12,8 @@ def _terminate(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    # Imports make many objects and no garbage, so the collector need seldom look.
+    gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, _terminate)
     try:
         from welschcli.cli.app import run
@@ -19,4 +22,5 @@ def main() -> None:
     except KeyboardInterrupt:
         code = 130
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # All is said; there is only tidying up left.
+    gc.freeze()
     sys.exit(code)

@@ -21,7 +21,9 @@ Mask = NDArray[np.bool_]
 NARROW_LEVELS = 32
 # A block, expanded, should stay in the processor's cache.
 BLOCK_CELLS = 1_400_000
-BLOCK_ROWS = 1 << 15
+BLOCK_ROWS = 24_000
+SKINNY = 32
+STRIP_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Layout:
     measured: tuple[int, ...]  # dense slots that hold a numeric covariate
     sparse: tuple[tuple[int, float], ...]  # dense slots that mostly hold one value, and that value
     offsets: tuple[float, ...]  # |centre| / spread of each dense slot, then of the target
+    reach: float = np.inf  # no scaled covariate is larger than this
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -49,10 +52,14 @@ class Layout:
     def slots(self) -> int:
         return self.dense + sum(self.factors)
 
+    @cached_property
+    def expanded(self) -> int:
+        """The slots of the dense columns and the narrow factors."""
+        return self.dense + sum(self.factors[: self.narrow])
+
     def cuts(self, rows: int) -> list[slice]:
         """Even runs of rows, each a good size for a block."""
-        expanded = self.dense + sum(self.factors[: self.narrow])
-        most = min(max(BLOCK_CELLS // max(expanded, 1), 2048), BLOCK_ROWS)
+        most = min(max(BLOCK_CELLS // max(self.expanded, 1), 2048), BLOCK_ROWS)
         ends = np.linspace(0, rows, -(-rows // most) + 1).astype(int)
         return [slice(start, stop) for start, stop in pairwise(ends)]
 
@@ -106,14 +113,15 @@ class Block:
         """Xᵀ diag(weights) X, for weights of either sign."""
         if self.root is not None:
             weights = self.root**2 if weights is None else weights * self.root**2
-        if weights is None or weights.min(initial=0.0) >= 0:
+        head: Floats
+        if weights is None or (self.layout.expanded > SKINNY and weights.min(initial=0.0) >= 0):
             # A matrix times its own transpose costs BLAS half as much.
-            root = None if weights is None else np.sqrt(weights)
-            left = right = self._expanded(root)
-            across = root
+            across = None if weights is None else np.sqrt(weights)
+            left = self._expanded(across)
+            head = left @ left.T
         else:
-            left, right, across = self._expanded(weights), self._expanded(None), None
-        head = left @ right.T
+            across, left = None, self._expanded(weights)
+            head = _product_in_strips(left, self._expanded(None))
         size, slots = len(head), self.layout.slots
         if size == slots:
             return head
@@ -184,7 +192,7 @@ class Block:
         layout = self.layout
         if not layout.narrow:
             return self.x if factor is None else self.x * factor
-        matrix = np.zeros((layout.spans[layout.narrow - 1].stop, len(self)))
+        matrix = np.zeros((layout.expanded, len(self)))
         value = 1.0 if factor is None else factor
         np.multiply(self.x, value, out=matrix[: layout.dense])
         matrix[self.codes[: layout.narrow], np.arange(len(self))] = value
@@ -195,6 +203,17 @@ class Block:
         first = self.layout.narrow
         pairs = zip(self.layout.spans[first:], self.codes[first:], strict=True)
         return [(span, codes.astype(np.intp) - span.start) for span, codes in pairs]
+
+
+def _product_in_strips(left: Floats, right: Floats) -> Floats:
+    """left·rightᵀ. With few columns, BLAS is quickest on strips that fit the nearest cache."""
+    size, rows = left.shape
+    whole = rows - rows % STRIP_ROWS if size <= SKINNY else 0
+    shape = (size, whole // STRIP_ROWS, STRIP_ROWS)
+    strips = left[:, :whole].reshape(shape).transpose(1, 0, 2) @ right[:, :whole].reshape(
+        shape
+    ).transpose(1, 2, 0)
+    return strips.sum(axis=0) + left[:, whole:] @ right[:, whole:].T
 
 
 def lottery(rows: Ints, draw: int = 0) -> Floats:

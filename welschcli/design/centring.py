@@ -29,8 +29,10 @@ def standardised(quantity: Quantity, sample: Floats, extent: Extent, *, centred:
         distances, reach = np.abs(present - centre), np.abs(ends - centre).max()
     if (spread := float(np.median(distances))) == 0:
         spread = float(np.median(distances[distances > 0]) if distances.any() else reach or 1.0)
-    spread = min(spread * MAD_TO_SD, 1e300)
+    spread = min(max(spread * MAD_TO_SD, 1e-300), 1e300)
 
+    # Without the least positive value, nothing is known of the least logarithm.
+    reach = float(reach) / spread if len(ends) == 2 else np.inf
     fill = None
     if quantity.fill is not None:
         plausible = present[distances <= PLAUSIBLE * spread]
@@ -40,7 +42,7 @@ def standardised(quantity: Quantity, sample: Floats, extent: Extent, *, centred:
     usual = (
         median if mostly_gaps or 2 * np.count_nonzero(present == median) > len(present) else None
     )
-    return replace(quantity, centre=centre, spread=spread, fill=fill, usual=usual)
+    return replace(quantity, centre=centre, spread=spread, fill=fill, usual=usual, reach=reach)
 
 
 def with_exact_fill(

@@ -36,7 +36,10 @@ class Quantity:
     centre: float = 0.0
     spread: float = 1.0
     fill: Fill | None = None
+    # Known of the table being fitted, and never stored:
     usual: float | None = None  # the value of most rows, if there is one
+    complete: bool = False  # every row with a target has a usable value
+    reach: float = np.inf  # no scaled value is larger than this
 
     @property
     def label(self) -> str:
@@ -57,8 +60,9 @@ class Quantity:
     def scale_into(self, out: Floats, numbers: Floats) -> None:
         with np.errstate(over="ignore"):
             np.subtract(numbers, self.centre, out=out)
-            out /= self.spread
-        np.clip(out, -LARGEST, LARGEST, out=out)
+            out *= 1 / self.spread
+        if self.reach > LARGEST:
+            np.clip(out, -LARGEST, LARGEST, out=out)
 
     def restore(self, scaled: Floats) -> Floats:
         """Back in the column's own units."""
@@ -154,7 +158,7 @@ class Encoding:
         dense = len(self.slots) - sum(len(factor.levels) for factor in self.factors)
         measured = {self.slot_of[q.name, None]: q for q in self.quantities}
         sparse = [
-            (slot, (q.usual - q.centre) / q.spread)
+            (slot, (q.usual - q.centre) * (1 / q.spread))
             for slot, q in measured.items()
             if q.usual is not None
         ]
@@ -167,6 +171,7 @@ class Encoding:
             tuple(measured),
             tuple(sparse),
             tuple(0.0 if q is None else abs(q.centre) / q.spread for q in columns),
+            max((quantity.reach for quantity in self.quantities), default=1.0),
         )
 
     @property
@@ -179,7 +184,7 @@ class Encoding:
         usable = np.ones(values.height, bool)
         usable[list(values.skipped)] = False
         for quantity in (self.target, *self.quantities):
-            if quantity.name in values.numbers:
+            if quantity.name in values.numbers and not quantity.complete:
                 usable &= quantity.usable(values)
         if self.weights is not None and self.weights.name in values.numbers:
             usable &= self.weights.usable(values) & (self.weights.read(values) > 0)
@@ -198,18 +203,23 @@ class Encoding:
             for quantity in (self.target, *self.quantities)
             if quantity.name in values.numbers
         }
-        kept = np.flatnonzero(usable)
-        return [
-            self._block(
-                values, numbers, codes, cut if len(kept) == values.height else kept[cut], kept[cut]
+        kept, dense = np.flatnonzero(usable), self.layout.dense
+        # One large allocation gets huge pages, which makes it much cheaper to touch.
+        store, blocks = np.empty(dense * len(kept)), []
+        for cut in self.layout.cuts(len(kept)):
+            x = store[dense * cut.start : dense * cut.stop].reshape(dense, cut.stop - cut.start)
+            rows = cut if len(kept) == values.height else kept[cut]
+            y, root, actual = self._fill(x, values, numbers, rows)
+            levels = np.ascontiguousarray(codes[:, rows])
+            blocks.append(
+                Block(self.layout, x, levels, y, root, kept[cut] + values.first_row, actual)
             )
-            for cut in self.layout.cuts(len(kept))
-        ]
+        return blocks
 
-    def _block(
-        self, values: Values, numbers: dict[str, Floats], codes: Ints, rows: slice | Ints, at: Ints
-    ) -> Block:
-        x = np.empty((self.layout.dense, len(at)))
+    def _fill(
+        self, x: Floats, values: Values, numbers: dict[str, Floats], rows: slice | Ints
+    ) -> tuple[Floats, Floats | None, Floats]:
+        """Write these rows' dense columns into `x`. Returns the block's y, root and actual."""
         x[: int(self.intercept)] = 1
         for slot, quantity in zip(self.layout.measured, self.quantities, strict=True):
             column = numbers[quantity.name][rows]
@@ -218,12 +228,11 @@ class Encoding:
                 column = np.where(gaps, quantity.fill.value, column)
             quantity.scale_into(x[slot], column)
 
-        y, actual, root = np.zeros(len(at)), np.zeros(len(at)), None
+        y, actual, root = np.zeros(x.shape[1]), np.zeros(x.shape[1]), None
         if self.target.name in numbers:
             self.target.scale_into(y, numbers[self.target.name][rows])
             actual[:] = values.numbers[self.target.name][rows]
         if self.weights is not None and self.weights.name in values.numbers:
             root = np.sqrt(np.minimum(self.weights.read(values)[rows] / self.weights.spread, 1e30))
             y *= root
-        levels = np.ascontiguousarray(codes[:, rows])
-        return Block(self.layout, x, levels, y, root, at + values.first_row, actual)
+        return y, root, actual

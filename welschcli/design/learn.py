@@ -97,7 +97,7 @@ class Learner:
         self._check_logs(bare, found)
         if found.rows < 2:
             raise self.too_few(found.rows, len(self.roles.covariates) + bare.intercept)
-        if lacking := self.rows - found.rows:
+        if lacking := found.unskipped - found.rows:
             what = "target or row weight" if bare.weights else f"target {quoted(bare.target.name)}"
             say = self.notices.warn if 2 * lacking > self.rows else self.notices.note
             say("skipped-rows", f"Skipped {counted(lacking, 'row')} without a usable {what}.")
@@ -111,7 +111,8 @@ class Learner:
             if reason := reason_to_drop(name, kind, column, found.rows, self.roles):
                 self.dropped.append(DroppedColumn(name, reason))
             elif kind != "text":
-                columns.append(self._quantity(name))
+                complete = column.filled == found.rows and name not in self.roles.log
+                columns.append(replace(self._quantity(name), complete=complete))
             elif column.distinct and column.distinct.count > MAX_DISTINCT_LEVELS:
                 raise _too_many_terms(name, "over a million levels")
             else:

@@ -72,6 +72,7 @@ class Profile(NamedTuple):
     """The rows that have a target; the target and the weights themselves are over all rows."""
 
     rows: int
+    unskipped: int  # all but those that the reader has already skipped
     columns: dict[str, ColumnProfile]
     strays: dict[str, Strays]
 
@@ -115,7 +116,7 @@ def profile(values: Values, bare: Encoding, maybe_ids: Sequence[str]) -> Profile
     for name, texts in values.texts.items():
         texts = texts.filter(usable).drop_nulls()
         columns[name] = ColumnProfile(len(texts), distinct=Distinct.of(texts))
-    return Profile(int(usable.sum()), columns, find_strays(values))
+    return Profile(int(usable.sum()), int(unskipped.sum()), columns, find_strays(values))
 
 
 def _only(numbers: Floats, rows: Mask) -> Floats:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import polars as pl
 
-from welschcli.engines.memory import InMemory, drain
-from welschcli.engines.partitions import Partitions
+from welschcli.engines.memory import InMemory, drain, packed
+from welschcli.engines.partitions import Partitions, in_threads
 from welschcli.engines.stream import Spilled
 from welschcli.tables.part import Part
 
@@ -30,6 +30,7 @@ def budget_for(engine: str) -> float:
 def hold(parts: Iterator[Part], budget: float) -> Partitions[Part]:
     """In memory while the parts fit the budget; if they outgrow it, all of them on disk."""
     held, size = [], 0.0
+    parts = in_threads(packed, parts) if budget else parts
     for part in parts:
         held.append(part)
         # Polars leaves the 16 bytes that locate each string out of its estimate.

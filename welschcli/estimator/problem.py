@@ -93,7 +93,7 @@ def _design_sums(block: Block) -> _DesignSums:
     support = block.level_counts()
     for slot, usual in block.layout.sparse:
         support[slot] = np.count_nonzero(block.x[slot] != usual)
-    if max(block.x.max(initial=0), -block.x.min(initial=0)) <= FAR:
+    if block.layout.reach <= FAR or max(block.x.max(), -block.x.min()) <= FAR:
         return _DesignSums(len(block), block.gram(), None, None, support)
     factor = shrinkage(block)
     is_far = factor < 1

@@ -42,7 +42,10 @@ def trimmed_scale(tally: Tally, p: int, scale: float) -> float:
 
     It is applied a fixed few times: iterated to a fixed point, it implodes on small tables.
     """
-    return m_scale(tally.values, p, tally.within(TRIM * scale), guess=scale) or scale
+    # Few rows give an uncertain scale, so the trim widens as Student's t does. The M-scale is
+    # worth about half as many degrees of freedom as there are.
+    trim = TRIM * (1 + (TRIM**2 + 1) / (2 * (tally.counts.sum() - p)))
+    return m_scale(tally.values, p, tally.within(trim * scale), guess=scale) or scale
 
 
 def clean_residuals(block: Block, beta: Floats, resolution: float) -> Floats:

@@ -7,10 +7,11 @@ import numpy as np
 from welschcli.design.block import Floats
 from welschcli.estimator.convexity import Curvature
 from welschcli.estimator.escape import escape
+from welschcli.estimator.linalg import whitener
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import m_scale, tally_residuals, trimmed_scale
-from welschcli.estimator.solver import MAX_ITER, Objective, minimise
+from welschcli.estimator.solver import MAX_ITER, Objective, minimise, standardised
 from welschcli.estimator.start import Start, find_start
 from welschcli.estimator.tally import Tally
 
@@ -52,7 +53,8 @@ def find_footing(problem: Problem, method: str = "auto", scale: float | None = N
 
     scale = trimmed_scale(residuals, problem.p, scale)
     objective = Objective(problem, Welsch(2 * DEFAULT_TAU), scale)
-    pilot = minimise(objective, start.beta, tolerance=rough_tolerance(objective))
+    metric = _metric_without_a_pass(objective, start)
+    pilot = minimise(objective, start.beta, metric=metric, tolerance=rough_tolerance(objective))
     at_pilot = tally_residuals(problem, pilot.point.beta, scale)
     for _ in range(2):
         scale = trimmed_scale(at_pilot, problem.p, scale)
@@ -61,9 +63,24 @@ def find_footing(problem: Problem, method: str = "auto", scale: float | None = N
     return Footing(start, residuals, pilot.point.beta, scale, pilot.metric)
 
 
+def _metric_without_a_pass(objective: Objective, start: Start) -> Floats | None:
+    """The plain whitener, scaled to make the first step Newton's, if the start's sample shows the
+    Hessian to be nearly a multiple of XᵀX. That saves a large table two or three passes."""
+    problem, sample = objective.problem, start.sample
+    if problem.n < 10 * len(sample) or problem.gram is not problem.tame:
+        return None
+    z = standardised(sample, start.beta, objective.scale)
+    hessian = sample.gram(objective.loss.slope(z, objective.loss.weight(z)))
+    plain = whitener(sample.gram(), problem.terms)
+    values = np.linalg.eigvalsh(plain.T @ hessian @ plain)
+    if not 0 < values[-1] < 2 * values[0]:
+        return None
+    return objective.whiten(values.mean() * problem.gram)
+
+
 def rough_tolerance(objective: Objective) -> float:
     """For a fit that only serves to find a scale or a score."""
-    return 1e3 * objective.tolerance()
+    return 1e4 * objective.tolerance()
 
 
 def least_squares_footing(problem: Problem, footing: Footing) -> Footing:

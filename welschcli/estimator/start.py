@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from welschcli.design.block import Block, Floats
+from welschcli.engines.partitions import in_threads
 from welschcli.estimator.filtering import filterable, remoteness
 from welschcli.estimator.lad import quantile_fit
 from welschcli.estimator.linalg import NormalEquations
@@ -53,14 +54,16 @@ def find_start(problem: Problem, method: str = "auto") -> Start:
     if method == "lad":
         best = search.lad(None, tolerance=1e-9)
     else:
-        starts = [search.lad(weights) for weights in (None, *_filters(sample))]
-        starts += [search.reweight(start, DEFAULT_TAU, WELSCH_STEPS) for start in starts]
-        improved = [search.reweight(start, SCALE_TAU, SCALE_STEPS) for start in starts]
+        # Threads pay only where the work is in BLAS, and not in Python.
+        each = in_threads if len(sample) * problem.layout.slots**2 > 2e7 else map
+        starts = list(each(search.lad, (None, *_filters(sample))))
+        pairs = [(start, steps) for steps in (0, WELSCH_STEPS) for start in starts]
+        improved = list(each(lambda pair: search.improve(*pair), pairs))
         # Rounding must not choose between candidates that are equally good.
         least = min(candidate.scale for candidate in improved)
         best = next(candidate for candidate in improved if candidate.scale <= least * (1 + 1e-7))
     best = search.snap(best)
-    return Start(best.beta, best.scale, search.lad_iterations, sample)
+    return Start(best.beta, best.scale, sum(search.lad_iterations), sample)
 
 
 def _filters(sample: Block) -> list[Floats]:
@@ -80,16 +83,21 @@ class _Search:
 
     def __init__(self, problem: Problem, block: Block) -> None:
         self.problem, self.block = problem, block
-        self.lad_iterations = 0
+        self.lad_iterations: list[int] = []
 
     def lad(self, weights: Floats | None, tolerance: float = LAD_TOLERANCE) -> _Candidate:
         block = replace(self.block, y=np.clip(self.block.y, -TARGET_LIMIT, TARGET_LIMIT))
         block = block if weights is None else block.reweighted(weights)
         fit = quantile_fit(block, self.problem.terms, tolerance=tolerance)
-        self.lad_iterations += fit.iterations
+        self.lad_iterations.append(fit.iterations)
         return self._judge(fit.beta)
 
-    def reweight(self, candidate: _Candidate, tau: float, steps: int) -> _Candidate:
+    def improve(self, candidate: _Candidate, welsch_steps: int) -> _Candidate:
+        if welsch_steps:
+            candidate = self._reweight(candidate, DEFAULT_TAU, welsch_steps)
+        return self._reweight(candidate, SCALE_TAU, SCALE_STEPS)
+
+    def _reweight(self, candidate: _Candidate, tau: float, steps: int) -> _Candidate:
         """Reweighted least-squares steps, each under the candidate's own M-scale."""
         # LAD puts a level of two rows midway between them, where rounding would pick the side.
         # A nudge towards the target's median picks it in the same way in any order or unit.

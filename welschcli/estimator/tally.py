@@ -4,6 +4,7 @@ A small table keeps every value. A large one keeps a count and a sum in each of 
 bins, under 1% wide, so its size does not grow with the rows.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -67,17 +68,27 @@ class Tally:
     def quartiles_and_mad(self) -> tuple[float, float, float, float]:
         """The three quartiles, and the median absolute deviation from the median."""
         if self.bins is None:
-            ordered = np.sort(self.values)
+            ordered = np.concatenate(self.exact)
+            ordered.sort()
             q1, median, q3 = (_quantile(ordered, share) for share in (0.25, 0.5, 0.75))
-            ordered -= median
-            mad = np.median(np.abs(ordered, out=ordered), overwrite_input=True)
-            return q1, median, q3, float(mad)
+            middle = ((len(ordered) - 1) // 2, len(ordered) // 2)
+            return q1, median, q3, sum(_distance(ordered, median, rank) for rank in middle) / 2
         below = (np.cumsum(self.counts) - self.counts / 2) / self.counts.sum()
         q1, median, q3 = np.interp([0.25, 0.5, 0.75], below, self.values)
         reach = np.sort(np.abs(self.values - median))
         share = np.interp(median + reach, self.values, below)
         share -= np.interp(median - reach, self.values, below)
         return float(q1), float(median), float(q3), float(np.interp(0.5, share, reach))
+
+
+def _distance(ordered: Floats, centre: float, rank: int) -> float:
+    """The distance from `centre` of the given rank, from 0. The nearest values are one run."""
+    starts = range(len(ordered) - rank)
+    turn = bisect_left(
+        starts, True, key=lambda at: ordered[at + rank] - centre >= centre - ordered[at]
+    )
+    runs = starts[max(turn - 1, 0) : turn + 1]
+    return float(min(max(centre - ordered[at], ordered[at + rank] - centre) for at in runs))
 
 
 def _quantile(ordered: Floats, share: float) -> float:

@@ -31,7 +31,7 @@ def record_too_long(source: str, line: int | None = None) -> WelschError:
 
 
 class Decoder:
-    """Chunks that end at line ends. `found` and `guessed` say what the encoding turned out to be."""
+    """Chunks that end at line ends. `found` and `guessed` then tell of the encoding."""
 
     def __init__(self, source: str, encoding: str | None) -> None:
         self.source, self.encoding = source, encoding
@@ -53,14 +53,14 @@ class Decoder:
             ) from error
 
     def _blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
-        block = stream.read(max(CHUNK_BYTES, 4))
+        block = _read(stream)
         encoding = self.encoding or _wide_encoding(block)
         if self.encoding is None and encoding is not None:
             self.found = encoding.upper()
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         while block:
             yield decoder.decode(block).encode() if decoder else block
-            block = stream.read(CHUNK_BYTES)
+            block = _read(stream)
         if decoder:
             yield decoder.decode(b"", final=True).encode()
 
@@ -74,7 +74,7 @@ class Decoder:
                 if first and len(rest) + first.start() > MAX_RECORD_BYTES:
                     raise record_too_long(self.source)
             if end:
-                yield b"".join([rest, memoryview(block)[:end]])
+                yield rest + block[:end]
             rest = block[end:] if end else rest + block
         if rest := rest.removesuffix(b"\x1a"):  # DOS ends a file with this mark.
             yield rest
@@ -103,6 +103,17 @@ class Decoder:
             )
         if re.match(rb'\s*(\[\s*[\[{]|\{\s*"|<\?xml|<!doctype|<html)', head, re.IGNORECASE):
             raise WelschError(f"{self.source} looks like JSON, XML or HTML. Convert it to CSV.")
+
+
+def _read(stream: IO[bytes]) -> bytes:
+    """About a chunk. From a plain file, up to a line end: that saves copying it to cut it there."""
+    size = CHUNK_BYTES
+    if isinstance(stream, io.BufferedReader):
+        start = stream.tell()
+        stream.seek(start + size)
+        size += len(stream.readline(1 << 16))
+        stream.seek(start)
+    return stream.read(size)
 
 
 def lines_of(text: str) -> list[str]:

@@ -56,7 +56,7 @@ def estimates(encoding: Encoding, beta: Floats) -> Floats:
     """Each slot's coefficient in the columns' own units."""
     values = _uncentred(encoding, beta) * _units(encoding)
     values[encoding.anchor] += encoding.target.centre
-    return values
+    return values + 0.0  # never −0
 
 
 def describe(

@@ -10,6 +10,7 @@ import polars as pl
 from welschcli import progress
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.design.screening import DroppedColumn
+from welschcli.engines.partitions import in_threads
 from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
 from welschcli.estimator.inference import (
     InferenceSums,
@@ -154,7 +155,9 @@ def run_fit(prepared: Prepared, *, pictures: bool = False) -> FitResult:
         coefficients=coefficients,
         column_tests=column_tests,
         reference_levels={f.name: f.reference for f in encoding.factors if f.reference is not None},
-        residuals=Residuals(sums.all.summary(unit), sums.inliers.summary(unit)),
+        residuals=Residuals(
+            *in_threads(lambda group: group.summary(unit), (sums.all, sums.inliers))
+        ),
         convexity=convexity,
         outliers=worst[: table.request.top],
         dropped_columns=prepared.dropped_columns,

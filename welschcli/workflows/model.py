@@ -71,7 +71,7 @@ def judge(block: Block, model: Model, inverse: Floats | None) -> Verdicts:
 
 
 def _within_fill(block: Block, model: Model, residuals: Floats, limit: Floats | float) -> Mask:
-    """The rows that plausible values in place of their filled-in ones would bring within the limit."""
+    """The rows that would be within the limit with plausible values for their filled-in ones."""
     encoding = model.encoding
     fills = [
         (slot, model.beta[slot] * (np.array([q.fill.low, q.fill.high]) - q.fill.value) / q.spread)

@@ -1,0 +1,211 @@
+"""Time `welsch` against the floor and its peers, as whole processes, and print Markdown tables.
+
+The floor reads the file with Polars and solves the normal equations. Commands take turns, and each
+figure is a median. The tables are made up: 20 covariates, and 10% of the targets shifted by 50.
+
+Usage: python tests/benchmarks/speed.py [SUITE...] [--repeats N] [--folder DIR] [--ames FILE]
+R's peers need r-cran-robustbase, r-cran-mass, r-cran-data.table and libopenblas0-pthread.
+"""
+
+import argparse
+import importlib.util
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+HERE = Path(__file__).parent
+WELSCH = str(Path(sys.executable).with_name("welsch"))
+COVARIATES = 20
+SLOPES = [-2 + 4 * j / (COVARIATES - 1) for j in range(COVARIATES)]
+
+# Tables are made in other processes: a child's peak memory counts what its parent had.
+CONVERT = """
+import sys, numpy as np, polars as pl
+table, levels = pl.scan_parquet(sys.argv[1]), int(sys.argv[3])
+if levels:
+    level = pl.int_range(pl.len()).hash() % levels
+    table = table.with_columns(shop="s" + level.cast(pl.String), y=pl.col("y") + level / 100)
+table.sink_csv(sys.argv[2], float_precision=6)
+"""
+
+
+def made_up(folder, rows, suffix, levels=0):
+    parquet = folder / f"{rows}.parquet"
+    if not parquet.exists():
+        options = f"-n {rows} -p {COVARIATES} --magnitude 50 --attack aligned".split()
+        subprocess.run([WELSCH, "simulate", *options, "--rows", parquet], check=True)
+    path = parquet if suffix == "parquet" else folder / f"{rows}-{levels}.csv"
+    if not path.exists():
+        subprocess.run([sys.executable, "-c", CONVERT, parquet, path, str(levels)], check=True)
+    return str(path)
+
+
+def welsch(command, path, *options, target="y"):
+    return [WELSCH, command, path, "-t", target, "--format", "json", "-q", *options]
+
+
+def peer(name, path):
+    """The command, or None if the peer is not installed."""
+    if name in ("lmrob", "rlm"):
+        probe = ["Rscript", "-e", "library(robustbase); library(MASS); library(data.table)"]
+        present = (
+            shutil.which("Rscript") and not subprocess.run(probe, capture_output=True).returncode
+        )
+        return ["Rscript", str(HERE / "peer.R"), name, path] if present else None
+    present = name == "floor" or importlib.util.find_spec(name)
+    return [sys.executable, str(HERE / "peer.py"), name, path] if present else None
+
+
+def measure(command):
+    """Seconds, peak GB, and the error of the slopes where the output has them."""
+    with tempfile.TemporaryFile() as output:
+        began = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            sys.exit(f"failed: {command}")
+        output.seek(0)
+        result = json.loads(output.read() or "[]")
+    if isinstance(result, dict):
+        result = [c["estimate"] for c in result.get("coefficients", []) if c["term"][0] == "x"]
+    error = None
+    if len(result) == COVARIATES:
+        error = sum((found - true) ** 2 for found, true in zip(result, SLOPES, strict=True)) ** 0.5
+    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, error
+
+
+def race(title, commands, repeats):
+    """Times and memory are ratios to the first command's, and errors to the least."""
+    runs = {name: [] for name, command in commands.items() if command}
+    for turn in range(repeats):
+        for name, found in runs.items():
+            if turn < 3 or found[0][0] < 10:
+                found.append(measure(commands[name]))
+    medians = {
+        name: (*(statistics.median(run[i] for run in found) for i in (0, 1)), found[0][2])
+        for name, found in runs.items()
+    }
+    base_seconds, base_memory, _ = next(iter(medians.values()))
+    least = min((error for *_, error in medians.values() if error), default=None)
+    print(
+        f"\n| {title} | seconds | ratio | peak GB | ratio |"
+        + " slope error | ratio |" * bool(least)
+    )
+    print("|---" * (7 if least else 5) + "|")
+    for name in commands:
+        if name not in medians:
+            print(f"| {name} | not installed |")
+            continue
+        seconds, memory, error = medians[name]
+        row = (
+            f"| {name} | {seconds:.2f} | {seconds / base_seconds:.2f} | {memory:.2f} | "
+            f"{memory / base_memory:.2f} |"
+        )
+        if least:
+            row += f" {error:.4f} | {error / least:,.2f} |" if error else " | |"
+        print(row, flush=True)
+
+
+def versus_floor(rows, suffix, folder, peers=()):
+    path = made_up(folder, rows, suffix)
+    commands = {"floor": peer("floor", path), "welsch fit": welsch("fit", path)}
+    return f"{rows:,} × 20, {suffix}", commands | {name: peer(name, path) for name in peers}
+
+
+def million(options):
+    for suffix in ("csv", "parquet"):
+        yield versus_floor(10**6, suffix, options.folder)
+
+
+def peers(options):
+    yield versus_floor(10**6, "csv", options.folder, ("sklearn", "rlm", "lmrob", "statsmodels"))
+    yield versus_floor(10**6, "parquet", options.folder, ("sklearn", "statsmodels"))
+
+
+def large(options):
+    for suffix in ("csv", "parquet"):
+        yield versus_floor(10**7, suffix, options.folder)
+
+
+def levels(options):
+    plain, with_text = (made_up(options.folder, 10**6, "csv", count) for count in (0, 500))
+    commands = {
+        "floor, without the column": peer("floor", plain),
+        "welsch fit": welsch("fit", with_text),
+    }
+    yield "1,000,000 × 20 and 500 levels, csv", commands
+
+
+def stream(options):
+    for suffix in ("csv", "parquet"):
+        paths = {
+            f"{rows:,} rows": made_up(options.folder, rows, suffix) for rows in (10**7, 3 * 10**7)
+        }
+        yield (
+            f"--engine stream, {suffix}",
+            {k: welsch("fit", v, "--engine", "stream") for k, v in paths.items()},
+        )
+
+
+def commands(options):
+    tables = {"100,000 × 20, csv": (made_up(options.folder, 10**5, "csv"), "y")}
+    if options.ames:
+        tables["Ames"] = (options.ames, "SalePrice")
+        imports = [sys.executable, "-c", "import numpy, polars, scipy.optimize"]
+        yield (
+            "Ames",
+            {
+                "imports alone": imports,
+                "welsch fit": welsch("fit", options.ames, target="SalePrice"),
+            },
+        )
+    else:
+        print("\nAmes is left out: give --ames FILE.")
+    for title, (path, target) in tables.items():
+        yield (
+            title,
+            {
+                f"welsch {name}": welsch(name, path, target=target)
+                for name in ("fit", "cv-tau", "compare")
+            },
+        )
+
+
+def report(options):
+    path, page = made_up(options.folder, 10**6, "csv"), options.folder / "report.html"
+    yield (
+        "1,000,000 × 20, csv",
+        {"welsch fit": welsch("fit", path), "with --report": welsch("fit", path, "--report", page)},
+    )
+    print(f"\nThe report is {page.stat().st_size / 1e6:.2f} MB.")
+
+
+SUITES = {
+    suite.__name__: suite for suite in (million, peers, large, levels, stream, commands, report)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument(
+        "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; default: all"
+    )
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--folder", type=Path, help="keep the tables here (15 GB for all suites)")
+    parser.add_argument("--ames", help="the path of AmesHousing.csv")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        options.folder = options.folder or Path(scratch)
+        options.folder.mkdir(parents=True, exist_ok=True)
+        for suite in options.suites or list(SUITES)[1:]:
+            for title, contenders in SUITES[suite](options):
+                race(title, contenders, options.repeats)

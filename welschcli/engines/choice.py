@@ -27,10 +27,13 @@ def budget_for(engine: str) -> float:
     return math.inf if engine == "memory" else 0.0
 
 
-def hold(parts: Iterator[Part], budget: float) -> Partitions[Part]:
-    """In memory while the parts fit the budget; if they outgrow it, all of them on disk."""
+def hold(parts: Iterator[Part], budget: float, *, transient: bool) -> Partitions[Part]:
+    """In memory while the parts fit the budget; if they outgrow it, all of them on disk.
+
+    `transient` parts will be dropped as they are encoded.
+    """
     held, size = [], 0.0
-    parts = in_threads(packed, parts) if budget else parts
+    parts = in_threads(packed, parts) if transient and budget else parts
     for part in parts:
         held.append(part)
         # Polars leaves the 16 bytes that locate each string out of its estimate.

@@ -42,17 +42,13 @@ def drain(pieces: list[T]) -> Iterator[T]:
 
 
 def packed(part: Part) -> Part:
-    """The same part, with its scattered float columns side by side in pages of their own.
+    """The same part, with its complete float columns side by side in pages of their own.
 
     NumPy can then view them without a copy, and the system has the pages back the moment that the
     part is dropped, in time for the encoded rows. Polars' allocator would hold on to them.
     """
     cells = part.cells
-    floats = [
-        c
-        for c in cells.get_columns()
-        if c.dtype == pl.Float64 and c.n_chunks() > 1 and not c.has_nulls()
-    ]
+    floats = [c for c in cells.get_columns() if c.dtype == pl.Float64 and not c.has_nulls()]
     if (size := 8 * cells.height * len(floats)) < 1 << 20:
         return part
     pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)

@@ -37,7 +37,7 @@ def m_scale(residuals: Floats, p: int, counts: Floats | None = None, guess: floa
     return float(np.exp(log_scale))
 
 
-def trimmed_scale(tally: Tally, p: int, scale: float) -> float:
+def trimmed_scale(tally: Tally, p: int, scale: float, times: int = 1) -> float:
     """The M-scale again, without the outliers that inflated it.
 
     It is applied a fixed few times: iterated to a fixed point, it implodes on small tables.
@@ -45,7 +45,9 @@ def trimmed_scale(tally: Tally, p: int, scale: float) -> float:
     # Few rows give an uncertain scale, so the trim widens as Student's t does. The M-scale is
     # worth about half as many degrees of freedom as there are.
     trim = TRIM * (1 + (TRIM**2 + 1) / (2 * (tally.counts.sum() - p)))
-    return m_scale(tally.values, p, tally.within(trim * scale), guess=scale) or scale
+    for _ in range(times):
+        scale = m_scale(tally.values, p, tally.within(trim * scale), guess=scale) or scale
+    return scale
 
 
 def clean_residuals(block: Block, beta: Floats, resolution: float) -> Floats:

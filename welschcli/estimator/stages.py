@@ -10,12 +10,13 @@ from welschcli.estimator.escape import escape
 from welschcli.estimator.linalg import whitener
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.scale import m_scale, tally_residuals, trimmed_scale
+from welschcli.estimator.scale import SCALE_TAU, m_scale, tally_residuals, trimmed_scale
 from welschcli.estimator.solver import MAX_ITER, Objective, minimise, standardised
 from welschcli.estimator.start import Start, find_start
 from welschcli.estimator.tally import Tally
 
 MAX_ESCAPES = 12
+MAX_REFINEMENTS = 5
 
 
 @dataclass(frozen=True)
@@ -38,29 +39,65 @@ class Minimum:
 
 
 def find_footing(problem: Problem, method: str = "auto", scale: float | None = None) -> Footing:
-    """The start, and the scale unless it is given.
-
-    Outliers inflate the M-scale, and a start that minimises it deflates it when p/n is large.
-    So it is trimmed, taken again at a pilot fit with twice the default τ, and trimmed twice more.
-    """
+    """The start, and the scale unless it is given."""
     start = find_start(problem, method)
     residuals = tally_residuals(problem, start.beta, start.scale or 1.0)
     if scale is not None:
         return Footing(start, residuals, start.beta, scale)
+    footing = _with_scale(problem, start, residuals)
+    if method == "lad":
+        return replace(footing, beta=start.beta, metric=None)
+    if len(start.sample) < problem.n and _hangs_on_the_scale(problem, footing):
+        start, residuals = _start_on_all_rows(problem, start, residuals)
+        footing = _with_scale(problem, start, residuals, tolerance=1e-3 / np.sqrt(problem.n))
+    return footing
+
+
+def _with_scale(problem: Problem, start: Start, residuals: Tally, tolerance: float = 0) -> Footing:
+    """Outliers inflate the M-scale, and a start that minimises it deflates it when p/n is large.
+    So it is trimmed, taken again at a pilot fit with twice the default τ, and trimmed twice more.
+    """
     scale = m_scale(residuals.values, problem.p, residuals.counts, guess=start.scale)
     if scale == 0:
         return Footing(start, residuals, start.beta, 0.0)
-
     scale = trimmed_scale(residuals, problem.p, scale)
     objective = Objective(problem, Welsch(2 * DEFAULT_TAU), scale)
     metric = _metric_without_a_pass(objective, start)
-    pilot = minimise(objective, start.beta, metric=metric, tolerance=rough_tolerance(objective))
-    at_pilot = tally_residuals(problem, pilot.point.beta, scale)
-    for _ in range(2):
-        scale = trimmed_scale(at_pilot, problem.p, scale)
-    if method == "lad":
-        return Footing(start, residuals, start.beta, scale)
+    pilot = minimise(
+        objective, start.beta, metric=metric, tolerance=tolerance or rough_tolerance(objective)
+    )
+    scale = trimmed_scale(
+        tally_residuals(problem, pilot.point.beta, scale), problem.p, scale, times=2
+    )
     return Footing(start, residuals, pilot.point.beta, scale, pilot.metric)
+
+
+def _hangs_on_the_scale(problem: Problem, footing: Footing) -> bool:
+    """Whether the pilot is farther from the default fit than chance would put it.
+
+    Under symmetric noise it is not, and a slightly different scale changes nothing. Under skewed
+    noise it is, and the luck of the start's sample would show in the coefficients.
+    """
+    if footing.metric is None:
+        return False  # An exact fit has no pilot.
+    pull = Objective(problem, Welsch(), footing.scale).at(footing.beta).pull @ footing.metric
+    return bool(np.linalg.norm(pull) * np.sqrt(problem.n) > 0.3 * (np.sqrt(problem.p) + 3))
+
+
+def _start_on_all_rows(problem: Problem, start: Start, residuals: Tally) -> tuple[Start, Tally]:
+    """Go on lowering the start's M-scale on the whole table, until the sample leaves no trace."""
+    beta, metric, before = start.beta, None, np.inf
+    for _ in range(MAX_REFINEMENTS):
+        scale = m_scale(residuals.values, problem.p, residuals.counts, guess=start.scale)
+        if scale == 0 or abs(before / scale - 1) < 0.05 / np.sqrt(problem.n):
+            break
+        objective = Objective(problem, Welsch(SCALE_TAU), scale)
+        solution = minimise(
+            objective, beta, metric=metric, tolerance=0.02 / np.sqrt(problem.n), max_iter=50
+        )
+        beta, metric, before = solution.point.beta, solution.metric, scale
+        residuals = tally_residuals(problem, beta, scale)
+    return replace(start, beta=beta, scale=scale), residuals
 
 
 def _metric_without_a_pass(objective: Objective, start: Start) -> Floats | None:

@@ -58,7 +58,8 @@ def _from_pandas(column: Any) -> Any:
 
 
 def read_columnar(source: Source, budget: float) -> Iterator[Part]:
-    """The whole file at once if its values fit in `budget` bytes, and in batches otherwise."""
+    """Polars is the quicker reader, but takes a row group whole. So a Parquet file whose values
+    exceed `budget` bytes goes through PyArrow, which can read a group in batches."""
     for frame in _frames(source, budget):
         yield from frame_parts(frame, source.name)
 
@@ -78,9 +79,12 @@ def _frames(source: Source, budget: float) -> Iterator[pl.DataFrame]:
     with source.open() as stream, _intact(source):
         if source.form == "parquet" and budget > 0:
             scan = pl.scan_parquet(source.path or stream, glob=False, hive_partitioning=False)
-            cells = scan.select(pl.len()).collect().item() * len(scan.collect_schema())
-            if 8 * cells <= budget:
-                yield scan.collect()
+            rows, columns = scan.select(pl.len()).collect().item(), len(scan.collect_schema())
+            if 8 * rows * columns <= budget:
+                size = rows_a_part(columns)
+                yield from (
+                    scan.collect_batches(chunk_size=size) if rows > size else [scan.collect()]
+                )
                 return
         import pyarrow as pa
 

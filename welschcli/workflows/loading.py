@@ -117,7 +117,11 @@ class Table:
 
         progress.report("Reading")
         budget = budget_for(running.engine)
-        self.parts = hold(watched(self.reader.parts(as_text, budget)), budget)
+        self.parts = hold(
+            watched(self.reader.parts(as_text, budget)),
+            budget,
+            transient=not self.request.keep_cells,
+        )
 
     def _survey(self, names: list[str]) -> dict[str, Evidence]:
         progress.report("Finding the columns' types")

@@ -73,14 +73,10 @@ def short(text: str, width: int) -> str:
 
 
 def _tick(value: float, _: object) -> str:
-    for size, suffix in ((1e12, ""), (1e9, "G"), (1e6, "M"), (1e4, "k")):
-        if abs(value) >= size:
-            return (
-                f"{value:.6g}"
-                if not suffix
-                else f"{value / min(size, 1e9) * (10 if suffix == 'k' else 1):.8g}{suffix}"
-            )
-    return f"{round(value, 12) + 0.0:.6g}"
+    for least, unit, suffix in ((1e9, 1e9, "G"), (1e6, 1e6, "M"), (1e4, 1e3, "k")):
+        if least <= abs(value) < 1e12:
+            return f"{value / unit:.10g}{suffix}"
+    return f"{value + 0.0:.10g}"
 
 
 def label_axes(axes: Axes, x: str, y: str | None) -> None:

@@ -1,0 +1,186 @@
+"""Good manners in a shell, through real processes."""
+
+import contextlib
+import os
+import pty
+import resource
+import signal
+import subprocess
+import time
+
+import pytest
+
+from helpers import CASES, HOUSING, WELSCH, line, run
+
+FIT = ("fit", HOUSING, "-t", "SalePrice")
+
+
+def start(*arguments, **options):
+    return subprocess.Popen(
+        [WELSCH, *map(str, arguments)], **{"stderr": subprocess.PIPE, **options}
+    )
+
+
+def wait_until(condition):
+    for _ in range(60_000):
+        if condition():
+            return
+        time.sleep(0.001)
+    raise AssertionError("it never happened")
+
+
+def on_terminal(*arguments, env, feed=None):
+    """All that a terminal is sent. With `feed`, input is held back until progress shows."""
+    ours, theirs = pty.openpty()
+    environment = {k: v for k, v in os.environ.items() if k != "NO_COLOR"} | {"TERM": "xterm"} | env
+    process = start(
+        *arguments, stdin=subprocess.PIPE, stdout=theirs, stderr=theirs, env=environment
+    )
+    os.close(theirs)
+    shown = b""
+    with contextlib.suppress(OSError):
+        while chunk := os.read(ours, 4096):
+            shown += chunk
+            if feed and b" s " in shown:
+                process.stdin.write(feed)
+                process.stdin.close()
+                feed = None
+    os.close(ours)
+    assert process.wait() == 0
+    return shown.decode()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code"),
+    [
+        ((*FIT, "-q"), 0),
+        ((*FIT, "-q", "--rows", "-"), 0),
+        (("check", *FIT[1:], "-q", "--rows", "-"), 1),
+        (("check", *FIT[1:], "-q", "--format", "json"), 1),
+        (("simulate", "-n", 500_000), 0),
+        (("--help",), 0),
+    ],
+)
+def test_a_closed_pipe_is_met_in_silence_and_keeps_the_exit_code(arguments, code):
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = start(*arguments, stdout=writer)
+    os.close(writer)
+    assert (process.communicate()[1], process.returncode) == (b"", code)
+
+
+def test_a_closed_standard_error_does_not_change_the_outcome():
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = start("check", *FIT[1:], stdout=subprocess.PIPE, stderr=writer)
+    os.close(writer)
+    assert b"FAILED" in process.communicate()[0]
+    assert process.returncode == 1
+
+
+def test_ctrl_c_while_reading_is_exit_130():
+    process = start("fit", "-", "-t", "y", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    process.stdin.write(b"x,y\n" + b"1,2\n" * 100_000)  # Returns only once it is being read.
+    process.stdin.flush()
+    process.send_signal(signal.SIGINT)
+    assert (*process.communicate(), process.returncode) == (b"", b"", 130)
+
+
+@pytest.mark.parametrize(
+    ("sent", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
+def test_a_run_stopped_while_writing_leaves_the_earlier_file(save, tmp_path, sent, code):
+    earlier = save("earlier", "rows.csv")
+    process = start("simulate", "-n", 50_000_000, "--rows", earlier)
+
+    def is_writing():
+        with contextlib.suppress(OSError):
+            return any(path.stat().st_size > 1000 for path in tmp_path.iterdir())
+
+    wait_until(is_writing)
+    process.send_signal(sent)
+    assert (process.communicate()[1], process.returncode) == (b"", code)
+    assert earlier.read_text() == "earlier"
+    assert sent == signal.SIGKILL or list(tmp_path.iterdir()) == [earlier]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="this system has no /dev/full")
+def test_a_full_standard_output_is_exit_2():
+    with open("/dev/full", "w") as full:
+        process = start(*FIT, "-q", stdout=full)
+    assert b"No space left" in process.communicate()[1]
+    assert process.returncode == 2
+
+
+@pytest.mark.parametrize(
+    "options", [("--rows", "rows.csv"), ("--rows", "rows.parquet"), ("--engine", "stream")]
+)
+def test_running_out_of_room_is_exit_2_and_loses_nothing(save, tmp_path, options):
+    earlier = save("earlier", options[1])
+    done = run(
+        *FIT,
+        *options,
+        code=2,
+        cwd=tmp_path,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
+    )
+    assert "Cannot write" in done.err
+    assert (earlier.read_text(), list(tmp_path.iterdir())) == ("earlier", [earlier])
+
+
+@pytest.mark.parametrize("option", ["--rows", "--save-model", "--report", "--out"])
+def test_an_unwritable_path_is_found_before_any_input_is_read(save, option):
+    process = start(
+        "fit", "-", "-t", "y", option, save("a file") / "below.csv", stdin=subprocess.PIPE
+    )
+    assert process.wait(60) == 2
+    assert b"Cannot write" in process.communicate()[1]
+
+
+def test_an_input_is_never_overwritten_under_any_name(save, tmp_path):
+    text = line().write_csv()
+    source = save(text, "rows.csv")
+    (tmp_path / "soft.csv").symlink_to(source)
+    (tmp_path / "hard.csv").hardlink_to(source)
+    for options in (("--rows", "soft.csv"), ("--report", "hard.csv"), ("--out", ".")):
+        assert "is an input" in run("fit", source, "-t", "y", *options, code=2, cwd=tmp_path).err
+    with source.open() as stdin:
+        process = start("fit", "-", "-t", "y", "--rows", source, stdin=stdin)
+    assert b"is an input" in process.communicate()[1]
+    model = save("{}", "model.json")
+    assert "is an input" in run("check", source, "--model", model, "--junit", model, code=2).err
+    assert source.read_text() == text
+
+
+def test_a_folder_of_other_files_is_never_replaced(save, tmp_path):
+    save("mine", "keep.txt")
+    assert "not a folder of rows" in run(*FIT, "--rows", f"{tmp_path}/", code=2).err
+
+
+def test_nothing_is_written_unasked_and_pipes_get_no_colour(tmp_path):
+    done = run(*FIT, cwd=tmp_path, env={"TMPDIR": str(tmp_path)})
+    assert not list(tmp_path.iterdir())
+    assert "\x1b" not in done.out + done.err
+    assert "note:" in done.err
+    assert "note:" not in done.out
+
+
+def test_a_terminal_gets_colour_unless_it_declines():
+    assert "\x1b[1m" in on_terminal(*FIT, env={})
+    shown = on_terminal(*FIT, "-q", env={"NO_COLOR": "1"})
+    assert "Worst rows" in shown
+    assert "\x1b" not in shown
+
+
+def test_a_terminal_sees_progress_during_a_wait():
+    assert "Worst rows" in on_terminal(
+        "fit", "-", "-t", "SalePrice", env={}, feed=HOUSING.read_bytes()
+    )
+
+
+def test_an_ascii_locale():
+    env = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    arguments = ("fit", CASES / "cp1252-semicolon.csv", "-t", "y", "-x", "größe")
+    assert "tau 0.2245" in run(*arguments, env=env).stdout.decode("ascii")
+    assert "größe" in run(*arguments, "--format", "csv", env=env).out
+    assert "median cross-validation" in run("--help", env=env).out

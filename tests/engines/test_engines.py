@@ -1,0 +1,235 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+import polars as pl
+import pytest
+from distributed import Client
+
+import welschcli
+from welschcli import WelschError, progress
+from welschcli.engines.choice import free_memory
+
+from helpers import run, said, shops, strict_json, vector
+
+ROWS = 300_000
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Three files, with the first quarter of the rows corrupt."""
+    table = shops(ROWS, levels=40, outliers=0).with_columns(
+        pl.col("y") + (pl.int_range(pl.len()) < ROWS // 4) * (40 + 5 * pl.col("a").abs()),
+        key=pl.int_range(pl.len()),
+    )
+    path = tmp_path_factory.mktemp("table")
+    for index, piece in enumerate(table.iter_slices(ROWS // 3)):
+        piece.write_parquet(path / f"{index}.parquet", row_group_size=30_000)
+    return path
+
+
+@pytest.fixture(scope="module")
+def in_memory(folder):
+    return welschcli.fit(folder, "y", id="key", engine="memory")
+
+
+def assert_agree(result, expected):
+    assert np.abs((vector(result) - vector(expected)) / vector(expected, "std_error")).max() < 0.05
+    assert vector(result, "std_error") == pytest.approx(vector(expected, "std_error"), rel=1e-4)
+    assert result.row_counts == expected.row_counts
+    assert [(o.row, o.id) for o in result.outliers] == [(o.row, o.id) for o in expected.outliers]
+    assert result.residuals.all.q1 == pytest.approx(expected.residuals.all.q1, rel=2e-3)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two worker processes, on loopback."""
+    port, quiet = (
+        free_port(),
+        {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path},
+    )
+    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", str(port), *local], **quiet)]
+    processes += [
+        subprocess.Popen(
+            [*dask, "worker", address, "--no-nanny", "--nthreads", "1", *local], **quiet
+        )
+        for _ in "ab"
+    ]
+    try:
+        with Client(address, timeout=90, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def at_step(step, action):
+    def listen(name, share):
+        if name == step:
+            action()
+
+    return progress.listener.set(listen)
+
+
+def test_a_corrupt_head_does_not_mislead_the_start(in_memory):
+    assert in_memory.row_counts.outliers == pytest.approx(ROWS // 4, abs=200)
+    assert vector(in_memory)[1] == pytest.approx(2, abs=0.01)
+
+
+def test_streaming_agrees_and_leaves_no_file(folder, in_memory, tmp_path, monkeypatch):
+    pl.read_parquet(folder).write_csv(tmp_path / "table.csv")
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    for source in (folder, tmp_path / "table.csv"):
+        result = welschcli.fit(
+            source, "y", id="key", engine="stream", rows=tmp_path / "rows.parquet"
+        )
+        assert_agree(result, in_memory)
+        assert pl.read_parquet(tmp_path / "rows.parquet")["welsch_status"].equals(
+            in_memory.rows["welsch_status"]
+        )
+        assert "histogram" in said(result, "binned")
+        assert not list(scratch.iterdir())
+
+
+def test_every_command_streams(small_pieces):
+    table, model = shops(), welschcli.fit(shops(seed=1), "y")
+    for job, figure in (
+        (
+            lambda engine: welschcli.check(table, model=model, engine=engine),
+            lambda r: r.rows["welsch_z"],
+        ),
+        (
+            lambda engine: welschcli.predict(table, model, engine=engine),
+            lambda r: r.rows["welsch_fitted"],
+        ),
+        (
+            lambda engine: welschcli.cv_tau(table, "y", engine=engine),
+            lambda r: [p.score for p in r.grid],
+        ),
+        (
+            lambda engine: welschcli.compare(table, "y", engine=engine),
+            lambda r: vector(r.methods[1]),
+        ),
+    ):
+        assert list(figure(job("stream"))) == pytest.approx(list(figure(job("memory"))))
+
+
+def test_auto_streams_what_would_not_fit_and_says_so(folder, in_memory, monkeypatch):
+    assert welschcli.fit(shops(), "y").engine == "memory"
+    monkeypatch.setattr("welschcli.engines.choice.free_memory", lambda: 30e6)
+    result = welschcli.fit(folder, "y", id="key")
+    assert result.engine == "stream"
+    assert "--engine stream" in said(result, "engine")
+    assert_agree(result, in_memory)
+
+
+@pytest.mark.parametrize(
+    "limit", ["memory.max", "job/memory.max", "memory/job/step/memory.limit_in_bytes"]
+)
+def test_free_memory_minds_container_limits(tmp_path, limit):
+    files = {
+        "proc/meminfo": "MemTotal: 99 kB\nMemAvailable: 8388608 kB\n",
+        "proc/self/cgroup": "0::/job/step\n",
+    }
+    files["sys/fs/cgroup/job/step/memory.max"] = "max\n"
+    for expected in (8 << 30, (1024 - 300) << 20):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+        assert free_memory(tmp_path) == expected
+        files[f"sys/fs/cgroup/{limit}"] = f"{1 << 30}\n"
+
+
+def test_a_cluster_agrees_even_when_a_worker_is_killed(folder, in_memory, cluster, tmp_path):
+    address, (_, victim, _) = cluster
+    options = {"id": "key", "engine": "dask", "scheduler": address}
+    whole = welschcli.fit(folder, "y", rows=tmp_path / "rows", **options)
+    assert_agree(whole, in_memory)
+    assert len(list((tmp_path / "rows").iterdir())) == 3
+    assert pl.read_parquet(tmp_path / "rows")["welsch_status"].equals(
+        in_memory.rows["welsch_status"]
+    )
+    assert whole.rows["welsch_status"].equals(in_memory.rows["welsch_status"])
+    assert welschcli.check(folder, model=whole, **options).row_counts.outliers == pytest.approx(
+        ROWS // 4, abs=200
+    )
+
+    token = at_step("Fitting", lambda: victim.send_signal(signal.SIGKILL))
+    try:
+        assert welschcli.fit(folder, "y", **options).to_dict() == whole.to_dict()
+    finally:
+        progress.listener.reset(token)
+    assert victim.wait(5) == -signal.SIGKILL
+
+
+def test_losing_the_scheduler_is_a_clear_error(folder, cluster):
+    address, (scheduler, *_) = cluster
+    token = at_step("Fitting", lambda: (scheduler.kill(), time.sleep(0.2)))
+    try:
+        with pytest.raises(WelschError, match="cluster cannot finish"):
+            welschcli.fit(folder, "y", scheduler=address)
+    finally:
+        progress.listener.reset(token)
+
+
+def test_without_a_scheduler_a_local_cluster_starts(folder, in_memory):
+    done = run(
+        "fit", folder, "-t", "y", "--id", "key", "--engine", "dask", "--format", "json", "-q"
+    )
+    document = strict_json(done.out)
+    assert (document["engine"], done.err) == ("dask", "")
+    assert [item["estimate"] for item in document["coefficients"]] == pytest.approx(
+        vector(in_memory), abs=1e-6
+    )
+
+
+def test_an_unreachable_scheduler_is_exit_2(folder):
+    done = run(
+        "fit",
+        folder,
+        "-t",
+        "y",
+        "--engine",
+        "dask",
+        "--scheduler",
+        f"tcp://127.0.0.1:{free_port()}",
+        code=2,
+    )
+    assert done.err.count("\n") == 1
+    assert "Cannot reach" in done.err
+
+
+def test_a_missing_extra_is_exit_2(folder, save, tmp_path):
+    save("raise ImportError", "distributed.py")
+    done = run(
+        "fit",
+        folder,
+        "-t",
+        "y",
+        "--engine",
+        "dask",
+        code=2,
+        env={"PYTHONPATH": os.fspath(tmp_path)},
+    )
+    assert ".[dask]" in done.err
+
+
+def test_dask_takes_only_parquet(save):
+    with pytest.raises(WelschError, match="--engine stream"):
+        welschcli.fit(save(shops().write_csv()), "y", engine="dask")

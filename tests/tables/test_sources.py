@@ -132,7 +132,7 @@ def test_process_substitution():
 
 
 def two_gigabytes():
-    resource.setrlimit(resource.RLIMIT_DATA, (2 << 30, 2 << 30))
+    resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,16 @@ The file has no name, so the system removes it however the process ends. Frames 
 Arrow IPC and arrays as raw buffers; each piece is mapped only while it is in use.
 """
 
+import io
 import mmap
 import pickle
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import polars as pl
 
 from welschcli.engines.partitions import Partitions, in_threads
 from welschcli.errors import WelschError
@@ -23,7 +26,31 @@ ALIGNMENT = 64
 
 class _Record(NamedTuple):
     start: int
-    buffers: list[slice]  # from the start; the first is the pickle, the rest are its arrays
+    outline: bytes  # the piece as a pickle, less its frames and arrays
+    frames: list[slice]  # these and the arrays are counted from the start
+    arrays: list[slice]
+    length: int
+
+
+class _Pickler(pickle.Pickler):
+    """Sets frames aside for Arrow to write. Polars' own pickles are copied each way."""
+
+    frames: list[pl.DataFrame]
+
+    def persistent_id(self, item: object) -> int | None:
+        if not isinstance(item, pl.DataFrame):
+            return None
+        self.frames.append(item)
+        return len(self.frames) - 1
+
+
+class _Unpickler(pickle.Unpickler):
+    frames: list[memoryview]
+
+    def persistent_load(self, index: int) -> pl.DataFrame:
+        import pyarrow.ipc
+
+        return pl.DataFrame(pyarrow.ipc.open_stream(self.frames[index]).read_all())
 
 
 class Spilled(Partitions[T]):
@@ -47,26 +74,45 @@ class Spilled(Partitions[T]):
 
     def _store(self, piece: T) -> _Record:
         arrays: list[pickle.PickleBuffer] = []
-        outline = pickle.dumps(piece, protocol=5, buffer_callback=arrays.append)
+        pickler = _Pickler(outline := io.BytesIO(), 5, buffer_callback=arrays.append)
+        pickler.frames = []
+        pickler.dump(piece)
         with _needing_space():
-            record = _Record(self._align(mmap.ALLOCATIONGRANULARITY), [])
-            for buffer in [memoryview(outline), *(array.raw() for array in arrays)]:
-                start = self._align(ALIGNMENT) - record.start
-                record.buffers.append(slice(start, start + self._file.write(buffer)))
+            start = self._align(mmap.ALLOCATIONGRANULARITY)
+
+            def append(write: Callable[[Any], object], item: Any) -> slice:
+                first = self._align(ALIGNMENT)
+                write(item)
+                return slice(first - start, self._file.tell() - start)
+
+            frame_spans = [append(self._write_frame, frame) for frame in pickler.frames]
+            array_spans = [append(self._file.write, array.raw()) for array in arrays]
+            length = append(self._file.write, b"\0").stop  # An empty stretch cannot be mapped.
             self._file.flush()
-        return record
+        return _Record(start, outline.getvalue(), frame_spans, array_spans, length)
+
+    def _write_frame(self, frame: pl.DataFrame) -> None:
+        import pyarrow.ipc
+
+        table = frame.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
+        with pyarrow.ipc.new_stream(self._file, table.schema) as writer:
+            writer.write_table(table)
 
     def _align(self, multiple: int) -> int:
         self._file.write(bytes(-self._file.tell() % multiple))
         return self._file.tell()
 
     def _load(self, record: _Record) -> T:
-        length = record.buffers[-1].stop
         view = memoryview(
-            mmap.mmap(self._file.fileno(), length, offset=record.start, access=mmap.ACCESS_READ)
+            mmap.mmap(
+                self._file.fileno(), record.length, offset=record.start, access=mmap.ACCESS_READ
+            )
         )
-        outline, *arrays = (view[span] for span in record.buffers)
-        return pickle.loads(outline, buffers=arrays)
+        unpickler = _Unpickler(
+            io.BytesIO(record.outline), buffers=[view[span] for span in record.arrays]
+        )
+        unpickler.frames = [view[span] for span in record.frames]
+        return unpickler.load()
 
 
 @contextmanager

@@ -1,5 +1,4 @@
-"""Linear algebra on Gram matrices, with NumPy alone: importing scipy.linalg would cost a small
-fit more time than it saves."""
+"""Linear algebra on Gram matrices."""
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from welschcli.design.block import Floats, Ints, Layout
 COLLINEAR = 1e-11
 # The least share that double precision can still tell from nothing.
 RESOLVABLE = 1e-14
+TRACE = 1e-9
 PANEL = 96
 
 
@@ -42,6 +42,14 @@ def _cholesky_in_order(matrix: Floats, tolerance: float) -> tuple[Floats, Ints]:
     return factor[np.ix_(kept, kept)], kept
 
 
+def _inverse_triangle(factor: Floats) -> Floats:
+    if len(factor) < 1000:
+        return np.linalg.inv(factor)  # Importing SciPy's would take longer than it saves.
+    from scipy.linalg.lapack import dtrtri
+
+    return dtrtri(factor, lower=True)[0]
+
+
 def independent(gram: Floats, terms: Ints) -> Ints:
     """The terms that are not combinations of earlier ones, in the order given."""
     return terms[_cholesky_in_order(_unit_diagonal(gram, terms)[0], COLLINEAR)[1]]
@@ -52,29 +60,37 @@ def whitener(gram: Floats, terms: Ints) -> Floats:
     matrix, size = _unit_diagonal(gram, terms)
     factor, kept = _cholesky_in_order(matrix, RESOLVABLE)
     result = np.zeros((len(gram), len(kept)))
-    result[terms[kept]] = np.linalg.inv(factor).T / size[kept, None]
+    result[terms[kept]] = _inverse_triangle(factor).T / size[kept, None]
     return result
 
 
 class NormalEquations:
-    """Solves Gβ = b on the given terms, also where weights have left G nearly singular."""
+    """Solves Gβ = b on the given terms, also where weights have left G nearly singular.
 
-    def __init__(self, gram: Floats, terms: Ints, layout: Layout) -> None:
+    G is `gram`, plus a trace of `floor` if that is given.
+    """
+
+    def __init__(
+        self, gram: Floats, terms: Ints, layout: Layout, floor: Floats | None = None
+    ) -> None:
         # One factor's levels share no row, so their block is diagonal. Eliminating the largest
         # factor first keeps the cost linear in its levels.
         first = layout.spans[-1].start if layout.spans else layout.slots
-        self._terms = np.sort(terms)
-        self._split = split = int(np.searchsorted(self._terms, first))
-        head, tail = self._terms[:split], self._terms[split:]
-        matrix, head_size = _unit_diagonal(gram, head)
-        tail_size = np.sqrt(np.where(gram[tail, tail] > 0, gram[tail, tail], 1.0))
-        self._size = np.concatenate([head_size, tail_size])
-        self._cross = gram[np.ix_(head, tail)] / head_size[:, None] / tail_size
-        self._reduced = matrix - self._cross @ self._cross.T + 10 * RESOLVABLE * np.eye(split)
+        self._terms = terms = np.sort(terms)
+        self._split = split = int(np.searchsorted(terms, first))
+
+        def entries(rows: Ints, columns: Ints) -> Floats:
+            return gram[rows, columns] + (0 if floor is None else TRACE * floor[rows, columns])
+
+        diagonal = entries(terms, terms)
+        self._size = size = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+        top = entries(terms[:split, None], terms) / size[:split, None] / size
+        self._cross = cross = top[:, split:]
+        self._reduced = top[:, :split] - cross @ cross.T + 10 * RESOLVABLE * np.eye(split)
 
     def solve(self, right: Floats) -> Floats:
         head, tail = np.split(right[self._terms] / self._size, [self._split])
-        head = np.linalg.solve(self._reduced, head - self._cross @ tail)
+        solved = np.linalg.solve(self._reduced, head - self._cross @ tail)
         solution = np.zeros(len(right))
-        solution[self._terms] = np.concatenate([head, tail - head @ self._cross]) / self._size
+        solution[self._terms] = np.concatenate([solved, tail - solved @ self._cross]) / self._size
         return solution

@@ -128,10 +128,12 @@ class _Search:
 
     def _least_squares(self, candidate: _Candidate, weights: Floats) -> _Candidate:
         problem, block = self.problem, self.block
-        # The trace of the design holds still any direction in which all weights have vanished.
-        gram = block.gram(weights) + 1e-9 * problem.tame
+        # A trace of the design holds still any direction in which all weights have vanished.
+        equations = NormalEquations(
+            block.gram(weights), problem.terms, problem.layout, problem.tame
+        )
         pull = block.project(weights * block.residuals(candidate.beta))
-        step = NormalEquations(gram, problem.terms, problem.layout).solve(pull)
+        step = equations.solve(pull)
         return self._judge(candidate.beta + step, candidate.scale)
 
     def _judge(self, beta: Floats, guess: float = 0.0) -> _Candidate:

@@ -36,8 +36,9 @@ def fit_settings(result: FitResult) -> str:
     terms = counted(len(result.coefficients), "term")
     if result.exact_fit:
         return f"{terms}, an exact fit"
+    r_squared = UNDEFINED if result.r_squared is None else f"{result.r_squared:.3f}"
     return (
-        f"{terms}, robust R² {figure(result.r_squared, 3)}, scale {figure(result.scale)}, "
+        f"{terms}, robust R² {r_squared}, scale {figure(result.scale)}, "
         f"τ {figure(result.tau)} ({result.efficiency:.0%} efficiency)"
     )
 

@@ -1,5 +1,6 @@
 """Typed tables as parts: Parquet, Arrow IPC, and frames that are already in memory."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -72,12 +73,15 @@ def _intact(source: Source) -> Iterator[None]:
     except (WelschError, MemoryError):
         raise
     except (Exception, pl.exceptions.PanicException) as error:
+        if "Cannot allocate memory" in str(error):
+            raise MemoryError from error
         raise source.damaged("Parquet" if source.form == "parquet" else "Arrow", error) from error
 
 
 def _frames(source: Source, budget: float) -> Iterator[pl.DataFrame]:
     with source.open() as stream, _intact(source):
-        if source.form == "parquet" and budget > 0:
+        if source.form == "parquet" and stream.seek(0, io.SEEK_END) < budget:
+            stream.seek(0)
             scan = pl.scan_parquet(source.path or stream, glob=False, hive_partitioning=False)
             rows, columns = scan.select(pl.len()).collect().item(), len(scan.collect_schema())
             if 8 * rows * columns <= budget:

@@ -30,6 +30,9 @@ class Judge:
     def __post_init__(self) -> None:
         self._kinds = {name: _kind(found) for name, found in self.evidence.items()}
         self._marks = {_own_mark(self.evidence[name]) for name in self._of_kind("number")} - {None}
+        # Amounts in dollars and pounds are written with a decimal point.
+        units = {_unit(self.evidence[name]) for name in self._of_kind("number")}
+        self._marks = self._marks or ({"."} if units & {"$", "£"} else set())
         self._orders = {_own_order(self.evidence[name]) for name in self._of_kind("date")} - {None}
 
     def _of_kind(self, kind: Kind) -> list[str]:
@@ -52,7 +55,7 @@ class Judge:
         unit = _unit(self.evidence[name])
         if unit:
             self._remark(f"the unit {quoted(unit)}", name)
-        decimal = self.reading.decimal or self._decimal(name, unit, known)
+        decimal = self.reading.decimal or self._decimal(name, known)
         if decimal == "," and self.reading.decimal is None:
             self._remark("decimal commas", name)
         return Notation(kind, decimal, unit)
@@ -60,7 +63,7 @@ class Judge:
     def _remark(self, what: str, name: str) -> None:
         self.remarks.setdefault(what, []).append(name)
 
-    def _decimal(self, name: str, unit: str, known: Notation | None) -> str:
+    def _decimal(self, name: str, known: Notation | None) -> str:
         evidence = self.evidence[name]
         styles = _styles(evidence)
         if min(styles[POINT], styles[COMMA]) > max(1, (1 - MOSTLY) * styles.total()):
@@ -69,34 +72,36 @@ class Judge:
                 "Give --decimal, "
                 "and the other cells count as missing; or --categorical if it holds codes."
             )
-        if own := _own_mark(evidence):
-            if own == "." and (styles[COMMA_OR_GROUP] or "comma" in evidence.examples):
-                self._remark("thousands marks", name)
-            return own
-        if not (styles[POINT_OR_GROUP] or styles[COMMA_OR_GROUP]):
-            return "."
-        cell = evidence.examples.get("comma") or evidence.examples.get(POINT_OR_GROUP)
-        doubt = f"In column {quoted(name)}, the mark in {quoted(cell or '1.234')}"
-        commas = styles[COMMA_OR_GROUP] > 0
+        mark = _own_mark(evidence)
+        if mark is None and (styles[POINT_OR_GROUP] or styles[COMMA_OR_GROUP]):
+            mark = self._unclear_mark(name, known, "," if styles[COMMA_OR_GROUP] else ".")
+        if mark is not None and ("comma" if mark == "." else "point") in evidence.examples:
+            self._remark("thousands marks", name)
+        return mark or "."
+
+    def _unclear_mark(self, name: str, known: Notation | None, seen: str) -> str:
+        """The decimal mark of a column in which every `seen` mark has three digits after it."""
+        is_european = ";" in self.delimiters
         if len(self._marks) == 1:
             mark = str(next(iter(self._marks)))
-            # Nearly always right, unless the other mark is really one column's own habit.
-            if commas == (mark == "."):
-                self._remark("thousands marks", name)
-            if commas or mark == "." or "," not in self.delimiters:
-                return mark
-        elif known is not None and not (commas and ";" in self.delimiters):
-            return known.decimal if commas or ";" in self.delimiters else "."
-        elif (not commas and ";" not in self.delimiters) or (commas and unit in ("$", "£")):
-            return "."
-        elif commas and not self.delimiters & {",", ";"}:
+            # Commas in a comma-separated file may be one column's lists, and not the locale.
+            sure = mark == seen or mark == "." or "," not in self.delimiters
+        elif known is not None and seen == "," and not is_european:
+            mark, sure = known.decimal, True
+        elif seen == ".":
+            mark, sure = known.decimal if known and is_european else ".", not is_european
+        else:
+            mark, sure = "," if is_european else ".", False
+        if sure:
+            return mark
+        cell = self.evidence[name].examples.get("comma" if seen == "," else "point", f"1{seen}234")
+        doubt = f"In column {quoted(name)}, the mark in {quoted(cell)}"
+        if not self.delimiters & {",", ";"}:
             raise WelschError(
                 f"{doubt} could be a decimal comma or a thousands mark. "
-                "Say which with --decimal , or --decimal ."
+                "Say which with --decimal ',' or --decimal '.'."
             )
-        else:
-            mark = "," if commas and ";" in self.delimiters else "."
-        read_as = "the decimal mark" if commas == (mark == ",") else "a thousands mark"
+        read_as = "the decimal mark" if mark == seen else "a thousands mark"
         other = "." if mark == "," else ","
         self.notices.warn(
             "ambiguous-number", f"{doubt} was read as {read_as}. If not, give --decimal '{other}'."

@@ -26,7 +26,7 @@ _DRESSED = (
     rf"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?\.?|[.,][0-9]+){_EXPONENT})"
     rf"(?P<inner>[-)])? ?(?P<after>{_UNIT})?(?P<close>\))?$"
 )
-_EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
 def _valid(decimal: str) -> str:
@@ -37,6 +37,15 @@ def _valid(decimal: str) -> str:
         rf"|[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
     )
     return rf"^[-+]?(?:{whole})(?:[{decimal}][0-9]*)?{_EXPONENT}$"
+
+
+def read_plain(cells: pl.Series, decimal: str) -> pl.Series:
+    """The cells that are nothing but digits and this mark, as floats. It is the quick case."""
+    if decimal == ",":
+        pointed = cells.str.contains(".", literal=True).fill_null(False)
+        cells = cells.set(pointed, None) if pointed.any() else cells
+        cells = cells.str.replace(",", ".", literal=True)
+    return cells.cast(pl.Float64, strict=False)
 
 
 def _undressed(cells: pl.Series) -> pl.DataFrame:
@@ -63,7 +72,7 @@ def survey_numbers(cells: pl.Series) -> Counter[tuple[str, str]]:
     digits = pl.col("digits")
     point, comma = digits.str.contains(_valid(".")), digits.str.contains(_valid(","))
     style = (
-        pl.when(digits.str.contains(_EITHER))
+        pl.when(digits.str.contains(EITHER))
         .then(digits.str.extract("([.,])") + "?")
         .when(point & comma)
         .then(pl.lit(BARE))

@@ -9,7 +9,16 @@ from typing import NamedTuple
 import polars as pl
 
 from welschcli.tables.dates import DATE_LIKE, DOTTED, read_dates
-from welschcli.tables.numerals import BARE, POINT, POINT_OR_GROUP, survey_numbers
+from welschcli.tables.numerals import (
+    BARE,
+    COMMA,
+    COMMA_OR_GROUP,
+    EITHER,
+    POINT,
+    POINT_OR_GROUP,
+    read_plain,
+    survey_numbers,
+)
 from welschcli.tables.part import Part
 from welschcli.tables.values import BOOLEANS, stored_kind, without_gaps
 
@@ -55,11 +64,12 @@ def _survey(column: pl.Series, na: tuple[str, ...]) -> Evidence:
         return evidence
 
     column = column.cast(pl.String).drop_nulls()
-    is_plain = column.cast(pl.Float64, strict=False).is_finite().fill_null(False)
+    mark = "," if column.head(100).str.contains(",", literal=True).any() else "."
+    is_plain = read_plain(column, mark).is_finite().fill_null(False)
     if na:
         is_plain &= ~column.is_in(na)
     plain = column if is_plain.all() else column.filter(is_plain)
-    _count_plain(plain, evidence)
+    _count_plain(plain, mark, evidence)
     cells = column.clear()
     if len(plain) < len(column):
         cells = without_gaps(column.filter(~is_plain), na).drop_nulls()
@@ -74,16 +84,18 @@ def _survey(column: pl.Series, na: tuple[str, ...]) -> Evidence:
     return evidence
 
 
-def _count_plain(plain: pl.Series, evidence: Evidence) -> None:
+def _count_plain(plain: pl.Series, mark: str, evidence: Evidence) -> None:
     """The same counts as `survey_numbers` gives, at a fraction of the cost."""
-    if pointed := int(plain.str.contains(".", literal=True).sum()):
-        either = plain.filter(plain.str.contains(r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$"))
-        evidence.numbers.update(
-            {("", POINT): pointed - len(either), ("", POINT_OR_GROUP): len(either)}
-        )
+    if marked := int(plain.str.contains(mark, literal=True).sum()):
+        # Where the first cells already show that the mark is decimal, the rest need no test.
+        head = plain.head(100)
+        is_clear = (head.str.contains(mark, literal=True) & ~head.str.contains(EITHER)).sum() > 50
+        either = plain.clear() if is_clear else plain.filter(plain.str.contains(EITHER))
+        clear, unclear = (POINT, POINT_OR_GROUP) if mark == "." else (COMMA, COMMA_OR_GROUP)
+        evidence.numbers.update({("", clear): marked - len(either), ("", unclear): len(either)})
         if len(either):
-            evidence.examples[POINT_OR_GROUP] = Example(either[0])
-    evidence.numbers["", BARE] += len(plain) - pointed
+            evidence.examples["point" if mark == "." else "comma"] = Example(either[0])
+    evidence.numbers["", BARE] += len(plain) - marked
 
 
 def _count_others(cells: pl.Series, plain: pl.Series, evidence: Evidence) -> None:
@@ -94,9 +106,9 @@ def _count_others(cells: pl.Series, plain: pl.Series, evidence: Evidence) -> Non
     found = survey_numbers(with_digits) if len(with_digits) else Counter()
     evidence.numbers.update(found)
     if found:
-        evidence.examples["dressed"] = Example(with_digits[0])
-        if len(marked := with_digits.filter(with_digits.str.contains(r"[0-9],[0-9]"))):
-            evidence.examples["comma"] = Example(marked[0])
+        for key, pattern in (("comma", r"[0-9],[0-9]"), ("point", r"[0-9]\.[0-9]")):
+            if len(marked := with_digits.filter(with_digits.str.contains(pattern))):
+                evidence.examples.setdefault(key, Example(marked[0]))
     if len(plain) or found:
         mostly_numbers = 2 * found.total() > len(with_digits)
         numbers = plain.n_unique() + (with_digits.n_unique() if mostly_numbers else 0)

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from welschcli.tables.dates import read_dates
-from welschcli.tables.numerals import MISSING_TOKENS, read_numbers
+from welschcli.tables.numerals import MISSING_TOKENS, read_numbers, read_plain
 from welschcli.tables.part import Part
 
 Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
@@ -99,8 +99,8 @@ def _stored(column: pl.Series) -> pl.Series:
 def _parsed(
     column: pl.Series, notation: Notation, na: tuple[str, ...]
 ) -> tuple[pl.Series, pl.DataFrame | None]:
-    if notation.kind == "number" and notation.unit != "%" and notation.decimal == ".":
-        plain = column.cast(pl.Float64, strict=False)
+    if notation.kind == "number" and notation.unit != "%":
+        plain = read_plain(column, notation.decimal)
         rest = (plain.is_null() & column.is_not_null()).arg_true()
         if rest.is_empty():
             return plain, None
@@ -128,7 +128,8 @@ def _levels(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
         column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     column = column.cast(pl.String)
     distinct = column.drop_nulls().unique()
-    tidy = distinct.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ").str.strip_chars()
+    tidy = distinct.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
+    tidy = tidy.str.strip_chars_end("\0").str.strip_chars()  # Fixed-width exports pad with NULs.
     tidy = tidy.set(tidy.is_in(["", *(token.strip() for token in na)]), None)
     if tidy.equals(distinct):
         return column

@@ -16,6 +16,8 @@ from welschcli.tables.values import stored_kind
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", "": ","}
 
+# A quick test that clears most columns, those of negative numbers too.
+_SUSPECT = r"^(?:[=+@\s]|-[0-9.,]*[^0-9.,])"
 _FORMULA = r"^(?:\s*[-=+@]|[\t\r])"
 # A sign before a plain amount, or on its own, is nothing that a spreadsheet can run.
 _AMOUNT = r"(?i)^\s*[-+]+(?:\p{Sc}? ?[0-9.,'\s]*(?:e[-+]?[0-9]+)? ?(?:%|\p{Sc})?|inf)\s*$"
@@ -49,14 +51,13 @@ def write_delimited(
 
     def write(frame: pl.DataFrame) -> None:
         nonlocal defused
-        columns = [as_text(column) for column in frame.get_columns()]
-        for place, column in enumerate(columns):
-            if not verbatim and column.dtype == pl.String:
-                columns[place], count = _defuse(column)
-                defused += count
+        frame = pl.DataFrame([as_text(column) for column in frame.get_columns()])
+        if not verbatim:
+            frame, count = _defused(frame)
+            defused += count
         # Through a buffer, so that a failed write is Python's own error, with its cause intact.
         buffer = io.BytesIO()
-        pl.DataFrame(columns).write_csv(buffer, include_header=False, separator=separator)
+        frame.write_csv(buffer, include_header=False, separator=separator)
         stream.write(buffer.getbuffer())
 
     for index, frame in enumerate(frames):
@@ -81,11 +82,16 @@ def as_text(column: pl.Series) -> pl.Series:
     return column.cast(pl.String) if kind == "text" else column
 
 
-def _defuse(column: pl.Series) -> tuple[pl.Series, int]:
-    risky = (column.str.contains(_FORMULA) & ~column.str.contains(_AMOUNT)).fill_null(False)
-    if not (count := int(risky.sum())):
-        return column, 0
-    return ("'" + column).zip_with(risky, column).alias(column.name), count
+def _defused(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
+    suspect = frame.select(pl.selectors.string().str.contains(_SUSPECT).any())
+    columns, count = [], 0
+    for column in frame.get_columns():
+        if column.name in suspect and suspect[column.name].item():
+            risky = (column.str.contains(_FORMULA) & ~column.str.contains(_AMOUNT)).fill_null(False)
+            column = ("'" + column).zip_with(risky, column).alias(column.name)
+            count += int(risky.sum())
+        columns.append(column)
+    return pl.DataFrame(columns), count
 
 
 def _write_parquet(file: IO[bytes], frames: Iterable[pl.DataFrame]) -> None:

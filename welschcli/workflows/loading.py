@@ -133,9 +133,9 @@ def _parsed_too_soon(evidence: Mapping[str, Evidence], judge: Judge) -> bool:
     """Whether cells were taken for plain numbers that the rest of the file shows may not be."""
     parsed = [name for name, found in evidence.items() if found.cells["parsed"]]
     commas = any(
-        style in (COMMA, COMMA_OR_GROUP) and judge.kind(name) == "number"
+        count and style in (COMMA, COMMA_OR_GROUP) and judge.kind(name) == "number"
         for name, found in evidence.items()
-        for _, style in found.numbers
+        for (_, style), count in found.numbers.items()
     )
     return any(
         commas or judge.kind(name) != "number" or any(unit for unit, _ in evidence[name].numbers)

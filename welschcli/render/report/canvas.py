@@ -12,11 +12,11 @@ from typing import Any
 logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 import matplotlib  # noqa: E402
-import numpy as np  # noqa: E402
 from matplotlib.axes import Axes  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 from matplotlib.ticker import FuncFormatter, MaxNLocator  # noqa: E402
 
+from welschcli.design.block import Floats  # noqa: E402
 from welschcli.render.text import visible  # noqa: E402
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Shapes differ as well.
@@ -95,13 +95,16 @@ def legend(axes: Axes, columns: int = 3) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
 
 
-def label_points(axes: Axes, x: Sequence[float], y: Sequence[float], labels: Sequence[str]) -> None:
-    """Put each label in the first free place beside its point, or leave it out."""
+def label_points(axes: Axes, points: Floats, labels: Sequence[str], avoid: Floats) -> None:
+    """Put each label in the first free place beside its point, or leave it out.
+
+    `points` and `avoid`, the markers to keep clear of, have a row of x and y each.
+    """
     axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     taken: list[Any] = []
     frame = axes.get_window_extent()
-    spots = axes.transData.transform(np.column_stack([x, y]))
-    for point, label in zip(zip(x, y, strict=True), labels, strict=True):
+    spots = axes.transData.transform(avoid)
+    for point, label in zip(points.tolist(), labels, strict=True):
         for across, up in _OFFSETS:
             note = axes.annotate(
                 label,

@@ -76,7 +76,8 @@ def _label_worst(
         int(place) for item in worst[:LABELLED] for place in np.flatnonzero(points.row == item.row)
     ]
     at = [place for place in at if np.isfinite(x[place]) and np.isfinite(y[place])]
-    label_points(axes, x[at].tolist(), y[at].tolist(), [str(row) for row in points.row[at]])
+    places = np.column_stack([x, y])
+    label_points(axes, places[at], [str(row) for row in points.row[at]], places[points.outlier])
 
 
 def residuals(axes: Axes, points: Points, target: str, worst: Sequence[Outlier]) -> None:

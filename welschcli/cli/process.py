@@ -1,0 +1,39 @@
+"""Settings for the whole process. They are the command's to make, and never a library's."""
+
+import gc
+import os
+import signal
+from contextlib import suppress
+from types import FrameType
+
+_M_ARENA_MAX = -8  # glibc's
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    # Unwinding, rather than dying on the spot, removes any half-written file.
+    raise SystemExit(128 + number)
+
+
+def set_up() -> None:
+    """Call it before any numeric library is imported."""
+    signal.signal(signal.SIGTERM, _terminate)
+    # Imports make many objects and no garbage, so the collector need seldom look.
+    gc.set_threshold(200_000)
+    # Jobs keep BLAS to one thread, so it need not start more.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator reserves a gigabyte, and is slow to give back what it has used.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    with suppress(ImportError, AttributeError, OSError):
+        import resource
+
+        # Each thread's heap reserves 64 MB of addresses, which soon exhausts `ulimit -v`.
+        if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+            import ctypes
+
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def wind_down() -> None:
+    """All is said, so neither an interrupt nor a last collection has anything to add."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()

@@ -11,19 +11,24 @@ from pathlib import Path
 
 import pytest
 
-from helpers import ROOT, WELSCH, run
 from welschcli.cli.app import COMMANDS
+
+from helpers import ROOT, WELSCH, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = ROOT / "docs" / "commands.md"
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
 def having(language):
-    return pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.name)
+    return pytest.mark.parametrize(
+        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.name
+    )
 
 
 def reference():
@@ -78,9 +83,13 @@ def test_the_ci_job_runs_the_recipe_that_is_tested():
 def test_the_command_reference_is_current():
     # Newer versions of Typer lay help out a little differently, so only the words must agree.
     def words(text):
-        return re.findall(r"(?<![\w<{\[|])[-\w]+", re.sub(r"(Usage:|Arguments:\n).*|<.*?>", "", text))
+        return re.findall(
+            r"(?<![\w<{\[|])[-\w]+", re.sub(r"(Usage:|Arguments:\n).*|<.*?>", "", text)
+        )
 
-    assert words(REFERENCE.read_text("utf-8")) == words(reference()), "run python tests/test_docs.py"
+    assert words(REFERENCE.read_text("utf-8")) == words(reference()), (
+        "run python tests/test_docs.py"
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -57,7 +57,9 @@ class Trial:
 
     def errors(self, methods):
         rows = self.problem.sample(self.problem.n)
-        return [self.error(fit_method(m, self.problem, rows, self.footing, 500).beta) for m in methods]
+        return [
+            self.error(fit_method(m, self.problem, rows, self.footing, 500).beta) for m in methods
+        ]
 
 
 def errors_over(draws, names, **changes):
@@ -68,7 +70,11 @@ def errors_over(draws, names, **changes):
 def table(headers, rows):
     print("\n| " + " | ".join(headers) + " |\n" + "|---" * len(headers) + "|")
     for label, *values in rows:
-        print(f"| {label} | " + " | ".join(v if isinstance(v, str) else f"{v:.3f}" for v in values) + " |")
+        print(
+            f"| {label} | "
+            + " | ".join(v if isinstance(v, str) else f"{v:.3f}" for v in values)
+            + " |"
+        )
     sys.stdout.flush()
 
 
@@ -89,7 +95,10 @@ def bias(options):
     shares, names = np.linspace(0, 0.1, 6), list(STYLES)
     found = [errors_over(options.draws, names, outliers=share) for share in shares]
     norms = np.linalg.norm(np.mean(found, axis=1), axis=2).T
-    table(["bias at", *(f"{share:.0%}" for share in shares)], [[n, *row] for n, row in zip(names, norms, strict=True)])
+    table(
+        ["bias at", *(f"{share:.0%}" for share in shares)],
+        [[n, *row] for n, row in zip(names, norms, strict=True)],
+    )
     figure, axes = panels(2)
     for one, shown in zip(axes, ([*names[:4], "welsch"], M_ESTIMATORS[1:]), strict=True):
         for name in shown:
@@ -104,12 +113,22 @@ def error_distribution(options):
     figure, axes = panels(2)
     columns = []
     for one, share in zip(axes, (0.1, 0.2), strict=True):
-        errors = np.linalg.norm(errors_over(2 * options.draws, M_ESTIMATORS, outliers=share), axis=2).T
+        errors = np.linalg.norm(
+            errors_over(2 * options.draws, M_ESTIMATORS, outliers=share), axis=2
+        ).T
         grid = np.linspace(-2.6, -0.3, 300)
         for name, values in zip(M_ESTIMATORS, errors, strict=True):
             curve(one, 10**grid, stats.gaussian_kde(np.log10(values))(grid), name)
-        one.set(xscale="log", xlabel="error of the slopes", ylabel="density", title=f"{share:.0%} outliers")
-        columns += [[f"{value:.4f}" for value in np.quantile(errors, level, axis=1)] for level in (0.5, 0.95)]
+        one.set(
+            xscale="log",
+            xlabel="error of the slopes",
+            ylabel="density",
+            title=f"{share:.0%} outliers",
+        )
+        columns += [
+            [f"{value:.4f}" for value in np.quantile(errors, level, axis=1)]
+            for level in (0.5, 0.95)
+        ]
     headers = ["error", "median at 10%", "95th percentile", "median at 20%", "95th percentile"]
     table(headers, zip(M_ESTIMATORS, *columns, strict=True))
     return figure
@@ -121,14 +140,20 @@ def convergence(options, steps=12):
     for seed in range(options.draws // 2):
         trial = Trial(seed, start="lad")
         for name, found in paths.items():
-            objective, beta = Objective(trial.problem, LOSSES[name], trial.footing.scale), trial.footing.beta
+            objective, beta = (
+                Objective(trial.problem, LOSSES[name], trial.footing.scale),
+                trial.footing.beta,
+            )
             found.append([])
             for _ in range(steps + 1):
                 found[-1].append(np.linalg.norm(trial.error(beta)))
                 beta = beta + objective.scale * objective.at(beta).pull
     means = {name: np.mean(found, axis=0) for name, found in paths.items()}
     shown = [0, 1, 2, 3, 5, steps]
-    table(["mean error after step", *map(str, shown)], [[name, *path[shown]] for name, path in means.items()])
+    table(
+        ["mean error after step", *map(str, shown)],
+        [[name, *path[shown]] for name, path in means.items()],
+    )
     figure, (axes,) = panels(1)
     for name, path in means.items():
         curve(axes, range(steps + 1), path, name)
@@ -142,28 +167,61 @@ def normality(options):
     for n in sizes:
         methods = [Method("welsch", Welsch(np.log(n) / n)), Method("ols", Welsch(0))]
         trials = (Trial(seed, n=n, noise="gaussian", outliers=0) for seed in range(options.draws))
-        ours, plain = np.sqrt(n) * np.array([trial.errors(methods) for trial in trials]).transpose(1, 0, 2).reshape(2, -1)
-        rows.append([f"{n:,}", f"{np.log(n) / n:.4f}", ours.var(), plain.var() / ours.var(), stats.shapiro(ours).pvalue])
+        ours, plain = np.sqrt(n) * np.array([trial.errors(methods) for trial in trials]).transpose(
+            1, 0, 2
+        ).reshape(2, -1)
+        rows.append(
+            [
+                f"{n:,}",
+                f"{np.log(n) / n:.4f}",
+                ours.var(),
+                plain.var() / ours.var(),
+                stats.shapiro(ours).pvalue,
+            ]
+        )
     table(["n", "τ", "variance of √n·error", "efficiency", "Shapiro-Wilk p"], rows)
     expected = stats.norm.ppf((np.arange(len(ours)) + 0.5) / len(ours))
-    axes[0].plot(expected, np.sort(ours), ".", expected, expected, "k--", markersize=3, linewidth=0.8)
+    axes[0].plot(
+        expected, np.sort(ours), ".", expected, expected, "k--", markersize=3, linewidth=0.8
+    )
     axes[0].set(xlabel="normal quantile", ylabel="√n · error", title=f"n = {sizes[-1]:,}")
     axes[1].plot(sizes, [row[3] for row in rows], "o-", color=BLUE)
-    axes[1].set(xscale="log", xlabel="n", ylabel="efficiency against least squares", ylim=(0.95, 1.01))
+    axes[1].set(
+        xscale="log", xlabel="n", ylabel="efficiency against least squares", ylim=(0.95, 1.01)
+    )
     return figure
 
 
 def real_data(options):
     figure, axes = panels(2)
     columns, names = [], ["ols", "lad", *M_ESTIMATORS]
-    for one, (file, target) in zip(axes, (("AmesHousing.csv", "SalePrice"), ("abalone.csv", "Rings")), strict=True):
+    for one, (file, target) in zip(
+        axes, (("AmesHousing.csv", "SalePrice"), ("abalone.csv", "Rings")), strict=True
+    ):
         result = welschcli.compare(options.data / file, target, methods=names, tune="cv")
         plots.densities(one, result)
         held = [method.held_out for method in result.methods]
         least = min(found.median_abs for found in held)
-        columns.append([f"{h.median_abs:,.4g} ± {h.median_abs_std_error:.2g}" if least < 100 else f"{h.median_abs:,.0f} ± {h.median_abs_std_error:.0f}" for h in held])
-        columns.append([f"+{h.behind_best / least:.1%}" + " (noise)" * h.within_noise if h.behind_best else "best" for h in held])
-    table(["held-out median error", "Ames", "behind", "Abalone", "behind"], zip(names, *columns, strict=True))
+        columns.append(
+            [
+                f"{h.median_abs:,.4g} ± {h.median_abs_std_error:.2g}"
+                if least < 100
+                else f"{h.median_abs:,.0f} ± {h.median_abs_std_error:.0f}"
+                for h in held
+            ]
+        )
+        columns.append(
+            [
+                f"+{h.behind_best / least:.1%}" + " (noise)" * h.within_noise
+                if h.behind_best
+                else "best"
+                for h in held
+            ]
+        )
+    table(
+        ["held-out median error", "Ames", "behind", "Abalone", "behind"],
+        zip(names, *columns, strict=True),
+    )
     return figure
 
 
@@ -174,14 +232,19 @@ def accuracy(options):
         found = []
         for x, y, good in (draw(name, seed) for seed in range(20)):
             fits = [welschcli.fit(frame(x, y), "y", start=start) for start in ("lad", "auto")]
-            betas = [least_squares(x[good], y[good]), *([c.estimate for c in fit.coefficients] for fit in fits)]
+            betas = [
+                least_squares(x[good], y[good]),
+                *([c.estimate for c in fit.coefficients] for fit in fits),
+            ]
             found.append(np.array(betas)[:, 1:] - SLOPES)
         rows.append([name, *map(rms, np.transpose(found, (1, 0, 2)))])
     table(["scenario", "oracle", "`--start lad`", "default"], rows)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("data", type=Path)
     parser.add_argument("--plots", type=Path, default=Path(__file__).parents[2] / "docs" / "images")
     parser.add_argument("--draws", type=int, default=250)
@@ -190,4 +253,6 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         for experiment in (bias, error_distribution, convergence, normality, real_data, accuracy):
             if figure := experiment(options):
-                figure.savefig(options.plots / f"{experiment.__name__.replace('_', '-')}.png", dpi=100)
+                figure.savefig(
+                    options.plots / f"{experiment.__name__.replace('_', '-')}.png", dpi=100
+                )

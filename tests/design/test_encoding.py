@@ -107,6 +107,10 @@ def test_only_an_identifiers_name_makes_an_identifier(name, is_id):
     assert (name in dropped(welschcli.fit(line(**{name: np.arange(200)}), "y"))) == is_id
 
 
+def test_an_identifier_with_more_digits_than_a_float_is_recognised():
+    assert dropped(welschcli.fit(line(order_id=10**17 + np.arange(200)), "y")) == {"order_id": "identifier"}
+
+
 def test_long_identifier_and_name_columns_are_recognised(small_pieces):
     table = line(9000, id=np.arange(9000), name=[f"n{i}" for i in range(9000)])
     assert dropped(welschcli.fit(table, "y")) == {"id": "identifier", "name": "nearly-unique"}

@@ -161,8 +161,8 @@ def test_a_totals_row_is_skipped(save, label):
 
 
 def test_a_customer_named_total_is_no_totals_row(save):
-    result = welschcli.fit(save(saved() + "161,2024-02-02,Total,100,1310\n"), "price")
-    assert result.row_counts.used == 61
+    rows = "161,2024-02-02,Total,100,1310\n162,2024-02-02,Total Wine,100,99000\n"
+    assert welschcli.fit(save(saved() + rows), "price").row_counts.used == 62
 
 
 def test_a_file_without_a_header_is_named_as_such(save):
@@ -230,6 +230,78 @@ def test_codes_that_begin_with_digits_stay_levels():
     codes = ["1Fam"] * 51 + ["2fmCon", "Duplex", "Twnhs"] * 3
     table = pl.DataFrame(ROWS, HEADER, orient="row").with_columns(kind=pl.Series(codes))
     assert "kind=Duplex" in estimates(welschcli.fit(table, "price"))
+
+
+def table_of(save, xs, delimiter=",", head="x{0}y\n"):
+    """A file in which y is about twice the row's position, from 0."""
+    rows = (f'"{x}"{delimiter}{2 * at + (at * 7 % 5 - 2) / 10:.1f}\n' for at, x in enumerate(xs))
+    return save(head.format(delimiter) + "".join(rows))
+
+
+@pytest.mark.parametrize(
+    ("form", "slope"),
+    [
+        ("{}.-".format, 2),
+        (lambda at: f"CHF {at}.–" if at % 2 else f"CHF {at}.00", 2),
+        ("{} sq ft".format, 2),
+        (lambda at: f"{2001 + at // 12}-{at % 12 + 1:02}", 2 / 30.44),
+        (lambda at: f"{date(2001 + at // 12, at % 12 + 1, 1):%b %Y}", 2 / 30.44),
+        (lambda at: "$4,25" if at == 5 else f"${1000 + at:,}", 2),
+        (lambda at: "1300000" if at == 13 else f"{100 * at}k", 0.02),
+    ],
+)
+def test_spellings_that_invite_a_wrong_sign_or_size(save, form, slope):
+    result = welschcli.fit(table_of(save, map(form, range(30))), "y")
+    assert estimates(result)["x"] == pytest.approx(slope, rel=0.01)
+
+
+@pytest.mark.parametrize("form", ["{}-star", "{}A", "{} Main St"])
+def test_labels_that_begin_with_a_number_are_levels(save, form):
+    result = welschcli.fit(table_of(save, (form.format(1 + at // 10) for at in range(30))), "y")
+    assert f"x={form.format(2)}" in estimates(result)
+
+
+def test_one_typo_does_not_set_the_locale_of_other_columns(save):
+    rows = "".join(f'{1.001 + at:.3f},"{"22,5" if at == 9 else 2 * at + at % 3}"\n' for at in range(60))
+    assert estimates(welschcli.fit(save("x,y\n" + rows), "y"))["x"] == pytest.approx(2, rel=0.01)
+
+
+def test_one_date_does_not_swap_a_column_in_silence(save):
+    months = [f"01/{at % 12 + 1:02}/{2000 + at // 12}" for at in range(40)]
+    assert "'01/13/2020'" in said(welschcli.fit(table_of(save, [*months, "01/13/2020"]), "y"), "ambiguous-date")
+    with pytest.raises(WelschError, match="day first and with the month first"):
+        welschcli.fit(table_of(save, [*months, *["01/13/2020", "13/01/2020"] * 3]), "y")
+
+
+@pytest.mark.parametrize("head", ["Sales report, north\nx,y\n", "Author,Lab\nSite,East\nx,y\n"])
+def test_a_title_as_wide_as_the_table_is_not_the_header(save, head):
+    assert welschcli.fit(table_of(save, range(30), head=head), "y").row_counts.read == 30
+
+
+@pytest.mark.parametrize("first", ["<1,<5", "pending,", "error,timeout"])
+def test_a_first_row_of_words_is_no_row_of_units(save, first):
+    result = welschcli.fit(table_of(save, range(30), head=f"x,y\n{first}\n"), "y")
+    assert (result.row_counts.read, rows_with(result, "skipped")) == (31, [1])
+
+
+def test_a_block_of_summaries_above_notes_is_skipped(save):
+    sums = [round(sum(row[place] for row in ROWS), 2) for place in (3, 4)]
+    foot = f",,Company total,{sums[0]},{sums[1]}\n,,Min,1,2\n,,Max,3,4\n" + "A note\n" * 4
+    assert_clean(welschcli.fit(save(saved() + foot), "price"))
+
+
+def test_aligned_columns_never_shift(save):
+    rows = [f"{at}   {at * 3 % 7}   {2 * at + at % 3}\n" for at in range(30)]
+    rows[4] = "4       8\n"
+    result = welschcli.fit(save("unit price   qty   y\n" + "".join(rows)), "qty")
+    assert (list(estimates(result))[1:], rows_with(result, "skipped")) == (["unit price", "y"], [5])
+    with pytest.raises(WelschError, match="more words than its rows have cells"):
+        welschcli.fit(save("unit price qty y\n" + "".join(rows)), "qty")
+
+
+def test_r_writes_no_header_cell_for_row_names(save):
+    rows = "".join(f'"{at + 1}" {at * 3 % 7} {at * 3 % 7 * 2 + at % 3 / 10}\n' for at in range(30))
+    assert estimates(welschcli.fit(save('"x" "y"\n' + rows), "y"))["x"] == pytest.approx(2, abs=0.02)
 
 
 def test_mixed_units_are_not_read_as_one(save):

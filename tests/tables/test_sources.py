@@ -105,6 +105,22 @@ def test_a_workbook_with_titles_dates_and_several_sheets(tmp_path):
         welschcli.fit(tmp_path / "book.xlsx", "y", sheet="Dta")
 
 
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_workbooks_numbers_have_no_locale(tmp_path, decimal):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["x", *(at + 1.125 for at in range(20))])
+        sheet.write_column(0, 1, ["y", "0,5", "2,5", *(2 * at + at % 3 / 8 + 0.375 for at in range(2, 20))])
+    result = welschcli.fit(tmp_path / "book.xlsx", "y", decimal=decimal)
+    assert (estimates(result)["x"], result.row_counts.used) == (pytest.approx(2, abs=0.01), 20)
+
+
+def test_files_with_different_decimal_marks_are_refused(save):
+    rows = "x;y\n" + "".join(f"{at + 1},125;{at * at}\n" for at in range(9))
+    with pytest.raises(WelschError, match="both decimal points and decimal commas"):
+        welschcli.fit([save(rows), save(rows.replace(",", ".").replace(";", ","), "2.csv")], "y")
+
+
 @pytest.mark.parametrize("form", ["parquet", "excel", "ipc", "gzip", "zstd"])
 def test_a_cut_off_file_is_refused(save, form):
     packers = {"gzip": gzip.compress, "zstd": lambda data: pa.compress(data, "zstd", asbytes=True)}

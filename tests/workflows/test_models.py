@@ -157,7 +157,7 @@ def test_a_check_allows_for_the_models_uncertainty_at_each_row():
 
 
 def test_limits_are_shares_or_counts():
-    table = with_cells(line(seed=1), "y", {1: 90.0, 2: 90.0, 3: 90.0, 4: None})
+    table = with_cells(line(seed=2), "y", {1: 90.0, 2: 90.0, 3: 90.0, 4: None})
     assert failed(welschcli.check(table, "y")) == ["max-outliers"]
     assert failed(welschcli.check(table, "y", max_outliers="2%")) == []
     assert failed(welschcli.check(table, "y", max_outliers=3, max_skipped="0")) == ["max-skipped"]

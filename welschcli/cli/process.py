@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+import warnings
 from contextlib import suppress
 from types import FrameType
 
@@ -17,6 +18,9 @@ def _terminate(number: int, frame: FrameType | None) -> None:
 def set_up() -> None:
     """Call it before any numeric library is imported."""
     signal.signal(signal.SIGTERM, _terminate)
+    if not os.environ.get("WELSCH_DEBUG"):
+        # A figure that overflows, as with cells near 1e308, is reported as undefined.
+        warnings.filterwarnings("ignore", "overflow encountered|invalid value encountered")
     # Imports make many objects and no garbage, so the collector need seldom look.
     gc.set_threshold(200_000)
     # Jobs keep BLAS to one thread, so it need not start more.

@@ -56,7 +56,9 @@ def reason_to_drop(
         return "nearly-unique" if mostly_unique and name not in roles.categorical else None
     if found.extent.low == found.extent.high and found.filled >= (1 - SKIPPABLE) * rows:
         return "constant"
-    is_serial = kind == "number" and not found.fractional and distinct >= 0.9 * found.filled
+    too_long_to_count = found.distinct is not None and found.extent.high > 2**53
+    is_serial = kind == "number" and not found.fractional
+    is_serial = is_serial and (distinct >= 0.9 * found.filled or too_long_to_count)
     return "identifier" if is_serial and name not in roles.chosen else None
 
 

@@ -16,6 +16,9 @@ _CLEAR = (
     rf"{_WEEKDAY}{_DAY}\.?[- /]?{_MONTH_NAME},?[- /]?{_YEAR}",
     rf"{_WEEKDAY}{_MONTH_NAME}[- ]{_DAY},?[- ]{_YEAR}",
     r"^(?P<year>(?:19|20)[0-9]{2})(?P<month>[0-9]{2})(?P<day>[0-9]{2})",
+    # A month stands for its first day.
+    r"^(?P<year>(?:19|20)[0-9]{2})-(?P<month>[0-9]{2})(?P<day>)",
+    rf"^{_MONTH_NAME}[- ](?P<year>[0-9]{{4}})(?P<day>)",
 )
 _DAY_FIRST = rf"^(?P<day>[0-9]{{1,2}})[-/.](?P<month>[0-9]{{1,2}})[-/.]{_YEAR}"
 _MONTH_FIRST = rf"^(?P<month>[0-9]{{1,2}})[-/.](?P<day>[0-9]{{1,2}})[-/.]{_YEAR}"
@@ -25,8 +28,8 @@ _NAMES = (
 )
 _MONTHS = {name[:size]: str(at) for at, name in enumerate(_NAMES, 1) for size in (3, 4, 9)}
 
-# Every spelling has a digit, then a mark or a letter and a further digit, or else eight digits.
-DATE_LIKE = r"[0-9][^0-9]+[0-9]{2}|^[0-9]{8}$"
+# A quick test that every spelling passes, and most other text does not.
+DATE_LIKE = r"[0-9][^0-9]+[0-9]{2}|^[0-9]{8}$|^[A-Za-z.]{3,9}[- ][0-9]{4}$"
 # Day and month with points between them: no country that writes so puts the month first.
 DOTTED = r"^[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2}"
 
@@ -51,7 +54,9 @@ def _days(parts: pl.DataFrame) -> pl.Series:
     year = (
         pl.when(pl.col("year").str.len_bytes() == 2).then((year + 31) % 100 + 1969).otherwise(year)
     )
-    spelled = pl.concat_str(year, pl.col("month").replace(_MONTHS), "day", separator="-")
+    spelled = pl.concat_str(
+        year, pl.col("month").replace(_MONTHS), pl.col("day").replace("", "1"), separator="-"
+    )
     date = spelled.str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64)
     hour = (
         pl.when(pl.col("half").is_null())

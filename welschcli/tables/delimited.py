@@ -1,6 +1,7 @@
 """Delimited text as parts, a chunk at a time. No row vanishes, and line numbers stay true."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 
@@ -10,8 +11,8 @@ from welschcli.errors import WelschError
 from welschcli.notices import Notices, counted, listed
 from welschcli.options import DELIMITERS, Reading
 from welschcli.tables.decoding import MAX_RECORD_BYTES, Decoder, lines_of, record_too_long
-from welschcli.tables.dialect import declared_delimiter, detect_delimiter
-from welschcli.tables.layout import HEAD_RECORDS, Layout, find_layout
+from welschcli.tables.dialect import declared_delimiter, detect_delimiter, with_whole_header
+from welschcli.tables.layout import HEAD_RECORDS, Layout, common_width, find_layout
 from welschcli.tables.native import parse_regular
 from welschcli.tables.part import Part
 from welschcli.tables.records import SPACES, Record, Splitter, are_rows
@@ -21,6 +22,7 @@ HEAD_BYTES = 1 << 18
 # Below this size, keeping every cell as text costs nothing worth saving.
 TEXT_ONLY_BYTES = 1 << 20
 
+_DECIMAL_POINT = re.compile(r"\.(?![0-9]{3}$)")
 _PLAIN_NUMBER = re.compile(r"(-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?)?")
 
 
@@ -28,14 +30,20 @@ class DelimitedFile:
     """Iterating reads the file. `as_text` says which columns must keep their cells as typed."""
 
     def __init__(
-        self, source: Source, reading: Reading, notices: Notices, as_text: Callable[[str], bool]
+        self,
+        source: Source,
+        reading: Reading,
+        notices: Notices,
+        as_text: Callable[[str], bool],
+        wanted: str | None,
     ) -> None:
+        self.wanted = wanted
         self.source, self.reading, self.notices, self.as_text = source, reading, notices, as_text
         self.delimiter = ","
         self.remarks: list[str] = []
         self._line = 0  # lines consumed
         self._numbers: set[int] = set()  # places to parse as floats
-        self._faults: dict[str, list[int]] = {"short": [], "long": [], "quote": []}
+        self._faults: dict[str, list[int]] = defaultdict(list)
 
     def __iter__(self) -> Iterator[Part]:
         decoder = Decoder(self.source.name, self.reading.encoding)
@@ -78,7 +86,13 @@ class DelimitedFile:
         splitter = Splitter(text, self.delimiter)
         records = islice(splitter, bool(declared), HEAD_RECORDS)
         head = [record._replace(line=record.line + self._line) for record in records]
-        layout = find_layout(head, self.source.name, self.reading)
+        head = with_whole_header(head, text, self.delimiter)
+        layout = find_layout(head, self.source.name, self.reading, self.wanted)
+        if self.delimiter == SPACES and len(head) > 2 and len(layout.names) > common_width(head):
+            raise WelschError(
+                f"The header of {self.source.name} has more words than its rows have cells. Quote "
+                "the names that hold spaces, or use --skip-rows and --no-header."
+            )
         body = [record for record in head if record.line > layout.header_end]
         if len(data) >= TEXT_ONLY_BYTES and self.reading.decimal != ",":
             self._numbers = self._plain_places(body, layout)
@@ -91,7 +105,11 @@ class DelimitedFile:
         return {
             layout.margin + place
             for place, (name, cells) in enumerate(zip(layout.names, columns, strict=False))
-            if any(cells) and all(map(_PLAIN_NUMBER.fullmatch, cells)) and not self.as_text(name)
+            if any(cells)
+            and all(map(_PLAIN_NUMBER.fullmatch, cells))
+            and not self.as_text(name)
+            # Among semicolons, a later 2.718 may be thousands unless these show a decimal point.
+            and (self.delimiter != ";" or any(map(_DECIMAL_POINT.search, cells)))
         }
 
     def _parse(self, chunk: bytes, layout: Layout, *, final: bool) -> tuple[Part, bytes]:
@@ -124,7 +142,9 @@ class DelimitedFile:
             extra = cells[:first] + cells[first + size :]
             row = cells[first : first + size]
             if len(row) < size:
-                self._faults["short"].append(line)
+                if self.delimiter == SPACES:
+                    skipped[len(rows)] = f"line {line} lacks a cell, and spaces do not show which"
+                self._faults["gap" if self.delimiter == SPACES else "short"].append(line)
                 row += [""] * (size - len(row))
             if len(cells) > layout.width or "".join(extra).strip():
                 skipped[len(rows)] = self._too_long(line, len(cells), layout)
@@ -161,6 +181,11 @@ class DelimitedFile:
         self.remarks += layout.remarks
         for fault, code, message in (
             ("short", "short-rows", "too few cells on {}; the missing ones count as empty"),
+            (
+                "gap",
+                "short-rows",
+                "too few cells on {}, skipped as spaces do not show which are missing",
+            ),
             ("long", "bad-lines", "too many cells on {}, skipped"),
             ("quote", "stray-quote", "an unclosed quote on {}, kept as part of its cell"),
         ):

@@ -1,10 +1,10 @@
-"""Which character separates the cells."""
+"""Which character separates the cells, and the headers that do not keep to it."""
 
 import re
 from itertools import islice
 
 from welschcli.tables.layout import HEAD_RECORDS, common_width
-from welschcli.tables.records import SPACES, Splitter, is_value
+from welschcli.tables.records import SPACES, Record, Splitter, is_value
 
 # In order of preference: commas and spaces also turn up inside cells, and the others seldom do.
 CANDIDATES = ("\t", ";", "|", ",", SPACES)
@@ -40,6 +40,29 @@ def _score(text: str, delimiter: str) -> float:
     has_names = has_names or not any(map(is_value, regular[0].cells[:50]))
     # A wrong delimiter leaves the right one, and the quotes, inside its cells.
     others = [mark for mark in '\t;|"' + "," * (delimiter == SPACES) if mark != delimiter]
-    leftovers = sum(any(mark in cell for mark in others) for cell in cells) / max(len(cells), 1)
+    leftovers = sum(
+        any(mark in cell for mark in others) and not is_value(cell) for cell in cells
+    ) / max(len(cells), 1)
     penalty = 0.3 if delimiter == SPACES else 0.0
     return len(regular) / len(records) + has_names / 2 + values - leftovers / 2 - penalty
+
+
+def with_whole_header(head: list[Record], text: str, delimiter: str) -> list[Record]:
+    """The first records, with the first one mended if it has its own way of counting cells."""
+    rows = [record for record in head[1:] if record.filled]
+    if len(rows) < 2 or not head[0].filled:
+        return head
+    first, width = head[0], common_width(rows)
+    # R's write.table gives its column of quoted row names no header cell.
+    named_rows = all(text[row.start] == '"' and len(row.cells) == width for row in rows)
+    if (
+        len(first.cells) == width - 1 > 1
+        and named_rows
+        and len({row.cells[0] for row in rows}) == len(rows)
+    ):
+        return [first._replace(cells=["", *first.cells]), *head[1:]]
+    # In aligned columns, single spaces may be inside the names.
+    names = re.split(r"\s{2,}|\t", text[first.start : head[1].start].strip())
+    if delimiter == SPACES and len(first.cells) > len(names) == width:
+        return [first._replace(cells=names), *head[1:]]
+    return head

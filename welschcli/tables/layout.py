@@ -9,11 +9,20 @@ from itertools import pairwise
 from welschcli.errors import WelschError
 from welschcli.notices import counted, named
 from welschcli.options import Reading
-from welschcli.tables.names import header_names
+from welschcli.tables.names import header_names, matches
 from welschcli.tables.numerals import MISSING_TOKENS
 from welschcli.tables.records import Record, is_value
 
 HEAD_RECORDS = 300
+
+_UNIT = re.compile(
+    r"[(\[].*|.*[/%°²³µ$€£¥].*|[mckdn]?(?:m[23]?|g|l|s|w|wh|v|a|j|pa|hz|b|mol|cal|bar)"
+    r"|t|h|d|y|c|f|in|ft[23]?|sq\.? ?(?:ft|m)|lbs?|oz|mi|mph|mpg|rpm|psi|pp[mb]|ha|hp|gb"
+    r"|min|sec|hrs?|yrs?|usd|eur|gbp|chf|jpy|pc[st]|deg ?[cf]?|percent|feet|inches"
+    r"|(?:second|minute|hour|day|week|month|year|met(?:er|re)|mile|gram|dollar|euro"
+    r"|count|unit|degree)s?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +42,10 @@ def common_width(records: Sequence[Record]) -> int:
     return max(widths, key=lambda width: (widths[width], width))
 
 
-def find_layout(head: Sequence[Record], source: str, reading: Reading) -> Layout:
+def find_layout(
+    head: Sequence[Record], source: str, reading: Reading, wanted: str | None
+) -> Layout:
+    """`wanted` is a name that the header should have."""
     records = [record for record in head if record.filled]
     if not records:
         raise WelschError(f"{source} is empty. It needs a header and some rows.")
@@ -45,7 +57,8 @@ def find_layout(head: Sequence[Record], source: str, reading: Reading) -> Layout
 
     valued = _valued_places(records[len(records) // 3 :], width)
     # --skip-rows says where the header is, even if it looks like data.
-    at = 0 if reading.skip_rows is not None else _find_header(records, width, valued, source)
+    at = 0 if reading.skip_rows is not None else _line_naming(wanted, records, width, valued)
+    at = _find_header(records, width, valued, source) if at is None else at
     header, body = records[at], records[at + 1 :]
     remarks = [f"{counted(header.line - head[0].line, 'line')} above the header"] if at else []
     end = header.line
@@ -94,6 +107,21 @@ def _looks_like_data(record: Record, valued: list[int]) -> bool:
     values = sum(map(is_value, cells))
     gaps = sum(map(_is_gap, cells))
     return values > len(cells) - values - gaps
+
+
+def _line_naming(
+    wanted: str | None, records: list[Record], width: int, valued: list[int]
+) -> int | None:
+    """The fullest line above the data that has this name in it."""
+    naming = []
+    for at, record in enumerate(records[:30]):
+        if 2 * record.filled > width and len(record.cells) >= width - 1:
+            if wanted is not None and matches(wanted, record.cells) and not is_value(wanted):
+                naming.append(at)
+            elif naming and _looks_like_data(record, valued):
+                break
+    above_data = [at for at in naming if not _looks_like_data(records[at], valued)]
+    return max(above_data, key=lambda at: records[at].filled, default=None)
 
 
 def _find_header(records: list[Record], width: int, valued: list[int], source: str) -> int:
@@ -145,11 +173,13 @@ def _names_columns(record: Record, body: list[Record], valued: list[int]) -> boo
 
 
 def _is_units(body: list[Record], valued: list[int]) -> bool:
-    """Whether the first row holds words, and no value, in the columns of numbers."""
+    """Whether the first row holds units, and no value, in the columns of numbers."""
     cells = [cell.strip() for cell in body[0].cells]
     under_numbers = [cells[place] for place in valued if place < len(cells)]
     words = [cell for cell in under_numbers if not _is_gap(cell)]
-    if len(body) < 3 or not words or any(is_value(cell) or cell[0].isdigit() for cell in words):
+    # In doubt it is a data row, which is then skipped aloud and keeps its number.
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in words)
+    if len(body) < 3 or not units or 2 * units < len(words) or any(map(is_value, words)):
         return False
     labels = [(place, cell) for place, cell in enumerate(cells) if place not in valued]
     labels = [(place, cell) for place, cell in labels if not _is_gap(cell) and cell[0] not in "(["]

@@ -85,6 +85,6 @@ def _survey_quotes(chunk: bytes, delimiter: int, width: int) -> tuple[int, int, 
     if len(inner):
         record = np.searchsorted(newlines[~is_inner], quotes[::2])
         hidden = np.bincount(record, marks)[np.searchsorted(newlines[~is_inner], inner)]
-        if (hidden >= width - 1).any():
+        if (hidden >= min(width - 1, 2)).any():
             return None
     return end, len(inner), int(marks.sum())

@@ -29,7 +29,9 @@ class Judge:
 
     def __post_init__(self) -> None:
         self._kinds = {name: _kind(found) for name, found in self.evidence.items()}
-        self._marks = {_own_mark(self.evidence[name]) for name in self._of_kind("number")} - {None}
+        self._marks = {_locale_mark(self.evidence[name]) for name in self._of_kind("number")} - {
+            None
+        }
         # Amounts in dollars and pounds are written with a decimal point.
         units = {_unit(self.evidence[name]) for name in self._of_kind("number")}
         self._marks = self._marks or ({"."} if units & {"$", "£"} else set())
@@ -66,7 +68,11 @@ class Judge:
     def _decimal(self, name: str, known: Notation | None) -> str:
         evidence = self.evidence[name]
         styles = _styles(evidence)
-        if min(styles[POINT], styles[COMMA]) > max(1, (1 - MOSTLY) * styles.total()):
+        points, commas = styles[POINT], styles[COMMA]
+        if len(self.delimiters) > 1 or not (points or commas):
+            # Files in different dialects do not vouch for each other's unclear cells.
+            points, commas = points + styles[POINT_OR_GROUP], commas + styles[COMMA_OR_GROUP]
+        if min(points, commas) > max(1, (1 - MOSTLY) * styles.total()):
             raise WelschError(
                 f"Column {quoted(name)} has both decimal points and decimal commas. "
                 "Give --decimal, "
@@ -74,13 +80,15 @@ class Judge:
             )
         mark = _own_mark(evidence)
         if mark is None and (styles[POINT_OR_GROUP] or styles[COMMA_OR_GROUP]):
-            mark = self._unclear_mark(name, known, "," if styles[COMMA_OR_GROUP] else ".")
+            mark = self._unclear_mark(
+                name, known, "," if styles[COMMA_OR_GROUP] > styles[POINT_OR_GROUP] else "."
+            )
         if mark is not None and ("comma" if mark == "." else "point") in evidence.examples:
             self._remark("thousands marks", name)
         return mark or "."
 
     def _unclear_mark(self, name: str, known: Notation | None, seen: str) -> str:
-        """The decimal mark of a column in which every `seen` mark has three digits after it."""
+        """The decimal mark of a column whose marks nearly all have three digits after them."""
         is_european = ";" in self.delimiters
         if len(self._marks) == 1:
             mark = str(next(iter(self._marks)))
@@ -91,12 +99,13 @@ class Judge:
         elif seen == ".":
             mark, sure = known.decimal if known and is_european else ".", not is_european
         else:
-            mark, sure = "," if is_european else ".", False
+            hinted = "," not in self.delimiters and _styles(self.evidence[name])[COMMA] > 0
+            mark, sure = "," if is_european or hinted else ".", False
         if sure:
             return mark
         cell = self.evidence[name].examples.get("comma" if seen == "," else "point", f"1{seen}234")
         doubt = f"In column {quoted(name)}, the mark in {quoted(cell)}"
-        if not self.delimiters & {",", ";"}:
+        if not self.delimiters & {",", ";"} and not _styles(self.evidence[name])[mark]:
             raise WelschError(
                 f"{doubt} could be a decimal comma or a thousands mark. "
                 "Say which with --decimal ',' or --decimal '.'."
@@ -113,16 +122,32 @@ class Judge:
         cells = evidence.cells
         if (asked := self.reading.days_come_first) is not None:
             return asked
-        order = _own_order(evidence)
-        if order is None and not cells["swappable"]:
+        order, lead = _own_order(evidence), cells["only-day-first"] - cells["only-month-first"]
+        if not (cells["swappable"] or cells["only-day-first"] or cells["only-month-first"]):
             return None
-        if min(cells["day-first"], cells["month-first"]) and order is None:
+        if min(cells["only-day-first"], cells["only-month-first"]) > max(1, abs(lead) / 4):
+            raise WelschError(
+                f"Column {quoted(name)} has dates with the day first and with the month "
+                "first, such as "
+                f"{quoted(evidence.examples['only-day-first'])} and "
+                f"{quoted(evidence.examples['only-month-first'])}. "
+                "Write them one way, or --exclude it."
+            )
+        if order is None:
             if len(self._orders) == 1:
                 order = next(iter(self._orders))
             elif known is not None and known.day_first is not None:
                 order = known.day_first
             elif cells["dotted"] == cells["swappable"]:
                 order = True
+            elif lead:
+                order, first = lead > 0, "day" if lead > 0 else "month"
+                self.notices.warn(
+                    "ambiguous-date",
+                    f"Column {quoted(name)} was read with the {first} first, because of "
+                    f"{quoted(evidence.examples[f'only-{first}-first'])}. If that is a typo, give "
+                    f"--{'month' if order else 'day'}-first.",
+                )
         if order is None:
             raise WelschError(
                 f"In column {quoted(name)}, {quoted(evidence.examples['swappable'])} "
@@ -171,19 +196,28 @@ def _styles(evidence: Evidence) -> Counter[str]:
 def _own_mark(evidence: Evidence) -> str | None:
     """The decimal mark, where the column's own cells show it."""
     styles = _styles(evidence)
-    # Among many cells like 1.234, a single 1,5 is a typo and no evidence, and the other way round.
-    if styles[COMMA] > styles[POINT] and 4 * styles[COMMA] > styles[POINT_OR_GROUP] ** 0.5:
-        return ","
-    if styles[POINT] > styles[COMMA] and 4 * styles[POINT] > styles[COMMA_OR_GROUP] ** 0.5:
-        return "."
-    if styles[POINT] and styles[POINT] == styles[COMMA]:
-        return "," if styles[COMMA_OR_GROUP] > styles[POINT_OR_GROUP] else "."
-    return None
+    unclear = styles[POINT_OR_GROUP] + styles[COMMA_OR_GROUP]
+    if styles[POINT] == styles[COMMA]:
+        return None
+    mark = max(POINT, COMMA, key=styles.__getitem__)
+    return mark if not unclear or _is_enough(styles[mark], unclear) else None
+
+
+def _is_enough(deciding: int, others: int) -> bool:
+    """Whether so many cells can decide how the others are read. Fewer may be typos."""
+    return deciding >= max(2, others / 20) or deciding >= others
+
+
+def _locale_mark(evidence: Evidence) -> str | None:
+    """The column's decimal mark, if it is used widely enough to speak for other columns."""
+    mark, styles = _own_mark(evidence), _styles(evidence)
+    return mark if mark and _is_enough(styles[mark], styles.total()) else None
 
 
 def _own_order(evidence: Evidence) -> bool | None:
-    by_day, by_month = evidence.cells["day-first"], evidence.cells["month-first"]
-    return None if by_day == by_month else by_day > by_month
+    """Whether the day comes first, where enough of the column's own cells show it."""
+    lead = evidence.cells["only-day-first"] - evidence.cells["only-month-first"]
+    return lead > 0 if lead and _is_enough(abs(lead), evidence.cells["swappable"]) else None
 
 
 def _readable(evidence: Evidence) -> Counter[str]:
@@ -206,7 +240,8 @@ def _kind(evidence: Evidence) -> Kind:
     coded = best == "number" and _unit(evidence).isalpha() and cells["distinct-numbers"] < 10
     share = 0.95 if coded else MOSTLY
     if readable[best] >= share * filled or readable[best] == filled - 1 > 1:
-        return "text" if coded and cells["distinct-numbers"] < 3 else best
+        is_grade = len(_unit(evidence)) == 1 and _unit(evidence).isupper()  # 1A, 2A, 3A
+        return "text" if coded and (cells["distinct-numbers"] < 3 or is_grade) else best
     # Many different numbers beside a few words, however often those recur, are still numbers.
     varied = cells["distinct-numbers"] >= max(10, MOSTLY * cells["distinct"])
     one_unit = readable["number"] >= MOSTLY * evidence.numbers.total()

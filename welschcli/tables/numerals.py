@@ -12,6 +12,12 @@ MISSING_TOKENS = frozenset(
     | {"#num!", "#name?", "#null!"}
 )
 
+# Units that change a number's size, so that a cell without one is on another scale.
+MULTIPLIERS = frozenset(
+    {"%", "‰"}
+    | {sign + size for sign in ("", "$", "€", "£") for size in ("k", "K", "M", "B", "bn")}
+)
+
 # How a cell's digits are marked. The last two read either way, like 1.234 and 1,234.
 BARE, POINT, COMMA, POINT_OR_GROUP, COMMA_OR_GROUP = "bare", ".", ",", ".?", ",?"
 
@@ -19,12 +25,15 @@ _LOOKALIKES = {chr(0xFF10 + digit): str(digit) for digit in range(10)} | dict(
     zip("．，－＋％−–’\u00a0\u202f\u2009", ".,-+%--'   ", strict=True)
 )
 _CURRENCY = r"[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|kr\.?|Rs\.?"
-_UNIT = r"%|‰|\p{Sc}(?:/\p{L}{1,6})?|[\p{L}°][\p{L}°²³/. ]{0,11}|[ck]?m[23]|ft[23]"
+_UNIT = (
+    r"%|‰|\p{Sc}(?:/\p{L}{1,6})?|[ck]?m[23]|ft[23]"
+    r"|(?i:sq\.? |cu\.? |fl\.? |per )?[\p{L}°][\p{L}°²³/.]{0,11}"
+)
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _DRESSED = (
     rf"^(?P<open>[-+(])? ?(?P<before>{_CURRENCY})? ?(?P<sign>[-+(])?"
     rf"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?\.?|[.,][0-9]+){_EXPONENT})"
-    rf"(?P<inner>[-)])? ?(?P<after>{_UNIT})?(?P<close>\))?$"
+    rf"(?:(?P<inner>\)|- |-$)? ?(?P<after>{_UNIT})?(?P<close>[-)])?)$"
 )
 EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
@@ -55,8 +64,10 @@ def _undressed(cells: pl.Series) -> pl.DataFrame:
     rest = (~simple.fill_null(False) & cells.is_not_null()).arg_true()
     if rest.is_empty():
         return frame
-    found = cells.gather(rest).str.replace_many(_LOOKALIKES).str.extract_groups(_DRESSED)
-    signs = pl.concat_str("open", "sign", "inner", "close", ignore_nulls=True)
+    found: pl.Series = cells.gather(rest).str.replace_many(_LOOKALIKES)
+    # In prices such as 12.-, the dash stands for no cents.
+    found = found.str.replace(r"([0-9])[.,]-{1,2}( |$)", "${1}${2}").str.extract_groups(_DRESSED)
+    signs = pl.concat_str("open", "sign", "inner", "close", ignore_nulls=True).str.strip_chars()
     dressed = found.struct.unnest().select(
         digits=pl.when(signs.is_in(["", "+"]))
         .then("digits")
@@ -89,7 +100,7 @@ def survey_numbers(cells: pl.Series) -> Counter[tuple[str, str]]:
 def read_numbers(cells: pl.Series, decimal: str, unit: str | None) -> pl.Series:
     """Trimmed cells as floats; null where they are not numbers with this mark and unit.
 
-    A cell may leave the unit out, except a percent sign: 0.05 among percentages is unclear.
+    A cell may leave the unit out, unless it multiplies: 0.05 among percentages is unclear.
     With `unit` None, any unit will do.
     """
     digits = pl.col("digits")
@@ -100,6 +111,6 @@ def read_numbers(cells: pl.Series, decimal: str, unit: str | None) -> pl.Series:
     )
     usable = digits.str.contains(_valid(decimal))
     if unit is not None:
-        bare = (pl.col("unit") == "") & ((value == 0) | pl.lit(unit != "%"))
+        bare = (pl.col("unit") == "") & ((value == 0) | pl.lit(unit not in MULTIPLIERS))
         usable &= (pl.col("unit") == unit) | bare
     return _undressed(cells).select(pl.when(usable).then(value)).to_series()

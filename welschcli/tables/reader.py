@@ -38,7 +38,7 @@ class Reader:
     """Reads a table, as often as asked. The attributes describe the latest reading."""
 
     def __init__(self, source: Any, reading: Reading, wanted: str | None) -> None:
-        """`wanted` is a column to look for where a workbook has several sheets."""
+        """`wanted` is a column to look for where there are several sheets or headers."""
         paths = source_paths(source)
         self._frame = as_frame(source) if paths is None else None
         self._sources = [] if paths is None else find_sources(paths)
@@ -87,7 +87,7 @@ class Reader:
         self, source: Source, as_text: Callable[[str], bool], budget: float
     ) -> Iterator[Part]:
         if source.form == "text":
-            file = DelimitedFile(source, self._reading, self.notices, as_text)
+            file = DelimitedFile(source, self._reading, self.notices, as_text, self._wanted)
             yield from _with_totals(iter(file))
             self.delimiters.add(file.delimiter)
             self.remarks += file.remarks

@@ -14,7 +14,7 @@ from welschcli.tables.decoding import lines_of
 SPACES = " "  # as a delimiter: any run of blanks
 
 _VALUE = re.compile(
-    r"[-+−(]?(?:[$€£¥₹] ?)?-?[.,]?\d(?:[\d.,'/:+\-\u00a0\u202fTZ]|[eE][-+]?\d| \d)*+"
+    r"[-+−(]?(?:[$€£¥₹] ?)?-?[.,]?\d(?:[\d.,'/:+\-\u00a0\u202fTZ]|[eE][-+]?\d| \d{3}| \d\d?:)*+"
     r"(?: ?[%$€£¥)]| [^\W\d]{1,5}\.?)?"
 )
 _LINE_END = re.compile(r"\r\n?|\n")
@@ -70,13 +70,15 @@ class Splitter:
 
 
 def are_rows(lines: list[str], delimiter: str) -> bool:
-    """Whether most of these lines are as wide as the first, with a value where it has one."""
+    """Whether most of these lines are like the first: no wider, and with values where it has."""
     first, *others = (_quoted_cells(line, 0, delimiter)[0] for line in lines[:50] if line.strip())
     places = [place for place, cell in enumerate(first) if is_value(cell.strip('"'))]
-    alike = sum(
-        len(cells) == len(first) and any(is_value(cells[place].strip('"')) for place in places)
-        for cells in others
-    )
+
+    def is_alike(cells: list[str]) -> bool:
+        values = sum(is_value(cells[place].strip('"')) for place in places if place < len(cells))
+        return values >= (1 if len(cells) == len(first) else 2) and len(cells) <= len(first)
+
+    alike = sum(map(is_alike, others))
     return len(first) > 1 and 2 * alike > len(others)
 
 

@@ -23,13 +23,13 @@ from welschcli.tables.part import Part
 from welschcli.tables.values import BOOLEANS, stored_kind, without_gaps
 
 # Eight digits are a date only under a name that says so.
-DATE_NAME = re.compile(r"(^|[^a-z])(date|datum|day|yyyymmdd)([^a-z]|$)", re.IGNORECASE)
+DATE_NAME = re.compile(r"(?i:(^|[^a-z])(date|datum|day|yyyymmdd)([^a-z]|$))|Date([^a-z]|$)")
 
 
 class Evidence(NamedTuple):
     """`cells` counts: "filled" (not empty, nor a token for missing), the stored kinds, "parsed",
-    "day-first" and "month-first" (dates if read so), "swappable" (another date each way), "dotted",
-    "distinct" and "distinct-numbers"."""
+    "day-first" and "month-first" (dates if read so), "only-day-first" and "only-month-first",
+    "swappable" (another date each way), "dotted", "distinct" and "distinct-numbers"."""
 
     cells: Counter[str]
     numbers: Counter[tuple[str, str]]  # by unit and marks
@@ -120,10 +120,13 @@ def _count_dates(cells: pl.Series, evidence: Evidence) -> None:
     by_day = by_month = read_dates(cells, day_first=True)
     if cells.str.contains(r"^[0-9]{1,2}[-/.][0-9]").any():
         by_month = read_dates(cells, day_first=False)
-    swappable = cells.filter((by_day != by_month).fill_null(False))
-    evidence.cells["day-first"] = by_day.count()
-    evidence.cells["month-first"] = by_month.count()
-    evidence.cells["swappable"] = len(swappable)
-    evidence.cells["dotted"] = int(swappable.str.contains(DOTTED).sum())
-    if len(swappable):
-        evidence.examples["swappable"] = Example(swappable[0])
+    evidence.cells.update({"day-first": by_day.count(), "month-first": by_month.count()})
+    swappable = (by_day != by_month).fill_null(False)
+    evidence.cells["dotted"] = int(cells.filter(swappable).str.contains(DOTTED).sum())
+    for key, chosen in (
+        ("swappable", swappable),
+        ("only-day-first", by_day.is_not_null() & by_month.is_null()),
+        ("only-month-first", by_month.is_not_null() & by_day.is_null()),
+    ):
+        if len(found := cells.filter(chosen)):
+            evidence.cells[key], evidence.examples[key] = len(found), Example(found[0])

@@ -9,13 +9,17 @@ import polars as pl
 from welschcli.tables.numerals import read_numbers
 from welschcli.tables.part import Part
 
-FOOT_ROWS = 4
+FOOT_ROWS = 12
 TOTALS_NOTE = "a totals row"
 
-_LABEL = re.compile(
-    r"\W*((grand|sub|overall) ?)?"
-    r"(total(s|e|es|t)?|totaal|sum(me|a|ma)?|gesamt(summe)?|insgesamt|average|mean|all|итого|合计|合計)"
-    r"( .{0,20})?\W*",
+_TOTAL = (
+    r"(grand ?|sub ?|overall )?"
+    r"(total(s|e|es|t)?|totaal|sum(me|a|ma)?|gesamt(summe)?|insgesamt|итого|合计|合計)"
+)
+_BARE_LABEL = re.compile(rf"\W*{_TOTAL}\W*", re.IGNORECASE)
+_LABEL = re.compile(rf"(.{{0,30}}\W)?({_TOTAL}|average|mean|all)(\W.{{0,30}})?", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"\W*(average|avg|mean|median|min(imum)?|max(imum)?|sd|st(andar)?d\.? ?(dev\w*)?|count|n)\W*",
     re.IGNORECASE,
 )
 
@@ -25,18 +29,17 @@ def mark_totals(part: Part, *, whole_file: bool) -> Part:
 
     A label alone is not enough, since Total may be a customer's name: the numbers must agree.
     """
-    cells, skipped = part.cells, dict(part.skipped)
+    cells = part.cells
     foot = range(max(cells.height - FOOT_ROWS, 3), cells.height)
-    labelled = [at for at in foot if _is_labelled(cells, at)]
-    if not labelled and not (whole_file and foot and _may_be_bare_total(cells)):
+    labelled = [at for at in foot if _has_label(cells, at, _LABEL)]
+    bare = [foot[-1]] if whole_file and foot and _may_be_bare_total(cells) else []
+    if not (labelled or bare):
         return part
-    candidates = labelled or [cells.height - 1]
     columns = [_numbers(column) for column in cells.get_columns()]
-    for at in candidates:
+    for at in sorted({*labelled, *bare}):
         sums = means = beyond = filled = 0
         for column in columns:
-            above = column[: candidates[0]]
-            above = above[np.isfinite(above)]
+            above = column[:at][np.isfinite(column[:at])]
             if len(above) < 3 or not np.isfinite(value := column[at]):
                 continue
             filled += 1
@@ -44,18 +47,25 @@ def mark_totals(part: Part, *, whole_file: bool) -> Part:
             sums += size > 0 and abs(value - total) <= 1e-3 * size / np.sqrt(len(above))
             means += above.std() > 0 and abs(value - above.mean()) <= 0.01 * above.std()
             beyond += abs(value) > 2 * np.abs(above).max()
-        if labelled:
-            is_total = sums or beyond or (filled and means == filled)
+        if at in labelled:
+            # A filtered export, or the last part of a long file, does not add up to its total.
+            is_total = (
+                sums or means == filled > 0 or (beyond and _has_label(cells, at, _BARE_LABEL))
+            )
         else:
             is_total = sums == filled and beyond and (filled > 1 or _has_gap(cells, at))
         if is_total:
-            skipped[at] = TOTALS_NOTE
-    return replace(part, skipped=skipped)
+            below = range(at + 1, cells.height)
+            summaries = [r for r in below if r in labelled or _has_label(cells, r, _STATISTIC)]
+            return replace(
+                part, skipped=part.skipped | dict.fromkeys([at, *summaries], TOTALS_NOTE)
+            )
+    return part
 
 
-def _is_labelled(cells: pl.DataFrame, at: int) -> bool:
+def _has_label(cells: pl.DataFrame, at: int, label: re.Pattern[str]) -> bool:
     return any(
-        isinstance(cell, str) and _LABEL.fullmatch(cell) and (column == cell).sum() == 1
+        isinstance(cell, str) and label.fullmatch(cell) and (column == cell).sum() == 1
         for column, cell in zip(cells.get_columns(), cells.row(at), strict=True)
     )
 
@@ -79,6 +89,6 @@ def _may_be_bare_total(cells: pl.DataFrame) -> bool:
 
 def _numbers(column: pl.Series) -> np.ndarray:
     if column.dtype != pl.String:
-        return np.clip(column.to_numpy(), -1e100, 1e100)
+        return np.clip(column.cast(pl.Float64).to_numpy(), -1e100, 1e100)
     readings = [read_numbers(column.str.strip_chars(), mark, None) for mark in ".,"]
     return np.clip(min(readings, key=pl.Series.null_count).to_numpy(), -1e100, 1e100)

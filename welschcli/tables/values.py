@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from welschcli.tables.dates import read_dates
-from welschcli.tables.numerals import MISSING_TOKENS, read_numbers, read_plain
+from welschcli.tables.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
 from welschcli.tables.part import Part
 
 Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
@@ -99,7 +99,7 @@ def _stored(column: pl.Series) -> pl.Series:
 def _parsed(
     column: pl.Series, notation: Notation, na: tuple[str, ...]
 ) -> tuple[pl.Series, pl.DataFrame | None]:
-    if notation.kind == "number" and notation.unit != "%":
+    if notation.kind == "number" and notation.unit not in MULTIPLIERS:
         plain = read_plain(column, notation.decimal)
         rest = (plain.is_null() & column.is_not_null()).arg_true()
         if rest.is_empty():

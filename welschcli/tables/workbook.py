@@ -1,4 +1,4 @@
-"""One sheet of an Excel workbook as a frame of text, like the CSV file it could be saved as."""
+"""One sheet of an Excel workbook."""
 
 import logging
 from typing import Any
@@ -30,7 +30,7 @@ def read_workbook(
         outcomes: list[tuple[pl.DataFrame, list[str]] | WelschError] = []
         for sheet in _candidates(sheets, reading.sheet):
             try:
-                frame, remarks = _table(_cells(book, sheet), source, reading)
+                frame, remarks = _table(_cells(book, sheet), source, reading, wanted)
             except WelschError as error:
                 outcomes.append(error)
                 continue
@@ -80,17 +80,45 @@ def _cells(book: Any, sheet: str) -> pl.DataFrame:
     for shown, number in zip(text.get_columns(), load("float").get_columns(), strict=True):
         rounded = (shown.cast(pl.Float64, strict=False) != number).fill_null(False)
         columns.append(number.cast(pl.String).zip_with(rounded, shown).alias(shown.name))
-    return pl.DataFrame(columns).select(pl.all().str.strip_suffix(" 00:00:00"))
+    return pl.DataFrame(columns).select(
+        pl.all().str.strip_prefix("1899-12-31 ").str.strip_suffix(" 00:00:00")
+    )
 
 
-def _table(cells: pl.DataFrame, source: Source, reading: Reading) -> tuple[pl.DataFrame, list[str]]:
+def _table(
+    cells: pl.DataFrame, source: Source, reading: Reading, wanted: str | None
+) -> tuple[pl.DataFrame, list[str]]:
     first = reading.skip_rows or 0
     rows = cells.slice(first, HEAD_RECORDS).fill_null("").rows()
     head = [Record(first + line, 0, list(row)) for line, row in enumerate(rows)]
-    layout = find_layout(head, source.name, reading)
+    layout = find_layout(head, source.name, reading, wanted)
     body = cells.slice(max(layout.header_end + 1, first))
     names = dict(zip(body.columns[layout.margin :], layout.names, strict=False))
     for place, column in enumerate(body.get_columns(), 1):
         if column.name not in names and column.null_count() < len(column):
             names[column.name] = f"unnamed_{place}"
-    return without_blank_rows(body.select(list(names)).rename(names)), layout.remarks
+    body = without_blank_rows(body.select(list(names)).rename(names))
+    return pl.DataFrame(
+        [_typed(column, reading.decimal) for column in body.get_columns()]
+    ), layout.remarks
+
+
+def _typed(column: pl.Series, decimal: str | None) -> pl.Series:
+    """A workbook's numbers have no locale, and must not be read as if they had one."""
+    numbers = column.cast(pl.Float64, strict=False)
+    is_number = (
+        numbers.is_not_null() & ~column.str.contains(r"^[-+]?0[0-9]|^\+|[0-9]{16}$")
+    ).fill_null(False)
+    is_number |= (numbers.is_not_null() & column.str.contains(r"^-?(0|[1-9][0-9]*)\.")).fill_null(
+        False
+    )
+    if is_number.sum() == column.count() > 0:
+        whole = column.cast(pl.Int64, strict=False)
+        return whole if whole.count() == column.count() else numbers
+    if not is_number.any():
+        return column
+    # Among cells of text, give the numbers the text's own mark, and never just three decimals.
+    shown = column.str.replace(r"(\.[0-9]{3})$", "${1}0")
+    if decimal == "," or (decimal is None and column.str.contains(r"^-?[0-9]+,[0-9]{1,2}$").any()):
+        shown = shown.str.replace(".", ",", literal=True)
+    return shown.zip_with(is_number, column)

@@ -18,6 +18,7 @@ from welschcli.notices import counted, named, quoted
 from welschcli.options import Request
 from welschcli.tables.names import find_column, matches
 from welschcli.tables.notation import Judge
+from welschcli.tables.numerals import MULTIPLIERS
 from welschcli.tables.values import Notation, Values
 from welschcli.workflows.loading import Table
 from welschcli.workflows.model import Model
@@ -122,6 +123,8 @@ def _notation(column: Quantity | Factor, judge: Judge) -> Notation:
         now = _HOLDS.get(found, f"text such as {quoted(word or '')}")
         raise _changed(name, _HOLDS.get(known.kind, "text"), now)
     notation = judge.notation(name, known.kind, known)
+    if notation.unit in MULTIPLIERS and not known.unit:
+        raise _changed(name, "plain numbers", f"amounts in {quoted(notation.unit)}")
     if notation.unit and known.unit and notation.unit != known.unit:
         raise _changed(
             name, f"amounts in {quoted(known.unit)}", f"amounts in {quoted(notation.unit)}"

@@ -184,7 +184,7 @@ def test_a_model_passes_a_clean_batch_and_fails_a_shifted_one_that_a_refit_canno
         "checks"
     ][0].items()
     suite = ElementTree.parse(tmp_path / "j.xml").find("testsuite")
-    assert (suite.get("tests"), suite.get("failures")) == ("4", "1")
+    assert (suite.get("tests"), suite.get("failures")) == ("5", "1")
     assert f"id {document['outliers'][0]['id']}," in suite.find("testcase/failure").text
 
 

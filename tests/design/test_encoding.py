@@ -108,7 +108,9 @@ def test_only_an_identifiers_name_makes_an_identifier(name, is_id):
 
 
 def test_an_identifier_with_more_digits_than_a_float_is_recognised():
-    assert dropped(welschcli.fit(line(order_id=10**17 + np.arange(200)), "y")) == {"order_id": "identifier"}
+    assert dropped(welschcli.fit(line(order_id=10**17 + np.arange(200)), "y")) == {
+        "order_id": "identifier"
+    }
 
 
 def test_long_identifier_and_name_columns_are_recognised(small_pieces):

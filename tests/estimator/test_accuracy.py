@@ -149,6 +149,15 @@ def test_tau_0_is_least_squares_even_when_most_rows_lie_on_a_plane():
     assert vector(result) == pytest.approx(least_squares(table["x"], table["y"].to_numpy()))
 
 
+@pytest.mark.parametrize(
+    ("package", "name", "target"),
+    [("nlme", "Oxboys", "Occasion"), ("openintro", "fcid", "num_of_adults")],
+)
+def test_a_tight_minority_does_not_get_most_rows_flagged(rdata, package, name, target):
+    counts = welschcli.fit(rdata(package, name), target).row_counts
+    assert counts.outliers < counts.used / 2
+
+
 def test_tiny_noise_is_not_an_exact_fit():
     table = line().with_columns(pl.col("y") + 1e9 * pl.col("x"))
     assert welschcli.fit(table, "y").scale == pytest.approx(

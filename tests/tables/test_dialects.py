@@ -262,13 +262,17 @@ def test_labels_that_begin_with_a_number_are_levels(save, form):
 
 
 def test_one_typo_does_not_set_the_locale_of_other_columns(save):
-    rows = "".join(f'{1.001 + at:.3f},"{"22,5" if at == 9 else 2 * at + at % 3}"\n' for at in range(60))
+    rows = "".join(
+        f'{1.001 + at:.3f},"{"22,5" if at == 9 else 2 * at + at % 3}"\n' for at in range(60)
+    )
     assert estimates(welschcli.fit(save("x,y\n" + rows), "y"))["x"] == pytest.approx(2, rel=0.01)
 
 
 def test_one_date_does_not_swap_a_column_in_silence(save):
     months = [f"01/{at % 12 + 1:02}/{2000 + at // 12}" for at in range(40)]
-    assert "'01/13/2020'" in said(welschcli.fit(table_of(save, [*months, "01/13/2020"]), "y"), "ambiguous-date")
+    assert "'01/13/2020'" in said(
+        welschcli.fit(table_of(save, [*months, "01/13/2020"]), "y"), "ambiguous-date"
+    )
     with pytest.raises(WelschError, match="day first and with the month first"):
         welschcli.fit(table_of(save, [*months, *["01/13/2020", "13/01/2020"] * 3]), "y")
 
@@ -301,7 +305,9 @@ def test_aligned_columns_never_shift(save):
 
 def test_r_writes_no_header_cell_for_row_names(save):
     rows = "".join(f'"{at + 1}" {at * 3 % 7} {at * 3 % 7 * 2 + at % 3 / 10}\n' for at in range(30))
-    assert estimates(welschcli.fit(save('"x" "y"\n' + rows), "y"))["x"] == pytest.approx(2, abs=0.02)
+    assert estimates(welschcli.fit(save('"x" "y"\n' + rows), "y"))["x"] == pytest.approx(
+        2, abs=0.02
+    )
 
 
 def test_mixed_units_are_not_read_as_one(save):

@@ -110,7 +110,9 @@ def test_a_workbooks_numbers_have_no_locale(tmp_path, decimal):
     with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write_column(0, 0, ["x", *(at + 1.125 for at in range(20))])
-        sheet.write_column(0, 1, ["y", "0,5", "2,5", *(2 * at + at % 3 / 8 + 0.375 for at in range(2, 20))])
+        sheet.write_column(
+            0, 1, ["y", "0,5", "2,5", *(2 * at + at % 3 / 8 + 0.375 for at in range(2, 20))]
+        )
     result = welschcli.fit(tmp_path / "book.xlsx", "y", decimal=decimal)
     assert (estimates(result)["x"], result.row_counts.used) == (pytest.approx(2, abs=0.01), 20)
 

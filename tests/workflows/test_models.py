@@ -198,6 +198,33 @@ def test_a_changed_table_is_refused(change, message):
         welschcli.check(change(shops(seed=1)), model=welschcli.fit(shops(), "y"))
 
 
+def test_wild_covariates_cannot_excuse_a_batch():
+    def table(seed):
+        return line(300, seed, weak=np.random.default_rng(seed + 9).normal(size=300))
+
+    batch = table(2).with_columns(pl.col("weak") + 1e4 * (pl.int_range(pl.len()) < 100))
+    assert failed(welschcli.check(batch, model=welschcli.fit(table(1), "y"))) == ["out-of-range"]
+
+
+def test_a_filled_in_column_may_not_go_blank_and_widens_its_intervals():
+    def table(seed, gaps):
+        return with_cells(line(3000, seed), "x", dict.fromkeys(range(1, gaps + 1)))
+
+    model = welschcli.fit(table(1, 400), "y")
+    assert failed(welschcli.check(table(2, 400), model=model)) == []
+    assert failed(welschcli.check(table(2, 3000), model=model)) == ["blank-covariate"]
+    rows = welschcli.predict(table(2, 3000), model, interval="prediction").rows
+    assert 0.93 < rows["y"].is_between(rows["welsch_low"], rows["welsch_high"]).mean() < 0.97
+
+
+def test_a_boolean_may_become_0_and_1_but_not_other_numbers():
+    table = line(on=[True, False] * 100)
+    model = welschcli.fit(table, "y")
+    assert welschcli.check(table.cast({"on": pl.Float64}), model=model).row_counts.used == 200
+    with pytest.raises(WelschError, match="'on' has changed type"):
+        welschcli.check(table.with_columns(pl.col("on") + 2.5), model=model)
+
+
 def test_a_changed_unit_is_refused():
     def weighed(unit):
         return line().with_columns(pl.col("x").cast(pl.String) + unit)

@@ -98,6 +98,10 @@ def test_a_wild_target_does_not_stop_any_method():
     assert all(abs(estimates(method)["x"] - 3) < 0.5 for method in result.methods[1:])
 
 
+def test_every_method_converges_on_values_ten_orders_apart(rdata):
+    assert welschcli.compare(rdata("openintro", "gdp_countries"), "year_2020", folds=2).converged
+
+
 def test_figures_from_a_sample_say_so(monkeypatch):
     monkeypatch.setattr("welschcli.estimator.folds.MAX_ROWS", 500)
     assert "a sample of" in said(welschcli.cv_tau(shops(), "y"), "sampled")

@@ -36,9 +36,8 @@ def standardised(quantity: Quantity, sample: Floats, extent: Extent, *, centred:
     fill = None
     if quantity.fill is not None:
         plausible = present[distances <= PLAUSIBLE * spread]
-        fill = Fill(
-            median, float(plausible.min(initial=median)), float(plausible.max(initial=median))
-        )
+        low, high = plausible.min(initial=median), plausible.max(initial=median)
+        fill = Fill(median, float(low), float(high), quantity.fill.share)
     usual = (
         median if mostly_gaps or 2 * np.count_nonzero(present == median) > len(present) else None
     )

@@ -21,9 +21,10 @@ LARGEST = 1e100
 class Fill:
     """What stands in for a missing number, and the range that the true one is likely in."""
 
-    value: float
-    low: float
-    high: float
+    value: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+    share: float = 0.0  # of the training rows that needed it
 
 
 @dataclass(frozen=True)

@@ -140,7 +140,7 @@ class Learner:
         filled = replace(
             draft,
             columns=tuple(
-                replace(c, fill=Fill(0, 0, 0)) if isinstance(c, Quantity) and c.name in gappy else c
+                replace(c, fill=Fill()) if isinstance(c, Quantity) and c.name in gappy else c
                 for c in draft.columns
             ),
         )
@@ -181,8 +181,8 @@ class Learner:
         centred = draft.intercept or bool(factors)
 
         def measured(quantity: Quantity) -> Quantity:
-            if not counts.gaps.get(quantity.name):
-                quantity = replace(quantity, fill=None)
+            gaps = counts.gaps.get(quantity.name)
+            quantity = replace(quantity, fill=Fill(share=gaps / counts.rows) if gaps else None)
             sample, extent = (
                 np.concatenate(counts.sample[quantity.name]),
                 found.columns[quantity.name].extent,

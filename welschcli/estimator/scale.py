@@ -11,6 +11,7 @@ from welschcli.estimator.tally import EXACT_ROWS, Tally
 
 SCALE_TAU = 3.0
 TRIM = 3.5
+HALF_WITHIN = 2.5
 
 
 def m_scale(residuals: Floats, p: int, counts: Floats | None = None, guess: float = 0.0) -> float:
@@ -45,8 +46,11 @@ def trimmed_scale(tally: Tally, p: int, scale: float, times: int = 1) -> float:
     # Few rows give an uncertain scale, so the trim widens as Student's t does. The M-scale is
     # worth about half as many degrees of freedom as there are.
     trim = TRIM * (1 + (TRIM**2 + 1) / (2 * (tally.counts.sum() - p)))
+    # However tight the best rows are, most rows must stay well within the cutoff.
+    floor = tally.size_at(min((tally.counts.sum() + p) // 2 + 1, tally.counts.sum())) / HALF_WITHIN
     for _ in range(times):
-        scale = m_scale(tally.values, p, tally.within(trim * scale), guess=scale) or scale
+        trimmed = m_scale(tally.values, p, tally.within(trim * scale), guess=scale)
+        scale = max(trimmed, min(floor, scale)) if trimmed else scale
     return scale
 
 

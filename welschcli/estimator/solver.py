@@ -30,6 +30,7 @@ class Point:
     value: float  # mean ρ
     pull: Floats  # mean ψx: minus the gradient, in units of the scale
     force: float  # root mean square of ψ
+    rounding: float  # how far rounding can move a z, and so the gradient
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,17 @@ class Objective:
     def at(self, beta: Floats) -> Point:
         loss, scale = self.loss, self.scale
 
-        def sums(block: Block) -> tuple[float, Floats, float]:
+        def sums(block: Block) -> tuple[Floats, Floats]:
             z = standardised(block, beta, scale)
             weight = loss.weight(z)
             psi = z * weight
-            return loss.total(z, weight), block.project(psi), float(psi @ psi)
+            totals = [loss.total(z, weight), psi @ psi, (weight * block.y) @ block.y]
+            return np.array(totals), block.project(psi)
 
-        value, pull, squares = self.problem.blocks.sum(sums)
-        n = self.problem.n
-        return Point(beta, value / n, pull / n, np.sqrt(squares / n))
+        totals, pull = self.problem.blocks.sum(sums)
+        value, psi_squares, y_squares = (totals / self.problem.n).tolist()
+        rounding = 16 * EPS * (1 + float(np.abs(beta).sum()) + y_squares**0.5) / scale
+        return Point(beta, value, pull / self.problem.n, psi_squares**0.5, rounding)
 
     def metric(self, beta: Floats) -> Floats:
         """The whitener at `beta`."""
@@ -63,10 +66,6 @@ class Objective:
     def whiten(self, weighted_gram: Floats) -> Floats:
         problem = self.problem
         return whitener((weighted_gram + FLOOR * problem.tame) / problem.n, problem.terms)
-
-    def rounding(self, beta: Floats) -> float:
-        """How far rounding can move a z, and so the gradient."""
-        return 16 * EPS * (1 + float(np.abs(beta).sum())) / self.scale
 
     def tolerance(self) -> float:
         """The whitened gradient at which to stop: far below a standard error, 1/√n."""
@@ -115,7 +114,7 @@ def _descend(
     pull, previous = point.pull @ metric, np.inf
     for steps in range(budget + 1):
         norm = float(np.linalg.norm(pull)) / max(point.force, 1.0)
-        only_rounding = norm <= objective.rounding(point.beta)
+        only_rounding = norm <= point.rounding
         if norm <= tolerance or (only_rounding and norm >= previous):
             return point, steps, True
         if steps == budget:
@@ -153,7 +152,7 @@ def _search(
     objective: Objective, point: Point, step: Floats, descent: float
 ) -> tuple[Point, float] | None:
     """Backtrack until the loss falls enough, allowing for rounding in the loss itself."""
-    noise = 256 * EPS * abs(point.value) + objective.rounding(point.beta) * point.force
+    noise = 256 * EPS * abs(point.value) + point.rounding * point.force
     length = 1.0
     for _ in range(20):
         trial = objective.at(point.beta + length * objective.scale * step)

@@ -141,7 +141,7 @@ def descend(problem: Problem, loss: Loss, footing: Footing, max_iter: int = MAX_
         curvature = Curvature.at(objective, point.beta)
         beta, metric = point.beta, curvature.metric
         gradient = np.linalg.norm(point.pull @ metric) / max(point.force, 1.0)
-        settled = bool(gradient <= 10 * max(objective.tolerance(), objective.rounding(beta)))
+        settled = bool(gradient <= 10 * max(objective.tolerance(), point.rounding))
         if not solution.converged:
             break
         if settled:

@@ -65,6 +65,14 @@ class Tally:
             return self.counts * (size < limit)
         return self.counts * np.clip((1 - size / limit) / _RELATIVE_WIDTH + 0.5, 0, 1)
 
+    def size_at(self, rank: float) -> float:
+        """The size of the value with this rank by size, from 1."""
+        order = np.argsort(np.abs(self.values))
+        counts = self.counts[order]
+        return float(
+            np.interp(rank, np.cumsum(counts) - (counts - 1) / 2, np.abs(self.values[order]))
+        )
+
     def quartiles_and_mad(self) -> tuple[float, float, float, float]:
         """The three quartiles, and the median absolute deviation from the median."""
         if self.bins is None:

@@ -198,7 +198,7 @@ def check_headline(result: CheckResult) -> str:
 
 
 def check_grid(result: CheckResult, *, every: bool = True) -> Grid:
-    """Without `every`, the two fixed checks are shown only when they fail."""
+    """Without `every`, the checks without an option are shown only when they fail."""
     shown = [c for c in result.checks if every or not c.passed or c.name.startswith("max-")]
     rows = [["pass" if check.passed else "FAIL", check.name, check.message] for check in shown]
     return Grid(["result", "check", "detail"], rows, (0, 1, 2))

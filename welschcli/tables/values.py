@@ -65,6 +65,8 @@ def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ..
         if notation.kind == "text":
             values.texts[name] = _levels(column, na)
             continue
+        if notation.kind == "boolean" and column.dtype.is_numeric():
+            column = _levels(column, na)  # Only 0 and 1 will do.
         if stored_kind(column.dtype) == "text":
             numbers, strays = _parsed(column.cast(pl.String), notation, na)
             if strays is not None:

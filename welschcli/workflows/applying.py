@@ -45,6 +45,7 @@ class Applied:
     values: Partitions[Values]
     with_target: int
     scored: int
+    gaps: dict[str, int]  # rows without a value, in each column that the model fills in
     unseen: tuple[UnseenLevels, ...]
 
 
@@ -52,6 +53,7 @@ class _Counts(NamedTuple):
     with_target: int
     scored: int
     filled: int
+    gaps: dict[str, int]
     strays: dict[str, Strays]
     unseen_rows: Counter[str]
     seen_rows: Counter[str]
@@ -92,6 +94,9 @@ def apply_model(
     table.announce(judge)
     values = table.values(notations, keep=False)
     counts = values.sum(lambda piece: _count(piece, encoding))
+    for name, strays in counts.strays.items():
+        if notations[name].kind == "boolean" and 2 * strays.count > table.rows:
+            raise _changed(name, "booleans", f"values such as {quoted(strays.first[0][1])}")
     warn_of_strays(counts.strays, table.notices)
     if counts.filled:
         table.notices.note(
@@ -101,7 +106,15 @@ def apply_model(
     id_column = find_id(request.modelling, table.columns)
     model = replace(model, encoding=encoding)
     return Applied(
-        table, id_column, model, notations, values, counts.with_target, counts.scored, unseen
+        table,
+        id_column,
+        model,
+        notations,
+        values,
+        counts.with_target,
+        counts.scored,
+        counts.gaps,
+        unseen,
     )
 
 
@@ -149,14 +162,22 @@ def _count(values: Values, encoding: Encoding) -> _Counts:
             commonest = counts.sort("count", "level", descending=[True, False]).head(LEVELS_KEPT)
             unseen_levels[factor.name] = Counter(dict(commonest.iter_rows()))
             usable &= ~unseen | (RARE in factor.levels)
-    filled = np.zeros(values.height, bool)
+    filled, gaps = np.zeros(values.height, bool), {}
     for quantity in encoding.quantities:
         if quantity.fill is not None:
-            filled |= ~np.isfinite(values.numbers[quantity.name])
+            missing = ~np.isfinite(values.numbers[quantity.name])
+            filled, gaps[quantity.name] = filled | missing, int(missing.sum())
     with_target = int(np.isfinite(values.numbers.get(encoding.target.name, [])).sum())
     scored, filled_rows = int(usable.sum()), int((filled & usable).sum())
     return _Counts(
-        with_target, scored, filled_rows, find_strays(values), unseen_rows, seen_rows, unseen_levels
+        with_target,
+        scored,
+        filled_rows,
+        gaps,
+        find_strays(values),
+        unseen_rows,
+        seen_rows,
+        unseen_levels,
     )
 
 
@@ -171,7 +192,11 @@ def _unseen(
         were_words = not any(
             level[-1:].isdigit() and not level[0].isalpha() for level in factor.levels
         )
-        if kind in ("number", "date") and were_words and counts.seen_rows[factor.name] < rows:
+        if (
+            kind in ("number", "date", "boolean")
+            and were_words
+            and counts.seen_rows[factor.name] < rows
+        ):
             raise _changed(factor.name, "text", _HOLDS[kind])
         levels = [level for level, _ in counts.unseen_levels[factor.name].most_common(LEVELS_KEPT)]
         fate = f"scored as {RARE}" if RARE in factor.levels else "not scored"

@@ -11,7 +11,7 @@ from welschcli import progress
 from welschcli.errors import TooFewRowsError, WelschError
 from welschcli.notices import Notice, counted
 from welschcli.options import Request, as_number, require
-from welschcli.workflows.applying import UnseenLevels, apply_model
+from welschcli.workflows.applying import Applied, UnseenLevels, apply_model
 from welschcli.workflows.fit import run_fit
 from welschcli.workflows.flags import Outlier, RowCounts, count_flags, list_outliers
 from welschcli.workflows.model import Model, judge
@@ -22,6 +22,8 @@ from welschcli.workflows.rows import Rows, judged_rows
 
 # Whatever the limits, a file mostly without a target, or mostly beyond judging, does not pass.
 MOSTLY = 0.5
+# Nor does one with this share of its rows far outside what a model was fitted on.
+OUT_OF_RANGE = 0.1
 
 
 @dataclass(frozen=True)
@@ -127,14 +129,29 @@ def check_against(
     table, model, top = applied.table, applied.model, request.top
     counts, points = RowCounts(table.rows, 0, table.rows, 0, 0), None
     worst: tuple[Outlier, ...] = ()
+    remote = 0
     if applied.scored:
         progress.report("Judging the rows")
         blocks = applied.values.expand(model.encoding.encode)
         flags = blocks.sum(lambda block: count_flags(block, model, judge(block, model, None), top))
         counts, worst = flags.counts(table.rows), list_outliers(flags.worst, table, applied.id)
         points = thinned_points(blocks, flags.used, model, None) if pictures else None
+        remote = flags.unsupported
+    if remote:
+        table.notices.warn(
+            "out-of-range",
+            f"{counted(remote, 'row')} could not be judged: the covariates are far outside what "
+            "the model was fitted on. Look at the unchecked rows.",
+        )
+    out_of_range = _check(
+        "out-of-range",
+        "far outside the model's range",
+        remote,
+        counts.used,
+        Limit(OUT_OF_RANGE, True),
+    )
     return CheckResult(
-        **_verdict(counts, applied.with_target, limits),
+        **_verdict(counts, applied.with_target, limits, out_of_range, *_blank_covariates(applied)),
         target=model.encoding.target.name,
         against="model",
         training_outlier_share=model.outlier_share,
@@ -147,7 +164,24 @@ def check_against(
     )
 
 
-def _verdict(counts: RowCounts, with_target: int, limits: Limits) -> dict[str, Any]:
+def _blank_covariates(applied: Applied) -> list[Check]:
+    """Filling in keeps a blank column's rows from being skipped, so it needs a check of its own:
+    a column must be filled at least half as often as it was in training."""
+    checks = [
+        _check(
+            "blank-covariate",
+            f"without {q.name}",
+            applied.gaps[q.name],
+            applied.table.rows,
+            Limit((1 + q.fill.share) / 2, True),
+        )
+        for q in applied.model.encoding.quantities
+        if q.fill is not None
+    ]
+    return sorted(checks, key=lambda check: check.limit - check.value)[:1]
+
+
+def _verdict(counts: RowCounts, with_target: int, limits: Limits, *more: Check) -> dict[str, Any]:
     """The fields of a result that follow from the counts."""
     max_outliers, max_skipped = limits.parsed()
     checks = (
@@ -168,6 +202,7 @@ def _verdict(counts: RowCounts, with_target: int, limits: Limits) -> dict[str, A
             Limit(MOSTLY, True),
             vacuous=False,
         ),
+        *more,
     )
     return {
         "passed": all(check.passed for check in checks),
@@ -183,7 +218,7 @@ def _check(
     """`vacuous` is the outcome when there are no rows to count."""
     share = count / total if total else float(not vacuous)
     value = share if limit.is_share else count
-    allowed = f"{100 * limit.value:g}%" if limit.is_share else counted(int(limit.value), "row")
+    allowed = f"{100 * limit.value:.4g}%" if limit.is_share else counted(int(limit.value), "row")
     message = (
         f"{count:,} of {counted(total, 'row')} {what} ({100 * share:.3g}%); the limit is {allowed}"
     )

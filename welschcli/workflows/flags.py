@@ -59,6 +59,7 @@ class Flags(NamedTuple):
     used: int
     outliers: int
     unchecked: int
+    unsupported: int  # those of the unchecked at which the model is too uncertain
     worst: Worst
 
     def counts(self, read: int) -> RowCounts:
@@ -81,7 +82,10 @@ def count_flags(block: Block, model: Model, verdicts: Verdicts, top: int) -> Fla
         verdicts.weight[rows],
     )
     unchecked = int(np.count_nonzero(verdicts.unsupported | verdicts.excused))
-    return Flags(len(block), outliers, unchecked, Worst.of(limit, np.column_stack(columns)))
+    unsupported = int(np.count_nonzero(verdicts.unsupported))
+    return Flags(
+        len(block), outliers, unchecked, unsupported, Worst.of(limit, np.column_stack(columns))
+    )
 
 
 def count_outliers(prepared: Prepared, betas: Sequence[Floats], scale: float) -> list[int]:

@@ -173,7 +173,9 @@ def _quantity(stored: dict[str, Any]) -> Quantity:
         _typed(stored, "log", bool),
         _number(stored, "centre"),
         _number(stored, "spread", least=math.ulp(0)),
-        None if fill is None else Fill(*(_number(fill, key) for key in ("value", "low", "high"))),
+        None
+        if fill is None
+        else Fill(*(_number(fill, key) for key in ("value", "low", "high", "share"))),
     )
 
 

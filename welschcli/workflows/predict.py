@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from welschcli.design.block import Block
+from welschcli.design.block import Block, Floats
 from welschcli.estimator.inference import t_quantile
 from welschcli.notices import counted
 from welschcli.options import Interval, Request
@@ -73,9 +73,11 @@ def run_predict(
                 if model.covariance is None
                 else block.quadratic(model.covariance)
             )
-            reach = quantile * np.sqrt(
-                np.maximum(variance, 0) + (interval == "prediction") * model.scale**2
-            )
+            if interval == "prediction":
+                variance += model.scale**2 + block.weighted(
+                    block.weighted(_fill_variance(block, model))
+                )
+            reach = quantile * np.sqrt(np.maximum(variance, 0))
             ends |= {"low": fitted - reach, "high": fitted + reach}
         return {name: target.restore(block.unweighted(end)) for name, end in ends.items()}, {}
 
@@ -97,3 +99,11 @@ def run_predict(
         warnings=tuple(table.notices.items),
         _rows=scored_rows(table, applied.notations, model, columns, score),
     )
+
+
+def _fill_variance(block: Block, model: Model) -> Floats:
+    """What not knowing its filled-in values adds to a row's variance. Scaled columns vary by 1."""
+    encoding = model.encoding
+    pairs = zip(encoding.layout.measured, encoding.quantities, strict=True)
+    slots = np.array([slot for slot, quantity in pairs if quantity.fill is not None], int)
+    return model.beta[slots] ** 2 @ block.x[slots + 1]

@@ -3,10 +3,8 @@
 Options are checked, and output paths tried, before any table is read.
 """
 
-import importlib
 import os
 import shlex
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, replace
@@ -90,9 +88,6 @@ def _job(
     outputs.try_paths([*(paths or []), *(source_paths(options.get("model")) or [])])
     # Blocks are spread over the cores, which BLAS's own threads would only contend for.
     with threadpool_limits(1, "blas"), ExitStack() as stack:
-        if command in ("fit", "check"):
-            # Reading releases the GIL, so the import that inference needs can go on meanwhile.
-            threading.Thread(target=importlib.import_module, args=["scipy.special"]).start()
         yield _Job(request, outputs, stack)
 
 

@@ -104,7 +104,8 @@ def bias(options):
         for name in shown:
             curve(one, 100 * shares, norms[names.index(name)], name)
         one.set(xlabel="outliers, %", ylabel="bias of the slopes")
-    axes[0].set_yscale("log")
+    axes[0].set(yscale="log", ylim=(3e-4, 20))
+    axes[0].legend(frameon=False, fontsize=9, ncols=2, loc="upper left")
     axes[1].set_ylim(0, 0.015)
     return figure
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import polars as pl
@@ -78,12 +79,17 @@ def cluster(tmp_path):
             process.wait()
 
 
+@contextmanager
 def at_step(step, action):
     def listen(name, share):
         if name == step:
             action()
 
-    return progress.listener.set(listen)
+    token = progress.listener.set(listen)
+    try:
+        yield
+    finally:
+        progress.listener.reset(token)
 
 
 def test_a_corrupt_head_does_not_mislead_the_start(in_memory):
@@ -170,22 +176,16 @@ def test_a_cluster_agrees_even_when_a_worker_is_killed(folder, in_memory, cluste
         ROWS // 4, abs=200
     )
 
-    token = at_step("Fitting", lambda: victim.send_signal(signal.SIGKILL))
-    try:
+    with at_step("Fitting", lambda: victim.send_signal(signal.SIGKILL)):
         assert welschcli.fit(folder, "y", **options).to_dict() == whole.to_dict()
-    finally:
-        progress.listener.reset(token)
     assert victim.wait(5) == -signal.SIGKILL
 
 
 def test_losing_the_scheduler_is_a_clear_error(folder, cluster):
     address, (scheduler, *_) = cluster
-    token = at_step("Fitting", lambda: (scheduler.kill(), time.sleep(0.2)))
-    try:
-        with pytest.raises(WelschError, match="cluster cannot finish"):
-            welschcli.fit(folder, "y", scheduler=address)
-    finally:
-        progress.listener.reset(token)
+    failure = at_step("Fitting", lambda: (scheduler.kill(), time.sleep(0.2)))
+    with failure, pytest.raises(WelschError, match="cluster cannot finish"):
+        welschcli.fit(folder, "y", scheduler=address)
 
 
 def test_without_a_scheduler_a_local_cluster_starts(folder, in_memory):

@@ -17,7 +17,7 @@ Command = Callable[..., int]
 Files = Annotated[
     list[str],
     typer.Argument(
-        metavar="FILE...",
+        metavar="FILE",
         help=(
             "Delimited text, Parquet, Arrow or xlsx; a folder; or - for standard input. Several "
             "are one table."

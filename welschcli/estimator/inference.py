@@ -6,6 +6,7 @@ import numpy as np
 
 from welschcli.design.block import Block, Floats
 from welschcli.estimator.convexity import Curvature
+from welschcli.estimator.distributions import f_tail
 from welschcli.estimator.linalg import whitener
 from welschcli.estimator.problem import Problem
 
@@ -64,25 +65,10 @@ def r_squared(moments: Floats, tau: float, *, centred: bool) -> float:
     return float(max(explained, 0) / whole) if whole > 0 else np.nan
 
 
-def t_quantile(level: float, df: int) -> float:
-    """The half-width, in standard errors, of a two-sided interval."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(df, (1 + level) / 2))
-
-
-def t_test(t: Floats, df: int) -> Floats:
-    from scipy.special import stdtr
-
-    return 2 * stdtr(df, -np.abs(t))
-
-
 def wald_test(beta: Floats, covariance: Floats, df: int) -> tuple[int, float, float]:
     """That all of `beta` is zero: the degrees of freedom, the statistic in its F form, and p."""
-    from scipy.special import fdtrc
-
     scores = beta @ whitener(covariance, np.arange(len(beta)))
     if not len(scores):
         return 0, np.nan, np.nan
     statistic = float(scores @ scores / len(scores))
-    return len(scores), statistic, float(fdtrc(len(scores), df, statistic))
+    return len(scores), statistic, f_tail(statistic, len(scores), df)

@@ -7,7 +7,8 @@ import numpy as np
 
 from welschcli.design.block import Floats
 from welschcli.design.encoding import Encoding
-from welschcli.estimator.inference import t_quantile, t_test, wald_test
+from welschcli.estimator.distributions import f_tail, t_quantile
+from welschcli.estimator.inference import wald_test
 from welschcli.workflows.model import Model
 from welschcli.workflows.results import defined
 
@@ -75,7 +76,8 @@ def describe(
         variance[share > RESTS_ON_ONE_ROW * whole] = 0
     error = np.sqrt(np.where(variance > 0, variance, np.nan)) * units
     t, reach = estimate / error, t_quantile(0.95, model.df) * error
-    columns = np.array([error, t, t_test(t, model.df), estimate - reach, estimate + reach])
+    p_values = [f_tail(value * value, 1, model.df) for value in t.tolist()]
+    columns = np.array([error, t, p_values, estimate - reach, estimate + reach])
     coefficients = tuple(
         Coefficient(
             encoding.slots[slot].name, float(estimate[slot]), *map(defined, columns[:, slot])

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.design.block import Block, Floats
-from welschcli.estimator.inference import t_quantile
+from welschcli.estimator.distributions import t_quantile
 from welschcli.notices import counted
 from welschcli.options import Interval, Request
 from welschcli.workflows.applying import UnseenLevels, apply_model

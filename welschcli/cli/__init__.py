@@ -15,5 +15,4 @@ def main() -> None:
         code = run(sys.argv[1:])
     except KeyboardInterrupt:
         code = INTERRUPTED
-    process.wind_down()
-    sys.exit(code)
+    process.leave(code)

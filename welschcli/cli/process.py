@@ -3,9 +3,11 @@
 import gc
 import os
 import signal
+import sys
 import warnings
 from contextlib import suppress
 from types import FrameType
+from typing import NoReturn
 
 _M_ARENA_MAX = -8  # glibc's
 
@@ -37,7 +39,12 @@ def set_up() -> None:
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
-def wind_down() -> None:
-    """All is said, so neither an interrupt nor a last collection has anything to add."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.freeze()
+def leave(code: int) -> NoReturn:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # All is said, so there is nothing to interrupt.
+    if sys.modules.keys() & {"distributed", "matplotlib"}:
+        sys.exit(code)  # These two have tidying up to do.
+    # Taking the interpreter apart would add a twentieth to a fit of a million rows.
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError, ValueError):
+            stream.flush()
+    os._exit(code)

@@ -182,8 +182,7 @@ class Encoding:
 
     def usable(self, values: Values) -> Mask:
         """The rows that have every number needed. A target or weight that was not read is not."""
-        usable = np.ones(values.height, bool)
-        usable[list(values.skipped)] = False
+        usable = values.unskipped()
         for quantity in (self.target, *self.quantities):
             if quantity.name in values.numbers and not quantity.complete:
                 usable &= quantity.usable(values)

@@ -15,8 +15,7 @@ def encoding_notes(encoding: Encoding, values: Values, usable: Mask) -> pl.DataF
             list(values.skipped.items()), {"at": pl.Int64, "note": pl.String}, orient="row"
         )
     ]
-    open_rows = np.ones(values.height, bool)
-    open_rows[list(values.skipped)] = False
+    open_rows = values.unskipped()
 
     def add(rows: Mask, note: str | pl.Series) -> None:
         if len(at := np.flatnonzero(rows & open_rows)):

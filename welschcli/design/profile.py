@@ -105,8 +105,7 @@ def profile(values: Values, bare: Encoding, maybe_ids: Sequence[str]) -> Profile
     """`bare` has the target and the weights, and no covariates yet."""
     usable = bare.usable(values)
     own = (bare.target.name, bare.weights and bare.weights.name)
-    unskipped = np.ones(values.height, bool)
-    unskipped[list(values.skipped)] = False
+    unskipped = values.unskipped()
     columns = {
         name: _profile_numbers(
             _only(numbers, unskipped if name in own else usable), name in maybe_ids

@@ -37,6 +37,12 @@ class Values:
     texts: dict[str, pl.Series]  # null where empty
     strays: dict[str, pl.DataFrame]  # cells that should have been numbers: `at` and `cell`
 
+    def unskipped(self) -> NDArray[np.bool_]:
+        """A new mask of the rows that the reader did not skip."""
+        rows = np.ones(self.height, bool)
+        rows[list(self.skipped)] = False
+        return rows
+
 
 def stored_kind(dtype: pl.DataType) -> Kind:
     if dtype.is_numeric():

@@ -146,8 +146,7 @@ def _notation(column: Quantity | Factor, judge: Judge) -> Notation:
 
 
 def _count(values: Values, encoding: Encoding) -> _Counts:
-    usable, listed_rows = encoding.usable(values), np.ones(values.height, bool)
-    listed_rows[list(values.skipped)] = False
+    usable, listed_rows = encoding.usable(values), values.unskipped()
     unseen_rows: Counter[str] = Counter()
     seen_rows: Counter[str] = Counter()
     unseen_levels = {}

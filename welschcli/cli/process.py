@@ -9,7 +9,8 @@ from contextlib import suppress
 from types import FrameType
 from typing import NoReturn
 
-_M_ARENA_MAX = -8  # glibc's
+# glibc's
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
@@ -30,13 +31,21 @@ def set_up() -> None:
     # Arrow's own allocator reserves a gigabyte, and is slow to give back what it has used.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     with suppress(ImportError, AttributeError, OSError):
-        import resource
+        _tune_malloc()
 
-        # Each thread's heap reserves 64 MB of addresses, which soon exhausts `ulimit -v`.
-        if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
-            import ctypes
 
-            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+def _tune_malloc() -> None:
+    import ctypes
+    import resource
+
+    mallopt = ctypes.CDLL(None).mallopt
+    # Each block makes and drops the same few arrays. Left alone, malloc hands their pages back to
+    # the system every time, and getting them again can take longer than the arithmetic.
+    mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+    mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+    # Each thread's heap reserves 64 MB of addresses, which soon exhausts `ulimit -v`.
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def leave(code: int) -> NoReturn:

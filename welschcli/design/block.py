@@ -4,9 +4,9 @@ Text columns stay as integer codes. Every level has a slot in the coefficient ve
 reference too; the estimator holds the slots that are not terms at zero.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -21,9 +21,9 @@ Mask = NDArray[np.bool_]
 NARROW_LEVELS = 32
 # A block, expanded, should stay in the processor's cache.
 BLOCK_CELLS = 1_400_000
-BLOCK_ROWS = 24_000
-SKINNY = 32
-STRIP_ROWS = 1000
+BLOCK_ROWS = 48_000
+# A product with a copy of the rows goes by strips of this many cells, to stay in a nearer cache.
+STRIP_CELLS = 120_000
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Block:
 
     def fitted(self, beta: Floats) -> Floats:
         """Xβ."""
-        total = beta[: self.layout.dense] @ self.x
+        total = np.dot(beta[: self.layout.dense], self.x)
         if len(self.codes):
             total += beta.take(self.codes).sum(axis=0)
         return self.weighted(total)
@@ -103,25 +103,27 @@ class Block:
         """Xᵀv."""
         values = self.weighted(values)
         if not len(self.codes):
-            return self.x @ values
+            return np.dot(self.x, values)
         repeated = np.tile(values, len(self.codes))
         total = np.bincount(self.codes.ravel(), repeated, self.layout.slots).astype(float)
-        total[: self.layout.dense] = self.x @ values
+        total[: self.layout.dense] = np.dot(self.x, values)
         return total
 
     def gram(self, weights: Floats | None = None) -> Floats:
         """Xᵀ diag(weights) X, for weights of either sign."""
         if self.root is not None:
             weights = self.root**2 if weights is None else weights * self.root**2
-        head: Floats
-        if weights is None or (self.layout.expanded > SKINNY and weights.min(initial=0.0) >= 0):
+        if weights is None or weights.min(initial=0.0) >= 0:
             # A matrix times its own transpose costs BLAS half as much.
             across = None if weights is None else np.sqrt(weights)
+            if across is not None and not len(self.codes):
+                strips = (self.x[:, cut] * across[cut] for cut in self._strips())
+                return reduce(np.add, (np.dot(strip, strip.T) for strip in strips))
             left = self._expanded(across)
-            head = left @ left.T
+            head = np.dot(left, left.T)
         else:
             across, left = None, self._expanded(weights)
-            head = _product_in_strips(left, self._expanded(None))
+            head = np.dot(left, self._expanded(None).T)
         size, slots = len(head), self.layout.slots
         if size == slots:
             return head
@@ -146,15 +148,17 @@ class Block:
         """xᵀMx for each row, M symmetric: a leverage, or the variance of a fitted value."""
         head = self._expanded(None)
         size = len(head)
-        product = matrix[:size, :size] @ head
-        total = np.zeros(len(self))
+        total = np.empty(len(self))
         wide = self.codes[self.layout.narrow :]
+        for cut in self._strips():
+            product = matrix[:size, :size] @ head[:, cut]
+            for codes in wide:
+                product += 2 * matrix[:size].take(codes[cut], axis=1)
+            np.einsum("ij,ij->j", product, head[:, cut], out=total[cut])
         for index, codes in enumerate(wide):
-            product += 2 * matrix[:size].take(codes, axis=1)
             total += matrix[codes, codes]
             for other in wide[:index]:
                 total += 2 * matrix[codes, other]
-        total += np.einsum("ij,ij->j", product, head)
         return self.weighted(self.weighted(total))
 
     def level_counts(self, rows: Mask | slice = slice(None)) -> Ints:
@@ -172,7 +176,9 @@ class Block:
         def pick(array: Any) -> Any:
             if array is None:
                 return None
-            return array[..., chosen] if isinstance(chosen, slice) else array.take(chosen, axis=-1)
+            if isinstance(chosen, slice):
+                return np.ascontiguousarray(array[..., chosen])  # or `np.dot` would copy each time
+            return array.take(chosen, axis=-1)
 
         return Block(self.layout, *map(pick, self._arrays()))
 
@@ -198,22 +204,17 @@ class Block:
         matrix[self.codes[: layout.narrow], np.arange(len(self))] = value
         return matrix
 
+    def _strips(self) -> Iterator[slice]:
+        """At least one run of rows. Each is long enough to outweigh the matrix that it meets."""
+        width = max(self.layout.expanded, 1)
+        size = max(STRIP_CELLS // width, 16 * width)
+        return (slice(start, start + size) for start in range(0, max(len(self), 1), size))
+
     def _wide(self) -> list[tuple[slice, Ints]]:
         """Each wide factor's slots, with its codes counted from zero."""
         first = self.layout.narrow
         pairs = zip(self.layout.spans[first:], self.codes[first:], strict=True)
         return [(span, codes.astype(np.intp) - span.start) for span, codes in pairs]
-
-
-def _product_in_strips(left: Floats, right: Floats) -> Floats:
-    """left·rightᵀ. With few columns, BLAS is quickest on strips that fit the nearest cache."""
-    size, rows = left.shape
-    whole = rows - rows % STRIP_ROWS if size <= SKINNY else 0
-    shape = (size, whole // STRIP_ROWS, STRIP_ROWS)
-    strips = left[:, :whole].reshape(shape).transpose(1, 0, 2) @ right[:, :whole].reshape(
-        shape
-    ).transpose(1, 2, 0)
-    return strips.sum(axis=0) + left[:, whole:] @ right[:, whole:].T
 
 
 def lottery(rows: Ints, draw: int = 0) -> Floats:

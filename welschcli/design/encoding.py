@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from welschcli import pages
 from welschcli.design.block import Block, Floats, Ints, Layout, Mask
 from welschcli.tables.values import Notation, Values
 
@@ -49,8 +50,10 @@ class Quantity:
     def read(self, values: Values) -> Floats:
         """Not finite where the value is missing or has no logarithm."""
         numbers = values.numbers[self.name]
+        if not self.log:
+            return numbers
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log(numbers) if self.log else numbers
+            return np.log(numbers)
 
     def usable(self, values: Values) -> Mask:
         numbers = values.numbers[self.name]
@@ -203,23 +206,27 @@ class Encoding:
             for quantity in (self.target, *self.quantities)
             if quantity.name in values.numbers
         }
-        kept, dense = np.flatnonzero(usable), self.layout.dense
-        # One large allocation gets huge pages, which makes it much cheaper to touch.
-        store, blocks = np.empty(dense * len(kept)), []
+        kept, depth = np.flatnonzero(usable), self.layout.dense + 3
+        store, blocks = pages.empty(depth * len(kept)), []
         for cut in self.layout.cuts(len(kept)):
-            x = store[dense * cut.start : dense * cut.stop].reshape(dense, cut.stop - cut.start)
+            room = store[depth * cut.start : depth * cut.stop].reshape(depth, -1)
+            x, y, actual, row = room[:-3], room[-3], room[-2], room[-1].view(np.int64)
             rows = cut if len(kept) == values.height else kept[cut]
-            y, root, actual = self._fill(x, values, numbers, rows)
+            self._write_covariates(x, numbers, rows)
+            root = self._root(values, rows)
+            if self.target.name in numbers:
+                self.target.scale_into(y, numbers[self.target.name][rows])
+                actual[:] = values.numbers[self.target.name][rows]
+            else:
+                y[:] = actual[:] = 0
+            if root is not None:
+                y *= root
+            np.add(kept[cut], values.first_row, out=row)
             levels = np.ascontiguousarray(codes[:, rows])
-            blocks.append(
-                Block(self.layout, x, levels, y, root, kept[cut] + values.first_row, actual)
-            )
+            blocks.append(Block(self.layout, x, levels, y, root, row, actual))
         return blocks
 
-    def _fill(
-        self, x: Floats, values: Values, numbers: dict[str, Floats], rows: slice | Ints
-    ) -> tuple[Floats, Floats | None, Floats]:
-        """Write these rows' dense columns into `x`. Returns the block's y, root and actual."""
+    def _write_covariates(self, x: Floats, numbers: dict[str, Floats], rows: slice | Ints) -> None:
         x[: int(self.intercept)] = 1
         for slot, quantity in zip(self.layout.measured, self.quantities, strict=True):
             column = numbers[quantity.name][rows]
@@ -228,11 +235,7 @@ class Encoding:
                 column = np.where(gaps, quantity.fill.value, column)
             quantity.scale_into(x[slot], column)
 
-        y, actual, root = np.zeros(x.shape[1]), np.zeros(x.shape[1]), None
-        if self.target.name in numbers:
-            self.target.scale_into(y, numbers[self.target.name][rows])
-            actual[:] = values.numbers[self.target.name][rows]
-        if self.weights is not None and self.weights.name in values.numbers:
-            root = np.sqrt(np.minimum(self.weights.read(values)[rows] / self.weights.spread, 1e30))
-            y *= root
-        return y, root, actual
+    def _root(self, values: Values, rows: slice | Ints) -> Floats | None:
+        if self.weights is None or self.weights.name not in values.numbers:
+            return None
+        return np.sqrt(np.minimum(self.weights.read(values)[rows] / self.weights.spread, 1e30))

@@ -45,7 +45,7 @@ class Learner:
             self._quantity(roles.target), (), not self.modelling.no_intercept, weights, self.na
         )
         maybe_ids = [name for name in roles.covariates if has_id_name(name)]
-        found = self.pieces.sum(lambda values: profile(values, bare, maybe_ids))
+        found = self.pieces.sum(lambda values: profile(values, bare, maybe_ids, roles.log))
         self.with_target = found.columns[roles.target].filled
         self._check_target(bare, found)
 

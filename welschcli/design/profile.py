@@ -1,7 +1,8 @@
 """What the encoding is learned from: counts and samples that add up over parts."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ class Strays:
 class ColumnProfile(NamedTuple):
     filled: int
     extent: Extent = Extent()
-    not_positive: int = 0
+    not_positive: int = 0  # counted under --log only
     fractional: int = 0
     distinct: Distinct | None = None
 
@@ -101,33 +102,37 @@ def find_strays(values: Values) -> dict[str, Strays]:
     return found
 
 
-def profile(values: Values, bare: Encoding, maybe_ids: Sequence[str]) -> Profile:
+def profile(
+    values: Values, bare: Encoding, maybe_ids: Collection[str], logged: Collection[str]
+) -> Profile:
     """`bare` has the target and the weights, and no covariates yet."""
-    usable = bare.usable(values)
+    usable, unskipped = bare.usable(values), values.unskipped()
     own = (bare.target.name, bare.weights and bare.weights.name)
-    unskipped = values.unskipped()
+    own_rows, rows = _chosen(unskipped), _chosen(usable)
     columns = {
         name: _profile_numbers(
-            _only(numbers, unskipped if name in own else usable), name in maybe_ids
+            numbers[own_rows if name in own else rows], name in maybe_ids, name in logged
         )
         for name, numbers in values.numbers.items()
     }
     for name, texts in values.texts.items():
         texts = texts.filter(usable).drop_nulls()
         columns[name] = ColumnProfile(len(texts), distinct=Distinct.of(texts))
-    return Profile(int(usable.sum()), int(unskipped.sum()), columns, find_strays(values))
+    counts = int(np.count_nonzero(usable)), int(np.count_nonzero(unskipped))
+    return Profile(*counts, columns, find_strays(values))
 
 
-def _only(numbers: Floats, rows: Mask) -> Floats:
-    return numbers if rows.all() else numbers[rows]
+def _chosen(rows: Mask) -> Mask | slice:
+    """An index that copies nothing when it takes every row."""
+    return slice(None) if rows.all() else rows
 
 
-def _profile_numbers(numbers: Floats, maybe_id: bool) -> ColumnProfile:
+def _profile_numbers(numbers: Floats, maybe_id: bool, logged: bool) -> ColumnProfile:
     extent = Extent.of(numbers)
-    if not (np.isfinite(extent.low) and np.isfinite(extent.high)):
+    if not (math.isfinite(extent.low) and math.isfinite(extent.high)):
         numbers = numbers[np.isfinite(numbers)]
         extent = Extent.of(numbers)
-    not_positive = int(np.count_nonzero(numbers <= 0)) if extent.low <= 0 else 0
+    not_positive = int(np.count_nonzero(numbers <= 0)) if logged else 0
     if not maybe_id:
         return ColumnProfile(len(numbers), extent, not_positive)
     fractional = int(np.count_nonzero(numbers != np.round(numbers)))
@@ -154,8 +159,8 @@ def census(values: Values, draft: Encoding, share: float) -> Census:
             counts = texts.filter(usable).fill_null(MISSING).alias("level").value_counts()
             levels[name] = Counter(dict(counts.iter_rows()))
     return Census(
-        int(usable.sum()),
-        Extent.of(_only(values.numbers[draft.target.name], usable)),
+        int(np.count_nonzero(usable)),
+        Extent.of(values.numbers[draft.target.name][_chosen(usable)]),
         gaps,
         levels,
         {quantity.name: [quantity.read(values)[drawn]] for quantity in quantities},

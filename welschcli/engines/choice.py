@@ -10,9 +10,10 @@ from pathlib import Path
 import polars as pl
 
 from welschcli.engines.memory import InMemory, drain, packed
-from welschcli.engines.partitions import Partitions, in_threads
+from welschcli.engines.partitions import Partitions
 from welschcli.engines.stream import Spilled
 from welschcli.tables.part import Part
+from welschcli.threads import in_threads
 
 # The cells may take this share of the free memory: their encoded copy and the passes need more.
 CELLS_SHARE = 0.25

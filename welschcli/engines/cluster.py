@@ -14,11 +14,12 @@ from contextlib import ExitStack, contextmanager
 from functools import reduce
 from typing import Any, TypeVar
 
-from welschcli.engines.partitions import Partitions, thread_count
+from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
 from welschcli.sums import add
 from welschcli.tables.columnar import ParquetSlice
+from welschcli.threads import thread_count
 
 T = TypeVar("T")
 R = TypeVar("R")

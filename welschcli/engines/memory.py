@@ -1,16 +1,15 @@
 """Pieces held in memory."""
 
-import mmap
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
 import polars as pl
 
-from welschcli.engines.partitions import Partitions, in_threads
+from welschcli import pages
+from welschcli.engines.partitions import Partitions
 from welschcli.tables.part import Part
+from welschcli.threads import in_threads
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -44,19 +43,16 @@ def drain(pieces: list[T]) -> Iterator[T]:
 def packed(part: Part) -> Part:
     """The same part, with its complete float columns side by side in pages of their own.
 
-    NumPy can then view them without a copy, and the system has the pages back the moment that the
-    part is dropped, in time for the encoded rows. Polars' allocator would hold on to them.
+    NumPy can then view them without a copy, and the pages are free the moment that the part is
+    dropped, in time for the encoded rows. Polars' allocator would hold on to them.
     """
     cells = part.cells
     floats = [c for c in cells.get_columns() if c.dtype == pl.Float64 and not c.has_nulls()]
-    if (size := 8 * cells.height * len(floats)) < 1 << 20:
+    if 8 * cells.height * len(floats) < pages.SMALL_BYTES:
         return part
-    pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
-    with suppress(AttributeError, OSError):
-        pages.madvise(mmap.MADV_HUGEPAGE)
-    store = np.frombuffer(pages).reshape(len(floats), -1)
+    store = pages.empty(cells.height * len(floats)).reshape(len(floats), -1)
     for row, column in zip(store, floats, strict=True):
-        np.concatenate([chunk.to_numpy() for chunk in column.get_chunks()], out=row)
+        row[:] = column.to_numpy()
     moved = {
         column.name: pl.Series(column.name, row) for row, column in zip(store, floats, strict=True)
     }

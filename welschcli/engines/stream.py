@@ -15,8 +15,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
-from welschcli.engines.partitions import Partitions, in_threads
+from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
+from welschcli.threads import in_threads
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -11,7 +11,7 @@ from welschcli.design.block import Block, Floats
 from welschcli.estimator.linalg import whitener
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.solver import Objective, standardised
+from welschcli.estimator.solver import Objective, Point, PointSums, point_sums, standardised
 
 # The paper's basin holds the rows with a weight of at least exp(−1/4). Its proof bounds ψ′ from
 # below by one constant for these rows and by another for the rest.
@@ -24,6 +24,7 @@ FLAT = 1e-4
 
 @dataclass(frozen=True)
 class Curvature:
+    point: Point  # measured in the same pass
     hessian: Floats  # Σψ′xxᵀ
     weighted: Floats  # Σwxxᵀ
     outside: Floats  # Σxxᵀ over the rows outside the basin
@@ -37,19 +38,21 @@ class Curvature:
     def at(cls, objective: Objective, beta: Floats) -> "Curvature":
         loss, scale, n = objective.loss, objective.scale, objective.problem.n
 
-        def sums(block: Block) -> tuple[Floats, Floats, Floats, int]:
+        def sums(block: Block) -> tuple[PointSums, Floats, Floats, Floats, int]:
             z = standardised(block, beta, scale)
             weight = loss.weight(z)
+            first_order = point_sums(block, loss, z, weight)
             outside = block.take(weight < BASIN_WEIGHT)
             weighted = block.gram(weight)
             # w − ψ′ is never negative, which makes for a cheaper product than ψ′ itself.
             deficit = block.gram(np.maximum(weight - loss.slope(z, weight), 0))
-            return weighted - deficit, weighted, outside.gram(), len(outside)
+            return first_order, weighted - deficit, weighted, outside.gram(), len(outside)
 
-        hessian, weighted, outside, count = objective.problem.blocks.sum(sums)
+        first_order, hessian, weighted, outside, count = objective.problem.blocks.sum(sums)
         metric = objective.whiten(weighted)
         values = np.linalg.eigvalsh(metric.T @ hessian @ metric / n)
-        return cls(hessian, weighted, outside, 1 - count / n, metric, values)
+        point = objective.point(beta, first_order)
+        return cls(point, hessian, weighted, outside, 1 - count / n, metric, values)
 
     @property
     def verdict(self) -> str:

@@ -9,18 +9,18 @@ import numpy as np
 from welschcli.design.block import Block, Floats
 from welschcli.estimator.convexity import FLAT, Curvature
 from welschcli.estimator.losses import Loss
-from welschcli.estimator.solver import Objective, Point, standardised
+from welschcli.estimator.solver import Objective, standardised
 
 MAX_DIRECTIONS = 100
 ROWS_A_BLOCK = 500
 MAX_LANDINGS = 200
 
 
-def escape(objective: Objective, point: Point, curvature: Curvature) -> Floats | None:
+def escape(objective: Objective, curvature: Curvature) -> Floats | None:
     """Coefficients with a lower loss, along the directions without curvature, if there are any."""
     count = min(int((curvature.values <= FLAT).sum()), MAX_DIRECTIONS)
     directions = curvature.flattest(count)
-    scale, beta = objective.scale, point.beta
+    scale, beta = objective.scale, curvature.point.beta
 
     def most_moved(block: Block) -> Block:
         movement = sum(block.fitted(direction) ** 2 for direction in directions.T)
@@ -34,7 +34,7 @@ def escape(objective: Objective, point: Point, curvature: Curvature) -> Floats |
     nudge = directions[:, 0] * 0.3 / np.abs(moves[:, 0]).max()
     trials = [objective.at(beta + scale * step) for step in (directions @ landing, nudge, -nudge)]
     best = min(trials, key=lambda trial: trial.value)
-    return best.beta if best.value < point.value * (1 - 1e-12) else None
+    return best.beta if best.value < curvature.point.value * (1 - 1e-12) else None
 
 
 def _land(loss: Loss, moves: Floats, z: Floats, fitted: Floats) -> Floats:

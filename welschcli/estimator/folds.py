@@ -64,7 +64,7 @@ def walk(
         if begin.scale == 0:
             continue
         near = None if at == first else solutions[at - 1 if at > first else at + 1]
-        beta, metric = (near.point.beta, near.metric) if near else (begin.beta, begin.metric)
+        beta, metric = (near.beta, near.metric) if near else (begin.beta, begin.metric)
         objective = Objective(problem, losses[at], begin.scale)
         solutions[at] = minimise(
             objective,

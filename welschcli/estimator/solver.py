@@ -8,6 +8,7 @@ the first step's length, and importing it takes longer than a fit of a million r
 
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,8 @@ MEMORY = 20
 ROUND = 40
 # The share of the design added to the weighted Gram matrix, so that it is never singular.
 FLOOR = 1e-6
+# A step that has cut the gradient to this share or less shows that the next can be trusted.
+STEEP = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,17 @@ class Point:
     rounding: float  # how far rounding can move a z, and so the gradient
 
 
+class PointSums(NamedTuple):
+    totals: Floats  # Σρ, Σψ² and Σwy²
+    pull: Floats
+
+
+def point_sums(block: Block, loss: Loss, z: Floats, weight: Floats) -> PointSums:
+    psi = z * weight
+    totals = [loss.total(z, weight), np.dot(psi, psi), np.dot(weight * block.y, block.y)]
+    return PointSums(np.array(totals), block.project(psi))
+
+
 @dataclass(frozen=True)
 class Objective:
     problem: Problem
@@ -42,17 +56,16 @@ class Objective:
     def at(self, beta: Floats) -> Point:
         loss, scale = self.loss, self.scale
 
-        def sums(block: Block) -> tuple[Floats, Floats]:
+        def sums(block: Block) -> PointSums:
             z = standardised(block, beta, scale)
-            weight = loss.weight(z)
-            psi = z * weight
-            totals = [loss.total(z, weight), psi @ psi, (weight * block.y) @ block.y]
-            return np.array(totals), block.project(psi)
+            return point_sums(block, loss, z, loss.weight(z))
 
-        totals, pull = self.problem.blocks.sum(sums)
-        value, psi_squares, y_squares = (totals / self.problem.n).tolist()
-        rounding = 16 * EPS * (1 + float(np.abs(beta).sum()) + y_squares**0.5) / scale
-        return Point(beta, value, pull / self.problem.n, psi_squares**0.5, rounding)
+        return self.point(beta, self.problem.blocks.sum(sums))
+
+    def point(self, beta: Floats, sums: PointSums) -> Point:
+        value, psi_squares, y_squares = (sums.totals / self.problem.n).tolist()
+        rounding = 16 * EPS * (1 + float(np.abs(beta).sum()) + y_squares**0.5) / self.scale
+        return Point(beta, value, sums.pull / self.problem.n, psi_squares**0.5, rounding)
 
     def metric(self, beta: Floats) -> Floats:
         """The whitener at `beta`."""
@@ -74,7 +87,7 @@ class Objective:
 
 @dataclass(frozen=True)
 class Solution:
-    point: Point
+    beta: Floats
     iterations: int
     converged: bool
     metric: Floats  # the last whitener, which serves nearby problems too
@@ -88,41 +101,48 @@ def standardised(block: Block, beta: Floats, scale: float) -> Floats:
 
 def minimise(
     objective: Objective,
-    beta: Floats,
+    start: Floats | Point,
     *,
     metric: Floats | None = None,
     tolerance: float | None = None,
     max_iter: int = MAX_ITER,
 ) -> Solution:
-    point, used = objective.at(beta), 0
+    """A `Point` to start from must be this objective's, and saves the first pass."""
+    point, used = start if isinstance(start, Point) else objective.at(start), 0
     tolerance = tolerance or objective.tolerance()
     while True:
         fresh = metric is None
         metric = objective.metric(point.beta) if metric is None else metric
         budget = min(ROUND, max_iter - used)
-        point, steps, converged = _descend(objective, point, metric, tolerance, budget)
+        point, steps, end = _descend(objective, point, metric, tolerance, budget)
         used += steps
-        if converged or used >= max_iter or (fresh and not steps):
-            return Solution(point, used, converged, metric)
+        if end is not None:
+            return Solution(end, used, True, metric)
+        if used >= max_iter or (fresh and not steps):
+            return Solution(point.beta, used, False, metric)
         metric = None
 
 
 def _descend(
     objective: Objective, point: Point, metric: Floats, tolerance: float, budget: int
-) -> tuple[Point, int, bool]:
+) -> tuple[Point, int, Floats | None]:
+    """The last point measured, the steps taken, and the minimum if it was reached."""
     history: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
     pull, previous = point.pull @ metric, np.inf
     for steps in range(budget + 1):
         norm = float(np.linalg.norm(pull)) / max(point.force, 1.0)
         only_rounding = norm <= point.rounding
         if norm <= tolerance or (only_rounding and norm >= previous):
-            return point, steps, True
+            return point, steps, point.beta
         if steps == budget:
             break
         direction = _direction(pull, history)
+        if history and norm / previous <= min(STEEP, tolerance / norm):
+            # At this rate the next step is the last, and a pass would only confirm it.
+            return point, steps + 1, point.beta + objective.scale * (metric @ direction)
         found = _search(objective, point, metric @ direction, float(pull @ direction))
         if found is None:
-            return point, steps, only_rounding
+            return point, steps, point.beta if only_rounding else None
         point, length = found
         new_pull = point.pull @ metric
         step, change = length * direction, pull - new_pull
@@ -131,7 +151,7 @@ def _descend(
         else:
             history.clear()  # Not convex here: fall back on reweighted least squares.
         pull, previous = new_pull, norm
-    return point, budget, False
+    return point, budget, None
 
 
 def _direction(pull: Floats, history: deque[tuple[Floats, Floats]]) -> Floats:

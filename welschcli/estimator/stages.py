@@ -11,7 +11,7 @@ from welschcli.estimator.linalg import whitener
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import SCALE_TAU, m_scale, tally_residuals, trimmed_scale
-from welschcli.estimator.solver import MAX_ITER, Objective, minimise, standardised
+from welschcli.estimator.solver import MAX_ITER, Objective, Point, minimise, standardised
 from welschcli.estimator.start import Start, find_start
 from welschcli.estimator.tally import Tally
 
@@ -28,6 +28,7 @@ class Footing:
     beta: Floats
     scale: float
     metric: Floats | None = None
+    at_default: Point | None = None  # the default loss at `beta` and `scale`, if it was measured
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,13 @@ def find_footing(problem: Problem, method: str = "auto", scale: float | None = N
     footing = _with_scale(problem, start, residuals)
     if method == "lad":
         return replace(footing, beta=start.beta, metric=None)
-    if len(start.sample) < problem.n and _hangs_on_the_scale(problem, footing):
-        start, residuals = _start_on_all_rows(problem, start, residuals)
-        footing = _with_scale(problem, start, residuals, tolerance=1e-3 / np.sqrt(problem.n))
-    return footing
+    if len(start.sample) == problem.n or footing.metric is None:  # An exact fit has no pilot.
+        return footing
+    point = Objective(problem, Welsch(), footing.scale).at(footing.beta)
+    if not _hangs_on_the_scale(problem, point.pull @ footing.metric):
+        return replace(footing, at_default=point)
+    start, residuals = _start_on_all_rows(problem, start, residuals)
+    return _with_scale(problem, start, residuals, tolerance=1e-3 / np.sqrt(problem.n))
 
 
 def _with_scale(problem: Problem, start: Start, residuals: Tally, tolerance: float = 0) -> Footing:
@@ -66,21 +70,17 @@ def _with_scale(problem: Problem, start: Start, residuals: Tally, tolerance: flo
     pilot = minimise(
         objective, start.beta, metric=metric, tolerance=tolerance or rough_tolerance(objective)
     )
-    scale = trimmed_scale(
-        tally_residuals(problem, pilot.point.beta, scale), problem.p, scale, times=2
-    )
-    return Footing(start, residuals, pilot.point.beta, scale, pilot.metric)
+    scale = trimmed_scale(tally_residuals(problem, pilot.beta, scale), problem.p, scale, times=2)
+    return Footing(start, residuals, pilot.beta, scale, pilot.metric)
 
 
-def _hangs_on_the_scale(problem: Problem, footing: Footing) -> bool:
-    """Whether the pilot is farther from the default fit than chance would put it.
+def _hangs_on_the_scale(problem: Problem, pull: Floats) -> bool:
+    """Whether the pilot is farther from the default fit than chance would put it, going by the
+    whitened pull of the default loss there.
 
     Under symmetric noise it is not, and a slightly different scale changes nothing. Under skewed
     noise it is, and the luck of the start's sample would show in the coefficients.
     """
-    if footing.metric is None:
-        return False  # An exact fit has no pilot.
-    pull = Objective(problem, Welsch(), footing.scale).at(footing.beta).pull @ footing.metric
     return bool(np.linalg.norm(pull) * np.sqrt(problem.n) > 0.3 * (np.sqrt(problem.p) + 3))
 
 
@@ -95,7 +95,7 @@ def _start_on_all_rows(problem: Problem, start: Start, residuals: Tally) -> tupl
         solution = minimise(
             objective, beta, metric=metric, tolerance=0.02 / np.sqrt(problem.n), max_iter=50
         )
-        beta, metric, before = solution.point.beta, solution.metric, scale
+        beta, metric, before = solution.beta, solution.metric, scale
         residuals = tally_residuals(problem, beta, scale)
     return replace(start, beta=beta, scale=scale), residuals
 
@@ -125,7 +125,8 @@ def least_squares_footing(problem: Problem, footing: Footing) -> Footing:
     is one it needs another scale: the root mean square of its own residuals."""
     if footing.scale or not footing.start_residuals.values.any():
         return footing
-    point = minimise(Objective(problem, Welsch(0), 1.0), footing.beta).point
+    objective = Objective(problem, Welsch(0), 1.0)
+    point = objective.at(minimise(objective, footing.beta).beta)
     scale = point.force * np.sqrt(problem.n / (problem.n - problem.p))
     return replace(footing, beta=point.beta, scale=float(scale))
 
@@ -133,13 +134,14 @@ def least_squares_footing(problem: Problem, footing: Footing) -> Footing:
 def descend(problem: Problem, loss: Loss, footing: Footing, max_iter: int = MAX_ITER) -> Minimum:
     """Minimise, check the end point under its own weights, and leave it if it is not strict."""
     objective = Objective(problem, loss, footing.scale)
-    beta, metric, used = footing.beta, footing.metric, 0
+    known = footing.at_default if loss == Welsch() else None
+    start, metric, used = known or footing.beta, footing.metric, 0
     for _ in range(MAX_ESCAPES):
-        solution = minimise(objective, beta, metric=metric, max_iter=max_iter - used)
+        solution = minimise(objective, start, metric=metric, max_iter=max_iter - used)
         used += solution.iterations
-        point = solution.point
-        curvature = Curvature.at(objective, point.beta)
-        beta, metric = point.beta, curvature.metric
+        curvature = Curvature.at(objective, solution.beta)
+        start = point = curvature.point
+        metric = curvature.metric
         gradient = np.linalg.norm(point.pull @ metric) / max(point.force, 1.0)
         settled = bool(gradient <= 10 * max(objective.tolerance(), point.rounding))
         if not solution.converged:
@@ -147,9 +149,9 @@ def descend(problem: Problem, loss: Loss, footing: Footing, max_iter: int = MAX_
         if settled:
             if curvature.verdict == "strictly-convex":
                 break
-            if (lower := escape(objective, point, curvature)) is None:
+            if (lower := escape(objective, curvature)) is None:
                 break
-            beta, metric = lower, None
+            start, metric = lower, None
     # With no weight on any row the gradient vanishes too, but that is no fit.
     held = curvature.values[-1] > 0.01
     return Minimum(point.beta, used, bool(solution.converged and settled and held), curvature)

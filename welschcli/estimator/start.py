@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from welschcli.design.block import Block, Floats
-from welschcli.engines.partitions import in_threads
 from welschcli.estimator.filtering import filterable, remoteness
 from welschcli.estimator.lad import quantile_fit
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.estimator.problem import Problem, on_plane, shrinkage
 from welschcli.estimator.scale import SCALE_TAU, clean_residuals, m_scale
+from welschcli.threads import in_threads
 
 SAMPLE_ROWS = 5_000
 SAMPLE_ROWS_A_TERM = 25

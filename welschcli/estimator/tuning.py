@@ -52,7 +52,7 @@ def cross_validate(
     errors, converged = [], True
     for fold in folds:
         solutions = walk(fold.training, fold.footing, losses, first, max_iter)
-        errors.append([fold.errors(s.point.beta if s else fold.footing.beta) for s in solutions])
+        errors.append([fold.errors(s.beta if s else fold.footing.beta) for s in solutions])
         converged &= all(solution.converged for solution in solutions if solution)
     sizes = np.abs(pooled_errors(errors))
     std_errors = np.array([np.linalg.norm(median_influence(row)) for row in sizes])
@@ -66,7 +66,7 @@ def least_variance_tau(problem: Problem, footing: Footing, grid: Sequence[float]
     fit = minimise(
         objective, footing.beta, metric=footing.metric, tolerance=rough_tolerance(objective)
     )
-    tally = tally_residuals(problem, fit.point.beta, footing.scale)
+    tally = tally_residuals(problem, fit.beta, footing.scale)
     z = np.clip(tally.values / footing.scale, -1e100, 1e100)
 
     def variance(tau: float) -> float:

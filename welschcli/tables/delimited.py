@@ -17,6 +17,7 @@ from welschcli.tables.native import parse_regular
 from welschcli.tables.part import Part
 from welschcli.tables.records import SPACES, Record, Splitter, are_rows
 from welschcli.tables.sources import Source
+from welschcli.threads import in_threads
 
 HEAD_BYTES = 1 << 18
 # Below this size, keeping every cell as text costs nothing worth saving.
@@ -51,16 +52,27 @@ class DelimitedFile:
             chunks = decoder.chunks(stream)
             layout, body = self._read_head(chunks)
             rest = b""
-            for chunk in chain([body], chunks):
-                if chunk:
-                    part, rest = self._parse(rest + chunk, layout, final=False)
-                    yield part
+            # Chunks are parsed ahead, in the hope that none begins inside a quoted cell.
+            ahead = in_threads(
+                lambda chunk: (chunk, self._regular(chunk, layout)),
+                filter(None, chain([body], chunks)),
+            )
+            for chunk, regular in ahead:
+                if rest:
+                    chunk = rest + chunk
+                    regular = self._regular(chunk, layout)
+                if regular is None:
+                    part, rest = self._split(chunk, layout, final=False)
+                else:
+                    part, lines, rest = regular
+                    self._line += lines
+                yield part
                 if len(rest) > MAX_RECORD_BYTES:
                     if not are_rows(
                         lines_of(rest[:HEAD_BYTES].decode(errors="ignore")), self.delimiter
                     ):
                         raise record_too_long(self.source.name, self._line + 1)
-                    part, rest = self._parse(rest, layout, final=True)
+                    part, rest = self._split(rest, layout, final=True)
                     yield part
             yield self._split(rest, layout, final=True)[0]
         self._report(decoder, layout)
@@ -112,21 +124,23 @@ class DelimitedFile:
             and (self.delimiter != ";" or any(map(_DECIMAL_POINT.search, cells)))
         }
 
-    def _parse(self, chunk: bytes, layout: Layout, *, final: bool) -> tuple[Part, bytes]:
-        regular = None
-        if self.delimiter != SPACES and not final:
-            regular = parse_regular(chunk, self.delimiter, layout.width, self._numbers)
-        if regular is None:
-            return self._split(chunk, layout, final=final)
+    def _regular(self, chunk: bytes, layout: Layout) -> tuple[Part, int, bytes] | None:
+        """The rows, the lines they took and the text left over, unless the chunk needs splitting.
+
+        It runs in threads, so it changes nothing.
+        """
+        if self.delimiter == SPACES:
+            return None
+        if (regular := parse_regular(chunk, self.delimiter, layout.width, self._numbers)) is None:
+            return None
         columns = regular.cells.get_columns()
         kept = columns[layout.margin : layout.margin + len(layout.names)]
         surplus = columns[: layout.margin] + columns[layout.margin + len(kept) :]
         if not all(_blank(column).all() for column in surplus):
-            return self._split(chunk, layout, final=final)
-        self._line += regular.lines
+            return None
         cells = pl.DataFrame(dict(zip(layout.names, kept, strict=True)))
         parsed = frozenset(name for name, dtype in cells.schema.items() if dtype == pl.Float64)
-        return Part(without_blank_rows(cells), parsed=parsed), regular.rest
+        return Part(without_blank_rows(cells), parsed=parsed), regular.lines, regular.rest
 
     def _split(self, chunk: bytes, layout: Layout, *, final: bool) -> tuple[Part, bytes]:
         splitter = Splitter(chunk.decode(), self.delimiter, final=final)

@@ -44,7 +44,7 @@ def run_cv_tau(prepared: Prepared) -> CvTauResult:
     progress.report("Fitting all rows")
     footing = find_footing(problem, request.estimating.start, prepared.given_scale)
     solutions = walk(problem, footing, losses, preference[0], request.estimating.max_iter)
-    betas = [solution.point.beta if solution else footing.beta for solution in solutions]
+    betas = [solution.beta if solution else footing.beta for solution in solutions]
     converged = curve.converged and all(solution.converged for solution in solutions if solution)
     if footing.scale == 0:
         notices.warn(

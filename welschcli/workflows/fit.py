@@ -10,7 +10,6 @@ import polars as pl
 from welschcli import progress
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.design.screening import DroppedColumn
-from welschcli.engines.partitions import in_threads
 from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
 from welschcli.estimator.inference import (
     InferenceSums,
@@ -97,8 +96,8 @@ class FitResult(Result):
 class _Sums(NamedTuple):
     flags: Flags
     inference: InferenceSums
-    all: ResidualSums
     inliers: ResidualSums
+    outliers: ResidualSums
     histogram: Ints
     flagged_levels: Ints
 
@@ -134,7 +133,6 @@ def run_fit(prepared: Prepared, *, pictures: bool = False) -> FitResult:
     worst = list_outliers(sums.flags.worst, table, prepared.id)
     used = (encoding.target, encoding.weights, *encoding.columns)
     notations = {column.name: column.notation for column in used if column is not None}
-    unit = encoding.target.spread
     return FitResult(
         target=encoding.target.name,
         log_target=encoding.target.log,
@@ -155,9 +153,7 @@ def run_fit(prepared: Prepared, *, pictures: bool = False) -> FitResult:
         coefficients=coefficients,
         column_tests=column_tests,
         reference_levels={f.name: f.reference for f in encoding.factors if f.reference is not None},
-        residuals=Residuals(
-            *in_threads(lambda group: group.summary(unit), (sums.all, sums.inliers))
-        ),
+        residuals=Residuals.of(sums.inliers, sums.outliers, encoding.target.spread),
         convexity=convexity,
         outliers=worst[: table.request.top],
         dropped_columns=prepared.dropped_columns,
@@ -196,8 +192,8 @@ def _sum_up(prepared: Prepared, model: Model, inverse: Floats) -> _Sums:
         return _Sums(
             count_flags(block, model, found, top),
             inference_sums(block, found.residuals, finite_z, found.weight, found.leverage),
-            ResidualSums.of(residuals, model.scale, exact=exact),
             ResidualSums.of(residuals[~found.outlier], model.scale, exact=exact),
+            ResidualSums.of(residuals[found.outlier], model.scale, exact=exact),
             histogram(found.z, model.cutoff),
             block.level_counts(found.outlier),
         )

@@ -9,6 +9,8 @@ from welschcli.design.block import Floats, Ints
 from welschcli.design.centring import MAD_TO_SD
 from welschcli.design.profile import Extent
 from welschcli.estimator.tally import Tally
+from welschcli.sums import add
+from welschcli.threads import in_threads
 
 HISTOGRAM_BINS = 28
 
@@ -30,6 +32,11 @@ class Summary:
 class Residuals:
     all: Summary
     inliers: Summary
+
+    @classmethod
+    def of(cls, inliers: "ResidualSums", outliers: "ResidualSums", unit: float) -> "Residuals":
+        groups = (add(inliers, outliers), inliers)
+        return cls(*in_threads(lambda group: group.summary(unit), groups))
 
 
 class ResidualSums(NamedTuple):

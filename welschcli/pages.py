@@ -1,0 +1,48 @@
+"""Large arrays in pages of their own, which the next array takes over when one is dropped.
+
+Touching a page for the first time costs more than several passes over it. This way a table's
+encoded rows move into the pages that its cells have just left.
+"""
+
+import mmap
+import weakref
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+SMALL_BYTES = 1 << 20
+HUGE_PAGE = 2 << 20
+# Room for the next array to be a little larger. Pages that are never touched take no memory.
+SLACK = 1.25
+
+# Any more than these go back to the system.
+_spare: deque[mmap.mmap] = deque(maxlen=4)
+
+
+def empty(count: int) -> NDArray[np.float64]:
+    """As `np.empty`."""
+    if (size := 8 * count) < SMALL_BYTES:
+        return np.empty(count)
+    pages = _pages_for(size)
+    array = np.frombuffer(pages, count=count)
+    # Every view keeps this array alive, so the pages are spare only when the last has gone.
+    weakref.finalize(array, _spare.append, pages)
+    return array
+
+
+def _pages_for(size: int) -> mmap.mmap:
+    with suppress(IndexError):
+        while True:
+            if size <= len(pages := _spare.pop()) <= 2 * size + HUGE_PAGE:
+                return pages
+    try:
+        pages = mmap.mmap(
+            -1, -(-int(SLACK * size) // HUGE_PAGE) * HUGE_PAGE, access=mmap.ACCESS_COPY
+        )
+    except OSError as error:
+        raise MemoryError from error
+    with suppress(AttributeError, OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return pages

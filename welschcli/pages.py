@@ -2,6 +2,9 @@
 
 Touching a page for the first time costs more than several passes over it. This way a table's
 encoded rows move into the pages that its cells have just left.
+
+The pages are ordinary ones. NumPy asks for huge pages, which are quicker at best, but five times
+slower on a virtual machine that hands its idle memory back to the host.
 """
 
 import mmap
@@ -13,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 SMALL_BYTES = 1 << 20
-HUGE_PAGE = 2 << 20
 # Room for the next array to be a little larger. Pages that are never touched take no memory.
 SLACK = 1.25
 
@@ -35,14 +37,9 @@ def empty(count: int) -> NDArray[np.float64]:
 def _pages_for(size: int) -> mmap.mmap:
     with suppress(IndexError):
         while True:
-            if size <= len(pages := _spare.pop()) <= 2 * size + HUGE_PAGE:
+            if size <= len(pages := _spare.pop()) <= 2 * size:
                 return pages
     try:
-        pages = mmap.mmap(
-            -1, -(-int(SLACK * size) // HUGE_PAGE) * HUGE_PAGE, access=mmap.ACCESS_COPY
-        )
+        return mmap.mmap(-1, int(SLACK * size), access=mmap.ACCESS_COPY)
     except OSError as error:
         raise MemoryError from error
-    with suppress(AttributeError, OSError):
-        pages.madvise(mmap.MADV_HUGEPAGE)
-    return pages

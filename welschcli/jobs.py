@@ -1,7 +1,10 @@
 """Each command from its options to its files. The command line and Python both come through here.
 
-Options are checked, and output paths tried, before any table is read.
+Options are checked, and output paths tried, before any table is read. Each command loads its own
+workflow, so that none waits for the imports of the others.
 """
+
+from __future__ import annotations
 
 import os
 import shlex
@@ -9,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
@@ -34,16 +37,17 @@ from welschcli.render.files import Outputs, write_json
 from welschcli.tables import atomic
 from welschcli.tables.reader import source_paths
 from welschcli.tables.writer import require_table_suffix, write_table
-from welschcli.workflows.check import CheckResult, Limits, check_against, check_by_fit
-from welschcli.workflows.compare import CompareResult, run_compare
-from welschcli.workflows.cv_tau import CvTauResult, run_cv_tau
 from welschcli.workflows.fit import FitResult, run_fit
-from welschcli.workflows.methods import parse_methods
 from welschcli.workflows.model import Model
 from welschcli.workflows.model_file import load_model, model_document, model_from
-from welschcli.workflows.predict import PredictResult, run_predict
 from welschcli.workflows.preparing import prepare
-from welschcli.workflows.simulate import Simulation
+
+if TYPE_CHECKING:
+    from welschcli.workflows.check import CheckResult
+    from welschcli.workflows.compare import CompareResult
+    from welschcli.workflows.cv_tau import CvTauResult
+    from welschcli.workflows.predict import PredictResult
+    from welschcli.workflows.simulate import Simulation
 
 Options = Mapping[str, Any]
 
@@ -132,6 +136,8 @@ def fit(source: Any, options: Options, *, keep_rows: bool = True) -> FitResult:
 
 
 def cv_tau(source: Any, options: Options) -> CvTauResult:
+    from welschcli.workflows.cv_tau import run_cv_tau
+
     if options.get("tau") is not None:
         raise WelschError("cv-tau chooses τ itself. Give the values to try with --grid.")
     with _job("cv-tau", source, options, (), keep_rows=False) as job:
@@ -139,6 +145,9 @@ def cv_tau(source: Any, options: Options) -> CvTauResult:
 
 
 def compare(source: Any, options: Options) -> CompareResult:
+    from welschcli.workflows.compare import run_compare
+    from welschcli.workflows.methods import parse_methods
+
     given = _given(options)
     methods, tune = (
         parse_methods(given.get("methods", DEFAULT_METHODS)),
@@ -152,6 +161,8 @@ def compare(source: Any, options: Options) -> CompareResult:
 
 
 def check(source: Any, options: Options, *, keep_rows: bool = True) -> CheckResult:
+    from welschcli.workflows.check import Limits, check_against, check_by_fit
+
     limits = take(Limits, dict(options))
     if options.get("model") is None and options.get("target") is None:
         raise WelschError(
@@ -169,6 +180,8 @@ def check(source: Any, options: Options, *, keep_rows: bool = True) -> CheckResu
 
 
 def predict(source: Any, options: Options) -> PredictResult:
+    from welschcli.workflows.predict import run_predict
+
     given = _given(options)
     interval, level = given.get("interval"), given.get("level", 0.95)
     require(0 < as_number(level) < 1, "--level", "between 0 and 1, such as 0.95", level)
@@ -184,6 +197,8 @@ def predict(source: Any, options: Options) -> PredictResult:
 
 
 def simulate(options: Options) -> Simulation:
+    from welschcli.workflows.simulate import Simulation
+
     left = _given(options)
     if isinstance(share := left.get("outliers"), str):
         left["outliers"] = as_number(share.removesuffix("%")) / (100 if share.endswith("%") else 1)

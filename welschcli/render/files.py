@@ -11,10 +11,9 @@ from welschcli import progress
 from welschcli.errors import WelschError
 from welschcli.notices import Notice, counted, quoted
 from welschcli.options import Only, require_choice
-from welschcli.render.documents import MAIN_TABLES, json_bytes, junit_bytes, main_table
+from welschcli.render.documents import MAIN_TABLES, json_bytes, main_table
 from welschcli.tables import atomic
 from welschcli.tables.writer import require_table_suffix, write_table
-from welschcli.workflows.check import CheckResult
 from welschcli.workflows.fit import FitResult
 from welschcli.workflows.model_file import model_document
 from welschcli.workflows.results import Result
@@ -120,7 +119,11 @@ class Outputs:
 
                 progress.report("Drawing")
                 write_bytes(self.report, page(result, self.command_line).encode())
-        if self.junit is not None and isinstance(result, CheckResult):
+        if self.junit is not None:
+            from welschcli.render.junit import junit_bytes
+            from welschcli.workflows.check import CheckResult
+
+            assert isinstance(result, CheckResult)
             write_bytes(self.junit, junit_bytes(result))
         if "summary" in folder:
             write_json(folder["summary"], result.to_dict())

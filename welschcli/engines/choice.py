@@ -42,7 +42,7 @@ def hold(parts: Iterator[Part], budget: float, *, transient: bool) -> Partitions
             pl.String()
         )
         if size >= budget:
-            return Spilled(chain(drain(held), parts))
+            return Spilled.of(chain(drain(held), parts))
     return InMemory(held)
 
 

@@ -1,6 +1,6 @@
-"""Pieces spilled to a temporary file, for tables larger than memory.
+"""Pieces spilled to temporary files, for tables larger than memory.
 
-The file has no name, so the system removes it however the process ends. Frames are stored as
+The files have no names, so the system removes them however the process ends. Frames are stored as
 Arrow IPC and arrays as raw buffers; each piece is mapped only while it is in use.
 """
 
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
+from welschcli.engines.memory import drain
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
 from welschcli.threads import in_threads
@@ -23,9 +24,14 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 ALIGNMENT = 64
+# A file is full when it holds this much, and this share of all the full ones. Files can then be
+# given up one by one as a table is encoded, and even a terabyte needs only about a hundred.
+FILE_BYTES = 64 << 20
+FILE_SHARE = 1 / 8
 
 
 class _Record(NamedTuple):
+    file: "_File"
     start: int
     outline: bytes  # the piece as a pickle, less its frames and arrays
     frames: list[slice]  # these and the arrays are counted from the start
@@ -55,42 +61,78 @@ class _Unpickler(pickle.Unpickler):
 
 
 class Spilled(Partitions[T]):
-    def __init__(self, pieces: Iterable[T]) -> None:
-        with _needing_space():
-            self._file = tempfile.TemporaryFile(prefix="welsch-")  # noqa: SIM115
-        self._close = weakref.finalize(self, self._file.raw.close)
-        self._records = [self._store(piece) for piece in pieces]
+    def __init__(self, records: list[_Record]) -> None:
+        self._records = records
+
+    @classmethod
+    def of(cls, pieces: Iterable[T]) -> "Spilled[T]":
+        return cls(list(in_threads(_Writer().store, pieces)))
 
     def map(self, function: Callable[[T], R]) -> Iterator[R]:
-        return in_threads(lambda record: function(self._load(record)), self._records)
+        return in_threads(lambda record: function(_load(record)), self._records)
 
     def expand(
         self, function: Callable[[T], Iterable[R]], *, release: bool = False
     ) -> Partitions[R]:
-        groups = self.map(lambda piece: list(function(piece)))
-        expanded = Spilled(piece for group in groups for piece in group)
-        if release:
-            self._close()
-        return expanded
+        writer, records = _Writer(), drain(self._records) if release else self._records
+        groups = in_threads(lambda record: [*map(writer.store, function(_load(record)))], records)
+        return Spilled([record for group in groups for record in group])
 
-    def _store(self, piece: T) -> _Record:
+
+class _Writer:
+    """Stores pieces from several threads at once, each in a file that no other is writing."""
+
+    def __init__(self) -> None:
+        self._idle: list[_File] = []
+        self._full_sizes: list[int] = []
+
+    def store(self, piece: object) -> _Record:
+        with _needing_space():
+            try:
+                file = self._idle.pop()
+            except IndexError:
+                file = _File()
+            record = file.store(piece)
+        if file.size < max(FILE_BYTES, FILE_SHARE * sum(self._full_sizes)):
+            self._idle.append(file)
+        else:
+            self._full_sizes.append(file.size)
+        return record
+
+
+class _File:
+    """It is closed, and so removed, when the last of its records is dropped."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile(prefix="welsch-")  # noqa: SIM115
+        weakref.finalize(self, self._file.raw.close)
+
+    @property
+    def size(self) -> int:
+        return self._file.tell()
+
+    def mapped(self, start: int, length: int) -> memoryview:
+        return memoryview(
+            mmap.mmap(self._file.fileno(), length, offset=start, access=mmap.ACCESS_READ)
+        )
+
+    def store(self, piece: object) -> _Record:
         arrays: list[pickle.PickleBuffer] = []
         pickler = _Pickler(outline := io.BytesIO(), 5, buffer_callback=arrays.append)
         pickler.frames = []
         pickler.dump(piece)
-        with _needing_space():
-            start = self._align(mmap.ALLOCATIONGRANULARITY)
+        start = self._align(mmap.ALLOCATIONGRANULARITY)
 
-            def append(write: Callable[[Any], object], item: Any) -> slice:
-                first = self._align(ALIGNMENT)
-                write(item)
-                return slice(first - start, self._file.tell() - start)
+        def append(write: Callable[[Any], object], item: Any) -> slice:
+            first = self._align(ALIGNMENT)
+            write(item)
+            return slice(first - start, self._file.tell() - start)
 
-            frame_spans = [append(self._write_frame, frame) for frame in pickler.frames]
-            array_spans = [append(self._file.write, array.raw()) for array in arrays]
-            length = append(self._file.write, b"\0").stop  # An empty stretch cannot be mapped.
-            self._file.flush()
-        return _Record(start, outline.getvalue(), frame_spans, array_spans, length)
+        frame_spans = [append(self._write_frame, frame) for frame in pickler.frames]
+        array_spans = [append(self._file.write, array.raw()) for array in arrays]
+        length = append(self._file.write, b"\0").stop  # An empty stretch cannot be mapped.
+        self._file.flush()
+        return _Record(self, start, outline.getvalue(), frame_spans, array_spans, length)
 
     def _write_frame(self, frame: pl.DataFrame) -> None:
         import pyarrow.ipc
@@ -103,17 +145,14 @@ class Spilled(Partitions[T]):
         self._file.write(bytes(-self._file.tell() % multiple))
         return self._file.tell()
 
-    def _load(self, record: _Record) -> T:
-        view = memoryview(
-            mmap.mmap(
-                self._file.fileno(), record.length, offset=record.start, access=mmap.ACCESS_READ
-            )
-        )
-        unpickler = _Unpickler(
-            io.BytesIO(record.outline), buffers=[view[span] for span in record.arrays]
-        )
-        unpickler.frames = [view[span] for span in record.frames]
-        return unpickler.load()
+
+def _load(record: _Record) -> Any:
+    view = record.file.mapped(record.start, record.length)
+    unpickler = _Unpickler(
+        io.BytesIO(record.outline), buffers=[view[span] for span in record.arrays]
+    )
+    unpickler.frames = [view[span] for span in record.frames]
+    return unpickler.load()
 
 
 @contextmanager

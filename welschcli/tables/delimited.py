@@ -14,6 +14,7 @@ from welschcli.tables.decoding import MAX_RECORD_BYTES, Decoder, lines_of, recor
 from welschcli.tables.dialect import declared_delimiter, detect_delimiter, with_whole_header
 from welschcli.tables.layout import HEAD_RECORDS, Layout, common_width, find_layout
 from welschcli.tables.native import parse_regular
+from welschcli.tables.numerals import MISSING_TOKENS
 from welschcli.tables.part import Part
 from welschcli.tables.records import SPACES, Record, Splitter, are_rows
 from welschcli.tables.sources import Source
@@ -24,7 +25,7 @@ HEAD_BYTES = 1 << 18
 TEXT_ONLY_BYTES = 1 << 20
 
 _DECIMAL_POINT = re.compile(r"\.(?![0-9]{3}$)")
-_PLAIN_NUMBER = re.compile(r"(-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?)?")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 
 
 class DelimitedFile:
@@ -113,11 +114,14 @@ class DelimitedFile:
 
     def _plain_places(self, body: list[Record], layout: Layout) -> set[int]:
         rows = [record.cells for record in body[:50] if len(record.cells) == layout.width]
-        columns = list(zip(*rows, strict=True))[layout.margin :]
+        columns = [
+            [cell for cell in cells if cell.lower() not in MISSING_TOKENS]
+            for cells in list(zip(*rows, strict=True))[layout.margin :]
+        ]
         return {
             layout.margin + place
             for place, (name, cells) in enumerate(zip(layout.names, columns, strict=False))
-            if any(cells)
+            if cells
             and all(map(_PLAIN_NUMBER.fullmatch, cells))
             and not self.as_text(name)
             # Among semicolons, a later 2.718 may be thousands unless these show a decimal point.
@@ -138,9 +142,15 @@ class DelimitedFile:
         surplus = columns[: layout.margin] + columns[layout.margin + len(kept) :]
         if not all(_blank(column).all() for column in surplus):
             return None
-        cells = pl.DataFrame(dict(zip(layout.names, kept, strict=True)))
+        cells = without_blank_rows(pl.DataFrame(dict(zip(layout.names, kept, strict=True))))
+        cells = pl.DataFrame(
+            [
+                _as_floats(column) if place in self._numbers else column
+                for place, column in enumerate(cells.get_columns(), layout.margin)
+            ]
+        )
         parsed = frozenset(name for name, dtype in cells.schema.items() if dtype == pl.Float64)
-        return Part(without_blank_rows(cells), parsed=parsed), regular.lines, regular.rest
+        return Part(cells, parsed=parsed), regular.lines, regular.rest
 
     def _split(self, chunk: bytes, layout: Layout, *, final: bool) -> tuple[Part, bytes]:
         splitter = Splitter(chunk.decode(), self.delimiter, final=final)
@@ -206,6 +216,21 @@ class DelimitedFile:
             if lines := self._faults[fault]:
                 where = f"line{'s' * (len(lines) > 1)} {listed(lines[:6], total=len(lines))}"
                 self.notices.warn(code, f"{self.source.name} has {message.format(where)}.")
+
+
+def _as_floats(column: pl.Series) -> pl.Series:
+    """Floats, if every cell is a plain number or stands for a missing one; else the text as it is.
+
+    One cell such as NA makes Polars give up on the floats of a whole chunk.
+    """
+    if column.dtype != pl.String:
+        return column
+    numbers = column.cast(pl.Float64, strict=False)
+    if numbers.null_count() > column.null_count():
+        others = column.filter(numbers.is_null()).drop_nulls().unique()
+        if len(others) > 100 or any(cell.lower() not in MISSING_TOKENS for cell in others):
+            return column
+    return numbers
 
 
 def _blank(column: pl.Series) -> pl.Series:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 QUOTE, NEWLINE, RETURN = b'"\n\r'
 
@@ -20,15 +21,15 @@ class Parsed(NamedTuple):
 
 def parse_regular(chunk: bytes, delimiter: str, width: int, numbers: set[int]) -> Parsed | None:
     """Cells by position, as text, but as floats at the places in `numbers` if they all parse."""
-    if b"\r" in chunk and chunk.count(b"\r") != chunk.count(b"\r\n"):
+    if b"\r" in chunk and _has_lone_return(chunk):
         if b"\n" in chunk or b'"' in chunk:
             return None
         chunk = chunk.replace(b"\r", b"\n")
-    rest, inner_lines, inner_marks = b"", 0, 0
+    rest, inner_lines = b"", 0
     if quoted := b'"' in chunk:
         if (survey := _survey_quotes(chunk, ord(delimiter), width)) is None:
             return None
-        end, inner_lines, inner_marks = survey
+        end, inner_lines = survey
         chunk, rest = chunk[:end], chunk[end:]
 
     cells = _parse(chunk, delimiter, width, numbers, quoted) if numbers else None
@@ -37,11 +38,18 @@ def parse_regular(chunk: bytes, delimiter: str, width: int, numbers: set[int]) -
     # A short row or a blank line leaves a gap in the last column; only then is a count needed.
     # Polars also overlooks one extra delimiter at the very end.
     doubtful = cells.to_series(-1).has_nulls() or chunk[-3:].rstrip().endswith(delimiter.encode())
-    if doubtful and chunk.count(delimiter.encode()) - inner_marks != cells.height * (width - 1):
+    if doubtful and _delimiters(chunk, ord(delimiter), quoted) != cells.height * (width - 1):
         return None
     if chunk[:1] in b"\r\n":
         return None
     return Parsed(cells, cells.height + inner_lines, rest)
+
+
+def _has_lone_return(chunk: bytes) -> bool:
+    # `bytes.count` is slower, and keeps the other threads waiting.
+    data = np.frombuffer(chunk, np.uint8)
+    returns = np.flatnonzero(data == RETURN)
+    return bool((data.take(returns + 1, mode="clip") != NEWLINE).any())
 
 
 def _parse(
@@ -64,8 +72,8 @@ def _parse(
         return None
 
 
-def _survey_quotes(chunk: bytes, delimiter: int, width: int) -> tuple[int, int, int] | None:
-    """Where the whole records end, and the line ends and delimiters inside their quotes.
+def _survey_quotes(chunk: bytes, delimiter: int, width: int) -> tuple[int, int] | None:
+    """Where the whole records end, and the line ends inside their quotes.
 
     None if a quote does not border its cell, or a quoted cell could be hiding rows.
     """
@@ -81,10 +89,23 @@ def _survey_quotes(chunk: bytes, delimiter: int, width: int) -> tuple[int, int, 
     if end == 0:
         return None
     quotes, inner = quotes[quotes <= end], newlines[is_inner & (newlines <= end)]
-    marks = np.diff(np.searchsorted(np.flatnonzero(data == delimiter), quotes))[::2]
     if len(inner):
+        marks = _marks_within(data == delimiter, quotes)
         record = np.searchsorted(newlines[~is_inner], quotes[::2])
         hidden = np.bincount(record, marks)[np.searchsorted(newlines[~is_inner], inner)]
         if (hidden >= min(width - 1, 2)).any():
             return None
-    return end, len(inner), int(marks.sum())
+    return end, len(inner)
+
+
+def _delimiters(chunk: bytes, delimiter: int, quoted: bool) -> int:
+    """How many there are outside quotes."""
+    data = np.frombuffer(chunk, np.uint8)
+    is_mark = data == delimiter
+    inner = _marks_within(is_mark, np.flatnonzero(data == QUOTE)).sum() if quoted else 0
+    return int(np.count_nonzero(is_mark) - inner)
+
+
+def _marks_within(is_mark: NDArray[np.bool_], quotes: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The count between each opening quote and the next quote."""
+    return np.diff(np.searchsorted(np.flatnonzero(is_mark), quotes))[::2]

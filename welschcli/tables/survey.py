@@ -25,6 +25,9 @@ from welschcli.tables.values import BOOLEANS, stored_kind, without_gaps
 # Eight digits are a date only under a name that says so.
 DATE_NAME = re.compile(r"(?i:(^|[^a-z])(date|datum|day|yyyymmdd)([^a-z]|$))|Date([^a-z]|$)")
 
+# The rows that show whether a column's cells repeat.
+REPEATED_ROWS = 2000
+
 
 class Evidence(NamedTuple):
     """`cells` counts: "filled" (not empty, nor a token for missing), the stored kinds, "parsed",
@@ -56,14 +59,32 @@ def survey_part(part: Part, names: Iterable[str], na: tuple[str, ...]) -> dict[s
 
 
 def _survey(column: pl.Series, na: tuple[str, ...]) -> Evidence:
-    evidence = Evidence(Counter(), Counter(), {})
     kind = stored_kind(column.dtype)
     if kind != "text":
         filled = len(column) - column.null_count()
-        evidence.cells.update({"filled": filled, kind: filled})
-        return evidence
-
+        return Evidence(Counter({"filled": filled, kind: filled}), Counter(), {})
     column = column.cast(pl.String).drop_nulls()
+    return _survey_words(column, na) or _survey_text(column, na)
+
+
+def _survey_words(column: pl.Series, na: tuple[str, ...]) -> Evidence | None:
+    """A long column of a few words is judged by one of each, which gives the same evidence."""
+    head = column.head(REPEATED_ROWS)
+    if len(column) <= len(head) or column[0][:1].isdigit() or 2 * head.n_unique() > len(head):
+        return None
+    distinct = column.unique(maintain_order=True)
+    evidence = _survey_text(distinct, na)
+    if +evidence.numbers or (+evidence.cells).keys() - {"filled"}:
+        return None
+    gaps = distinct.filter(without_gaps(distinct, na).is_null())
+    evidence.cells["filled"] = len(column) - (
+        int(column.is_in(gaps.to_list()).sum()) if len(gaps) else 0
+    )
+    return evidence
+
+
+def _survey_text(column: pl.Series, na: tuple[str, ...]) -> Evidence:
+    evidence = Evidence(Counter(), Counter(), {})
     mark = "," if column.head(100).str.contains(",", literal=True).any() else "."
     is_plain = read_plain(column, mark).is_finite().fill_null(False)
     if na:

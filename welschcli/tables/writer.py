@@ -99,7 +99,9 @@ def _write_parquet(file: IO[bytes], frames: Iterable[pl.DataFrame]) -> None:
 
     tables = (frame.to_arrow(compat_level=pl.CompatLevel.oldest()) for frame in frames)
     first = next(tables)
-    with pyarrow.parquet.ParquetWriter(file, first.schema, compression="zstd") as writer:
+    # A small limit gives up early on a dictionary for a column of measurements.
+    options = {"compression": "zstd", "dictionary_pagesize_limit": 1 << 15}
+    with pyarrow.parquet.ParquetWriter(file, first.schema, **options) as writer:
         for table in chain([first], tables):
             if table.num_rows:
                 writer.write_table(table)

@@ -1,38 +1,44 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from welschcli.design.block import Block, Layout, lottery
+from welschcli.design.paired import PairedBlock, paired
 
-
-@settings(max_examples=40)
-@given(
+BLOCKS = (
     st.integers(0, 4),
     st.lists(st.sampled_from([2, 5, 30, 40, 70]), max_size=4).map(sorted),
     st.sampled_from([1, 60, 2100]),
     st.booleans(),
 )
-def test_products_on_codes_equal_those_on_the_one_hot_matrix(dense, factors, rows, weighted):
-    rng, layout = np.random.default_rng(rows), Layout(dense, tuple(factors), (), (), (), ())
-    codes = np.array([rng.integers(s.start, s.stop, rows) for s in layout.spans], np.int16).reshape(
-        -1, rows
-    )
-    root = rng.uniform(0.5, 2, rows) if weighted else None
-    block = Block(
-        layout,
-        rng.normal(size=(dense, rows)),
-        codes,
-        np.zeros(rows),
-        root,
-        np.arange(rows),
-        np.zeros(rows),
-    )
-    x = np.zeros((rows, layout.slots))
-    x[:, :dense] = block.x.T
-    x[np.arange(rows), codes] = 1
-    x = x * root[:, None] if weighted else x
 
+
+def block_and_matrix(rng, dense, factors, rows, weighted):
+    layout = Layout(dense, tuple(factors), (), (), (), ())
+    codes = [rng.integers(span.start, span.stop, rows) for span in layout.spans]
+    codes = np.array(codes, np.int16).reshape(-1, rows)
+    root = rng.uniform(0.5, 2, rows) if weighted else None
+    numbers, zeros = rng.normal(size=(dense, rows)), np.zeros(rows)
+    x = np.zeros((rows, layout.slots))
+    x[:, :dense] = numbers.T
+    x[np.arange(rows), codes] = 1
+    block = Block(layout, numbers, codes, zeros, root, np.arange(rows), zeros)
+    return block, x * root[:, None] if weighted else x
+
+
+@settings(max_examples=40)
+@given(*BLOCKS)
+def test_products_on_codes_equal_those_on_the_one_hot_matrix(dense, factors, rows, weighted):
+    rng = np.random.default_rng(rows)
+    with patch("welschcli.design.block.STRIP_CELLS", 1000):
+        assert_products(rng, *block_and_matrix(rng, dense, factors, rows, weighted))
+
+
+def assert_products(rng, block, x):
+    rows, layout = len(block), block.layout
     beta, values = rng.normal(size=layout.slots), rng.normal(size=rows)
     matrix = np.outer(beta, beta) + np.eye(layout.slots)
     np.testing.assert_allclose(block.fitted(beta), x @ beta, atol=1e-9)
@@ -43,6 +49,25 @@ def test_products_on_codes_equal_those_on_the_one_hot_matrix(dense, factors, row
     np.testing.assert_allclose(block.gram(), x.T @ x, atol=1e-9)
     for weights in (values, np.abs(values)):
         np.testing.assert_allclose(block.gram(weights), x.T @ (x * weights[:, None]), atol=1e-9)
+
+
+@settings(max_examples=40)
+@given(*BLOCKS, st.sampled_from([0.1, 0.6, 1.0]))
+def test_listed_levels_give_the_same_sums_on_the_terms(dense, factors, rows, weighted, share):
+    rng = np.random.default_rng(rows)
+    block, x = block_and_matrix(rng, dense, sorted([30, *factors]), rows, weighted)
+    is_term = rng.random(x.shape[1]) < share
+    is_term[:dense] = is_term[block.codes[0, 0]] = True
+    with patch.multiple("welschcli.design.paired", PAIR_COST=1e-9, VALUE_COST=1e-9):
+        listed = paired(block, np.flatnonzero(is_term))
+    assert isinstance(listed, PairedBlock)
+
+    values, root = rng.normal(size=rows), rng.uniform(0.5, 2, rows)
+    x = x * is_term
+    np.testing.assert_allclose(listed.project(values), values @ x, atol=1e-9)
+    np.testing.assert_allclose(listed.gram(values), x.T @ (x * values[:, None]), atol=1e-9)
+    x = x * root[:, None]
+    np.testing.assert_allclose(listed.reweighted(root).gram(), x.T @ x, atol=1e-9)
 
 
 def test_the_lottery_is_even_over_any_regular_run_of_rows():

@@ -1,5 +1,7 @@
 """Linear algebra on Gram matrices."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from welschcli.design.block import Floats, Ints, Layout
@@ -79,12 +81,14 @@ class NormalEquations:
         self._terms = terms = np.sort(terms)
         self._split = split = int(np.searchsorted(terms, first))
 
-        def entries(rows: Ints, columns: Ints) -> Floats:
-            return gram[rows, columns] + (0 if floor is None else TRACE * floor[rows, columns])
+        def floored(pick: Callable[[Floats], Floats]) -> Floats:
+            return pick(gram) if floor is None else pick(gram) + TRACE * pick(floor)
 
-        diagonal = entries(terms, terms)
+        diagonal = floored(lambda matrix: matrix[terms, terms])
         self._size = size = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-        top = entries(terms[:split, None], terms) / size[:split, None] / size
+        top = floored(lambda matrix: matrix.take(terms[:split], axis=0).take(terms, axis=1))
+        top /= size[:split, None]
+        top /= size
         self._cross = cross = top[:, split:]
         self._reduced = top[:, :split] - cross @ cross.T + 10 * RESOLVABLE * np.eye(split)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from welschcli.design.block import Block, Floats
+from welschcli.design.paired import paired
 from welschcli.estimator.filtering import filterable, remoteness
 from welschcli.estimator.lad import quantile_fit
 from welschcli.estimator.linalg import NormalEquations
@@ -82,7 +83,7 @@ class _Search:
     """The steps that make and improve candidates on one block of rows."""
 
     def __init__(self, problem: Problem, block: Block) -> None:
-        self.problem, self.block = problem, block
+        self.problem, self.block = problem, paired(block, problem.terms)
         self.lad_iterations: list[int] = []
 
     def lad(self, weights: Floats | None, tolerance: float = LAD_TOLERANCE) -> _Candidate:

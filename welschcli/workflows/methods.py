@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from welschcli.design.block import Block, Floats
+from welschcli.design.paired import paired
 from welschcli.errors import WelschError
 from welschcli.estimator.folds import Fold
 from welschcli.estimator.lad import quantile_fit
@@ -90,7 +91,7 @@ def fit_method(
     """`rows` serves the quantile fits, which need their rows in one place."""
     began = time.perf_counter()
     if method.loss is None:
-        fit = quantile_fit(rows, problem.terms, method.level)
+        fit = quantile_fit(paired(rows, problem.terms), problem.terms, method.level)
         return Fitted(method, fit.beta, fit.converged, time.perf_counter() - began)
     if method.loss.tuning == 0:
         footing = replace(least_squares_footing(problem, footing), metric=None)

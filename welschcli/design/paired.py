@@ -1,0 +1,75 @@
+"""A block whose Gram matrix is wanted many times over, with its levels listed in advance.
+
+With many text columns, most cells hold a reference level, which has no term. The rest are so few
+that adding up their pairs beats BLAS on the expanded indicators. The lists take more memory than
+the block, so they are for a sample and not for a table.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats, Ints
+
+# Rough costs, against one cell of the expanded Gram matrix for one row.
+PAIR_COST = 120
+VALUE_COST = 35
+MAX_LISTED = 10_000_000
+
+
+@dataclass(frozen=True)
+class PairedBlock(Block):
+    """Its sums are zero at the levels that are not terms."""
+
+    levels: Ints  # the slots of the terms that some row has
+    starts: Ints  # where each of them begins in `level_rows`
+    level_rows: Ints
+    level_x: Floats  # the dense columns at `level_rows`
+    pair_rows: Ints
+    pair_cells: Ints  # for each pair of levels in a row, its place in the flat Gram matrix
+
+    def project(self, values: Floats) -> Floats:
+        values, total = self.weighted(values), np.zeros(self.layout.slots)
+        total[: self.layout.dense] = np.dot(self.x, values)
+        total[self.levels] = np.add.reduceat(values.take(self.level_rows), self.starts)
+        return total
+
+    def gram(self, weights: Floats | None = None) -> Floats:
+        weights = self.weighted(self.weighted(np.ones(len(self)) if weights is None else weights))
+        dense, slots = self.layout.dense, self.layout.slots
+        pairs = np.bincount(self.pair_cells, weights.take(self.pair_rows), slots * slots)
+        upper = pairs.astype(float, copy=False).reshape(slots, slots)
+        by_level = weights.take(self.level_rows)
+        upper[:dense, self.levels] = np.add.reduceat(self.level_x * by_level, self.starts, axis=1)
+        gram = upper + upper.T
+        gram[self.levels, self.levels] = np.add.reduceat(by_level, self.starts)
+        gram[:dense, :dense] = np.dot(self.x * weights, self.x.T)
+        return gram
+
+
+def paired(block: Block, terms: Ints) -> Block:
+    """The block with its levels listed, if that would pay; else as it is."""
+    layout = block.layout
+    is_term = np.zeros(layout.slots, bool)
+    is_term[terms] = True
+    listed = is_term[block.codes.T]
+    counts = listed.sum(axis=1)
+    pairs, values = int(counts @ (counts - 1)) // 2, int(counts.sum()) * (layout.dense + 1)
+    saved = len(block) * (layout.expanded**2 - 2 * layout.dense**2)
+    if not 0 < PAIR_COST * pairs + VALUE_COST * values < saved or pairs + values > MAX_LISTED:
+        return block
+
+    rows, slots = np.nonzero(listed)[0], block.codes.T[listed].astype(np.intp)
+    first = [np.flatnonzero(rows[:-gap] == rows[gap:]) for gap in range(1, counts.max() + 1)]
+    cells = [slots[at] * layout.slots + slots[at + gap] for gap, at in enumerate(first, 1)]
+    order = np.argsort(slots, kind="stable")
+    levels, starts = np.unique(slots[order], return_index=True)
+    return PairedBlock(
+        **vars(block),
+        levels=levels,
+        starts=starts,
+        level_rows=rows[order],
+        level_x=block.x.take(rows[order], axis=1),
+        pair_rows=rows[np.concatenate(first)],
+        pair_cells=np.concatenate(cells),
+    )

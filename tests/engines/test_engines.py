@@ -15,6 +15,7 @@ from distributed import Client
 import welschcli
 from welschcli import WelschError, progress
 from welschcli.engines.choice import free_memory
+from welschcli.engines.stream import Spilled
 
 from helpers import run, said, shops, strict_json, vector
 
@@ -111,6 +112,24 @@ def test_streaming_agrees_and_leaves_no_file(folder, in_memory, tmp_path, monkey
         )
         assert "histogram" in said(result, "binned")
         assert not list(scratch.iterdir())
+
+
+def test_the_files_of_released_pieces_go_as_the_new_ones_come(small_pieces, monkeypatch):
+    opened, make = [], tempfile.TemporaryFile
+    monkeypatch.setattr(
+        tempfile, "TemporaryFile", lambda **k: opened.append(make(**k)) or opened[-1]
+    )
+    spilled = Spilled.of(np.full(1000, index) for index in range(300))
+    first = list(opened)
+
+    def doubled(piece):
+        return [(2 * piece, sum(not file.closed for file in first))]
+
+    pieces, still_open = zip(*spilled.expand(doubled, release=True).map(lambda x: x), strict=True)
+    assert [piece.sum() for piece in pieces] == [2000 * index for index in range(300)]
+    assert 10 < len(first) < 80
+    assert 0 < still_open[250] < len(first) / 2
+    assert all(file.closed for file in first)
 
 
 def test_every_command_streams(small_pieces):

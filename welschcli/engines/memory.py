@@ -41,14 +41,14 @@ def drain(pieces: list[T]) -> Iterator[T]:
 
 
 def packed(part: Part) -> Part:
-    """The same part, with its complete float columns side by side in pages of their own.
+    """The same part, with its float columns side by side in pages of their own, and NaN for null.
 
     NumPy can then view them without a copy, and the pages are free the moment that the part is
     dropped, in time for the encoded rows. Polars' allocator would hold on to them.
     """
     cells = part.cells
-    floats = [c for c in cells.get_columns() if c.dtype == pl.Float64 and not c.has_nulls()]
-    if 8 * cells.height * len(floats) < pages.SMALL_BYTES:
+    floats = [column for column in cells.get_columns() if column.dtype == pl.Float64]
+    if part.skipped or 8 * cells.height * len(floats) < pages.SMALL_BYTES:
         return part
     store = pages.empty(cells.height * len(floats)).reshape(len(floats), -1)
     for row, column in zip(store, floats, strict=True):
@@ -56,4 +56,8 @@ def packed(part: Part) -> Part:
     moved = {
         column.name: pl.Series(column.name, row) for row, column in zip(store, floats, strict=True)
     }
-    return replace(part, cells=pl.DataFrame([moved.get(c.name, c) for c in cells.get_columns()]))
+    return replace(
+        part,
+        cells=pl.DataFrame([moved.get(column.name, column) for column in cells.get_columns()]),
+        nulls_as_nan={column.name: column.null_count() for column in floats},
+    )

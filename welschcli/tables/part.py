@@ -16,6 +16,7 @@ class Part:
     first_row: int = 1  # the number of its first row in the whole table
     skipped: dict[int, str] = field(default_factory=dict)  # position in the part: why
     parsed: frozenset[str] = frozenset()  # text columns that the reader took for plain numbers
+    nulls_as_nan: dict[str, int] = field(default_factory=dict)  # how many, by column
 
 
 def rows_a_part(columns: int) -> int:

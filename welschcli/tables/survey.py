@@ -52,16 +52,18 @@ def survey_part(part: Part, names: Iterable[str], na: tuple[str, ...]) -> dict[s
     cells = part.cells
     if part.skipped:
         cells = cells.filter(~pl.int_range(pl.len()).is_in(list(part.skipped)))
-    surveys = {name: _survey(cells.get_column(name), na) for name in names}
+    surveys = {
+        name: _survey(cells.get_column(name), na, part.nulls_as_nan.get(name, 0)) for name in names
+    }
     for name in part.parsed & surveys.keys():
         surveys[name].cells["parsed"] += 1
     return surveys
 
 
-def _survey(column: pl.Series, na: tuple[str, ...]) -> Evidence:
+def _survey(column: pl.Series, na: tuple[str, ...], nulls_as_nan: int) -> Evidence:
     kind = stored_kind(column.dtype)
     if kind != "text":
-        filled = len(column) - column.null_count()
+        filled = len(column) - column.null_count() - nulls_as_nan
         return Evidence(Counter({"filled": filled, kind: filled}), Counter(), {})
     column = column.cast(pl.String).drop_nulls()
     return _survey_words(column, na) or _survey_text(column, na)

@@ -102,8 +102,9 @@ def list_outliers(worst: Worst, table: Table, id_column: str | None) -> tuple[Ou
 
     def look_up(part: Part) -> dict[int, str]:
         inside = rows[(rows >= part.first_row) & (rows < part.first_row + part.cells.height)]
-        cells = as_text(part.cells[str(id_column)].gather(inside - part.first_row)).cast(pl.String)
-        return dict(zip(inside.tolist(), cells, strict=True))
+        cells = part.cells[str(id_column)].gather(inside - part.first_row)
+        cells = cells.fill_nan(None) if cells.dtype.is_float() else cells
+        return dict(zip(inside.tolist(), as_text(cells).cast(pl.String), strict=True))
 
     if id_column is not None and len(rows):
         ids = table.parts.sum(look_up)

@@ -1,0 +1,108 @@
+"""The ways round that only a large file takes must not change its result."""
+
+from collections import Counter
+from unittest.mock import patch
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from welschcli import WelschError, jobs
+from welschcli.options import Reading
+from welschcli.tables.native import parse_regular
+from welschcli.tables.part import Part
+from welschcli.tables.reader import Reader
+from welschcli.tables.survey import survey_part
+
+from helpers import line, shops, with_cells
+
+
+def assert_same_when_cells_are_not_kept(path, **options):
+    quick, careful = (
+        jobs.fit(path, {"target": "y", **options}, keep_rows=keep).to_dict()
+        for keep in (False, True)
+    )
+    assert quick == careful
+    return quick
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_missing_tokens_strays_and_empty_rows(save, small_pieces, seed):
+    rng = np.random.default_rng(seed)
+    tokens = rng.choice(["NA", "n/a", "?", "-", "NaN", "inf", "", " NA", "oops", "\\N"], 3)
+    table = line(600, z=rng.integers(9, size=600), late=[None] * 30 + [1.5, 2.25, 4] * 190)
+    rows = [["" if cell is None else str(cell) for cell in row] for row in table.rows()]
+    for at in rng.integers(600, size=40):
+        rows[at][rng.integers(4)] = rng.choice(tokens)
+    for at in rng.integers(100, 600, size=3):
+        rows[at] = [rng.choice(tokens)] * 4
+    end = ["\n", "\r\n"][seed % 2]
+    text = "".join(",".join(row) + end for row in [table.columns, *rows])
+    counts = assert_same_when_cells_are_not_kept(save(text))["rows"]
+    assert counts["read"] == sum(map(any, rows))
+
+
+def test_one_missing_token_leaves_the_columns_as_floats(save, small_pieces):
+    table = with_cells(line(600), "x", dict.fromkeys(range(1, 600, 9)))
+    path = save(table.write_csv(null_value="NA"))
+    cells = pl.concat(p.cells for p in Reader(path, Reading(), None).parts(lambda name: False, 0))
+    assert cells.equals(table)
+
+
+def test_nulls_in_parquet_floats(tmp_path, small_pieces):
+    key = pl.int_range(pl.len())
+    table = shops().with_columns(
+        pl.when(key % 5 > 0).then("b"),
+        key=pl.when(key % 2 > 0).then(key / 2),
+        grade=pl.when(key % 7 > 0).then(key % 3 / 2),
+        nothing=pl.lit(None, pl.Float64),
+    )
+    table.write_parquet(path := tmp_path / "table.parquet")
+    found = assert_same_when_cells_are_not_kept(path, id="key", categorical="grade")
+    assert found["dropped_columns"] == [{"column": "nothing", "reason": "empty"}]
+    assert None in [outlier["id"] for outlier in found["outliers"]]
+
+
+CELLS = [
+    "north",
+    " south",
+    "NA",
+    "none",
+    "s12",
+    "true",
+    "7",
+    "1,5",
+    "3 kg",
+    "May 3, 2024",
+    "",
+    None,
+]
+
+
+@settings(max_examples=60)
+@given(st.lists(st.sampled_from(CELLS), min_size=1, max_size=5), st.sampled_from([(), ("north",)]))
+def test_repeated_cells_give_the_evidence_that_all_of_them_would(cells, na):
+    part = Part(pl.DataFrame({"a": [*cells[:2] * 40, *cells]}, {"a": pl.String}))
+
+    def evidence(rows):
+        with patch("welschcli.tables.survey.REPEATED_ROWS", rows):
+            found = survey_part(part, ["a"], na)["a"]
+        return [+figures if isinstance(figures, Counter) else figures for figures in found]
+
+    assert evidence(20) == evidence(1000)
+
+
+@pytest.mark.parametrize(
+    "text", [b"1,2\r\n3,4\r", b"1,2\r3,4\r\n", b"1,2\r\r\n", b'"1,1",2\n"3,4"\n']
+)
+def test_mixed_line_ends_and_short_rows_are_not_regular(text):
+    assert parse_regular(text, ",", 2, set()) is None
+
+
+def test_line_numbers_stay_true_when_chunks_begin_inside_quotes(save, small_pieces):
+    table = line(400, note=["one\n2\nthree\n4\nfive", "b"] * 200)
+    text = table.write_csv() + "1,a,2,extra\n"
+    with pytest.raises(WelschError, match=f"line {text.count(chr(10))} has 4 cells"):
+        jobs.fit(save(text), {"target": "y"}, keep_rows=False)

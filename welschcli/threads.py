@@ -29,9 +29,12 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), thread_name_prefix=f"welsch-{process}")
 
 
-def in_threads(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """`map` on all cores, in order, with only a few results waiting at a time."""
-    pool, ahead = _pool(os.getpid()), thread_count() + 1
+def in_threads(function: Callable[[T], R], items: Iterable[T], ahead: int = 0) -> Iterator[R]:
+    """`map` on all cores, in order, with only a few results waiting at a time.
+
+    `ahead` is how many, where they are large; by default it is enough to keep every core busy.
+    """
+    pool, ahead = _pool(os.getpid()), ahead or thread_count() + 1
     waiting: deque[Future[R]] = deque()
     try:
         for item in items:

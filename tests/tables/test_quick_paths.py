@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from welschcli import WelschError, jobs
 from welschcli.options import Reading
+from welschcli.tables.delimited import Parsing
 from welschcli.tables.native import parse_regular
 from welschcli.tables.part import Part
 from welschcli.tables.reader import Reader
@@ -19,13 +20,18 @@ from welschcli.tables.survey import survey_part
 from helpers import line, shops, with_cells
 
 
-def assert_same_when_cells_are_not_kept(path, **options):
-    quick, careful = (
-        jobs.fit(path, {"target": "y", **options}, keep_rows=keep).to_dict()
-        for keep in (False, True)
-    )
-    assert quick == careful
-    return quick
+def same_every_way(path, **options):
+    def fit(keep):
+        return jobs.fit(path, {"target": "y", **options}, keep_rows=keep)
+
+    with patch("welschcli.tables.delimited.TEXT_ONLY_BYTES", 1 << 40):
+        from_text = fit(keep=True)
+    for engine in ("stream", "memory"):
+        options["engine"] = engine
+        kept = fit(keep=True)
+        assert kept.rows.equals(from_text.rows)
+    assert fit(keep=False).to_dict() == kept.to_dict() == from_text.to_dict()
+    return kept.to_dict()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -40,14 +46,16 @@ def test_missing_tokens_strays_and_empty_rows(save, small_pieces, seed):
         rows[at] = [rng.choice(tokens)] * 4
     end = ["\n", "\r\n"][seed % 2]
     text = "".join(",".join(row) + end for row in [table.columns, *rows])
-    counts = assert_same_when_cells_are_not_kept(save(text))["rows"]
+    counts = same_every_way(save(text))["rows"]
     assert counts["read"] == sum(map(any, rows))
 
 
 def test_one_missing_token_leaves_the_columns_as_floats(save, small_pieces):
     table = with_cells(line(600), "x", dict.fromkeys(range(1, 600, 9)))
     path = save(table.write_csv(null_value="NA"))
-    cells = pl.concat(p.cells for p in Reader(path, Reading(), None).parts(lambda name: False, 0))
+    cells = pl.concat(
+        p.cells for p in Reader(path, Reading(), None).parts(Parsing(lambda name: False), 0)
+    )
     assert cells.equals(table)
 
 
@@ -60,7 +68,7 @@ def test_nulls_in_parquet_floats(tmp_path, small_pieces):
         nothing=pl.lit(None, pl.Float64),
     )
     table.write_parquet(path := tmp_path / "table.parquet")
-    found = assert_same_when_cells_are_not_kept(path, id="key", categorical="grade")
+    found = same_every_way(path, id="key", categorical="grade")
     assert found["dropped_columns"] == [{"column": "nothing", "reason": "empty"}]
     assert None in [outlier["id"] for outlier in found["outliers"]]
 

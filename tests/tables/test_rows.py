@@ -13,13 +13,14 @@ from hypothesis import strategies as st
 import welschcli
 from welschcli import WelschError, jobs
 from welschcli.options import Reading
+from welschcli.tables.delimited import Parsing
 from welschcli.tables.reader import Reader
 
 from helpers import estimates, line, rows_with, said
 
 
 def cells_of(path, **options):
-    parts = Reader(path, Reading(**options), None).parts(lambda name: True, 0)
+    parts = Reader(path, Reading(**options), None).parts(Parsing(lambda name: True), 0)
     return pl.concat(part.cells for part in parts).fill_null("")
 
 
@@ -103,6 +104,7 @@ def test_types_are_decided_on_the_whole_column(save, small_pieces, late, term):
     result = jobs.fit(path, {"target": "y"}, keep_rows=False)
     assert term in estimates(result)
     assert estimates(result) == estimates(welschcli.fit(path, "y"))
+    assert result.row_counts.used == 700
 
 
 WORDS = st.text(st.sampled_from("abcXYZ éß,;|\t\"'\n#="), max_size=8)

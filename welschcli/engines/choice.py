@@ -7,8 +7,6 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
-import polars as pl
-
 from welschcli.engines.memory import InMemory, drain, packed
 from welschcli.engines.partitions import Partitions
 from welschcli.engines.stream import Spilled
@@ -37,10 +35,7 @@ def hold(parts: Iterator[Part], budget: float, *, transient: bool) -> Partitions
     parts = in_threads(packed, parts) if transient and budget else parts
     for part in parts:
         held.append(part)
-        # Polars leaves the 16 bytes that locate each string out of its estimate.
-        size += part.cells.estimated_size() + 16 * part.cells.height * part.cells.dtypes.count(
-            pl.String()
-        )
+        size += part.size
         if size >= budget:
             return Spilled.of(chain(drain(held), parts))
     return InMemory(held)

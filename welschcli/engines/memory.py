@@ -8,7 +8,7 @@ import polars as pl
 
 from welschcli import pages
 from welschcli.engines.partitions import Partitions
-from welschcli.tables.part import Part
+from welschcli.tables.part import Part, overlaid
 from welschcli.threads import in_threads
 
 T = TypeVar("T")
@@ -53,11 +53,6 @@ def packed(part: Part) -> Part:
     store = pages.empty(cells.height * len(floats)).reshape(len(floats), -1)
     for row, column in zip(store, floats, strict=True):
         row[:] = column.to_numpy()
-    moved = {
-        column.name: pl.Series(column.name, row) for row, column in zip(store, floats, strict=True)
-    }
-    return replace(
-        part,
-        cells=pl.DataFrame([moved.get(column.name, column) for column in cells.get_columns()]),
-        nulls_as_nan={column.name: column.null_count() for column in floats},
-    )
+    moved = (pl.Series(column.name, row) for row, column in zip(store, floats, strict=True))
+    nulls = {column.name: column.null_count() for column in floats}
+    return replace(part, cells=overlaid(cells, moved), nulls_as_nan=nulls)

@@ -66,7 +66,7 @@ class Spilled(Partitions[T]):
 
     @classmethod
     def of(cls, pieces: Iterable[T]) -> "Spilled[T]":
-        return cls(list(in_threads(_Writer().store, pieces)))
+        return cls(list(in_threads(_Writer().store, pieces, ahead=2)))
 
     def map(self, function: Callable[[T], R]) -> Iterator[R]:
         return in_threads(lambda record: function(_load(record)), self._records)

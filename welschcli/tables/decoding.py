@@ -37,6 +37,11 @@ class Decoder:
         self.source, self.encoding = source, encoding
         self.found: str | None = None
         self.guessed = False
+        self._size = CHUNK_BYTES
+
+    def limit_chunks(self, size: int) -> None:
+        """Keep the chunks still to come to about `size` bytes, within reason."""
+        self._size = min(max(size, CHUNK_BYTES // 8), CHUNK_BYTES)
 
     def chunks(self, stream: IO[bytes]) -> Iterator[bytes]:
         try:
@@ -53,14 +58,14 @@ class Decoder:
             ) from error
 
     def _blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
-        block = _read(stream)
+        block = _read(stream, self._size)
         encoding = self.encoding or _wide_encoding(block)
         if self.encoding is None and encoding is not None:
             self.found = encoding.upper()
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         while block:
             yield decoder.decode(block).encode() if decoder else block
-            block = _read(stream)
+            block = _read(stream, self._size)
         if decoder:
             yield decoder.decode(b"", final=True).encode()
 
@@ -105,9 +110,8 @@ class Decoder:
             raise WelschError(f"{self.source} looks like JSON, XML or HTML. Convert it to CSV.")
 
 
-def _read(stream: IO[bytes]) -> bytes:
+def _read(stream: IO[bytes], size: int) -> bytes:
     """About a chunk. From a plain file, up to a line end: that saves copying it to cut it there."""
-    size = CHUNK_BYTES
     if isinstance(stream, io.BufferedReader):
         start = stream.tell()
         stream.seek(start + size)

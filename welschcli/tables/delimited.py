@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 import polars as pl
 
@@ -15,12 +16,14 @@ from welschcli.tables.dialect import declared_delimiter, detect_delimiter, with_
 from welschcli.tables.layout import HEAD_RECORDS, Layout, common_width, find_layout
 from welschcli.tables.native import parse_regular
 from welschcli.tables.numerals import MISSING_TOKENS
-from welschcli.tables.part import Part
+from welschcli.tables.part import Part, overlaid
 from welschcli.tables.records import SPACES, Record, Splitter, are_rows
 from welschcli.tables.sources import Source
 from welschcli.threads import in_threads
 
 HEAD_BYTES = 1 << 18
+# A cell takes 16 bytes or more in memory however short it is, so short cells get smaller chunks.
+CHUNK_CELLS = 1_000_000
 # Below this size, keeping every cell as text costs nothing worth saving.
 TEXT_ONLY_BYTES = 1 << 20
 
@@ -28,19 +31,24 @@ _DECIMAL_POINT = re.compile(r"\.(?![0-9]{3}$)")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 
 
+class Parsing(NamedTuple):
+    as_text: Callable[[str], bool]  # whether a column must not be taken for numbers as it is read
+    keep_text: bool = False  # whether the others' text is wanted too, beside their floats
+
+
 class DelimitedFile:
-    """Iterating reads the file. `as_text` says which columns must keep their cells as typed."""
+    """Iterating reads the file."""
 
     def __init__(
         self,
         source: Source,
         reading: Reading,
         notices: Notices,
-        as_text: Callable[[str], bool],
+        parsing: Parsing,
         wanted: str | None,
     ) -> None:
         self.wanted = wanted
-        self.source, self.reading, self.notices, self.as_text = source, reading, notices, as_text
+        self.source, self.reading, self.notices, self.parsing = source, reading, notices, parsing
         self.delimiter = ","
         self.remarks: list[str] = []
         self._line = 0  # lines consumed
@@ -52,11 +60,15 @@ class DelimitedFile:
         with self.source.open() as stream:
             chunks = decoder.chunks(stream)
             layout, body = self._read_head(chunks)
+            sample = body[:HEAD_BYTES]
+            if lines := sample.count(b"\n"):
+                decoder.limit_chunks(CHUNK_CELLS * len(sample) // (lines * layout.width))
             rest = b""
             # Chunks are parsed ahead, in the hope that none begins inside a quoted cell.
             ahead = in_threads(
                 lambda chunk: (chunk, self._regular(chunk, layout)),
                 filter(None, chain([body], chunks)),
+                ahead=2,  # Polars spreads each chunk over the cores.
             )
             for chunk, regular in ahead:
                 if rest:
@@ -123,7 +135,7 @@ class DelimitedFile:
             for place, (name, cells) in enumerate(zip(layout.names, columns, strict=False))
             if cells
             and all(map(_PLAIN_NUMBER.fullmatch, cells))
-            and not self.as_text(name)
+            and not self.parsing.as_text(name)
             # Among semicolons, a later 2.718 may be thousands unless these show a decimal point.
             and (self.delimiter != ";" or any(map(_DECIMAL_POINT.search, cells)))
         }
@@ -135,7 +147,8 @@ class DelimitedFile:
         """
         if self.delimiter == SPACES:
             return None
-        if (regular := parse_regular(chunk, self.delimiter, layout.width, self._numbers)) is None:
+        numbers = set() if self.parsing.keep_text else self._numbers
+        if (regular := parse_regular(chunk, self.delimiter, layout.width, numbers)) is None:
             return None
         columns = regular.cells.get_columns()
         kept = columns[layout.margin : layout.margin + len(layout.names)]
@@ -143,14 +156,15 @@ class DelimitedFile:
         if not all(_blank(column).all() for column in surplus):
             return None
         cells = without_blank_rows(pl.DataFrame(dict(zip(layout.names, kept, strict=True))))
-        cells = pl.DataFrame(
-            [
-                _as_floats(column) if place in self._numbers else column
-                for place, column in enumerate(cells.get_columns(), layout.margin)
-            ]
-        )
-        parsed = frozenset(name for name, dtype in cells.schema.items() if dtype == pl.Float64)
-        return Part(cells, parsed=parsed), regular.lines, regular.rest
+        return self._with_floats(cells, layout), regular.lines, regular.rest
+
+    def _with_floats(self, cells: pl.DataFrame, layout: Layout) -> Part:
+        tried = (_as_floats(cells.to_series(at - layout.margin)) for at in sorted(self._numbers))
+        floats = [column for column in tried if column.dtype == pl.Float64]
+        parsed = frozenset(column.name for column in floats)
+        if floats and self.parsing.keep_text:
+            return Part(cells, parsed=parsed, floats=pl.DataFrame(floats).rechunk())
+        return Part(overlaid(cells, floats), parsed=parsed)
 
     def _split(self, chunk: bytes, layout: Layout, *, final: bool) -> tuple[Part, bytes]:
         splitter = Splitter(chunk.decode(), self.delimiter, final=final)

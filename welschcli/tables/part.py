@@ -1,5 +1,6 @@
 """A run of rows as they were read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -17,6 +18,24 @@ class Part:
     skipped: dict[int, str] = field(default_factory=dict)  # position in the part: why
     parsed: frozenset[str] = frozenset()  # text columns that the reader took for plain numbers
     nulls_as_nan: dict[str, int] = field(default_factory=dict)  # how many, by column
+    floats: pl.DataFrame | None = None  # the `parsed` columns, where `cells` keeps their text
+
+    def for_reading(self) -> pl.DataFrame:
+        """The cells, with floats in place of the text that has been parsed already."""
+        return self.cells if self.floats is None else overlaid(self.cells, self.floats)
+
+    @property
+    def size(self) -> float:
+        """In bytes. Polars leaves the 16 that locate each string out of its estimate."""
+        views = 16 * self.cells.height * self.cells.dtypes.count(pl.String())
+        floats = 0 if self.floats is None else self.floats.estimated_size()
+        return self.cells.estimated_size() + views + floats
+
+
+def overlaid(cells: pl.DataFrame, columns: Iterable[pl.Series]) -> pl.DataFrame:
+    """The cells, with these columns in place of their namesakes."""
+    by_name = {column.name: column for column in columns}
+    return pl.DataFrame([by_name.get(column.name, column) for column in cells])
 
 
 def rows_a_part(columns: int) -> int:

@@ -1,7 +1,7 @@
 """Any mix of sources as one table of parts."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from welschcli.tables.columnar import (
     read_columnar,
     with_keys,
 )
-from welschcli.tables.delimited import DelimitedFile
+from welschcli.tables.delimited import DelimitedFile, Parsing
 from welschcli.tables.part import Part
 from welschcli.tables.sources import Source, find_sources
 from welschcli.tables.totals import TOTALS_NOTE, mark_totals
@@ -53,13 +53,13 @@ class Reader:
         self.remarks: list[str] = []
         self.delimiters: set[str] = set()
 
-    def parts(self, as_text: Callable[[str], bool], budget: float) -> Iterator[Part]:
+    def parts(self, parsing: Parsing, budget: float) -> Iterator[Part]:
         """Every part with rows. `budget` is the bytes that may be read in one go."""
         self._reset()
         if self._frame is not None:
             yield from self._numbered(frame_parts(self._frame, "The table"), self.name)
         for source in self._sources:
-            parts = (with_keys(part, source.keys) for part in self._read(source, as_text, budget))
+            parts = (with_keys(part, source.keys) for part in self._read(source, parsing, budget))
             yield from self._numbered(parts, source.name)
         self._require_rows()
 
@@ -83,11 +83,9 @@ class Reader:
                 f"There are no data rows in {self.name}: it is empty below its header."
             )
 
-    def _read(
-        self, source: Source, as_text: Callable[[str], bool], budget: float
-    ) -> Iterator[Part]:
+    def _read(self, source: Source, parsing: Parsing, budget: float) -> Iterator[Part]:
         if source.form == "text":
-            file = DelimitedFile(source, self._reading, self.notices, as_text, self._wanted)
+            file = DelimitedFile(source, self._reading, self.notices, parsing, self._wanted)
             yield from _with_totals(iter(file))
             self.delimiters.add(file.delimiter)
             self.remarks += file.remarks

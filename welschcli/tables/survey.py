@@ -49,7 +49,7 @@ class Example(str):
 
 
 def survey_part(part: Part, names: Iterable[str], na: tuple[str, ...]) -> dict[str, Evidence]:
-    cells = part.cells
+    cells = part.for_reading()
     if part.skipped:
         cells = cells.filter(~pl.int_range(pl.len()).is_in(list(part.skipped)))
     surveys = {

@@ -65,9 +65,9 @@ def without_gaps(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
 
 def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ...]) -> Values:
     values = Values(part.first_row, part.cells.height, part.skipped, {}, {}, {})
-    codes = _missing_codes(na)
+    cells, codes = part.for_reading(), _missing_codes(na)
     for name, notation in notations.items():
-        column = part.cells.get_column(name)
+        column = cells.get_column(name)
         if notation.kind == "text":
             values.texts[name] = _levels(column, na)
             continue

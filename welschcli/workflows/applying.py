@@ -160,7 +160,7 @@ def _count(values: Values, encoding: Encoding) -> _Counts:
             counts = factor.read(values).filter(unseen).alias("level").value_counts()
             commonest = counts.sort("count", "level", descending=[True, False]).head(LEVELS_KEPT)
             unseen_levels[factor.name] = Counter(dict(commonest.iter_rows()))
-            usable &= ~unseen | (RARE in factor.levels)
+            usable &= factor.codes(values) >= 0
     filled, gaps = np.zeros(values.height, bool), {}
     for quantity in encoding.quantities:
         if quantity.fill is not None:

@@ -10,6 +10,7 @@ from welschcli.engines.choice import budget_for, hold
 from welschcli.engines.partitions import Partitions, View
 from welschcli.notices import Notices, named
 from welschcli.options import Request, as_list, comma_list
+from welschcli.tables.delimited import Parsing
 from welschcli.tables.names import folded
 from welschcli.tables.notation import Judge
 from welschcli.tables.numerals import COMMA, COMMA_OR_GROUP
@@ -59,6 +60,7 @@ class Table:
             self._read(needed, lambda name: True)
             evidence = self._survey(needed(self.columns))
             judge = Judge(evidence, self.request.reading, self.reader.delimiters, self.notices)
+        self._parsed = {name for name, found in evidence.items() if found.cells["parsed"]}
         self.notices.items += self.reader.notices.items
         if self.engine == "stream" and self.request.running.engine == "auto":
             self.notices.note(
@@ -79,6 +81,7 @@ class Table:
         na, schema = self.na, self.reader.schema
         costly = any(
             notation.kind != "text"
+            and name not in self._parsed
             and not (schema[name].is_numeric() or schema[name].is_temporal())
             for name, notation in notations.items()
         )
@@ -90,8 +93,7 @@ class Table:
         modelling = self.request.modelling
         asked = [*as_list(modelling.categorical), *comma_list(modelling.categorical)]
         names = set(map(folded, [*asked, *as_list(modelling.id), *self.text_columns]))
-        keep_all = self.request.keep_cells
-        return lambda name: keep_all or folded(name) in names or bool(DATE_NAME.search(name))
+        return lambda name: folded(name) in names or bool(DATE_NAME.search(name))
 
     def _read(
         self, needed: Callable[[Sequence[str]], object], as_text: Callable[[str], bool]
@@ -118,7 +120,7 @@ class Table:
         progress.report("Reading")
         budget = budget_for(running.engine)
         self.parts = hold(
-            watched(self.reader.parts(as_text, budget)),
+            watched(self.reader.parts(Parsing(as_text, keep_text=self.request.keep_cells), budget)),
             budget,
             transient=not self.request.keep_cells,
         )

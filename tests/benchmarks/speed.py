@@ -18,9 +18,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 HERE = Path(__file__).parent
 WELSCH = str(Path(sys.executable).with_name("welsch"))
+# A command slower than this runs three times at most.
+SLOW_SECONDS = 25
 COVARIATES = 20
 SLOPES = [-2 + 4 * j / (COVARIATES - 1) for j in range(COVARIATES)]
 
@@ -33,6 +36,24 @@ if levels:
     table = table.with_columns(shop="s" + level.cast(pl.String), y=pl.col("y") + level / 100)
 table.sink_csv(sys.argv[2], float_precision=6)
 """
+REWRITE = """
+import sys, polars as pl
+row = pl.int_range(pl.len())
+gaps = [pl.when(row.hash(j) % 500 > 0).then(f"x{j}") for j in range(1, 21)]
+ways = {
+    "gaps": lambda table, path: table.with_columns(gaps).sink_csv(path, null_value="NA"),
+    "quotes": lambda table, path: table.sink_csv(path, quote_style="always"),
+    "commas": lambda table, path: table.sink_csv(path, separator=";", decimal_comma=True),
+}
+ways[sys.argv[3]](pl.scan_csv(sys.argv[1]), sys.argv[2])
+"""
+
+
+class Run(NamedTuple):
+    seconds: float
+    user: float  # CPU seconds outside the kernel, on all cores
+    memory: float  # peak GB
+    error: float | None  # of the slopes, where the output has them
 
 
 def made_up(folder, rows, suffix, levels=0):
@@ -63,7 +84,6 @@ def peer(name, path):
 
 
 def measure(command):
-    """Seconds, peak GB, and the error of the slopes where the output has them."""
     with tempfile.TemporaryFile() as output:
         began = time.perf_counter()
         process = subprocess.Popen(command, stdout=output)
@@ -79,7 +99,8 @@ def measure(command):
     error = None
     if len(result) == COVARIATES:
         error = sum((found - true) ** 2 for found, true in zip(result, SLOPES, strict=True)) ** 0.5
-    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, error
+    memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return Run(seconds, usage.ru_utime, memory, error)
 
 
 def race(title, commands, repeats):
@@ -87,31 +108,26 @@ def race(title, commands, repeats):
     runs = {name: [] for name, command in commands.items() if command}
     for turn in range(repeats):
         for name, found in runs.items():
-            if turn < 3 or found[0][0] < 10:
+            if turn < 3 or found[0].seconds < SLOW_SECONDS:
                 found.append(measure(commands[name]))
     medians = {
-        name: (*(statistics.median(run[i] for run in found) for i in (0, 1)), found[0][2])
+        name: Run(*(statistics.median(run[i] for run in found) for i in range(3)), found[0].error)
         for name, found in runs.items()
     }
-    base_seconds, base_memory, _ = next(iter(medians.values()))
-    least = min((error for *_, error in medians.values() if error), default=None)
-    print(
-        f"\n| {title} | seconds | ratio | peak GB | ratio |"
-        + " slope error | ratio |" * bool(least)
-    )
-    print("|---" * (7 if least else 5) + "|")
+    base = next(iter(medians.values()))
+    least = None
+    if "sklearn" in commands:
+        least = min(run.error for run in medians.values() if run.error)
+    headers = ["seconds", "user CPU", "peak GB", *["slope error"] * bool(least)]
+    print(f"\n| {title} |" + "".join(f" {header} | ratio |" for header in headers))
+    print("|---" * (1 + 2 * len(headers)) + "|")
     for name in commands:
-        if name not in medians:
+        if (run := medians.get(name)) is None:
             print(f"| {name} | not installed |")
             continue
-        seconds, memory, error = medians[name]
-        row = (
-            f"| {name} | {seconds:.2f} | {seconds / base_seconds:.2f} | {memory:.2f} | "
-            f"{memory / base_memory:.2f} |"
-        )
-        if least:
-            row += f" {error:.4f} | {error / least:,.2f} |" if error else " | |"
-        print(row, flush=True)
+        cells = [f"{run[i]:.2f} | {run[i] / base[i]:.2f}" for i in range(3)]
+        cells += [f"{run.error:.4f} | {run.error / least:,.2f}"] if least else []
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def versus_floor(rows, suffix, folder, peers=()):
@@ -142,6 +158,21 @@ def levels(options):
         "welsch fit": welsch("fit", with_text),
     }
     yield "1,000,000 × 20 and 500 levels, csv", commands
+
+
+def messy(options):
+    plain = made_up(options.folder, 10**6, "csv")
+    commands = {"plain": welsch("fit", plain)}
+    ways = {
+        "gaps": "NA in 0.2% of cells",
+        "quotes": "every cell quoted",
+        "commas": "decimal commas",
+    }
+    for way, name in ways.items():
+        if not (path := options.folder / f"{way}.csv").exists():
+            subprocess.run([sys.executable, "-c", REWRITE, plain, path, way], check=True)
+        commands[name] = welsch("fit", path)
+    yield "welsch fit, 1,000,000 × 20, csv", commands
 
 
 def stream(options):
@@ -179,17 +210,20 @@ def commands(options):
         )
 
 
-def report(options):
+def outputs(options):
     path, page = made_up(options.folder, 10**6, "csv"), options.folder / "report.html"
-    yield (
-        "1,000,000 × 20, csv",
-        {"welsch fit": welsch("fit", path), "with --report": welsch("fit", path, "--report", page)},
-    )
+    commands = {
+        "JSON alone": welsch("fit", path),
+        "with --rows": welsch("fit", path, "--rows", options.folder / "rows.csv"),
+        "with --report": welsch("fit", path, "--report", page),
+    }
+    yield "welsch fit, 1,000,000 × 20, csv", commands
     print(f"\nThe report is {page.stat().st_size / 1e6:.2f} MB.")
 
 
 SUITES = {
-    suite.__name__: suite for suite in (million, peers, large, levels, stream, commands, report)
+    suite.__name__: suite
+    for suite in (million, peers, large, levels, messy, stream, commands, outputs)
 }
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ SMALL_BYTES = 1 << 20
 # Room for the next array to be a little larger. Pages that are never touched take no memory.
 SLACK = 1.25
 
-# Any more than these go back to the system.
+# Any more than these, or any larger, go back to the system.
+SPARE_BYTES = 64 << 20
 _spare: deque[mmap.mmap] = deque(maxlen=4)
 
 
@@ -29,8 +30,9 @@ def empty(count: int) -> NDArray[np.float64]:
         return np.empty(count)
     pages = _pages_for(size)
     array = np.frombuffer(pages, count=count)
-    # Every view keeps this array alive, so the pages are spare only when the last has gone.
-    weakref.finalize(array, _spare.append, pages)
+    if size <= SPARE_BYTES:
+        # Every view keeps this array alive, so the pages are spare only when the last has gone.
+        weakref.finalize(array, _spare.append, pages)
     return array
 
 

@@ -97,7 +97,8 @@ class Block:
         return self.weighted(total)
 
     def residuals(self, beta: Floats) -> Floats:
-        return self.y - self.fitted(beta)
+        fitted = self.fitted(beta)
+        return np.subtract(self.y, fitted, out=fitted)
 
     def project(self, values: Floats) -> Floats:
         """Xᵀv."""

@@ -70,8 +70,15 @@ def _with_scale(problem: Problem, start: Start, residuals: Tally, tolerance: flo
     pilot = minimise(
         objective, start.beta, metric=metric, tolerance=tolerance or rough_tolerance(objective)
     )
-    scale = trimmed_scale(tally_residuals(problem, pilot.beta, scale), problem.p, scale, times=2)
-    return Footing(start, residuals, pilot.beta, scale, pilot.metric)
+    at_pilot = tally_residuals(problem, pilot.beta, scale)
+    scale = trimmed_scale(at_pilot, problem.p, scale, times=2)
+    if pilot.metric is not metric:
+        return Footing(start, residuals, pilot.beta, scale, pilot.metric)
+    # The plain whitener served, so scale it to make the default fit's first step Newton's too.
+    z, loss = np.clip(at_pilot.values / scale, -1e100, 1e100), Welsch()
+    slope = float(at_pilot.counts @ loss.slope(z, loss.weight(z))) / problem.n
+    metric = objective.whiten(max(slope, 0.1) * problem.gram)
+    return Footing(start, residuals, pilot.beta, scale, metric)
 
 
 def _hangs_on_the_scale(problem: Problem, pull: Floats) -> bool:

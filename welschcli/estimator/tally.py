@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from welschcli import pages
 from welschcli.design.block import Floats
 
 # Tables up to this many rows are always tallied exactly.
@@ -76,7 +77,7 @@ class Tally:
     def quartiles_and_mad(self) -> tuple[float, float, float, float]:
         """The three quartiles, and the median absolute deviation from the median."""
         if self.bins is None:
-            ordered = np.concatenate(self.exact)
+            ordered = np.concatenate(self.exact, out=pages.empty(sum(map(len, self.exact))))
             ordered.sort()
             q1, median, q3 = (_quantile(ordered, share) for share in (0.25, 0.5, 0.75))
             middle = ((len(ordered) - 1) // 2, len(ordered) // 2)

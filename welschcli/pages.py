@@ -2,12 +2,11 @@
 
 Touching a page for the first time costs more than several passes over it. This way a table's
 encoded rows move into the pages that its cells have just left.
-
-The pages are ordinary ones. NumPy asks for huge pages, which are quicker at best, but five times
-slower on a virtual machine that hands its idle memory back to the host.
 """
 
+import math
 import mmap
+import time
 import weakref
 from collections import deque
 from contextlib import suppress
@@ -16,12 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 SMALL_BYTES = 1 << 20
+HUGE_PAGE = 2 << 20
+# About what as many ordinary pages take to touch.
+HUGE_PAGE_SECONDS = 0.002
 # Room for the next array to be a little larger. Pages that are never touched take no memory.
 SLACK = 1.25
 
 # Any more than these, or any larger, go back to the system.
 SPARE_BYTES = 64 << 20
 _spare: deque[mmap.mmap] = deque(maxlen=4)
+_huge_pages_pay = hasattr(mmap, "MADV_HUGEPAGE")
 
 
 def empty(count: int) -> NDArray[np.float64]:
@@ -39,9 +42,30 @@ def empty(count: int) -> NDArray[np.float64]:
 def _pages_for(size: int) -> mmap.mmap:
     with suppress(IndexError):
         while True:
-            if size <= len(pages := _spare.pop()) <= 2 * size:
+            if size <= len(pages := _spare.pop()) <= 2 * size + HUGE_PAGE:
                 return pages
+    length = math.ceil(SLACK * size / HUGE_PAGE) * HUGE_PAGE
     try:
-        return mmap.mmap(-1, int(SLACK * size), access=mmap.ACCESS_COPY)
+        pages = mmap.mmap(-1, length, access=mmap.ACCESS_COPY)
     except OSError as error:
         raise MemoryError from error
+    with suppress(OSError):
+        _prefer_huge(pages)
+    return pages
+
+
+def _prefer_huge(pages: mmap.mmap) -> None:
+    """Ask for huge pages, until one is slow to come.
+
+    They are three times quicker to touch while the system has some ready. They are five times
+    slower once a virtual machine has to fetch them back from its host.
+    """
+    global _huge_pages_pay
+    if not _huge_pages_pay:
+        return
+    pages.madvise(mmap.MADV_HUGEPAGE)
+    began = time.thread_time()
+    pages[0] = 0
+    if time.thread_time() - began > HUGE_PAGE_SECONDS:
+        _huge_pages_pay = False
+        pages.madvise(mmap.MADV_NOHUGEPAGE)

@@ -9,7 +9,7 @@ import polars as pl
 from welschcli import pages
 from welschcli.engines.partitions import Partitions
 from welschcli.tables.part import Part, overlaid
-from welschcli.threads import in_threads
+from welschcli.threads import in_background, in_threads
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -31,6 +31,11 @@ class InMemory(Partitions[T]):
         source = drain(self.pieces) if release else self.pieces
         groups = in_threads(lambda piece: list(function(piece)), source)
         return InMemory(piece for group in groups for piece in group)
+
+    def finish(self) -> None:
+        # Handing the pages back takes as long as a pass, which a spare core can do meanwhile.
+        pieces, self.pieces = self.pieces, []
+        in_background(pieces.clear)
 
 
 def drain(pieces: list[T]) -> Iterator[T]:

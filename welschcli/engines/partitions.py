@@ -29,6 +29,9 @@ class Partitions(ABC, Generic[T]):
     def sum(self, function: Callable[[T], R]) -> R:
         return reduce(add, self.map(function))
 
+    def finish(self) -> None:
+        """No more passes will come, so the pieces may be given up."""
+
 
 class View(Partitions[U], Generic[T, U]):
     """Pieces that are so cheap to derive that they are made afresh on every pass."""

@@ -79,9 +79,8 @@ def _survey_words(column: pl.Series, na: tuple[str, ...]) -> Evidence | None:
     if +evidence.numbers or (+evidence.cells).keys() - {"filled"}:
         return None
     gaps = distinct.filter(without_gaps(distinct, na).is_null())
-    evidence.cells["filled"] = len(column) - (
-        int(column.is_in(gaps.to_list()).sum()) if len(gaps) else 0
-    )
+    unfilled = int(column.is_in(gaps.to_list()).sum()) if len(gaps) else 0
+    evidence.cells["filled"] = len(column) - unfilled
     return evidence
 
 

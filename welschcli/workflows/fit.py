@@ -103,6 +103,7 @@ class _Sums(NamedTuple):
 
 
 def run_fit(prepared: Prepared, *, pictures: bool = False) -> FitResult:
+    """This uses up the prepared rows."""
     table, problem, encoding = prepared.table, prepared.problem, prepared.encoding
     estimating, notices = table.request.estimating, prepared.notices
 
@@ -129,6 +130,8 @@ def run_fit(prepared: Prepared, *, pictures: bool = False) -> FitResult:
     coefficients, column_tests = describe(model, inverse, sums.inference.alone)
     convexity = _convexity(prepared, loss, footing, minimum)
     _warn(prepared, model, footing, minimum, sums)
+    drawn = fit_pictures(problem, model, inverse, footing, minimum) if pictures else None
+    problem.blocks.finish()
 
     worst = list_outliers(sums.flags.worst, table, prepared.id)
     used = (encoding.target, encoding.weights, *encoding.columns)
@@ -163,7 +166,7 @@ def run_fit(prepared: Prepared, *, pictures: bool = False) -> FitResult:
         _rows=judged_rows(table, notations, model, inverse),
         _worst=worst,
         _histogram=tuple(sums.histogram.tolist()),
-        _pictures=fit_pictures(problem, model, inverse, footing, minimum) if pictures else None,
+        _pictures=drawn,
     )
 
 

@@ -10,7 +10,6 @@ from welschcli.design.centring import MAD_TO_SD
 from welschcli.design.profile import Extent
 from welschcli.estimator.tally import Tally
 from welschcli.sums import add
-from welschcli.threads import in_threads
 
 HISTOGRAM_BINS = 28
 
@@ -35,8 +34,9 @@ class Residuals:
 
     @classmethod
     def of(cls, inliers: "ResidualSums", outliers: "ResidualSums", unit: float) -> "Residuals":
-        groups = (add(inliers, outliers), inliers)
-        return cls(*in_threads(lambda group: group.summary(unit), groups))
+        whole, extent = add(inliers, outliers), inliers.extent
+        tally = inliers.tally.sorted_by(whole.tally, extent.low, extent.high)
+        return cls(whole.summary(unit), inliers._replace(tally=tally).summary(unit))
 
 
 class ResidualSums(NamedTuple):

@@ -52,11 +52,11 @@ def save(tmp_path):
 @pytest.fixture
 def small_pieces(monkeypatch):
     """Make a small table go the way of a large one: many chunks, parts and blocks."""
-    monkeypatch.setattr("welschcli.tables.decoding.CHUNK_BYTES", 700)
-    monkeypatch.setattr("welschcli.tables.delimited.HEAD_BYTES", 2000)
-    monkeypatch.setattr("welschcli.tables.delimited.TEXT_ONLY_BYTES", 0)
-    monkeypatch.setattr("welschcli.tables.part.PART_ROWS", 300)
+    monkeypatch.setattr("welschcli.readers.decoding.CHUNK_BYTES", 700)
+    monkeypatch.setattr("welschcli.readers.delimited.HEAD_BYTES", 2000)
+    monkeypatch.setattr("welschcli.readers.delimited.TEXT_ONLY_BYTES", 0)
+    monkeypatch.setattr("welschcli.readers.part.PART_ROWS", 300)
     monkeypatch.setattr("welschcli.design.block.BLOCK_ROWS", 128)
     monkeypatch.setattr("welschcli.design.block.STRIP_CELLS", 1)
     monkeypatch.setattr("welschcli.engines.stream.FILE_BYTES", 5000)
-    monkeypatch.setattr("welschcli.pages.SMALL_BYTES", 1000)
+    monkeypatch.setattr("welschcli.engines.pages.SMALL_BYTES", 1000)

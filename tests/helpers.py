@@ -6,9 +6,15 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
+
+from welschcli import jobs
+from welschcli.cli import app
+from welschcli.options.door import admit, declared
+from welschcli.options.keywords import FitKeywords, TargetKeyword
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -17,8 +23,21 @@ HOUSING = ROOT / "sample_data" / "housing.csv"
 WELSCH = str(Path(sys.executable).with_name("welsch"))
 
 
-def run(*arguments, code=0, stdin=None, env=None, **options):
-    """Run the installed command, and check its exit code."""
+def run(*arguments, code=0, stdin=None):
+    """Run the command in this process, and check its exit code."""
+    given = io.BytesIO(stdin.encode() if isinstance(stdin, str) else stdin or b"")
+    buffers = {"stdin": given, "stdout": io.BytesIO(), "stderr": io.BytesIO()}
+    streams = {name: io.TextIOWrapper(buffer, "utf-8") for name, buffer in buffers.items()}
+    with patch.multiple(sys, **streams):
+        returned = app.run([str(word) for word in arguments])
+    for name in ("stdout", "stderr"):
+        streams[name].flush()
+    printed = (buffers[name].getvalue() for name in ("stdout", "stderr"))
+    return _checked(subprocess.CompletedProcess(arguments, returned, *printed), code)
+
+
+def spawn(*arguments, code=0, stdin=None, env=None, **options):
+    """As `run`, but with the installed command in a process of its own."""
     done = subprocess.run(
         [WELSCH, *map(str, arguments)],
         input=stdin.encode() if isinstance(stdin, str) else stdin,
@@ -27,10 +46,21 @@ def run(*arguments, code=0, stdin=None, env=None, **options):
         timeout=240,
         **options,
     )
+    return _checked(done, code)
+
+
+def _checked(done, code):
     done.out, done.err = done.stdout.decode(), done.stderr.decode()
     assert done.returncode == code, done.err
     assert "Traceback" not in done.err
     return done
+
+
+def fit_as_in_a_shell(source, target, *, keep_cells=False, **options):
+    """Python's `fit` always keeps the cells for `.rows`. The command does so only if it must."""
+    known = declared(TargetKeyword) | declared(FitKeywords)
+    request = admit("fit", known, {"target": target, **options}, str)
+    return jobs.run(request, source, keep_cells=keep_cells)
 
 
 def strict_json(text):

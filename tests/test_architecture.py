@@ -1,54 +1,85 @@
 import ast
+import re
 from graphlib import TopologicalSorter
+
+import pytest
 
 from helpers import ROOT
 
-# From the bottom up. Modules that are not in one of these are the ground that all may use.
+# From the bottom up. The other modules at the top of the package are the ground that all may use.
 FLOORS = [
-    "tables",
-    "design",
+    "options",
+    "readers",
     "engines",
+    "dataset",
+    "design",
     "estimator",
-    "workflows",
+    "model",
+    "commands",
     "render",
+    "output",
     "jobs",
     "cli",
+    "api",
     "__main__",
 ]
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "welschcli").rglob("*.py")
+}
 
 
-def imports():
-    """Each module's imports from the package, late ones too."""
-    paths = {
-        ".".join(p.relative_to(ROOT).with_suffix("").parts): p
-        for p in (ROOT / "welschcli").rglob("*.py")
-    }
-    graph = {}
-    for module, path in paths.items():
-        nodes = [
-            node
-            for node in ast.walk(ast.parse(path.read_bytes()))
-            if isinstance(node, ast.ImportFrom)
-        ]
-        names = {
-            name
-            for node in nodes
-            for alias in node.names
-            for name in (node.module, f"{node.module}.{alias.name}")
-        }
-        graph[module] = names & paths.keys()
-    return graph
+def imported_by(source):
+    """The package's modules that this code imports: in any way, and late ones too."""
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in FILES else node.module for name in names}
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "import_module":
+            found |= set(re.findall(r"welschcli(?:\.\w+)*", ast.unparse(node.args[0])))
+    return found & FILES.keys()
 
 
 def floor(module):
+    if module == "welschcli":
+        return len(FLOORS)
     name = module.split(".")[1]
-    return len(FLOORS) if name == "__init__" else FLOORS.index(name) if name in FLOORS else -1
+    return FLOORS.index(name) if name in FLOORS else -1
 
 
-def test_no_import_runs_upward():
-    assert not [(a, b) for a, used in imports().items() for b in used if floor(b) > floor(a)]
+@pytest.fixture(scope="module")
+def graph():
+    return {module: imported_by(path.read_bytes()) for module, path in FILES.items()}
 
 
-def test_no_import_runs_in_a_circle():
-    graph = imports()
+@pytest.mark.parametrize(
+    ("source", "module"),
+    [
+        ("import welschcli.cli.app", "welschcli.cli.app"),
+        ("from welschcli import jobs", "welschcli.jobs"),
+        ("from welschcli import fit", "welschcli"),
+        ("from welschcli.cli import main", "welschcli.cli"),
+        ("def late():\n    from welschcli.cli.app import run", "welschcli.cli.app"),
+        ("import_module(f'welschcli.commands.{name}')", "welschcli.commands"),
+    ],
+)
+def test_every_way_of_importing_is_seen(source, module):
+    assert imported_by(source) == {module}
+
+
+def test_every_folder_is_a_floor():
+    assert {path.parent.name for path in (ROOT / "welschcli").glob("*/__init__.py")} <= set(FLOORS)
+
+
+def test_no_import_runs_upward(graph):
+    assert [(a, b) for a, used in graph.items() for b in used if floor(b) > floor(a)] == []
+
+
+def test_no_import_runs_in_a_circle(graph):
+    # A folder that loads one of its own modules by name is not a circle.
+    graph = {a: {b for b in used if not a.startswith(f"{b}.")} for a, used in graph.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph) > 50

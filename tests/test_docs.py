@@ -13,7 +13,7 @@ import pytest
 
 from welschcli.cli.app import COMMANDS
 
-from helpers import ROOT, WELSCH, run
+from helpers import ROOT, WELSCH, spawn
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = ROOT / "docs" / "commands.md"
@@ -34,7 +34,7 @@ def having(language):
 def reference():
     text = "# Commands\n\nEach command's `--help`. `python tests/test_docs.py` writes this page.\n"
     for words in ([], *([name] for name in COMMANDS)):
-        shown = run(*words, "--help", env={"COLUMNS": "80"}).out
+        shown = spawn(*words, "--help", env={"COLUMNS": "80"}).out
         text += f"\n## {' '.join(['welsch', *words])}\n\n```text\n{shown}```\n"
     return text
 

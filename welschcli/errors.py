@@ -12,3 +12,7 @@ class TooFewRowsError(WelschError):
         super().__init__(message)
         self.read = read
         self.with_target = with_target
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit did not converge, so its numbers are not to be trusted."""

@@ -29,10 +29,6 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), thread_name_prefix=f"welsch-{process}")
 
 
-def in_background(task: Callable[[], object]) -> None:
-    _pool(os.getpid()).submit(task)
-
-
 def in_threads(function: Callable[[T], R], items: Iterable[T], ahead: int = 0) -> Iterator[R]:
     """`map` on all cores, in order, with only a few results waiting at a time.
 

@@ -6,7 +6,6 @@ DATA is a folder with AmesHousing.csv and abalone.csv. All other tables are made
 
 import argparse
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +14,16 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import welschcli
+from welschcli.dataset.dataset import Dataset
 from welschcli.estimator.losses import Welsch
+from welschcli.estimator.methods import LOSSES, Method, fit_method, parse_methods
 from welschcli.estimator.solver import Objective
-from welschcli.estimator.stages import find_footing
-from welschcli.options import Modelling, Request
+from welschcli.estimator.stages import initial_fit
+from welschcli.model.coefficients import estimates
+from welschcli.model.regression import prepare
 from welschcli.render.report import plots
 from welschcli.render.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
-from welschcli.workflows.coefficients import estimates
-from welschcli.workflows.methods import LOSSES, Method, fit_method, parse_methods
-from welschcli.workflows.preparing import prepare
+from welschcli.settings import Estimating, Modelling
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
@@ -48,23 +48,26 @@ class Trial:
     def __init__(self, seed, start="auto", **changes):
         made = welschcli.simulate(**SETTING | changes, seed=seed)
         self.slopes = made.slopes
-        self.prepared = prepare(made.rows, Request(modelling=Modelling("y")), ExitStack())
-        self.problem = self.prepared.problem
-        self.footing = find_footing(self.problem, start)
+        with Dataset.open(made.rows) as dataset:
+            self.regression = prepare(dataset, Modelling("y"), Estimating())
+        self.problem = self.regression.problem
+        self.initial = initial_fit(self.problem, start)
 
     def error(self, beta):
-        return estimates(self.prepared.encoding, beta)[1:] - self.slopes
+        return estimates(self.regression.encoding, beta)[1:] - self.slopes
 
     def errors(self, methods):
         rows = self.problem.sample(self.problem.n)
         return [
-            self.error(fit_method(m, self.problem, rows, self.footing, 500).beta) for m in methods
+            self.error(fit_method(m, self.problem, rows, self.initial, 500).beta) for m in methods
         ]
 
 
 def errors_over(draws, names, **changes):
     """Errors in the slopes: draws × methods × slopes."""
-    return np.array([Trial(seed, **changes).errors(parse_methods(names)) for seed in range(draws)])
+    return np.array(
+        [Trial(seed, **changes).errors(parse_methods(names.split(","))) for seed in range(draws)]
+    )
 
 
 def table(headers, rows):
@@ -142,8 +145,8 @@ def convergence(options, steps=12):
         trial = Trial(seed, start="lad")
         for name, found in paths.items():
             objective, beta = (
-                Objective(trial.problem, LOSSES[name], trial.footing.scale),
-                trial.footing.beta,
+                Objective(trial.problem, LOSSES[name], trial.initial.scale),
+                trial.initial.beta,
             )
             found.append([])
             for _ in range(steps + 1):

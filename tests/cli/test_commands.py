@@ -11,7 +11,7 @@ import pytest
 import welschcli
 from welschcli.cli import app
 
-from helpers import CASES, HOUSING, line, run, shops, strict_json, text_table, with_cells
+from helpers import CASES, HOUSING, line, run, shops, spawn, strict_json, text_table, with_cells
 
 FIT = ("fit", HOUSING, "-t", "SalePrice")
 
@@ -36,7 +36,7 @@ def test_version_and_completion():
         "COMP_WORDS": "welsch fit --targ",
         "COMP_CWORD": "2",
     }
-    assert run(env=env).out.split() == ["--target"]
+    assert spawn(env=env).out.split() == ["--target"]
 
 
 def test_help_loads_no_numeric_library():
@@ -95,10 +95,10 @@ def test_a_fit_that_did_not_converge_is_exit_3_and_writes_no_results(tmp_path):
 
 
 def test_a_bug_of_ours_is_exit_4(save, tmp_path):
-    save("import welschcli.jobs\nwelschcli.jobs.run_fit = None\n", "sitecustomize.py")
+    save("import welschcli.jobs\nwelschcli.jobs.run = None\n", "sitecustomize.py")
     assert (
         "a bug in welsch"
-        in run(*FIT, code=4, env={"PYTHONPATH": str(tmp_path), "WELSCH_DEBUG": ""}).err
+        in spawn(*FIT, code=4, env={"PYTHONPATH": str(tmp_path), "WELSCH_DEBUG": ""}).err
     )
 
 

@@ -4,13 +4,14 @@ import contextlib
 import os
 import pty
 import resource
+import select
 import signal
 import subprocess
 import time
 
 import pytest
 
-from helpers import CASES, HOUSING, WELSCH, line, run
+from helpers import CASES, HOUSING, WELSCH, line, spawn
 
 FIT = ("fit", HOUSING, "-t", "SalePrice")
 
@@ -29,6 +30,15 @@ def wait_until(condition):
     raise AssertionError("it never happened")
 
 
+def read_by(deadline, descriptor, process):
+    if (left := deadline - time.monotonic()) <= 0 or not select.select([descriptor], [], [], left)[
+        0
+    ]:
+        process.kill()
+        pytest.fail("the command was still waiting after a minute")
+    return os.read(descriptor, 4096)
+
+
 def on_terminal(*arguments, env, feed=None):
     """All that a terminal is sent. With `feed`, input is held back until progress shows."""
     ours, theirs = pty.openpty()
@@ -37,9 +47,9 @@ def on_terminal(*arguments, env, feed=None):
         *arguments, stdin=subprocess.PIPE, stdout=theirs, stderr=theirs, env=environment
     )
     os.close(theirs)
-    shown = b""
+    shown, deadline = b"", time.monotonic() + 60
     with contextlib.suppress(OSError):
-        while chunk := os.read(ours, 4096):
+        while chunk := read_by(deadline, ours, process):
             shown += chunk
             if feed and b" s " in shown:
                 process.stdin.write(feed)
@@ -117,7 +127,7 @@ def test_a_full_standard_output_is_exit_2():
 )
 def test_running_out_of_room_is_exit_2_and_loses_nothing(save, tmp_path, options):
     earlier = save("earlier", options[1])
-    done = run(
+    done = spawn(
         *FIT,
         *options,
         code=2,
@@ -143,22 +153,22 @@ def test_an_input_is_never_overwritten_under_any_name(save, tmp_path):
     (tmp_path / "soft.csv").symlink_to(source)
     (tmp_path / "hard.csv").hardlink_to(source)
     for options in (("--rows", "soft.csv"), ("--report", "hard.csv"), ("--out", ".")):
-        assert "is an input" in run("fit", source, "-t", "y", *options, code=2, cwd=tmp_path).err
+        assert "is an input" in spawn("fit", source, "-t", "y", *options, code=2, cwd=tmp_path).err
     with source.open() as stdin:
         process = start("fit", "-", "-t", "y", "--rows", source, stdin=stdin)
     assert b"is an input" in process.communicate()[1]
     model = save("{}", "model.json")
-    assert "is an input" in run("check", source, "--model", model, "--junit", model, code=2).err
+    assert "is an input" in spawn("check", source, "--model", model, "--junit", model, code=2).err
     assert source.read_text() == text
 
 
 def test_a_folder_of_other_files_is_never_replaced(save, tmp_path):
     save("mine", "keep.txt")
-    assert "not a folder of rows" in run(*FIT, "--rows", f"{tmp_path}/", code=2).err
+    assert "not a folder of rows" in spawn(*FIT, "--rows", f"{tmp_path}/", code=2).err
 
 
 def test_nothing_is_written_unasked_and_pipes_get_no_colour(tmp_path):
-    done = run(*FIT, cwd=tmp_path, env={"TMPDIR": str(tmp_path)})
+    done = spawn(*FIT, cwd=tmp_path, env={"TMPDIR": str(tmp_path)})
     assert not list(tmp_path.iterdir())
     assert "\x1b" not in done.out + done.err
     assert "note:" in done.err
@@ -181,6 +191,6 @@ def test_a_terminal_sees_progress_during_a_wait():
 def test_an_ascii_locale():
     env = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     arguments = ("fit", CASES / "cp1252-semicolon.csv", "-t", "y", "-x", "größe")
-    assert "tau 0.2245" in run(*arguments, env=env).stdout.decode("ascii")
-    assert "größe" in run(*arguments, "--format", "csv", env=env).out
-    assert "median cross-validation" in run("--help", env=env).out
+    assert "tau 0.2245" in spawn(*arguments, env=env).stdout.decode("ascii")
+    assert "größe" in spawn(*arguments, "--format", "csv", env=env).out
+    assert "median cross-validation" in spawn("--help", env=env).out

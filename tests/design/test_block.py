@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from welschcli.design.block import Block, Layout, lottery
+from welschcli.design.block import Block, Layout, row_uniform
 from welschcli.design.paired import PairedBlock, paired
 
 BLOCKS = (
@@ -20,13 +20,13 @@ def block_and_matrix(rng, dense, factors, rows, weighted):
     layout = Layout(dense, tuple(factors), (), (), (), ())
     codes = [rng.integers(span.start, span.stop, rows) for span in layout.spans]
     codes = np.array(codes, np.int16).reshape(-1, rows)
-    root = rng.uniform(0.5, 2, rows) if weighted else None
+    sqrt_weight = rng.uniform(0.5, 2, rows) if weighted else None
     numbers, zeros = rng.normal(size=(dense, rows)), np.zeros(rows)
     x = np.zeros((rows, layout.slots))
     x[:, :dense] = numbers.T
     x[np.arange(rows), codes] = 1
-    block = Block(layout, numbers, codes, zeros, root, np.arange(rows), zeros)
-    return block, x * root[:, None] if weighted else x
+    block = Block(layout, numbers, codes, zeros, sqrt_weight, np.arange(rows), zeros)
+    return block, x * sqrt_weight[:, None] if weighted else x
 
 
 @settings(max_examples=40)
@@ -62,14 +62,16 @@ def test_listed_levels_give_the_same_sums_on_the_terms(dense, factors, rows, wei
         listed = paired(block, np.flatnonzero(is_term))
     assert isinstance(listed, PairedBlock)
 
-    values, root = rng.normal(size=rows), rng.uniform(0.5, 2, rows)
+    values, sqrt_weight = rng.normal(size=rows), rng.uniform(0.5, 2, rows)
     x = x * is_term
     np.testing.assert_allclose(listed.project(values), values @ x, atol=1e-9)
     np.testing.assert_allclose(listed.gram(values), x.T @ (x * values[:, None]), atol=1e-9)
-    x = x * root[:, None]
-    np.testing.assert_allclose(listed.reweighted(root).gram(), x.T @ x, atol=1e-9)
+    x = x * sqrt_weight[:, None]
+    np.testing.assert_allclose(listed.reweighted(sqrt_weight).gram(), x.T @ x, atol=1e-9)
 
 
 def test_the_lottery_is_even_over_any_regular_run_of_rows():
     for step in (1, 2, 7, 1000):
-        assert (lottery(np.arange(100_000) * step) < 0.1).mean() == pytest.approx(0.1, abs=0.004)
+        assert (row_uniform(np.arange(100_000) * step) < 0.1).mean() == pytest.approx(
+            0.1, abs=0.004
+        )

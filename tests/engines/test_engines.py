@@ -17,7 +17,7 @@ from welschcli import WelschError, progress
 from welschcli.engines.choice import free_memory
 from welschcli.engines.stream import Spilled
 
-from helpers import run, said, shops, strict_json, vector
+from helpers import said, shops, spawn, strict_json, vector
 
 ROWS = 300_000
 
@@ -125,7 +125,7 @@ def test_the_files_of_released_pieces_go_as_the_new_ones_come(small_pieces, monk
     def doubled(piece):
         return [(2 * piece, sum(not file.closed for file in first))]
 
-    pieces, still_open = zip(*spilled.expand(doubled, release=True).map(lambda x: x), strict=True)
+    pieces, still_open = zip(*spilled.convert(doubled).map(lambda x: x), strict=True)
     assert [piece.sum() for piece in pieces] == [2000 * index for index in range(300)]
     assert 10 < len(first) < 80
     assert 0 < still_open[250] < len(first) / 2
@@ -208,7 +208,7 @@ def test_losing_the_scheduler_is_a_clear_error(folder, cluster):
 
 
 def test_without_a_scheduler_a_local_cluster_starts(folder, in_memory):
-    done = run(
+    done = spawn(
         "fit", folder, "-t", "y", "--id", "key", "--engine", "dask", "--format", "json", "-q"
     )
     document = strict_json(done.out)
@@ -219,7 +219,7 @@ def test_without_a_scheduler_a_local_cluster_starts(folder, in_memory):
 
 
 def test_an_unreachable_scheduler_is_exit_2(folder):
-    done = run(
+    done = spawn(
         "fit",
         folder,
         "-t",
@@ -236,7 +236,7 @@ def test_an_unreachable_scheduler_is_exit_2(folder):
 
 def test_a_missing_extra_is_exit_2(folder, save, tmp_path):
     save("raise ImportError", "distributed.py")
-    done = run(
+    done = spawn(
         "fit",
         folder,
         "-t",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from welschcli.estimator.linalg import independent, whitener
+from welschcli.estimator.linalg import independent, make_whitener
 
 
 @pytest.mark.parametrize("size", [5, 250, 1100])
@@ -12,5 +12,5 @@ def test_whitening_drops_later_copies_and_leaves_the_identity(size):
     gram = x.T @ x
     kept = independent(gram, np.arange(size))
     assert set(range(size)) - set(kept) == {2, size - 1}
-    white = whitener(gram, kept)
+    white = make_whitener(gram, kept)
     np.testing.assert_allclose(white.T @ gram @ white, np.eye(size - 2), atol=1e-9)

@@ -18,17 +18,6 @@ def test_an_exact_tally_gives_numpys_quartiles_and_mad(numbers):
     assert Tally.of(values, 1, exact=True).quartiles_and_mad() == pytest.approx(figures(values))
 
 
-@settings(max_examples=200)
-@given(st.lists(st.integers(-5, 5), min_size=1), st.lists(st.integers(-12, 12), max_size=3))
-def test_a_subset_has_its_own_figures_whether_or_not_it_can_share_a_sort(inner, others):
-    values = np.array(inner, float)
-    subset = Tally.of(values, 1, exact=True)
-    whole = subset + Tally.of(np.array(others, float), 1, exact=True)
-    found = subset.sorted_by(whole, min(inner), max(inner))
-    assert found.is_sorted == all(not min(inner) <= other <= max(inner) for other in others)
-    assert found.quartiles_and_mad() == pytest.approx(figures(values))
-
-
 def test_a_binned_tally_adds_up_and_stays_close():
     values = np.random.default_rng(0).standard_t(3, 400_000) * 7 + 1
     binned = Tally.of(values[:1000], 5, exact=False) + Tally.of(values[1000:], 5, exact=False)

@@ -3,25 +3,20 @@
 import os
 import traceback
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from welschcli.cli import check, compare, cv_tau, fit, predict, simulate, streams
+from welschcli.cli import streams
 from welschcli.errors import WelschError
+from welschcli.options.door import module_name
 from welschcli.version import __version__
 
 BAD_INPUT = 2
 OUR_BUG = 4
 
-COMMANDS = {
-    "fit": fit,
-    "cv-tau": cv_tau,
-    "compare": compare,
-    "check": check,
-    "predict": predict,
-    "simulate": simulate,
-}
+COMMANDS = ("fit", "cv-tau", "compare", "check", "predict", "simulate")
 
 
 def _show_version(asked: bool) -> None:
@@ -42,7 +37,7 @@ def _welsch(
     """Robust regression for tabular files: fit, flag outliers, and gate data in CI."""
 
 
-def build(names: Sequence[str] = tuple(COMMANDS)) -> typer.Typer:
+def build(names: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
@@ -50,7 +45,8 @@ def build(names: Sequence[str] = tuple(COMMANDS)) -> typer.Typer:
     )
     app.callback(epilog=_epilog("welsch fit housing.csv --target SalePrice"))(_welsch)
     for name in names:
-        app.command(name, epilog=_epilog(COMMANDS[name].EXAMPLE))(COMMANDS[name].command)
+        module = import_module(f"welschcli.cli.{module_name(name)}")
+        app.command(name, epilog=_epilog(module.EXAMPLE))(module.command)
     return app
 
 
@@ -63,7 +59,7 @@ def run(arguments: Sequence[str]) -> int:
     # Typer is slow to build a command with many options, so only the one that is named is built.
     named = [word for word in arguments[:1] if word in COMMANDS]
     try:
-        app = build(named or tuple(COMMANDS))
+        app = build(named or COMMANDS)
         return app(list(arguments), prog_name="welsch", standalone_mode=False) or 0
     except SystemExit as stop:
         # Typer ends with 1 when its help meets a closed pipe, and 1 is for a failed check alone.
@@ -71,7 +67,8 @@ def run(arguments: Sequence[str]) -> int:
     except typer.TyperException as error:
         where = " ".join(["welsch", *named])
         message = error.format_message().removesuffix(".")
-        streams.error(f"{message}{'.' * (not message.endswith('?'))} See {where} --help.")
+        message += "" if message.endswith("?") else "."
+        streams.error(f"{message} See {where} --help.")
     except WelschError as error:
         streams.error(str(error))
     except MemoryError:

@@ -1,40 +1,30 @@
 """`welsch predict`."""
 
-from typing import Any, Literal
+from typing import Annotated, Literal
 
-from welschcli.cli import shared
+from welschcli.cli.flags import Files, Flags, QuietFlag, taking
 from welschcli.cli.presenting import Shell
-from welschcli.cli.shared import Files, option, taking
-from welschcli.options import Interval
+from welschcli.options.door import Option
+from welschcli.options.keywords import ModelKeyword, PredictKeywords
+from welschcli.options.kinds import choice
 
 EXAMPLE = "welsch predict new.csv --model model.json --interval prediction"
 
 
-@taking(
-    option("model", str, "A model written by fit --save-model.", "PATH"),
-    option("interval", Interval, "Add bounds for the fitted value, or for a new row."),
-    option("level", float, "The bounds' coverage. Default: 0.95.", "X"),
-    option(
-        "rows",
+class _OutputFlags(QuietFlag):
+    format: Annotated[
         str,
-        "Write the rows here: .csv, .tsv, .parquet or a folder/. Default: standard output.",
-        "PATH",
-    ),
-    option(
-        "format",
-        Literal["csv", "json"],
-        "Print the rows as CSV, the default, or the predictions as JSON.",
-    ),
-    shared.VERBATIM,
-    shared.QUIET,
-    shared.READING,
-    shared.ENGINE,
-)
-def command(files: Files, options: dict[str, Any]) -> int:
-    """Score new rows with a saved model."""
-    from welschcli import jobs
+        Option(
+            choice(Literal["csv", "json"]),
+            "Print the rows as CSV, the default, or the predictions as JSON.",
+        ),
+    ]
 
-    if options.get("format") != "json":
-        options.pop("format", None)
-        options.setdefault("rows", "-")
-    return Shell.take(options).run(lambda: jobs.predict(files, options))
+
+@taking(ModelKeyword, PredictKeywords, _OutputFlags)
+def command(flags: Flags, files: Files) -> int:
+    """Score new rows with a saved model."""
+    if flags.given.get("format") == "json":
+        return Shell("predict", flags).run(files, keep_cells=True)
+    given = {"rows": "-"} | flags.given | {"format": "table"}
+    return Shell("predict", flags._replace(given=given)).run(files)

@@ -1,43 +1,41 @@
-"""Running a job for a shell: where its result goes, and the exit code."""
+"""Running a command for a shell: where its result goes, and the exit code."""
 
-import io
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TextIO
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, TextIO
 
 from welschcli.cli import streams
-from welschcli.cli.meter import showing_progress
+from welschcli.cli.flags import Flags
+from welschcli.cli.progress_bar import showing_progress
+from welschcli.options.door import admit, flag
 
 if TYPE_CHECKING:
-    from welschcli.workflows.results import Result
+    import polars as pl
+
+    from welschcli.commands.results import Result
 
 CHECK_FAILED = 1
 NOT_CONVERGED = 3
 
 
-@dataclass(frozen=True)
 class Shell:
-    """The options that concern the standard streams."""
+    """It keeps the flags that concern the standard streams, and makes a request of the rest."""
 
-    format: str
-    quiet: bool
-    prints_rows: bool
-    only: str | None
+    def __init__(self, command: str, flags: Flags) -> None:
+        given = flags.given
+        self.format, self.quiet = given.get("format", "table"), given.get("quiet", False)
+        self.prints_rows, self.only = given.get("rows") == "-", given.get("only")
+        own = {"format", "quiet"}
+        if self.prints_rows:
+            own |= {"rows"} if "out" in given else {"rows", "only"}
+        options = {name: value for name, value in given.items() if name not in own}
+        self.request = admit(command, flags.known, options, flag)
 
-    @classmethod
-    def take(cls, options: dict[str, Any]) -> "Shell":
-        """Remove them from `options`, which then holds what Python's functions take."""
-        prints_rows, only = options.get("rows") == "-", options.get("only")
-        if prints_rows:
-            del options["rows"]
-            if "out" not in options:
-                options.pop("only", None)
-        return cls(options.pop("format", "table"), options.pop("quiet", False), prints_rows, only)
+    def run(self, files: list[str], *, keep_cells: bool = False) -> int:
+        from welschcli import jobs
 
-    def run(self, job: Callable[[], "Result"]) -> int:
         with showing_progress(quiet=self.quiet):
-            result = job()
+            result = jobs.run(self.request, files, keep_cells=keep_cells or self.prints_rows)
         converged = getattr(result, "converged", True)
         for notice in result.warnings:
             if notice.code == "not-converged":
@@ -48,8 +46,8 @@ class Shell:
             if converged or self.format == "json":
                 self._show(result, sys.stdout)
         else:
-            if converged and (rows := getattr(result, "_rows", None)) is not None:
-                self.print_frames(rows.frames(self.only))
+            if converged and result._rows is not None:
+                self.print_frames(result._rows.frames(self.only))
             if self.format == "json" or (
                 converged and not self.quiet and result.command != "predict"
             ):
@@ -58,8 +56,8 @@ class Shell:
             return NOT_CONVERGED
         return 0 if getattr(result, "passed", True) else CHECK_FAILED
 
-    def print_frames(self, frames: Any, stream: TextIO | None = None) -> None:
-        from welschcli.tables.writer import write_delimited
+    def print_frames(self, frames: Iterable["pl.DataFrame"], stream: TextIO | None = None) -> None:
+        from welschcli.output.tables import write_delimited
 
         stream = stream or sys.stdout
         with (
@@ -69,10 +67,10 @@ class Shell:
             write_delimited(out, frames)
 
     def _show(self, result: "Result", stream: TextIO) -> None:
-        from welschcli.render.documents import json_bytes, main_table
+        from welschcli.render.documents import json_bytes
 
         if self.format == "csv":
-            self.print_frames([main_table(result)], stream)
+            self.print_frames([result.table()], stream)
             return
         data = json_bytes(result.to_dict()) if self.format == "json" else _summary(result, stream)
         with streams.results(stream) as out:
@@ -80,14 +78,10 @@ class Shell:
 
 
 def _summary(result: "Result", stream: TextIO) -> bytes:
-    from rich.console import Console
+    from welschcli.render.parts import summary_of
+    from welschcli.render.terminal import terminal_text
 
-    from welschcli.render.terminal import summary
-
-    buffer, width = io.StringIO(), streams.width(stream)
-    colours: Any = "standard" if streams.in_colour(stream) else None
-    console = Console(file=buffer, width=width, height=25, color_system=colours, highlight=False)
-    for part in summary(result, width):
-        console.print(part)
-    text = "".join(line.rstrip(" ") + "\n" for line in buffer.getvalue().splitlines())
+    text = terminal_text(
+        summary_of(result), streams.width(stream), colour=streams.in_colour(stream)
+    )
     return text.encode(stream.encoding, "welsch-plain")

@@ -1,7 +1,7 @@
 """A block of encoded rows, and the matrix products that the estimator needs from it.
 
 Text columns stay as integer codes. Every level has a slot in the coefficient vector, the
-reference too; the estimator holds the slots that are not terms at zero.
+reference too; the estimator holds the slots without a coefficient at zero.
 """
 
 from collections.abc import Iterator, Sequence
@@ -32,11 +32,11 @@ class Layout:
 
     dense: int
     factors: tuple[int, ...]  # levels of each factor, fewest first
-    terms: tuple[int, ...]  # the slots that may have a coefficient, in table order
+    candidates: tuple[int, ...]  # the slots that may have a coefficient, in table order
     measured: tuple[int, ...]  # dense slots that hold a numeric covariate
     sparse: tuple[tuple[int, float], ...]  # dense slots that mostly hold one value, and that value
-    offsets: tuple[float, ...]  # |centre| / spread of each dense slot, then of the target
-    reach: float = np.inf  # no scaled covariate is larger than this
+    offsets: tuple[float, ...]  # |centre| / divisor of each dense slot, then of the target
+    largest: float = np.inf  # no scaled covariate is larger than this
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -66,13 +66,13 @@ class Layout:
 
 @dataclass(frozen=True)
 class Block:
-    """m rows. With row weights, the design and `y` are the rows times `root`."""
+    """m rows. With row weights, the design and `y` are the rows times `sqrt_weight`."""
 
     layout: Layout
     x: Floats  # (dense, m), centred and scaled
     codes: Ints  # (factors, m), the slot of each row's level
-    y: Floats  # (m,), centred, scaled and already times root
-    root: Floats | None  # (m,), square roots of the row weights
+    y: Floats  # (m,), centred, scaled and already times sqrt_weight
+    sqrt_weight: Floats | None  # (m,), square roots of the row weights
     row: Ints  # (m,), row numbers in the input, from 1
     actual: Floats  # (m,), the target as it was read
 
@@ -84,10 +84,10 @@ class Block:
         return self.x.nbytes + self.codes.nbytes + 4 * self.y.nbytes
 
     def weighted(self, values: Floats) -> Floats:
-        return values if self.root is None else values * self.root
+        return values if self.sqrt_weight is None else values * self.sqrt_weight
 
     def unweighted(self, values: Floats) -> Floats:
-        return values if self.root is None else values / self.root
+        return values if self.sqrt_weight is None else values / self.sqrt_weight
 
     def fitted(self, beta: Floats) -> Floats:
         """Xβ."""
@@ -112,8 +112,8 @@ class Block:
 
     def gram(self, weights: Floats | None = None) -> Floats:
         """Xᵀ diag(weights) X, for weights of either sign."""
-        if self.root is not None:
-            weights = self.root**2 if weights is None else weights * self.root**2
+        if self.sqrt_weight is not None:
+            weights = self.sqrt_weight**2 if weights is None else weights * self.sqrt_weight**2
         if weights is None or weights.min(initial=0.0) >= 0:
             # A matrix times its own transpose costs BLAS half as much.
             across = None if weights is None else np.sqrt(weights)
@@ -166,9 +166,9 @@ class Block:
         """How many of these rows are in each level's slot."""
         return np.bincount(self.codes[:, rows].ravel(), minlength=self.layout.slots)
 
-    def reweighted(self, root: Floats) -> "Block":
-        """The same rows, each multiplied through by `root`."""
-        return replace(self, y=self.y * root, root=self.weighted(root))
+    def reweighted(self, sqrt_weight: Floats) -> "Block":
+        """The same rows, each multiplied through by `sqrt_weight`."""
+        return replace(self, y=self.y * sqrt_weight, sqrt_weight=self.weighted(sqrt_weight))
 
     def take(self, chosen: Mask | Ints | slice) -> "Block":
         if not isinstance(chosen, slice) and chosen.dtype == bool:
@@ -192,7 +192,7 @@ class Block:
         return Block(blocks[0].layout, *joined)
 
     def _arrays(self) -> tuple[Any, ...]:
-        return self.x, self.codes, self.y, self.root, self.row, self.actual
+        return self.x, self.codes, self.y, self.sqrt_weight, self.row, self.actual
 
     def _expanded(self, factor: Floats | None) -> Floats:
         """The dense columns and the narrow factors' indicators, each row times `factor`."""
@@ -218,7 +218,7 @@ class Block:
         return [(span, codes.astype(np.intp) - span.start) for span, codes in pairs]
 
 
-def lottery(rows: Ints, draw: int = 0) -> Floats:
+def row_uniform(rows: Ints, draw: int = 0) -> Floats:
     """A fixed pseudo-random number in [0, 1) for each row number.
 
     Samples drawn with it cover the whole table, and do not depend on how it was cut into blocks.

@@ -1,63 +1,66 @@
-"""Robust centres and spreads, so that a wild value or a large offset costs no accuracy."""
+"""Robust centres and divisors, so that a wild value or a large offset costs no accuracy."""
 
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
+from welschcli.dataset.values import Values
 from welschcli.design.block import Floats
-from welschcli.design.encoding import Encoding, Fill, Quantity
+from welschcli.design.encoding import Encoding
 from welschcli.design.profile import Extent
-from welschcli.sums import Pieces
-from welschcli.tables.values import Values
+from welschcli.design.terms.numeric import Fill, Numeric
+from welschcli.design.variable import Variable
+from welschcli.engines.partitions import Partitions
 
 MAD_TO_SD = 1.482602218505602
-# Values beyond this many spreads are taken for errors when judging what a gap could have held.
+# Values beyond this many divisors are taken for errors when judging what a gap could have held.
 PLAUSIBLE = 10
 
 
-def standardised(quantity: Quantity, sample: Floats, extent: Extent, *, centred: bool) -> Quantity:
-    """The column with its centre and spread, and with the sample's median to fill any gaps."""
-    ends = np.array([extent.low, extent.high])
-    ends = np.log(ends[ends > 0]) if quantity.log else ends
+def standardised(
+    variable: Variable, sample: Floats, extent: Extent, gap_share: float, *, centred: bool
+) -> Numeric:
+    """The column with its centre and divisor, and with the sample's median to fill any gaps."""
+    ends = variable.transform.forward(np.array([extent.low, extent.high]))
+    ends = ends[np.isfinite(ends)]
     present = sample[np.isfinite(sample)]
     mostly_gaps = 2 * len(present) < len(sample)
     present = present if len(present) else ends
     median = float(np.median(present / 2) * 2)
     centre = median if centred else 0.0
     with np.errstate(over="ignore"):
-        distances, reach = np.abs(present - centre), np.abs(ends - centre).max()
-    if (spread := float(np.median(distances))) == 0:
-        spread = float(np.median(distances[distances > 0]) if distances.any() else reach or 1.0)
-    spread = min(max(spread * MAD_TO_SD, 1e-300), 1e300)
+        distances, farthest = np.abs(present - centre), np.abs(ends - centre).max()
+    if (divisor := float(np.median(distances))) == 0:
+        divisor = float(np.median(distances[distances > 0]) if distances.any() else farthest or 1.0)
+    divisor = min(max(divisor * MAD_TO_SD, 1e-300), 1e300)
 
-    # Without the least positive value, nothing is known of the least logarithm.
-    reach = float(reach) / spread if len(ends) == 2 else np.inf
+    # Where an end has no transform, nothing is known of the least value that does.
+    largest = float(farthest) / divisor if len(ends) == 2 else np.inf
     fill = None
-    if quantity.fill is not None:
-        plausible = present[distances <= PLAUSIBLE * spread]
+    if gap_share:
+        plausible = present[distances <= PLAUSIBLE * divisor]
         low, high = plausible.min(initial=median), plausible.max(initial=median)
-        fill = Fill(median, float(low), float(high), quantity.fill.share)
-    usual = (
-        median if mostly_gaps or 2 * np.count_nonzero(present == median) > len(present) else None
-    )
-    return replace(quantity, centre=centre, spread=spread, fill=fill, usual=usual, reach=reach)
+        fill = Fill(median, float(low), float(high), gap_share)
+    mostly_median = mostly_gaps or 2 * np.count_nonzero(present == median) > len(present)
+    variable = replace(variable, centre=centre, divisor=divisor, largest=largest)
+    return Numeric(variable, fill, median if mostly_median else None)
 
 
 def with_exact_fill(
-    quantity: Quantity, sample: Floats, pieces: Pieces[Values], draft: Encoding
-) -> Quantity:
+    term: Numeric, sample: Floats, pieces: Partitions[Values], draft: Encoding
+) -> Numeric:
     """Fill with the whole column's median, found among the values near the sample's."""
     present = sample[np.isfinite(sample)]
-    if quantity.fill is None:
-        return quantity
+    if term.fill is None:
+        return term
     low, high = -np.inf, np.inf
     if len(present) > 100:
         margin = 3 / np.sqrt(len(present))
         low, high = np.quantile(present, [0.5 - margin, 0.5 + margin], method="nearest")
 
     def count(values: Values) -> tuple[int, int, Counter[float]]:
-        numbers = quantity.read(values)[draft.usable(values)]
+        numbers = term.variable.read(values)[draft.usable(values)]
         numbers = numbers[np.isfinite(numbers)]
         near, counts = np.unique(numbers[(numbers >= low) & (numbers <= high)], return_counts=True)
         tally = Counter(dict(zip(near.tolist(), counts.tolist(), strict=True)))
@@ -67,8 +70,8 @@ def with_exact_fill(
     ordered = np.array(sorted(near))
     ranks = np.array([(total - 1) // 2, total // 2]) - below
     if not (ranks[0] >= 0 and ranks[1] < near.total()):
-        return quantity
+        return term
     middle = ordered[np.searchsorted(np.cumsum([near[v] for v in ordered]), ranks, side="right")]
     median = float(middle.mean())
-    usual = None if quantity.usual is None else median
-    return replace(quantity, fill=replace(quantity.fill, value=median), usual=usual)
+    usual = None if term.usual is None else median
+    return replace(term, fill=replace(term.fill, value=median), usual=usual)

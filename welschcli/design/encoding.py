@@ -1,241 +1,182 @@
-"""The encoding: which terms each column makes, and how rows become blocks."""
+"""The encoding: the terms laid out side by side, and how rows become blocks."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from itertools import accumulate, pairwise
 
 import numpy as np
-import polars as pl
 
-from welschcli import pages
+from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Block, Floats, Ints, Layout, Mask
-from welschcli.tables.values import Notation, Values
-
-INTERCEPT = "(intercept)"
-RARE = "(rare)"
-MISSING = "(missing)"
-# Scaled values are held within this, so that their squares and sums stay finite.
-LARGEST = 1e100
-
-
-@dataclass(frozen=True)
-class Fill:
-    """What stands in for a missing number, and the range that the true one is likely in."""
-
-    value: float = 0.0
-    low: float = 0.0
-    high: float = 0.0
-    share: float = 0.0  # of the training rows that needed it
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A column that enters as one number: (value − centre) / spread, after any logarithm."""
-
-    name: str
-    notation: Notation
-    log: bool = False
-    centre: float = 0.0
-    spread: float = 1.0
-    fill: Fill | None = None
-    # Known of the table being fitted, and never stored:
-    usual: float | None = None  # the value of most rows, if there is one
-    complete: bool = False  # every row with a target has a usable value
-    reach: float = np.inf  # no scaled value is larger than this
-
-    @property
-    def label(self) -> str:
-        return f"log({self.name})" if self.log else self.name
-
-    def read(self, values: Values) -> Floats:
-        """Not finite where the value is missing or has no logarithm."""
-        numbers = values.numbers[self.name]
-        if not self.log:
-            return numbers
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log(numbers)
-
-    def usable(self, values: Values) -> Mask:
-        numbers = values.numbers[self.name]
-        present = np.isfinite(numbers)
-        usable = present & (numbers > 0) if self.log else present
-        return usable if self.fill is None else usable | ~present
-
-    def scale_into(self, out: Floats, numbers: Floats) -> None:
-        with np.errstate(over="ignore"):
-            np.subtract(numbers, self.centre, out=out)
-            out *= 1 / self.spread
-        if self.reach > LARGEST:
-            np.clip(out, -LARGEST, LARGEST, out=out)
-
-    def restore(self, scaled: Floats) -> Floats:
-        """Back in the column's own units."""
-        with np.errstate(over="ignore"):
-            numbers = scaled * self.spread + self.centre
-            return np.exp(numbers) if self.log else numbers
-
-
-@dataclass(frozen=True)
-class Factor:
-    """A column that enters as one indicator a level."""
-
-    name: str
-    levels: tuple[str, ...]
-    reference: str | None  # None when its levels stand in for the intercept
-    pooled: tuple[str, ...] = ()  # the levels that make up (rare)
-
-    @property
-    def notation(self) -> Notation:
-        return Notation("text")
-
-    def read(self, values: Values) -> pl.Series:
-        return values.texts[self.name].fill_null(MISSING)
-
-    def codes(self, values: Values) -> Ints:
-        """Each row's level. One that is not known is (rare) if there is that level, else −1."""
-        fallback = self.levels.index(RARE) if RARE in self.levels else -1
-        codes = self.read(values).cast(pl.Enum(self.levels), strict=False).to_physical()
-        return codes.cast(pl.Int16).fill_null(fallback).to_numpy()
-
-    def unseen(self, values: Values) -> Mask:
-        return ~self.read(values).is_in([*self.levels, *self.pooled]).to_numpy()
-
-
-class Term(NamedTuple):
-    column: str | None  # None for the intercept
-    level: str | None  # None for a number; MISSING for its indicator
-    name: str
-    slot: int
+from welschcli.design.terms.base import (
+    CONSTANT,
+    CodedTerm,
+    DenseTerm,
+    FillEffect,
+    Intercept,
+    Remark,
+    Slot,
+    SlotKey,
+    Term,
+)
+from welschcli.design.terms.factor import Factor
+from welschcli.design.terms.numeric import Numeric
+from welschcli.design.variable import Variable
+from welschcli.engines import pages
+from welschcli.engines.sums import add
 
 
 @dataclass(frozen=True)
 class Encoding:
-    target: Quantity
-    columns: tuple[Quantity | Factor, ...]  # in table order
+    target: Variable
+    terms: tuple[Term, ...]  # in table order, without the intercept
     intercept: bool = True
-    weights: Quantity | None = None  # its spread is a typical weight
+    weights: Variable | None = None  # its divisor is a typical weight
     na: tuple[str, ...] = ()
 
     @cached_property
-    def quantities(self) -> list[Quantity]:
-        return [column for column in self.columns if isinstance(column, Quantity)]
+    def numerics(self) -> list[Numeric]:
+        return [term for term in self.terms if isinstance(term, Numeric)]
 
     @cached_property
     def factors(self) -> list[Factor]:
         """In the order of their slots."""
-        factors = [column for column in self.columns if isinstance(column, Factor)]
-        return sorted(factors, key=lambda factor: len(factor.levels))
+        return [term for term in self._coded if isinstance(term, Factor)]
 
     @cached_property
-    def slots(self) -> list[Term]:
-        keys: list[tuple[str | None, str | None, str]] = [(None, None, INTERCEPT)] * self.intercept
-        for quantity in self.quantities:
-            keys.append((quantity.name, None, quantity.label))
-            if quantity.fill is not None:
-                keys.append((quantity.name, MISSING, f"{quantity.name}={MISSING}"))
-        keys += [(f.name, level, f"{f.name}={level}") for f in self.factors for level in f.levels]
-        return [Term(*key, slot) for slot, key in enumerate(keys)]
+    def _dense(self) -> list[DenseTerm]:
+        dense = [term for term in self.terms if isinstance(term, DenseTerm)]
+        return [Intercept(), *dense] if self.intercept else dense
 
     @cached_property
-    def slot_of(self) -> dict[tuple[str | None, str | None], int]:
-        return {(term.column, term.level): term.slot for term in self.slots}
+    def _coded(self) -> list[CodedTerm]:
+        coded = [term for term in self.terms if isinstance(term, CodedTerm)]
+        return sorted(coded, key=lambda term: len(term.slots))
 
     @cached_property
-    def anchor(self) -> list[int]:
-        """The slots that add up to a constant, and so absorb the centring."""
+    def slots(self) -> list[Slot]:
+        return [slot for term in (*self._dense, *self._coded) for slot in term.slots]
+
+    @cached_property
+    def spans(self) -> dict[str | None, slice]:
+        """Where each term's slots are, by its key."""
+        terms = [*self._dense, *self._coded]
+        ends = pairwise(accumulate((len(term.slots) for term in terms), initial=0))
+        return {term.key: slice(*pair) for term, pair in zip(terms, ends, strict=True)}
+
+    @cached_property
+    def index_of(self) -> dict[SlotKey, int]:
+        return {slot.key: index for index, slot in enumerate(self.slots)}
+
+    @cached_property
+    def constant(self) -> list[int]:
+        """The slots that add up to 1, and so absorb the centring."""
         if self.intercept:
-            return [0]
+            return [self.index_of[CONSTANT]]
         whole = [factor for factor in self.factors if factor.reference is None]
-        return [self.slot_of[factor.name, level] for factor in whole for level in factor.levels]
-
-    @cached_property
-    def terms(self) -> list[Term]:
-        """All but the reference levels: the anchor, then the rest in table order."""
-        place = {column.name: at for at, column in enumerate(self.columns)}
-        references = {(factor.name, factor.reference) for factor in self.factors}
-        anchor = set(self.anchor)
-        terms = [term for term in self.slots if (term.column, term.level) not in references]
-        return sorted(terms, key=lambda t: -1 if t.slot in anchor else place[str(t.column)])
+        return [self.index_of[slot.key] for factor in whole for slot in factor.slots]
 
     @cached_property
     def layout(self) -> Layout:
-        dense = len(self.slots) - sum(len(factor.levels) for factor in self.factors)
-        measured = {self.slot_of[q.name, None]: q for q in self.quantities}
-        sparse = [
-            (slot, (q.usual - q.centre) * (1 / q.spread))
-            for slot, q in measured.items()
-            if q.usual is not None
-        ]
-        sparse += [(slot + 1, 0.0) for slot, q in measured.items() if q.fill is not None]
-        columns = [*(measured.get(slot) for slot in range(dense)), self.target]
+        dense = [slot for term in self._dense for slot in term.slots]
+        in_order = [self.index_of[s.key] for t in self.terms for s in t.slots if s.estimated]
         return Layout(
-            dense,
-            tuple(len(factor.levels) for factor in self.factors),
-            tuple(term.slot for term in self.terms),
-            tuple(measured),
-            tuple(sparse),
-            tuple(0.0 if q is None else abs(q.centre) / q.spread for q in columns),
-            max((quantity.reach for quantity in self.quantities), default=1.0),
+            len(dense),
+            tuple(len(term.slots) for term in self._coded),
+            tuple(dict.fromkeys([*self.constant, *in_order])),
+            tuple(index for index, slot in enumerate(dense) if slot.measured),
+            tuple((index, s.usual) for index, s in enumerate(dense) if s.usual is not None),
+            (*(slot.offset for slot in dense), abs(self.target.offset)),
+            max((term.largest for term in self._dense), default=1.0),
         )
 
     @property
     def residual_unit(self) -> float:
         """What an encoded residual of 1 is in the target's units, for a row of weight 1."""
-        return self.target.spread * (1.0 if self.weights is None else self.weights.spread**0.5)
+        return self.target.divisor * (1.0 if self.weights is None else self.weights.divisor**0.5)
+
+    def notations(self, *, target: bool = True, weights: bool = True) -> dict[str, Notation]:
+        """The columns to read: the covariates, and those of the other two that are asked for."""
+        own = [self.target if target else None, self.weights if weights else None]
+        found = {variable.name: variable.notation for variable in own if variable}
+        return found | {name: way for term in self.terms for name, way in term.notations.items()}
+
+    def renamed(self, spelling: Mapping[str, str]) -> "Encoding":
+        """For a table that spells the columns' names differently. No slot moves."""
+        return replace(
+            self,
+            target=self.target.renamed(spelling),
+            terms=tuple(term.renamed(spelling) for term in self.terms),
+            weights=self.weights and self.weights.renamed(spelling),
+        )
 
     def usable(self, values: Values) -> Mask:
         """The rows that have every number needed. A target or weight that was not read is not."""
         usable = values.unskipped()
-        for quantity in (self.target, *self.quantities):
-            if quantity.name in values.numbers and not quantity.complete:
-                usable &= quantity.usable(values)
-        if self.weights is not None and self.weights.name in values.numbers:
-            usable &= self.weights.usable(values) & (self.weights.read(values) > 0)
+        if self.target.name in values.numbers:
+            usable &= self.target.usable(values)
+        if weights := self._weights_in(values):
+            usable &= weights.usable(values) & (weights.read(values) > 0)
+        for term in self.terms:
+            if (rows := term.usable(values)) is not None:
+                usable &= rows
         return usable
+
+    def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
+        if self.target.name in values.numbers:
+            yield from Numeric(self.target).remarks(values, encoded)
+        if weights := self._weights_in(values):
+            yield from Numeric(weights).remarks(values, encoded)
+            yield (
+                ~weights.gaps(values) & (weights.read(values) <= 0),
+                f"{weights.name} is not above 0",
+            )
+        for term in (*self._dense, *self._coded):
+            yield from term.remarks(values, encoded)
 
     def encode(self, values: Values) -> list[Block]:
         """The rows that can be encoded, as blocks."""
-        usable = self.usable(values)
-        codes = np.empty((len(self.factors), values.height), np.int16)
-        for row, factor, span in zip(codes, self.factors, self.layout.spans, strict=True):
-            row[:] = factor.codes(values)
+        usable, layout = self.usable(values), self.layout
+        codes = np.empty((len(self._coded), values.height), np.int16)
+        for row, coded in zip(codes, self._coded, strict=True):
+            row[:] = coded.codes(values)
             usable &= row >= 0
-            row += span.start
-        numbers = {
-            quantity.name: quantity.read(values)
-            for quantity in (self.target, *self.quantities)
-            if quantity.name in values.numbers
-        }
-        kept, depth = np.flatnonzero(usable), self.layout.dense + 3
+            row += self.spans[coded.key].start
+        kept, depth = np.flatnonzero(usable), layout.dense + 3
         store, blocks = pages.empty(depth * len(kept)), []
-        for cut in self.layout.cuts(len(kept)):
+        for cut in layout.cuts(len(kept)):
             room = store[depth * cut.start : depth * cut.stop].reshape(depth, -1)
             x, y, actual, row = room[:-3], room[-3], room[-2], room[-1].view(np.int64)
             rows = cut if len(kept) == values.height else kept[cut]
-            self._write_covariates(x, numbers, rows)
-            root = self._root(values, rows)
-            if self.target.name in numbers:
-                self.target.scale_into(y, numbers[self.target.name][rows])
+            for term in self._dense:
+                term.write(x[self.spans[term.key]], values, rows)
+            if self.target.name in values.numbers:
+                self.target.scale_into(y, self.target.read(values, rows))
                 actual[:] = values.numbers[self.target.name][rows]
             else:
                 y[:] = actual[:] = 0
-            if root is not None:
-                y *= root
+            if (sqrt_weight := self._sqrt_weight(values, rows)) is not None:
+                y *= sqrt_weight
             np.add(kept[cut], values.first_row, out=row)
             levels = np.ascontiguousarray(codes[:, rows])
-            blocks.append(Block(self.layout, x, levels, y, root, row, actual))
+            blocks.append(Block(layout, x, levels, y, sqrt_weight, row, actual))
         return blocks
 
-    def _write_covariates(self, x: Floats, numbers: dict[str, Floats], rows: slice | Ints) -> None:
-        x[: int(self.intercept)] = 1
-        for slot, quantity in zip(self.layout.measured, self.quantities, strict=True):
-            column = numbers[quantity.name][rows]
-            if quantity.fill is not None:
-                x[slot + 1] = gaps = ~np.isfinite(column)
-                column = np.where(gaps, quantity.fill.value, column)
-            quantity.scale_into(x[slot], column)
+    def filled(self, block: Block) -> Mask:
+        """The rows with any value filled in."""
+        counts = (term.filled(block.x[self.spans[term.key]]) for term in self.numerics if term.fill)
+        return sum(counts, np.zeros(len(block))) > 0
 
-    def _root(self, values: Values, rows: slice | Ints) -> Floats | None:
-        if self.weights is None or self.weights.name not in values.numbers:
+    def fill_effect(self, block: Block, beta: Floats) -> FillEffect | None:
+        """That of all the terms together, before any row weight."""
+        spans = ((term, self.spans[term.key]) for term in self._dense)
+        return reduce(add, (term.fill_effect(block.x[at], beta[at]) for term, at in spans), None)
+
+    def _weights_in(self, values: Values) -> Variable | None:
+        return self.weights if self.weights and self.weights.name in values.numbers else None
+
+    def _sqrt_weight(self, values: Values, rows: slice | Ints) -> Floats | None:
+        if (weights := self._weights_in(values)) is None:
             return None
-        return np.sqrt(np.minimum(self.weights.read(values)[rows] / self.weights.spread, 1e30))
+        return np.sqrt(np.minimum(weights.read(values, rows) / weights.divisor, 1e30))

@@ -5,26 +5,31 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from welschcli.dataset.values import Notation, Values
 from welschcli.design.centring import standardised, with_exact_fill
-from welschcli.design.encoding import RARE, Encoding, Factor, Fill, Quantity
+from welschcli.design.encoding import Encoding
 from welschcli.design.levels import make_factor, warn_of_twins
 from welschcli.design.profile import Census, Profile, Strays, census, profile
 from welschcli.design.roles import MAX_TERMS, Roles
 from welschcli.design.screening import SKIPPABLE, DroppedColumn, has_id_name, reason_to_drop
+from welschcli.design.terms.base import RARE, Term
+from welschcli.design.terms.factor import Factor
+from welschcli.design.terms.numeric import Fill, Numeric
+from welschcli.design.transforms import IDENTITY
+from welschcli.design.variable import Variable
+from welschcli.engines.partitions import Partitions
 from welschcli.errors import TooFewRowsError, WelschError
 from welschcli.notices import Notices, counted, listed, named, quoted
-from welschcli.options import Modelling
-from welschcli.sums import Pieces
-from welschcli.tables.values import Notation, Values
+from welschcli.settings import Modelling
 
-# Centres and spreads come from about this many rows. They affect rounding, not results.
+# Centres and divisors come from about this many rows. They affect rounding, not results.
 SAMPLE_ROWS = 10_000
 MAX_DISTINCT_LEVELS = 1_000_000
 
 
 @dataclass
 class Learner:
-    pieces: Pieces[Values]
+    pieces: Partitions[Values]
     rows: int
     roles: Roles
     notations: Mapping[str, Notation]  # of the columns in `pieces`
@@ -39,27 +44,27 @@ class Learner:
         weights = (
             None
             if roles.weights is None
-            else Quantity(roles.weights, self.notations[roles.weights])
+            else Variable(roles.weights, self.notations[roles.weights])
         )
         bare = Encoding(
-            self._quantity(roles.target), (), not self.modelling.no_intercept, weights, self.na
+            self._variable(roles.target), (), not self.modelling.no_intercept, weights, self.na
         )
         maybe_ids = [name for name in roles.covariates if has_id_name(name)]
-        found = self.pieces.sum(lambda values: profile(values, bare, maybe_ids, roles.log))
+        found = self.pieces.sum(lambda values: profile(values, bare, maybe_ids, roles.transforms))
         self.with_target = found.columns[roles.target].filled
         self._check_target(bare, found)
 
-        columns = self._screen(found)
-        draft = replace(bare, columns=tuple(columns))
-        used = {roles.target, roles.weights, *(column.name for column in columns)}
+        terms = self._screen(found)
+        draft = replace(bare, terms=tuple(terms))
+        used = draft.notations()
         warn_of_strays({k: v for k, v in found.strays.items() if k in used}, self.notices)
-        self._check_logs(draft, found)
+        self._check_domains(draft, found)
         draft = self._settle_gaps(draft, found)
 
         share = 1.0 if found.rows <= 2 * SAMPLE_ROWS else SAMPLE_ROWS / found.rows
         counts = self.pieces.sum(lambda values: census(values, draft, share))
         if counts.rows < 2:
-            raise self.too_few(counts.rows, len(columns) + bare.intercept)
+            raise self.too_few(counts.rows, len(terms) + bare.intercept)
         if counts.target.low == counts.target.high:
             raise WelschError(
                 f"The target {quoted(roles.target)} is constant: it is {counts.target.low:g} in "
@@ -79,8 +84,8 @@ class Learner:
             self.with_target,
         )
 
-    def _quantity(self, name: str) -> Quantity:
-        return Quantity(name, self.notations[name], name in self.roles.log)
+    def _variable(self, name: str) -> Variable:
+        return Variable(name, self.notations[name], self.roles.transforms.get(name, IDENTITY))
 
     def _check_target(self, bare: Encoding, found: Profile) -> None:
         if not self.with_target:
@@ -94,7 +99,7 @@ class Learner:
                 f"The row weights {quoted(bare.weights.name)} have a negative value. They are "
                 "inverse variances: give --row-weights a column of positive numbers."
             )
-        self._check_logs(bare, found)
+        self._check_domains(bare, found)
         if found.rows < 2:
             raise self.too_few(found.rows, len(self.roles.covariates) + bare.intercept)
         if lacking := found.unskipped - found.rows:
@@ -102,8 +107,8 @@ class Learner:
             say = self.notices.warn if 2 * lacking > self.rows else self.notices.note
             say("skipped-rows", f"Skipped {counted(lacking, 'row')} without a usable {what}.")
 
-    def _screen(self, found: Profile) -> list[Quantity | Factor]:
-        columns: list[Quantity | Factor] = []
+    def _screen(self, found: Profile) -> list[Term]:
+        terms: list[Term] = []
         for name in self.roles.covariates:
             if name not in self.notations:
                 continue
@@ -111,37 +116,35 @@ class Learner:
             if reason := reason_to_drop(name, kind, column, found.rows, self.roles):
                 self.dropped.append(DroppedColumn(name, reason))
             elif kind != "text":
-                complete = column.filled == found.rows and name not in self.roles.log
-                columns.append(replace(self._quantity(name), complete=complete))
+                complete = column.filled == found.rows and not column.outside
+                terms.append(Numeric(replace(self._variable(name), complete=complete)))
             elif column.distinct and column.distinct.count > MAX_DISTINCT_LEVELS:
                 raise _too_many_terms(name, "over a million levels")
             else:
-                columns.append(Factor(name, (), None))
-        return columns
+                terms.append(Factor(name))
+        return terms
 
-    def _check_logs(self, draft: Encoding, found: Profile) -> None:
-        for quantity in (draft.target, *draft.quantities):
-            column = found.columns[quantity.name]
-            if not (quantity.log and column.not_positive):
+    def _check_domains(self, draft: Encoding, found: Profile) -> None:
+        for variable in (draft.target, *(term.variable for term in draft.numerics)):
+            column, transform = found.columns[variable.name], variable.transform
+            if not column.outside:
                 continue
-            fault = (
-                f"{quoted(quantity.name)} is zero or negative in "
-                f"{counted(column.not_positive, 'row')}"
-            )
-            if column.not_positive > SKIPPABLE * column.filled:
+            rows = counted(column.outside, "row")
+            fault = f"{quoted(variable.name)} is {transform.outside_all} in {rows}"
+            if column.outside > SKIPPABLE * column.filled:
                 raise WelschError(f"{fault}, and has no logarithm there. Leave out its --log.")
             self.notices.warn("not-positive", f"{fault}, skipped because --log needs more than 0.")
 
     def _settle_gaps(self, draft: Encoding, found: Profile) -> Encoding:
         """Skip the rows with missing numbers, or mark their columns to be filled in."""
-        gappy = [q.name for q in draft.quantities if found.columns[q.name].filled < found.rows]
+        gappy = [t.key for t in draft.numerics if found.columns[t.key].filled < found.rows]
         if not gappy:
             return draft
         filled = replace(
             draft,
-            columns=tuple(
-                replace(c, fill=Fill()) if isinstance(c, Quantity) and c.name in gappy else c
-                for c in draft.columns
+            terms=tuple(
+                replace(t, fill=Fill()) if isinstance(t, Numeric) and t.key in gappy else t
+                for t in draft.terms
             ),
         )
 
@@ -180,32 +183,29 @@ class Learner:
             factors[first] = replace(factors[first], reference=None)
         centred = draft.intercept or bool(factors)
 
-        def measured(quantity: Quantity) -> Quantity:
-            gaps = counts.gaps.get(quantity.name)
-            quantity = replace(quantity, fill=Fill(share=gaps / counts.rows) if gaps else None)
-            sample, extent = (
-                np.concatenate(counts.sample[quantity.name]),
-                found.columns[quantity.name].extent,
+        def measured(variable: Variable) -> Numeric:
+            name = variable.name
+            sample, gap_share = (
+                np.concatenate(counts.sample[name]),
+                counts.gaps.get(name, 0) / counts.rows,
             )
-            quantity = standardised(quantity, sample, extent, centred=centred)
-            return with_exact_fill(quantity, sample, self.pieces, draft) if sampled else quantity
+            term = standardised(
+                variable, sample, found.columns[name].extent, gap_share, centred=centred
+            )
+            return with_exact_fill(term, sample, self.pieces, draft) if sampled else term
 
-        columns = [
-            measured(column) if isinstance(column, Quantity) else factors[column.name]
-            for column in draft.columns
-            if isinstance(column, Quantity) or column.name in factors
-        ]
+        learned: dict[str | None, Term] = {t.key: measured(t.variable) for t in draft.numerics}
+        learned.update(factors.items())
+        terms = tuple(learned[term.key] for term in draft.terms if term.key in learned)
         weights = draft.weights
         if weights is not None:
             sample = np.concatenate(counts.sample[weights.name])
-            weights = replace(weights, spread=float(np.median(sample)) if len(sample) else 1.0)
-        return replace(
-            draft, target=measured(draft.target), columns=tuple(columns), weights=weights
-        )
+            weights = replace(weights, divisor=float(np.median(sample)) if len(sample) else 1.0)
+        return replace(draft, target=measured(draft.target).variable, terms=terms, weights=weights)
 
     def _factors(self, draft: Encoding, counts: Census) -> dict[str, Factor]:
         factors = {}
-        for name in (column.name for column in draft.columns if isinstance(column, Factor)):
+        for name in (term.key for term in draft.terms if isinstance(term, Factor)):
             least, reference = self.modelling.min_level_rows, self.roles.references.get(name)
             factor = make_factor(name, counts.levels[name], least, reference)
             if len(factor.levels) > 1:
@@ -225,12 +225,13 @@ class Learner:
         return factors
 
     def _check_size(self, encoding: Encoding) -> None:
-        if len(encoding.terms) > MAX_TERMS:
+        count = len(encoding.layout.candidates)
+        if count > MAX_TERMS:
             widest = encoding.factors[-1] if encoding.factors else None
-            name = widest.name if widest else encoding.columns[-1].name
+            name = widest.name if widest else str(encoding.terms[-1].key)
             size = f"{len(widest.levels):,} levels" if widest else "the last of them"
-            raise _too_many_terms(name, f"{size}, of {len(encoding.terms):,} terms in all")
-        if not encoding.terms:
+            raise _too_many_terms(name, f"{size}, of {count:,} terms in all")
+        if not count:
             raise WelschError("No covariate is left to fit. Leave out --no-intercept, or check -x.")
 
 

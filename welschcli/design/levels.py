@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 
-from welschcli.design.encoding import MISSING, RARE, Factor
+from welschcli.design.terms.base import MISSING, RARE
+from welschcli.design.terms.factor import Factor
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, quoted
-from welschcli.tables.names import matches, nearest
+from welschcli.readers.names import matches, nearest
 
 # A row alone in its level has residual 0 whatever its target, so small levels are pooled:
 # those with fewer rows than this, and under this share of the table.
@@ -39,7 +40,7 @@ def make_factor(
     pooled = tuple(level for level in ordered if level not in own)
     if reference is None:
         reference = max(kept, key=counts.__getitem__, default=RARE)
-    return Factor(name, (*kept, *[RARE] * bool(pooled)), reference, pooled)
+    return Factor(name, (*kept, RARE) if pooled else tuple(kept), reference, pooled)
 
 
 def warn_of_twins(name: str, counts: Counter[str], notices: Notices) -> None:

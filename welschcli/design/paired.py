@@ -47,11 +47,11 @@ class PairedBlock(Block):
         return gram
 
 
-def paired(block: Block, terms: Ints) -> Block:
+def paired(block: Block, active: Ints) -> Block:
     """The block with its levels listed, if that would pay; else as it is."""
     layout = block.layout
     is_term = np.zeros(layout.slots, bool)
-    is_term[terms] = True
+    is_term[active] = True
     listed = is_term[block.codes.T]
     counts = listed.sum(axis=1)
     pairs, values = int(counts @ (counts - 1)) // 2, int(counts.sum()) * (layout.dense + 1)

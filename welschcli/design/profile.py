@@ -2,16 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from welschcli.design.block import Floats, Mask, lottery
-from welschcli.design.encoding import MISSING, Encoding
-from welschcli.tables.values import Values
+from welschcli.dataset.values import Values
+from welschcli.design.block import Floats, Mask, row_uniform
+from welschcli.design.encoding import Encoding
+from welschcli.design.transforms import Transform
 
 SKETCH_SIZE = 4096
 QUOTED_STRAYS = 3
@@ -64,7 +65,7 @@ class Strays:
 class ColumnProfile(NamedTuple):
     filled: int
     extent: Extent = Extent()
-    not_positive: int = 0  # counted under --log only
+    outside: int = 0  # the values that its transform cannot take
     fractional: int = 0
     distinct: Distinct | None = None
 
@@ -103,7 +104,7 @@ def find_strays(values: Values) -> dict[str, Strays]:
 
 
 def profile(
-    values: Values, bare: Encoding, maybe_ids: Collection[str], logged: Collection[str]
+    values: Values, bare: Encoding, maybe_ids: Collection[str], transforms: Mapping[str, Transform]
 ) -> Profile:
     """`bare` has the target and the weights, and no covariates yet."""
     usable, unskipped = bare.usable(values), values.unskipped()
@@ -111,7 +112,7 @@ def profile(
     own_rows, rows = _chosen(unskipped), _chosen(usable)
     columns = {
         name: _profile_numbers(
-            numbers[own_rows if name in own else rows], name in maybe_ids, name in logged
+            numbers[own_rows if name in own else rows], name in maybe_ids, transforms.get(name)
         )
         for name, numbers in values.numbers.items()
     }
@@ -127,41 +128,40 @@ def _chosen(rows: Mask) -> Mask | slice:
     return slice(None) if rows.all() else rows
 
 
-def _profile_numbers(numbers: Floats, maybe_id: bool, logged: bool) -> ColumnProfile:
+def _profile_numbers(numbers: Floats, maybe_id: bool, transform: Transform | None) -> ColumnProfile:
     extent = Extent.of(numbers)
     if not (math.isfinite(extent.low) and math.isfinite(extent.high)):
         numbers = numbers[np.isfinite(numbers)]
         extent = Extent.of(numbers)
-    not_positive = int(np.count_nonzero(numbers <= 0)) if logged else 0
+    outside = int(np.count_nonzero(~transform.admits(numbers))) if transform else 0
     if not maybe_id:
-        return ColumnProfile(len(numbers), extent, not_positive)
+        return ColumnProfile(len(numbers), extent, outside)
     fractional = int(np.count_nonzero(numbers != np.round(numbers)))
-    return ColumnProfile(
-        len(numbers), extent, not_positive, fractional, Distinct.of(pl.Series(numbers))
-    )
+    return ColumnProfile(len(numbers), extent, outside, fractional, Distinct.of(pl.Series(numbers)))
 
 
 def census(values: Values, draft: Encoding, share: float) -> Census:
     """Count the levels, and sample about `share` of the numbers."""
     usable = draft.usable(values)
     drawn = np.flatnonzero(
-        usable & (lottery(np.arange(values.height) + values.first_row, 1) < share)
+        usable & (row_uniform(np.arange(values.height) + values.first_row, 1) < share)
     )
-    quantities = [draft.target, *draft.quantities, *filter(None, [draft.weights])]
+    variables = [draft.target, *(term.variable for term in draft.numerics), draft.weights]
     gaps = {
-        q.name: int(np.count_nonzero(usable & ~np.isfinite(values.numbers[q.name])))
-        for q in draft.quantities
-        if q.fill is not None
+        term.key: int(np.count_nonzero(usable & term.variable.gaps(values)))
+        for term in draft.numerics
+        if term.fill is not None
     }
-    levels = {}
-    for name, texts in values.texts.items():
-        if any(factor.name == name for factor in draft.factors):
-            counts = texts.filter(usable).fill_null(MISSING).alias("level").value_counts()
-            levels[name] = Counter(dict(counts.iter_rows()))
+    levels = {
+        factor.key: Counter(
+            dict(factor.read(values).filter(usable).alias("level").value_counts().rows())
+        )
+        for factor in draft.factors
+    }
     return Census(
         int(np.count_nonzero(usable)),
         Extent.of(values.numbers[draft.target.name][_chosen(usable)]),
         gaps,
         levels,
-        {quantity.name: [quantity.read(values)[drawn]] for quantity in quantities},
+        {variable.name: [variable.read(values, drawn)] for variable in variables if variable},
     )

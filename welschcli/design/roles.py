@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from welschcli.design.transforms import LOG, Transform
 from welschcli.errors import WelschError
 from welschcli.notices import named, quoted
-from welschcli.options import Modelling, as_list
-from welschcli.tables.names import find_column, find_columns, matches
+from welschcli.readers.names import find_column, find_columns, matches
+from welschcli.settings import Modelling
 
 MAX_TERMS = 5_000
 # What a rows file adds. Fed back in, these would give the answer away.
@@ -25,7 +26,7 @@ class Roles:
     chosen: frozenset[str]  # named by the user as covariates, so not to be second-guessed
     categorical: frozenset[str]
     numeric: frozenset[str]
-    log: frozenset[str]
+    transforms: dict[str, Transform]
     references: dict[str, str]
 
     @property
@@ -33,15 +34,15 @@ class Roles:
         return [self.target, *self.covariates, *([self.weights] if self.weights else [])]
 
 
-def find_id(modelling: Modelling, columns: Sequence[str]) -> str | None:
-    return None if modelling.id is None else find_column(str(modelling.id), columns, "--id")
+def find_id(name: str | None, columns: Sequence[str]) -> str | None:
+    return None if name is None else find_column(name, columns, "--id")
 
 
 def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
     if modelling.target is None:
         raise WelschError(f"Name the column to explain with --target: {named(columns, 12)}.")
-    target = find_column(str(modelling.target), columns, "--target")
-    weights, id_column = None, find_id(modelling, columns)
+    target = find_column(modelling.target, columns, "--target")
+    weights, id_column = None, find_id(modelling.id, columns)
     if modelling.row_weights is not None:
         weights = find_column(modelling.row_weights, columns, "--row-weights")
     features, exclude, categorical, numeric, log = (
@@ -69,16 +70,17 @@ def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
             f"from {quoted(covariates[MAX_TERMS - 1])} on. Choose with -x or --exclude."
         )
     chosen = features | categorical | numeric | log | frozenset(references)
+    transforms: dict[str, Transform] = dict.fromkeys(log, LOG)
     return Roles(
-        target, covariates, weights, id_column, chosen, categorical, numeric, log, references
+        target, covariates, weights, id_column, chosen, categorical, numeric, transforms, references
     )
 
 
 def _references(modelling: Modelling, columns: Sequence[str]) -> dict[str, str]:
     if isinstance(modelling.reference, Mapping):
-        pairs = [(column, str(level)) for column, level in modelling.reference.items()]
+        pairs = list(modelling.reference.items())
     else:
-        pairs = [pair for entry in as_list(modelling.reference) for pair in _pairs(entry, columns)]
+        pairs = [pair for entry in modelling.reference for pair in _pairs(entry, columns)]
     return {find_column(column, columns, "--reference"): level for column, level in pairs}
 
 

@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass
 
+from welschcli.dataset.values import Kind
 from welschcli.design.profile import ColumnProfile
 from welschcli.design.roles import Roles
 from welschcli.notices import Notices, named
-from welschcli.tables.values import Kind
 
 # Rows with gaps are skipped when they are at most this share of the table.
 SKIPPABLE = 0.10

@@ -10,7 +10,7 @@ from pathlib import Path
 from welschcli.engines.memory import InMemory, drain, packed
 from welschcli.engines.partitions import Partitions
 from welschcli.engines.stream import Spilled
-from welschcli.tables.part import Part
+from welschcli.readers.part import Part
 from welschcli.threads import in_threads
 
 # The cells may take this share of the free memory: their encoded copy and the passes need more.
@@ -26,13 +26,13 @@ def budget_for(engine: str) -> float:
     return math.inf if engine == "memory" else 0.0
 
 
-def hold(parts: Iterator[Part], budget: float, *, transient: bool) -> Partitions[Part]:
+def hold(parts: Iterator[Part], budget: float, *, keep_cells: bool) -> Partitions[Part]:
     """In memory while the parts fit the budget; if they outgrow it, all of them on disk.
 
-    `transient` parts will be dropped as they are encoded.
+    Without `keep_cells`, the parts are packed to hand their pages on as they are encoded.
     """
     held, size = [], 0.0
-    parts = in_threads(packed, parts) if transient and budget else parts
+    parts = in_threads(packed, parts) if budget and not keep_cells else parts
     for part in parts:
         held.append(part)
         size += part.size

@@ -6,7 +6,6 @@ and encode its slices again, and the sums come out the same.
 
 import logging
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -14,11 +13,12 @@ from contextlib import ExitStack, contextmanager
 from functools import reduce
 from typing import Any, TypeVar
 
+from welschcli import host
 from welschcli.engines.partitions import Partitions
+from welschcli.engines.sums import add
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
-from welschcli.sums import add
-from welschcli.tables.columnar import ParquetSlice
+from welschcli.readers.columnar import ParquetSlice
 from welschcli.threads import thread_count
 
 T = TypeVar("T")
@@ -28,25 +28,35 @@ CONNECT_SECONDS = 3
 NO_WORKER_SECONDS = 20
 
 
+@host.shared
+@contextmanager
+def _dask_contained() -> Iterator[None]:
+    """Dask's warnings and logs are silenced, and the variables that it sets are undone."""
+    import dask
+
+    variables = dask.config.get("distributed.nanny.pre-spawn-environ")
+    with (
+        host.environment_restored([*variables, "PYTHONHASHSEED", "__DASK_PARENT_PID"]),
+        host.warnings_ignored(module="distributed"),
+        host.log_level("distributed", logging.CRITICAL),
+        dask.config.set({"logging.distributed": "critical"}),
+    ):
+        yield
+
+
 @contextmanager
 def connect(scheduler: str | None) -> Iterator[Any]:
     """A client of the given scheduler, or of a new cluster on loopback."""
     try:
-        import dask
         import distributed
     except ImportError:
         raise WelschError(
             "--engine dask needs the dask extra. In the welsch folder, run: pip install '.[dask]'"
         ) from None
     with ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", module="distributed")
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        stack.enter_context(_dask_contained())
         address = scheduler
         if scheduler is None:
-            stack.enter_context(dask.config.set({"logging.distributed": "critical"}))
             cluster = distributed.LocalCluster(
                 host="127.0.0.1",
                 n_workers=thread_count(),
@@ -88,9 +98,7 @@ class OnCluster(Partitions[T]):
             add, self._run(lambda holding: reduce(add, map(function, _pieces(holding)), None))
         )
 
-    def expand(
-        self, function: Callable[[T], Iterable[R]], *, release: bool = False
-    ) -> Partitions[R]:
+    def expand(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
         def task(holding: Any) -> list[R]:
             return [new for piece in _pieces(holding) for new in function(piece)]
 

@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import polars as pl
 
-from welschcli import pages
+from welschcli.engines import pages
 from welschcli.engines.partitions import Partitions
-from welschcli.tables.part import Part, overlaid
-from welschcli.threads import in_background, in_threads
+from welschcli.readers.part import Part, overlaid
+from welschcli.threads import in_threads
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -25,17 +25,16 @@ class InMemory(Partitions[T]):
         run = map if len(self.pieces) == 1 else in_threads
         return run(function, self.pieces)
 
-    def expand(
-        self, function: Callable[[T], Iterable[R]], *, release: bool = False
-    ) -> Partitions[R]:
-        source = drain(self.pieces) if release else self.pieces
-        groups = in_threads(lambda piece: list(function(piece)), source)
-        return InMemory(piece for group in groups for piece in group)
+    def expand(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
+        return _made_of(self.pieces, function)
 
-    def finish(self) -> None:
-        # Handing the pages back takes as long as a pass, which a spare core can do meanwhile.
-        pieces, self.pieces = self.pieces, []
-        in_background(pieces.clear)
+    def convert(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
+        return _made_of(drain(self.pieces), function)
+
+
+def _made_of(pieces: Iterable[T], function: Callable[[T], Iterable[R]]) -> InMemory[R]:
+    groups = in_threads(lambda piece: list(function(piece)), pieces)
+    return InMemory(piece for group in groups for piece in group)
 
 
 def drain(pieces: list[T]) -> Iterator[T]:

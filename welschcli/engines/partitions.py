@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from typing import Generic, TypeVar
 
-from welschcli.sums import add
+from welschcli.engines.sums import add
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -21,16 +21,15 @@ class Partitions(ABC, Generic[T]):
     def map(self, function: Callable[[T], R]) -> Iterator[R]: ...
 
     @abstractmethod
-    def expand(
-        self, function: Callable[[T], Iterable[U]], *, release: bool = False
-    ) -> "Partitions[U]":
-        """Keep the pieces that `function` makes of each piece. `release` gives up the old ones."""
+    def expand(self, function: Callable[[T], Iterable[U]]) -> "Partitions[U]":
+        """Keep the pieces that `function` makes of each piece."""
+
+    def convert(self, function: Callable[[T], Iterable[U]]) -> "Partitions[U]":
+        """As `expand`, but each old piece is given up as soon as it has been used."""
+        return self.expand(function)
 
     def sum(self, function: Callable[[T], R]) -> R:
         return reduce(add, self.map(function))
-
-    def finish(self) -> None:
-        """No more passes will come, so the pieces may be given up."""
 
 
 class View(Partitions[U], Generic[T, U]):
@@ -49,7 +48,8 @@ class View(Partitions[U], Generic[T, U]):
     def sum(self, function: Callable[[U], R]) -> R:
         return self.base.sum(self._through(function))
 
-    def expand(
-        self, function: Callable[[U], Iterable[R]], *, release: bool = False
-    ) -> Partitions[R]:
-        return self.base.expand(self._through(function), release=release)
+    def expand(self, function: Callable[[U], Iterable[R]]) -> Partitions[R]:
+        return self.base.expand(self._through(function))
+
+    def convert(self, function: Callable[[U], Iterable[R]]) -> Partitions[R]:
+        return self.base.convert(self._through(function))

@@ -71,12 +71,17 @@ class Spilled(Partitions[T]):
     def map(self, function: Callable[[T], R]) -> Iterator[R]:
         return in_threads(lambda record: function(_load(record)), self._records)
 
-    def expand(
-        self, function: Callable[[T], Iterable[R]], *, release: bool = False
-    ) -> Partitions[R]:
-        writer, records = _Writer(), drain(self._records) if release else self._records
-        groups = in_threads(lambda record: [*map(writer.store, function(_load(record)))], records)
-        return Spilled([record for group in groups for record in group])
+    def expand(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
+        return _made_of(self._records, function)
+
+    def convert(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
+        return _made_of(drain(self._records), function)
+
+
+def _made_of(records: Iterable[_Record], function: Callable[[Any], Iterable[R]]) -> Spilled[R]:
+    writer = _Writer()
+    groups = in_threads(lambda record: [*map(writer.store, function(_load(record)))], records)
+    return Spilled([record for group in groups for record in group])
 
 
 class _Writer:

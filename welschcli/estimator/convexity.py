@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from welschcli.design.block import Block, Floats
-from welschcli.estimator.linalg import whitener
+from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.solver import Objective, Point, PointSums, point_sums, standardised
+from welschcli.estimator.solver import Objective, Point, PointSums, point_sums, z_scores
 
 # The paper's basin holds the rows with a weight of at least exp(−1/4). Its proof bounds ψ′ from
 # below by one constant for these rows and by another for the rest.
@@ -29,7 +29,7 @@ class Curvature:
     weighted: Floats  # Σwxxᵀ
     outside: Floats  # Σxxᵀ over the rows outside the basin
     basin_fraction: float
-    metric: Floats  # the whitener at this point
+    whitener: Floats  # the whitener at this point
     # The Hessian's eigenvalues against the weighted design, least first. They have the signs of
     # those against XᵀX, but one wild covariate in a rejected row cannot push them towards zero.
     values: Floats
@@ -39,7 +39,7 @@ class Curvature:
         loss, scale, n = objective.loss, objective.scale, objective.problem.n
 
         def sums(block: Block) -> tuple[PointSums, Floats, Floats, Floats, int]:
-            z = standardised(block, beta, scale)
+            z = z_scores(block, beta, scale)
             weight = loss.weight(z)
             first_order = point_sums(block, loss, z, weight)
             outside = block.take(weight < BASIN_WEIGHT)
@@ -49,10 +49,10 @@ class Curvature:
             return first_order, weighted - deficit, weighted, outside.gram(), len(outside)
 
         first_order, hessian, weighted, outside, count = objective.problem.blocks.sum(sums)
-        metric = objective.whiten(weighted)
-        values = np.linalg.eigvalsh(metric.T @ hessian @ metric / n)
+        whitener = objective.whiten(weighted)
+        values = np.linalg.eigvalsh(whitener.T @ hessian @ whitener / n)
         point = objective.point(beta, first_order)
-        return cls(point, hessian, weighted, outside, 1 - count / n, metric, values)
+        return cls(point, hessian, weighted, outside, 1 - count / n, whitener, values)
 
     @property
     def verdict(self) -> str:
@@ -62,17 +62,17 @@ class Curvature:
 
     def flattest(self, count: int) -> Floats:
         """The `count` directions of least curvature (slots × count)."""
-        vectors = np.linalg.eigh(self.metric.T @ self.hessian @ self.metric)[1]
-        return self.metric @ vectors[:, :count]
+        vectors = np.linalg.eigh(self.whitener.T @ self.hessian @ self.whitener)[1]
+        return self.whitener @ vectors[:, :count]
 
 
 def eigenvalue_bounds(problem: Problem, curvature: Curvature) -> tuple[float, float]:
     """The least eigenvalue of the Hessian, and that of the theorem's lower bound on it."""
-    plain = whitener(problem.gram, problem.terms)
+    plain = make_whitener(problem.gram, problem.active)
     least = np.linalg.eigvalsh(plain.T @ curvature.hessian @ plain)[0]
     if curvature.values[0] > FLAT and least < 1e-8:
         # Too small to read off directly, but the inverse problem gives it in full precision.
-        inverse = whitener(curvature.hessian, problem.terms)
+        inverse = make_whitener(curvature.hessian, problem.active)
         least = 1 / np.linalg.eigvalsh(inverse.T @ problem.gram @ inverse)[-1]
     outside = min(np.linalg.eigvalsh(plain.T @ curvature.outside @ plain)[-1], 1.0)
     return float(least), float(SLOPE_INSIDE + (SLOPE_OUTSIDE - SLOPE_INSIDE) * outside)
@@ -90,18 +90,18 @@ def certified_radius(
         return 0.0
     if loss.tau == 0:
         return np.inf
-    plain = whitener(problem.gram, problem.terms)
+    plain = make_whitener(problem.gram, problem.active)
     inverse = plain @ plain.T
     trough = np.sqrt(3 / loss.tau)  # ψ′ falls up to here, and rises after
 
     def proven(radius: float) -> bool:
         def bound(block: Block) -> Floats:
-            size = np.abs(standardised(block, beta, scale))
+            size = np.abs(z_scores(block, beta, scale))
             reach = radius * np.sqrt(np.maximum(block.quadratic(inverse), 0))
             worst = np.clip(trough, size - reach, size + reach)
             return block.gram(loss.slope(worst, loss.weight(worst)))
 
-        matrix = curvature.metric.T @ problem.blocks.sum(bound) @ curvature.metric
+        matrix = curvature.whitener.T @ problem.blocks.sum(bound) @ curvature.whitener
         return bool(np.linalg.eigvalsh(matrix)[0] > 1e-10 * problem.n)
 
     low, high = 0.0, float(np.sqrt(problem.n / problem.p / loss.tau))

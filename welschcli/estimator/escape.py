@@ -9,7 +9,7 @@ import numpy as np
 from welschcli.design.block import Block, Floats
 from welschcli.estimator.convexity import FLAT, Curvature
 from welschcli.estimator.losses import Loss
-from welschcli.estimator.solver import Objective, standardised
+from welschcli.estimator.solver import Objective, z_scores
 
 MAX_DIRECTIONS = 100
 ROWS_A_BLOCK = 500
@@ -28,7 +28,7 @@ def escape(objective: Objective, curvature: Curvature) -> Floats | None:
 
     rows = Block.join(list(objective.problem.blocks.map(most_moved)))
     moves = np.array([rows.fitted(direction) for direction in directions.T]).T
-    z = standardised(rows, beta, scale)
+    z = z_scores(rows, beta, scale)
     landing = _land(objective.loss, moves, z, rows.fitted(beta) / scale)
     # A saddle that rests on many rows has no landing, but any small step off it goes down.
     nudge = directions[:, 0] * 0.3 / np.abs(moves[:, 0]).max()

@@ -10,8 +10,8 @@ from welschcli.errors import WelschError
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.solver import Objective, Solution, minimise
-from welschcli.estimator.stages import Footing, find_footing, least_squares_footing, rough_tolerance
-from welschcli.options import Estimating, Folding
+from welschcli.estimator.stages import InitialFit, for_least_squares, initial_fit, rough_tolerance
+from welschcli.settings import Folding
 
 # Larger tables are cross-validated on a sample, of so many rows or encoded cells.
 MAX_ROWS = 250_000
@@ -21,7 +21,7 @@ MAX_CELLS = 6_000_000
 @dataclass(frozen=True)
 class Fold:
     training: Problem
-    footing: Footing
+    initial: InitialFit
     held_out: Block
 
     def errors(self, beta: Floats) -> Floats:
@@ -34,7 +34,7 @@ def folding_rows(problem: Problem) -> Block:
 
 
 def make_folds(
-    problem: Problem, rows: Block, folding: Folding, estimating: Estimating, scale: float | None
+    problem: Problem, rows: Block, folding: Folding, start: str, scale: float | None
 ) -> Iterator[Fold]:
     smallest = len(rows) - -(-len(rows) // folding.folds)
     if folding.folds > len(rows) or smallest <= problem.p:
@@ -48,28 +48,28 @@ def make_folds(
         training, held_out = problem.on(rows.take(number != index)), rows.take(number == index)
         # A row cannot be predicted if its level is absent from the training rows.
         held_out = held_out.take(np.flatnonzero(training.support[held_out.codes].all(axis=0)))
-        yield Fold(training, find_footing(training, estimating.start, scale), held_out)
+        yield Fold(training, initial_fit(training, start, scale), held_out)
 
 
-def walk(
-    problem: Problem, footing: Footing, losses: Sequence[Loss], first: int, max_iter: int
+def fit_path(
+    problem: Problem, initial: InitialFit, losses: Sequence[Loss], first: int, max_iter: int
 ) -> list[Solution | None]:
     """Fit each loss, going both ways from `first`, each from its neighbour's solution.
 
-    None stands for the exact fit that the footing already is.
+    None stands for the exact fit that the initial fit already is.
     """
     solutions: list[Solution | None] = [None] * len(losses)
     for at in [*range(first, len(losses)), *range(first - 1, -1, -1)]:
-        begin = least_squares_footing(problem, footing) if losses[at].tuning == 0 else footing
+        begin = for_least_squares(problem, initial) if losses[at].tuning == 0 else initial
         if begin.scale == 0:
             continue
         near = None if at == first else solutions[at - 1 if at > first else at + 1]
-        beta, metric = (near.beta, near.metric) if near else (begin.beta, begin.metric)
+        beta, whitener = (near.beta, near.whitener) if near else (begin.beta, begin.whitener)
         objective = Objective(problem, losses[at], begin.scale)
         solutions[at] = minimise(
             objective,
             beta,
-            metric=metric if losses[at].tuning != 0 else None,
+            whitener=whitener if losses[at].tuning != 0 else None,
             tolerance=rough_tolerance(objective),
             max_iter=max_iter,
         )

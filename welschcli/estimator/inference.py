@@ -7,7 +7,7 @@ import numpy as np
 from welschcli.design.block import Block, Floats
 from welschcli.estimator.convexity import Curvature
 from welschcli.estimator.distributions import f_tail
-from welschcli.estimator.linalg import whitener
+from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.problem import Problem
 
 # A row with this much leverage decides its own fitted value.
@@ -27,11 +27,11 @@ def inference_sums(
     # Such a row has no residual to go by, so it is given the noise of the model.
     score = np.where(is_alone, 1.0, z * weight / np.maximum(1 - leverage, 1 - ALONE))
     alone = block.take(is_alone).gram(weight[is_alone]) if is_alone.any() else None
-    root = block.weighted(np.ones(len(block)))
+    sqrt_weight = block.weighted(np.ones(len(block)))
     weighted = weight * block.y
     moments = [
-        (weight * root) @ root,
-        weighted @ root,
+        (weight * sqrt_weight) @ sqrt_weight,
+        weighted @ sqrt_weight,
         weighted @ block.y,
         (weight * residuals) @ residuals,
     ]
@@ -39,7 +39,7 @@ def inference_sums(
 
 
 def inverse_of(gram: Floats, problem: Problem) -> Floats:
-    factor = whitener(gram + 1e-14 * problem.tame, problem.terms)
+    factor = make_whitener(gram + 1e-14 * problem.bounded_gram, problem.active)
     return factor @ factor.T
 
 
@@ -47,9 +47,11 @@ def sandwich(problem: Problem, curvature: Curvature, meat: Floats, scale: float)
     if curvature.verdict == "strictly-convex":
         bread = inverse_of(curvature.hessian, problem)
     else:
-        metric = curvature.metric
+        whitener = curvature.whitener
         bread = (
-            metric @ np.linalg.pinv(metric.T @ curvature.hessian @ metric, 1e-10, True) @ metric.T
+            whitener
+            @ np.linalg.pinv(whitener.T @ curvature.hessian @ whitener, 1e-10, True)
+            @ whitener.T
         )
     covariance = scale**2 * bread @ meat @ bread
     return (covariance + covariance.T) / 2
@@ -67,7 +69,7 @@ def r_squared(moments: Floats, tau: float, *, centred: bool) -> float:
 
 def wald_test(beta: Floats, covariance: Floats, df: int) -> tuple[int, float, float]:
     """That all of `beta` is zero: the degrees of freedom, the statistic in its F form, and p."""
-    scores = beta @ whitener(covariance, np.arange(len(beta)))
+    scores = beta @ make_whitener(covariance, np.arange(len(beta)))
     if not len(scores):
         return 0, np.nan, np.nan
     statistic = float(scores @ scores / len(scores))

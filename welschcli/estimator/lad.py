@@ -43,37 +43,37 @@ class _Point(NamedTuple):
 
 
 def quantile_fit(
-    block: Block, terms: Ints, level: float = 0.5, tolerance: float = 1e-9
+    block: Block, active: Ints, level: float = 0.5, tolerance: float = 1e-9
 ) -> QuantileFit:
     """Minimise the check loss, to a duality gap a row of `tolerance` typical residuals."""
     n = len(block)
-    beta = NormalEquations(block.gram(), terms, block.layout).solve(block.project(block.y))
+    beta = NormalEquations(block.gram(), active, block.layout).solve(block.project(block.y))
     residuals = block.residuals(beta)
     margin = np.abs(residuals).mean() / 2 + 1e-12
     above, below = np.maximum(residuals, 0) + margin, np.maximum(-residuals, 0) + margin
     point = _Point(beta, np.full(n, 1 - level), np.full(n, level), above, below)
     balance = block.project(point.a)
-    typical = min((n + len(terms)) // 2, n - 1)
+    typical = min((n + len(active)) // 2, n - 1)
     tolerance *= 2 * min(level, 1 - level)
 
     for steps in range(MAX_STEPS):
         size = np.partition(np.abs(point.above - point.below), typical)[typical]
         if point.gap() <= n * (tolerance * size + 1e-15):
             return QuantileFit(point.beta, steps, True)
-        point = _step(block, terms, point, balance)
+        point = _step(block, active, point, balance)
     return QuantileFit(point.beta, MAX_STEPS, False)
 
 
-def _step(block: Block, terms: Ints, point: _Point, balance: Floats) -> _Point:
+def _step(block: Block, active: Ints, point: _Point, balance: Floats) -> _Point:
     up, down = point.above / point.slack, point.below / point.a
     weights = 1 / (up + down)
-    equations = NormalEquations(block.gram(weights), terms, block.layout)
+    equations = NormalEquations(block.gram(weights), active, block.layout)
     residuals = point.above - point.below
 
     def direction(aim_above: Floats | float, aim_below: Floats | float) -> _Point:
-        pull = weights * (residuals - aim_above + aim_below)
-        beta = equations.solve(block.project(pull + point.a) - balance)
-        a = pull - weights * block.fitted(beta)
+        weighted = weights * (residuals - aim_above + aim_below)
+        beta = equations.solve(block.project(weighted + point.a) - balance)
+        a = weighted - weights * block.fitted(beta)
         above, below = aim_above - point.above + up * a, aim_below - point.below - down * a
         return _Point(beta, a, -a, above, below)
 

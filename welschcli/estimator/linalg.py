@@ -14,8 +14,8 @@ TRACE = 1e-9
 PANEL = 96
 
 
-def _unit_diagonal(gram: Floats, terms: Ints) -> tuple[Floats, Floats]:
-    matrix = gram.take(terms, axis=0).take(terms, axis=1)
+def _unit_diagonal(gram: Floats, active: Ints) -> tuple[Floats, Floats]:
+    matrix = gram.take(active, axis=0).take(active, axis=1)
     size = np.sqrt(np.abs(np.diag(matrix)))
     size[size == 0] = 1
     matrix /= size
@@ -52,17 +52,17 @@ def _inverse_triangle(factor: Floats) -> Floats:
     return dtrtri(factor, lower=True)[0]
 
 
-def independent(gram: Floats, terms: Ints) -> Ints:
+def independent(gram: Floats, active: Ints) -> Ints:
     """The terms that are not combinations of earlier ones, in the order given."""
-    return terms[_cholesky_in_order(_unit_diagonal(gram, terms)[0], COLLINEAR)[1]]
+    return active[_cholesky_in_order(_unit_diagonal(gram, active)[0], COLLINEAR)[1]]
 
 
-def whitener(gram: Floats, terms: Ints) -> Floats:
+def make_whitener(gram: Floats, active: Ints) -> Floats:
     """T (slots × terms) with TᵀGT = I, so that TTᵀ inverts G. Other slots' rows are zero."""
-    matrix, size = _unit_diagonal(gram, terms)
+    matrix, size = _unit_diagonal(gram, active)
     factor, kept = _cholesky_in_order(matrix, RESOLVABLE)
     result = np.zeros((len(gram), len(kept)))
-    result[terms[kept]] = _inverse_triangle(factor).T / size[kept, None]
+    result[active[kept]] = _inverse_triangle(factor).T / size[kept, None]
     return result
 
 
@@ -73,28 +73,28 @@ class NormalEquations:
     """
 
     def __init__(
-        self, gram: Floats, terms: Ints, layout: Layout, floor: Floats | None = None
+        self, gram: Floats, active: Ints, layout: Layout, floor: Floats | None = None
     ) -> None:
         # One factor's levels share no row, so their block is diagonal. Eliminating the largest
         # factor first keeps the cost linear in its levels.
         first = layout.spans[-1].start if layout.spans else layout.slots
-        self._terms = terms = np.sort(terms)
-        self._split = split = int(np.searchsorted(terms, first))
+        self._active = active = np.sort(active)
+        self._split = split = int(np.searchsorted(active, first))
 
         def floored(pick: Callable[[Floats], Floats]) -> Floats:
             return pick(gram) if floor is None else pick(gram) + TRACE * pick(floor)
 
-        diagonal = floored(lambda matrix: matrix[terms, terms])
+        diagonal = floored(lambda matrix: matrix[active, active])
         self._size = size = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-        top = floored(lambda matrix: matrix.take(terms[:split], axis=0).take(terms, axis=1))
+        top = floored(lambda matrix: matrix.take(active[:split], axis=0).take(active, axis=1))
         top /= size[:split, None]
         top /= size
         self._cross = cross = top[:, split:]
         self._reduced = top[:, :split] - cross @ cross.T + 10 * RESOLVABLE * np.eye(split)
 
     def solve(self, right: Floats) -> Floats:
-        head, tail = np.split(right[self._terms] / self._size, [self._split])
+        head, tail = np.split(right[self._active] / self._size, [self._split])
         solved = np.linalg.solve(self._reduced, head - self._cross @ tail)
         solution = np.zeros(len(right))
-        solution[self._terms] = np.concatenate([solved, tail - solved @ self._cross]) / self._size
+        solution[self._active] = np.concatenate([solved, tail - solved @ self._cross]) / self._size
         return solution

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints, Layout, Mask, lottery
+from welschcli.design.block import Block, Floats, Ints, Layout, Mask, row_uniform
 from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.linalg import independent
@@ -21,7 +21,7 @@ class _DesignSums(NamedTuple):
     rows: int
     near: Floats
     far: Floats | None
-    tamed: Floats | None
+    shrunk: Floats | None
     support: Ints
 
 
@@ -30,29 +30,32 @@ class Problem:
     blocks: Partitions[Block]
     layout: Layout
     n: int
-    terms: Ints  # the slots with a coefficient, in table order
+    active: Ints  # the slots with a coefficient, in table order
     gram: Floats  # XᵀX
-    tame: Floats  # XᵀX with far rows shrunk, so that no single row can swamp it
+    bounded_gram: Floats  # XᵀX with far rows shrunk, so that no single row can swamp it
     support: Ints  # rows in each level, and off the usual value in each sparse column
+    has_far_rows: bool
 
     @classmethod
-    def of(cls, blocks: Partitions[Block], layout: Layout, terms: Ints | None = None) -> "Problem":
-        """Measure the design, and keep those of `terms` that are not collinear."""
+    def of(cls, blocks: Partitions[Block], layout: Layout, slots: Ints | None = None) -> "Problem":
+        """Measure the design, and keep those of `slots` that are not collinear."""
         sums = blocks.sum(_design_sums)
         gram = sums.near if sums.far is None else sums.near + sums.far
-        tame = sums.near if sums.tamed is None else sums.near + sums.tamed
-        candidates = np.array(layout.terms, dtype=int) if terms is None else terms
-        kept = independent(tame, candidates)
-        return cls(blocks, layout, sums.rows, kept, gram, tame, sums.support)
+        bounded_gram = sums.near if sums.shrunk is None else sums.near + sums.shrunk
+        candidates = np.array(layout.candidates, dtype=int) if slots is None else slots
+        kept = independent(bounded_gram, candidates)
+        return cls(
+            blocks, layout, sums.rows, kept, gram, bounded_gram, sums.support, sums.far is not None
+        )
 
     @property
     def p(self) -> int:
-        return len(self.terms)
+        return len(self.active)
 
     def on(self, block: Block) -> "Problem":
         """The same terms, as far as they can be estimated, on other rows."""
         blocks = InMemory(block.take(cut) for cut in self.layout.cuts(len(block)))
-        return Problem.of(blocks, self.layout, self.terms)
+        return Problem.of(blocks, self.layout, self.active)
 
     def sample(self, size: int) -> Block:
         """About `size` rows from the whole table, and enough more to cover every level."""
@@ -62,7 +65,7 @@ class Problem:
         chance = np.maximum(share, ROWS_A_LEVEL / np.maximum(self.support, 1))
 
         def draw(block: Block) -> Block:
-            ticket = lottery(block.row)
+            ticket = row_uniform(block.row)
             chosen = ticket < share
             for codes in block.codes:
                 chosen |= ticket < chance[codes]
@@ -85,7 +88,7 @@ def on_plane(block: Block, residuals: Floats, resolution: float) -> Mask:
 
 
 def shrinkage(block: Block) -> Floats:
-    """A factor for each row that pulls its farthest covariate in to FAR."""
+    """A factor for each row that draws its farthest covariate in to FAR."""
     return FAR / np.abs(block.x).max(axis=0, initial=FAR)
 
 
@@ -93,7 +96,7 @@ def _design_sums(block: Block) -> _DesignSums:
     support = block.level_counts()
     for slot, usual in block.layout.sparse:
         support[slot] = np.count_nonzero(block.x[slot] != usual)
-    if block.layout.reach <= FAR or max(block.x.max(), -block.x.min()) <= FAR:
+    if block.layout.largest <= FAR or max(block.x.max(), -block.x.min()) <= FAR:
         return _DesignSums(len(block), block.gram(), None, None, support)
     factor = shrinkage(block)
     is_far = factor < 1

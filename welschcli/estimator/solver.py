@@ -3,7 +3,7 @@
 The whitening is by the Gram matrix under the current weights. There the Hessian is close to a
 multiple of the identity, and a row without weight cannot distort it, however far out it lies.
 L-BFGS is written out because each evaluation is a pass over the table: SciPy's cannot be told
-the first step's length, and importing it takes longer than a fit of a million rows.
+the first step's length, nor that the last step needs no pass to confirm it.
 """
 
 from collections import deque
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.design.block import Block, Floats
-from welschcli.estimator.linalg import whitener
+from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import EPS, Problem
 
@@ -31,14 +31,14 @@ STEEP = 0.05
 class Point:
     beta: Floats
     value: float  # mean ρ
-    pull: Floats  # mean ψx: minus the gradient, in units of the scale
-    force: float  # root mean square of ψ
+    gradient: Floats  # −mean ψx, in units of the scale
+    psi_rms: float  # root mean square of ψ
     rounding: float  # how far rounding can move a z, and so the gradient
 
 
 class PointSums(NamedTuple):
     totals: Floats  # Σρ, Σψ² and Σwy²
-    pull: Floats
+    psi_x: Floats  # Σψx
 
 
 def point_sums(block: Block, loss: Loss, z: Floats, weight: Floats) -> PointSums:
@@ -57,7 +57,7 @@ class Objective:
         loss, scale = self.loss, self.scale
 
         def sums(block: Block) -> PointSums:
-            z = standardised(block, beta, scale)
+            z = z_scores(block, beta, scale)
             return point_sums(block, loss, z, loss.weight(z))
 
         return self.point(beta, self.problem.blocks.sum(sums))
@@ -65,20 +65,22 @@ class Objective:
     def point(self, beta: Floats, sums: PointSums) -> Point:
         value, psi_squares, y_squares = (sums.totals / self.problem.n).tolist()
         rounding = 16 * EPS * (1 + float(np.abs(beta).sum()) + y_squares**0.5) / self.scale
-        return Point(beta, value, sums.pull / self.problem.n, psi_squares**0.5, rounding)
+        return Point(beta, value, -sums.psi_x / self.problem.n, psi_squares**0.5, rounding)
 
-    def metric(self, beta: Floats) -> Floats:
+    def whitener_at(self, beta: Floats) -> Floats:
         """The whitener at `beta`."""
         loss, scale = self.loss, self.scale
         return self.whiten(
             self.problem.blocks.sum(
-                lambda block: block.gram(loss.weight(standardised(block, beta, scale)))
+                lambda block: block.gram(loss.weight(z_scores(block, beta, scale)))
             )
         )
 
     def whiten(self, weighted_gram: Floats) -> Floats:
         problem = self.problem
-        return whitener((weighted_gram + FLOOR * problem.tame) / problem.n, problem.terms)
+        return make_whitener(
+            (weighted_gram + FLOOR * problem.bounded_gram) / problem.n, problem.active
+        )
 
     def tolerance(self) -> float:
         """The whitened gradient at which to stop: far below a standard error, 1/√n."""
@@ -90,10 +92,11 @@ class Solution:
     beta: Floats
     iterations: int
     converged: bool
-    metric: Floats  # the last whitener, which serves nearby problems too
+    whitener: Floats  # the last one, which serves nearby problems too
+    rewhitened: bool  # it was measured on the way, and is not the one that was given
 
 
-def standardised(block: Block, beta: Floats, scale: float) -> Floats:
+def z_scores(block: Block, beta: Floats, scale: float) -> Floats:
     z = block.residuals(beta)
     z /= scale
     return np.clip(z, -1e140, 1e140, out=z)
@@ -103,60 +106,59 @@ def minimise(
     objective: Objective,
     start: Floats | Point,
     *,
-    metric: Floats | None = None,
+    whitener: Floats | None = None,
     tolerance: float | None = None,
     max_iter: int = MAX_ITER,
 ) -> Solution:
     """A `Point` to start from must be this objective's, and saves the first pass."""
     point, used = start if isinstance(start, Point) else objective.at(start), 0
-    tolerance = tolerance or objective.tolerance()
+    tolerance, fresh = tolerance or objective.tolerance(), whitener is None
     while True:
-        fresh = metric is None
-        metric = objective.metric(point.beta) if metric is None else metric
+        whitener = objective.whitener_at(point.beta) if whitener is None else whitener
         budget = min(ROUND, max_iter - used)
-        point, steps, end = _descend(objective, point, metric, tolerance, budget)
+        point, steps, end = _descend(objective, point, whitener, tolerance, budget)
         used += steps
         if end is not None:
-            return Solution(end, used, True, metric)
+            return Solution(end, used, True, whitener, fresh)
         if used >= max_iter or (fresh and not steps):
-            return Solution(point.beta, used, False, metric)
-        metric = None
+            return Solution(point.beta, used, False, whitener, fresh)
+        whitener, fresh = None, True
 
 
 def _descend(
-    objective: Objective, point: Point, metric: Floats, tolerance: float, budget: int
+    objective: Objective, point: Point, whitener: Floats, tolerance: float, budget: int
 ) -> tuple[Point, int, Floats | None]:
     """The last point measured, the steps taken, and the minimum if it was reached."""
     history: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
-    pull, previous = point.pull @ metric, np.inf
+    gradient, previous = point.gradient @ whitener, np.inf
     for steps in range(budget + 1):
-        norm = float(np.linalg.norm(pull)) / max(point.force, 1.0)
+        norm = float(np.linalg.norm(gradient)) / max(point.psi_rms, 1.0)
         only_rounding = norm <= point.rounding
         if norm <= tolerance or (only_rounding and norm >= previous):
             return point, steps, point.beta
         if steps == budget:
             break
-        direction = _direction(pull, history)
+        direction = _direction(gradient, history)
         if history and norm / previous <= min(STEEP, tolerance / norm):
             # At this rate the next step is the last, and a pass would only confirm it.
-            return point, steps + 1, point.beta + objective.scale * (metric @ direction)
-        found = _search(objective, point, metric @ direction, float(pull @ direction))
+            return point, steps + 1, point.beta + objective.scale * (whitener @ direction)
+        found = _search(objective, point, whitener @ direction, -float(gradient @ direction))
         if found is None:
             return point, steps, point.beta if only_rounding else None
         point, length = found
-        new_pull = point.pull @ metric
-        step, change = length * direction, pull - new_pull
+        new_gradient = point.gradient @ whitener
+        step, change = length * direction, new_gradient - gradient
         if step @ change > 1e-6 * (step @ step):
             history.append((step, change))
         else:
             history.clear()  # Not convex here: fall back on reweighted least squares.
-        pull, previous = new_pull, norm
+        gradient, previous = new_gradient, norm
     return point, budget, None
 
 
-def _direction(pull: Floats, history: deque[tuple[Floats, Floats]]) -> Floats:
+def _direction(gradient: Floats, history: deque[tuple[Floats, Floats]]) -> Floats:
     """The two-loop recursion. With no history it is one step of reweighted least squares."""
-    direction, shares = pull.copy(), []
+    direction, shares = -gradient, []
     for step, change in reversed(history):
         shares.append(step @ direction / (step @ change))
         direction -= shares[-1] * change
@@ -172,7 +174,7 @@ def _search(
     objective: Objective, point: Point, step: Floats, descent: float
 ) -> tuple[Point, float] | None:
     """Backtrack until the loss falls enough, allowing for rounding in the loss itself."""
-    noise = 256 * EPS * abs(point.value) + point.rounding * point.force
+    noise = 256 * EPS * abs(point.value) + point.rounding * point.psi_rms
     length = 1.0
     for _ in range(20):
         trial = objective.at(point.beta + length * objective.scale * step)

@@ -7,11 +7,11 @@ import numpy as np
 from welschcli.design.block import Floats
 from welschcli.estimator.convexity import Curvature
 from welschcli.estimator.escape import escape
-from welschcli.estimator.linalg import whitener
+from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import SCALE_TAU, m_scale, tally_residuals, trimmed_scale
-from welschcli.estimator.solver import MAX_ITER, Objective, Point, minimise, standardised
+from welschcli.estimator.solver import MAX_ITER, Objective, Point, minimise, z_scores
 from welschcli.estimator.start import Start, find_start
 from welschcli.estimator.tally import Tally
 
@@ -20,14 +20,14 @@ MAX_REFINEMENTS = 5
 
 
 @dataclass(frozen=True)
-class Footing:
+class InitialFit:
     """What every M-estimator begins from. A scale of 0 is an exact fit, at `beta`."""
 
     start: Start
     start_residuals: Tally
     beta: Floats
     scale: float
-    metric: Floats | None = None
+    whitener: Floats | None = None
     at_default: Point | None = None  # the default loss at `beta` and `scale`, if it was measured
 
 
@@ -39,83 +39,85 @@ class Minimum:
     curvature: Curvature
 
 
-def find_footing(problem: Problem, method: str = "auto", scale: float | None = None) -> Footing:
+def initial_fit(problem: Problem, method: str = "auto", scale: float | None = None) -> InitialFit:
     """The start, and the scale unless it is given."""
     start = find_start(problem, method)
     residuals = tally_residuals(problem, start.beta, start.scale or 1.0)
     if scale is not None:
-        return Footing(start, residuals, start.beta, scale)
-    footing = _with_scale(problem, start, residuals)
+        return InitialFit(start, residuals, start.beta, scale)
+    initial = _with_scale(problem, start, residuals)
     if method == "lad":
-        return replace(footing, beta=start.beta, metric=None)
-    if len(start.sample) == problem.n or footing.metric is None:  # An exact fit has no pilot.
-        return footing
-    point = Objective(problem, Welsch(), footing.scale).at(footing.beta)
-    if not _hangs_on_the_scale(problem, point.pull @ footing.metric):
-        return replace(footing, at_default=point)
+        return replace(initial, beta=start.beta, whitener=None)
+    if len(start.sample) == problem.n or initial.whitener is None:  # An exact fit has no pilot.
+        return initial
+    point = Objective(problem, Welsch(), initial.scale).at(initial.beta)
+    if not _hangs_on_the_scale(problem, point.gradient @ initial.whitener):
+        return replace(initial, at_default=point)
     start, residuals = _start_on_all_rows(problem, start, residuals)
     return _with_scale(problem, start, residuals, tolerance=1e-3 / np.sqrt(problem.n))
 
 
-def _with_scale(problem: Problem, start: Start, residuals: Tally, tolerance: float = 0) -> Footing:
+def _with_scale(
+    problem: Problem, start: Start, residuals: Tally, tolerance: float = 0
+) -> InitialFit:
     """Outliers inflate the M-scale, and a start that minimises it deflates it when p/n is large.
     So it is trimmed, taken again at a pilot fit with twice the default τ, and trimmed twice more.
     """
     scale = m_scale(residuals.values, problem.p, residuals.counts, guess=start.scale)
     if scale == 0:
-        return Footing(start, residuals, start.beta, 0.0)
+        return InitialFit(start, residuals, start.beta, 0.0)
     scale = trimmed_scale(residuals, problem.p, scale)
     objective = Objective(problem, Welsch(2 * DEFAULT_TAU), scale)
-    metric = _metric_without_a_pass(objective, start)
+    whitener = _whitener_without_a_pass(objective, start)
     pilot = minimise(
-        objective, start.beta, metric=metric, tolerance=tolerance or rough_tolerance(objective)
+        objective, start.beta, whitener=whitener, tolerance=tolerance or rough_tolerance(objective)
     )
     at_pilot = tally_residuals(problem, pilot.beta, scale)
     scale = trimmed_scale(at_pilot, problem.p, scale, times=2)
-    if pilot.metric is not metric:
-        return Footing(start, residuals, pilot.beta, scale, pilot.metric)
+    if pilot.rewhitened:
+        return InitialFit(start, residuals, pilot.beta, scale, pilot.whitener)
     # The plain whitener served, so scale it to make the default fit's first step Newton's too.
     z, loss = np.clip(at_pilot.values / scale, -1e100, 1e100), Welsch()
     slope = float(at_pilot.counts @ loss.slope(z, loss.weight(z))) / problem.n
-    metric = objective.whiten(max(slope, 0.1) * problem.gram)
-    return Footing(start, residuals, pilot.beta, scale, metric)
+    whitener = objective.whiten(max(slope, 0.1) * problem.gram)
+    return InitialFit(start, residuals, pilot.beta, scale, whitener)
 
 
-def _hangs_on_the_scale(problem: Problem, pull: Floats) -> bool:
+def _hangs_on_the_scale(problem: Problem, gradient: Floats) -> bool:
     """Whether the pilot is farther from the default fit than chance would put it, going by the
-    whitened pull of the default loss there.
+    whitened gradient of the default loss there.
 
     Under symmetric noise it is not, and a slightly different scale changes nothing. Under skewed
     noise it is, and the luck of the start's sample would show in the coefficients.
     """
-    return bool(np.linalg.norm(pull) * np.sqrt(problem.n) > 0.3 * (np.sqrt(problem.p) + 3))
+    return bool(np.linalg.norm(gradient) * np.sqrt(problem.n) > 0.3 * (np.sqrt(problem.p) + 3))
 
 
 def _start_on_all_rows(problem: Problem, start: Start, residuals: Tally) -> tuple[Start, Tally]:
     """Go on lowering the start's M-scale on the whole table, until the sample leaves no trace."""
-    beta, metric, before = start.beta, None, np.inf
+    beta, whitener, before = start.beta, None, np.inf
     for _ in range(MAX_REFINEMENTS):
         scale = m_scale(residuals.values, problem.p, residuals.counts, guess=start.scale)
         if scale == 0 or abs(before / scale - 1) < 0.05 / np.sqrt(problem.n):
             break
         objective = Objective(problem, Welsch(SCALE_TAU), scale)
         solution = minimise(
-            objective, beta, metric=metric, tolerance=0.02 / np.sqrt(problem.n), max_iter=50
+            objective, beta, whitener=whitener, tolerance=0.02 / np.sqrt(problem.n), max_iter=50
         )
-        beta, metric, before = solution.beta, solution.metric, scale
+        beta, whitener, before = solution.beta, solution.whitener, scale
         residuals = tally_residuals(problem, beta, scale)
     return replace(start, beta=beta, scale=scale), residuals
 
 
-def _metric_without_a_pass(objective: Objective, start: Start) -> Floats | None:
+def _whitener_without_a_pass(objective: Objective, start: Start) -> Floats | None:
     """The plain whitener, scaled to make the first step Newton's, if the start's sample shows the
     Hessian to be nearly a multiple of XᵀX. That saves a large table two or three passes."""
     problem, sample = objective.problem, start.sample
-    if problem.n < 10 * len(sample) or problem.gram is not problem.tame:
+    if problem.n < 10 * len(sample) or problem.has_far_rows:
         return None
-    z = standardised(sample, start.beta, objective.scale)
+    z = z_scores(sample, start.beta, objective.scale)
     hessian = sample.gram(objective.loss.slope(z, objective.loss.weight(z)))
-    plain = whitener(sample.gram(), problem.terms)
+    plain = make_whitener(sample.gram(), problem.active)
     values = np.linalg.eigvalsh(plain.T @ hessian @ plain)
     if not 0 < values[-1] < 2 * values[0]:
         return None
@@ -127,29 +129,29 @@ def rough_tolerance(objective: Objective) -> float:
     return 1e4 * objective.tolerance()
 
 
-def least_squares_footing(problem: Problem, footing: Footing) -> Footing:
+def for_least_squares(problem: Problem, initial: InitialFit) -> InitialFit:
     """Least squares takes no notice of a plane that holds only some of the rows, so where there
     is one it needs another scale: the root mean square of its own residuals."""
-    if footing.scale or not footing.start_residuals.values.any():
-        return footing
+    if initial.scale or not initial.start_residuals.values.any():
+        return initial
     objective = Objective(problem, Welsch(0), 1.0)
-    point = objective.at(minimise(objective, footing.beta).beta)
-    scale = point.force * np.sqrt(problem.n / (problem.n - problem.p))
-    return replace(footing, beta=point.beta, scale=float(scale))
+    point = objective.at(minimise(objective, initial.beta).beta)
+    scale = point.psi_rms * np.sqrt(problem.n / (problem.n - problem.p))
+    return replace(initial, beta=point.beta, scale=float(scale))
 
 
-def descend(problem: Problem, loss: Loss, footing: Footing, max_iter: int = MAX_ITER) -> Minimum:
+def descend(problem: Problem, loss: Loss, initial: InitialFit, max_iter: int = MAX_ITER) -> Minimum:
     """Minimise, check the end point under its own weights, and leave it if it is not strict."""
-    objective = Objective(problem, loss, footing.scale)
-    known = footing.at_default if loss == Welsch() else None
-    start, metric, used = known or footing.beta, footing.metric, 0
+    objective = Objective(problem, loss, initial.scale)
+    known = initial.at_default if loss == Welsch() else None
+    start, whitener, used = known or initial.beta, initial.whitener, 0
     for _ in range(MAX_ESCAPES):
-        solution = minimise(objective, start, metric=metric, max_iter=max_iter - used)
+        solution = minimise(objective, start, whitener=whitener, max_iter=max_iter - used)
         used += solution.iterations
         curvature = Curvature.at(objective, solution.beta)
         start = point = curvature.point
-        metric = curvature.metric
-        gradient = np.linalg.norm(point.pull @ metric) / max(point.force, 1.0)
+        whitener = curvature.whitener
+        gradient = np.linalg.norm(point.gradient @ whitener) / max(point.psi_rms, 1.0)
         settled = bool(gradient <= 10 * max(objective.tolerance(), point.rounding))
         if not solution.converged:
             break
@@ -158,7 +160,7 @@ def descend(problem: Problem, loss: Loss, footing: Footing, max_iter: int = MAX_
                 break
             if (lower := escape(objective, curvature)) is None:
                 break
-            start, metric = lower, None
+            start, whitener = lower, None
     # With no weight on any row the gradient vanishes too, but that is no fit.
     held = curvature.values[-1] > 0.01
     return Minimum(point.beta, used, bool(solution.converged and settled and held), curvature)

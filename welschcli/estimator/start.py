@@ -83,15 +83,15 @@ class _Search:
     """The steps that make and improve candidates on one block of rows."""
 
     def __init__(self, problem: Problem, block: Block) -> None:
-        self.problem, self.block = problem, paired(block, problem.terms)
+        self.problem, self.block = problem, paired(block, problem.active)
         self.lad_iterations: list[int] = []
 
     def lad(self, weights: Floats | None, tolerance: float = LAD_TOLERANCE) -> _Candidate:
         block = replace(self.block, y=np.clip(self.block.y, -TARGET_LIMIT, TARGET_LIMIT))
         block = block if weights is None else block.reweighted(weights)
-        fit = quantile_fit(block, self.problem.terms, tolerance=tolerance)
+        fit = quantile_fit(block, self.problem.active, tolerance=tolerance)
         self.lad_iterations.append(fit.iterations)
-        return self._judge(fit.beta)
+        return self._candidate(fit.beta)
 
     def improve(self, candidate: _Candidate, welsch_steps: int) -> _Candidate:
         if welsch_steps:
@@ -103,7 +103,7 @@ class _Search:
         # LAD puts a level of two rows midway between them, where rounding would pick the side.
         # A nudge towards the target's median picks it in the same way in any order or unit.
         nudge = 1e-4 * min(candidate.scale, 1.0)
-        candidate = self._judge(candidate.beta * (1 - nudge), candidate.scale)
+        candidate = self._candidate(candidate.beta * (1 - nudge), candidate.scale)
         for _ in range(steps):
             if candidate.scale == 0:
                 break
@@ -131,12 +131,11 @@ class _Search:
         problem, block = self.problem, self.block
         # A trace of the design holds still any direction in which all weights have vanished.
         equations = NormalEquations(
-            block.gram(weights), problem.terms, problem.layout, problem.tame
+            block.gram(weights), problem.active, problem.layout, problem.bounded_gram
         )
-        pull = block.project(weights * block.residuals(candidate.beta))
-        step = equations.solve(pull)
-        return self._judge(candidate.beta + step, candidate.scale)
+        step = equations.solve(block.project(weights * block.residuals(candidate.beta)))
+        return self._candidate(candidate.beta + step, candidate.scale)
 
-    def _judge(self, beta: Floats, guess: float = 0.0) -> _Candidate:
+    def _candidate(self, beta: Floats, guess: float = 0.0) -> _Candidate:
         residuals = clean_residuals(self.block, beta, self.problem.resolution(beta))
         return _Candidate(beta, residuals, m_scale(residuals, self.problem.p, guess=guess))

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from welschcli import pages
 from welschcli.design.block import Floats
+from welschcli.engines import pages
 
 # Tables up to this many rows are always tallied exactly.
 EXACT_ROWS = 50_000
@@ -27,7 +27,6 @@ _RELATIVE_WIDTH = np.log(2) / (1 << _MANTISSA_BITS)
 class Tally:
     exact: tuple[Floats, ...] = ()
     bins: Floats | None = None  # (2, bins): counts and sums
-    is_sorted: bool = False  # `exact` is one array, in order
 
     @classmethod
     def of(cls, values: Floats, unit: float, *, exact: bool) -> "Tally":
@@ -75,26 +74,11 @@ class Tally:
             np.interp(rank, np.cumsum(counts) - (counts - 1) / 2, np.abs(self.values[order]))
         )
 
-    @cached_property
-    def _ordered(self) -> Floats:
-        if self.is_sorted:
-            return self.exact[0]
-        ordered = np.concatenate(self.exact, out=pages.empty(sum(map(len, self.exact))))
-        ordered.sort()
-        return ordered
-
-    def sorted_by(self, whole: "Tally", low: float, high: float) -> "Tally":
-        """The same tally, sharing the sort of `whole` if it is all of that from `low` to `high`."""
-        if self.bins is not None:
-            return self
-        ordered = whole._ordered
-        run = ordered[ordered.searchsorted(low) : ordered.searchsorted(high, "right")]
-        return Tally((run,), is_sorted=True) if len(run) == sum(map(len, self.exact)) else self
-
     def quartiles_and_mad(self) -> tuple[float, float, float, float]:
         """The three quartiles, and the median absolute deviation from the median."""
         if self.bins is None:
-            ordered = self._ordered
+            ordered = np.concatenate(self.exact, out=pages.empty(sum(map(len, self.exact))))
+            ordered.sort()
             q1, median, q3 = (_quantile(ordered, share) for share in (0.25, 0.5, 0.75))
             middle = ((len(ordered) - 1) // 2, len(ordered) // 2)
             return q1, median, q3, sum(_distance(ordered, median, rank) for rank in middle) / 2

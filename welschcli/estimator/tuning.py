@@ -7,12 +7,12 @@ import numpy as np
 
 from welschcli import progress
 from welschcli.design.block import Floats
-from welschcli.estimator.folds import Fold, median_influence, pooled_errors, walk
+from welschcli.estimator.folds import Fold, fit_path, median_influence, pooled_errors
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import tally_residuals
 from welschcli.estimator.solver import Objective, minimise
-from welschcli.estimator.stages import Footing, rough_tolerance
+from welschcli.estimator.stages import InitialFit, rough_tolerance
 
 # From nearly least squares down to 45% efficiency.
 DEFAULT_GRID = tuple(DEFAULT_TAU * 2.0**power for power in range(-4, 4))
@@ -51,23 +51,23 @@ def cross_validate(
 ) -> Curve:
     errors, converged = [], True
     for fold in folds:
-        solutions = walk(fold.training, fold.footing, losses, first, max_iter)
-        errors.append([fold.errors(s.beta if s else fold.footing.beta) for s in solutions])
+        solutions = fit_path(fold.training, fold.initial, losses, first, max_iter)
+        errors.append([fold.errors(s.beta if s else fold.initial.beta) for s in solutions])
         converged &= all(solution.converged for solution in solutions if solution)
     sizes = np.abs(pooled_errors(errors))
     std_errors = np.array([np.linalg.norm(median_influence(row)) for row in sizes])
     return Curve(np.median(sizes, axis=1), std_errors, converged)
 
 
-def least_variance_tau(problem: Problem, footing: Footing, grid: Sequence[float]) -> float:
+def least_variance_tau(problem: Problem, initial: InitialFit, grid: Sequence[float]) -> float:
     """The τ with the least estimated variance, mean ψ² / (mean ψ′)², at the default fit."""
     progress.report("Choosing τ")
-    objective = Objective(problem, Welsch(), footing.scale)
+    objective = Objective(problem, Welsch(), initial.scale)
     fit = minimise(
-        objective, footing.beta, metric=footing.metric, tolerance=rough_tolerance(objective)
+        objective, initial.beta, whitener=initial.whitener, tolerance=rough_tolerance(objective)
     )
-    tally = tally_residuals(problem, fit.beta, footing.scale)
-    z = np.clip(tally.values / footing.scale, -1e100, 1e100)
+    tally = tally_residuals(problem, fit.beta, initial.scale)
+    z = np.clip(tally.values / initial.scale, -1e100, 1e100)
 
     def variance(tau: float) -> float:
         weight = Welsch(tau).weight(z)

@@ -1,1 +1,1 @@
-"""Results to terminal, JSON, CSV, JUnit or HTML. Nothing is computed here."""
+"""Results to terminal text, JSON, JUnit or HTML. Nothing is computed here."""

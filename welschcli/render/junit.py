@@ -2,9 +2,10 @@
 
 from xml.etree import ElementTree
 
-from welschcli.render import content
+from welschcli.commands.check import CheckResult
+from welschcli.render.summaries.check import remarks
+from welschcli.render.summaries.common import outlier_grid
 from welschcli.render.text import visible
-from welschcli.workflows.check import CheckResult
 
 
 def junit_bytes(result: CheckResult) -> bytes:
@@ -24,7 +25,7 @@ def junit_bytes(result: CheckResult) -> bytes:
         if not check.passed:
             lines = [check.message]
             if check.name == "max-outliers":
-                grid = content.outlier_grid(result.outliers, "expected")
+                grid = outlier_grid(result.outliers, "expected")
                 lines += [
                     ", ".join(map(" ".join, zip(grid.headers, row, strict=True)))
                     for row in grid.rows
@@ -36,7 +37,7 @@ def junit_bytes(result: CheckResult) -> bytes:
     if not result.converged:
         case = ElementTree.SubElement(suite, "testcase", classname=group, name="converged")
         ElementTree.SubElement(case, "error", message="the fit did not converge")
-    said = [*content.check_remarks(result), *(notice.message for notice in result.warnings)]
+    said = [*remarks(result), *(notice.message for notice in result.warnings)]
     ElementTree.SubElement(suite, "system-out").text = "\n".join(map(visible, said))
     ElementTree.indent(root)
     return ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n"

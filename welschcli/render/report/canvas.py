@@ -4,20 +4,21 @@ import io
 import logging
 import re
 import textwrap
-import warnings
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+from welschcli import host
+from welschcli.design.block import Floats
+from welschcli.render.text import visible
+
 # Matplotlib logs as it is imported, such as when it first builds its cache of fonts.
-logging.getLogger("matplotlib").setLevel(logging.ERROR)
-
-import matplotlib  # noqa: E402
-from matplotlib.axes import Axes  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
-from matplotlib.ticker import FuncFormatter, MaxNLocator  # noqa: E402
-
-from welschcli.design.block import Floats  # noqa: E402
-from welschcli.render.text import visible  # noqa: E402
+with host.log_level("matplotlib", logging.ERROR):
+    import matplotlib
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Shapes differ as well.
 BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = (
@@ -46,12 +47,27 @@ _STYLE: dict[Any, Any] = {
 _OFFSETS = [(5, 4), (-5, 4), (5, -10), (-5, -10), (12, 14), (-12, 14), (12, -20), (-12, -20)]
 
 
-def svg(draw: Callable[[Axes], object], height: float = 3.4) -> str:
-    """Narrow enough for its text to stay legible on a phone."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
+_drawing = threading.Lock()
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Matplotlib's settings are the whole process's, so one plot at a time borrows them."""
+    with (
+        _drawing,
+        matplotlib.rc_context(),
+        host.log_level("matplotlib", logging.ERROR),
+        # The browser draws the letters, so those that Matplotlib's font lacks do not matter.
+        host.warnings_ignored(module=r"matplotlib|welschcli\.render\.report"),
+    ):
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
-        warnings.simplefilter("ignore")  # The browser, not Matplotlib's font, draws the letters.
+        yield
+
+
+def svg(draw: Callable[[Axes], object], height: float = 3.4) -> str:
+    """Narrow enough for its text to stay legible on a phone."""
+    with _styled():
         figure = Figure(figsize=(4.6, height), layout="constrained")
         draw(figure.subplots())
         buffer = io.StringIO()

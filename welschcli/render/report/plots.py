@@ -7,8 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullLocator
 
+from welschcli.commands.compare import CompareResult
+from welschcli.commands.cv_tau import CvTauResult
 from welschcli.design.block import Floats, Mask
-from welschcli.render import content
+from welschcli.model.coefficients import Coefficient
+from welschcli.model.flags import Outlier
+from welschcli.model.pictures import FitPictures, Points, Slice
 from welschcli.render.report.canvas import (
     BLUE,
     GREEN,
@@ -23,12 +27,8 @@ from welschcli.render.report.canvas import (
     legend,
     short,
 )
+from welschcli.render.summaries.common import modelled
 from welschcli.render.text import figure
-from welschcli.workflows.coefficients import Coefficient
-from welschcli.workflows.compare import CompareResult
-from welschcli.workflows.cv_tau import CvTauResult
-from welschcli.workflows.flags import Outlier
-from welschcli.workflows.pictures import FitPictures, Points, Slice
 
 LABELLED = 6
 _GUIDE = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zorder": 1}
@@ -170,7 +170,7 @@ def tau_curve(axes: Axes, result: CvTauResult) -> None:
     ):
         at = taus.index(tau)
         axes.plot(at, score[at], marker, ms=size, mec=colour, mfc="none", mew=1.5, label=label)
-    label_axes(axes, "τ", f"median held-out |residual| of {content.modelled(result)}")
+    label_axes(axes, "τ", f"median held-out |residual| of {modelled(result)}")
     shown = places[:: len(places) // 9 + 1]
     axes.set_xticks(shown, [f"{taus[at]:.2g}" for at in shown], fontsize=9)
     legend(axes)
@@ -192,7 +192,7 @@ def densities(axes: Axes, result: CompareResult) -> None:
     for method, curve in zip(result.methods, curves, strict=True):
         colour, dashes = (BLUE, "-") if method.method == "welsch" else next(styles)
         axes.plot(grid, curve, color=colour, ls=dashes, lw=1.5, label=method.method)
-    label_axes(axes, f"held-out residual of {content.modelled(result)}", "density")
+    label_axes(axes, f"held-out residual of {modelled(result)}", "density")
     axes.set_yticks([])
     legend(axes, 4)
 

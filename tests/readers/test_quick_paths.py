@@ -1,0 +1,116 @@
+"""The ways round that only a large file takes must not change its result."""
+
+from collections import Counter
+from unittest.mock import patch
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from welschcli import WelschError
+from welschcli.dataset.survey import survey_part
+from welschcli.readers.delimited import Parsing
+from welschcli.readers.native import parse_regular
+from welschcli.readers.part import Part
+from welschcli.readers.reader import Reader
+from welschcli.settings import Reading
+
+from helpers import fit_as_in_a_shell, line, shops, with_cells
+
+
+def same_every_way(path, **options):
+    def fit(keep):
+        return fit_as_in_a_shell(path, "y", keep_cells=keep, **options)
+
+    with patch("welschcli.readers.delimited.TEXT_ONLY_BYTES", 1 << 40):
+        from_text = fit(keep=True)
+    for engine in ("stream", "memory"):
+        options["engine"] = engine
+        kept = fit(keep=True)
+        assert kept.rows.equals(from_text.rows)
+    assert fit(keep=False).to_dict() == kept.to_dict() == from_text.to_dict()
+    return kept.to_dict()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_missing_tokens_strays_and_empty_rows(save, small_pieces, seed):
+    rng = np.random.default_rng(seed)
+    tokens = rng.choice(["NA", "n/a", "?", "-", "NaN", "inf", "", " NA", "oops", "\\N"], 3)
+    table = line(600, z=rng.integers(9, size=600), late=[None] * 30 + [1.5, 2.25, 4] * 190)
+    rows = [["" if cell is None else str(cell) for cell in row] for row in table.rows()]
+    for at in rng.integers(600, size=40):
+        rows[at][rng.integers(4)] = rng.choice(tokens)
+    for at in rng.integers(100, 600, size=3):
+        rows[at] = [rng.choice(tokens)] * 4
+    end = ["\n", "\r\n"][seed % 2]
+    text = "".join(",".join(row) + end for row in [table.columns, *rows])
+    counts = same_every_way(save(text))["rows"]
+    assert counts["read"] == sum(map(any, rows))
+
+
+def test_one_missing_token_leaves_the_columns_as_floats(save, small_pieces):
+    table = with_cells(line(600), "x", dict.fromkeys(range(1, 600, 9)))
+    path = save(table.write_csv(null_value="NA"))
+    cells = pl.concat(
+        p.cells for p in Reader(path, Reading(), None).parts(Parsing(lambda name: False), 0)
+    )
+    assert cells.equals(table)
+
+
+def test_nulls_in_parquet_floats(tmp_path, small_pieces):
+    key = pl.int_range(pl.len())
+    table = shops().with_columns(
+        pl.when(key % 5 > 0).then("b"),
+        key=pl.when(key % 2 > 0).then(key / 2),
+        grade=pl.when(key % 7 > 0).then(key % 3 / 2),
+        nothing=pl.lit(None, pl.Float64),
+    )
+    table.write_parquet(path := tmp_path / "table.parquet")
+    found = same_every_way(path, id="key", categorical="grade")
+    assert found["dropped_columns"] == [{"column": "nothing", "reason": "empty"}]
+    assert None in [outlier["id"] for outlier in found["outliers"]]
+
+
+CELLS = [
+    "north",
+    " south",
+    "NA",
+    "none",
+    "s12",
+    "true",
+    "7",
+    "1,5",
+    "3 kg",
+    "May 3, 2024",
+    "",
+    None,
+]
+
+
+@settings(max_examples=60)
+@given(st.lists(st.sampled_from(CELLS), min_size=1, max_size=5), st.sampled_from([(), ("north",)]))
+def test_repeated_cells_give_the_evidence_that_all_of_them_would(cells, na):
+    part = Part(pl.DataFrame({"a": [*cells[:2] * 40, *cells]}, {"a": pl.String}))
+
+    def evidence(rows):
+        with patch("welschcli.dataset.survey.REPEATED_ROWS", rows):
+            found = survey_part(part, ["a"], na)["a"]
+        return [+figures if isinstance(figures, Counter) else figures for figures in found]
+
+    assert evidence(20) == evidence(1000)
+
+
+@pytest.mark.parametrize(
+    "text", [b"1,2\r\n3,4\r", b"1,2\r3,4\r\n", b"1,2\r\r\n", b'"1,1",2\n"3,4"\n']
+)
+def test_mixed_line_ends_and_short_rows_are_not_regular(text):
+    assert parse_regular(text, ",", 2, set()) is None
+
+
+def test_line_numbers_stay_true_when_chunks_begin_inside_quotes(save, small_pieces):
+    table = line(400, note=["one\n2\nthree\n4\nfive", "b"] * 200)
+    text = table.write_csv() + "1,a,2,extra\n"
+    with pytest.raises(WelschError, match=f"line {text.count(chr(10))} has 4 cells"):
+        fit_as_in_a_shell(save(text), "y")

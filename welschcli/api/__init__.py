@@ -1,0 +1,1 @@
+"""The public functions and result types. `welschcli` itself exports them."""

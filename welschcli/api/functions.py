@@ -1,0 +1,130 @@
+"""The commands as functions. The numeric libraries load on the first call."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol, Unpack, runtime_checkable
+
+from welschcli.api.calling import Path, Source, call, spelled_out
+from welschcli.options.door import admit, as_path, declared
+from welschcli.options.keywords import (
+    CheckKeywords,
+    CompareKeywords,
+    CvTauKeywords,
+    FitKeywords,
+    ModelKeyword,
+    PredictKeywords,
+    SimulateKeywords,
+)
+
+if TYPE_CHECKING:
+    from welschcli.api import types
+    from welschcli.model.model import Model
+else:
+
+    class _Types:
+        """The module of result types, which is loaded when one is first named."""
+
+        def __getattr__(self, name: str) -> Any:
+            return getattr(import_module("welschcli.api.types"), name)
+
+    types = _Types()
+
+
+@runtime_checkable
+class HoldsModel(Protocol):
+    """The result of `fit`, or of `load_model`."""
+
+    def _for_new_rows(self) -> "Model": ...
+
+
+@spelled_out
+def fit(
+    source: Source, target: str | None = None, **options: Unpack[FitKeywords]
+) -> "types.FitResult":
+    """Fit `target` on the other columns, flag outliers and diagnose the fit.
+
+    Args:
+        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        target: The column to explain.
+    """
+    return types.FitResult(
+        **vars(call("fit", declared(FitKeywords), source, {"target": target, **options}))
+    )
+
+
+@spelled_out
+def cv_tau(
+    source: Source, target: str | None = None, **options: Unpack[CvTauKeywords]
+) -> "types.CvTauResult":
+    """Choose τ by median cross-validation.
+
+    Args:
+        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        target: The column to explain.
+    """
+    return call("cv-tau", declared(CvTauKeywords), source, {"target": target, **options})
+
+
+@spelled_out
+def compare(
+    source: Source, target: str | None = None, **options: Unpack[CompareKeywords]
+) -> "types.CompareResult":
+    """Set Welsch beside other estimators, on the same folds.
+
+    Args:
+        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        target: The column to explain.
+    """
+    return call("compare", declared(CompareKeywords), source, {"target": target, **options})
+
+
+@spelled_out
+def check(
+    source: Source,
+    target: str | None = None,
+    model: Path | HoldsModel | None = None,
+    **options: Unpack[CheckKeywords],
+) -> "types.CheckResult":
+    """Pass or fail a table, against a model or by fitting it.
+
+    Args:
+        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        target: The column to fit, if there is no model.
+        model: A saved model's path, or the result of `fit` or `load_model`.
+    """
+    path, held = _path_or_model(model)
+    known = declared(ModelKeyword) | declared(CheckKeywords)
+    return call("check", known, source, {"target": target, "model": path, **options}, held)
+
+
+@spelled_out
+def predict(
+    source: Source, model: Path | HoldsModel | None = None, **options: Unpack[PredictKeywords]
+) -> "types.PredictResult":
+    """Score new rows with a model.
+
+    Args:
+        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        model: A saved model's path, or the result of `fit` or `load_model`.
+    """
+    path, held = _path_or_model(model)
+    known = declared(ModelKeyword) | declared(PredictKeywords)
+    return call("predict", known, source, {"model": path, **options}, held)
+
+
+@spelled_out
+def simulate(**options: Unpack[SimulateKeywords]) -> "types.Simulation":
+    """A made-up table from the paper's model, as `.rows`, with its truth as `.to_dict()`."""
+    from welschcli import jobs
+
+    return jobs.simulate(admit("simulate", declared(SimulateKeywords), options, str))
+
+
+def load_model(path: Path) -> "types.SavedModel":
+    """Open a model that `welsch fit --save-model`, or a fit's `save`, has written."""
+    from welschcli.model.saving import read_model
+
+    return types.SavedModel(read_model(as_path("path", path)))
+
+
+def _path_or_model(model: object) -> tuple[object, "Model | None"]:
+    return (None, model._for_new_rows()) if isinstance(model, HoldsModel) else (model, None)

@@ -1,0 +1,69 @@
+"""A command's flags, made from its declared options."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict
+
+import typer
+
+from welschcli.options.door import Declared, Option, declared, flag
+from welschcli.options.kinds import SWITCH, choice
+
+Command = Callable[..., int]
+
+Files = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="FILE",
+        help=(
+            "Delimited text, Parquet, Arrow or xlsx; a folder; or - for standard input. Several "
+            "are one table."
+        ),
+    ),
+]
+
+
+class QuietFlag(TypedDict):
+    quiet: Annotated[bool, Option(SWITCH, "Print no notices, warnings or progress.", None, "-q")]
+
+
+class SummaryFlags(QuietFlag):
+    format: Annotated[
+        str, Option(choice(Literal["table", "json", "csv"]), "What to print. Default: table.")
+    ]
+
+
+class Flags(NamedTuple):
+    known: dict[str, Declared]
+    given: dict[str, Any]
+
+
+def taking(*groups: type) -> Callable[[Command], Command]:
+    """Give a command these options. It gets the ones that were given, and their declarations."""
+    known = {name: entry for group in groups for name, entry in declared(group).items()}
+
+    def decorate(function: Command) -> Command:
+        own = list(inspect.signature(function).parameters.values())[1:]
+        parameters = [*own, *(_parameter(name, entry.option) for name, entry in known.items())]
+
+        def command(**values: Any) -> int:
+            arguments = [values.pop(parameter.name) for parameter in own]
+            return function(
+                Flags(known, {k: v for k, v in values.items() if v not in (None, [])}), *arguments
+            )
+
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        command.__doc__ = function.__doc__
+        return command
+
+    return decorate
+
+
+def _parameter(name: str, option: Option) -> inspect.Parameter:
+    flags = [*filter(None, [option.short]), flag(name)]
+    info = typer.Option(*flags, help=option.help, metavar=option.metavar, show_default=False)
+    annotation: Any = Annotated[option.kind.in_shell | None, info]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )

@@ -1,0 +1,162 @@
+"""`fit`: the two-stage fit, its flags and its diagnosis."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from welschcli import progress
+from welschcli.commands.results import ResultWithRows
+from welschcli.dataset.dataset import Dataset, Needs
+from welschcli.design.screening import DroppedColumn
+from welschcli.design.transforms import LOG
+from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
+from welschcli.estimator.inference import r_squared
+from welschcli.estimator.losses import Welsch
+from welschcli.model.cautions import warn_of_fit
+from welschcli.model.coefficients import Coefficient, ColumnTest, describe
+from welschcli.model.fitting import Fit, fit_model
+from welschcli.model.flags import Outlier, RowCounts
+from welschcli.model.pictures import FitPictures, fit_pictures
+from welschcli.model.plain import defined
+from welschcli.model.regression import Regression, needs_of_fit, prepare
+from welschcli.model.residuals import Residuals
+from welschcli.model.rows import judged_rows
+from welschcli.settings import Fitting
+
+
+@dataclass(frozen=True)
+class Settings(Fitting):
+    top: int = 10
+    pictures: bool = False
+
+
+@dataclass(frozen=True)
+class Iterations:
+    lad: int
+    welsch: int
+
+
+@dataclass(frozen=True)
+class Convexity:
+    verdict: str
+    basin_fraction: float
+    basin_fraction_at_start: float
+    min_eigenvalue: float | None
+    theorem_bound: float | None
+    certified_radius: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRecord(ResultWithRows):
+    command = "fit"
+    main_table = "coefficients"
+    has_model = True
+
+    target: str
+    log_target: bool
+    tau: float
+    efficiency: float
+    scale: float
+    cutoff: float
+    weight_threshold: float
+    converged: bool
+    exact_fit: bool
+    start: str
+    engine: str
+    r_squared: float | None
+    iterations: Iterations
+    row_counts: RowCounts
+    coefficients: tuple[Coefficient, ...] = field(repr=False)
+    column_tests: tuple[ColumnTest, ...] = field(repr=False)
+    reference_levels: dict[str, str] = field(repr=False)
+    residuals: Residuals = field(repr=False)
+    convexity: Convexity
+    outliers: tuple[Outlier, ...] = field(repr=False)
+    dropped_columns: tuple[DroppedColumn, ...] = field(repr=False)
+    dropped_terms: tuple[str, ...] = field(repr=False)
+    _worst: tuple[Outlier, ...] = field(repr=False)
+    _histogram: tuple[int, ...] = field(repr=False)
+    _pictures: FitPictures | None = field(repr=False, compare=False)
+
+
+RESULT = FitRecord
+
+
+def needs(settings: Settings) -> Needs:
+    return needs_of_fit(settings.modelling)
+
+
+def run(dataset: Dataset, settings: Settings) -> FitRecord:
+    return fit_and_describe(
+        dataset, prepare(dataset, settings.modelling, settings.estimating), settings
+    )
+
+
+def fit_and_describe(dataset: Dataset, regression: Regression, settings: Settings) -> FitRecord:
+    fit = fit_model(regression, settings.folding, settings.top)
+    model, encoding, sums, estimating = (
+        fit.model,
+        regression.encoding,
+        fit.sums,
+        settings.estimating,
+    )
+    loss = Welsch(model.tau)
+    coefficients, column_tests = describe(model, fit.inverse_gram, sums.inference.alone)
+    convexity = _convexity(regression, fit)
+    warn_of_fit(regression, fit)
+    worst = sums.flags.worst.listed(dataset, regression.id)
+    return FitRecord(
+        target=encoding.target.name,
+        log_target=encoding.target.transform == LOG,
+        tau=loss.tau,
+        efficiency=loss.efficiency,
+        scale=float(estimating.scale or model.scale * encoding.residual_unit),
+        cutoff=model.cutoff,
+        weight_threshold=float(loss.weight(np.array([min(model.cutoff, 1e100)]))[0]),
+        converged=fit.converged,
+        exact_fit=fit.minimum is None,
+        start=estimating.start,
+        engine=dataset.engine,
+        r_squared=defined(
+            r_squared(sums.inference.moments, loss.tau, centred=bool(encoding.constant))
+        ),
+        iterations=Iterations(
+            fit.initial.start.lad_iterations, fit.minimum.iterations if fit.minimum else 0
+        ),
+        row_counts=sums.flags.counts(dataset.rows),
+        coefficients=coefficients,
+        column_tests=column_tests,
+        reference_levels={f.key: f.reference for f in encoding.factors if f.reference is not None},
+        residuals=Residuals.of(sums.inliers, sums.outliers, encoding.target.divisor),
+        convexity=convexity,
+        outliers=worst[: settings.top],
+        dropped_columns=regression.dropped_columns,
+        dropped_terms=regression.dropped_terms,
+        warnings=tuple(regression.notices.items),
+        _model=model,
+        _rows=judged_rows(dataset, encoding.notations(), model),
+        _worst=worst,
+        _histogram=tuple(sums.histogram.tolist()),
+        _pictures=fit_pictures(regression.problem, fit) if settings.pictures else None,
+    )
+
+
+def _convexity(regression: Regression, fit: Fit) -> Convexity:
+    problem, at_start, model = regression.problem, fit.initial.start_residuals, fit.model
+    if fit.minimum is None:
+        # In the limit of a vanishing scale, the rows on the plane are a least-squares problem.
+        share = float(at_start.counts @ (at_start.values == 0) / problem.n)
+        return Convexity("strictly-convex", share, share, None, None, None)
+    curvature = fit.minimum.curvature
+    basin = model.scale / np.sqrt(2 * model.tau) if model.tau else np.inf
+    radius = None
+    if regression.estimating.certify:
+        progress.report("Certifying the radius")
+        radius = certified_radius(problem, Welsch(model.tau), model.scale, model.beta, curvature)
+    return Convexity(
+        curvature.verdict,
+        curvature.basin_fraction,
+        float(at_start.within(basin).sum() / problem.n),
+        *eigenvalue_bounds(problem, curvature),
+        radius,
+    )

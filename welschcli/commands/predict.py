@@ -1,0 +1,102 @@
+"""`predict`: a saved model's fitted values for new rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from welschcli.commands.results import ResultWithRows
+from welschcli.dataset.dataset import Dataset, Needs
+from welschcli.errors import WelschError
+from welschcli.estimator.distributions import t_quantile
+from welschcli.model.matching import ModelUse, UnseenLevels
+from welschcli.model.model import Model, Scores
+from welschcli.model.rows import Additions, scored_rows
+from welschcli.notices import counted
+from welschcli.settings import Interval
+
+DEFAULT_LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: Model | None = None
+    interval: Interval | None = None
+    level: float | None = None
+    id: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.level is not None and self.interval is None:
+            raise WelschError("--level needs --interval confidence or --interval prediction.")
+
+    @property
+    def use(self) -> ModelUse:
+        if self.model is None:
+            raise WelschError("Give --model, a file written by welsch fit --save-model.")
+        # A row's own noise depends on its weight; its fitted value does not.
+        return ModelUse(self.model, self.id, target=False, weights=self.interval == "prediction")
+
+
+@dataclass(frozen=True)
+class PredictCounts:
+    read: int
+    predicted: int
+    skipped: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictResult(ResultWithRows):
+    command = "predict"
+
+    target: str
+    interval: str | None
+    level: float | None
+    row_counts: PredictCounts
+    unseen_levels: tuple[UnseenLevels, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        added = self.rows.select(
+            pl.col("^welsch_(row|fitted|low|high|note)$").name.map(
+                lambda name: name.removeprefix("welsch_")
+            )
+        )
+        return super().to_dict() | {"predictions": added.to_dicts()}
+
+
+RESULT = PredictResult
+
+
+def needs(settings: Settings) -> Needs:
+    return settings.use.needs()
+
+
+def run(dataset: Dataset, settings: Settings) -> PredictResult:
+    matched, interval = settings.use.match(dataset), settings.interval
+    model, notices = matched.model, matched.notices
+    level = (settings.level or DEFAULT_LEVEL) if interval else None
+    quantile = t_quantile(level, model.df) if level else 0.0
+
+    def additions(scores: Scores) -> Additions:
+        numbers = {"fitted": scores.fitted}
+        if interval:
+            numbers["low"], numbers["high"] = scores.interval(
+                quantile, with_noise=interval == "prediction"
+            )
+        return numbers, {}
+
+    if skipped := dataset.rows - matched.scored:
+        notices.warn(
+            "no-prediction", f"No prediction for {counted(skipped, 'row')}: welsch_note says why."
+        )
+    if interval and model.scale == 0:
+        notices.warn("exact-fit", "The model is an exact fit, so its intervals have no width.")
+    columns = ("fitted", "low", "high") if interval else ("fitted",)
+    return PredictResult(
+        target=model.encoding.target.name,
+        interval=interval,
+        level=level,
+        row_counts=PredictCounts(dataset.rows, matched.scored, skipped),
+        unseen_levels=matched.unseen,
+        warnings=tuple(notices.items),
+        _rows=scored_rows(dataset, matched.notations, model, columns, additions),
+    )

@@ -1,0 +1,1 @@
+"""A table read once and typed, with no target: cells to values."""

@@ -1,0 +1,214 @@
+"""A source, read once into an engine, with each column's cells surveyed."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import polars as pl
+
+from welschcli import progress
+from welschcli.dataset.notation import TypeInference
+from welschcli.dataset.survey import DATE_NAME, Evidence, survey_part
+from welschcli.dataset.values import Notation, Values, as_text, read_values
+from welschcli.engines.choice import budget_for, hold
+from welschcli.engines.partitions import Partitions, View
+from welschcli.notices import Notice, Notices, named
+from welschcli.readers.delimited import Parsing
+from welschcli.readers.names import folded
+from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP
+from welschcli.readers.part import Part
+from welschcli.readers.reader import Reader
+from welschcli.settings import Reading, Running
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What will be asked of a table, so that reading it does no more than that."""
+
+    # The columns to type, picked from the header. It may refuse a header before the rest is read.
+    columns: Callable[[Sequence[str]], Sequence[str]] = list
+    landmark: str | None = None  # a column to look for, among several sheets or header lines
+    text: Sequence[str] = ()  # columns that must not be taken for numbers as they are read
+    id: str | None = None  # a column whose cells will be looked up by row
+    na: tuple[str, ...] = ()  # more tokens that mean missing
+
+
+class Dataset:
+    """It can be fitted any number of times, unless it was opened without `keep_cells`."""
+
+    parts: Partitions[Part]
+
+    @classmethod
+    @contextmanager
+    def open(
+        cls,
+        source: Any,
+        reading: Reading | None = None,
+        running: Running | None = None,
+        needs: Needs | None = None,
+        *,
+        keep_cells: bool = True,
+    ) -> Iterator["Dataset"]:
+        """Any cluster stays open until the block ends.
+
+        An owner that will fit once and write no rows can do without `keep_cells`. Numbers then
+        lose the text that they were typed as, and the cells make way for their encoded copy.
+        """
+        with ExitStack() as stack:
+            yield cls(
+                source,
+                reading or Reading(),
+                running or Running(),
+                needs or Needs(),
+                keep_cells,
+                stack,
+            )
+
+    def __init__(
+        self,
+        source: Any,
+        reading: Reading,
+        running: Running,
+        needs: Needs,
+        keep_cells: bool,
+        stack: ExitStack,
+    ) -> None:
+        self._reader = Reader(source, reading, needs.landmark, needs.id)
+        self._reading, self._running, self._needs = reading, running, needs
+        self.keep_cells, self._stack = keep_cells, stack
+        self.na = tuple(dict.fromkeys([*needs.na, *reading.na]))
+
+        texts = {folded(name) for name in (*needs.text, needs.id) if name is not None}
+        self._read(lambda name: folded(name) in texts or bool(DATE_NAME.search(name)))
+        if self._parsed_too_soon():
+            del self.parts
+            self._read(lambda name: True)
+        held = "memory" if self.parts.in_memory else "stream"
+        self.engine = "dask" if running.on_cluster else held
+
+    @property
+    def schema(self) -> dict[str, pl.DataType]:
+        return self._reader.schema
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.schema)
+
+    @property
+    def rows(self) -> int:
+        return self._reader.rows
+
+    @property
+    def forms(self) -> set[str]:
+        return self._reader.forms
+
+    def notices(self) -> Notices:
+        """A new list for one use of the table, which begins with what reading it gave rise to."""
+        items = list(self._reader.notices.items)
+        if self.engine == "stream" and self._running.engine == "auto":
+            message = (
+                "The table is too large for the free memory, so it is streamed from a temporary "
+                "file (--engine stream)."
+            )
+            items.append(Notice("engine", message))
+        return Notices(items)
+
+    @contextmanager
+    def typing(self, notices: Notices) -> Iterator[TypeInference]:
+        """Settle the columns' notations in this block. One line then says all that was unusual."""
+        types = self._types(notices)
+        yield types
+        remarks = [f"{what} in {named(names, 2)}" for what, names in types.remarks.items()]
+        if remarks := [*dict.fromkeys(self._reader.remarks), *remarks]:
+            notices.note("detected", f"Detected {'; '.join(remarks)}.")
+
+    def values(self, notations: Mapping[str, Notation]) -> Partitions[Values]:
+        """The cells as values, converted afresh on every pass."""
+        na = self.na
+        return View(self.parts, lambda part: read_values(part, notations, na))
+
+    def values_for_many_passes(self, notations: Mapping[str, Notation]) -> Partitions[Values]:
+        """As `values`, but cells that are costly to convert are converted only once."""
+        costly = any(
+            notation.kind != "text"
+            and name not in self._parsed
+            and not (self.schema[name].is_numeric() or self.schema[name].is_temporal())
+            for name, notation in notations.items()
+        )
+        values = self.values(notations)
+        return values.expand(lambda piece: [piece]) if costly else values
+
+    def encode(
+        self, values: Partitions[Values], encode: Callable[[Values], Iterable[T]]
+    ) -> Partitions[T]:
+        """A fit's last pass over its values."""
+        if self.keep_cells or self._needs.id is not None:
+            return values.expand(encode)
+        encoded = values.convert(encode)
+        del self.parts
+        return encoded
+
+    def cells_at(self, column: str, rows: Sequence[int]) -> dict[int, str | None]:
+        """One column's cells as text, by row number."""
+
+        def look_up(part: Part) -> dict[int, str | None]:
+            inside = [row for row in rows if 0 <= row - part.first_row < part.cells.height]
+            cells = part.cells[column].gather([row - part.first_row for row in inside])
+            cells = cells.fill_nan(None) if cells.dtype.is_float() else cells
+            return dict(zip(inside, as_text(cells).cast(pl.String), strict=True))
+
+        return self.parts.sum(look_up) if rows else {}
+
+    def _types(self, notices: Notices) -> TypeInference:
+        reader = self._reader
+        return TypeInference(
+            self._evidence, self._reading, reader.delimiters, notices, reader.categorical
+        )
+
+    def _read(self, as_text: Callable[[str], bool]) -> None:
+        self.parts = self._on_cluster() if self._running.on_cluster else self._held(as_text)
+        progress.report("Finding the columns' types")
+        names, na = self._needs.columns(self.columns), self.na
+        self._evidence: dict[str, Evidence] = self.parts.sum(
+            lambda part: survey_part(part, names, na)
+        )
+        self._parsed = {name for name, found in self._evidence.items() if found.cells["parsed"]}
+
+    def _on_cluster(self) -> Partitions[Part]:
+        from welschcli.engines.cluster import OnCluster, connect
+
+        slices = self._reader.slices()
+        self._needs.columns(self.columns)
+        progress.report("Joining the cluster")
+        return OnCluster(self._stack.enter_context(connect(self._running.scheduler)), slices)
+
+    def _held(self, as_text: Callable[[str], bool]) -> Partitions[Part]:
+        def watched(parts: Iterator[Part]) -> Iterator[Part]:
+            for part in parts:
+                if part.first_row == 1:
+                    self._needs.columns(self.columns)
+                progress.report(f"Reading: {self.rows:,} rows")
+                yield part
+
+        progress.report("Reading")
+        budget = budget_for(self._running.engine)
+        parts = self._reader.parts(Parsing(as_text, self.keep_cells), budget)
+        return hold(watched(parts), budget, keep_cells=self.keep_cells)
+
+    def _parsed_too_soon(self) -> bool:
+        """Whether cells were taken for plain numbers that the rest of the file shows may not be."""
+        types, evidence = self._types(Notices()), self._evidence
+        commas = any(
+            count and style in (COMMA, COMMA_OR_GROUP) and types.kind(name) == "number"
+            for name, found in evidence.items()
+            for (_, style), count in found.numbers.items()
+        )
+        return any(
+            commas
+            or types.kind(name) != "number"
+            or any(unit for unit, _ in evidence[name].numbers)
+            for name in self._parsed
+        )

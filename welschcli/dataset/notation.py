@@ -1,0 +1,251 @@
+"""Deciding each column's type and notation from the survey, without guessing in silence."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from welschcli.dataset.survey import Evidence, Example
+from welschcli.dataset.values import Kind, Notation
+from welschcli.errors import WelschError
+from welschcli.notices import Notices, named, quoted
+from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
+from welschcli.settings import Reading
+
+# The share of a column's cells that must be numbers for the rest to count as strays.
+MOSTLY = 0.8
+_ORDINALS = {"st", "nd", "rd", "th"}
+
+
+@dataclass
+class TypeInference:
+    """Decides one table's notations. Columns settle each other's doubts: a file is written in one
+    locale. `remarks` says what was out of the ordinary."""
+
+    evidence: Mapping[str, Evidence]
+    reading: Reading
+    delimiters: set[str]
+    notices: Notices
+    categorical: frozenset[str] = frozenset()  # declared by the source, whatever their cells
+    remarks: dict[str, list[str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._kinds = {name: _kind(found) for name, found in self.evidence.items()}
+        for name in self.categorical & self._kinds.keys():
+            self._kinds[name] = "empty" if self._kinds[name] == "empty" else "text"
+        self._marks = {_locale_mark(self.evidence[name]) for name in self._of_kind("number")} - {
+            None
+        }
+        # Amounts in dollars and pounds are written with a decimal point.
+        units = {_unit(self.evidence[name]) for name in self._of_kind("number")}
+        self._marks = self._marks or ({"."} if units & {"$", "£"} else set())
+        self._orders = {_own_order(self.evidence[name]) for name in self._of_kind("date")} - {None}
+
+    def _of_kind(self, kind: Kind) -> list[str]:
+        return [name for name, found in self._kinds.items() if found == kind]
+
+    def kind(self, name: str) -> Kind:
+        return self._kinds[name]
+
+    def share(self, name: str, kind: Kind) -> float:
+        """The share of the filled cells that can be read as `kind`."""
+        evidence = self.evidence[name]
+        return _readable(evidence)[kind] / max(evidence.cells["filled"], 1)
+
+    def notation(self, name: str, kind: Kind, known: Notation | None = None) -> Notation:
+        """`known` is how the column was written when a model was fitted, and settles doubts."""
+        if kind == "date":
+            return Notation(kind, day_first=self._day_first(name, known))
+        if kind != "number":
+            return Notation(kind)
+        unit = _unit(self.evidence[name])
+        if unit:
+            self._remark(f"the unit {quoted(unit)}", name)
+        decimal = self.reading.decimal or self._decimal(name, known)
+        if decimal == "," and self.reading.decimal is None:
+            self._remark("decimal commas", name)
+        return Notation(kind, decimal, unit)
+
+    def _remark(self, what: str, name: str) -> None:
+        self.remarks.setdefault(what, []).append(name)
+
+    def _decimal(self, name: str, known: Notation | None) -> str:
+        evidence = self.evidence[name]
+        styles = _styles(evidence)
+        points, commas = styles[POINT], styles[COMMA]
+        if len(self.delimiters) > 1 or not (points or commas):
+            # Files in different dialects do not vouch for each other's unclear cells.
+            points, commas = points + styles[POINT_OR_GROUP], commas + styles[COMMA_OR_GROUP]
+        if min(points, commas) > max(1, (1 - MOSTLY) * styles.total()):
+            raise WelschError(
+                f"Column {quoted(name)} has both decimal points and decimal commas. "
+                "Give --decimal, "
+                "and the other cells count as missing; or --categorical if it holds codes."
+            )
+        mark = _own_mark(evidence)
+        if mark is None and (styles[POINT_OR_GROUP] or styles[COMMA_OR_GROUP]):
+            mark = self._unclear_mark(
+                name, known, "," if styles[COMMA_OR_GROUP] > styles[POINT_OR_GROUP] else "."
+            )
+        if mark is not None and ("comma" if mark == "." else "point") in evidence.examples:
+            self._remark("thousands marks", name)
+        return mark or "."
+
+    def _unclear_mark(self, name: str, known: Notation | None, seen: str) -> str:
+        """The decimal mark of a column whose marks nearly all have three digits after them."""
+        is_european = ";" in self.delimiters
+        if len(self._marks) == 1:
+            mark = str(next(iter(self._marks)))
+            # Commas in a comma-separated file may be one column's lists, and not the locale.
+            sure = mark == seen or mark == "." or "," not in self.delimiters
+        elif known is not None and seen == "," and not is_european:
+            mark, sure = known.decimal, True
+        elif seen == ".":
+            mark, sure = known.decimal if known and is_european else ".", not is_european
+        else:
+            hinted = "," not in self.delimiters and _styles(self.evidence[name])[COMMA] > 0
+            mark, sure = "," if is_european or hinted else ".", False
+        if sure:
+            return mark
+        cell = self.evidence[name].examples.get("comma" if seen == "," else "point", f"1{seen}234")
+        doubt = f"In column {quoted(name)}, the mark in {quoted(cell)}"
+        if not self.delimiters & {",", ";"} and not _styles(self.evidence[name])[mark]:
+            raise WelschError(
+                f"{doubt} could be a decimal comma or a thousands mark. "
+                "Say which with --decimal ',' or --decimal '.'."
+            )
+        read_as = "the decimal mark" if mark == seen else "a thousands mark"
+        other = "." if mark == "," else ","
+        self.notices.warn(
+            "ambiguous-number", f"{doubt} was read as {read_as}. If not, give --decimal '{other}'."
+        )
+        return mark
+
+    def _day_first(self, name: str, known: Notation | None) -> bool | None:
+        evidence = self.evidence[name]
+        cells = evidence.cells
+        if (asked := self.reading.days_come_first) is not None:
+            return asked
+        order, lead = _own_order(evidence), cells["only-day-first"] - cells["only-month-first"]
+        if not (cells["swappable"] or cells["only-day-first"] or cells["only-month-first"]):
+            return None
+        if min(cells["only-day-first"], cells["only-month-first"]) > max(1, abs(lead) / 4):
+            raise WelschError(
+                f"Column {quoted(name)} has dates with the day first and with the month "
+                "first, such as "
+                f"{quoted(evidence.examples['only-day-first'])} and "
+                f"{quoted(evidence.examples['only-month-first'])}. "
+                "Write them one way, or --exclude it."
+            )
+        if order is None:
+            if len(self._orders) == 1:
+                order = next(iter(self._orders))
+            elif known is not None and known.day_first is not None:
+                order = known.day_first
+            elif cells["dotted"] == cells["swappable"]:
+                order = True
+            elif lead:
+                order, first = lead > 0, "day" if lead > 0 else "month"
+                self.notices.warn(
+                    "ambiguous-date",
+                    f"Column {quoted(name)} was read with the {first} first, because of "
+                    f"{quoted(evidence.examples[f'only-{first}-first'])}. If that is a typo, give "
+                    f"--{'month' if order else 'day'}-first.",
+                )
+        if order is None:
+            raise WelschError(
+                f"In column {quoted(name)}, {quoted(evidence.examples['swappable'])} "
+                "could have the "
+                "day or the month first. Give --day-first or --month-first, or --exclude it."
+            )
+        self._remark(f"{'day' if order else 'month'}-first dates", name)
+        return order
+
+    def warn_if_mixed(self, name: str) -> None:
+        """For a column left as text although much of it is numbers."""
+        evidence = self.evidence[name]
+        numbers = evidence.numbers.total() / max(evidence.cells["filled"], 1)
+        if name in self.categorical or numbers < 0.5 or evidence.cells["distinct-numbers"] < 3:
+            return
+        units = sorted({unit for unit, _ in evidence.numbers} - {""})
+        if units and evidence.cells["distinct-numbers"] < 10:
+            return  # codes such as 1Fam and 2Story
+        word = quoted(evidence.examples.get("word", Example()))
+        found = f"numbers in the units {named(units)}" if len(units) > 1 else f"numbers and {word}"
+        self.notices.warn(
+            "mixed-column",
+            f"Column {quoted(name)} mixes {found}, and was read as text. Give --numeric if it "
+            "holds quantities, or --categorical to confirm.",
+        )
+
+
+def _unit(evidence: Evidence) -> str:
+    """The unit that most of the numbers carry, if any."""
+    units: Counter[str] = Counter()
+    for (unit, _), count in evidence.numbers.items():
+        units[unit] += count
+    best = max(sorted(units), key=units.__getitem__, default="")
+    return "" if best.lower() in _ORDINALS else best
+
+
+def _styles(evidence: Evidence) -> Counter[str]:
+    styles: Counter[str] = Counter()
+    units = ("", _unit(evidence))
+    for (unit, style), count in evidence.numbers.items():
+        if unit in units:
+            styles[style] += count
+    return styles
+
+
+def _own_mark(evidence: Evidence) -> str | None:
+    """The decimal mark, where the column's own cells show it."""
+    styles = _styles(evidence)
+    unclear = styles[POINT_OR_GROUP] + styles[COMMA_OR_GROUP]
+    if styles[POINT] == styles[COMMA]:
+        return None
+    mark = max(POINT, COMMA, key=styles.__getitem__)
+    return mark if not unclear or _is_enough(styles[mark], unclear) else None
+
+
+def _is_enough(deciding: int, others: int) -> bool:
+    """Whether so many cells can decide how the others are read. Fewer may be typos."""
+    return deciding >= max(2, others / 20) or deciding >= others
+
+
+def _locale_mark(evidence: Evidence) -> str | None:
+    """The column's decimal mark, if it is used widely enough to speak for other columns."""
+    mark, styles = _own_mark(evidence), _styles(evidence)
+    return mark if mark and _is_enough(styles[mark], styles.total()) else None
+
+
+def _own_order(evidence: Evidence) -> bool | None:
+    """Whether the day comes first, where enough of the column's own cells show it."""
+    lead = evidence.cells["only-day-first"] - evidence.cells["only-month-first"]
+    return lead > 0 if lead and _is_enough(abs(lead), evidence.cells["swappable"]) else None
+
+
+def _readable(evidence: Evidence) -> Counter[str]:
+    cells = evidence.cells
+    dates = cells["date"] + max(cells["day-first"], cells["month-first"])
+    numbers = cells["number"] + _styles(evidence).total()
+    return Counter({"date": dates, "boolean": cells["boolean"], "number": numbers})
+
+
+def _kind(evidence: Evidence) -> Kind:
+    cells, readable = evidence.cells, _readable(evidence)
+    filled = cells["filled"]
+    if cells["unsupported"]:
+        return "unsupported"
+    if not filled:
+        return "empty"
+    kinds: tuple[Kind, ...] = ("date", "boolean", "number")
+    best = max(kinds, key=readable.__getitem__)
+    # Codes such as 1Fam and 2Story look like quantities, but few values recur among other words.
+    coded = best == "number" and _unit(evidence).isalpha() and cells["distinct-numbers"] < 10
+    share = 0.95 if coded else MOSTLY
+    if readable[best] >= share * filled or readable[best] == filled - 1 > 1:
+        is_grade = len(_unit(evidence)) == 1 and _unit(evidence).isupper()  # 1A, 2A, 3A
+        return "text" if coded and (cells["distinct-numbers"] < 3 or is_grade) else best
+    # Many different numbers beside a few words, however often those recur, are still numbers.
+    varied = cells["distinct-numbers"] >= max(10, MOSTLY * cells["distinct"])
+    one_unit = readable["number"] >= MOSTLY * evidence.numbers.total()
+    return "number" if varied and one_unit and readable["number"] else "text"

@@ -1,0 +1,154 @@
+"""Counts of what each column's cells could be. They add up over parts, so that a column's type is
+decided on the whole of it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import polars as pl
+
+from welschcli.dataset.dates import DATE_LIKE, DOTTED, read_dates
+from welschcli.dataset.values import BOOLEANS, stored_kind, without_gaps
+from welschcli.readers.numerals import (
+    BARE,
+    COMMA,
+    COMMA_OR_GROUP,
+    EITHER,
+    POINT,
+    POINT_OR_GROUP,
+    read_plain,
+    survey_numbers,
+)
+from welschcli.readers.part import Part
+
+# Eight digits are a date only under a name that says so.
+DATE_NAME = re.compile(r"(?i:(^|[^a-z])(date|datum|day|yyyymmdd)([^a-z]|$))|Date([^a-z]|$)")
+
+# The rows that show whether a column's cells repeat.
+REPEATED_ROWS = 2000
+
+
+class Evidence(NamedTuple):
+    """`cells` counts: "filled" (not empty, nor a token for missing), the stored kinds, "parsed",
+    "day-first" and "month-first" (dates if read so), "only-day-first" and "only-month-first",
+    "swappable" (another date each way), "dotted", "distinct" and "distinct-numbers"."""
+
+    cells: Counter[str]
+    numbers: Counter[tuple[str, str]]  # by unit and marks
+    examples: dict[str, "Example"]
+
+
+class Example(str):
+    """A cell to quote. Of two, the sum is the first."""
+
+    __slots__ = ()
+
+    def __add__(self, other: str) -> "Example":
+        return self
+
+
+def survey_part(part: Part, names: Iterable[str], na: tuple[str, ...]) -> dict[str, Evidence]:
+    cells = part.for_reading()
+    if part.skipped:
+        cells = cells.filter(~pl.int_range(pl.len()).is_in(list(part.skipped)))
+    surveys = {
+        name: _survey(cells.get_column(name), na, part.nulls_as_nan.get(name, 0)) for name in names
+    }
+    for name in part.parsed & surveys.keys():
+        surveys[name].cells["parsed"] += 1
+    return surveys
+
+
+def _survey(column: pl.Series, na: tuple[str, ...], nulls_as_nan: int) -> Evidence:
+    kind = stored_kind(column.dtype)
+    if kind != "text":
+        filled = len(column) - column.null_count() - nulls_as_nan
+        return Evidence(Counter({"filled": filled, kind: filled}), Counter(), {})
+    column = column.cast(pl.String).drop_nulls()
+    return _survey_words(column, na) or _survey_text(column, na)
+
+
+def _survey_words(column: pl.Series, na: tuple[str, ...]) -> Evidence | None:
+    """A long column of a few words is judged by one of each, which gives the same evidence."""
+    head = column.head(REPEATED_ROWS)
+    if len(column) <= len(head) or column[0][:1].isdigit() or 2 * head.n_unique() > len(head):
+        return None
+    distinct = column.unique(maintain_order=True)
+    evidence = _survey_text(distinct, na)
+    if +evidence.numbers or (+evidence.cells).keys() - {"filled"}:
+        return None
+    gaps = distinct.filter(without_gaps(distinct, na).is_null())
+    unfilled = int(column.is_in(gaps.to_list()).sum()) if len(gaps) else 0
+    evidence.cells["filled"] = len(column) - unfilled
+    return evidence
+
+
+def _survey_text(column: pl.Series, na: tuple[str, ...]) -> Evidence:
+    evidence = Evidence(Counter(), Counter(), {})
+    mark = "," if column.head(100).str.contains(",", literal=True).any() else "."
+    is_plain = read_plain(column, mark).is_finite().fill_null(False)
+    if na:
+        is_plain &= ~column.is_in(na)
+    plain = column if is_plain.all() else column.filter(is_plain)
+    _count_plain(plain, mark, evidence)
+    cells = column.clear()
+    if len(plain) < len(column):
+        cells = without_gaps(column.filter(~is_plain), na).drop_nulls()
+    evidence.cells["filled"] = len(plain) + len(cells)
+    if len(cells):
+        _count_others(cells, plain, evidence)
+    dated = cells.filter(cells.str.contains(DATE_LIKE)) if len(cells) else cells
+    if DATE_NAME.search(column.name) and len(plain) and (plain.str.len_bytes() == 8).all():
+        dated = pl.concat([dated, plain])
+    if len(dated):
+        _count_dates(dated, evidence)
+    return evidence
+
+
+def _count_plain(plain: pl.Series, mark: str, evidence: Evidence) -> None:
+    """The same counts as `survey_numbers` gives, at a fraction of the cost."""
+    if marked := int(plain.str.contains(mark, literal=True).sum()):
+        # Where the first cells already show that the mark is decimal, the rest need no test.
+        head = plain.head(100)
+        is_clear = (head.str.contains(mark, literal=True) & ~head.str.contains(EITHER)).sum() > 50
+        either = plain.clear() if is_clear else plain.filter(plain.str.contains(EITHER))
+        clear, unclear = (POINT, POINT_OR_GROUP) if mark == "." else (COMMA, COMMA_OR_GROUP)
+        evidence.numbers.update({("", clear): marked - len(either), ("", unclear): len(either)})
+        if len(either):
+            evidence.examples["point" if mark == "." else "comma"] = Example(either[0])
+    evidence.numbers["", BARE] += len(plain) - marked
+
+
+def _count_others(cells: pl.Series, plain: pl.Series, evidence: Evidence) -> None:
+    has_digit = cells.str.contains(r"\d")
+    with_digits, words = cells.filter(has_digit), cells.filter(~has_digit)
+    evidence.examples["word"] = Example(words[0] if len(words) else cells[0])
+    evidence.cells["boolean"] = int(words.str.to_lowercase().is_in(list(BOOLEANS)).sum())
+    found = survey_numbers(with_digits) if len(with_digits) else Counter()
+    evidence.numbers.update(found)
+    if found:
+        for key, pattern in (("comma", r"[0-9],[0-9]"), ("point", r"[0-9]\.[0-9]")):
+            if len(marked := with_digits.filter(with_digits.str.contains(pattern))):
+                evidence.examples.setdefault(key, Example(marked[0]))
+    if len(plain) or found:
+        mostly_numbers = 2 * found.total() > len(with_digits)
+        numbers = plain.n_unique() + (with_digits.n_unique() if mostly_numbers else 0)
+        evidence.cells["distinct-numbers"] = numbers
+        evidence.cells["distinct"] = plain.n_unique() + cells.n_unique()
+
+
+def _count_dates(cells: pl.Series, evidence: Evidence) -> None:
+    by_day = by_month = read_dates(cells, day_first=True)
+    if cells.str.contains(r"^[0-9]{1,2}[-/.][0-9]").any():
+        by_month = read_dates(cells, day_first=False)
+    evidence.cells.update({"day-first": by_day.count(), "month-first": by_month.count()})
+    swappable = (by_day != by_month).fill_null(False)
+    evidence.cells["dotted"] = int(cells.filter(swappable).str.contains(DOTTED).sum())
+    for key, chosen in (
+        ("swappable", swappable),
+        ("only-day-first", by_day.is_not_null() & by_month.is_null()),
+        ("only-month-first", by_month.is_not_null() & by_day.is_null()),
+    ):
+        if len(found := cells.filter(chosen)):
+            evidence.cells[key], evidence.examples[key] = len(found), Example(found[0])

@@ -1,0 +1,160 @@
+"""Cells as values, once each column's notation is known."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from welschcli.dataset.dates import read_dates
+from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
+from welschcli.readers.part import Part
+
+Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
+
+BOOLEANS = {"true": 1.0, "false": 0.0}
+_MICROSECONDS_A_DAY = 86_400e6
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What a column holds, and how it is written."""
+
+    kind: Kind
+    decimal: str = "."
+    unit: str = ""
+    day_first: bool | None = None
+
+
+@dataclass(frozen=True)
+class Values:
+    first_row: int
+    height: int
+    skipped: dict[int, str]
+    numbers: dict[str, NDArray[np.float64]]  # not finite where missing
+    texts: dict[str, pl.Series]  # null where empty
+    strays: dict[str, pl.DataFrame]  # cells that should have been numbers: `at` and `cell`
+
+    def unskipped(self) -> NDArray[np.bool_]:
+        """A new mask of the rows that the reader did not skip."""
+        rows = np.ones(self.height, bool)
+        rows[list(self.skipped)] = False
+        return rows
+
+
+def stored_kind(dtype: pl.DataType) -> Kind:
+    if dtype.is_numeric():
+        return "number"
+    if dtype.is_temporal():
+        return "date"
+    if dtype == pl.Boolean:
+        return "boolean"
+    if dtype == pl.Null:
+        return "empty"
+    return "text" if dtype in (pl.String, pl.Categorical, pl.Enum) else "unsupported"
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Text for the types that a CSV file cannot hold as they are."""
+    if column.dtype == pl.Duration:
+        return column.dt.to_string()
+    if column.dtype == pl.Binary:
+        return column.bin.encode("hex")
+    kind = stored_kind(column.dtype)
+    if kind == "unsupported":
+        cells = [
+            None if cell is None else json.dumps(cell, default=str) for cell in column.to_list()
+        ]
+        return pl.Series(column.name, cells, pl.String)
+    return column.cast(pl.String) if kind == "text" else column
+
+
+def without_gaps(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
+    """Trimmed text, with null for every way of writing that a number is missing."""
+    cells = column.cast(pl.String).str.strip_chars()
+    gaps = [*MISSING_TOKENS, *(token.strip().lower() for token in na)]
+    return cells.set(cells.str.to_lowercase().is_in(gaps).fill_null(False), None)
+
+
+def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ...]) -> Values:
+    values = Values(part.first_row, part.cells.height, part.skipped, {}, {}, {})
+    cells, codes = part.for_reading(), _missing_codes(na)
+    for name, notation in notations.items():
+        column = cells.get_column(name)
+        if notation.kind == "text":
+            values.texts[name] = _levels(column, na)
+            continue
+        if notation.kind == "boolean" and column.dtype.is_numeric():
+            column = _levels(column, na)  # Only 0 and 1 will do.
+        if stored_kind(column.dtype) == "text":
+            numbers, strays = _parsed(column.cast(pl.String), notation, na)
+            if strays is not None:
+                values.strays[name] = strays
+        else:
+            numbers = _stored(column)
+        if codes and notation.kind == "number":
+            numbers = numbers.set(numbers.is_in(codes).fill_null(False), None)
+        values.numbers[name] = numbers.to_numpy()
+    return values
+
+
+def _missing_codes(na: tuple[str, ...]) -> list[float]:
+    """The tokens of --na that are numbers, so that -200 also matches -200,0."""
+    if not na:
+        return []
+    tokens = pl.Series([token.strip().replace(",", ".") for token in na])
+    codes = tokens.cast(pl.Float64, strict=False).drop_nulls()
+    return [*codes, *codes.cast(pl.Float32).cast(pl.Float64)]
+
+
+def _stored(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Datetime:
+        return column.dt.epoch("us") / _MICROSECONDS_A_DAY
+    if column.dtype == pl.Duration:
+        return column.dt.total_microseconds() / _MICROSECONDS_A_DAY
+    if column.dtype == pl.Time:
+        return column.to_physical() / (1000 * _MICROSECONDS_A_DAY)
+    return column if column.dtype == pl.Float64 else column.cast(pl.Float64)
+
+
+def _parsed(
+    column: pl.Series, notation: Notation, na: tuple[str, ...]
+) -> tuple[pl.Series, pl.DataFrame | None]:
+    if notation.kind == "number" and notation.unit not in MULTIPLIERS:
+        plain = read_plain(column, notation.decimal)
+        rest = (plain.is_null() & column.is_not_null()).arg_true()
+        if rest.is_empty():
+            return plain, None
+    else:
+        plain = pl.repeat(None, len(column), dtype=pl.Float64, eager=True)
+        rest = column.is_not_null().arg_true()
+
+    cells = without_gaps(column.gather(rest), na)
+    if notation.kind == "date":
+        numbers = read_dates(cells, bool(notation.day_first))
+    elif notation.kind == "boolean":
+        words = BOOLEANS | {"1": 1.0, "0": 0.0}
+        numbers = cells.str.to_lowercase().replace_strict(words, default=None)
+    else:
+        numbers = read_numbers(cells, notation.decimal, notation.unit)
+    strays = pl.DataFrame({"at": rest, "cell": cells}).filter(
+        numbers.is_null() & cells.is_not_null()
+    )
+    return plain.scatter(rest, numbers.cast(pl.Float64)), strays if strays.height else None
+
+
+def _levels(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
+    """Levels, trimmed and in Unicode's composed form."""
+    if column.dtype.is_float():
+        column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    column = column.cast(pl.String)
+    distinct = column.drop_nulls().unique()
+    tidy = distinct.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
+    tidy = tidy.str.strip_chars_end("\0").str.strip_chars()  # Fixed-width exports pad with NULs.
+    tidy = tidy.set(tidy.is_in(["", *(token.strip() for token in na)]), None)
+    if tidy.equals(distinct):
+        return column
+    return column.replace_strict(distinct, tidy, default=None, return_dtype=pl.String)

@@ -1,0 +1,77 @@
+"""A column that enters as one indicator a level."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import polars as pl
+
+from welschcli.dataset.values import Notation, Values
+from welschcli.design import stored as entries
+from welschcli.design.block import Ints, Mask
+from welschcli.design.stored import Stored
+from welschcli.design.terms.base import MISSING, RARE, CodedTerm, Remark, Slot
+
+
+@dataclass(frozen=True)
+class Factor(CodedTerm):
+    name: str
+    levels: tuple[str, ...] = ()
+    reference: str | None = None  # None when its levels stand in for the intercept
+    pooled: tuple[str, ...] = ()  # the levels that make up (rare)
+
+    @property
+    def key(self) -> str:
+        return self.name
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        return tuple(
+            Slot(self.key, level, f"{self.key}={level}", estimated=level != self.reference)
+            for level in self.levels
+        )
+
+    @property
+    def notations(self) -> dict[str, Notation]:
+        return {self.name: Notation("text")}
+
+    def read(self, values: Values) -> pl.Series:
+        return values.texts[self.name].fill_null(MISSING)
+
+    def codes(self, values: Values) -> Ints:
+        """A level that is not known is (rare), if there is that level."""
+        fallback = self.levels.index(RARE) if RARE in self.levels else -1
+        codes = self.read(values).cast(pl.Enum(self.levels), strict=False).to_physical()
+        return codes.cast(pl.Int16).fill_null(fallback).to_numpy()
+
+    def unseen(self, values: Values) -> Mask:
+        return ~self.read(values).is_in([*self.levels, *self.pooled]).to_numpy()
+
+    def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
+        if (unseen := self.unseen(values)).any():
+            note = "unseen level " + (f"{self.key}=" + self.read(values))
+            if RARE in self.levels:
+                yield unseen & encoded, note + f", taken as {RARE}"
+            else:
+                yield unseen, note
+
+    def renamed(self, spelling: Mapping[str, str]) -> Self:
+        return replace(self, name=spelling.get(self.name, self.name))
+
+    def saved(self) -> Stored:
+        return {
+            "name": self.name,
+            "kind": "text",
+            "levels": list(self.levels),
+            "reference": self.reference,
+            "pooled": list(self.pooled),
+        }
+
+    @classmethod
+    def from_saved(cls, stored: Stored) -> "Factor":
+        levels, reference = entries.texts(stored, "levels"), stored["reference"]
+        entries.check(
+            len(set(levels)) == len(levels) > 1 and reference in (None, *levels), "levels"
+        )
+        name = entries.typed(stored, "name", str)
+        return cls(name, levels, reference, entries.texts(stored, "pooled"))

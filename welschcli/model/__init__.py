@@ -1,0 +1,1 @@
+"""A fitted model: how it is made, how it scores rows, and how it is saved."""

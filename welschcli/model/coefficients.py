@@ -1,0 +1,99 @@
+"""Coefficients in the columns' own units, with their tests."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from welschcli.design.block import Floats
+from welschcli.design.encoding import Encoding
+from welschcli.design.terms.base import CONSTANT
+from welschcli.estimator.distributions import f_tail, t_quantile
+from welschcli.estimator.inference import wald_test
+from welschcli.model.model import Model
+from welschcli.model.plain import defined
+
+# A term rests on one row when rows that fit themselves carry this share of its variance.
+RESTS_ON_ONE_ROW = 0.01
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    term: str
+    estimate: float
+    std_error: float | None
+    t: float | None
+    p_value: float | None
+    ci_low: float | None
+    ci_high: float | None
+
+
+@dataclass(frozen=True)
+class ColumnTest:
+    column: str
+    df: int
+    statistic: float | None
+    p_value: float | None
+
+
+def _uncentred(encoding: Encoding, values: Floats) -> Floats:
+    """Hand back to each slot what the centring put into others, along the first axis."""
+    moved = values.copy()
+    for index, slot in enumerate(encoding.slots):
+        for key, multiple in slot.holds:
+            held = encoding.constant if key == CONSTANT else encoding.index_of[key]
+            moved[held] += multiple * values[index]
+    return moved
+
+
+def _uncentred_matrix(encoding: Encoding, matrix: Floats) -> Floats:
+    return _uncentred(encoding, _uncentred(encoding, matrix).T)
+
+
+def _units(encoding: Encoding) -> Floats:
+    return encoding.target.divisor / np.array([slot.divisor for slot in encoding.slots])
+
+
+def estimates(encoding: Encoding, beta: Floats) -> Floats:
+    """Each slot's coefficient in the columns' own units."""
+    values = _uncentred(encoding, beta) * _units(encoding)
+    values[encoding.constant] += encoding.target.centre
+    return values + 0.0  # never −0
+
+
+def describe(
+    model: Model, inverse: Floats, alone: Floats | None
+) -> tuple[tuple[Coefficient, ...], tuple[ColumnTest, ...]]:
+    """`inverse` inverts the weighted Gram matrix, and `alone` is its lone rows' part of it."""
+    encoding, slots = model.encoding, model.active
+    units, estimate = _units(encoding), estimates(encoding, model.beta)
+    known = np.zeros_like(inverse) if model.covariance is None else model.covariance
+    covariance = _uncentred_matrix(encoding, known)
+    variance = np.diag(covariance).copy()
+    if alone is not None:
+        share, whole = (
+            np.diag(_uncentred_matrix(encoding, m)) for m in (inverse @ alone @ inverse, inverse)
+        )
+        variance[share > RESTS_ON_ONE_ROW * whole] = 0
+    error = np.sqrt(np.where(variance > 0, variance, np.nan)) * units
+    t, margin = estimate / error, t_quantile(0.95, model.df) * error
+    p_values = [f_tail(value * value, 1, model.df) for value in t.tolist()]
+    columns = np.array([error, t, p_values, estimate - margin, estimate + margin])
+    coefficients = tuple(
+        Coefficient(
+            encoding.slots[slot].name, float(estimate[slot]), *map(defined, columns[:, slot])
+        )
+        for slot in slots
+    )
+
+    groups: dict[str, list[int]] = defaultdict(list)
+    for slot in slots:
+        if (column := encoding.slots[slot].term) is not None:
+            groups[column] += [slot] if variance[slot] > 0 else []
+    tests = []
+    for column, group in groups.items():
+        df, statistic, p = wald_test(
+            (estimate / units)[group], covariance[np.ix_(group, group)], model.df
+        )
+        tests.append(ColumnTest(column, df, defined(statistic), defined(p)))
+    return coefficients, tuple(tests)

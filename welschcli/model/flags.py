@@ -1,0 +1,99 @@
+"""The count of flagged rows, and the worst of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from welschcli.dataset.dataset import Dataset
+from welschcli.design.block import Block, Floats
+from welschcli.engines.partitions import Partitions
+from welschcli.model.model import Model, Scores
+from welschcli.model.plain import defined
+
+# So many are kept for a report, however few are asked for.
+REPORTED = 50
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    read: int
+    used: int
+    skipped: int
+    outliers: int
+    unchecked: int
+
+
+@dataclass(frozen=True)
+class Outlier:
+    row: int
+    id: str | None
+    actual: float
+    fitted: float
+    residual: float
+    z: float | None
+    weight: float
+
+
+@dataclass(frozen=True)
+class Worst:
+    """Up to `limit` outliers, largest |z| first. Adding two keeps the worst of both."""
+
+    limit: int
+    table: Floats  # (rows, 6): row, actual, fitted, residual, z, weight
+
+    @classmethod
+    def of(cls, limit: int, table: Floats) -> "Worst":
+        size = np.abs(table)
+        return cls(limit, table[np.lexsort((table[:, 0], -size[:, 3], -size[:, 4]))[:limit]])
+
+    def __add__(self, other: "Worst") -> "Worst":
+        return Worst.of(self.limit, np.vstack([self.table, other.table]))
+
+    def listed(self, dataset: Dataset, id_column: str | None) -> tuple[Outlier, ...]:
+        rows = self.table[:, 0].astype(int).tolist()
+        ids = {} if id_column is None else dataset.cells_at(id_column, rows)
+        return tuple(
+            Outlier(int(row), ids.get(int(row)), actual, fitted, residual, defined(z), weight)
+            for row, actual, fitted, residual, z, weight in self.table.tolist()
+        )
+
+
+class Flags(NamedTuple):
+    used: int
+    outliers: int
+    unchecked: int
+    unsure: int  # those of the unchecked at which the model is too uncertain
+    worst: Worst
+
+    def counts(self, read: int) -> RowCounts:
+        return RowCounts(read, self.used, read - self.used, self.outliers, self.unchecked)
+
+
+def count_flags(scores: Scores, top: int) -> Flags:
+    rows, limit = np.flatnonzero(scores.outlier), max(top, REPORTED)
+    outliers = len(rows)
+    if outliers > limit:
+        size = np.abs(scores.z[rows])
+        rows = rows[size >= np.partition(size, -limit)[-limit]]
+    worst = scores.model.score(scores.block.take(rows))
+    table = np.column_stack(
+        [
+            worst.block.row,
+            worst.block.actual,
+            worst.fitted,
+            worst.residual,
+            scores.z[rows],
+            scores.weight[rows],
+        ]
+    )
+    unchecked, unsure = (int(np.count_nonzero(mask)) for mask in (scores.unchecked, scores.unsure))
+    return Flags(len(scores.block), outliers, unchecked, unsure, Worst.of(limit, table))
+
+
+def count_outliers(blocks: Partitions[Block], models: Sequence[Model]) -> list[int]:
+    """How many rows each model flags."""
+    return blocks.sum(
+        lambda block: np.array([model.score(block).outlier.sum() for model in models])
+    ).tolist()

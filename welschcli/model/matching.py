@@ -1,0 +1,207 @@
+"""A saved model, matched to a new table: its columns found, and read as the model's types."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from welschcli.dataset.dataset import Dataset, Needs
+from welschcli.dataset.notation import TypeInference
+from welschcli.dataset.values import Notation, Values
+from welschcli.design.encoding import Encoding
+from welschcli.design.learn import warn_of_strays
+from welschcli.design.profile import Strays, find_strays
+from welschcli.design.roles import find_id
+from welschcli.design.terms.base import MISSING, RARE
+from welschcli.engines.partitions import Partitions
+from welschcli.errors import WelschError
+from welschcli.model.model import Model
+from welschcli.notices import Notices, counted, named, quoted
+from welschcli.readers.names import find_column, matches
+from welschcli.readers.numerals import MULTIPLIERS
+
+LEVELS_KEPT = 20
+_HOLDS = {"number": "numbers", "date": "dates", "boolean": "booleans", "unsupported": "nested data"}
+
+
+@dataclass(frozen=True)
+class UnseenLevels:
+    column: str
+    rows: int
+    levels: tuple[str, ...]  # the commonest
+
+
+@dataclass(frozen=True)
+class Matched:
+    id: str | None
+    model: Model  # under the table's spelling of the names
+    notations: dict[str, Notation]
+    values: Partitions[Values]
+    with_target: int
+    scored: int
+    gaps: dict[str, int]  # rows without a value, in each column that the model fills in
+    unseen: tuple[UnseenLevels, ...]
+    notices: Notices
+
+
+class _Counts(NamedTuple):
+    with_target: int
+    scored: int
+    filled: int
+    gaps: dict[str, int]
+    strays: dict[str, Strays]
+    unseen_rows: Counter[str]
+    seen_rows: Counter[str]
+    unseen_levels: dict[str, Counter[str]]
+
+
+@dataclass(frozen=True)
+class ModelUse:
+    """A model, and which of its columns a command needs beside the covariates."""
+
+    model: Model
+    id: str | None
+    target: bool
+    weights: bool
+
+    @property
+    def _known(self) -> dict[str, Notation]:
+        return self.model.encoding.notations(target=self.target, weights=self.weights)
+
+    def needs(self) -> Needs:
+        texts = [name for name, notation in self._known.items() if notation.kind == "text"]
+        landmark = next(iter(self._known), None)
+        return Needs(self._find, landmark, texts, self.id, self.model.encoding.na)
+
+    def _find(self, columns: Sequence[str]) -> list[str]:
+        find_id(self.id, columns)
+        absent = [name for name in self._known if not matches(name, columns)]
+        if len(absent) > 1:
+            raise WelschError(
+                f"The model needs the columns {named(absent)}, which the table lacks."
+            )
+        return [find_column(name, columns, "the model needs it") for name in self._known]
+
+    def match(self, dataset: Dataset) -> Matched:
+        spelling = dict(zip(self._known, self._find(dataset.columns), strict=True))
+        encoding, notices = self.model.encoding.renamed(spelling), dataset.notices()
+        with dataset.typing(notices) as types:
+            notations = {
+                spelling[name]: _notation(spelling[name], known, types)
+                for name, known in self._known.items()
+            }
+        values = dataset.values(notations)
+        counts = values.sum(lambda piece: _count(piece, encoding))
+        for name, strays in counts.strays.items():
+            if notations[name].kind == "boolean" and 2 * strays.count > dataset.rows:
+                raise _changed(name, "booleans", f"values such as {quoted(strays.first[0][1])}")
+        warn_of_strays(counts.strays, notices)
+        if counts.filled:
+            notices.note(
+                "missing-filled",
+                f"Filled in the model's median in {counted(counts.filled, 'row')}.",
+            )
+        return Matched(
+            find_id(self.id, dataset.columns),
+            replace(self.model, encoding=encoding),
+            notations,
+            values,
+            counts.with_target,
+            counts.scored,
+            counts.gaps,
+            _unseen(encoding, counts, types, notices),
+            notices,
+        )
+
+
+def _changed(name: str, was: str, now: str) -> WelschError:
+    return WelschError(
+        f"Column {quoted(name)} has changed type: it held {was} when the model was fitted, and now "
+        f"holds {now}. Mend the file, check --na and --decimal, or fit a new model."
+    )
+
+
+def _notation(name: str, known: Notation, types: TypeInference) -> Notation:
+    found = types.kind(name)
+    if found == "empty" or (known.kind == "text" and found != "unsupported"):
+        return known
+    if known.kind == "boolean" and found == "number":
+        return known  # 0 and 1 are read, and other numbers are strays
+    if known.kind == "text" or types.share(name, known.kind) <= 0.5:
+        word = types.evidence[name].examples.get("word")
+        now = _HOLDS.get(found, f"text such as {quoted(word or '')}")
+        raise _changed(name, _HOLDS.get(known.kind, "text"), now)
+    notation = types.notation(name, known.kind, known)
+    if notation.unit in MULTIPLIERS and not known.unit:
+        raise _changed(name, "plain numbers", f"amounts in {quoted(notation.unit)}")
+    if notation.unit and known.unit and notation.unit != known.unit:
+        raise _changed(
+            name, f"amounts in {quoted(known.unit)}", f"amounts in {quoted(notation.unit)}"
+        )
+    return notation
+
+
+def _count(values: Values, encoding: Encoding) -> _Counts:
+    usable, listed_rows = encoding.usable(values), values.unskipped()
+    unseen_rows: Counter[str] = Counter()
+    seen_rows: Counter[str] = Counter()
+    unseen_levels = {}
+    for factor in encoding.factors:
+        unseen = factor.unseen(values) & listed_rows
+        unseen_rows[factor.name], seen_rows[factor.name] = (
+            int(unseen.sum()),
+            int((listed_rows & ~unseen).sum()),
+        )
+        if unseen.any():
+            counts = factor.read(values).filter(unseen).alias("level").value_counts()
+            commonest = counts.sort("count", "level", descending=[True, False]).head(LEVELS_KEPT)
+            unseen_levels[factor.name] = Counter(dict(commonest.iter_rows()))
+            usable &= factor.codes(values) >= 0
+    filled, gaps = np.zeros(values.height, bool), {}
+    for term in encoding.numerics:
+        if term.fill is not None:
+            missing = term.variable.gaps(values)
+            filled, gaps[term.key] = filled | missing, int(missing.sum())
+    with_target = int(np.isfinite(values.numbers.get(encoding.target.name, [])).sum())
+    scored, filled_rows = int(usable.sum()), int((filled & usable).sum())
+    return _Counts(
+        with_target,
+        scored,
+        filled_rows,
+        gaps,
+        find_strays(values),
+        unseen_rows,
+        seen_rows,
+        unseen_levels,
+    )
+
+
+def _unseen(
+    encoding: Encoding, counts: _Counts, types: TypeInference, notices: Notices
+) -> tuple[UnseenLevels, ...]:
+    found = []
+    for factor in encoding.factors:
+        if not (rows := counts.unseen_rows[factor.name]):
+            continue
+        kind = types.kind(factor.name)
+        were_words = not any(
+            level[-1:].isdigit() and not level[0].isalpha() for level in factor.levels
+        )
+        if (
+            kind in ("number", "date", "boolean")
+            and were_words
+            and counts.seen_rows[factor.name] < rows
+        ):
+            raise _changed(factor.name, "text", _HOLDS[kind])
+        levels = [level for level, _ in counts.unseen_levels[factor.name].most_common(LEVELS_KEPT)]
+        fate = f"scored as {RARE}" if RARE in factor.levels else "not scored"
+        blank = " (an empty cell)" if levels == [MISSING] else ""
+        notices.warn(
+            "unseen-level",
+            f"Column {quoted(factor.name)} has levels that the model has not seen, in "
+            f"{counted(rows, 'row')}, {fate}: {named(levels, 5)}{blank}.",
+        )
+        found.append(UnseenLevels(factor.name, rows, tuple(levels)))
+    return tuple(found)

@@ -1,0 +1,153 @@
+"""Every input row with its cells as they were typed, and the columns that welsch adds."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.values import Notation, Values, as_text, read_values
+from welschcli.design.block import Floats, Mask
+from welschcli.design.roles import OWN_COLUMNS
+from welschcli.design.terms.base import Remark
+from welschcli.engines.memory import InMemory
+from welschcli.engines.partitions import Partitions
+from welschcli.model.model import Model, Scores, Status
+from welschcli.readers.part import Part
+
+R = TypeVar("R")
+
+_KEPT = {"outliers": ["outlier"], "inliers": ["ok", "unchecked"]}
+
+# Numbers by column name, and the rows that each note applies to.
+Additions = tuple[dict[str, Any], dict[str, Mask]]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Made a part at a time, where the parts are, and only when asked for."""
+
+    parts: Partitions[Part]
+    annotate: Callable[[Part], pl.DataFrame]
+
+    def map(
+        self, function: Callable[[pl.DataFrame, int], R], only: str | None = None
+    ) -> Iterator[R]:
+        """Call `function` with each frame of rows and the number of its first row."""
+        annotate = self.annotate
+
+        def apply(part: Part) -> R:
+            frame = annotate(part)
+            if only is not None:
+                frame = frame.filter(pl.col("welsch_status").is_in(_KEPT[only]))
+            return function(frame, part.first_row)
+
+        return self.parts.map(apply)
+
+    def frames(self, only: str | None = None) -> Iterator[pl.DataFrame]:
+        return self.map(lambda frame, _: frame, only)
+
+    def collect(self) -> pl.DataFrame:
+        return pl.concat(self.frames())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Temporary files and clusters cannot travel, so the finished rows do.
+        return _finished, (self.collect(),)
+
+
+def _finished(frame: pl.DataFrame) -> Rows:
+    return Rows(InMemory([Part(frame)]), lambda part: part.cells)
+
+
+def scored_rows(
+    dataset: Dataset,
+    notations: Mapping[str, Notation],
+    model: Model,
+    columns: Sequence[str],
+    additions: Callable[[Scores], Additions],
+) -> Rows | None:
+    """None if the dataset has not kept its cells. The model must spell the columns as it does."""
+    if not dataset.keep_cells:
+        return None
+    schema = {name: dtype for name, dtype in dataset.schema.items() if name not in OWN_COLUMNS}
+    na, encoding = dataset.na, model.encoding
+
+    def annotate(part: Part) -> pl.DataFrame:
+        values = read_values(part, notations, na)
+        added = {name: np.full(values.height, np.nan) for name in columns}
+        encoded, notes = np.zeros(values.height, bool), []
+        for block in encoding.encode(values):
+            at = block.row - part.first_row
+            encoded[at] = True
+            numbers, remarks = additions(model.score(block))
+            for name in columns:
+                added[name][at] = numbers[name]
+            notes += [_notes(at[rows], pl.lit(note)) for note, rows in remarks.items()]
+        notes += _notes_on_cells(values, encoding.remarks(values, encoded))
+
+        own = {"row": pl.Series(np.arange(values.height) + part.first_row)}
+        own |= {name: _column(name, numbers) for name, numbers in added.items()}
+        return annotated(part, schema, own | {"note": _joined(notes, values.height)})
+
+    return Rows(dataset.parts, annotate)
+
+
+def annotated(
+    part: Part, schema: Mapping[str, pl.DataType], own: Mapping[str, pl.Series]
+) -> pl.DataFrame:
+    cells = [_as_type(part.cells[name], dtype) for name, dtype in schema.items()]
+    return pl.DataFrame([*cells, *(column.alias(f"welsch_{name}") for name, column in own.items())])
+
+
+def _notes(at: Any, text: pl.Expr | pl.Series) -> pl.DataFrame:
+    return pl.DataFrame({"at": at}).with_columns(note=text)
+
+
+def _notes_on_cells(values: Values, remarks: Iterable[Remark]) -> Iterator[pl.DataFrame]:
+    skipped = list(values.skipped.items())
+    yield pl.DataFrame(skipped, {"at": pl.Int64, "note": pl.String}, orient="row")
+    unskipped = values.unskipped()
+    for rows, text in remarks:
+        if len(at := np.flatnonzero(rows & unskipped)):
+            yield _notes(at, pl.lit(text) if isinstance(text, str) else text.gather(at))
+
+
+def _joined(notes: list[pl.DataFrame], height: int) -> pl.Series:
+    said = (
+        pl.concat(notes)
+        .group_by("at")
+        .agg(pl.col("note").unique(maintain_order=True).str.join("; "))
+    )
+    column = pl.repeat(None, height, dtype=pl.String, eager=True)
+    return column.scatter(said["at"], said["note"]) if said.height else column
+
+
+def _as_type(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """Files that are read together may store one column in different types."""
+    if column.dtype == dtype:
+        return column
+    return (as_text(column) if dtype == pl.String else column).cast(dtype)
+
+
+def _column(name: str, numbers: Floats) -> pl.Series:
+    if name == "status":
+        words = pl.Series([status.name.lower() for status in Status])
+        return words.gather(np.nan_to_num(numbers, nan=Status.SKIPPED).astype(int))
+    return pl.Series(np.where(np.isfinite(numbers), numbers, np.nan), nan_to_null=True)
+
+
+def judged_rows(dataset: Dataset, notations: Mapping[str, Notation], model: Model) -> Rows | None:
+    columns = ("fitted", "residual", "z", "weight", "status")
+    beyond = f"over {model.cutoff:g} scales" if model.scale else "off the exact fit,"
+
+    def additions(scores: Scores) -> Additions:
+        return {name: getattr(scores, name) for name in columns}, {
+            f"{beyond} above the fitted value": scores.outlier & (scores.z > 0),
+            f"{beyond} below the fitted value": scores.outlier & (scores.z < 0),
+            model.applied_to.why_unsure: scores.unsure,
+            "far out, but a filled-in value could explain it": scores.excused,
+        }
+
+    return scored_rows(dataset, notations, model, columns, additions)

@@ -1,0 +1,378 @@
+"""Every option, as Python's keyword and the shell's flag at once, and which commands take it.
+
+Each entry is `name: Annotated[what Python accepts, Option(...)]`. Its default is that of the field
+with the same name in `settings.py`, or in the command's own settings.
+"""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, TypedDict
+
+from welschcli.options import kinds
+from welschcli.options.door import Option
+from welschcli.options.kinds import NAME, NAMES, PATH, POSITIVE, SWITCH, choice, count, number
+from welschcli.settings import (
+    DEFAULT_METHODS,
+    Attack,
+    EngineName,
+    Interval,
+    Missing,
+    Noise,
+    Only,
+    StartMethod,
+    TauRule,
+    Tune,
+)
+
+Names = str | Iterable[str] | None
+Path = str | os.PathLike[str] | None
+
+_ABOVE_2 = number("above 2, for a finite variance", lambda value: 2 < value < math.inf)
+
+
+class TargetKeyword(TypedDict, total=False):
+    target: Annotated[str | None, Option(NAME, "The column to explain.", "COL", "-t")]
+
+
+class ModelKeyword(TypedDict, total=False):
+    model: Annotated[Any, Option(PATH, "A model written by fit --save-model.", "PATH")]
+
+
+class ModellingKeywords(TypedDict, total=False):
+    features: Annotated[
+        Names,
+        Option(
+            NAMES,
+            "Use only these covariates. Like all options that take columns, it repeats or takes "
+            "a comma list.",
+            "COLS",
+            "-x",
+        ),
+    ]
+    exclude: Annotated[Names, Option(NAMES, "Leave these columns out.", "COLS")]
+    id: Annotated[
+        str | None,
+        Option(NAME, "Show this column beside outliers, and leave it out of the fit.", "COL"),
+    ]
+    categorical: Annotated[
+        Names, Option(NAMES, "One-hot encode these, even if they hold numbers.", "COLS")
+    ]
+    numeric: Annotated[
+        Names,
+        Option(NAMES, "Read these as numbers, even if they look like text or identifiers.", "COLS"),
+    ]
+    log: Annotated[Names, Option(NAMES, "Take the logarithm of this target or covariate.", "COLS")]
+    reference: Annotated[
+        Names | Mapping[str, Any],
+        Option(
+            kinds.REFERENCES, "A column's reference level. Default: its most frequent.", "COL=LEVEL"
+        ),
+    ]
+    min_level_rows: Annotated[
+        int | None,
+        Option(
+            count(1),
+            "Pool smaller levels as (rare); 1 is plain one-hot. Default: under 5 rows and "
+            "under 1%.",
+            "N",
+        ),
+    ]
+    missing: Annotated[
+        Missing | None,
+        Option(
+            choice(Missing),
+            "What to do with missing numbers. auto, the default, skips their rows if those are "
+            "at most 10%, and otherwise imputes the median.",
+        ),
+    ]
+    no_intercept: Annotated[bool, Option(SWITCH, "Fit without an intercept.")]
+    row_weights: Annotated[str | None, Option(NAME, "A column of inverse variances.", "COL")]
+
+
+class TauKeywords(TypedDict, total=False):
+    tau: Annotated[
+        float | TauRule | None,
+        Option(
+            kinds.TAU,
+            "How fast weights fall: a number (0 is least squares), cv, auto or theory. "
+            "Default: 0.2245, for 95% efficiency.",
+            "TAU",
+        ),
+    ]
+    theory_outliers: Annotated[
+        int | None,
+        Option(count(0), "o for --tau theory. Default: the rows flagged at the start.", "N"),
+    ]
+    theory_delta: Annotated[
+        float | None,
+        Option(
+            kinds.PROBABILITY._replace(wanted="between 0 and 1"),
+            "δ for --tau theory, the chance of failure. Default: 0.05.",
+            "X",
+        ),
+    ]
+    theory_moments: Annotated[
+        float | None,
+        Option(
+            number("2 or more", lambda value: value >= 2),
+            "ℓ for --tau theory, the noise's finite moments. Default: 2.",
+            "X",
+        ),
+    ]
+    theory_constant: Annotated[
+        float | None, Option(POSITIVE, "C for --tau theory. Default: 1.", "X")
+    ]
+
+
+class EstimatingKeywords(TypedDict, total=False):
+    scale: Annotated[
+        float | None,
+        Option(POSITIVE, "Fix the scale of the residuals. Default: a robust estimate.", "S"),
+    ]
+    start: Annotated[
+        StartMethod | None,
+        Option(
+            choice(StartMethod),
+            "auto, the default, resists bad covariates too; lad is the paper's Algorithm 1.",
+        ),
+    ]
+    cutoff: Annotated[
+        float | None,
+        Option(POSITIVE, "Flag rows more than this many scales from the fit. Default: 3.5.", "Z"),
+    ]
+    max_iter: Annotated[
+        int | None, Option(count(1), "The most Welsch iterations. Default: 500.", "N")
+    ]
+
+
+class FoldingKeywords(TypedDict, total=False):
+    grid: Annotated[
+        str | Iterable[float] | None,
+        Option(
+            kinds.TAUS,
+            "The values of τ to try, as a comma list. Default: eight from 0.014 to 1.8.",
+            "TAUS",
+        ),
+    ]
+    folds: Annotated[int | None, Option(count(2), "Folds for cross-validation. Default: 5.", "K")]
+    seed: Annotated[int | None, Option(count(0), "Seed for drawing the folds. Default: 0.", "N")]
+
+
+class SourceKeywords(TypedDict, total=False):
+    delimiter: Annotated[
+        str | None,
+        Option(kinds.DELIMITER, "A character, or tab or spaces. Default: detected.", "CHAR"),
+    ]
+    decimal: Annotated[
+        str | None,
+        Option(kinds.DECIMAL, "The decimal mark: a point or a comma. Default: detected.", "CHAR"),
+    ]
+    encoding: Annotated[
+        str | None,
+        Option(kinds.ENCODING, "The text's encoding, such as cp1250. Default: detected.", "NAME"),
+    ]
+    na: Annotated[
+        str | float | Iterable[str | float] | None,
+        Option(
+            kinds.TOKENS,
+            "A further token or number that means missing. Give it once for each.",
+            "TOKEN",
+        ),
+    ]
+    skip_rows: Annotated[
+        int | None, Option(count(0), "The header follows this many lines. Default: detected.", "N")
+    ]
+    no_header: Annotated[
+        bool, Option(SWITCH, "There is no header: name the columns column_1, column_2...")
+    ]
+    sheet: Annotated[
+        str | int | None,
+        Option(
+            kinds.SHEET,
+            "A workbook's sheet, by name or number. Default: the first with the target.",
+            "NAME",
+        ),
+    ]
+    day_first: Annotated[bool | None, Option(SWITCH, "Read 01/02/2024 as 1 February.")]
+    month_first: Annotated[bool, Option(SWITCH, "Read 01/02/2024 as 2 January.")]
+    skip_bad_lines: Annotated[
+        bool, Option(SWITCH, "Skip rows with extra cells, instead of stopping.")
+    ]
+    engine: Annotated[
+        EngineName | None,
+        Option(
+            choice(EngineName),
+            "Where the rows are kept. auto, the default, streams a table that would not fit in "
+            "memory.",
+        ),
+    ]
+    scheduler: Annotated[
+        str | None,
+        Option(
+            kinds.TEXT, "Join this Dask cluster. Without it, dask starts a local one.", "ADDRESS"
+        ),
+    ]
+
+
+class VerbatimKeyword(TypedDict, total=False):
+    verbatim: Annotated[
+        bool,
+        Option(
+            SWITCH, "In CSV files, leave cells that a spreadsheet would run as formulas as typed."
+        ),
+    ]
+
+
+class ReportKeywords(VerbatimKeyword, total=False):
+    report: Annotated[Path, Option(PATH, "Write a self-contained HTML page.", "PATH")]
+    out: Annotated[
+        Path,
+        Option(
+            PATH,
+            "Write the summary as JSON, and the command's other files, into this folder.",
+            "DIR",
+        ),
+    ]
+
+
+class RowsKeywords(TypedDict, total=False):
+    top: Annotated[int | None, Option(count(0), "How many outliers to list. Default: 10.", "N")]
+    rows: Annotated[
+        Path,
+        Option(
+            PATH,
+            "Write every row with its weight and status: .csv, .tsv, .parquet, a folder/, or - "
+            "for standard output.",
+            "PATH",
+        ),
+    ]
+    only: Annotated[Only | None, Option(choice(Only), "Write only these rows.")]
+
+
+class CvTauKeywords(
+    ModellingKeywords, EstimatingKeywords, FoldingKeywords, ReportKeywords, SourceKeywords
+):
+    pass
+
+
+class FitKeywords(
+    ModellingKeywords,
+    RowsKeywords,
+    ReportKeywords,
+    TauKeywords,
+    EstimatingKeywords,
+    FoldingKeywords,
+    SourceKeywords,
+    total=False,
+):
+    save_model: Annotated[
+        Path, Option(PATH, "Write the model as JSON, for check and predict.", "PATH")
+    ]
+    certify: Annotated[bool, Option(SWITCH, "Prove a radius within which the minimum is unique.")]
+
+
+class CompareKeywords(CvTauKeywords, TauKeywords, total=False):
+    methods: Annotated[
+        Names, Option(kinds.WORDS, f"A comma list. Default: {', '.join(DEFAULT_METHODS)}.", "LIST")
+    ]
+    tune: Annotated[
+        Tune | None,
+        Option(
+            choice(Tune),
+            "Constants for 95% efficiency, the default, or by cross-validation inside the "
+            "training rows.",
+        ),
+    ]
+
+
+class LimitKeywords(TypedDict, total=False):
+    max_outliers: Annotated[
+        str | int | None,
+        Option(
+            kinds.LIMIT,
+            "A percentage of the rows used, such as 2%, or a count. Default: 1%.",
+            "LIMIT",
+        ),
+    ]
+    max_skipped: Annotated[
+        str | int | None,
+        Option(kinds.LIMIT, "A percentage of the rows read, or a count. Default: 10%.", "LIMIT"),
+    ]
+    junit: Annotated[Path, Option(PATH, "Write the checks as JUnit XML.", "PATH")]
+
+
+class CheckKeywords(LimitKeywords, RowsKeywords, CvTauKeywords, TauKeywords):
+    pass
+
+
+class IntervalKeywords(TypedDict, total=False):
+    interval: Annotated[
+        Interval | None,
+        Option(choice(Interval), "Add bounds for the fitted value, or for a new row."),
+    ]
+    level: Annotated[
+        float | None, Option(kinds.PROBABILITY, "The bounds' coverage. Default: 0.95.", "X")
+    ]
+    rows: Annotated[
+        Path,
+        Option(
+            PATH,
+            "Write the rows here: .csv, .tsv, .parquet or a folder/. Default: standard output.",
+            "PATH",
+        ),
+    ]
+
+
+class PredictKeywords(IntervalKeywords, VerbatimKeyword, SourceKeywords):
+    pass
+
+
+class SimulateKeywords(TypedDict, total=False):
+    n: Annotated[int | None, Option(count(1, 10**9), "Rows. Default: 1000.", "N", "-n")]
+    p: Annotated[
+        int | None,
+        Option(
+            count(1, 20_000),
+            "Covariates, standard normal, with slopes from -2 to 2. Default: 5.",
+            "N",
+            "-p",
+        ),
+    ]
+    noise: Annotated[
+        Noise | None,
+        Option(choice(Noise), "The noise, centred and of unit variance. Default: gaussian."),
+    ]
+    df: Annotated[float | None, Option(_ABOVE_2, "Degrees of freedom of t noise. Default: 3.", "X")]
+    shape: Annotated[float | None, Option(_ABOVE_2, "Shape of Pareto noise. Default: 2.5.", "X")]
+    outliers: Annotated[
+        float | str | None,
+        Option(kinds.SHARE, "The share of rows to corrupt, as 0.1 or 10%. Default: 10%.", "SHARE"),
+    ]
+    magnitude: Annotated[
+        float | None,
+        Option(
+            number("a finite number", math.isfinite), "How far they are moved. Default: 10.", "X"
+        ),
+    ]
+    attack: Annotated[
+        Attack | None,
+        Option(
+            choice(Attack),
+            "Move y up or down at random (the default), move y by the sign of x1, or move x1 "
+            "itself.",
+        ),
+    ]
+    seed: Annotated[int | None, Option(count(0), "Default: 0.", "N")]
+    rows: Annotated[
+        Path,
+        Option(
+            PATH,
+            "Write the table here: .csv, .tsv or .parquet. Default: standard output.",
+            "PATH",
+            "-o",
+        ),
+    ]
+    truth: Annotated[
+        Path, Option(PATH, "Write the true coefficients and the corrupted rows as JSON.", "PATH")
+    ]

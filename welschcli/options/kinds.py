@@ -1,0 +1,148 @@
+"""The kinds of value that options take, each with its conversion."""
+
+import codecs
+import math
+import operator
+import os
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
+from typing import Any, NamedTuple, get_args
+
+from welschcli.settings import DELIMITERS, Limit, TauRule
+
+
+class Kind(NamedTuple):
+    wanted: str  # completes "it must be ..."
+    convert: Callable[[Any], Any]  # raises TypeError, ValueError or LookupError
+    in_shell: Any = str  # the type that the command line parses it as
+
+
+def _require(holds: object) -> None:
+    if not holds:
+        raise ValueError
+
+
+def _scalar(value: Any) -> Any:
+    """A NumPy scalar as Python's own."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
+
+
+def _text(value: Any) -> str:
+    """A name may be given as a number, as pandas' often are."""
+    _require(isinstance(_scalar(value), str | Real))
+    return str(value)
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    if isinstance(value, Iterable) and not isinstance(_scalar(value), str | bytes | Real):
+        return tuple(map(_text, value))
+    return (_text(value),)
+
+
+def comma_list(value: Any) -> tuple[str, ...]:
+    return tuple(word.strip() for item in _texts(value) for word in item.split(",") if word.strip())
+
+
+def _switch(value: Any) -> bool:
+    _require(isinstance(_scalar(value), int) and value in (0, 1))
+    return bool(value)
+
+
+def _path(value: Any) -> str:
+    _require(isinstance(path := os.fspath(value), str) and path not in ("", "-"))
+    return path
+
+
+def count(least: int, below: float = math.inf) -> Kind:
+    def convert(value: Any) -> int:
+        _require(least <= (whole := operator.index(value)) < below)
+        return whole
+
+    limit = "" if math.isinf(below) else f" and under {below:,}"
+    return Kind(f"a whole number, {least} or more{limit}", convert, int)
+
+
+def number(wanted: str, holds: Callable[[float], bool]) -> Kind:
+    def convert(value: Any) -> float:
+        _require(holds(real := float(value)))
+        return real
+
+    return Kind(wanted, convert, float)
+
+
+def choice(literal: Any) -> Kind:
+    def convert(value: Any) -> str:
+        _require(isinstance(value, str) and value in get_args(literal))
+        return str(value)
+
+    return Kind(" or ".join(get_args(literal)), convert, literal)
+
+
+def _tau(value: Any) -> float:
+    _require(0 <= float(value) <= 1e6)
+    return float(value)
+
+
+def _delimiter(value: Any) -> str:
+    spellings = DELIMITERS | {"\\t": "\t", "pipe": "|", "space": " ", "whitespace": " "}
+    mark = spellings.get(value, value)
+    _require(isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n')
+    return str(mark)
+
+
+def _encoding(name: Any) -> str:
+    "".encode(name)
+    codecs.getincrementaldecoder(name)
+    return str(name)
+
+
+def _references(value: Any) -> tuple[str, ...] | dict[str, str]:
+    if isinstance(value, Mapping):
+        return {_text(column): str(level) for column, level in value.items()}
+    return _texts(value)
+
+
+def _limit(value: Any) -> Limit:
+    text = _text(value).strip()
+    if text.endswith("%"):
+        _require(0 <= float(text[:-1]) <= 100)
+        return Limit(float(text[:-1]) / 100, is_share=True)
+    _require(text.isdecimal())
+    return Limit(int(text), is_share=False)
+
+
+def _share(value: Any) -> float:
+    in_percent = isinstance(value, str) and value.endswith("%")
+    share = float(value[:-1]) / 100 if in_percent else float(value)
+    _require(0 <= share <= 1)
+    return share
+
+
+SWITCH = Kind("True or False", _switch, bool)
+TEXT = Kind("text", _text)
+NAME = Kind("a column's name", _text)
+NAMES = Kind("a column's name, or a list of them", _texts, list[str])
+TOKENS = Kind("text or a number, or a list of them", _texts, list[str])
+WORDS = Kind("a comma list, or a list", comma_list, list[str])
+PATH = Kind("a path", _path)
+POSITIVE = number("a number above 0", lambda value: 0 < value < math.inf)
+PROBABILITY = number("between 0 and 1, such as 0.95", lambda value: 0 < value < 1)
+TAU = Kind(
+    "a number from 0 to 1e6, or cv, auto or theory",
+    lambda value: (
+        str(value) if isinstance(value, str) and value in get_args(TauRule) else _tau(value)
+    ),
+)
+TAUS = Kind(
+    "a list of numbers from 0 to 1e6", lambda value: tuple(sorted({*map(_tau, comma_list(value))}))
+)
+DELIMITER = Kind(f"one character or {', '.join(DELIMITERS)}", _delimiter)
+DECIMAL = Kind("'.' or ','", lambda mark: {".": ".", ",": ","}[mark])
+ENCODING = Kind("a name like utf-8 or cp1252", _encoding)
+SHEET = Kind(
+    "a sheet's name or number",
+    lambda value: str(value) if isinstance(value, str) else operator.index(value),
+)
+REFERENCES = Kind("COLUMN=LEVEL, a list of them, or a dict", _references, list[str])
+LIMIT = Kind("a percentage such as 2%, or a count such as 20", _limit)
+SHARE = Kind("a share such as 0.1 or 10%", _share)

@@ -1,0 +1,1 @@
+"""Where results go: destinations, whole-or-nothing writes, and table writers."""

@@ -1,0 +1,143 @@
+"""The files that a command was asked to write."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import polars as pl
+
+from welschcli import progress
+from welschcli.commands.results import Result
+from welschcli.errors import WelschError
+from welschcli.model.rows import Rows
+from welschcli.model.saving import model_document
+from welschcli.notices import Notice, counted, quoted
+from welschcli.output import atomic
+from welschcli.output.tables import require_table_suffix, write_table
+from welschcli.render.documents import json_bytes
+from welschcli.settings import Only
+
+if TYPE_CHECKING:
+    from welschcli.commands.check import CheckResult
+
+R = TypeVar("R", bound=Result)
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with atomic.whole_file(path) as file:
+        file.write(data)
+
+
+def write_json(path: Path, document: dict[str, Any]) -> None:
+    write_bytes(path, json_bytes(document))
+
+
+@dataclass(frozen=True)
+class Destinations:
+    named: dict[str, Path]  # by the option that named each
+    out: Path | None
+    in_out: dict[str, Path]  # the files of that folder, by what they hold
+    rows_folder: Path | None  # a folder of Parquet files, in place of a file of rows
+    only: Only | None
+    verbatim: bool
+
+    @classmethod
+    def of(
+        cls, given: Mapping[str, Any], result: type[Result], *, on_cluster: bool
+    ) -> "Destinations":
+        options = ("rows", "save_model", "junit", "report")
+        named = {name: Path(given[name]) for name in options if name in given}
+        rows_folder = None
+        if "rows" in named and not given["rows"].startswith("/dev/"):
+            in_parts = on_cluster and named["rows"].suffix in ("", ".parquet")
+            if in_parts or given["rows"].endswith(("/", os.sep)):
+                rows_folder = named.pop("rows")
+        out, in_out = None, {}
+        if "out" in given:
+            out = Path(given["out"])
+            in_out = {"summary": out / "summary.json", "table": out / f"{result.main_table}.csv"}
+            in_out |= {"rows": out / "rows.csv"} if result.has_rows else {}
+            in_out |= {"save_model": out / "model.json"} if result.has_model else {}
+        return cls(named, out, in_out, rows_folder, given.get("only"), given.get("verbatim", False))
+
+    def __post_init__(self) -> None:
+        if self.only is not None and not self.need_rows:
+            raise WelschError("--only picks the rows to write. Add --rows PATH, or --rows -.")
+
+    @property
+    def need_rows(self) -> bool:
+        return self.rows_folder is not None or bool(self._paths("rows"))
+
+    def _paths(self, content: str) -> list[Path]:
+        return [paths[content] for paths in (self.named, self.in_out) if content in paths]
+
+    def try_paths(self, inputs: Sequence[str]) -> None:
+        files = [*self.named.values(), *self.in_out.values()]
+        folders = [] if self.rows_folder is None else [self.rows_folder]
+        atomic.refuse_inputs([*folders, *files], inputs)
+        if "rows" in self.named:
+            require_table_suffix(self.named["rows"], "--rows")
+        for path in (*folders, *files):
+            atomic.probe(path, folder=path in folders, parents=path.parent == self.out)
+
+    def write(self, result: R, command_line: str) -> R:
+        """Write it all, and return the result with any notice that writing gave rise to.
+
+        Of a fit that did not converge, only the summary and the JUnit file, which say so.
+        """
+        if self.out is not None:
+            try:
+                self.out.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise atomic.cannot_write(self.out, error) from error
+        if getattr(result, "converged", True):
+            result = self._write_tables(result)
+            for path in self._paths("save_model"):
+                assert result._model is not None
+                write_json(path, model_document(result._model))
+            for path in self._paths("report"):
+                from welschcli.render.report.page import html
+
+                progress.report("Drawing")
+                write_bytes(path, html(result, command_line).encode())
+        for path in self._paths("junit"):
+            from welschcli.render.junit import junit_bytes
+
+            write_bytes(path, junit_bytes(cast("CheckResult", result)))
+        for path in self._paths("summary"):
+            write_json(path, result.to_dict())
+        return result
+
+    def _write_tables(self, result: R) -> R:
+        defused, said, rows = 0, list(result.warnings), result._rows
+        for path in filter(None, (self.rows_folder, *self._paths("rows"))):
+            progress.report("Writing the rows")
+            if rows is None:
+                message = f"Without a fit, {quoted(str(path))} was not written."
+                said.append(Notice("no-rows", message, serious=True))
+            elif path == self.rows_folder:
+                _write_folder(path, rows, self.only)
+            else:
+                defused += write_table(path, rows.frames(self.only), verbatim=self.verbatim)
+        for path in self._paths("table"):
+            defused += write_table(path, [result.table()], verbatim=self.verbatim)
+        if defused:
+            message = (
+                f"Put an apostrophe before {counted(defused, 'cell')} that a spreadsheet would run "
+                "as a formula. --verbatim leaves them as typed."
+            )
+            said.append(Notice("formula-cells", message))
+        return replace(result, warnings=tuple(said))
+
+
+def _write_folder(path: Path, rows: Rows, only: str | None) -> None:
+    """A Parquet file a part, each written where its part is."""
+    with atomic.whole_folder(path) as draft:
+
+        def write(frame: pl.DataFrame, first_row: int) -> int:
+            return write_table(draft / atomic.PART_NAME.format(first_row), [frame], verbatim=True)
+
+        for _ in rows.map(write, only):
+            progress.report("Writing the rows")

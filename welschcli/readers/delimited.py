@@ -1,0 +1,262 @@
+"""Delimited text as parts, a chunk at a time. No row vanishes, and line numbers stay true."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+import polars as pl
+
+from welschcli.errors import WelschError
+from welschcli.notices import Notices, counted, listed, plural
+from welschcli.readers.decoding import MAX_RECORD_BYTES, Decoder, lines_of, record_too_long
+from welschcli.readers.dialect import declared_delimiter, detect_delimiter, with_whole_header
+from welschcli.readers.header import HEAD_RECORDS, Header, common_width, find_header
+from welschcli.readers.native import parse_regular
+from welschcli.readers.numerals import MISSING_TOKENS
+from welschcli.readers.part import Part, overlaid
+from welschcli.readers.records import SPACES, Record, Splitter, are_rows
+from welschcli.readers.sources import Source
+from welschcli.settings import DELIMITERS, Reading
+from welschcli.threads import in_threads
+
+HEAD_BYTES = 1 << 18
+# A cell takes 16 bytes or more in memory however short it is, so short cells get smaller chunks.
+CHUNK_CELLS = 1_000_000
+# Below this size, keeping every cell as text costs nothing worth saving.
+TEXT_ONLY_BYTES = 1 << 20
+
+_DECIMAL_POINT = re.compile(r"\.(?![0-9]{3}$)")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
+
+
+class Parsing(NamedTuple):
+    as_text: Callable[[str], bool]  # whether a column must not be taken for numbers as it is read
+    keep_cells: bool = False  # whether the others' text is wanted too, beside their floats
+
+
+class DelimitedFile:
+    """Iterating reads the file."""
+
+    def __init__(
+        self,
+        source: Source,
+        reading: Reading,
+        notices: Notices,
+        parsing: Parsing,
+        wanted: str | None,
+    ) -> None:
+        self.wanted = wanted
+        self.source, self.reading, self.notices, self.parsing = source, reading, notices, parsing
+        self.delimiter = ","
+        self.remarks: list[str] = []
+        self._line = 0  # lines consumed
+        self._numbers: set[int] = set()  # places to parse as floats
+        self._faults: dict[str, list[int]] = defaultdict(list)
+
+    def __iter__(self) -> Iterator[Part]:
+        decoder = Decoder(self.source.name, self.reading.encoding)
+        with self.source.open() as stream:
+            chunks = decoder.chunks(stream)
+            header, body = self._read_head(chunks)
+            sample = body[:HEAD_BYTES]
+            if lines := sample.count(b"\n"):
+                decoder.limit_chunks(CHUNK_CELLS * len(sample) // (lines * header.width))
+            rest = b""
+            # Chunks are parsed ahead, in the hope that none begins inside a quoted cell.
+            ahead = in_threads(
+                lambda chunk: (chunk, self._regular(chunk, header)),
+                filter(None, chain([body], chunks)),
+                ahead=2,  # Polars spreads each chunk over the cores.
+            )
+            for chunk, regular in ahead:
+                if rest:
+                    chunk = rest + chunk
+                    regular = self._regular(chunk, header)
+                if regular is None:
+                    part, rest = self._split(chunk, header, final=False)
+                else:
+                    part, lines, rest = regular
+                    self._line += lines
+                yield part
+                if len(rest) > MAX_RECORD_BYTES:
+                    if not are_rows(
+                        lines_of(rest[:HEAD_BYTES].decode(errors="ignore")), self.delimiter
+                    ):
+                        raise record_too_long(self.source.name, self._line + 1)
+                    part, rest = self._split(rest, header, final=True)
+                    yield part
+            yield self._split(rest, header, final=True)[0]
+        self._report(decoder, header)
+
+    def _read_head(self, chunks: Iterator[bytes]) -> tuple[Header, bytes]:
+        """Settle the delimiter and the header. Returns the text read so far below the header."""
+        data, to_skip = b"", self.reading.skip_rows or 0
+        for chunk in chunks:
+            if to_skip:
+                lines = chunk.splitlines(keepends=True)
+                chunk, skipped = b"".join(lines[to_skip:]), min(to_skip, len(lines))
+                self._line, to_skip = self._line + skipped, to_skip - skipped
+            data += chunk
+            if len(data) >= HEAD_BYTES:
+                break
+        end = 0
+        for _ in range(3):  # at least three lines, however long they are
+            end = data.find(b"\n", max(end, HEAD_BYTES)) + 1 or len(data)
+        text = data[:end].decode()
+        declared = declared_delimiter(text)
+        self.delimiter = self.reading.delimiter or declared or detect_delimiter(text)
+
+        splitter = Splitter(text, self.delimiter)
+        records = islice(splitter, bool(declared), HEAD_RECORDS)
+        head = [record._replace(line=record.line + self._line) for record in records]
+        head = with_whole_header(head, text, self.delimiter)
+        header = find_header(head, self.source.name, self.reading, self.wanted)
+        if self.delimiter == SPACES and len(head) > 2 and len(header.names) > common_width(head):
+            raise WelschError(
+                f"The header of {self.source.name} has more words than its rows have cells. Quote "
+                "the names that hold spaces, or use --skip-rows and --no-header."
+            )
+        body = [record for record in head if record.line > header.header_end]
+        if len(data) >= TEXT_ONLY_BYTES and self.reading.decimal != ",":
+            self._numbers = self._plain_places(body, header)
+        self._line = body[0].line if body else self._line + splitter.lines
+        return header, data[len(text[: body[0].start].encode()) if body else end :]
+
+    def _plain_places(self, body: list[Record], header: Header) -> set[int]:
+        rows = [record.cells for record in body[:50] if len(record.cells) == header.width]
+        columns = [
+            [cell for cell in cells if cell.lower() not in MISSING_TOKENS]
+            for cells in list(zip(*rows, strict=True))[header.margin :]
+        ]
+        return {
+            header.margin + place
+            for place, (name, cells) in enumerate(zip(header.names, columns, strict=False))
+            if cells
+            and all(map(_PLAIN_NUMBER.fullmatch, cells))
+            and not self.parsing.as_text(name)
+            # Among semicolons, a later 2.718 may be thousands unless these show a decimal point.
+            and (self.delimiter != ";" or any(map(_DECIMAL_POINT.search, cells)))
+        }
+
+    def _regular(self, chunk: bytes, header: Header) -> tuple[Part, int, bytes] | None:
+        """The rows, the lines they took and the text left over, unless the chunk needs splitting.
+
+        It runs in threads, so it changes nothing.
+        """
+        if self.delimiter == SPACES:
+            return None
+        numbers = set() if self.parsing.keep_cells else self._numbers
+        if (regular := parse_regular(chunk, self.delimiter, header.width, numbers)) is None:
+            return None
+        columns = regular.cells.get_columns()
+        kept = columns[header.margin : header.margin + len(header.names)]
+        surplus = columns[: header.margin] + columns[header.margin + len(kept) :]
+        if not all(_blank(column).all() for column in surplus):
+            return None
+        cells = without_blank_rows(pl.DataFrame(dict(zip(header.names, kept, strict=True))))
+        return self._with_floats(cells, header), regular.lines, regular.rest
+
+    def _with_floats(self, cells: pl.DataFrame, header: Header) -> Part:
+        tried = (_as_floats(cells.to_series(at - header.margin)) for at in sorted(self._numbers))
+        floats = [column for column in tried if column.dtype == pl.Float64]
+        parsed = frozenset(column.name for column in floats)
+        if floats and self.parsing.keep_cells:
+            return Part(cells, parsed=parsed, floats=pl.DataFrame(floats).rechunk())
+        return Part(overlaid(cells, floats), parsed=parsed)
+
+    def _split(self, chunk: bytes, header: Header, *, final: bool) -> tuple[Part, bytes]:
+        splitter = Splitter(chunk.decode(), self.delimiter, final=final)
+        rows: list[list[str]] = []
+        skipped: dict[int, str] = {}
+        first, size = header.margin, len(header.names)
+        for record in splitter:
+            cells, line = record.cells, self._line + record.line + 1
+            if not "".join(cells).strip():
+                continue
+            if record.stray_quote:
+                self._faults["quote"].append(line)
+            extra = cells[:first] + cells[first + size :]
+            row = cells[first : first + size]
+            if len(row) < size:
+                if self.delimiter == SPACES:
+                    skipped[len(rows)] = f"line {line} lacks a cell, and spaces do not show which"
+                self._faults["gap" if self.delimiter == SPACES else "short"].append(line)
+                row += [""] * (size - len(row))
+            if len(cells) > header.width or "".join(extra).strip():
+                skipped[len(rows)] = self._too_long(line, len(cells), header)
+                row[-1] = self.delimiter.join([row[-1], *extra])
+            rows.append(row)
+        self._line += splitter.lines
+        frame = pl.DataFrame(rows, schema=dict.fromkeys(header.names, pl.String), orient="row")
+        return Part(
+            frame.with_columns(pl.all().replace("", None)), 1, skipped
+        ), splitter.rest.encode()
+
+    def _too_long(self, line: int, cells: int, header: Header) -> str:
+        fault = f"line {line} has {cells} cells for {counted(len(header.names), 'column')}"
+        if not self.reading.skip_bad_lines:
+            raise WelschError(
+                f"In {self.source.name}, {fault}. Mend the line, check --delimiter, or add "
+                "--skip-bad-lines to leave such rows out."
+            )
+        self._faults["long"].append(line)
+        return fault
+
+    def _report(self, decoder: Decoder, header: Header) -> None:
+        if decoder.guessed:
+            self.notices.note(
+                "encoding",
+                f"{self.source.name} is not valid UTF-8, and was read as {decoder.found}. "
+                "If letters look wrong, give --encoding.",
+            )
+        elif decoder.found:
+            self.remarks.append(decoder.found)
+        if self.delimiter != "," and self.reading.delimiter is None:
+            words = {mark: word for word, mark in DELIMITERS.items()}
+            self.remarks.append(f"{words.get(self.delimiter, self.delimiter)} as the delimiter")
+        self.remarks += header.remarks
+        for fault, code, message in (
+            ("short", "short-rows", "too few cells on {}; the missing ones count as empty"),
+            (
+                "gap",
+                "short-rows",
+                "too few cells on {}, skipped as spaces do not show which are missing",
+            ),
+            ("long", "bad-lines", "too many cells on {}, skipped"),
+            ("quote", "stray-quote", "an unclosed quote on {}, kept as part of its cell"),
+        ):
+            if lines := self._faults[fault]:
+                where = f"{plural('line', len(lines))} {listed(lines[:6], total=len(lines))}"
+                self.notices.warn(code, f"{self.source.name} has {message.format(where)}.")
+
+
+def _as_floats(column: pl.Series) -> pl.Series:
+    """Floats, if every cell is a plain number or stands for a missing one; else the text as it is.
+
+    One cell such as NA makes Polars give up on the floats of a whole chunk.
+    """
+    if column.dtype != pl.String:
+        return column
+    numbers = column.cast(pl.Float64, strict=False)
+    if numbers.null_count() > column.null_count():
+        others = column.filter(numbers.is_null()).drop_nulls().unique()
+        if len(others) > 100 or any(cell.lower() not in MISSING_TOKENS for cell in others):
+            return column
+    return numbers
+
+
+def _blank(column: pl.Series) -> pl.Series:
+    if column.dtype != pl.String:
+        return column.is_null()
+    return column.str.strip_chars().fill_null("") == ""
+
+
+def without_blank_rows(cells: pl.DataFrame) -> pl.DataFrame:
+    blank = None
+    for column in sorted(cells.get_columns(), key=lambda column: column.dtype == pl.String):
+        blank = _blank(column) if blank is None else blank & _blank(column)
+        if not blank.any():
+            return cells
+    return cells if blank is None else cells.filter(~blank)

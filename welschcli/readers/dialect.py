@@ -1,0 +1,69 @@
+"""Which character separates the cells, and the headers that do not keep to it."""
+
+import re
+from itertools import islice
+
+from welschcli.readers.header import HEAD_RECORDS, common_width
+from welschcli.readers.records import SPACES, Record, Splitter, is_value
+
+# In order of preference: commas and spaces also turn up inside cells, and the others seldom do.
+CANDIDATES = ("\t", ";", "|", ",", SPACES)
+SAMPLE_CHARACTERS = 200_000
+
+_DECLARATION = re.compile(r'"?sep=([ -~\t])"?[,;\t ]*(?:\r\n?|\n)', re.IGNORECASE)
+
+
+def declared_delimiter(text: str) -> str | None:
+    """Excel's `sep=;` line."""
+    match = _DECLARATION.match(text)
+    return match[1] if match else None
+
+
+def detect_delimiter(text: str) -> str:
+    scores = {mark: _score(text[:SAMPLE_CHARACTERS], mark) for mark in CANDIDATES if mark in text}
+    best = max(scores, key=scores.__getitem__, default=",")
+    return best if scores.get(best, 0) > 0 else ","
+
+
+def _score(text: str, delimiter: str) -> float:
+    """High when rows are equally wide, a line of names is as wide, and the cells hold values."""
+    records = [
+        record for record in islice(Splitter(text, delimiter), HEAD_RECORDS) if record.filled
+    ]
+    if not records or (width := common_width(records)) == 1:
+        return 0.0
+    regular = [record for record in records if len(record.cells) == width]
+    cells = [cell for record in regular[:20] for cell in record.cells[:50] if cell.strip()]
+    values = sum(map(is_value, cells)) / max(len(cells), 1)
+    header = next((record for record in records if len(record.cells) >= width - 1 > 0), records[0])
+    has_names = len(header.cells) > 1 and not any(map(is_value, header.cells[:50]))
+    has_names = has_names or not any(map(is_value, regular[0].cells[:50]))
+    # A wrong delimiter leaves the right one, and the quotes, inside its cells.
+    marks = '\t;|",' if delimiter == SPACES else '\t;|"'
+    others = [mark for mark in marks if mark != delimiter]
+    leftovers = sum(
+        any(mark in cell for mark in others) and not is_value(cell) for cell in cells
+    ) / max(len(cells), 1)
+    penalty = 0.3 if delimiter == SPACES else 0.0
+    return len(regular) / len(records) + has_names / 2 + values - leftovers / 2 - penalty
+
+
+def with_whole_header(head: list[Record], text: str, delimiter: str) -> list[Record]:
+    """The first records, with the first one mended if it has its own way of counting cells."""
+    rows = [record for record in head[1:] if record.filled]
+    if len(rows) < 2 or not head[0].filled:
+        return head
+    first, width = head[0], common_width(rows)
+    # R's write.table gives its column of quoted row names no header cell.
+    named_rows = all(text[row.start] == '"' and len(row.cells) == width for row in rows)
+    if (
+        len(first.cells) == width - 1 > 1
+        and named_rows
+        and len({row.cells[0] for row in rows}) == len(rows)
+    ):
+        return [first._replace(cells=["", *first.cells]), *head[1:]]
+    # In aligned columns, single spaces may be inside the names.
+    names = re.split(r"\s{2,}|\t", text[first.start : head[1].start].strip())
+    if delimiter == SPACES and len(first.cells) > len(names) == width:
+        return [first._replace(cells=names), *head[1:]]
+    return head

@@ -1,0 +1,69 @@
+"""Column names: tidying a header, and finding the column that the user means."""
+
+import difflib
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+from welschcli.errors import WelschError
+from welschcli.notices import named, quoted
+from welschcli.readers.part import MAX_COLUMNS
+
+
+def folded(name: str) -> str:
+    # In an ASCII locale, an argument's other letters arrive as escaped bytes.
+    name = name.encode(errors="surrogateescape").decode(errors="replace")
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def header_names(cells: Sequence[str], source: str) -> list[str]:
+    """Trimmed names, with blank ones filled in. A repeated name is refused."""
+    if len(cells) > MAX_COLUMNS:
+        raise WelschError(
+            f"{source} has {len(cells):,} columns. At most {MAX_COLUMNS:,} can be read and "
+            "5,000 terms fitted: cut the file down first, then choose with -x or --exclude."
+        )
+    names = [
+        unicodedata.normalize("NFC", cell).strip() or f"unnamed_{position}"
+        for position, cell in enumerate(cells, 1)
+    ]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise WelschError(
+            f"{source} has more than one column named {named(repeated)}. Give each its own name, "
+            "or use --skip-rows if that line is not the header."
+        )
+    return names
+
+
+def matches(name: str, columns: Sequence[str]) -> list[str]:
+    """The exact match, or else those that differ only in case and outer spaces."""
+    if name in columns:
+        return [name]
+    wanted = folded(name)
+    return [column for column in columns if folded(column) == wanted]
+
+
+def find_column(name: str, columns: Sequence[str], asker: str) -> str:
+    found = matches(name, columns)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise WelschError(f"{asker} {quoted(name)} could be {named(found)}. Type it exactly.")
+    raise WelschError(f"No column is named {quoted(name)} ({asker}). {nearest(name, columns)}")
+
+
+def nearest(name: str, choices: Sequence[str]) -> str:
+    by_fold = {folded(choice): choice for choice in choices}
+    close = difflib.get_close_matches(folded(name), list(by_fold), n=3)
+    if close:
+        return f"Did you mean {' or '.join(quoted(by_fold[key]) for key in close)}?"
+    return f"The choices are {named(choices, 12)}."
+
+
+def find_columns(names: Sequence[str], columns: Sequence[str], asker: str) -> list[str]:
+    """Each entry is one name, or a comma list of them."""
+    found: list[str] = []
+    for entry in names:
+        words = [entry] if matches(entry, columns) else filter(str.strip, entry.split(","))
+        found += [find_column(word, columns, asker) for word in words]
+    return list(dict.fromkeys(found))

@@ -1,0 +1,94 @@
+"""A totals row at the foot of a file, which is no observation."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from welschcli.readers.numerals import read_numbers
+from welschcli.readers.part import Part
+
+FOOT_ROWS = 12
+TOTALS_NOTE = "a totals row"
+
+_TOTAL = (
+    r"(grand ?|sub ?|overall )?"
+    r"(total(s|e|es|t)?|totaal|sum(me|a|ma)?|gesamt(summe)?|insgesamt|итого|合计|合計)"
+)
+_BARE_LABEL = re.compile(rf"\W*{_TOTAL}\W*", re.IGNORECASE)
+_LABEL = re.compile(rf"(.{{0,30}}\W)?({_TOTAL}|average|mean|all)(\W.{{0,30}})?", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"\W*(average|avg|mean|median|min(imum)?|max(imum)?|sd|st(andar)?d\.? ?(dev\w*)?|count|n)\W*",
+    re.IGNORECASE,
+)
+
+
+def mark_totals(part: Part, *, whole_file: bool) -> Part:
+    """Skip the last rows of a file where they sum up the rows above.
+
+    A label alone is not enough, since Total may be a customer's name: the numbers must agree.
+    """
+    cells = part.cells
+    foot = range(max(cells.height - FOOT_ROWS, 3), cells.height)
+    labelled = [at for at in foot if _has_label(cells, at, _LABEL)]
+    bare = [foot[-1]] if whole_file and foot and _may_be_bare_total(cells) else []
+    if not (labelled or bare):
+        return part
+    columns = [_numbers(column) for column in cells.get_columns()]
+    for at in sorted({*labelled, *bare}):
+        sums = means = beyond = filled = 0
+        for column in columns:
+            above = column[:at][np.isfinite(column[:at])]
+            if len(above) < 3 or not np.isfinite(value := column[at]):
+                continue
+            filled += 1
+            total, size = above.sum(), np.abs(above).sum()
+            sums += size > 0 and abs(value - total) <= 1e-3 * size / np.sqrt(len(above))
+            means += above.std() > 0 and abs(value - above.mean()) <= 0.01 * above.std()
+            beyond += abs(value) > 2 * np.abs(above).max()
+        if at in labelled:
+            # A filtered export, or the last part of a long file, does not add up to its total.
+            is_total = (
+                sums or means == filled > 0 or (beyond and _has_label(cells, at, _BARE_LABEL))
+            )
+        else:
+            is_total = sums == filled and beyond and (filled > 1 or _has_gap(cells, at))
+        if is_total:
+            below = range(at + 1, cells.height)
+            summaries = [r for r in below if r in labelled or _has_label(cells, r, _STATISTIC)]
+            return replace(
+                part, skipped=part.skipped | dict.fromkeys([at, *summaries], TOTALS_NOTE)
+            )
+    return part
+
+
+def _has_label(cells: pl.DataFrame, at: int, label: re.Pattern[str]) -> bool:
+    return any(
+        isinstance(cell, str) and label.fullmatch(cell) and (column == cell).sum() == 1
+        for column, cell in zip(cells.get_columns(), cells.row(at), strict=True)
+    )
+
+
+def _has_gap(cells: pl.DataFrame, at: int) -> bool:
+    return any(cell is None for cell in cells.row(at))
+
+
+def _may_be_bare_total(cells: pl.DataFrame) -> bool:
+    """A cheap test first: a row without a label holds no words, and one value stands out."""
+    last = [str(cell) for cell in cells.row(-1) if cell is not None]
+    if cells.height < 6 or any(re.search(r"[^\W\d]{3}", cell) for cell in last):
+        return False
+    filled = [column for column in cells.get_columns() if column[-1] is not None]
+    for column in filled[-3:]:
+        size = np.nan_to_num(np.abs(_numbers(column)))
+        if size[-1] > 2 * size[:-1].max():
+            return True
+    return False
+
+
+def _numbers(column: pl.Series) -> np.ndarray:
+    if column.dtype != pl.String:
+        return np.clip(column.cast(pl.Float64).to_numpy(), -1e100, 1e100)
+    readings = [read_numbers(column.str.strip_chars(), mark, None) for mark in ".,"]
+    return np.clip(min(readings, key=pl.Series.null_count).to_numpy(), -1e100, 1e100)

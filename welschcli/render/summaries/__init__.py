@@ -1,0 +1,1 @@
+"""What each command's result says, as sentences and tables. Every format shares them."""

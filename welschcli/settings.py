@@ -1,0 +1,127 @@
+"""What the user asked for, in groups that each have one reader.
+
+A field has its option's name, and holds that option's default. Values arrive converted and
+checked: see the package `options`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from welschcli.errors import WelschError
+
+T = TypeVar("T")
+
+Missing = Literal["auto", "drop", "impute", "error"]
+StartMethod = Literal["auto", "lad"]
+TauRule = Literal["cv", "auto", "theory"]
+EngineName = Literal["auto", "memory", "stream", "dask"]
+Only = Literal["outliers", "inliers"]
+Tune = Literal["efficiency", "cv"]
+Interval = Literal["confidence", "prediction"]
+Noise = Literal["gaussian", "t", "pareto"]
+Attack = Literal["random", "aligned", "leverage"]
+
+DEFAULT_METHODS = ("ols", "lad", "quantile:0.1", "huber", "tukey", "hampel", "welsch")
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "spaces": " "}
+
+
+def settings_from(group: type[T], given: Mapping[str, Any]) -> T:
+    """A group of settings, and any groups inside it, from the options that were given."""
+    values = {}
+    for item in fields(group):  # type: ignore[arg-type]
+        if isinstance(item.type, type) and is_dataclass(item.type):
+            values[item.name] = settings_from(item.type, given)
+        elif item.name in given:
+            values[item.name] = given[item.name]
+    return group(**values)
+
+
+class Limit(NamedTuple):
+    value: float
+    is_share: bool
+
+    def __str__(self) -> str:
+        return f"{100 * self.value:.10g}%" if self.is_share else str(self.value)
+
+
+@dataclass(frozen=True)
+class Reading:
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    na: tuple[str, ...] = ()
+    skip_rows: int | None = None
+    no_header: bool = False
+    sheet: str | int | None = None
+    day_first: bool | None = None
+    month_first: bool = False
+    skip_bad_lines: bool = False
+
+    def __post_init__(self) -> None:
+        if self.day_first and self.month_first:
+            raise WelschError("Give --day-first or --month-first, not both.")
+
+    @property
+    def days_come_first(self) -> bool | None:
+        return False if self.month_first else self.day_first
+
+
+@dataclass(frozen=True)
+class Running:
+    engine: EngineName = "auto"
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.scheduler is not None and self.engine not in ("auto", "dask"):
+            raise WelschError(f"--scheduler goes with --engine dask, not {self.engine}.")
+
+    @property
+    def on_cluster(self) -> bool:
+        return self.engine == "dask" or self.scheduler is not None
+
+
+@dataclass(frozen=True)
+class Modelling:
+    target: str | None = None
+    features: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    id: str | None = None
+    categorical: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()
+    log: tuple[str, ...] = ()
+    reference: tuple[str, ...] | Mapping[str, str] = ()
+    min_level_rows: int | None = None
+    missing: Missing = "auto"
+    no_intercept: bool = False
+    row_weights: str | None = None
+
+
+@dataclass(frozen=True)
+class Estimating:
+    tau: float | TauRule | None = None
+    scale: float | None = None
+    start: StartMethod = "auto"
+    cutoff: float = 3.5
+    max_iter: int = 500
+    certify: bool = False
+    theory_outliers: int | None = None
+    theory_delta: float = 0.05
+    theory_moments: float = 2.0
+    theory_constant: float = 1.0
+
+
+@dataclass(frozen=True)
+class Folding:
+    grid: tuple[float, ...] = ()
+    folds: int = 5
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """All that goes into a fit, and so all that a saved model has settled."""
+
+    modelling: Modelling = Modelling()
+    estimating: Estimating = Estimating()
+    folding: Folding = Folding()

@@ -1,1 +1,0 @@
-"""Files in and out: sources, dialects, cell types and atomic writes."""

@@ -12,6 +12,10 @@ class Notice:
     message: str
     serious: bool = False
 
+    @property
+    def level(self) -> str:
+        return "warning" if self.serious else "note"
+
 
 @dataclass
 class Notices:

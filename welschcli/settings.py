@@ -12,7 +12,7 @@ from welschcli.errors import WelschError
 
 T = TypeVar("T")
 
-Missing = Literal["auto", "drop", "impute", "error"]
+Missing = Literal["auto", "drop", "impute", "keep", "error"]
 StartMethod = Literal["auto", "lad"]
 TauRule = Literal["cv", "auto", "theory"]
 EngineName = Literal["auto", "memory", "stream", "dask"]
@@ -95,6 +95,17 @@ class Modelling:
     missing: Missing = "auto"
     no_intercept: bool = False
     row_weights: str | None = None
+    adapt: bool = False
+    sqrt: tuple[str, ...] = ()
+    curve: tuple[str, ...] = ()
+    interact: tuple[str, ...] = ()
+    calendar: tuple[str, ...] = ()
+    spread: tuple[str, ...] = ()
+    scale_floor: float | None = None
+
+    @property
+    def gaps(self) -> Missing:
+        return "keep" if self.adapt and self.missing == "auto" else self.missing
 
 
 @dataclass(frozen=True)

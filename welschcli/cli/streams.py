@@ -88,4 +88,4 @@ def error(message: str) -> None:
 
 
 def notice(item: Notice) -> None:
-    _say("warning" if item.serious else "note", item.message)
+    _say(item.level, item.message)

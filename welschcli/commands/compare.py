@@ -20,6 +20,7 @@ from welschcli.model.coefficients import estimates
 from welschcli.model.flags import count_outliers
 from welschcli.model.plain import plain
 from welschcli.model.regression import Regression, needs_of_fit, prepare
+from welschcli.model.shaping import ShapeSummary
 from welschcli.model.tau import choose_tau, folds_of, rows_to_fold
 from welschcli.settings import DEFAULT_METHODS, Fitting, Tune
 
@@ -74,6 +75,7 @@ class CompareResult(Result):
 
     target: str
     log_target: bool
+    shape: ShapeSummary = field(repr=False)
     tune: str
     folds: int
     seed: int
@@ -153,6 +155,7 @@ def run(dataset: Dataset, settings: Settings) -> CompareResult:
     return CompareResult(
         target=encoding.target.name,
         log_target=encoding.target.transform == LOG,
+        shape=regression.shape,
         tune=settings.tune,
         folds=folding.folds,
         seed=folding.seed,

@@ -12,6 +12,7 @@ from welschcli.estimator.losses import Welsch
 from welschcli.estimator.tuning import nearest_default
 from welschcli.model.flags import count_outliers
 from welschcli.model.regression import needs_of_fit, prepare
+from welschcli.model.shaping import ShapeSummary
 from welschcli.model.tau import grid_of, tau_curve
 from welschcli.settings import Fitting
 
@@ -39,6 +40,7 @@ class CvTauResult(Result):
 
     target: str
     log_target: bool
+    shape: ShapeSummary = field(repr=False)
     best: float
     recommended: float
     folds: int
@@ -91,6 +93,7 @@ def run(dataset: Dataset, settings: Settings) -> CvTauResult:
     return CvTauResult(
         target=regression.encoding.target.name,
         log_target=regression.encoding.target.transform == LOG,
+        shape=regression.shape,
         best=grid[curve.best(preference)],
         recommended=grid[curve.recommended(preference)],
         folds=folding.folds,

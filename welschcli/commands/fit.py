@@ -13,7 +13,14 @@ from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
 from welschcli.estimator.inference import r_squared
 from welschcli.estimator.losses import Welsch
 from welschcli.model.cautions import warn_of_fit
-from welschcli.model.coefficients import Coefficient, ColumnTest, describe
+from welschcli.model.coefficients import (
+    Coefficient,
+    ColumnTest,
+    Effect,
+    curve_terms,
+    describe,
+    effects,
+)
 from welschcli.model.fitting import Fit, fit_model
 from welschcli.model.flags import Outlier, RowCounts
 from welschcli.model.pictures import FitPictures, fit_pictures
@@ -21,6 +28,7 @@ from welschcli.model.plain import defined
 from welschcli.model.regression import Regression, needs_of_fit, prepare
 from welschcli.model.residuals import Residuals
 from welschcli.model.rows import judged_rows
+from welschcli.model.shaping import ShapeSummary
 from welschcli.settings import Fitting
 
 
@@ -54,6 +62,7 @@ class FitRecord(ResultWithRows):
 
     target: str
     log_target: bool
+    shape: ShapeSummary = field(repr=False)
     tau: float
     efficiency: float
     scale: float
@@ -75,6 +84,8 @@ class FitRecord(ResultWithRows):
     dropped_columns: tuple[DroppedColumn, ...] = field(repr=False)
     dropped_terms: tuple[str, ...] = field(repr=False)
     _worst: tuple[Outlier, ...] = field(repr=False)
+    _effects: dict[str, Effect] = field(repr=False)
+    _curve_terms: frozenset[str] = field(repr=False)
     _histogram: tuple[int, ...] = field(repr=False)
     _pictures: FitPictures | None = field(repr=False, compare=False)
 
@@ -108,6 +119,7 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: Setting
     return FitRecord(
         target=encoding.target.name,
         log_target=encoding.target.transform == LOG,
+        shape=regression.shape,
         tau=loss.tau,
         efficiency=loss.efficiency,
         scale=float(estimating.scale or model.scale * encoding.residual_unit),
@@ -136,6 +148,8 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: Setting
         _model=model,
         _rows=judged_rows(dataset, encoding.notations(), model),
         _worst=worst,
+        _effects=effects(model),
+        _curve_terms=curve_terms(encoding),
         _histogram=tuple(sums.histogram.tolist()),
         _pictures=fit_pictures(regression.problem, fit) if settings.pictures else None,
     )

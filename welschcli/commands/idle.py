@@ -46,6 +46,8 @@ def _conditions(
             ("grid",),
             f"without {'--tune cv, ' if command == 'compare' else ''}--tau cv or --tau auto",
         )
+    if "scale" in given and "spread" not in given:
+        yield ("scale_floor",), "beside --scale"
     if not given.keys() & {"rows", "out"}:
         yield ("verbatim",), "unless a file of rows or --out is written"
     yield [name for name, wanted in _FORMS.items() if not wanted & forms], "on this kind of table"

@@ -31,7 +31,10 @@ class Result:
         # In Python, `rows` is the frame of rows, so the counts go by another name there.
         body = {"rows" if key == "row_counts" else key: value for key, value in plain(self).items()}
         del body["warnings"]
-        warnings = [{"code": item.code, "message": item.message} for item in self.warnings]
+        warnings = [
+            {"code": item.code, "message": item.message, "level": item.level}
+            for item in self.warnings
+        ]
         return {"schema": SCHEMA, "command": self.command, **body, "warnings": warnings}
 
     def table(self) -> pl.DataFrame:

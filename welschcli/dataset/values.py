@@ -1,7 +1,7 @@
 """Cells as values, once each column's notation is known."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,7 +16,7 @@ from welschcli.readers.part import Part
 Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
 
 BOOLEANS = {"true": 1.0, "false": 0.0}
-_MICROSECONDS_A_DAY = 86_400e6
+MICROSECONDS_A_DAY = 86_400e6
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,25 @@ class Values:
         rows = np.ones(self.height, bool)
         rows[list(self.skipped)] = False
         return rows
+
+    def take(self, chosen: NDArray[np.bool_]) -> "Values":
+        """Some unskipped rows, as a table of their own."""
+        rows = np.flatnonzero(chosen)
+        numbers = {name: column[rows] for name, column in self.numbers.items()}
+        texts = {name: column.gather(rows) for name, column in self.texts.items()}
+        return Values(1, len(rows), {}, numbers, texts, {})
+
+    @staticmethod
+    def join(pieces: Sequence["Values"]) -> "Values":
+        """One table of pieces that `take` made."""
+        numbers = {
+            name: np.concatenate([p.numbers[name] for p in pieces]) for name in pieces[0].numbers
+        }
+        texts = {
+            name: pl.concat([p.texts[name] for p in pieces], rechunk=True)
+            for name in pieces[0].texts
+        }
+        return Values(1, sum(piece.height for piece in pieces), {}, numbers, texts, {})
 
 
 def stored_kind(dtype: pl.DataType) -> Kind:
@@ -112,11 +131,11 @@ def _missing_codes(na: tuple[str, ...]) -> list[float]:
 
 def _stored(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Datetime:
-        return column.dt.epoch("us") / _MICROSECONDS_A_DAY
+        return column.dt.epoch("us") / MICROSECONDS_A_DAY
     if column.dtype == pl.Duration:
-        return column.dt.total_microseconds() / _MICROSECONDS_A_DAY
+        return column.dt.total_microseconds() / MICROSECONDS_A_DAY
     if column.dtype == pl.Time:
-        return column.to_physical() / (1000 * _MICROSECONDS_A_DAY)
+        return column.to_physical() / (1000 * MICROSECONDS_A_DAY)
     return column if column.dtype == pl.Float64 else column.cast(pl.Float64)
 
 

@@ -19,7 +19,7 @@ PLAUSIBLE = 10
 
 
 def standardised(
-    variable: Variable, sample: Floats, extent: Extent, gap_share: float, *, centred: bool
+    variable: Variable, sample: Floats, extent: Extent, fill: Fill | None, *, centred: bool
 ) -> Numeric:
     """The column with its centre and divisor, and with the sample's median to fill any gaps."""
     ends = variable.transform.forward(np.array([extent.low, extent.high]))
@@ -37,11 +37,10 @@ def standardised(
 
     # Where an end has no transform, nothing is known of the least value that does.
     largest = float(farthest) / divisor if len(ends) == 2 else np.inf
-    fill = None
-    if gap_share:
+    if fill is not None:
         plausible = present[distances <= PLAUSIBLE * divisor]
         low, high = plausible.min(initial=median), plausible.max(initial=median)
-        fill = Fill(median, float(low), float(high), gap_share)
+        fill = replace(fill, value=median, low=float(low), high=float(high))
     mostly_median = mostly_gaps or 2 * np.count_nonzero(present == median) > len(present)
     variable = replace(variable, centre=centre, divisor=divisor, largest=largest)
     return Numeric(variable, fill, median if mostly_median else None)

@@ -9,6 +9,7 @@ import numpy as np
 
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Block, Floats, Ints, Layout, Mask
+from welschcli.design.spread import Spread
 from welschcli.design.terms.base import (
     CONSTANT,
     CodedTerm,
@@ -34,6 +35,8 @@ class Encoding:
     intercept: bool = True
     weights: Variable | None = None  # its divisor is a typical weight
     na: tuple[str, ...] = ()
+    spread: Spread | None = None
+    unfitted: frozenset[str] = frozenset()  # terms that only the spread goes by
 
     @cached_property
     def numerics(self) -> list[Numeric]:
@@ -80,7 +83,12 @@ class Encoding:
     @cached_property
     def layout(self) -> Layout:
         dense = [slot for term in self._dense for slot in term.slots]
-        in_order = [self.index_of[s.key] for t in self.terms for s in t.slots if s.estimated]
+        in_order = [
+            self.index_of[s.key]
+            for t in self.terms
+            for s in t.slots
+            if s.estimated and t.key not in self.unfitted
+        ]
         return Layout(
             len(dense),
             tuple(len(term.slots) for term in self._coded),
@@ -104,10 +112,13 @@ class Encoding:
 
     def renamed(self, spelling: Mapping[str, str]) -> "Encoding":
         """For a table that spells the columns' names differently. No slot moves."""
+        terms = tuple(term.renamed(spelling) for term in self.terms)
+        keys = {old.key: new.key for old, new in zip(self.terms, terms, strict=True)}
         return replace(
             self,
             target=self.target.renamed(spelling),
-            terms=tuple(term.renamed(spelling) for term in self.terms),
+            terms=terms,
+            spread=self.spread and self.spread.renamed(keys),
             weights=self.weights and self.weights.renamed(spelling),
         )
 
@@ -160,8 +171,13 @@ class Encoding:
                 y *= sqrt_weight
             np.add(kept[cut], values.first_row, out=row)
             levels = np.ascontiguousarray(codes[:, rows])
-            blocks.append(Block(layout, x, levels, y, sqrt_weight, row, actual))
+            blocks.append(self._with_spread(Block(layout, x, levels, y, sqrt_weight, row, actual)))
         return blocks
+
+    def is_whole(self, term: Numeric | Factor, active: Ints) -> bool:
+        """Whether its slope, or every level that could have one, has a coefficient."""
+        slots = term.slots if isinstance(term, Factor) else term.slots[:1]
+        return all(self.index_of[slot.key] in active for slot in slots if slot.estimated)
 
     def filled(self, block: Block) -> Mask:
         """The rows with any value filled in."""
@@ -172,6 +188,15 @@ class Encoding:
         """That of all the terms together, before any row weight."""
         spans = ((term, self.spans[term.key]) for term in self._dense)
         return reduce(add, (term.fill_effect(block.x[at], beta[at]) for term, at in spans), None)
+
+    @property
+    def spread_varies(self) -> bool:
+        return self.spread is not None and bool(self.spread.parts)
+
+    def _with_spread(self, block: Block) -> Block:
+        if self.spread is None or not self.spread.parts:
+            return block
+        return block.reweighted(1 / self.spread.scale_at(self.spread.log_ratio(block, self.spans)))
 
     def _weights_in(self, values: Values) -> Variable | None:
         return self.weights if self.weights and self.weights.name in values.numbers else None

@@ -8,11 +8,13 @@ import numpy as np
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.centring import standardised, with_exact_fill
 from welschcli.design.encoding import Encoding
-from welschcli.design.levels import make_factor, warn_of_twins
+from welschcli.design.levels import RARE_ROWS, make_factor, warn_of_twins
 from welschcli.design.profile import Census, Profile, Strays, census, profile
-from welschcli.design.roles import MAX_TERMS, Roles
+from welschcli.design.roles import Roles
 from welschcli.design.screening import SKIPPABLE, DroppedColumn, has_id_name, reason_to_drop
+from welschcli.design.shape import MAX_TERMS
 from welschcli.design.terms.base import RARE, Term
+from welschcli.design.terms.derived import Calendar, Code
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Fill, Numeric
 from welschcli.design.transforms import IDENTITY
@@ -38,6 +40,7 @@ class Learner:
     notices: Notices
     dropped: list[DroppedColumn] = field(default_factory=list)
     with_target: int = 0
+    found: Profile = field(init=False, repr=False)
 
     def learn(self) -> Encoding:
         roles = self.roles
@@ -47,11 +50,25 @@ class Learner:
             else Variable(roles.weights, self.notations[roles.weights])
         )
         bare = Encoding(
-            self._variable(roles.target), (), not self.modelling.no_intercept, weights, self.na
+            self._variable(roles.target),
+            (),
+            not self.modelling.no_intercept,
+            weights,
+            self.na,
+            unfitted=roles.unfitted,
         )
+        if self.modelling.gaps == "keep":
+            bare = _taking_any_target(bare, 1.0)
         maybe_ids = [name for name in roles.covariates if has_id_name(name)]
-        found = self.pieces.sum(lambda values: profile(values, bare, maybe_ids, roles.transforms))
-        self.with_target = found.columns[roles.target].filled
+        found = self.pieces.sum(
+            lambda values: profile(values, bare, maybe_ids, roles.shape.transforms)
+        )
+        self.found, target = found, found.columns[roles.target]
+        self.with_target = target.filled
+        if self.modelling.gaps == "keep" and target.positive.high > 0:
+            # No value above 0 is changed, and where there were no others a 0 will be far out.
+            has_others = target.extent.low <= 0
+            bare = _taking_any_target(bare, target.positive.low / (1 if has_others else 1000))
         self._check_target(bare, found)
 
         terms = self._screen(found)
@@ -71,7 +88,7 @@ class Learner:
                 "every row used, so there is nothing to fit. Choose another --target."
             )
         encoding = self._finish(draft, found, counts, sampled=share < 1)
-        self._check_size(encoding)
+        check_size(encoding)
         return encoding
 
     def too_few(self, rows: int, terms: int) -> TooFewRowsError:
@@ -85,7 +102,7 @@ class Learner:
         )
 
     def _variable(self, name: str) -> Variable:
-        return Variable(name, self.notations[name], self.roles.transforms.get(name, IDENTITY))
+        return Variable(name, self.notations[name], self.roles.shape.transforms.get(name, IDENTITY))
 
     def _check_target(self, bare: Encoding, found: Profile) -> None:
         if not self.with_target:
@@ -115,6 +132,10 @@ class Learner:
             kind, column = self.notations[name].kind, found.columns[name]
             if reason := reason_to_drop(name, kind, column, found.rows, self.roles):
                 self.dropped.append(DroppedColumn(name, reason))
+            elif name in self.roles.shape.left_out:
+                self.dropped.append(DroppedColumn(name, "growing"))
+            elif name in self.roles.shape.codes:
+                terms.append(Code(name, notation=self.notations[name]))
             elif kind != "text":
                 complete = column.filled == found.rows and not column.outside
                 terms.append(Numeric(replace(self._variable(name), complete=complete)))
@@ -122,6 +143,8 @@ class Learner:
                 raise _too_many_terms(name, "over a million levels")
             else:
                 terms.append(Factor(name))
+        for name, cycle in self.roles.shape.calendar:
+            terms.append(Calendar(name, notation=self.notations[name], cycle=cycle))
         return terms
 
     def _check_domains(self, draft: Encoding, found: Profile) -> None:
@@ -131,9 +154,13 @@ class Learner:
                 continue
             rows = counted(column.outside, "row")
             fault = f"{quoted(variable.name)} is {transform.outside_all} in {rows}"
+            lacking = f"{fault}, and has no {transform.noun} there"
             if column.outside > SKIPPABLE * column.filled:
-                raise WelschError(f"{fault}, and has no logarithm there. Leave out its --log.")
-            self.notices.warn("not-positive", f"{fault}, skipped because --log needs more than 0.")
+                raise WelschError(f"{lacking}. Leave out its --{transform.name}.")
+            if transform.straight_below is None:
+                self.notices.warn("not-positive", f"{lacking}. Those rows are skipped.")
+            else:
+                self.notices.note("not-positive", f"{lacking}, so it goes on as a straight line.")
 
     def _settle_gaps(self, draft: Encoding, found: Profile) -> Encoding:
         """Skip the rows with missing numbers, or mark their columns to be filled in."""
@@ -156,7 +183,7 @@ class Learner:
         if not count:
             return draft
         rule, where = (
-            self.modelling.missing,
+            self.modelling.gaps,
             f"{counted(count, 'row')} with no number in {named(gappy, 4)}",
         )
         if rule == "error":
@@ -167,10 +194,10 @@ class Learner:
         if rule == "drop" or (rule == "auto" and count <= SKIPPABLE * found.rows):
             self.notices.note("missing-skipped", f"Skipped {where}. --missing impute keeps them.")
             return draft
+        indicator = "" if rule == "keep" else ", and added an indicator,"
         self.notices.note(
             "missing-filled",
-            f"Filled in the median, and added an indicator, for {where}. --missing "
-            "drop skips them.",
+            f"Filled in the median{indicator} for {where}. --missing drop skips them.",
         )
         return filled
 
@@ -178,20 +205,21 @@ class Learner:
         self, draft: Encoding, found: Profile, counts: Census, *, sampled: bool
     ) -> Encoding:
         factors = self._factors(draft, counts)
-        if factors and not draft.intercept:
-            first = next(iter(factors))
+        first = next((name for name in factors if name not in draft.unfitted), None)
+        if first is not None and not draft.intercept:
             factors[first] = replace(factors[first], reference=None)
-        centred = draft.intercept or bool(factors)
+        centred = draft.intercept or first is not None
 
         def measured(variable: Variable) -> Numeric:
             name = variable.name
-            sample, gap_share = (
-                np.concatenate(counts.sample[name]),
-                counts.gaps.get(name, 0) / counts.rows,
-            )
-            term = standardised(
-                variable, sample, found.columns[name].extent, gap_share, centred=centred
-            )
+            sample, fill = np.concatenate(counts.sample[name]), None
+            if gaps := counts.gaps.get(name):
+                # An indicator of a few rows would follow their targets, and so hide their errors.
+                fill = Fill(
+                    share=gaps / counts.rows,
+                    has_effect=self.modelling.gaps != "keep" or gaps >= RARE_ROWS,
+                )
+            term = standardised(variable, sample, found.columns[name].extent, fill, centred=centred)
             return with_exact_fill(term, sample, self.pieces, draft) if sampled else term
 
         learned: dict[str | None, Term] = {t.key: measured(t.variable) for t in draft.numerics}
@@ -205,9 +233,10 @@ class Learner:
 
     def _factors(self, draft: Encoding, counts: Census) -> dict[str, Factor]:
         factors = {}
-        for name in (term.key for term in draft.terms if isinstance(term, Factor)):
+        for draft_factor in (term for term in draft.terms if isinstance(term, Factor)):
+            name = draft_factor.key
             least, reference = self.modelling.min_level_rows, self.roles.references.get(name)
-            factor = make_factor(name, counts.levels[name], least, reference)
+            factor = make_factor(draft_factor, counts.levels[name], least, reference)
             if len(factor.levels) > 1:
                 factors[name] = factor
                 warn_of_twins(name, counts.levels[name], self.notices)
@@ -219,20 +248,28 @@ class Learner:
             levels = counted(sum(len(factor.pooled) for factor in pooling), "small level")
             self.notices.note(
                 "rare-levels",
-                f"Pooled {levels} as {RARE} in {named((factor.name for factor in pooling), 3)}. "
+                f"Pooled {levels} as {RARE} in {named((factor.key for factor in pooling), 3)}. "
                 "--min-level-rows 1 keeps them apart.",
             )
         return factors
 
-    def _check_size(self, encoding: Encoding) -> None:
-        count = len(encoding.layout.candidates)
-        if count > MAX_TERMS:
-            widest = encoding.factors[-1] if encoding.factors else None
-            name = widest.name if widest else str(encoding.terms[-1].key)
-            size = f"{len(widest.levels):,} levels" if widest else "the last of them"
-            raise _too_many_terms(name, f"{size}, of {count:,} terms in all")
-        if not count:
-            raise WelschError("No covariate is left to fit. Leave out --no-intercept, or check -x.")
+
+def _taking_any_target(bare: Encoding, straight_below: float) -> Encoding:
+    if (transform := bare.target.transform) == IDENTITY:
+        return bare
+    transform = replace(transform, straight_below=straight_below)
+    return replace(bare, target=replace(bare.target, transform=transform))
+
+
+def check_size(encoding: Encoding) -> None:
+    count = len(encoding.layout.candidates)
+    if count > MAX_TERMS:
+        widest = encoding.factors[-1] if encoding.factors else None
+        name = widest.key if widest else str(encoding.terms[-1].key)
+        size = f"{len(widest.levels):,} levels" if widest else "the last of them"
+        raise _too_many_terms(name, f"{size}, of {count:,} terms in all")
+    if not count:
+        raise WelschError("No covariate is left to fit. Leave out --no-intercept, or check -x.")
 
 
 def _too_many_terms(name: str, size: str) -> WelschError:

@@ -3,12 +3,16 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
+from dataclasses import replace
+from typing import TypeVar
 
 from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.factor import Factor
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, quoted
 from welschcli.readers.names import matches, nearest
+
+F = TypeVar("F", bound=Factor)
 
 # A row alone in its level has residual 0 whatever its target, so small levels are pooled:
 # those with fewer rows than this, and under this share of the table.
@@ -19,15 +23,13 @@ RARE_SHARE = 0.01
 _PUNCTUATION = re.compile(r"[\s_]|[^\w+<>#](?!\d)")
 
 
-def make_factor(
-    name: str, counts: Counter[str], least: int | None, reference: str | None
-) -> Factor:
+def make_factor(draft: F, counts: Counter[str], least: int | None, reference: str | None) -> F:
     threshold = min(RARE_ROWS, RARE_SHARE * counts.total()) if least is None else least
-    ordered = sorted(counts, key=lambda level: (level == MISSING, level))
+    ordered = sorted(counts, key=draft.place)
     if reference is not None:
         if not (found := matches(reference, ordered)):
             raise WelschError(
-                f"Column {quoted(name)} has no level {quoted(reference)} in the rows used "
+                f"Column {quoted(draft.name)} has no level {quoted(reference)} in the rows used "
                 f"(--reference). {nearest(reference, ordered[:1000])}"
             )
         reference = found[0]
@@ -40,7 +42,9 @@ def make_factor(
     pooled = tuple(level for level in ordered if level not in own)
     if reference is None:
         reference = max(kept, key=counts.__getitem__, default=RARE)
-    return Factor(name, (*kept, RARE) if pooled else tuple(kept), reference, pooled)
+    return replace(
+        draft, levels=(*kept, RARE) if pooled else tuple(kept), reference=reference, pooled=pooled
+    )
 
 
 def warn_of_twins(name: str, counts: Counter[str], notices: Notices) -> None:

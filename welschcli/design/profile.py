@@ -68,6 +68,7 @@ class ColumnProfile(NamedTuple):
     outside: int = 0  # the values that its transform cannot take
     fractional: int = 0
     distinct: Distinct | None = None
+    positive: Extent = Extent()  # of the values above 0; measured only under a transform
 
 
 class Profile(NamedTuple):
@@ -134,10 +135,13 @@ def _profile_numbers(numbers: Floats, maybe_id: bool, transform: Transform | Non
         numbers = numbers[np.isfinite(numbers)]
         extent = Extent.of(numbers)
     outside = int(np.count_nonzero(~transform.admits(numbers))) if transform else 0
+    positive = Extent.of(numbers[numbers > 0]) if transform else Extent()
     if not maybe_id:
-        return ColumnProfile(len(numbers), extent, outside)
+        return ColumnProfile(len(numbers), extent, outside, positive=positive)
     fractional = int(np.count_nonzero(numbers != np.round(numbers)))
-    return ColumnProfile(len(numbers), extent, outside, fractional, Distinct.of(pl.Series(numbers)))
+    return ColumnProfile(
+        len(numbers), extent, outside, fractional, Distinct.of(pl.Series(numbers)), positive
+    )
 
 
 def census(values: Values, draft: Encoding, share: float) -> Census:

@@ -3,17 +3,28 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from welschcli.design.transforms import LOG, Transform
+from welschcli.design.shape import MAX_TERMS, Shape
+from welschcli.design.shape_options import asked_shape
 from welschcli.errors import WelschError
 from welschcli.notices import named, quoted
 from welschcli.readers.names import find_column, find_columns, matches
 from welschcli.settings import Modelling
 
-MAX_TERMS = 5_000
 # What a rows file adds. Fed back in, these would give the answer away.
 OWN_COLUMNS = frozenset(
     f"welsch_{name}"
-    for name in ("row", "fitted", "residual", "z", "weight", "status", "note", "low", "high")
+    for name in (
+        "row",
+        "fitted",
+        "residual",
+        "z",
+        "weight",
+        "status",
+        "note",
+        "low",
+        "high",
+        "scale",
+    )
 )
 
 
@@ -26,12 +37,15 @@ class Roles:
     chosen: frozenset[str]  # named by the user as covariates, so not to be second-guessed
     categorical: frozenset[str]
     numeric: frozenset[str]
-    transforms: dict[str, Transform]
+    shape: Shape
+    unfitted: frozenset[str]  # among the covariates only because the spread goes by them
     references: dict[str, str]
 
     @property
     def used(self) -> list[str]:
-        return [self.target, *self.covariates, *([self.weights] if self.weights else [])]
+        dates = (column for column, _ in self.shape.calendar)
+        weights = [self.weights] if self.weights else []
+        return list(dict.fromkeys([self.target, *self.covariates, *dates, *weights]))
 
 
 def find_id(name: str | None, columns: Sequence[str]) -> str | None:
@@ -45,11 +59,13 @@ def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
     weights, id_column = None, find_id(modelling.id, columns)
     if modelling.row_weights is not None:
         weights = find_column(modelling.row_weights, columns, "--row-weights")
-    features, exclude, categorical, numeric, log = (
+    features, exclude, categorical, numeric = (
         frozenset(find_columns(getattr(modelling, option), columns, f"--{option}"))
-        for option in ("features", "exclude", "categorical", "numeric", "log")
+        for option in ("features", "exclude", "categorical", "numeric")
     )
-    references = _references(modelling, columns)
+    references, shape = _references(modelling, columns), asked_shape(modelling, columns)
+    interacting = {name for pair in shape.interactions for name in pair} & set(columns)
+    spreading = set(columns) & set(shape.spread)
 
     for clash, roles in (
         ({target} & features, "the target and a covariate"),
@@ -57,22 +73,43 @@ def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
         ({target} & categorical, "the target and --categorical"),
         ({target} & {weights}, "the target and the row weights"),
         (categorical & numeric, "--categorical and --numeric"),
-        (categorical & log, "--categorical and --log"),
+        (
+            categorical & {*shape.transforms, *shape.curves},
+            "--categorical and transformed or curved",
+        ),
+        (
+            {target} & {*shape.curves, *interacting, *dict(shape.calendar)},
+            "the target and in a covariate's term",
+        ),
+        ({target} & spreading, "the target and in --spread (for which there is the word fitted)"),
+        (exclude & interacting, "excluded and in --interact"),
     ):
         if clash:
             raise WelschError(f"{named(sorted(clash))} cannot be both {roles}. Drop one of them.")
 
     wanted = features or set(columns) - OWN_COLUMNS - {target, weights, id_column}
-    covariates = [name for name in columns if name in wanted and name not in exclude]
+    fitted = (wanted | interacting) - exclude
+    covariates = [name for name in columns if name in fitted or name in spreading]
     if len(covariates) > MAX_TERMS:
         raise WelschError(
             f"{len(covariates):,} columns would make more than {MAX_TERMS:,} terms, the limit, "
             f"from {quoted(covariates[MAX_TERMS - 1])} on. Choose with -x or --exclude."
         )
-    chosen = features | categorical | numeric | log | frozenset(references)
-    transforms: dict[str, Transform] = dict.fromkeys(log, LOG)
+    chosen = features.union(
+        categorical, numeric, references, shape.transforms, shape.curves, interacting, spreading
+    )
+    unfitted = frozenset(spreading - fitted)
     return Roles(
-        target, covariates, weights, id_column, chosen, categorical, numeric, transforms, references
+        target,
+        covariates,
+        weights,
+        id_column,
+        chosen,
+        categorical,
+        numeric,
+        shape,
+        unfitted,
+        references,
     )
 
 

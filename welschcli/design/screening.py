@@ -25,6 +25,7 @@ _EXPLANATIONS = {
     "identifier": "an identifier (--numeric keeps one; --id shows it beside outliers)",
     "nearly-unique": "text that is nearly unique per row (--categorical keeps one)",
     "unsupported": "lists, structures or binary data",
+    "growing": "a date or running number whose slope does not matter (-x keeps one)",
     "collinear": "collinear with earlier columns",
     "nested": "nested in earlier columns, which fix its levels",
 }
@@ -36,8 +37,12 @@ class DroppedColumn:
     reason: str
 
 
+def has_time_name(name: str) -> bool:
+    return bool(_TIME_NAME.search(name))
+
+
 def has_id_name(name: str) -> bool:
-    return bool(_ID_NAME.search(name)) and not _TIME_NAME.search(name)
+    return bool(_ID_NAME.search(name)) and not has_time_name(name)
 
 
 def reason_to_drop(

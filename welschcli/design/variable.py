@@ -10,7 +10,7 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
-from welschcli.design.transforms import IDENTITY, LOG, Transform
+from welschcli.design.transforms import IDENTITY, LOG, TRANSFORMS, Transform
 
 # Scaled values are held within this, so that their squares and sums stay finite.
 LARGEST = 1e100
@@ -83,6 +83,8 @@ class Variable:
             "unit": self.notation.unit,
             "day_first": self.notation.day_first,
             "log": self.transform == LOG,
+            "transform": self.transform.name,
+            "straight_below": self.transform.straight_below,
             "centre": self.centre,
             "spread": self.divisor,
         }
@@ -92,10 +94,15 @@ class Variable:
         kind, decimal, day_first = stored["kind"], stored["decimal"], stored["day_first"]
         entries.check(kind in ("number", "date", "boolean"), "kind")
         entries.check(decimal in (".", ",") and day_first in (None, True, False), "notation")
+        transform = TRANSFORMS[stored["transform"]]
+        if stored["straight_below"] is not None:
+            transform = replace(
+                transform, straight_below=entries.positive(stored, "straight_below")
+            )
         return cls(
             entries.typed(stored, "name", str),
             Notation(kind, decimal, entries.typed(stored, "unit", str), day_first),
-            LOG if entries.typed(stored, "log", bool) else IDENTITY,
+            transform,
             entries.number(stored, "centre"),
             entries.positive(stored, "spread"),
         )

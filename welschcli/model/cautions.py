@@ -4,7 +4,6 @@ import numpy as np
 
 from welschcli.design.block import Block, Ints
 from welschcli.design.encoding import Encoding
-from welschcli.design.transforms import IDENTITY
 from welschcli.model.fitting import Fit
 from welschcli.model.flags import Flags
 from welschcli.model.model import Model
@@ -39,7 +38,7 @@ def warn_of_fit(regression: Regression, fit: Fit) -> None:
                 "The solution is not a strict minimum, so some coefficients are not pinned down. "
                 "Try a smaller --tau, a larger --min-level-rows or fewer columns.",
             )
-        _warn_of_many_outliers(fit.sums.flags, notices)
+        _warn_of_many_outliers(model, fit.sums.flags, notices)
         _warn_of_uneven_spread(model, fit.initial.start.sample, problem.n, notices)
     _warn_of_flagged_levels(model.encoding, problem.support, fit.sums.flagged_levels, notices)
 
@@ -72,9 +71,11 @@ def _warn_of_exact_fit(model: Model, flags: Flags, notices: Notices) -> None:
 def _warn_of_flagged_levels(
     encoding: Encoding, rows: Ints, flagged: Ints, notices: Notices
 ) -> None:
+    of_factors = {factor.key for factor in encoding.factors}
     levels = [
         f"{quoted(encoding.slots[index].name)} ({flagged[index]} of {rows[index]})"
         for index in np.flatnonzero((flagged > 0) & (2 * flagged >= rows))
+        if encoding.slots[index].term in of_factors
     ]
     if levels:
         notices.warn(
@@ -84,12 +85,13 @@ def _warn_of_flagged_levels(
         )
 
 
-def _warn_of_many_outliers(flags: Flags, notices: Notices) -> None:
+def _warn_of_many_outliers(model: Model, flags: Flags, notices: Notices) -> None:
     if flags.outliers > MANY_OUTLIERS * flags.used:
+        remedy = "" if model.adapted else " If it is skewed or curved instead, try --adapt."
         notices.warn(
             "many-outliers",
             f"{flags.outliers / flags.used:.0%} of the rows are flagged. The table may mix two "
-            "populations, or the model may lack a column or a --log.",
+            f"populations, or the model may lack a column.{remedy}",
         )
 
 
@@ -109,16 +111,10 @@ def _warn_of_uneven_spread(model: Model, sample: Block, rows: int, notices: Noti
     needed = max(UNEVEN, np.exp(3.5 * 1.65 / np.sqrt(len(sample) / 5)))
     if low == 0 or high < needed * low or upper < 1.2 * lower:
         return
-    target = encoding.target
-    can_log = target.transform == IDENTITY and np.mean(sample.actual > 0) > 0.99
-    remedy = f"Try --log {_as_argument(target.name)}." if can_log else "Consider --row-weights."
+    remedy = "Try --spread fitted." if model.adapted else "Try --adapt."
     basis = f" (in a sample of {len(sample):,} rows)" if rows > 2 * len(sample) else ""
     notices.warn(
         "uneven-spread",
         f"The spread grows with the fitted value: residuals are {high / low:.1f} times as large in "
         f"the top fifth as in the bottom{basis}, so high values are flagged too readily. {remedy}",
     )
-
-
-def _as_argument(name: str) -> str:
-    return name if name.isidentifier() else quoted(name)

@@ -1,13 +1,20 @@
 """Coefficients in the columns' own units, with their tests."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from welschcli.design.block import Floats
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.base import CONSTANT
+from welschcli.design.terms.curve import Curve
+from welschcli.design.terms.factor import Factor
+from welschcli.design.terms.interaction import Interaction
+from welschcli.design.terms.numeric import Numeric
+from welschcli.design.transforms import LOG, SQRT
 from welschcli.estimator.distributions import f_tail, t_quantile
 from welschcli.estimator.inference import wald_test
 from welschcli.model.model import Model
@@ -59,6 +66,47 @@ def estimates(encoding: Encoding, beta: Floats) -> Floats:
     values = _uncentred(encoding, beta) * _units(encoding)
     values[encoding.constant] += encoding.target.centre
     return values + 0.0  # never −0
+
+
+class Effect(NamedTuple):
+    """The change in the target, for a level or for a step in a number."""
+
+    percent: float
+    per: str = ""  # the step, where it is not one unit
+
+
+def effects(model: Model) -> dict[str, Effect]:
+    """Under a logged target, by coefficient: those that can be read on their own."""
+    encoding, found = model.encoding, {}
+    if encoding.target.transform != LOG:
+        return {}
+    estimate = estimates(encoding, model.beta)
+    entangled = {
+        key
+        for t in encoding.terms
+        if isinstance(t, Interaction)
+        for key in (t.first.key, t.second.key)
+    }
+    for term in encoding.terms:
+        slots, per, step = term.slots, "", 1.0
+        if (
+            isinstance(term, Numeric)
+            and not isinstance(term, Curve)
+            and term.variable.transform != SQRT
+        ):
+            slots = slots[:1]
+            per, step = ("1%", np.log(1.01)) if term.variable.transform == LOG else (per, step)
+        elif not (isinstance(term, Factor) and term.reference is not None):
+            continue
+        for slot in slots if term.key not in entangled else ():
+            change = min(float(estimate[encoding.index_of[slot.key]]) * step, 700)
+            found[slot.name] = Effect(100 * math.expm1(change), per)
+    return found
+
+
+def curve_terms(encoding: Encoding) -> frozenset[str]:
+    curves = (term for term in encoding.terms if isinstance(term, Curve))
+    return frozenset(slot.name for curve in curves for slot in curve.slots[: curve.size])
 
 
 def describe(

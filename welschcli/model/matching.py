@@ -15,6 +15,7 @@ from welschcli.design.learn import warn_of_strays
 from welschcli.design.profile import Strays, find_strays
 from welschcli.design.roles import find_id
 from welschcli.design.terms.base import MISSING, RARE
+from welschcli.design.terms.derived import Code
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
 from welschcli.model.model import Model
@@ -150,14 +151,14 @@ def _count(values: Values, encoding: Encoding) -> _Counts:
     unseen_levels = {}
     for factor in encoding.factors:
         unseen = factor.unseen(values) & listed_rows
-        unseen_rows[factor.name], seen_rows[factor.name] = (
+        unseen_rows[factor.key], seen_rows[factor.key] = (
             int(unseen.sum()),
             int((listed_rows & ~unseen).sum()),
         )
         if unseen.any():
             counts = factor.read(values).filter(unseen).alias("level").value_counts()
             commonest = counts.sort("count", "level", descending=[True, False]).head(LEVELS_KEPT)
-            unseen_levels[factor.name] = Counter(dict(commonest.iter_rows()))
+            unseen_levels[factor.key] = Counter(dict(commonest.iter_rows()))
             usable &= factor.codes(values) >= 0
     filled, gaps = np.zeros(values.height, bool), {}
     for term in encoding.numerics:
@@ -183,7 +184,7 @@ def _unseen(
 ) -> tuple[UnseenLevels, ...]:
     found = []
     for factor in encoding.factors:
-        if not (rows := counts.unseen_rows[factor.name]):
+        if not (rows := counts.unseen_rows[factor.key]):
             continue
         kind = types.kind(factor.name)
         were_words = not any(
@@ -191,17 +192,18 @@ def _unseen(
         )
         if (
             kind in ("number", "date", "boolean")
+            and not isinstance(factor, Code)
             and were_words
-            and counts.seen_rows[factor.name] < rows
+            and counts.seen_rows[factor.key] < rows
         ):
-            raise _changed(factor.name, "text", _HOLDS[kind])
-        levels = [level for level, _ in counts.unseen_levels[factor.name].most_common(LEVELS_KEPT)]
+            raise _changed(factor.key, "text", _HOLDS[kind])
+        levels = [level for level, _ in counts.unseen_levels[factor.key].most_common(LEVELS_KEPT)]
         fate = f"scored as {RARE}" if RARE in factor.levels else "not scored"
         blank = " (an empty cell)" if levels == [MISSING] else ""
         notices.warn(
             "unseen-level",
-            f"Column {quoted(factor.name)} has levels that the model has not seen, in "
+            f"Column {quoted(factor.key)} has levels that the model has not seen, in "
             f"{counted(rows, 'row')}, {fate}: {named(levels, 5)}{blank}.",
         )
-        found.append(UnseenLevels(factor.name, rows, tuple(levels)))
+        found.append(UnseenLevels(factor.key, rows, tuple(levels)))
     return tuple(found)

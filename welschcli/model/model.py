@@ -66,6 +66,7 @@ class Model:
     cutoff: float
     rows: int = 0
     outlier_share: float = 0.0
+    adapted: bool = False  # its shape was chosen from the data
     applied_to: NewRows | TrainingRows = NewRows()
 
     @property
@@ -101,6 +102,12 @@ class Scores:
         """Each row's own, in the same units as its residual."""
         scale = self.model.scale * self.model.encoding.target.divisor
         return self.block.unweighted(np.full(len(self.block), scale))
+
+    @lazy
+    def limit(self) -> Floats:
+        """The size of residual beyond which each row is flagged."""
+        encoded = np.broadcast_to(self.model.cutoff * self._noise, len(self.block))
+        return self.block.unweighted(encoded) * self.model.encoding.target.divisor
 
     @lazy
     def status(self) -> Ints:

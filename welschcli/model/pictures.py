@@ -13,6 +13,7 @@ from welschcli.estimator.problem import Problem
 from welschcli.estimator.solver import z_scores
 from welschcli.model.fitting import Fit
 from welschcli.model.model import Model
+from welschcli.model.profiles import Profile, curve_profiles, spread_profiles
 
 PLOTTED_ROWS = 6_000
 PLOTTED_WORST = 500
@@ -28,6 +29,7 @@ class Points:
     actual: Floats
     fitted: Floats
     residual: Floats
+    limit: Floats  # the residual beyond which the row is flagged
     z: Floats
     weight: Floats
     outlier: Mask
@@ -54,6 +56,8 @@ class FitPictures:
     from_start: Slice | None
     flattest: Slice | None
     landscape_rows: int
+    curves: list[Profile]
+    spreads: list[Profile]
 
 
 def thinned_points(blocks: Partitions[Block], n: int, model: Model) -> Points:
@@ -81,6 +85,7 @@ def thinned_points(blocks: Partitions[Block], n: int, model: Model) -> Points:
         block.actual,
         found.fitted,
         found.residual,
+        found.limit,
         found.z,
         found.weight,
         found.outlier,
@@ -102,13 +107,22 @@ def fit_pictures(problem: Problem, fit: Fit) -> FitPictures:
     z = np.linspace(-2 * model.cutoff, 2 * model.cutoff, 201)
     curve = z, Welsch(model.tau).weight(z)
     if minimum is None:
-        return FitPictures(points, curve, qq, None, None, 0)
+        return FitPictures(points, curve, qq, None, None, 0, [], [])
 
     rows = problem.sample(LANDSCAPE_ROWS)
     towards_start = initial.start.beta - model.beta
     from_start = _slice(rows, model, -towards_start, starts_at=-1.0)
     flattest = _slice(rows, model, minimum.curvature.flattest(1)[:, 0])
-    return FitPictures(points, curve, qq, from_start, flattest, len(rows))
+    return FitPictures(
+        points,
+        curve,
+        qq,
+        from_start,
+        flattest,
+        len(rows),
+        curve_profiles(model),
+        spread_profiles(model),
+    )
 
 
 def _slice(

@@ -12,12 +12,14 @@ from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner
 from welschcli.design.roles import Roles, assign_roles
 from welschcli.design.screening import DroppedColumn, announce_dropped
+from welschcli.design.shape import lame_interactions
 from welschcli.design.terms.factor import Factor
 from welschcli.errors import WelschError
 from welschcli.estimator.folds import Fold, make_folds
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.stages import InitialFit, initial_fit
 from welschcli.model.model import Model
+from welschcli.model.shaping import ShapeSummary, learn_shaped
 from welschcli.notices import Notices, counted, named, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.settings import Estimating, Folding, Modelling
@@ -33,6 +35,7 @@ class Regression:
     id: str | None
     encoding: Encoding
     problem: Problem
+    shape: ShapeSummary
     estimating: Estimating
     dropped_columns: tuple[DroppedColumn, ...]
     dropped_terms: tuple[str, ...]
@@ -51,13 +54,24 @@ class Regression:
         problem, cutoff = self.problem, self.estimating.cutoff
         resolution = problem.resolution(beta)
         return Model(
-            self.encoding, problem.active, beta, None, scale, resolution, tau, cutoff, problem.n
+            self.encoding,
+            problem.active,
+            beta,
+            None,
+            scale,
+            resolution,
+            tau,
+            cutoff,
+            problem.n,
+            adapted=self.shape.adapted,
         )
 
     @property
     def _given_scale(self) -> float | None:
-        """--scale, in the encoded target's units."""
+        """--scale or the spread's, in the encoded target's units."""
         scale = self.estimating.scale
+        if scale is None and self.encoding.spread:
+            return self.encoding.spread.typical
         return None if scale is None else scale / self.encoding.residual_unit
 
 
@@ -84,22 +98,33 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     learner = Learner(
         values, dataset.rows, roles, notations, modelling, dataset.na, notices, dropped
     )
-    encoding = learner.learn()
+    shaped = learn_shaped(learner, estimating)
+    learner, encoding = shaped.learner, shaped.encoding
     problem = Problem.of(dataset.encode(values, encoding.encode), encoding.layout)
     if problem.n <= problem.p:
         raise learner.too_few(problem.n, len(encoding.layout.candidates))
     if not problem.p:
         raise WelschError("Every covariate is zero. Leave out --no-intercept, or check -x.")
 
+    for product, column in lame_interactions(encoding, problem.active):
+        raise WelschError(
+            f"--interact {quoted(product)} needs all of {quoted(column)}, which is collinear with "
+            "earlier columns. Leave one of those out with --exclude."
+        )
+
     idle_columns, idle_terms = _collinear(encoding, problem)
-    dropped = sorted([*dropped, *idle_columns], key=lambda item: dataset.columns.index(item.column))
+    place = {name: at for at, name in enumerate(dataset.columns)}
+    dropped = sorted(
+        [*learner.dropped, *idle_columns], key=lambda item: place.get(item.column, len(place))
+    )
     announce_dropped(dropped, notices)
     _announce(encoding, problem, idle_terms, notices)
     return Regression(
         roles.id,
         encoding,
         problem,
-        estimating,
+        ShapeSummary.of(shaped),
+        shaped.estimating,
         tuple(dropped),
         tuple(idle_terms),
         learner.with_target,
@@ -122,7 +147,15 @@ def _notations(
 
 def _kind(name: str, roles: Roles, types: TypeInference) -> Kind:
     kind = types.kind(name)
-    must_be_number = name in (roles.target, roles.weights, *roles.numeric, *roles.transforms)
+    must_be_number = name in (
+        roles.target,
+        roles.weights,
+        *roles.numeric,
+        *roles.shape.transforms,
+        *roles.shape.curves,
+    )
+    if name in dict(roles.shape.calendar) and kind != "date":
+        raise WelschError(f"--calendar needs dates, and column {quoted(name)} does not hold them.")
     if not must_be_number:
         if name in roles.categorical and kind not in ("empty", "unsupported"):
             return "text"
@@ -146,7 +179,10 @@ def _kind(name: str, roles: Roles, types: TypeInference) -> Kind:
             f"The target {quoted(name)} {holds}. Choose a numeric --target; or, if it does hold "
             "numbers, check --decimal and --na."
         )
-    options = {column: f"--{transform.name}" for column, transform in roles.transforms.items()}
+    options = {
+        column: f"--{transform.name}" for column, transform in roles.shape.transforms.items()
+    }
+    options |= dict.fromkeys(roles.shape.curves, "--curve")
     option = "--row-weights" if name == roles.weights else options.get(name, "--numeric")
     raise WelschError(f"{option} needs numbers, and column {quoted(name)} {holds}.")
 
@@ -158,7 +194,7 @@ def _collinear(encoding: Encoding, problem: Problem) -> tuple[list[DroppedColumn
     columns = [
         DroppedColumn(str(term.key), "nested" if isinstance(term, Factor) else "collinear")
         for term in encoding.terms
-        if term.key not in alive
+        if term.key not in alive and term.key not in encoding.unfitted
     ]
     idle = [encoding.slots[index] for index in encoding.layout.candidates if index not in kept]
     return columns, [slot.name for slot in idle if slot.term in alive]

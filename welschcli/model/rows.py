@@ -89,7 +89,10 @@ def scored_rows(
 
         own = {"row": pl.Series(np.arange(values.height) + part.first_row)}
         own |= {name: _column(name, numbers) for name, numbers in added.items()}
-        return annotated(part, schema, own | {"note": _joined(notes, values.height)})
+        own["note"] = _joined(notes, values.height)
+        # A column that only some models have comes last, so that the others never move.
+        own |= {"scale": own.pop("scale")} if "scale" in own else {}
+        return annotated(part, schema, own)
 
     return Rows(dataset.parts, annotate)
 
@@ -139,7 +142,8 @@ def _column(name: str, numbers: Floats) -> pl.Series:
 
 
 def judged_rows(dataset: Dataset, notations: Mapping[str, Notation], model: Model) -> Rows | None:
-    columns = ("fitted", "residual", "z", "weight", "status")
+    columns = ["fitted", "residual", "z", "weight", "status"]
+    columns += ["scale"] if model.encoding.spread_varies else []
     beyond = f"over {model.cutoff:g} scales" if model.scale else "off the exact fit,"
 
     def additions(scores: Scores) -> Additions:

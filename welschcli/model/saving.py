@@ -5,20 +5,20 @@ import os
 
 from welschcli.design.stored import Stored, check
 from welschcli.errors import WelschError
-from welschcli.model.formats import format1
+from welschcli.model.formats import format1, format2
 from welschcli.model.model import Model
 from welschcli.notices import quoted
 from welschcli.version import __version__
 
 KIND = "welsch-model"
-READERS = {1: format1.read}
+READERS = {1: format1.read, 2: format2.read}
 FORMAT = max(READERS)
 
 
 def model_document(model: Model) -> Stored:
     # Every JSON document of welsch's has a `schema`. A model's layout goes by `format` alone.
     head = {"kind": KIND, "format": FORMAT, "schema": 1, "written_by": f"welsch {__version__}"}
-    return head | format1.write(model)
+    return head | format2.write(model)
 
 
 def as_if_saved(model: Model) -> Model:

@@ -39,7 +39,64 @@ class ModelKeyword(TypedDict, total=False):
     model: Annotated[Any, Option(PATH, "A model written by fit --save-model.", "PATH")]
 
 
-class ModellingKeywords(TypedDict, total=False):
+class ShapeKeywords(TypedDict, total=False):
+    adapt: Annotated[
+        bool,
+        Option(
+            SWITCH,
+            "Choose transforms, curves, interactions, the spread and τ from the data, so that "
+            "fewer honest rows are flagged. What you give by hand stands.",
+        ),
+    ]
+    log: Annotated[Names, Option(NAMES, "Take the logarithm of this target or covariate.", "COLS")]
+    sqrt: Annotated[
+        Names, Option(NAMES, "Take the square root of this target or covariate.", "COLS")
+    ]
+    curve: Annotated[
+        Names,
+        Option(
+            NAMES,
+            "Fit a smooth curve in place of one slope. COL:N gives it N terms; otherwise the "
+            "data settle how many.",
+            "COLS",
+        ),
+    ]
+    interact: Annotated[
+        Names | Iterable[tuple[str, str]],
+        Option(
+            kinds.PAIRS,
+            "Add the product of two columns, numbers or text. Give it once for each pair.",
+            "A:B",
+        ),
+    ]
+    calendar: Annotated[
+        Names,
+        Option(
+            NAMES,
+            "Add levels for a date's weekday, month or hour, as in sold:weekday.",
+            "COL:CYCLE",
+        ),
+    ]
+    spread: Annotated[
+        Names,
+        Option(
+            NAMES,
+            "Let the scale vary with these columns. The word fitted means the fitted value.",
+            "COLS",
+        ),
+    ]
+    scale_floor: Annotated[
+        float | None,
+        Option(
+            number("0 or more", lambda value: 0 <= value < math.inf),
+            "Keep every row's scale above this, so that tiny errors are not flagged. It is in "
+            "the units of the residuals.",
+            "S",
+        ),
+    ]
+
+
+class ColumnKeywords(TypedDict, total=False):
     features: Annotated[
         Names,
         Option(
@@ -62,7 +119,6 @@ class ModellingKeywords(TypedDict, total=False):
         Names,
         Option(NAMES, "Read these as numbers, even if they look like text or identifiers.", "COLS"),
     ]
-    log: Annotated[Names, Option(NAMES, "Take the logarithm of this target or covariate.", "COLS")]
     reference: Annotated[
         Names | Mapping[str, Any],
         Option(
@@ -83,11 +139,16 @@ class ModellingKeywords(TypedDict, total=False):
         Option(
             choice(Missing),
             "What to do with missing numbers. auto, the default, skips their rows if those are "
-            "at most 10%, and otherwise imputes the median.",
+            "at most 10%, and otherwise imputes the median. keep, the default with --adapt, "
+            "imputes too, and judges every row that has a target.",
         ),
     ]
     no_intercept: Annotated[bool, Option(SWITCH, "Fit without an intercept.")]
     row_weights: Annotated[str | None, Option(NAME, "A column of inverse variances.", "COL")]
+
+
+class ModellingKeywords(ColumnKeywords, ShapeKeywords):
+    pass
 
 
 class TauKeywords(TypedDict, total=False):

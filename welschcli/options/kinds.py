@@ -102,6 +102,12 @@ def _references(value: Any) -> tuple[str, ...] | dict[str, str]:
     return _texts(value)
 
 
+def _pairs(value: Any) -> tuple[str, ...]:
+    if isinstance(value, str):
+        return (value,)
+    return tuple(":".join(_texts(pair)) for pair in value)
+
+
 def _limit(value: Any) -> Limit:
     text = _text(value).strip()
     if text.endswith("%"):
@@ -122,6 +128,7 @@ SWITCH = Kind("True or False", _switch, bool)
 TEXT = Kind("text", _text)
 NAME = Kind("a column's name", _text)
 NAMES = Kind("a column's name, or a list of them", _texts, list[str])
+PAIRS = Kind("A:B, or a list of such pairs", _pairs, list[str])
 TOKENS = Kind("text or a number, or a list of them", _texts, list[str])
 WORDS = Kind("a comma list, or a list", comma_list, list[str])
 PATH = Kind("a path", _path)

@@ -32,6 +32,15 @@ class Factor(CodedTerm):
         )
 
     @property
+    def base(self) -> str:
+        """The level that an interaction's others are compared with."""
+        return self.levels[0] if self.reference is None else self.reference
+
+    def place(self, level: str) -> tuple[int, str]:
+        """The order of the levels."""
+        return level == MISSING, level
+
+    @property
     def notations(self) -> dict[str, Notation]:
         return {self.name: Notation("text")}
 
@@ -62,6 +71,7 @@ class Factor(CodedTerm):
         return {
             "name": self.name,
             "kind": "text",
+            "form": "levels",
             "levels": list(self.levels),
             "reference": self.reference,
             "pooled": list(self.pooled),

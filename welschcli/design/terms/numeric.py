@@ -25,13 +25,17 @@ class Fill:
     low: float = 0.0
     high: float = 0.0
     share: float = 0.0  # of the training rows that needed it
+    has_effect: bool = True  # its indicator gets a coefficient; a saved model's say which do
 
     def saved(self) -> Stored:
         return {"value": self.value, "low": self.low, "high": self.high, "share": self.share}
 
     @classmethod
     def from_saved(cls, stored: Stored) -> "Fill":
-        return cls(*(entries.number(stored, key) for key in ("value", "low", "high", "share")))
+        value, low, high, share = (
+            entries.number(stored, key) for key in ("value", "low", "high", "share")
+        )
+        return cls(value, low, high, share)
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,9 @@ class Numeric(DenseTerm):
         )
         if self.fill is None:
             return (slope,)
-        return slope, Slot(self.key, MISSING, f"{self.key}={MISSING}", usual=0.0)
+        return slope, Slot(
+            self.key, MISSING, f"{self.key}={MISSING}", self.fill.has_effect, usual=0.0
+        )
 
     @property
     def notations(self) -> dict[str, Notation]:
@@ -83,6 +89,13 @@ class Numeric(DenseTerm):
             out[-1] = gaps = ~np.isfinite(column)
             column = np.where(gaps, self.fill.value, column)
         self.variable.scale_into(out[0], column)
+
+    def scaled(self, values: Values, rows: slice | Ints = slice(None)) -> Floats:
+        """The number alone, filled in."""
+        column = self.variable.read(values, rows)
+        if self.fill is not None:
+            column = np.where(np.isfinite(column), column, self.fill.value)
+        return self.variable.scaled(column)
 
     def filled(self, x: Floats) -> Floats:
         """1 in the rows that were filled in, from its own rows of `x`."""
@@ -111,7 +124,7 @@ class Numeric(DenseTerm):
         return replace(self, variable=self.variable.renamed(spelling))
 
     def saved(self) -> Stored:
-        return self.variable.saved() | {"fill": self.fill and self.fill.saved()}
+        return self.variable.saved() | {"form": "line", "fill": self.fill and self.fill.saved()}
 
     @classmethod
     def from_saved(cls, stored: Stored) -> "Numeric":

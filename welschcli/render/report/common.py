@@ -27,8 +27,8 @@ def worst_rows(result: FitRecord | CheckResult, fitted: str) -> list[Section]:
 def plot_residuals(built: Page, points: Points, result: FitRecord | CheckResult) -> None:
     built.thinning = _thinning(points)
     caption = (
-        "The worst rows carry their row numbers. A funnel means uneven spread; a curve, a "
-        "missing term."
+        "A row is flagged beyond its limit, in green. The worst carry their row numbers. A funnel "
+        "that the limits do not follow means uneven spread; a bend, a missing term."
     )
     built.plot(
         "Residuals against fitted values",

@@ -4,7 +4,7 @@ from welschcli.commands.compare import CompareResult
 from welschcli.render.report import plots
 from welschcli.render.report.page import Page, Section
 from welschcli.render.summaries import compare as content
-from welschcli.render.summaries.common import modelled
+from welschcli.render.summaries.common import modelled, shape_sentences
 from welschcli.render.text import figure
 
 
@@ -18,7 +18,7 @@ def page(result: CompareResult) -> Page:
     built = Page(
         f"Estimators compared on {modelled(result)}",
         content.headline(result),
-        [],
+        shape_sentences(result),
         settings,
     )
     built.plot(

@@ -4,12 +4,17 @@ from welschcli.commands.cv_tau import CvTauResult
 from welschcli.render.report import plots
 from welschcli.render.report.page import Page, Section
 from welschcli.render.summaries import cv_tau as content
-from welschcli.render.summaries.common import modelled
+from welschcli.render.summaries.common import modelled, shape_sentences
 
 
 def page(result: CvTauResult) -> Page:
     settings = {"folds": str(result.folds), "seed": str(result.seed)}
-    built = Page(f"Choice of τ for {modelled(result)}", content.headline(result), [], settings)
+    built = Page(
+        f"Choice of τ for {modelled(result)}",
+        content.headline(result),
+        shape_sentences(result),
+        settings,
+    )
     caption = "Lower is better. Differences inside the band are noise."
     built.plot("Cross-validation curve", caption, plots.tau_curve, result)
     note = "The score is the median absolute held-out residual. Efficiency is under Gaussian noise."

@@ -1,5 +1,7 @@
 """The page for `fit`."""
 
+import shlex
+
 from welschcli.commands.fit import FitRecord
 from welschcli.model.pictures import FitPictures
 from welschcli.notices import listed
@@ -7,7 +9,7 @@ from welschcli.render.report import plots
 from welschcli.render.report.common import plot_residuals, worst_rows
 from welschcli.render.report.page import Page, Section
 from welschcli.render.summaries import fit as content
-from welschcli.render.summaries.common import modelled
+from welschcli.render.summaries.common import modelled, shape_sentences
 from welschcli.render.text import figure
 
 PLOTTED_TERMS = 12
@@ -17,7 +19,11 @@ def page(result: FitRecord) -> Page:
     built = Page(
         f"Welsch fit of {modelled(result)}",
         content.headline(result),
-        [content.key_figures(result) + ".", *content.convexity_sentences(result)],
+        [
+            content.key_figures(result) + ".",
+            *shape_sentences(result),
+            *content.convexity_sentences(result),
+        ],
         {
             "τ": figure(result.tau, 6),
             "scale": figure(result.scale, 6),
@@ -27,16 +33,19 @@ def page(result: FitRecord) -> Page:
             "engine": result.engine,
         },
     )
+    if result.shape.adapted:
+        built.settings["in place of --adapt"] = shlex.join(result.shape.options)
     if result._pictures is not None:
         plot_residuals(built, result._pictures.points, result)
         if not result.exact_fit:
+            _plot_shape(built, result._pictures)
             _plot_diagnostics(built, result, result._pictures)
     references = [f"{column}={level}" for column, level in result.reference_levels.items()]
     built.tables = [
         *worst_rows(result, "fitted"),
         Section(
             "All terms",
-            content.coefficient_grid(result.coefficients),
+            content.coefficient_grid(result.coefficients, result._effects),
             f"Levels are relative to {listed(references, 100)}." if references else "",
         ),
         Section(
@@ -47,6 +56,20 @@ def page(result: FitRecord) -> Page:
         Section("Residuals", content.residual_grid(result)),
     ]
     return built
+
+
+def _plot_shape(built: Page, pictures: FitPictures) -> None:
+    for curve in pictures.curves:
+        caption = (
+            "Its effect with the other columns held still, measured from a typical value. The band "
+            "is a 95% interval."
+        )
+        built.plot(f"Curve in {curve.x_label}", caption, plots.profile, curve)
+    for spread in pictures.spreads:
+        caption = "The scale of a row that is otherwise typical. Beyond the ends it stays flat."
+        if spread.levels:
+            caption = "The scale of an otherwise typical row, in the narrowest and widest levels."
+        built.plot(f"Spread by {spread.x_label}", caption, plots.profile, spread)
 
 
 def _plot_diagnostics(built: Page, result: FitRecord, pictures: FitPictures) -> None:
@@ -70,7 +93,11 @@ def _plot_diagnostics(built: Page, result: FitRecord, pictures: FitPictures) -> 
             "Right of it the covariates are unusual too, and one of them may be the error.",
             *(plots.distances, points, result.cutoff, result._worst),
         )
-    tested = [item for item in result.coefficients if item.t is not None]
+    tested = [
+        item
+        for item in result.coefficients
+        if item.t is not None and item.term not in result._curve_terms
+    ]
     slopes = [item for item in tested if item.term != "(intercept)"] or tested
     if terms := content.strongest(slopes, PLOTTED_TERMS):
         which = f"The {len(terms)} strongest terms" if len(terms) < len(slopes) else "Terms"

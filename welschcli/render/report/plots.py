@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FixedLocator, NullLocator
 
 from welschcli.commands.compare import CompareResult
@@ -13,6 +15,7 @@ from welschcli.design.block import Floats, Mask
 from welschcli.model.coefficients import Coefficient
 from welschcli.model.flags import Outlier
 from welschcli.model.pictures import FitPictures, Points, Slice
+from welschcli.model.profiles import Profile
 from welschcli.render.report.canvas import (
     BLUE,
     GREEN,
@@ -80,9 +83,47 @@ def _label_worst(
     label_points(axes, places[at], [str(row) for row in points.row[at]], places[points.outlier])
 
 
+def _band(axes: Axes, x: Floats, limit: Floats) -> None:
+    """The limits that the rows were held to: a line if they follow x, and else a mark a row."""
+    order = np.argsort(x)
+    x, limit = x[order], limit[order]
+    if not len(x) or not limit.any():
+        return
+    is_line = np.abs(np.diff(limit)).sum() <= 2 * np.ptp(limit) + limit.max()
+    style: dict[str, Any] = (
+        {"lw": 1} if is_line else {"ls": "", "marker": "_", "ms": 3, "alpha": 0.5}
+    )
+    for side, label in ((1, "limit"), (-1, None)):
+        axes.plot(
+            x, side * limit, color=GREEN, label=label, zorder=0, rasterized=not is_line, **style
+        )
+
+
+def profile(axes: Axes, line: Profile) -> None:
+    """A curve with its interval, or the spread along one column."""
+    if line.levels:
+        _intervals(axes, line.levels, line.y.tolist(), [0.0] * len(line.levels))
+        axes.set_xlim(left=0)
+        label_axes(axes, line.y_label, None)
+        return
+    if line.margin is not None:
+        axes.fill_between(
+            line.x, line.y - line.margin, line.y + line.margin, color=SKY, alpha=0.3, lw=0
+        )
+    else:
+        axes.set_ylim(0, 1.1 * line.y.max())
+    axes.plot(line.x, line.y, color=BLUE)
+    label_axes(axes, line.x_label, line.y_label)
+    if line.is_date:
+        locator = AutoDateLocator(maxticks=6)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
 def residuals(axes: Axes, points: Points, target: str, worst: Sequence[Outlier]) -> None:
     _scatter(axes, points.fitted, points.residual, points.outlier)
     axes.axhline(0, **_GUIDE)  # type: ignore[arg-type]
+    _band(axes, points.fitted, points.limit)
     across, up = _compress(axes, "x", points.fitted), _compress(axes, "y", points.residual)
     label_axes(axes, f"fitted {target}{across}", f"residual{up}")
     legend(axes)

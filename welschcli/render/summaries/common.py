@@ -3,7 +3,11 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from welschcli.design.spread import FITTED
+from welschcli.design.transforms import TRANSFORMS
 from welschcli.model.flags import Outlier
+from welschcli.model.shaping import ShapeSummary
+from welschcli.notices import listed, plural
 from welschcli.render.parts import Grid, Heading, Parts
 from welschcli.render.text import as_read, figure, score
 
@@ -13,11 +17,43 @@ class _Modelled(Protocol):
     def target(self) -> str: ...
 
     @property
-    def log_target(self) -> bool: ...
+    def shape(self) -> ShapeSummary: ...
 
 
 def modelled(result: _Modelled) -> str:
-    return f"log({result.target})" if result.log_target else result.target
+    return _under(result.shape.target, result.target)
+
+
+def _under(transform: str, column: str) -> str:
+    return TRANSFORMS[transform].label(column)
+
+
+def shape_sentences(result: _Modelled) -> list[str]:
+    """What --adapt chose, or whatever of a shape by hand the terms' names do not show."""
+    shape = result.shape
+    spread = ["the fitted value" if name == FITTED else name for name in shape.spread]
+    transforms = {result.target: shape.target} if shape.target != "none" else {}
+    said = [
+        (f"a spread that varies with {listed(spread, 3)}", spread),
+        (f"a floor of {figure(shape.scale_floor, 3)} under the scale", shape.scale_floor),
+    ]
+    if not shape.adapted:
+        return [f"The model has {what}." for what, chosen in said if chosen]
+    transforms |= shape.transforms
+    said[:0] = [
+        (listed((_under(name, column) for column, name in transforms.items()), 4), transforms),
+        (
+            f"{'curves' if shape.curves[1:] else 'a curve'} in {listed(shape.curves, 3)}",
+            shape.curves,
+        ),
+        (
+            f"the {plural('interaction', len(shape.interactions))} {listed(shape.interactions, 2)}",
+            shape.interactions,
+        ),
+        (f"levels for {listed(levels := (*shape.as_levels, *shape.calendar), 3)}", levels),
+    ]
+    choices = "; ".join(what for what, chosen in said if chosen)
+    return [f"Adapted: {choices or 'a straight line with one scale fits, so nothing was changed'}."]
 
 
 def outlier_grid(outliers: Sequence[Outlier], fitted: str) -> Grid:

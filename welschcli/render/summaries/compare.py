@@ -3,7 +3,7 @@
 from welschcli.commands.compare import CompareResult, MethodResult
 from welschcli.notices import listed
 from welschcli.render.parts import BLANK, Grid, Heading, Line, Parts
-from welschcli.render.summaries.common import modelled
+from welschcli.render.summaries.common import modelled, shape_sentences
 from welschcli.render.text import UNDEFINED, figure
 
 
@@ -16,6 +16,7 @@ def summary(result: CompareResult) -> Parts:
         f"Residuals r of {modelled(result)} over {result.folds} folds, ± one standard "
         f"error; {tuning}."
     )
+    yield from map(Line, shape_sentences(result))
     yield from (BLANK, method_grid(result), BLANK, full_fit_grid(result))
     yield Line(
         f"Rows are flagged at one scale, {figure(result.scale)}. The start and scale that the "

@@ -2,7 +2,7 @@
 
 from welschcli.commands.cv_tau import CvTauResult
 from welschcli.render.parts import BLANK, Grid, Line, Parts
-from welschcli.render.summaries.common import modelled
+from welschcli.render.summaries.common import modelled, shape_sentences
 from welschcli.render.text import figure
 
 CURVE_WIDTH = 18
@@ -14,6 +14,7 @@ def summary(result: CvTauResult) -> Parts:
         f"The score is the median absolute held-out residual of {modelled(result)}, over "
         f"{result.folds} folds."
     )
+    yield from map(Line, shape_sentences(result))
     yield BLANK
     low = min(point.score - point.std_error for point in result.grid)
     span = max(point.score + point.std_error for point in result.grid) - low

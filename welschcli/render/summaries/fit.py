@@ -1,12 +1,12 @@
 """The summary of `fit`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from welschcli.commands.fit import FitRecord
-from welschcli.model.coefficients import Coefficient
+from welschcli.model.coefficients import Coefficient, Effect
 from welschcli.notices import counted, listed
 from welschcli.render.parts import BLANK, Grid, Heading, Histogram, Line, Parts
-from welschcli.render.summaries.common import modelled, worst_rows
+from welschcli.render.summaries.common import modelled, shape_sentences, worst_rows
 from welschcli.render.text import UNDEFINED, figure, p_value, percent, score
 
 ALL_TERMS_UP_TO = 22
@@ -16,12 +16,20 @@ STRONGEST_TERMS = 12
 def summary(result: FitRecord) -> Parts:
     yield Line(f"{modelled(result)}: {headline(result)}", "headline")
     yield Line(key_figures(result))
+    yield from map(Line, shape_sentences(result))
 
-    total = len(result.coefficients)
-    shown = strongest(result.coefficients, total if total <= ALL_TERMS_UP_TO else STRONGEST_TERMS)
-    aside = f"(the {len(shown)} strongest of {total}; --format csv lists all)"
-    yield Heading("Coefficients", aside if len(shown) < total else "")
-    yield coefficient_grid(shown)
+    # A curve's terms mean little one by one.
+    terms = [item for item in result.coefficients if item.term not in result._curve_terms]
+    shown = strongest(terms, len(terms) if len(terms) <= ALL_TERMS_UP_TO else STRONGEST_TERMS)
+    aside = f"(the {len(shown)} strongest of {len(result.coefficients)}; --format csv lists all)"
+    yield Heading("Coefficients", aside if len(shown) < len(terms) else "")
+    yield coefficient_grid(shown, result._effects)
+    if curves := [test for test in result.column_tests if test.column in result.shape.curves]:
+        tests = (
+            f"{test.column} ({counted(test.df, 'term')}, p {p_value(test.p_value)})"
+            for test in curves
+        )
+        yield Line(f"Curves, which --report draws: {listed(tests)}.", "aside")
     references = [
         f"{column}={level}"
         for column, level in result.reference_levels.items()
@@ -51,9 +59,10 @@ def key_figures(result: FitRecord) -> str:
     terms = counted(len(result.coefficients), "term")
     if result.exact_fit:
         return f"{terms}, an exact fit"
+    scale = "typical scale" if result.shape.spread else "scale"
     r_squared = UNDEFINED if result.r_squared is None else f"{result.r_squared:.3f}"
     return (
-        f"{terms}, robust R² {r_squared}, scale {figure(result.scale)}, "
+        f"{terms}, robust R² {r_squared}, {scale} {figure(result.scale)}, "
         f"τ {figure(result.tau)} ({result.efficiency:.0%} efficiency)"
     )
 
@@ -92,7 +101,7 @@ def strongest(coefficients: Sequence[Coefficient], count: int) -> list[Coefficie
     return sorted(slopes, key=lambda item: -abs(item.t or 0))[:count]
 
 
-def coefficient_grid(coefficients: Sequence[Coefficient]) -> Grid:
+def coefficient_grid(coefficients: Sequence[Coefficient], effects: Mapping[str, Effect]) -> Grid:
     headers = ["term", "estimate", "std error", "t", "p", "95% low", "95% high"]
     rows = [
         [
@@ -106,7 +115,16 @@ def coefficient_grid(coefficients: Sequence[Coefficient]) -> Grid:
         ]
         for c in coefficients
     ]
+    if effects:
+        headers.insert(2, "effect")
+        for row in rows:
+            row.insert(2, _effect(effects[row[0]]) if row[0] in effects else "")
     return Grid(headers, rows, dispensable=2)
+
+
+def _effect(effect: Effect) -> str:
+    sign = "+" if effect.percent >= 0 else ""
+    return f"{sign}{figure(effect.percent, 3)}%{effect.per and ' per '}{effect.per}"
 
 
 def column_grid(result: FitRecord) -> Grid:

@@ -1,0 +1,1 @@
+"""Learning a model's shape on a sample of its rows. The fit itself is left to the estimator."""

@@ -1,0 +1,149 @@
+"""The terms that a shape could gain: curves, interactions, a date's cycles, and codes as levels."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from welschcli.adapt.drafts import Drafter
+from welschcli.adapt.screens import ScoreTests
+from welschcli.adapt.trial import K, Trial
+from welschcli.design.shape import Shape
+from welschcli.design.spread import source_of
+from welschcli.design.terms.curve import Curve
+from welschcli.design.terms.derived import Calendar, Code, Cycle
+from welschcli.design.terms.factor import Factor
+from welschcli.design.terms.numeric import Numeric
+from welschcli.design.transforms import IDENTITY
+
+CURVE_SIZES = (2, 3, 5, 8, 12, 18, 27)
+ROWS_A_CURVE_TERM = 12
+# Pairs are sought among this many columns, the strongest first.
+PAIRED_COLUMNS = 30
+MOST_INTERACTION_TERMS = 200
+# A term matters if it gains this much a row, which is about as much as 0.5% off the scale.
+MATTERS = K("MATTER", 0.005)
+# Levels cannot serve a new value as a curve can, so they must win as if among this many rivals.
+CODE_RIVALS = 1000
+CYCLE_DAYS: dict[Cycle, int] = {"weekday": 7, "month": 365, "hour": 1}
+
+
+class Candidate(NamedTuple):
+    change: Callable[[Shape], Shape]
+    gain: float  # as a score test estimates it
+    terms: int  # that it adds
+    rivals: int  # candidates of its kind, one of which could look good by chance
+
+
+def cost(terms: int, rivals: int, trial: Trial) -> float:
+    """The gain that a change must bring: beyond chance, by BIC, and large enough to matter."""
+    n, left = len(trial.block), len(trial.block) - trial.problem.p - terms
+    if left < max(n / 2, 15):
+        return np.inf
+    return float((terms * np.log(n) / 2 + np.log(rivals) + 4) * n / left + MATTERS * n)
+
+
+def curves(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Iterator[Candidate]:
+    """For each of these numbers, the size of curve that promises most."""
+    trial = tests.trial
+    for term in terms:
+        x, numbers = (
+            trial.block.x[trial.encoding.spans[term.key].start],
+            term.variable.read(drafter.sample),
+        )
+        now, found = term.size if isinstance(term, Curve) else 1, []
+        for size in (size for size in CURVE_SIZES if now < size <= len(x) / ROWS_A_CURVE_TERM):
+            if (curve := Curve.of(term, numbers, size)).size <= now:
+                break
+            change = partial(Shape.with_curve, name=term.key, size=curve.size)
+            found.append(
+                Candidate(change, tests.added(curve.bends(x)), curve.size - now, len(terms))
+            )
+            # Where eight terms show nothing, more are not tried.
+            if curve.size < size or (size >= 8 and max(item.gain for item in found) < size):
+                break
+        if found:
+            yield max(found, key=lambda item: item.gain - cost(item.terms, item.rivals, trial))
+
+
+def interactions(
+    tests: ScoreTests, shape: Shape, terms: Sequence[Numeric | Factor]
+) -> Iterator[Candidate]:
+    trial, spans = tests.trial, tests.trial.encoding.spans
+    strongest = sorted(terms, key=lambda term: -tests.strength(spans[term.key]))[:PAIRED_COLUMNS]
+    sources = {term.key: source_of(term.key, trial.block, spans, None) for term in strongest}
+    pairs = list(combinations((term for term in terms if term.key in sources), 2))
+    taken = set(map(frozenset, shape.interactions))
+    for pair in pairs:
+        first, second = sorted(pair, key=lambda term: isinstance(term, Factor))
+        size = int(np.prod([len(term.levels) - 1 for term in pair if isinstance(term, Factor)]))
+        name = f"{first.key}:{second.key}"
+        if {first.key, second.key} in taken or size > MOST_INTERACTION_TERMS or name in spans:
+            continue
+        a, b = sources[first.key], sources[second.key]
+        if isinstance(second, Numeric):
+            gain = tests.added_alone(a * b, np.array([a, b]))
+        elif isinstance(first, Numeric):
+            gain = tests.by_level(b, a)
+        else:
+            gain = tests.by_level(a.astype(np.intp) * len(second.levels) + b)
+        yield Candidate(partial(_with_pair, pair=(first.key, second.key)), gain, size, len(pairs))
+
+
+def cycles(tests: ScoreTests, drafter: Drafter, shape: Shape) -> Iterator[Candidate]:
+    dates = [
+        term.variable for term in drafter.base.numerics if term.variable.notation.kind == "date"
+    ]
+    for date in dates:
+        for cycle, period in CYCLE_DAYS.items():
+            # A cycle must come round again, or it is only a stand-in for time itself.
+            extent = drafter.extents[date.name]
+            if (
+                date.name,
+                cycle,
+            ) not in shape.calendar and extent.high - extent.low >= 0.95 * period:
+                calendar = Calendar(date.name, notation=date.notation, cycle=cycle)
+                yield _levels(
+                    tests,
+                    drafter,
+                    calendar,
+                    partial(_with_cycle, pair=(date.name, cycle)),
+                    3 * len(dates),
+                )
+
+
+def codes(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Iterator[Candidate]:
+    for term in terms:
+        code = Code(term.key, notation=term.variable.notation)
+        yield _levels(tests, drafter, code, partial(_with_code, name=term.key), CODE_RIVALS)
+
+
+def _levels(
+    tests: ScoreTests,
+    drafter: Drafter,
+    draft: Factor,
+    change: Callable[[Shape], Shape],
+    rivals: int,
+) -> Candidate:
+    factor = drafter.levels(draft)
+    return Candidate(
+        change, tests.by_level(factor.codes(drafter.sample)), len(factor.levels) - 1, rivals
+    )
+
+
+def _with_pair(shape: Shape, pair: tuple[str, str]) -> Shape:
+    return replace(shape, interactions=(*shape.interactions, pair))
+
+
+def _with_cycle(shape: Shape, pair: tuple[str, Cycle]) -> Shape:
+    return replace(shape, calendar=(*shape.calendar, pair))
+
+
+def _with_code(shape: Shape, name: str) -> Shape:
+    curves = {other: size for other, size in shape.curves.items() if other != name}
+    return replace(
+        shape.with_transforms({name: IDENTITY}), curves=curves, codes=(*shape.codes, name)
+    )

@@ -1,0 +1,65 @@
+"""What a numeric column's name and values suggest that it is."""
+
+import re
+
+import numpy as np
+
+from welschcli.design.block import Floats
+from welschcli.design.screening import has_time_name
+from welschcli.design.variable import Variable
+
+_POSTAL_NAME = re.compile(
+    r"(?i)(^|[\W_])(zip|zip_?code|zip5|post_?code|postal|postal_?code|plz|fips|zcta)([\W_]|$)"
+)
+_RUNNING_NAME = re.compile(
+    r"(?i)(^|[\W_])(timestamp|epoch|seq|sequence|counter"
+    r"|(invoice|order|batch|ticket|receipt)[\W_]?(no|nr|num|number))([\W_]|$)"
+    r"|^(invoice|ticket|receipt)$|[\W_]at$"
+)
+# A code has at least this many values, and few of its rows are in values that are seldom seen.
+LEAST_CODES = 6
+SELDOM_SHARE = 0.02
+
+
+def is_postal(name: str, numbers: Floats) -> bool:
+    """A postal code by its name, whose values repeat enough to serve as levels."""
+    numbers = numbers[np.isfinite(numbers)]
+    is_whole = bool((numbers == np.round(numbers)).all())
+    return (
+        bool(_POSTAL_NAME.search(_words(name)))
+        and is_whole
+        and 1 < len(np.unique(numbers)) <= len(numbers) / 2
+    )
+
+
+def could_be_code(name: str, numbers: Floats) -> bool:
+    """A few values that keep recurring, so that new rows will seldom bring another."""
+    counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)[1]
+    seldom = counts[counts < 3].sum()
+    return (
+        len(counts) >= LEAST_CODES
+        and seldom <= SELDOM_SHARE * counts.sum()
+        and not has_time_name(name)
+    )
+
+
+def is_growing(variable: Variable, numbers: Floats) -> bool:
+    """A date, or a running number: a column whose new values will lie beyond all the old ones.
+
+    The order of the rows is not looked at, so that it cannot change a fit.
+    """
+    if variable.notation.kind != "number":
+        return variable.notation.kind == "date"
+    numbers = np.sort(numbers[np.isfinite(numbers)])
+    if len(numbers) < 10 or (numbers != np.round(numbers)).any() or numbers[0] == numbers[-1]:
+        return False
+    if _RUNNING_NAME.search(_words(variable.name)):
+        return True
+    span = numbers[-1] - numbers[0]
+    is_even = np.abs(numbers - np.linspace(numbers[0], numbers[-1], len(numbers))).max() < span / 10
+    is_distinct = np.count_nonzero(np.diff(numbers)) > 0.95 * (len(numbers) - 1)
+    return bool(is_distinct and is_even and (numbers[0] > span or span < 3 * len(numbers)))
+
+
+def _words(name: str) -> str:
+    return re.sub(r"([a-z])([A-Z])", r"\1_\2", name)

@@ -1,0 +1,176 @@
+"""Learning how the scale varies from row to row, and the floor under it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from welschcli.adapt.trial import K, Trial, reaching_score, scale_score, welsch_scale
+from welschcli.design.block import Floats, Mask
+from welschcli.design.spread import Spread, SpreadPart, source_of
+from welschcli.lazy import lazy
+
+MOST_PARTS = int(K("PARTS", 5))
+LEAST_ROWS = 40
+# The sizes of z just around the cutoff, and the share of Gaussian noise that lies there.
+SHOULDER, SHOULDER_SHARE = (2.5, 4.0), 0.0124
+VOTE_VARIANCE = 0.65
+# How far a level's log scale, or one knot's from the next, is expected to stray before any data.
+PRIOR_SD = K("PRIOR", 0.35)
+# Beyond these quantiles the spread is flat: a row is not excused for being extreme.
+EDGE = K("EDGE", 0.02)
+# Rows with more leverage than this have no residual to speak of.
+MOST_LEVERAGE = 0.8
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The rows' places in one part of the spread: between two knots, or in one level."""
+
+    term: str | None
+    source: Floats
+    knots: Floats | None
+    size: int
+
+    @classmethod
+    def of(cls, term: str | None, trial: Trial, voting: Mask) -> "Basis":
+        spans = trial.encoding.spans
+        source = source_of(term, trial.block, spans, trial.beta)
+        if source.dtype.kind == "i":
+            return cls(term, source, None, spans[term].stop - spans[term].start)
+        trusted = source[voting]
+        trusted = trusted if len(trusted) else source
+        count = int(np.clip(len(trusted) ** K("KPOW", 0.25), 2, 8))
+        # Closer at the ends, where a spread that is proportional to a column changes fastest.
+        shares = EDGE + (1 - 2 * EDGE) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+        knots = np.quantile(trusted, shares)
+        knots = knots[np.diff(knots, prepend=-np.inf) > 1e-9 * np.ptp(knots)]
+        knots = knots if len(knots) > 1 else np.unique([trusted.min(), trusted.max()])
+        return cls(term, source, knots, len(knots))
+
+    @lazy
+    def _hats(self) -> Floats:
+        assert self.knots is not None
+        return np.array([np.interp(self.source, self.knots, row) for row in np.eye(self.size)])
+
+    def step(self, votes: Floats, voting: Mask, heights: Floats) -> tuple[Floats, float]:
+        """The heights after one scoring step, and the gain in log-likelihood that it promises."""
+        votes = np.where(voting, votes, 0) / VOTE_VARIANCE
+        if self.knots is None:
+            codes = self.source.astype(np.intp)
+            gradient = np.bincount(codes, votes, self.size) - heights / PRIOR_SD**2
+            change = gradient / (
+                np.bincount(codes, voting, self.size) / VOTE_VARIANCE + PRIOR_SD**-2
+            )
+        else:
+            rises = np.diff(np.eye(self.size), axis=0)
+            prior = rises.T @ rises / PRIOR_SD**2 + 0.1 * np.eye(self.size)
+            gradient = self._hats @ votes - prior @ heights
+            change = np.linalg.solve(
+                (self._hats * voting) @ self._hats.T / VOTE_VARIANCE + prior, gradient
+            )
+        return heights + np.clip(change, -1, 1), float(gradient @ change) / 2
+
+
+def voters(trial: Trial) -> tuple[Floats, Mask]:
+    """The residuals, each as large as its noise was before the fit drew near it; and those that
+    count."""
+    leverage = np.minimum(trial.leverage, MOST_LEVERAGE)
+    voting = ~trial.piled & (trial.leverage < MOST_LEVERAGE)
+    return trial.residuals / np.sqrt(1 - leverage), voting if voting.any() else ~trial.piled
+
+
+def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPart, ...], Floats]:
+    """The parts at this trial's coefficients, and each row's ratio under them."""
+    residuals, voting = voters(trial)
+    bases = [Basis.of(term, trial, voting) for term in terms]
+    parts = [SpreadPart(basis.term, basis.knots, np.zeros(basis.size)) for basis in bases]
+    log_ratio, level = np.zeros(len(residuals)), trial.level
+    z = np.clip(residuals / level, -1e50, 1e50)
+    z /= welsch_scale(z[voting])
+    for score in [reaching_score] * int(K("RS", 5)) + [
+        lambda z: scale_score(z, K("STAU", 0.1))
+    ] * int(K("SS", 6)):
+        for at, (basis, part) in enumerate(zip(bases, parts, strict=True)):
+            votes = score(z * np.exp(-log_ratio))
+            heights = basis.step(votes - votes[voting].mean(), voting, part.heights)[0]
+            parts[at] = part._replace(heights=heights)
+            log_ratio += parts[at].at(basis.source) - part.at(basis.source)
+        z /= welsch_scale((z * np.exp(-log_ratio))[voting], steps=2)
+    if parts:
+        middle = float(np.median(log_ratio))
+        parts[0], log_ratio = (
+            parts[0]._replace(heights=parts[0].heights - middle),
+            log_ratio - middle,
+        )
+    return tuple(parts), np.exp(log_ratio)
+
+
+def with_spread(trial: Trial, terms: Sequence[str | None]) -> Trial:
+    """The trial refitted under a spread that goes by these terms."""
+    if trial.level == 0:
+        return trial
+    trial = replace(trial, ratio=fit_parts(trial, terms)[1])
+    return replace(trial, level=trial.level * welsch_scale(trial.z[~trial.piled])).settled(3)
+
+
+def spread_of(trial: Trial, terms: Sequence[str | None], floor: float) -> Spread:
+    """`floor` is in the encoded target's units."""
+    if trial.level == 0:
+        return Spread(0.0, (), floor)
+    parts, ratio = fit_parts(trial, terms)
+    residuals, voting = voters(trial)
+    z = np.clip(residuals / (trial.level * ratio), -1e50, 1e50)[voting]
+    level = trial.level * (factor := welsch_scale(z))
+    if has_heavy_tails(z / factor):
+        level *= welsch_scale(z / factor, K("LTAU", 0.2), 6)
+    return Spread(level, parts, floor, trial.beta if None in terms else None)
+
+
+def shoulder_excess(size: Floats) -> float:
+    """The rows just around the cutoff, over as many as Gaussian noise puts there."""
+    low, high = SHOULDER
+    near = size[size < high]
+    return np.count_nonzero(near > low) / (SHOULDER_SHARE * max(len(near), 1))
+
+
+def has_heavy_tails(z: Floats) -> bool:
+    """Whether too many rows lie just around the cutoff. Gross errors lie beyond, and do not count."""
+    size, (low, high) = np.abs(z), SHOULDER
+    expected = SHOULDER_SHARE * np.count_nonzero(size < high)
+    found = np.count_nonzero((size > low) & (size < high))
+    # A tail thins out. More rows farther out are a group of moderate outliers.
+    farther = np.count_nonzero((size >= high) & (size < 2 * high - low))
+    return bool(found > max(farther, 1.5 * expected, expected + K("SHZ", 3) * np.sqrt(expected)))
+
+
+def chosen_spread(trial: Trial, columns: Sequence[str]) -> tuple[tuple[str | None, ...], Trial]:
+    """The terms that the spread goes by, added one at a time, and the trial refitted under them."""
+    # A pile would draw the estimator's own scale down, so there must be a spread to replace it.
+    terms: list[str | None] = [None] if trial.piled.any() else []
+    trial = with_spread(trial, terms)
+    if trial.level == 0 or len(trial.block) - trial.problem.p < LEAST_ROWS:
+        return tuple(terms), trial
+    # Heavy tails often are an uneven spread, so with them less evidence will do.
+    doubt = (
+        K("LOOSE", 0.5) * np.log(len(columns) + 1)
+        if has_heavy_tails(trial.z[~trial.piled])
+        else K("STRICT", 4) + np.log(len(columns) + 1)
+    )
+    residuals, voting = voters(trial)
+    bases = [Basis.of(term, trial, voting) for term in (None, *columns) if term not in terms]
+    for _ in range(min(MOST_PARTS, len(bases))):
+        votes = reaching_score(np.clip(residuals / (trial.level * trial.ratio), -1e50, 1e50))
+        votes -= votes[voting].mean()
+        merits = [
+            basis.step(votes, voting, np.zeros(basis.size))[1] - (basis.size - 1) * K("SPEN", 0.75)
+            for basis in bases
+        ]
+        merits[0] += K("FITB", 2) * (bases[0].term is None)
+        if max(merits) <= doubt:
+            break
+        best = bases.pop(int(np.argmax(merits))).term
+        tried = with_spread(trial, [*terms, best])
+        if tried.level and tried.gain_over(trial) > doubt * K("SG", 0.5):
+            terms, trial, residuals = [*terms, best], tried, voters(tried)[0]
+    return tuple(terms), trial

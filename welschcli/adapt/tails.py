@@ -1,0 +1,57 @@
+"""What the residuals' tails call for: a floor under the scale, or a larger τ."""
+
+import numpy as np
+
+from welschcli.adapt.spreads import has_heavy_tails, shoulder_excess, voters
+from welschcli.adapt.trial import K, Trial, welsch_scale
+from welschcli.design.block import Floats
+from welschcli.estimator.losses import DEFAULT_TAU, Welsch
+from welschcli.estimator.scale import TRIM
+from welschcli.estimator.solver import Objective, minimise
+
+# The floor is at most this share of the range between the trusted targets' 10% and 90% points.
+MOST_FLOOR = K("FLOOR", 0.1)
+# With fewer outliers than this, the default τ is never drawn far.
+MANY_OUTLIERS = K("MANY", 0.05)
+LARGER_TAU = 0.45
+
+
+def floor_needed(trial: Trial) -> float:
+    """The least floor that makes the tails ordinary, in the units of the residuals."""
+    residuals, voting = voters(trial)
+    size, noise = np.abs(residuals[voting]), (trial.level * trial.ratio)[voting]
+    noise = noise * welsch_scale(z := np.minimum(size / noise, 1e50))
+    if not has_heavy_tails(size / noise):
+        return 0.0
+    targets = trial.block.unweighted(trial.block.y)[voting][z < TRIM]
+    most = MOST_FLOOR * float(np.ptp(np.quantile(targets, [0.1, 0.9])))
+    floors = most * 2 ** (np.arange(-80, 1) / 4)
+    enough = (f for f in floors if shoulder_excess(size / np.hypot(noise, f)) <= K("NEED", 1))
+    # Rounded, so that the option which repeats it is short.
+    return float(f"{next(enough, most) * trial.encoding.residual_unit:.6g}")
+
+
+def tau_needed(trial: Trial, floor: float) -> float | None:
+    """The larger τ, if many outliers draw the default's slopes away from its own by more than
+    chance. That is Hausman's test: a τ chosen for the least variance would not see the bias."""
+    scale = np.hypot(trial.level * trial.ratio, floor / trial.encoding.residual_unit)
+    if np.mean(np.abs(trial.residuals) > TRIM * scale) < MANY_OUTLIERS:
+        return K("SMALL", 0) if floor and K("SMALL", 0) else None
+    block = trial.block.reweighted(1 / scale)
+    problem, losses = trial.problem.on(block), (Welsch(DEFAULT_TAU), Welsch(LARGER_TAU))
+    default, larger = (
+        minimise(Objective(problem, loss, 1.0), trial.beta, tolerance=1e-5).beta for loss in losses
+    )
+    z = np.clip(block.residuals(larger), -1e50, 1e50)
+    weight = losses[1].weight(z)
+    # Skewed noise moves the intercept alone, and that is no bias in the slopes.
+    ones, moved = block.weighted(np.ones(len(z))), block.fitted(default - larger)
+    moved -= ones * (weight * ones @ moved) / (weight @ ones**2)
+    chance = float(np.mean((_influence(losses[0], z) - _influence(losses[1], z)) ** 2))
+    slopes = max(problem.p - 1, 1)
+    return LARGER_TAU if weight @ moved**2 > chance * (slopes + 3 * np.sqrt(2 * slopes)) else None
+
+
+def _influence(loss: Welsch, z: Floats) -> Floats:
+    weight = loss.weight(z)
+    return z * weight / max(float(loss.slope(z, weight).mean()), 1e-3)

@@ -1,0 +1,165 @@
+"""A quick Welsch fit of one shape to the sample, and the comparison of two such fits."""
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from welschcli.adapt.sample import on_a_pile
+from welschcli.dataset.values import Values
+from welschcli.design.block import Block, Floats, Mask
+from welschcli.design.encoding import Encoding
+from welschcli.design.paired import paired
+from welschcli.engines.memory import InMemory
+from welschcli.estimator.inference import inverse_of
+from welschcli.estimator.linalg import NormalEquations
+from welschcli.estimator.losses import Welsch
+from welschcli.estimator.problem import Problem
+from welschcli.estimator.scale import clean_residuals, m_scale
+from welschcli.estimator.start import find_start
+from welschcli.lazy import lazy
+
+K = lambda n, d: float(os.environ.get(n, d))
+
+# Above the default, so that a group of moderate outliers has no say in the shape.
+TAU = K("TAU", 0.35)
+SCALE_TAU = K("SCT", 0.35)
+LOSS = Welsch(TAU)
+REACHING_STEPS = 4
+WELSCH_STEPS = 5
+
+
+@dataclass(frozen=True)
+class Trial:
+    encoding: Encoding
+    problem: Problem
+    block: Block
+    piled: Mask  # these rows have no say in the scale, which they would shrink to nothing
+    beta: Floats
+    level: float  # the typical scale; 0 for an exact fit
+    ratio: Floats  # each row's scale over the typical one
+
+    @classmethod
+    def cold(cls, encoding: Encoding, sample: Values) -> "Trial":
+        """From the estimator's own start."""
+        trial = cls._unfitted(encoding, sample)
+        trial = replace(trial, beta=find_start(trial.problem).beta)
+        return trial._rescaled().settled()
+
+    @classmethod
+    def _unfitted(cls, encoding: Encoding, sample: Values) -> "Trial":
+        block = Block.join(encoding.encode(sample))
+        problem = Problem.of(InMemory([block]), encoding.layout)
+        beta, ratio = np.zeros(encoding.layout.slots), np.ones(len(block))
+        return cls(
+            encoding,
+            problem,
+            paired(block, problem.active),
+            on_a_pile(block.actual),
+            beta,
+            0.0,
+            ratio,
+        )
+
+    def with_encoding(self, encoding: Encoding, sample: Values) -> "Trial":
+        """Another shape on the same rows, starting from the weights that they have in this one."""
+        trial = Trial._unfitted(encoding, sample)
+        if encoding.target.transform == self.encoding.target.transform:
+            trial = replace(trial, ratio=self.ratio)
+        return trial._stepped(self.weight + 1e-3 * self.soft_weight)._rescaled().reached()
+
+    def reached(self) -> "Trial":
+        """Refitted, with a first few steps that give some say to the rows that it rejects."""
+        trial = self
+        for _ in range(REACHING_STEPS):
+            trial = trial._stepped(trial.soft_weight)
+        trial = trial._rescaled()
+        # A wider scale shows that they were outliers after all, and have drawn the fit away.
+        return (trial if trial.level <= K("WID", 1.02) * self.level else self).settled()
+
+    def settled(self, steps: int = WELSCH_STEPS) -> "Trial":
+        trial = self
+        for _ in range(steps):
+            trial = trial._stepped(trial.weight)
+            trial = replace(trial, level=trial.level * welsch_scale(trial.z[~trial.piled], steps=2))
+        return trial
+
+    @lazy
+    def residuals(self) -> Floats:
+        return clean_residuals(self.block, self.beta, self.problem.resolution(self.beta))
+
+    @lazy
+    def z(self) -> Floats:
+        return np.clip(self.residuals / (max(self.level, 1e-100) * self.ratio), -1e50, 1e50)
+
+    @lazy
+    def weight(self) -> Floats:
+        return LOSS.weight(self.z)
+
+    @lazy
+    def soft_weight(self) -> Floats:
+        """Student's weight, which falls slowly enough for a far row still to be felt."""
+        return 1 / (1 + self.z**2 / 4)
+
+    @lazy
+    def inverse_gram(self) -> Floats:
+        return inverse_of(self.block.gram(self.weight / self.ratio**2), self.problem)
+
+    @lazy
+    def leverage(self) -> Floats:
+        return np.clip(self.weight / self.ratio**2 * self.block.quadratic(self.inverse_gram), 0, 1)
+
+    @lazy
+    def log_width(self) -> Floats:
+        """The logarithm of each row's scale, in the target's own units."""
+        target = self.encoding.target
+        slope = target.transform.slope(
+            np.maximum(self.block.actual, target.transform.straight_below or 0)
+        )
+        return np.log(max(self.level, 1e-100) * self.ratio * target.divisor / slope)
+
+    def gain_over(self, other: "Trial") -> float:
+        """A robust log-likelihood ratio: the γ-divergence that the Welsch fit minimises at γ = τ.
+
+        An outlier adds nothing under either fit, so it cannot choose between them.
+        """
+        narrower = np.where(self.piled, 0, other.log_width - self.log_width)
+        if abs(typical := float(np.median(narrower))) > np.log(K("WIDER", 1.4)):
+            # Enough outliers could outvote the rest, by one scale that is wide enough for them all.
+            return len(self.block) * typical
+        tilt = np.exp(np.clip(narrower, -40, 40) * TAU / (1 + TAU) / 2)
+        ours, theirs = self.weight @ tilt, other.weight @ (1 / tilt)
+        return len(self.block) / TAU * float(np.log((ours + 1e-9) / (theirs + 1e-9)))
+
+    def _stepped(self, weight: Floats) -> "Trial":
+        block, problem, weight = self.block, self.problem, weight / self.ratio**2
+        equations = NormalEquations(
+            block.gram(weight), problem.active, block.layout, problem.bounded_gram
+        )
+        step = equations.solve(block.project(weight * block.residuals(self.beta)))
+        return replace(self, beta=self.beta + step)
+
+    def _rescaled(self) -> "Trial":
+        residuals = (self.residuals / self.ratio)[~self.piled]
+        level = m_scale(residuals, round(self.problem.p * len(residuals) / len(self.block)))
+        return replace(self, level=level and level * welsch_scale(residuals / level, steps=4))
+
+
+def scale_score(z: Floats, tau: float = SCALE_TAU) -> Floats:
+    """Each row's vote for a change in the logarithm of its scale. A far row abstains."""
+    return Welsch(tau).weight(z) * (z * z * (1 + tau) - 1) * (1 + tau) ** 1.5 / 2
+
+
+def reaching_score(z: Floats) -> Floats:
+    """As `scale_score`, but a far row votes for a wider scale. Those must be most of a group's
+    rows to widen it by much."""
+    return 2.2 * (np.sqrt(0.5) - np.exp(-z * z / 2))
+
+
+def welsch_scale(z: Floats, tau: float = SCALE_TAU, steps: int = 12) -> float:
+    """The factor on the scale at which those votes balance. It is 1 under Gaussian noise."""
+    # Rows that fit almost exactly could shrink it to nothing, so half must stay within 2 scales.
+    factor, least = 1.0, float(np.median(np.abs(z))) / 2
+    for _ in range(steps):
+        factor = max(factor * float(np.exp(scale_score(z / factor, tau).mean())), least)
+    return factor

@@ -1,0 +1,81 @@
+"""Levels that are read off a number: a code's value, or a date's weekday, month or hour."""
+
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+import numpy as np
+import polars as pl
+
+from welschcli.dataset.values import MICROSECONDS_A_DAY, Notation, Values
+from welschcli.design import stored as entries
+from welschcli.design.stored import Stored
+from welschcli.design.terms.base import MISSING
+from welschcli.design.terms.factor import Factor
+from welschcli.design.variable import Variable
+
+Cycle = Literal["weekday", "month", "hour"]
+CYCLES: dict[Cycle, list[str]] = {
+    "weekday": ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"],
+    "month": ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"],
+    "hour": [f"{hour:02d}" for hour in range(24)],
+}
+
+
+@dataclass(frozen=True)
+class Code(Factor):
+    """Numbers as levels, so that 02134, 2134 and 2134.0 are one level however they are stored."""
+
+    notation: Notation = field(kw_only=True)
+
+    @property
+    def notations(self) -> dict[str, Notation]:
+        return {self.name: self.notation}
+
+    def read(self, values: Values) -> pl.Series:
+        numbers = values.numbers[self.name]
+        present = np.isfinite(numbers)
+        distinct, at = np.unique(np.where(present, numbers, np.inf), return_inverse=True)
+        levels = [f"{value + 0.0:.15g}" if np.isfinite(value) else MISSING for value in distinct]
+        return pl.Series(levels, dtype=pl.String).gather(at)
+
+    def saved(self) -> Stored:
+        return super().saved() | {
+            "form": "code",
+            "from": Variable(self.name, self.notation).saved(),
+        }
+
+    @classmethod
+    def from_saved(cls, stored: Stored) -> "Code":
+        notation = Variable.from_saved(stored["from"]).notation
+        return cls(**vars(Factor.from_saved(stored)), notation=notation)
+
+
+@dataclass(frozen=True)
+class Calendar(Code):
+    cycle: Cycle = field(kw_only=True)
+
+    @property
+    def key(self) -> str:
+        return f"{self.cycle}({self.name})"
+
+    def read(self, values: Values) -> pl.Series:
+        days, names = values.numbers[self.name], CYCLES[self.cycle]
+        present = np.abs(days) < 1e7
+        # A time on the hour must not be rounded into the hour before.
+        ticks = np.round(np.where(present, days, 0) * (MICROSECONDS_A_DAY / 1000)).astype(np.int64)
+        unit, offset = {"weekday": ("D", 3), "month": ("M", 0), "hour": ("h", 0)}[self.cycle]
+        counted = ticks.astype("datetime64[ms]").astype(f"datetime64[{unit}]").astype(np.int64)
+        at = np.where(present, (counted + offset) % len(names), len(names))
+        return pl.Series([*names, MISSING]).gather(at)
+
+    def place(self, level: str) -> tuple[int, str]:
+        names = CYCLES[self.cycle]
+        return names.index(level) if level in names else len(names), level
+
+    def saved(self) -> Stored:
+        return super().saved() | {"form": "calendar", "cycle": self.cycle}
+
+    @classmethod
+    def from_saved(cls, stored: Stored) -> "Calendar":
+        entries.check(stored["cycle"] in get_args(Cycle), "cycle")
+        return cls(**vars(Code.from_saved(stored)), cycle=stored["cycle"])

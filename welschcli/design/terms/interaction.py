@@ -1,0 +1,129 @@
+"""The product of two terms: two numbers, a number's slope by level, or two columns' levels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from welschcli.dataset.values import Values
+from welschcli.design.block import Floats, Ints
+from welschcli.design.stored import Stored
+from welschcli.design.terms.base import CONSTANT, CodedTerm, DenseTerm, Slot, Term
+from welschcli.design.terms.factor import Factor
+from welschcli.design.terms.numeric import Numeric
+from welschcli.design.variable import LARGEST
+
+A = TypeVar("A", Numeric, Factor)
+B = TypeVar("B", Numeric, Factor)
+
+
+@dataclass(frozen=True)
+class Interaction(Term, Generic[A, B]):
+    """Both of its terms must be in the encoding too."""
+
+    first: A
+    second: B
+    swapped: bool = False  # the user named the second first
+
+    @property
+    def key(self) -> str:
+        return self._joined(self.first.key, self.second.key)
+
+    def _joined(self, first: str, second: str) -> str:
+        return f"{second}:{first}" if self.swapped else f"{first}:{second}"
+
+    def renamed(self, spelling: Mapping[str, str]) -> Self:
+        return replace(
+            self, first=self.first.renamed(spelling), second=self.second.renamed(spelling)
+        )
+
+    def saved(self) -> Stored:
+        keys = [self.first.key, self.second.key]
+        return {"name": self.key, "form": "interaction", "of": keys[::-1] if self.swapped else keys}
+
+
+class Product(Interaction[Numeric, Numeric], DenseTerm):
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        a, b = self.first.variable, self.second.variable
+        holds = (
+            (self.first.slots[0].key, -b.offset),
+            (self.second.slots[0].key, -a.offset),
+            (CONSTANT, a.offset * b.offset),
+        )
+        name = self._joined(a.label, b.label)
+        return (Slot(self.key, None, name, divisor=a.divisor * b.divisor, holds=holds),)
+
+    @property
+    def largest(self) -> float:
+        return self.first.variable.largest * self.second.variable.largest
+
+    def write(self, out: Floats, values: Values, rows: slice | Ints) -> None:
+        both = self.first.scaled(values, rows) * self.second.scaled(values, rows)
+        np.clip(both, -LARGEST, LARGEST, out=out[0])
+
+
+class SlopeByLevel(Interaction[Numeric, Factor], DenseTerm):
+    """Each level's slope is a difference from that of the base level."""
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        variable = self.first.variable
+        return tuple(
+            Slot(
+                self.key,
+                level.part,
+                self._joined(variable.label, level.name),
+                usual=0.0,
+                divisor=variable.divisor,
+                holds=((level.key, -variable.offset),),
+            )
+            for level in self.second.slots
+            if level.part != self.second.base
+        )
+
+    @property
+    def largest(self) -> float:
+        return self.first.variable.largest
+
+    def write(self, out: Floats, values: Values, rows: slice | Ints) -> None:
+        factor = self.second
+        others = np.array(
+            [code for code, level in enumerate(factor.levels) if level != factor.base]
+        )
+        np.multiply(
+            factor.codes(values)[rows] == others[:, None], self.first.scaled(values, rows), out=out
+        )
+
+
+class LevelPairs(Interaction[Factor, Factor], CodedTerm):
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        return tuple(
+            Slot(
+                self.key,
+                repr((a.part, b.part)),
+                self._joined(a.name, b.name),
+                estimated=a.part != self.first.base and b.part != self.second.base,
+            )
+            for a, b in product(self.first.slots, self.second.slots)
+        )
+
+    def codes(self, values: Values) -> Ints:
+        first, second = self.first.codes(values), self.second.codes(values)
+        return np.where((first < 0) | (second < 0), -1, first * len(self.second.levels) + second)
+
+
+def interaction(first: Term | None, second: Term | None) -> Interaction:
+    match first, second:
+        case Numeric(), Numeric():
+            return Product(first, second)
+        case Numeric(), Factor():
+            return SlopeByLevel(first, second)
+        case Factor(), Numeric():
+            return SlopeByLevel(second, first, swapped=True)
+        case Factor(), Factor():
+            return LevelPairs(first, second)
+    raise ValueError("bad interaction")

@@ -19,6 +19,7 @@ from welschcli.options.keywords import FitKeywords, TargetKeyword
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 CASES = FIXTURES / "cases"
+EXPORTS = FIXTURES / "exports"
 HOUSING = ROOT / "sample_data" / "housing.csv"
 WELSCH = str(Path(sys.executable).with_name("welsch"))
 

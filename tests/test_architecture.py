@@ -14,6 +14,7 @@ FLOORS = [
     "dataset",
     "design",
     "estimator",
+    "adapt",
     "model",
     "commands",
     "render",

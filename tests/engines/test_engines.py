@@ -195,6 +195,11 @@ def test_a_cluster_agrees_even_when_a_worker_is_killed(folder, in_memory, cluste
         ROWS // 4, abs=200
     )
 
+    shaped = {"id": "key", "adapt": True, "interact": "a:shop", "curve": "b", "spread": "fitted"}
+    assert_agree(
+        welschcli.fit(folder, "y", **shaped | options), welschcli.fit(folder, "y", **shaped)
+    )
+
     with at_step("Fitting", lambda: victim.send_signal(signal.SIGKILL)):
         assert welschcli.fit(folder, "y", **options).to_dict() == whole.to_dict()
     assert victim.wait(5) == -signal.SIGKILL

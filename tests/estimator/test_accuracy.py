@@ -167,8 +167,8 @@ def test_tiny_noise_is_not_an_exact_fit():
 
 def test_uneven_spread_is_named_with_its_remedy():
     table = line(2000).with_columns((pl.col("y") / 5).exp())
-    assert "--log y" in said(welschcli.fit(table, "y"), "uneven-spread")
-    assert not said(welschcli.fit(table, "y", log="y"))
+    assert "--adapt" in said(welschcli.fit(table, "y"), "uneven-spread")
+    assert not said(welschcli.fit(table, "y", adapt=True))
 
 
 def test_a_scale_far_too_small_is_not_presented_as_a_result():

@@ -13,7 +13,7 @@ from welschcli import WelschError
 
 from helpers import CASES, FIXTURES, HOUSING, line, rows_with, said, shops, with_cells
 
-FORMAT_1 = FIXTURES / "model-format-1.json"
+FORMAT_1, FORMAT_2 = (FIXTURES / f"model-format-{number}.json" for number in (1, 2))
 
 
 def failed(result):
@@ -46,7 +46,7 @@ def test_a_model_holds_no_rows(tmp_path):
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: "[1]", "not a welsch model"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "newer welsch"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "newer welsch"),
         (lambda text: text.replace('"estimate": ', '"estimate": 1', 1), "damaged"),
         (lambda text: text.replace('"tau": ', '"tau": NaN, "was": '), "damaged"),
     ],

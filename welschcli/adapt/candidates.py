@@ -10,7 +10,7 @@ import numpy as np
 
 from welschcli.adapt.drafts import Drafter
 from welschcli.adapt.screens import ScoreTests
-from welschcli.adapt.trial import K, Trial
+from welschcli.adapt.trial import Trial
 from welschcli.design.shape import Shape
 from welschcli.design.spread import source_of
 from welschcli.design.terms.curve import Curve
@@ -24,8 +24,8 @@ ROWS_A_CURVE_TERM = 12
 # Pairs are sought among this many columns, the strongest first.
 PAIRED_COLUMNS = 30
 MOST_INTERACTION_TERMS = 200
-# A term matters if it gains this much a row, which is about as much as 0.5% off the scale.
-MATTERS = K("MATTER", 0.005)
+# A term matters if it gains this much a row, which is about as much as 0.2% off the scale.
+MATTERS = 0.002
 # Levels cannot serve a new value as a curve can, so they must win as if among this many rivals.
 CODE_RIVALS = 1000
 CYCLE_DAYS: dict[Cycle, int] = {"weekday": 7, "month": 365, "hour": 1}
@@ -50,10 +50,8 @@ def curves(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Ite
     """For each of these numbers, the size of curve that promises most."""
     trial = tests.trial
     for term in terms:
-        x, numbers = (
-            trial.block.x[trial.encoding.spans[term.key].start],
-            term.variable.read(drafter.sample),
-        )
+        x = trial.block.x[trial.encoding.spans[term.key].start]
+        numbers = term.variable.read(drafter.sample)
         now, found = term.size if isinstance(term, Curve) else 1, []
         for size in (size for size in CURVE_SIZES if now < size <= len(x) / ROWS_A_CURVE_TERM):
             if (curve := Curve.of(term, numbers, size)).size <= now:
@@ -87,9 +85,9 @@ def interactions(
         if isinstance(second, Numeric):
             gain = tests.added_alone(a * b, np.array([a, b]))
         elif isinstance(first, Numeric):
-            gain = tests.by_level(b, a)
+            gain = tests.by_level(b.astype(np.intp), a)
         else:
-            gain = tests.by_level(a.astype(np.intp) * len(second.levels) + b)
+            gain = tests.by_level(a.astype(np.intp) * len(second.levels) + b.astype(np.intp))
         yield Candidate(partial(_with_pair, pair=(first.key, second.key)), gain, size, len(pairs))
 
 
@@ -98,21 +96,14 @@ def cycles(tests: ScoreTests, drafter: Drafter, shape: Shape) -> Iterator[Candid
         term.variable for term in drafter.base.numerics if term.variable.notation.kind == "date"
     ]
     for date in dates:
+        extent = drafter.extents[date.name]
         for cycle, period in CYCLE_DAYS.items():
             # A cycle must come round again, or it is only a stand-in for time itself.
-            extent = drafter.extents[date.name]
-            if (
-                date.name,
-                cycle,
-            ) not in shape.calendar and extent.high - extent.low >= 0.95 * period:
+            recurs, pair = extent.high - extent.low >= 0.95 * period, (date.name, cycle)
+            if recurs and pair not in shape.calendar:
                 calendar = Calendar(date.name, notation=date.notation, cycle=cycle)
-                yield _levels(
-                    tests,
-                    drafter,
-                    calendar,
-                    partial(_with_cycle, pair=(date.name, cycle)),
-                    3 * len(dates),
-                )
+                change = partial(_with_cycle, pair=pair)
+                yield _levels(tests, drafter, calendar, change, len(CYCLE_DAYS) * len(dates))
 
 
 def codes(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Iterator[Candidate]:

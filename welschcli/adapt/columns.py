@@ -5,12 +5,9 @@ import re
 import numpy as np
 
 from welschcli.design.block import Floats
-from welschcli.design.screening import has_time_name
+from welschcli.design.screening import has_postal_name, has_time_name, in_words
 from welschcli.design.variable import Variable
 
-_POSTAL_NAME = re.compile(
-    r"(?i)(^|[\W_])(zip|zip_?code|zip5|post_?code|postal|postal_?code|plz|fips|zcta)([\W_]|$)"
-)
 _RUNNING_NAME = re.compile(
     r"(?i)(^|[\W_])(timestamp|epoch|seq|sequence|counter"
     r"|(invoice|order|batch|ticket|receipt)[\W_]?(no|nr|num|number))([\W_]|$)"
@@ -18,6 +15,7 @@ _RUNNING_NAME = re.compile(
 )
 # A code has at least this many values, and few of its rows are in values that are seldom seen.
 LEAST_CODES = 6
+MOST_CODES = 1000
 SELDOM_SHARE = 0.02
 
 
@@ -25,11 +23,8 @@ def is_postal(name: str, numbers: Floats) -> bool:
     """A postal code by its name, whose values repeat enough to serve as levels."""
     numbers = numbers[np.isfinite(numbers)]
     is_whole = bool((numbers == np.round(numbers)).all())
-    return (
-        bool(_POSTAL_NAME.search(_words(name)))
-        and is_whole
-        and 1 < len(np.unique(numbers)) <= len(numbers) / 2
-    )
+    distinct = len(np.unique(numbers))
+    return has_postal_name(name) and is_whole and 1 < distinct <= min(len(numbers) / 2, MOST_CODES)
 
 
 def could_be_code(name: str, numbers: Floats) -> bool:
@@ -37,7 +32,7 @@ def could_be_code(name: str, numbers: Floats) -> bool:
     counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)[1]
     seldom = counts[counts < 3].sum()
     return (
-        len(counts) >= LEAST_CODES
+        LEAST_CODES <= len(counts) <= MOST_CODES
         and seldom <= SELDOM_SHARE * counts.sum()
         and not has_time_name(name)
     )
@@ -53,13 +48,9 @@ def is_growing(variable: Variable, numbers: Floats) -> bool:
     numbers = np.sort(numbers[np.isfinite(numbers)])
     if len(numbers) < 10 or (numbers != np.round(numbers)).any() or numbers[0] == numbers[-1]:
         return False
-    if _RUNNING_NAME.search(_words(variable.name)):
+    if _RUNNING_NAME.search(in_words(variable.name)):
         return True
     span = numbers[-1] - numbers[0]
     is_even = np.abs(numbers - np.linspace(numbers[0], numbers[-1], len(numbers))).max() < span / 10
     is_distinct = np.count_nonzero(np.diff(numbers)) > 0.95 * (len(numbers) - 1)
     return bool(is_distinct and is_even and (numbers[0] > span or span < 3 * len(numbers)))
-
-
-def _words(name: str) -> str:
-    return re.sub(r"([a-z])([A-Z])", r"\1_\2", name)

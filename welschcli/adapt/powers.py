@@ -7,18 +7,17 @@ import numpy as np
 from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import with_spread
-from welschcli.adapt.trial import K
 from welschcli.design.screening import has_time_name
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY, LOG, SQRT, Transform
 
 # In a close call the more readable one wins: each must gain this many margins over no transform.
-HANDICAPS = {IDENTITY: 0.0, LOG: K("LGH", 1.0), SQRT: K("SQH", 1.4)}
+HANDICAPS = {IDENTITY: 0.0, LOG: 1.0, SQRT: 1.4}
 # A target may have this share of values that its transform takes only as a straight line.
 MOST_OUTSIDE = {LOG: 0.05, SQRT: 0.02}
 # A power that evens out the spread by itself is worth this much a row, for each unit of the
 # standard deviation of the log scale that it saves.
-EVENNESS = K("UNEVEN", 0.3)
+EVENNESS = 0.3
 
 
 def with_target_power(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -> Draft:
@@ -37,7 +36,7 @@ def with_target_power(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -
         found = draft
         if power != draft.shape.transform_of(target.name):
             found = drafter.tried(draft.shape.with_transforms({target.name: power}), draft)
-        even, uneven = (with_spread(found.trial, terms) for terms in ([], [None]))
+        even, uneven = with_spread(found.trial, []), with_spread(found.trial, [None])
         found = found._replace(trial=uneven if uneven.gain_over(even) > margin else even)
         swapped = with_covariate_powers(drafter, found, free)
         return (
@@ -51,11 +50,7 @@ def with_target_power(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -
         unevenness = EVENNESS * len(numbers) * float(np.log(trial.ratio).std())
         return trial.gain_over(drafts[IDENTITY].trial) - HANDICAPS[power] * margin - unevenness
 
-    # Evenness may tip the balance between two powers, but it is no reason to have one.
-    gaining = [
-        p for p in powers if drafts[p].trial.gain_over(drafts[IDENTITY].trial) > K("MING", -1e9)
-    ]
-    return drafts[max((IDENTITY, *gaining), key=merit)]
+    return drafts[max(drafts, key=merit)]
 
 
 def with_covariate_powers(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -> Draft:

@@ -70,11 +70,9 @@ class ScoreTests:
 
     def by_level(self, codes: Ints, x: Floats | None = None) -> float:
         """Of a mean for each level, or with `x` a slope for each. Other terms are not refitted."""
-        block, weight = (
-            self.trial.block,
-            self.weight * self.trial.block.weighted(np.ones(len(codes))) ** 2,
-        )
-        total = np.bincount(codes, weight) + 1e-300
+        block = self.trial.block
+        weight = block.weighted(block.weighted(self.weight))
+        total: Floats = np.bincount(codes, weight).astype(float) + 1e-300
         if x is not None:
             x = x - (np.bincount(codes, weight * x) / total)[codes]
             total = np.bincount(codes, weight * x * x) + 1e-9 * total

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from welschcli import progress
 from welschcli.adapt import candidates
@@ -13,7 +14,6 @@ from welschcli.adapt.powers import with_covariate_powers, with_target_power
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import chosen_spread, with_spread
 from welschcli.adapt.tails import floor_needed, tau_needed
-from welschcli.adapt.trial import K
 from welschcli.design.block import Mask
 from welschcli.design.shape import Shape, lame_interactions
 from welschcli.design.spread import FITTED
@@ -25,6 +25,8 @@ TRIALS_A_ROUND = 4
 # A score test tends to fall short of the gain, so it is taken this many times over.
 BENEFIT_OF_DOUBT = 1.5
 FIRST_CURVE_SIZE = 3
+# The gain a row that a date or running number must bring, beyond any other term's.
+GROWING_MATTERS = 0.005
 
 
 def sized_curves(drafter: Drafter) -> Shape:
@@ -36,12 +38,8 @@ def sized_curves(drafter: Drafter) -> Shape:
     for _ in range(ROUNDS * len(unsized)):
         draft = draft._replace(trial=with_spread(draft.trial, draft.shape.spread))
         terms = [term for term in draft.trial.encoding.numerics if term.key in unsized]
-        before, draft = (
-            draft.shape,
-            _with_best(
-                drafter, draft, lambda tests, terms=terms: candidates.curves(tests, drafter, terms)
-            ),
-        )
+        before = draft.shape
+        draft = _with_best(drafter, draft, partial(candidates.curves, drafter=drafter, terms=terms))
         if draft.shape == before:
             break
     return draft.shape
@@ -88,19 +86,14 @@ class Search:
             draft = self._with_spread(draft)
             before = draft.shape
             draft = with_covariate_powers(self.drafter, draft, self.free)
-            draft = _with_best(
-                self.drafter, draft, lambda tests, shape=draft.shape: self._candidates(tests, shape)
-            )
+            draft = _with_best(self.drafter, draft, partial(self._candidates, shape=draft.shape))
             if draft.shape == before:
                 break
-        if K("REPOWER", 0) and draft.trial.problem.p > first.trial.problem.p:
-            # A transform may only have stood in for the new terms.
-            draft = self._with_spread(with_target_power(self.drafter, draft, self.free))
         shape, trial = self._without_idle_growing(draft)
         if trial.level == 0:
             return shape, None
         if not (shape.floor or self.has_scale):
-            shape = replace(shape, floor=floor_needed(trial))
+            shape = replace(shape, floor=floor_needed(trial, _errors(shape)))
         # Cliffs are just what a τ must stand up to.
         return shape, tau_needed(first.trial if beyond.any() else trial, shape.floor)
 
@@ -114,9 +107,8 @@ class Search:
         terms = [
             term.key for term in draft.trial.encoding.terms if isinstance(term, Numeric | Factor)
         ]
-        spread, trial = chosen_spread(
-            draft.trial, [key for key in terms if key not in self.growing and key.lower() != FITTED]
-        )
+        terms = [key for key in terms if key not in self.growing and key.lower() != FITTED]
+        spread, trial = chosen_spread(draft.trial, terms, _errors(draft.shape))
         return Draft(replace(draft.shape, spread=spread), trial)
 
     def _candidates(self, tests: ScoreTests, shape: Shape) -> Iterator[Candidate]:
@@ -144,13 +136,15 @@ class Search:
                 continue
             if trial.level and trial.problem.p > 1:
                 tried = self.drafter.tried(replace(shape, left_out=(*shape.left_out, name)), draft)
-                draft = (
-                    draft
-                    if trial.gain_over(tried.trial)
-                    > min(cost(1, 1, trial), 20 + candidates.MATTERS * len(trial.block))
-                    else tried
-                )
+                needed = min(cost(1, 1, trial), 20) + GROWING_MATTERS * len(trial.block)
+                draft = draft if trial.gain_over(tried.trial) > needed else tried
         return draft
+
+
+def _errors(shape: Shape) -> float:
+    """The evidence that heavy tails need. A straight line with even noise has the benefit of the
+    doubt, and a table that has shown itself to be something else has not."""
+    return 3 if shape.is_plain else 2
 
 
 def _first_shape(asked: Shape) -> Shape:

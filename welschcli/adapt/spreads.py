@@ -2,25 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from welschcli.adapt.trial import K, Trial, reaching_score, scale_score, welsch_scale
+from welschcli.adapt.trial import Trial, reaching_score, scale_score, welsch_scale
 from welschcli.design.block import Floats, Mask
 from welschcli.design.spread import Spread, SpreadPart, source_of
 from welschcli.lazy import lazy
 
-MOST_PARTS = int(K("PARTS", 5))
+MOST_PARTS = 5
 LEAST_ROWS = 40
 # The sizes of z just around the cutoff, and the share of Gaussian noise that lies there.
 SHOULDER, SHOULDER_SHARE = (2.5, 4.0), 0.0124
 VOTE_VARIANCE = 0.65
 # How far a level's log scale, or one knot's from the next, is expected to stray before any data.
-PRIOR_SD = K("PRIOR", 0.35)
+PRIOR_SD = 0.35
 # Beyond these quantiles the spread is flat: a row is not excused for being extreme.
-EDGE = K("EDGE", 0.02)
+EDGE = 0.02
 # Rows with more leverage than this have no residual to speak of.
 MOST_LEVERAGE = 0.8
+REACHING_STEPS, SETTLING_STEPS = 5, 6
+# The parts hear from rows well into the tails, where the flags are. The level stays robust.
+PARTS_TAU = 0.05
+HEAVY_TAILED_TAU = 0.2
+# What a part must gain for each height that it adds, and the head start of the fitted value.
+COST_A_HEIGHT, FITTED_FIRST = 0.75, 2.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class Basis:
             return cls(term, source, None, spans[term].stop - spans[term].start)
         trusted = source[voting]
         trusted = trusted if len(trusted) else source
-        count = int(np.clip(len(trusted) ** K("KPOW", 0.25), 2, 8))
+        count = int(np.clip(len(trusted) ** 0.25, 2, 8))
         # Closer at the ends, where a spread that is proportional to a column changes fastest.
         shares = EDGE + (1 - 2 * EDGE) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
         knots = np.quantile(trusted, shares)
@@ -58,8 +65,8 @@ class Basis:
         votes = np.where(voting, votes, 0) / VOTE_VARIANCE
         if self.knots is None:
             codes = self.source.astype(np.intp)
-            gradient = np.bincount(codes, votes, self.size) - heights / PRIOR_SD**2
-            change = gradient / (
+            gradient: Floats = np.bincount(codes, votes, self.size) - heights / PRIOR_SD**2
+            change: Floats = gradient / (
                 np.bincount(codes, voting, self.size) / VOTE_VARIANCE + PRIOR_SD**-2
             )
         else:
@@ -88,9 +95,8 @@ def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPa
     log_ratio, level = np.zeros(len(residuals)), trial.level
     z = np.clip(residuals / level, -1e50, 1e50)
     z /= welsch_scale(z[voting])
-    for score in [reaching_score] * int(K("RS", 5)) + [
-        lambda z: scale_score(z, K("STAU", 0.1))
-    ] * int(K("SS", 6)):
+    for step in range(REACHING_STEPS + SETTLING_STEPS):
+        score = reaching_score if step < REACHING_STEPS else partial(scale_score, tau=PARTS_TAU)
         for at, (basis, part) in enumerate(zip(bases, parts, strict=True)):
             votes = score(z * np.exp(-log_ratio))
             heights = basis.step(votes - votes[voting].mean(), voting, part.heights)[0]
@@ -99,10 +105,8 @@ def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPa
         z /= welsch_scale((z * np.exp(-log_ratio))[voting], steps=2)
     if parts:
         middle = float(np.median(log_ratio))
-        parts[0], log_ratio = (
-            parts[0]._replace(heights=parts[0].heights - middle),
-            log_ratio - middle,
-        )
+        parts[0] = parts[0]._replace(heights=parts[0].heights - middle)
+        log_ratio -= middle
     return tuple(parts), np.exp(log_ratio)
 
 
@@ -123,7 +127,7 @@ def spread_of(trial: Trial, terms: Sequence[str | None], floor: float) -> Spread
     z = np.clip(residuals / (trial.level * ratio), -1e50, 1e50)[voting]
     level = trial.level * (factor := welsch_scale(z))
     if has_heavy_tails(z / factor):
-        level *= welsch_scale(z / factor, K("LTAU", 0.2), 6)
+        level *= welsch_scale(z / factor, HEAVY_TAILED_TAU, 6)
     return Spread(level, parts, floor, trial.beta if None in terms else None)
 
 
@@ -134,43 +138,46 @@ def shoulder_excess(size: Floats) -> float:
     return np.count_nonzero(near > low) / (SHOULDER_SHARE * max(len(near), 1))
 
 
-def has_heavy_tails(z: Floats) -> bool:
-    """Whether too many rows lie just around the cutoff. Gross errors lie beyond, and do not count."""
+def has_heavy_tails(z: Floats, errors: float = 2) -> bool:
+    """Whether too many rows lie just around the cutoff, by so many standard errors. Gross errors
+    lie beyond it, and do not count."""
     size, (low, high) = np.abs(z), SHOULDER
     expected = SHOULDER_SHARE * np.count_nonzero(size < high)
     found = np.count_nonzero((size > low) & (size < high))
     # A tail thins out. More rows farther out are a group of moderate outliers.
     farther = np.count_nonzero((size >= high) & (size < 2 * high - low))
-    return bool(found > max(farther, 1.5 * expected, expected + K("SHZ", 3) * np.sqrt(expected)))
+    return bool(found > max(farther, 1.5 * expected, expected + errors * np.sqrt(expected)))
 
 
-def chosen_spread(trial: Trial, columns: Sequence[str]) -> tuple[tuple[str | None, ...], Trial]:
-    """The terms that the spread goes by, added one at a time, and the trial refitted under them."""
+def chosen_spread(
+    trial: Trial, columns: Sequence[str], errors: float
+) -> tuple[tuple[str | None, ...], Trial]:
+    """The terms that the spread goes by, added one at a time, and the trial refitted under them.
+
+    `errors` is as for `has_heavy_tails`.
+    """
     # A pile would draw the estimator's own scale down, so there must be a spread to replace it.
     terms: list[str | None] = [None] if trial.piled.any() else []
     trial = with_spread(trial, terms)
     if trial.level == 0 or len(trial.block) - trial.problem.p < LEAST_ROWS:
         return tuple(terms), trial
     # Heavy tails often are an uneven spread, so with them less evidence will do.
-    doubt = (
-        K("LOOSE", 0.5) * np.log(len(columns) + 1)
-        if has_heavy_tails(trial.z[~trial.piled])
-        else K("STRICT", 4) + np.log(len(columns) + 1)
-    )
+    rivals = np.log(len(columns) + 1)
+    doubt = rivals / 2 if has_heavy_tails(trial.z[~trial.piled], errors) else rivals + 4
     residuals, voting = voters(trial)
     bases = [Basis.of(term, trial, voting) for term in (None, *columns) if term not in terms]
     for _ in range(min(MOST_PARTS, len(bases))):
         votes = reaching_score(np.clip(residuals / (trial.level * trial.ratio), -1e50, 1e50))
         votes -= votes[voting].mean()
         merits = [
-            basis.step(votes, voting, np.zeros(basis.size))[1] - (basis.size - 1) * K("SPEN", 0.75)
+            basis.step(votes, voting, np.zeros(basis.size))[1] - (basis.size - 1) * COST_A_HEIGHT
             for basis in bases
         ]
-        merits[0] += K("FITB", 2) * (bases[0].term is None)
+        merits[0] += FITTED_FIRST if bases[0].term is None else 0
         if max(merits) <= doubt:
             break
         best = bases.pop(int(np.argmax(merits))).term
         tried = with_spread(trial, [*terms, best])
-        if tried.level and tried.gain_over(trial) > doubt * K("SG", 0.5):
+        if tried.level and tried.gain_over(trial) > doubt / 2:
             terms, trial, residuals = [*terms, best], tried, voters(tried)[0]
     return tuple(terms), trial

@@ -3,30 +3,35 @@
 import numpy as np
 
 from welschcli.adapt.spreads import has_heavy_tails, shoulder_excess, voters
-from welschcli.adapt.trial import K, Trial, welsch_scale
+from welschcli.adapt.trial import Trial, welsch_scale
 from welschcli.design.block import Floats
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.estimator.scale import TRIM
 from welschcli.estimator.solver import Objective, minimise
 
 # The floor is at most this share of the range between the trusted targets' 10% and 90% points.
-MOST_FLOOR = K("FLOOR", 0.1)
+MOST_FLOOR = 0.1
+# It is enough when the rows around the cutoff are this share of those under Gaussian noise.
+ENOUGH = 0.5
 # With fewer outliers than this, the default τ is never drawn far.
-MANY_OUTLIERS = K("MANY", 0.05)
+MANY_OUTLIERS = 0.05
 LARGER_TAU = 0.45
 
 
-def floor_needed(trial: Trial) -> float:
-    """The least floor that makes the tails ordinary, in the units of the residuals."""
+def floor_needed(trial: Trial, errors: float) -> float:
+    """The least floor that makes the tails ordinary, in the units of the residuals.
+
+    `errors` is as for `has_heavy_tails`.
+    """
     residuals, voting = voters(trial)
     size, noise = np.abs(residuals[voting]), (trial.level * trial.ratio)[voting]
     noise = noise * welsch_scale(z := np.minimum(size / noise, 1e50))
-    if not has_heavy_tails(size / noise):
+    if not has_heavy_tails(size / noise, errors):
         return 0.0
     targets = trial.block.unweighted(trial.block.y)[voting][z < TRIM]
     most = MOST_FLOOR * float(np.ptp(np.quantile(targets, [0.1, 0.9])))
     floors = most * 2 ** (np.arange(-80, 1) / 4)
-    enough = (f for f in floors if shoulder_excess(size / np.hypot(noise, f)) <= K("NEED", 1))
+    enough = (f for f in floors if shoulder_excess(size / np.hypot(noise, f)) <= ENOUGH)
     # Rounded, so that the option which repeats it is short.
     return float(f"{next(enough, most) * trial.encoding.residual_unit:.6g}")
 
@@ -36,7 +41,7 @@ def tau_needed(trial: Trial, floor: float) -> float | None:
     chance. That is Hausman's test: a τ chosen for the least variance would not see the bias."""
     scale = np.hypot(trial.level * trial.ratio, floor / trial.encoding.residual_unit)
     if np.mean(np.abs(trial.residuals) > TRIM * scale) < MANY_OUTLIERS:
-        return K("SMALL", 0) if floor and K("SMALL", 0) else None
+        return None
     block = trial.block.reweighted(1 / scale)
     problem, losses = trial.problem.on(block), (Welsch(DEFAULT_TAU), Welsch(LARGER_TAU))
     default, larger = (

@@ -1,6 +1,5 @@
 """A quick Welsch fit of one shape to the sample, and the comparison of two such fits."""
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,14 +18,13 @@ from welschcli.estimator.scale import clean_residuals, m_scale
 from welschcli.estimator.start import find_start
 from welschcli.lazy import lazy
 
-K = lambda n, d: float(os.environ.get(n, d))
-
 # Above the default, so that a group of moderate outliers has no say in the shape.
-TAU = K("TAU", 0.35)
-SCALE_TAU = K("SCT", 0.35)
+TAU = 0.35
 LOSS = Welsch(TAU)
 REACHING_STEPS = 4
 WELSCH_STEPS = 5
+# One fit whose scale is this many times another's has lost, whatever else it gains.
+FAR_WIDER = 1.4
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ class Trial:
             trial = trial._stepped(trial.soft_weight)
         trial = trial._rescaled()
         # A wider scale shows that they were outliers after all, and have drawn the fit away.
-        return (trial if trial.level <= K("WID", 1.02) * self.level else self).settled()
+        return (trial if trial.level <= 1.02 * self.level else self).settled()
 
     def settled(self, steps: int = WELSCH_STEPS) -> "Trial":
         trial = self
@@ -124,8 +122,8 @@ class Trial:
         An outlier adds nothing under either fit, so it cannot choose between them.
         """
         narrower = np.where(self.piled, 0, other.log_width - self.log_width)
-        if abs(typical := float(np.median(narrower))) > np.log(K("WIDER", 1.4)):
-            # Enough outliers could outvote the rest, by one scale that is wide enough for them all.
+        if abs(typical := float(np.median(narrower))) > np.log(FAR_WIDER):
+            # Many outliers could outvote the rest, under a scale wide enough for them all.
             return len(self.block) * typical
         tilt = np.exp(np.clip(narrower, -40, 40) * TAU / (1 + TAU) / 2)
         ours, theirs = self.weight @ tilt, other.weight @ (1 / tilt)
@@ -145,7 +143,7 @@ class Trial:
         return replace(self, level=level and level * welsch_scale(residuals / level, steps=4))
 
 
-def scale_score(z: Floats, tau: float = SCALE_TAU) -> Floats:
+def scale_score(z: Floats, tau: float) -> Floats:
     """Each row's vote for a change in the logarithm of its scale. A far row abstains."""
     return Welsch(tau).weight(z) * (z * z * (1 + tau) - 1) * (1 + tau) ** 1.5 / 2
 
@@ -156,7 +154,7 @@ def reaching_score(z: Floats) -> Floats:
     return 2.2 * (np.sqrt(0.5) - np.exp(-z * z / 2))
 
 
-def welsch_scale(z: Floats, tau: float = SCALE_TAU, steps: int = 12) -> float:
+def welsch_scale(z: Floats, tau: float = TAU, steps: int = 12) -> float:
     """The factor on the scale at which those votes balance. It is 1 under Gaussian noise."""
     # Rows that fit almost exactly could shrink it to nothing, so half must stay within 2 scales.
     factor, least = 1.0, float(np.median(np.abs(z))) / 2

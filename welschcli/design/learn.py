@@ -11,7 +11,13 @@ from welschcli.design.encoding import Encoding
 from welschcli.design.levels import RARE_ROWS, make_factor, warn_of_twins
 from welschcli.design.profile import Census, Profile, Strays, census, profile
 from welschcli.design.roles import Roles
-from welschcli.design.screening import SKIPPABLE, DroppedColumn, has_id_name, reason_to_drop
+from welschcli.design.screening import (
+    SKIPPABLE,
+    DroppedColumn,
+    has_id_name,
+    has_postal_name,
+    reason_to_drop,
+)
 from welschcli.design.shape import MAX_TERMS
 from welschcli.design.terms.base import RARE, Term
 from welschcli.design.terms.derived import Calendar, Code
@@ -135,7 +141,8 @@ class Learner:
             elif name in self.roles.shape.left_out:
                 self.dropped.append(DroppedColumn(name, "growing"))
             elif name in self.roles.shape.codes:
-                terms.append(Code(name, notation=self.notations[name]))
+                digits = len(f"{column.extent.high:.0f}") if has_postal_name(name) else 0
+                terms.append(Code(name, notation=self.notations[name], digits=digits))
             elif kind != "text":
                 complete = column.filled == found.rows and not column.outside
                 terms.append(Numeric(replace(self._variable(name), complete=complete)))

@@ -17,6 +17,9 @@ _ID_NAME = re.compile(
     r"|(?i:^(row|order|record|invoice|serial|case|account|customer|user)[\W_]?(id|num|number)$)"
 )
 _TIME_NAME = re.compile(r"(?i)(^|[\W_])(year|month|week|day|time|period)([\W_]|$)")
+_POSTAL_NAME = re.compile(
+    r"(?i)(^|[\W_])(zip|zip_?code|zip5|post_?code|postal|postal_?code|plz|fips|zcta)([\W_]|$)"
+)
 
 _EXPLANATIONS = {
     "empty": "empty",
@@ -35,6 +38,14 @@ _EXPLANATIONS = {
 class DroppedColumn:
     column: str
     reason: str
+
+
+def in_words(name: str) -> str:
+    return re.sub(r"([a-z])([A-Z])", r"\1_\2", name)
+
+
+def has_postal_name(name: str) -> bool:
+    return bool(_POSTAL_NAME.search(in_words(name)))
 
 
 def has_time_name(name: str) -> bool:

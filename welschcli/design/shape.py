@@ -38,6 +38,11 @@ class Shape:
         """Whether more must be learned than each column's own centre or levels."""
         return bool(self.curves or self.interactions or self.spread or self.floor)
 
+    @property
+    def is_plain(self) -> bool:
+        """A straight line with one scale."""
+        return not (self.transforms or self.curves or self.interactions or self.spread)
+
     def transform_of(self, name: str) -> Transform:
         return self.transforms.get(name, IDENTITY)
 

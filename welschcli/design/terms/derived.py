@@ -26,6 +26,7 @@ class Code(Factor):
     """Numbers as levels, so that 02134, 2134 and 2134.0 are one level however they are stored."""
 
     notation: Notation = field(kw_only=True)
+    digits: int = field(default=0, kw_only=True)  # a postal code keeps its leading zeros
 
     @property
     def notations(self) -> dict[str, Notation]:
@@ -36,18 +37,20 @@ class Code(Factor):
         present = np.isfinite(numbers)
         distinct, at = np.unique(np.where(present, numbers, np.inf), return_inverse=True)
         levels = [f"{value + 0.0:.15g}" if np.isfinite(value) else MISSING for value in distinct]
-        return pl.Series(levels, dtype=pl.String).gather(at)
+        return pl.Series(levels, dtype=pl.String).str.zfill(self.digits).gather(at)
 
     def saved(self) -> Stored:
         return super().saved() | {
             "form": "code",
+            "digits": self.digits,
             "from": Variable(self.name, self.notation).saved(),
         }
 
     @classmethod
     def from_saved(cls, stored: Stored) -> "Code":
         notation = Variable.from_saved(stored["from"]).notation
-        return cls(**vars(Factor.from_saved(stored)), notation=notation)
+        entries.check(0 <= (digits := entries.typed(stored, "digits", int)) < 400, "digits")
+        return cls(**vars(Factor.from_saved(stored)), notation=notation, digits=digits)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ FLOORS = [
     "estimator",
     "adapt",
     "model",
+    "gate",
     "commands",
     "render",
     "output",

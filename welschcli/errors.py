@@ -16,3 +16,7 @@ class TooFewRowsError(WelschError):
 
 class ConvergenceWarning(UserWarning):
     """A fit did not converge, so its numbers are not to be trusted."""
+
+
+class UsageError(WelschError):
+    """An option was refused before any work began."""

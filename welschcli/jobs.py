@@ -3,6 +3,8 @@
 Settings are checked, and output paths tried, before any table is read.
 """
 
+import time
+from collections.abc import Callable
 from dataclasses import fields, replace
 from importlib import import_module
 from pathlib import Path
@@ -18,8 +20,10 @@ from welschcli.model.saving import read_model
 from welschcli.options.door import Request, flag
 from welschcli.output import atomic
 from welschcli.output.destinations import Destinations, write_json
+from welschcli.output.junit_error import write_junit_error
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.readers.reader import source_paths
+from welschcli.render.junit import Run
 from welschcli.settings import Estimating, Folding, Modelling, Reading, Running, settings_from
 
 
@@ -28,6 +32,23 @@ def run(request: Request, source: Any, *, keep_cells: bool, model: Model | None 
 
     `model` stands in for a saved one. A command's module is loaded only when it runs.
     """
+    began = time.perf_counter()
+
+    def so_far() -> Run:
+        return Run(source_paths(source) or (), time.perf_counter() - began)
+
+    try:
+        return _run(request, source, keep_cells, model, so_far)
+    except BaseException as error:
+        if (path := request.given.get("junit")) is not None:
+            inputs = [*so_far().files, *(source_paths(request.given.get("model")) or [])]
+            write_junit_error(path, str(error) or type(error).__name__, so_far(), inputs)
+        raise
+
+
+def _run(
+    request: Request, source: Any, keep_cells: bool, model: Model | None, so_far: Callable[[], Run]
+) -> Any:
     command, given = import_module(f"welschcli.commands.{request.module}"), request.given
     reading, running = settings_from(Reading, given), settings_from(Running, given)
     destinations = Destinations.of(given, command.RESULT, on_cluster=running.on_cluster)
@@ -36,9 +57,13 @@ def run(request: Request, source: Any, *, keep_cells: bool, model: Model | None 
     if model is not None or "model" in given:
         _refuse_settled(request)
         model = model or read_model(given["model"])
-    settings = settings_from(
-        command.Settings, given | {"model": model, "pictures": "report" in given}
-    )
+    implied = {
+        "model": model,
+        "pictures": "report" in given,
+        "keeps_model": keep_cells and command.RESULT.has_model,
+        "saves_model": destinations.saves_model,
+    }
+    settings = settings_from(command.Settings, given | implied)
 
     keep_cells = destinations.need_rows or (keep_cells and command.RESULT.has_rows)
     with (
@@ -50,7 +75,7 @@ def run(request: Request, source: Any, *, keep_cells: bool, model: Model | None 
         result = command.run(dataset, settings)
         idle = idle_notices(request, dataset.forms)
         result = replace(result, warnings=(*idle, *result.warnings))
-        return destinations.write(result, request.command_line(paths or ["TABLE"]))
+        return destinations.write(result, request.command_line(paths or ["TABLE"]), so_far())
 
 
 def _refuse_settled(request: Request) -> None:

@@ -17,6 +17,7 @@ StartMethod = Literal["auto", "lad"]
 TauRule = Literal["cv", "auto", "theory"]
 EngineName = Literal["auto", "memory", "stream", "dask"]
 Only = Literal["outliers", "inliers"]
+LimitKind = Literal["learned", "fixed"]
 Tune = Literal["efficiency", "cv"]
 Interval = Literal["confidence", "prediction"]
 Noise = Literal["gaussian", "t", "pareto"]
@@ -43,6 +44,14 @@ class Limit(NamedTuple):
 
     def __str__(self) -> str:
         return f"{100 * self.value:.10g}%" if self.is_share else str(self.value)
+
+
+@dataclass(frozen=True)
+class Limits:
+    limits: LimitKind | None = None
+    max_outliers: Limit | None = None
+    max_skipped: Limit | None = None
+    by: str | None = None
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,12 @@ if levels:
     table = table.with_columns(shop="s" + level.cast(pl.String), y=pl.col("y") + level / 100)
 table.sink_csv(sys.argv[2], float_precision=6)
 """
+BEND = """
+import sys, polars as pl
+y, x1, x2, x3 = map(pl.col, ("y", "x1", "x2", "x3"))
+bent = pl.scan_parquet(sys.argv[1]).with_columns(y=((y + 2 * x2.sin() + x1 * x3) / 10 + 5).exp())
+bent.sink_csv(sys.argv[2], float_precision=6)
+"""
 REWRITE = """
 import sys, polars as pl
 row = pl.int_range(pl.len())
@@ -210,6 +216,25 @@ def commands(options):
         )
 
 
+def adapted(options):
+    tables = {"1,000,000 × 20, csv": (made_up(options.folder, 10**6, "csv"), "y")}
+    if not (bent := options.folder / "bent.csv").exists():
+        subprocess.run(
+            [sys.executable, "-c", BEND, made_up(options.folder, 10**6, "parquet"), bent],
+            check=True,
+        )
+    tables["the same, skewed and curved"] = (bent, "y")
+    tables |= {"Ames": (options.ames, "SalePrice")} if options.ames else {}
+    for title, (path, target) in tables.items():
+        yield (
+            title,
+            {
+                "welsch fit": welsch("fit", path, target=target),
+                "with --adapt": welsch("fit", path, "--adapt", target=target),
+            },
+        )
+
+
 def outputs(options):
     path, page = made_up(options.folder, 10**6, "csv"), options.folder / "report.html"
     commands = {
@@ -223,7 +248,7 @@ def outputs(options):
 
 SUITES = {
     suite.__name__: suite
-    for suite in (million, peers, large, levels, messy, stream, commands, outputs)
+    for suite in (million, peers, large, levels, messy, stream, commands, adapted, outputs)
 }
 
 if __name__ == "__main__":

@@ -13,6 +13,9 @@ _RUNNING_NAME = re.compile(
     r"|(invoice|order|batch|ticket|receipt)[\W_]?(no|nr|num|number))([\W_]|$)"
     r"|^(invoice|ticket|receipt)$|[\W_]at$"
 )
+_CALENDAR_NAME = re.compile(
+    r"(?i)(^|[\W_])(year|yr|quarter|month|week|weekday|day|hour|period|trend)([\W_]|$)|^time$"
+)
 # A code has at least this many values, and few of its rows are in values that are seldom seen.
 LEAST_CODES = 6
 MOST_CODES = 1000
@@ -38,10 +41,19 @@ def could_be_code(name: str, numbers: Floats) -> bool:
     )
 
 
-def is_growing(variable: Variable, numbers: Floats) -> bool:
+def counts_time(name: str, numbers: Floats) -> bool:
+    """A year, a month or the like, by its name and its whole values.
+
+    A quantile can lie halfway between two.
+    """
+    return bool(_CALENDAR_NAME.search(in_words(name)) and (2 * numbers % 1 == 0).all())
+
+
+def is_growing(variable: Variable, numbers: Floats, rows: int) -> bool:
     """A date, or a running number: a column whose new values will lie beyond all the old ones.
 
-    The order of the rows is not looked at, so that it cannot change a fit.
+    `numbers` are a sample of so many `rows`. Their order is not looked at, so that it cannot
+    change a fit.
     """
     if variable.notation.kind != "number":
         return variable.notation.kind == "date"
@@ -53,4 +65,4 @@ def is_growing(variable: Variable, numbers: Floats) -> bool:
     span = numbers[-1] - numbers[0]
     is_even = np.abs(numbers - np.linspace(numbers[0], numbers[-1], len(numbers))).max() < span / 10
     is_distinct = np.count_nonzero(np.diff(numbers)) > 0.95 * (len(numbers) - 1)
-    return bool(is_distinct and is_even and (numbers[0] > span or span < 3 * len(numbers)))
+    return bool(is_distinct and is_even and (numbers[0] > span or span < 3 * rows))

@@ -29,6 +29,7 @@ class Drafter:
     base: Encoding  # of the shape that was asked for, before any curve or interaction
     asked: Shape
     sample: Values
+    rows: int  # that it was drawn from
     extents: Mapping[str, Extent]  # of the whole table's columns
     min_level_rows: int | None
     _numbers: dict[tuple[str, Transform], Numeric] = field(default_factory=dict, init=False)

@@ -51,7 +51,9 @@ class Search:
     def __init__(self, drafter: Drafter, fixed: Collection[str], *, has_scale: bool) -> None:
         asked, numbers = drafter.asked, drafter.sample.numbers
         terms = [t for t in drafter.base.numerics if t.key not in drafter.base.unfitted]
-        self.growing = {term.key for term in terms if is_growing(term.variable, numbers[term.key])}
+        self.growing = {
+            term.key for term in terms if is_growing(term.variable, numbers[term.key], drafter.rows)
+        }
         self.free = [
             term
             for term in terms

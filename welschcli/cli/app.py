@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from welschcli.cli import streams
-from welschcli.errors import WelschError
+from welschcli.errors import UsageError, WelschError
 from welschcli.options.door import module_name
 from welschcli.version import __version__
 
@@ -68,7 +68,9 @@ def run(arguments: Sequence[str]) -> int:
         where = " ".join(["welsch", *named])
         message = error.format_message().removesuffix(".")
         message += "" if message.endswith("?") else "."
-        streams.error(f"{message} See {where} --help.")
+        _bad_usage(arguments, f"{message} See {where} --help.")
+    except UsageError as error:
+        _bad_usage(arguments, str(error))
     except WelschError as error:
         streams.error(str(error))
     except MemoryError:
@@ -89,3 +91,11 @@ def run(arguments: Sequence[str]) -> int:
         )
         return OUR_BUG
     return BAD_INPUT
+
+
+def _bad_usage(arguments: Sequence[str], message: str) -> None:
+    streams.error(message)
+    if "check" in arguments[:1] and any(word.startswith("--junit") for word in arguments):
+        from welschcli.output.junit_error import after_bad_usage
+
+        after_bad_usage(arguments[1:], message)

@@ -29,7 +29,10 @@ class QuietFlag(TypedDict):
 
 class SummaryFlags(QuietFlag):
     format: Annotated[
-        str, Option(choice(Literal["table", "json", "csv"]), "What to print. Default: table.")
+        str,
+        Option(
+            choice(Literal["table", "json", "csv", "markdown"]), "What to print. Default: table."
+        ),
     ]
 
 

@@ -72,9 +72,19 @@ class Shell:
         if self.format == "csv":
             self.print_frames([result.table()], stream)
             return
-        data = json_bytes(result.to_dict()) if self.format == "json" else _summary(result, stream)
+        if self.format == "json":
+            data = json_bytes(result.to_dict())
+        else:
+            data = _markdown(result) if self.format == "markdown" else _summary(result, stream)
         with streams.results(stream) as out:
             out.write(data)
+
+
+def _markdown(result: "Result") -> bytes:
+    from welschcli.render.markdown import markdown_text
+    from welschcli.render.parts import summary_of
+
+    return markdown_text(summary_of(result), result.warnings).encode()
 
 
 def _summary(result: "Result", stream: TextIO) -> bytes:

@@ -1,39 +1,36 @@
 """`check`: a pass or fail for a table, by fitting it or against a saved model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import polars as pl
 
 from welschcli import progress
 from welschcli.commands import fit
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.errors import TooFewRowsError, WelschError
-from welschcli.model.flags import Outlier, RowCounts, count_flags
-from welschcli.model.matching import Matched, ModelUse, UnseenLevels
+from welschcli.gate import fixed
+from welschcli.gate.advice import advise
+from welschcli.gate.batch import LISTED_ROWS, observe, pieces_of
+from welschcli.gate.checks import Check, Contrast, Finding, listing, with_rows, worst_of
+from welschcli.gate.verdict import Batch
+from welschcli.model.flags import Outlier, RowCounts
+from welschcli.model.matching import ModelUse, UnseenLevels
 from welschcli.model.model import Model
 from welschcli.model.pictures import Points, thinned_points
 from welschcli.model.regression import prepare
 from welschcli.model.rows import judged_rows
-from welschcli.notices import Notice, counted
-from welschcli.settings import Limit
-
-MAX_OUTLIERS = Limit(0.01, is_share=True)
-MAX_SKIPPED = Limit(0.1, is_share=True)
-# Whatever the limits, a file mostly without a target, or mostly beyond judging, does not pass.
-MOSTLY = 0.5
-# Nor does one with this share of its rows far outside what a model was fitted on.
-OUT_OF_RANGE = 0.1
-
-
-@dataclass(frozen=True)
-class Limits:
-    max_outliers: Limit = MAX_OUTLIERS
-    max_skipped: Limit = MAX_SKIPPED
+from welschcli.model.saving import as_if_saved
+from welschcli.notices import Notice
+from welschcli.readers.names import find_column
+from welschcli.settings import LimitKind, Limits
 
 
 @dataclass(frozen=True)
 class Settings(fit.Settings):
-    limits: Limits = Limits()
+    limiting: Limits = field(default_factory=Limits)
     model: Model | None = None
     cutoff: float | None = None  # in place of the model's
 
@@ -42,6 +39,21 @@ class Settings(fit.Settings):
             raise WelschError(
                 "Give --target to check by fitting, or --model to check against a saved model."
             )
+        if self.limiting.limits == "learned" and self.model is None:
+            raise WelschError(
+                "--limits learned needs --model. Save one from a table that you trust, with "
+                "welsch fit --adapt --save-model."
+            )
+        if self.limiting.limits == "learned" and self.model and self.model.baseline is None:
+            raise WelschError(
+                "The model has no baseline to learn limits from. Save it again with welsch fit "
+                "--save-model, or give --limits fixed."
+            )
+
+    @property
+    def limits(self) -> LimitKind:
+        is_adapted = self.model and self.model.adapted and self.model.baseline
+        return self.limiting.limits or ("learned" if is_adapted else "fixed")
 
     @property
     def use(self) -> ModelUse | None:
@@ -49,16 +61,6 @@ class Settings(fit.Settings):
             return None
         model = replace(self.model, cutoff=self.cutoff or self.model.cutoff)
         return ModelUse(model, self.modelling.id, target=True, weights=True)
-
-
-@dataclass(frozen=True)
-class Check:
-    name: str
-    passed: bool
-    value: float
-    limit: float
-    unit: str  # "share" or "rows"
-    message: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +71,7 @@ class CheckResult(ResultWithRows):
     passed: bool
     target: str
     against: str  # "fit" or "model"
+    limits: LimitKind = "fixed"
     converged: bool = True
     row_counts: RowCounts
     outlier_share: float | None
@@ -78,37 +81,57 @@ class CheckResult(ResultWithRows):
     unseen_levels: tuple[UnseenLevels, ...] = ()
     _worst: tuple[Outlier, ...] = field(default=(), repr=False)
     _points: Points | None = field(default=None, repr=False, compare=False)
+    _contrasts: tuple[tuple[Check, Contrast], ...] = field(default=(), repr=False, compare=False)
+
+    def table(self) -> pl.DataFrame:
+        rows = pl.col("rows").cast(pl.List(pl.String)).list.join(" ").replace("", None)
+        return super().table().with_columns(rows, pl.col("column", "level").cast(pl.String))
 
 
 RESULT = CheckResult
 
 
 def needs(settings: Settings) -> Needs:
-    return fit.needs(settings) if settings.use is None else settings.use.needs()
+    own = fit.needs(settings) if settings.use is None else settings.use.needs()
+    return own.with_text(settings.limiting.by, "--by")
 
 
 def run(dataset: Dataset, settings: Settings) -> CheckResult:
     if settings.use is None:
         return _by_fitting(dataset, settings)
-    return _against(settings.use.match(dataset), dataset, settings)
+    return _against(settings.use, dataset, settings)
 
 
 def _by_fitting(dataset: Dataset, settings: Settings) -> CheckResult:
-    limits = settings.limits
+    limits, target = settings.limiting, str(settings.modelling.target)
+
+    def findings(counts: RowCounts, with_target: int, worst: Sequence[Outlier]) -> list[Finding]:
+        rows = [outlier.row for outlier in worst[:LISTED_ROWS]]
+        return [
+            Finding(listing(fixed.outliers(counts, limits.max_outliers).check, rows)),
+            fixed.skipped(counts, limits.max_skipped),
+            fixed.blank_target(target, with_target, counts.read),
+            fixed.unchecked(counts),
+        ]
+
     try:
         regression = prepare(dataset, settings.modelling, settings.estimating)
     except TooFewRowsError as error:
-        if error.with_target >= MOSTLY * error.read:
+        if error.with_target >= fixed.MOSTLY.value * error.read:
             raise
         # A target that has gone blank is a fault in the data, which is what a check is for.
         counts = RowCounts(error.read, 0, error.read, 0, 0)
         warnings = (Notice("no-fit", str(error), serious=True),)
-        verdict = _verdict(counts, error.with_target, limits)
-        return CheckResult(
-            **verdict, target=str(settings.modelling.target), against="fit", warnings=warnings
-        )
-    fitted = fit.fit_and_describe(dataset, regression, settings)
-    verdict = _verdict(fitted.row_counts, regression.with_target, limits)
+        verdict = _verdict(counts, findings(counts, error.with_target, ()))
+        return CheckResult(**verdict, target=target, against="fit", warnings=warnings)
+    grouped = limits.by is not None
+    fitted = fit.fit_and_describe(dataset, regression, replace(settings, keeps_model=grouped))
+    found = findings(fitted.row_counts, regression.with_target, fitted._worst)
+    if grouped and fitted.converged and fitted._model:
+        use = ModelUse(as_if_saved(fitted._model), None, target=True, weights=True)
+        batch = _batch(use, dataset, settings)
+        found += with_rows(worst_of(batch.groups_of_by()), batch.pieces)
+    verdict = _verdict(fitted.row_counts, found)
     verdict["passed"] &= fitted.converged
     return CheckResult(
         **verdict,
@@ -123,43 +146,32 @@ def _by_fitting(dataset: Dataset, settings: Settings) -> CheckResult:
     )
 
 
-def _against(matched: Matched, dataset: Dataset, settings: Settings) -> CheckResult:
-    model, top, limits = matched.model, settings.top, settings.limits
-    counts, points = RowCounts(dataset.rows, 0, dataset.rows, 0, 0), None
-    worst: tuple[Outlier, ...] = ()
-    remote = 0
-    if matched.scored:
-        progress.report("Judging the rows")
-        blocks = matched.values.expand(model.encoding.encode)
-        flags = blocks.sum(lambda block: count_flags(model.score(block), top))
-        counts, worst = flags.counts(dataset.rows), flags.worst.listed(dataset, matched.id)
-        points = thinned_points(blocks, flags.used, model) if settings.pictures else None
-        remote = flags.unsure
-    if remote:
-        matched.notices.warn(
-            "out-of-range",
-            f"{counted(remote, 'row')} could not be judged: the covariates are far outside what "
-            "the model was fitted on. Look at the unchecked rows.",
-        )
-    out_of_range = _check(
-        "out-of-range",
-        "far outside the model's range",
-        remote,
-        counts.used,
-        Limit(OUT_OF_RANGE, True),
-    )
+def _batch(use: ModelUse, dataset: Dataset, settings: Settings) -> Batch:
+    matched, by = use.match(dataset), settings.limiting.by
+    progress.report("Judging the rows")
+    by = by and find_column(by, dataset.columns, "--by")
+    pieces = pieces_of(dataset, matched.notations, matched.model, by)
+    compared = settings.limits == "learned"
+    seen = observe(pieces, matched.model, dataset.rows, settings.top, compared=compared)
+    return Batch(matched, pieces, seen, dataset.rows)
+
+
+def _against(use: ModelUse, dataset: Dataset, settings: Settings) -> CheckResult:
+    batch = _batch(use, dataset, settings)
+    matched, model, flags = batch.matched, batch.model, batch.seen.flags
+    judge = batch.by_learned_limits if settings.limits == "learned" else batch.by_fixed_limits
+    findings = with_rows(list(judge(settings.limiting)), batch.pieces)
+    advise(batch, findings, settings.limits, matched.notices)
+    worst, points = flags.worst.listed(dataset, matched.id) if flags else (), None
+    if flags and settings.pictures:
+        points = thinned_points(matched.values.expand(model.encoding.encode), flags.used, model)
     return CheckResult(
-        **_verdict(
-            counts,
-            matched.with_target,
-            limits,
-            out_of_range,
-            *_blank_covariates(matched, dataset.rows),
-        ),
+        **_verdict(batch.row_counts, findings),
         target=model.encoding.target.name,
         against="model",
+        limits=settings.limits,
         training_outlier_share=model.outlier_share,
-        outliers=worst[:top],
+        outliers=worst[: settings.top],
         unseen_levels=matched.unseen,
         warnings=tuple(matched.notices.items),
         _rows=judged_rows(dataset, matched.notations, model),
@@ -168,65 +180,13 @@ def _against(matched: Matched, dataset: Dataset, settings: Settings) -> CheckRes
     )
 
 
-def _blank_covariates(matched: Matched, rows: int) -> list[Check]:
-    """Filling in keeps a blank column's rows from being skipped, so it needs a check of its own:
-    a column must be filled at least half as often as it was in training."""
-    checks = [
-        _check(
-            "blank-covariate",
-            f"without {term.key}",
-            matched.gaps[term.key],
-            rows,
-            Limit((1 + term.fill.share) / 2, True),
-        )
-        for term in matched.model.encoding.numerics
-        if term.fill is not None
-    ]
-    return sorted(checks, key=lambda check: check.limit - check.value)[:1]
-
-
-def _verdict(counts: RowCounts, with_target: int, limits: Limits, *more: Check) -> dict[str, Any]:
-    """The fields of a result that follow from the counts."""
-    max_outliers, max_skipped = limits.max_outliers, limits.max_skipped
-    checks = (
-        _check("max-outliers", "flagged as outliers", counts.outliers, counts.used, max_outliers),
-        _check("max-skipped", "skipped", counts.skipped, counts.read, max_skipped),
-        _check(
-            "blank-target",
-            "without a target",
-            counts.read - with_target,
-            counts.read,
-            Limit(MOSTLY, True),
-        ),
-        _check(
-            "unchecked",
-            "beyond judging",
-            counts.unchecked,
-            counts.used,
-            Limit(MOSTLY, True),
-            vacuous=False,
-        ),
-        *more,
-    )
+def _verdict(counts: RowCounts, findings: Sequence[Finding]) -> dict[str, Any]:
+    """The fields of a result that follow from its checks."""
+    failed = [finding for finding in findings if not finding.check.passed]
     return {
-        "passed": all(check.passed for check in checks),
+        "passed": not failed,
         "row_counts": counts,
         "outlier_share": counts.outliers / counts.used if counts.used else None,
-        "checks": checks,
+        "checks": tuple(finding.check for finding in findings),
+        "_contrasts": tuple((check, contrast) for check, _, contrast in failed if contrast),
     }
-
-
-def _check(
-    name: str, what: str, count: int, total: int, limit: Limit, *, vacuous: bool = True
-) -> Check:
-    """`vacuous` is the outcome when there are no rows to count."""
-    share = count / total if total else float(not vacuous)
-    value = share if limit.is_share else count
-    allowed = f"{100 * limit.value:.4g}%" if limit.is_share else counted(int(limit.value), "row")
-    message = (
-        f"{count:,} of {counted(total, 'row')} {what} ({100 * share:.3g}%); the limit is {allowed}"
-    )
-    if not total:
-        message = "no row could be judged"
-    passed = value <= limit.value * (1 + 1e-12)
-    return Check(name, passed, value, limit.value, "share" if limit.is_share else "rows", message)

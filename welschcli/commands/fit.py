@@ -1,6 +1,6 @@
 """`fit`: the two-stage fit, its flags and its diagnosis."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from welschcli.design.transforms import LOG
 from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
 from welschcli.estimator.inference import r_squared
 from welschcli.estimator.losses import Welsch
-from welschcli.model.cautions import warn_of_fit
+from welschcli.model.cautions import warn_of_fit, warn_of_growing
 from welschcli.model.coefficients import (
     Coefficient,
     ColumnTest,
@@ -23,6 +23,7 @@ from welschcli.model.coefficients import (
 )
 from welschcli.model.fitting import Fit, fit_model
 from welschcli.model.flags import Outlier, RowCounts
+from welschcli.model.held_out import baseline_of
 from welschcli.model.pictures import FitPictures, fit_pictures
 from welschcli.model.plain import defined
 from welschcli.model.regression import Regression, needs_of_fit, prepare
@@ -36,6 +37,8 @@ from welschcli.settings import Fitting
 class Settings(Fitting):
     top: int = 10
     pictures: bool = False
+    keeps_model: bool = False  # the model may be used on other rows, and so needs its baseline
+    saves_model: bool = False
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,10 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: Setting
     coefficients, column_tests = describe(model, fit.inverse_gram, sums.inference.alone)
     convexity = _convexity(regression, fit)
     warn_of_fit(regression, fit)
+    if settings.keeps_model or settings.saves_model:
+        model = replace(model, baseline=baseline_of(regression, model, dataset.rows))
+    if settings.saves_model:
+        warn_of_growing(model, regression.notices)
     worst = sums.flags.worst.listed(dataset, regression.id)
     return FitRecord(
         target=encoding.target.name,

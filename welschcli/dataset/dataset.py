@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import polars as pl
@@ -15,7 +15,7 @@ from welschcli.engines.choice import budget_for, hold
 from welschcli.engines.partitions import Partitions, View
 from welschcli.notices import Notice, Notices, named
 from welschcli.readers.delimited import Parsing
-from welschcli.readers.names import folded
+from welschcli.readers.names import find_column, folded
 from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP
 from welschcli.readers.part import Part
 from welschcli.readers.reader import Reader
@@ -34,6 +34,18 @@ class Needs:
     text: Sequence[str] = ()  # columns that must not be taken for numbers as they are read
     id: str | None = None  # a column whose cells will be looked up by row
     na: tuple[str, ...] = ()  # more tokens that mean missing
+    revisited: bool = False  # the cells are read again after a fit
+
+    def with_text(self, name: str | None, option: str) -> "Needs":
+        """These needs, and one more column whose cells are wanted as they were typed."""
+        if name is None:
+            return self
+
+        def columns(header: Sequence[str]) -> Sequence[str]:
+            find_column(name, header, option)
+            return self.columns(header)
+
+        return replace(self, columns=columns, text=(*self.text, name), revisited=True)
 
 
 class Dataset:
@@ -145,7 +157,7 @@ class Dataset:
         self, values: Partitions[Values], encode: Callable[[Values], Iterable[T]]
     ) -> Partitions[T]:
         """A fit's last pass over its values."""
-        if self.keep_cells or self._needs.id is not None:
+        if self.keep_cells or self._needs.revisited or self._needs.id is not None:
             return values.expand(encode)
         encoded = values.convert(encode)
         del self.parts

@@ -8,7 +8,7 @@ from welschcli.model.fitting import Fit
 from welschcli.model.flags import Flags
 from welschcli.model.model import Model
 from welschcli.model.regression import Regression
-from welschcli.notices import Notices, counted, listed, quoted
+from welschcli.notices import Notices, counted, listed, named, quoted
 
 MANY_OUTLIERS = 0.25
 # The typical residual must grow this much, from the lowest fifth of fitted values to the highest.
@@ -41,6 +41,19 @@ def warn_of_fit(regression: Regression, fit: Fit) -> None:
         _warn_of_many_outliers(model, fit.sums.flags, notices)
         _warn_of_uneven_spread(model, fit.initial.start.sample, problem.n, notices)
     _warn_of_flagged_levels(model.encoding, problem.support, fit.sums.flagged_levels, notices)
+
+
+def warn_of_growing(model: Model, notices: Notices) -> None:
+    """--adapt has already left out those that do not matter."""
+    fitted = {model.encoding.slots[index].term for index in model.active}
+    growing = [name for name in model.baseline.growing if name in fitted] if model.baseline else []
+    if growing and not model.adapted:
+        notices.warn(
+            "growing-column",
+            f"The model has a slope on {named(growing)}, which will keep growing in new files, "
+            "until the model is too unsure to judge their rows. Leave out dates and running "
+            "numbers with --exclude, or let --adapt decide.",
+        )
 
 
 def _warn_of_exact_fit(model: Model, flags: Flags, notices: Notices) -> None:

@@ -64,7 +64,6 @@ class Flags(NamedTuple):
     used: int
     outliers: int
     unchecked: int
-    unsure: int  # those of the unchecked at which the model is too uncertain
     worst: Worst
 
     def counts(self, read: int) -> RowCounts:
@@ -88,8 +87,8 @@ def count_flags(scores: Scores, top: int) -> Flags:
             scores.weight[rows],
         ]
     )
-    unchecked, unsure = (int(np.count_nonzero(mask)) for mask in (scores.unchecked, scores.unsure))
-    return Flags(len(scores.block), outliers, unchecked, unsure, Worst.of(limit, table))
+    unchecked = int(np.count_nonzero(scores.unchecked))
+    return Flags(len(scores.block), outliers, unchecked, Worst.of(limit, table))
 
 
 def count_outliers(blocks: Partitions[Block], models: Sequence[Model]) -> list[int]:

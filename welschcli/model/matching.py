@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +87,8 @@ class ModelUse:
 
     def match(self, dataset: Dataset) -> Matched:
         spelling = dict(zip(self._known, self._find(dataset.columns), strict=True))
-        encoding, notices = self.model.encoding.renamed(spelling), dataset.notices()
+        model, notices = self.model.renamed(spelling), dataset.notices()
+        encoding = model.encoding
         with dataset.typing(notices) as types:
             notations = {
                 spelling[name]: _notation(spelling[name], known, types)
@@ -106,7 +107,7 @@ class ModelUse:
             )
         return Matched(
             find_id(self.id, dataset.columns),
-            replace(self.model, encoding=encoding),
+            model,
             notations,
             values,
             counts.with_target,

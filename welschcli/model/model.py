@@ -1,8 +1,8 @@
 """A fitted model, and what it makes of each row."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import ClassVar
 
 import numpy as np
 
@@ -11,9 +11,13 @@ from welschcli.design.encoding import Encoding
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import on_plane
 from welschcli.lazy import lazy
+from welschcli.model.baseline import Baseline
 
 # A row with this much leverage would fit almost whatever its target was.
 UNCHECKED_LEVERAGE = 0.99
+# At a new row with this much, the model's own uncertainty has doubled the noise. That is too much
+# if it comes of a covariate so many spreads out: a small table's errors are large everywhere.
+UNSURE_LEVERAGE, FAR_SPREADS = 0.75, 6
 
 
 class Status(IntEnum):
@@ -27,7 +31,17 @@ class Status(IntEnum):
 class NewRows:
     """Rows that the fit has not seen. Its own uncertainty at each adds to the noise."""
 
-    why_unsure: ClassVar[str] = "the model is too uncertain here to judge the row"
+    def too_uncertain(self, scores: "Scores") -> Mask:
+        rows = scores.leverage > UNSURE_LEVERAGE
+        numbers = scores.block.x[:, rows][list(scores.block.layout.measured)]
+        rows[rows] = np.abs(numbers).max(axis=0, initial=0) > FAR_SPREADS
+        return rows | (scores.leverage > UNCHECKED_LEVERAGE)
+
+    def why_unsure(self, scores: "Scores") -> dict[str, Mask]:
+        return {
+            f"the model is too unsure of this {key} to judge the row": rows
+            for key, rows in scores.unsure_of.items()
+        }
 
     def noise(self, scores: "Scores") -> Floats | float:
         return np.sqrt(scores.fitted_variance + scores.model.scale**2)
@@ -42,8 +56,13 @@ class NewRows:
 class TrainingRows:
     """The rows that the fit was made on. Each has drawn the fit towards itself."""
 
-    why_unsure: ClassVar[str] = "the fit follows this row alone (leverage near 1)"
     inverse_gram: Floats  # of the rows under their final weights
+
+    def too_uncertain(self, scores: "Scores") -> Mask:
+        return scores.leverage > UNCHECKED_LEVERAGE
+
+    def why_unsure(self, scores: "Scores") -> dict[str, Mask]:
+        return {"the fit follows this row alone (leverage near 1)": scores.unsure}
 
     def noise(self, scores: "Scores") -> Floats | float:
         return scores.model.scale
@@ -67,11 +86,21 @@ class Model:
     rows: int = 0
     outlier_share: float = 0.0
     adapted: bool = False  # its shape was chosen from the data
+    baseline: Baseline | None = None
     applied_to: NewRows | TrainingRows = NewRows()
 
     @property
     def df(self) -> int:
         return self.rows - len(self.active)
+
+    def renamed(self, spelling: Mapping[str, str]) -> "Model":
+        """For a table that spells the columns' names differently."""
+        encoding = self.encoding.renamed(spelling)
+        pairs = zip(self.encoding.terms, encoding.terms, strict=True)
+        keys = {**spelling, **{str(old.key): str(new.key) for old, new in pairs}}
+        return replace(
+            self, encoding=encoding, baseline=self.baseline and self.baseline.renamed(keys)
+        )
 
     def on_training_rows(self, inverse_gram: Floats) -> "Model":
         return replace(self, applied_to=TrainingRows(inverse_gram))
@@ -106,7 +135,7 @@ class Scores:
     @lazy
     def limit(self) -> Floats:
         """The size of residual beyond which each row is flagged."""
-        encoded = np.broadcast_to(self.model.cutoff * self._noise, len(self.block))
+        encoded = np.broadcast_to(self.model.cutoff * self.noise, len(self.block))
         return self.block.unweighted(encoded) * self.model.encoding.target.divisor
 
     @lazy
@@ -128,7 +157,7 @@ class Scores:
         residuals = self.encoded_residual
         if self.model.scale == 0:
             return np.where(residuals == 0, 0.0, np.copysign(np.inf, residuals))
-        return np.clip(residuals / self._noise, -1e140, 1e140)
+        return np.clip(residuals / self.noise, -1e140, 1e140)
 
     @lazy
     def weight(self) -> Floats:
@@ -158,14 +187,32 @@ class Scores:
     @lazy
     def unsure(self) -> Mask:
         """The fit at this row rests on too little for the row to be judged."""
-        return ~self._far & (self.leverage > UNCHECKED_LEVERAGE)
+        return ~self._far & self.model.applied_to.too_uncertain(self)
+
+    @lazy
+    def unsure_of(self) -> dict[str, Mask]:
+        """Those rows, by the column that adds most to the variance of their fitted value."""
+        encoding, covariance = self.model.encoding, self.model.covariance
+        if covariance is None or not self.unsure.any():
+            return {}
+        block, variances = self.block.take(self.unsure), []
+        starts = [span.start for span in block.layout.spans]
+        for term in encoding.terms:
+            if (span := encoding.spans[term.key]).start in starts:
+                variances.append(np.diag(covariance)[block.codes[starts.index(span.start)]])
+            else:
+                variances.append((covariance[span, span] @ block.x[span] * block.x[span]).sum(0))
+        cause = np.full(len(self.block), -1)
+        cause[self.unsure] = np.argmax(variances, axis=0) if variances else 0
+        keys = [str(term.key) for term in encoding.terms] or [encoding.target.name]
+        return {keys[at]: cause == at for at in np.unique(cause[self.unsure])}
 
     @lazy
     def excused(self) -> Mask:
         """Far out, but it would not be with plausible values in place of its filled-in ones."""
         if (effect := self.model.encoding.fill_effect(self.block, self.model.beta)) is None:
             return np.zeros(len(self.block), bool)
-        limit, residuals = self.model.cutoff * self._noise, self.encoded_residual
+        limit, residuals = self.model.cutoff * self.noise, self.encoded_residual
         low, high = self.block.weighted(effect.low), self.block.weighted(effect.high)
         return self._far & (residuals >= low - limit) & (residuals <= high + limit)
 
@@ -180,7 +227,8 @@ class Scores:
         return self._restored(fitted - margin), self._restored(fitted + margin)
 
     @lazy
-    def _noise(self) -> Floats | float:
+    def noise(self) -> Floats | float:
+        """Encoded, and what z is in units of."""
         return self.model.applied_to.noise(self)
 
     @lazy

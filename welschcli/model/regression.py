@@ -40,6 +40,7 @@ class Regression:
     dropped_columns: tuple[DroppedColumn, ...]
     dropped_terms: tuple[str, ...]
     with_target: int
+    gaps: dict[str, int]  # rows without the target, and rows with it but without each other column
     notices: Notices
 
     def initial_fit(self) -> InitialFit:
@@ -128,6 +129,8 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         tuple(dropped),
         tuple(idle_terms),
         learner.with_target,
+        {name: max(learner.found.rows - c.filled, 0) for name, c in learner.found.columns.items()}
+        | {roles.target: dataset.rows - learner.with_target},
         notices,
     )
 

@@ -150,7 +150,7 @@ def judged_rows(dataset: Dataset, notations: Mapping[str, Notation], model: Mode
         return {name: getattr(scores, name) for name in columns}, {
             f"{beyond} above the fitted value": scores.outlier & (scores.z > 0),
             f"{beyond} below the fitted value": scores.outlier & (scores.z < 0),
-            model.applied_to.why_unsure: scores.unsure,
+            **model.applied_to.why_unsure(scores),
             "far out, but a filled-in value could explain it": scores.excused,
         }
 

@@ -41,7 +41,7 @@ def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
             sample.height, len(encoding.layout.candidates) + shape.added_terms(encoding)
         )
     extents = {name: column.extent for name, column in first.found.columns.items()}
-    drafter = Drafter(encoding, shape, sample, extents, modelling.min_level_rows)
+    drafter = Drafter(encoding, shape, sample, first.found.rows, extents, modelling.min_level_rows)
     if modelling.adapt:
         shape, tau = Search(drafter, roles.chosen, has_scale=estimating.scale is not None).run()
         estimating = replace(estimating, tau=tau) if estimating.tau is None else estimating

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple, get_args
 
-from welschcli.errors import WelschError
+from welschcli.errors import UsageError
 from welschcli.notices import quoted
 from welschcli.options.kinds import PATH, Kind
 
@@ -62,7 +62,7 @@ def admit(
     """`spell` gives an option's name as this caller writes it. None means left out."""
     options = {name: value for name, value in options.items() if value is not None}
     if unknown := [spell(name) for name in options if name not in known]:
-        raise WelschError(
+        raise UsageError(
             f"{command} has no option {', '.join(unknown)}. See welsch {command} --help."
         )
     given, words = {}, []
@@ -81,7 +81,7 @@ def _converted(name: str, kind: Kind, value: Any) -> Any:
     try:
         return kind.convert(value)
     except (TypeError, ValueError, LookupError, OverflowError):
-        raise WelschError(f"{name} must be {kind.wanted}, not {quoted(str(value))}.") from None
+        raise UsageError(f"{name} must be {kind.wanted}, not {quoted(str(value))}.") from None
 
 
 def as_words(name: str, value: Any, *, repeats: bool) -> list[str]:

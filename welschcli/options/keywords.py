@@ -17,6 +17,7 @@ from welschcli.settings import (
     Attack,
     EngineName,
     Interval,
+    LimitKind,
     Missing,
     Noise,
     Only,
@@ -348,17 +349,33 @@ class CompareKeywords(CvTauKeywords, TauKeywords, total=False):
 
 
 class LimitKeywords(TypedDict, total=False):
+    limits: Annotated[
+        LimitKind | None,
+        Option(
+            choice(LimitKind),
+            "learned fails a table only where it clearly differs from the model's own rows. It is "
+            "the default for a model saved by scan or with --adapt; fixed is for any other.",
+        ),
+    ]
+    by: Annotated[
+        str | None,
+        Option(NAME, "Also judge each group of this column, in the model or not.", "COL"),
+    ]
     max_outliers: Annotated[
         str | int | None,
         Option(
             kinds.LIMIT,
-            "A percentage of the rows used, such as 2%, or a count. Default: 1%.",
+            "A percentage of the rows used, such as 2%, or a count. Default: learned, or 1%.",
             "LIMIT",
         ),
     ]
     max_skipped: Annotated[
         str | int | None,
-        Option(kinds.LIMIT, "A percentage of the rows read, or a count. Default: 10%.", "LIMIT"),
+        Option(
+            kinds.LIMIT,
+            "A percentage of the rows read, or a count. Default: learned, or 10%.",
+            "LIMIT",
+        ),
     ]
     junit: Annotated[Path, Option(PATH, "Write the checks as JUnit XML.", "PATH")]
 

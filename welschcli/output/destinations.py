@@ -17,6 +17,7 @@ from welschcli.notices import Notice, counted, quoted
 from welschcli.output import atomic
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.render.documents import json_bytes
+from welschcli.render.junit import Run, junit_bytes
 from welschcli.settings import Only
 
 if TYPE_CHECKING:
@@ -70,6 +71,10 @@ class Destinations:
     def need_rows(self) -> bool:
         return self.rows_folder is not None or bool(self._paths("rows"))
 
+    @property
+    def saves_model(self) -> bool:
+        return bool(self._paths("save_model"))
+
     def _paths(self, content: str) -> list[Path]:
         return [paths[content] for paths in (self.named, self.in_out) if content in paths]
 
@@ -82,7 +87,7 @@ class Destinations:
         for path in (*folders, *files):
             atomic.probe(path, folder=path in folders, parents=path.parent == self.out)
 
-    def write(self, result: R, command_line: str) -> R:
+    def write(self, result: R, command_line: str, run: Run) -> R:
         """Write it all, and return the result with any notice that writing gave rise to.
 
         Of a fit that did not converge, only the summary and the JUnit file, which say so.
@@ -103,9 +108,7 @@ class Destinations:
                 progress.report("Drawing")
                 write_bytes(path, html(result, command_line).encode())
         for path in self._paths("junit"):
-            from welschcli.render.junit import junit_bytes
-
-            write_bytes(path, junit_bytes(cast("CheckResult", result)))
+            write_bytes(path, junit_bytes(cast("CheckResult", result), run))
         for path in self._paths("summary"):
             write_json(path, result.to_dict())
         return result

@@ -1,43 +1,68 @@
-"""The result of `check` as JUnit XML."""
+"""The result of `check` as JUnit XML, or the error that kept it from having one."""
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 from xml.etree import ElementTree
 
-from welschcli.commands.check import CheckResult
-from welschcli.render.summaries.check import remarks
-from welschcli.render.summaries.common import outlier_grid
 from welschcli.render.text import visible
 
+if TYPE_CHECKING:
+    from welschcli.commands.check import CheckResult
 
-def junit_bytes(result: CheckResult) -> bytes:
+
+class Run(NamedTuple):
+    files: Sequence[str]
+    seconds: float
+
+
+class _Case(NamedTuple):
+    name: str
+    outcome: str | None = None  # "failure" or "error"
+    lines: Sequence[str] = ()  # the first is the message
+
+
+def junit_bytes(result: "CheckResult", run: Run) -> bytes:
     """One test case a check. A failed check of outliers lists the worst rows."""
-    failures = sum(not check.passed for check in result.checks)
+    from welschcli.render.summaries.check import remarks, worst_grid
+
+    grid, cases = worst_grid(result), []
+    worst = [", ".join(map(" ".join, zip(grid.headers, row, strict=True))) for row in grid.rows]
+    for check in result.checks:
+        # A kind of check that passes is one case, under a name that stays the same from run to run.
+        is_many = sum(other.name == check.name for other in result.checks) > 1
+        subject = "=".join(filter(None, (check.column, check.level)))
+        lines = [check.message, *(worst if check.name == "max-outliers" else ())]
+        name = f"{check.name}: {subject}" if is_many else check.name
+        cases.append(_Case(name, None if check.passed else "failure", lines))
+    if not result.converged:
+        cases.append(_Case("converged", "error", ["the fit did not converge"]))
+    said = [*remarks(result), *(notice.message for notice in result.warnings)]
+    return _document(f"welsch.{result.target or 'table'}", cases, said, run)
+
+
+def junit_error_bytes(message: str, run: Run) -> bytes:
+    return _document("welsch", [_Case("check", "error", [message])], [], run)
+
+
+def _document(group: str, cases: Sequence[_Case], said: Sequence[str], run: Run) -> bytes:
+    outcomes = [case.outcome for case in cases]
     totals = {
         "name": "welsch check",
-        "tests": str(len(result.checks) + (not result.converged)),
-        "failures": str(failures),
-        "errors": str(int(not result.converged)),
+        "tests": str(len(cases)),
+        "failures": str(outcomes.count("failure")),
+        "errors": str(outcomes.count("error")),
+        "time": f"{run.seconds:.3f}",
     }
+    where = {"file": visible(", ".join(run.files))} if run.files else {}
     root = ElementTree.Element("testsuites", totals)
-    suite = ElementTree.SubElement(root, "testsuite", totals)
-    group = visible(f"welsch.{result.target}")
-    for check in result.checks:
-        case = ElementTree.SubElement(suite, "testcase", classname=group, name=check.name)
-        if not check.passed:
-            lines = [check.message]
-            if check.name == "max-outliers":
-                grid = outlier_grid(result.outliers, "expected")
-                lines += [
-                    ", ".join(map(" ".join, zip(grid.headers, row, strict=True)))
-                    for row in grid.rows
-                ]
-            failure = ElementTree.SubElement(
-                case, "failure", message=check.message, type=check.name
-            )
-            failure.text = "\n".join(map(visible, lines))
-    if not result.converged:
-        case = ElementTree.SubElement(suite, "testcase", classname=group, name="converged")
-        ElementTree.SubElement(case, "error", message="the fit did not converge")
-    said = [*remarks(result), *(notice.message for notice in result.warnings)]
+    suite = ElementTree.SubElement(root, "testsuite", totals | where)
+    # The checks share one pass over the rows, and so they share its time.
+    shared = {"classname": visible(group), "time": f"{run.seconds / len(cases):.4f}", **where}
+    for name, outcome, lines in cases:
+        case = ElementTree.SubElement(suite, "testcase", {"name": visible(name), **shared})
+        if outcome:
+            details = {"message": visible(lines[0]), "type": visible(name.partition(":")[0])}
+            ElementTree.SubElement(case, outcome, details).text = "\n".join(map(visible, lines))
     ElementTree.SubElement(suite, "system-out").text = "\n".join(map(visible, said))
     ElementTree.indent(root)
     return ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n"

@@ -1,4 +1,4 @@
-"""Format 2: any term, and a spread. It keeps every key of format 1.
+"""Format 2: any term, a spread and a baseline. It keeps every key of format 1.
 
 Coefficients are stored by term and level, never by their place in memory. They and their
 covariance are kept for the centred and scaled columns, where a large offset costs no digits;
@@ -21,6 +21,7 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction, interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
+from welschcli.model.baseline import Baseline
 from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 
@@ -63,6 +64,7 @@ def write(model: Model) -> Stored:
             for index, slot in zip(active, slots, strict=True)
         ],
         "covariance": None if covariance is None else covariance.tolist(),
+        "baseline": model.baseline and model.baseline.saved(),
     }
 
 
@@ -109,6 +111,7 @@ def read(document: Stored) -> Model:
         typed(training, "rows", int),
         number(training, "outlier_share", least=0),
         typed(document, "adapted", bool),
+        None if document["baseline"] is None else Baseline.from_saved(document["baseline"]),
     )
     check(model.df > 0 and len(active) == training["terms"], "coefficients")
     if document["covariance"] is None and model.scale == 0:

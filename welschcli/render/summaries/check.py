@@ -5,7 +5,7 @@ from dataclasses import replace
 from welschcli.commands.check import CheckResult
 from welschcli.notices import counted, listed
 from welschcli.render.parts import Grid, Line, Parts
-from welschcli.render.summaries.common import worst_rows
+from welschcli.render.summaries.common import outlier_grid, worst_rows
 from welschcli.render.text import percent
 
 
@@ -21,16 +21,30 @@ def headline(result: CheckResult) -> str:
     return f"{'PASSED' if result.passed else 'FAILED'}: {result.target}, checked {basis}"
 
 
+def worst_grid(result: CheckResult) -> Grid:
+    return outlier_grid(result.outliers, "expected")
+
+
 def check_grid(result: CheckResult, *, every: bool = True) -> Grid:
     """Without `every`, the checks without an option are shown only when they fail."""
     shown = [c for c in result.checks if every or not c.passed or c.name.startswith("max-")]
+    if result.limits == "learned":
+        shown.sort(key=lambda check: check.passed)
     rows = [["pass" if check.passed else "FAIL", check.name, check.message] for check in shown]
     return Grid(["result", "check", "detail"], rows, (0, 1, 2))
 
 
 def remarks(result: CheckResult) -> list[str]:
     said = []
-    if result.training_outlier_share is not None and result.outlier_share is not None:
+    if result.limits == "learned":
+        passed = sum(check.passed for check in result.checks)
+        said.append(f"The limits are learned. {passed} of {len(result.checks)} checks passed.")
+        said += [
+            "The batch is too small to judge as a whole."
+            for notice in result.warnings
+            if notice.code == "small-batch"
+        ]
+    elif result.training_outlier_share is not None and result.outlier_share is not None:
         said.append(
             f"Outliers: {percent(result.outlier_share)} now, "
             f"{percent(result.training_outlier_share)} in the model's training data."

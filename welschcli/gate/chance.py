@@ -1,0 +1,41 @@
+"""How far a batch may differ from a baseline by chance alone."""
+
+import math
+from bisect import bisect_left
+from statistics import NormalDist
+
+from welschcli.model.summaries import Centre
+
+# The chance that one kind of check fails an honest batch. Its columns or levels share it.
+CHANCE = 0.002
+
+
+def critical(rivals: int, df: float = math.inf) -> float:
+    """So many standard errors, for one of `rivals` one-sided tests. It is nearly Student's t."""
+    z = NormalDist().inv_cdf(1 - CHANCE / max(rivals, 1))
+    return z if math.isinf(df) else math.sqrt(df * math.expm1(z * z * (df - 1.5) / (df - 1) ** 2))
+
+
+def standard_error(usual: Centre, now: Centre) -> float:
+    """Of the difference. A few rows can agree by luck, so they count as no quieter than usual."""
+    return math.hypot(
+        usual.noise / math.sqrt(usual.rows), max(usual.noise, now.noise) / math.sqrt(now.rows)
+    )
+
+
+def most_by_chance(count: float, of: int, rows: int, rivals: int = 1) -> float:
+    """The largest share of `rows` in keeping with `count` in `of`, by a likelihood ratio."""
+    # Half a row more, since none in a few hundred does not mean none at all.
+    count, of = count + 0.5, of + 1
+
+    def deviance(found: int) -> float:
+        share = (count + found) / (of + rows)
+        cells = [(count, of * share), (of - count, of * (1 - share))]
+        cells += [(found, rows * share), (rows - found, rows * (1 - share))]
+        return 2 * sum(seen * math.log(seen / due) for seen, due in cells if seen > 0)
+
+    if not rows or count >= of:
+        return 1.0
+    least = math.ceil(rows * count / of)
+    beyond = bisect_left(range(least, rows + 1), critical(rivals) ** 2, key=deviance)
+    return (least + beyond - 1) / rows

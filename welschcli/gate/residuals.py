@@ -1,0 +1,156 @@
+"""Learned limits on the residuals: of the whole batch, and of each level or group."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from welschcli.design.block import Floats, Ints
+from welschcli.design.transforms import IDENTITY, LOG
+from welschcli.gate.batch import Piece, among
+from welschcli.gate.chance import critical, standard_error
+from welschcli.gate.checks import Check, Contrast, Finding
+from welschcli.gate.counts import Count, more_than_usual
+from welschcli.model.model import Model
+from welschcli.model.summaries import Centre, Group, Quantiles
+from welschcli.notices import counted, quoted
+
+# What matters: a shift in scales, for the batch and for one group; a ratio of sizes; and a rise in
+# a group's share of outliers.
+SHIFT, GROUP_SHIFT, WIDER, GROUP_OUTLIERS = 0.25, 0.75, 1.3, 0.1
+# A level's noise is drawn towards that of all rows, as if by so many of them.
+PRIOR_ROWS = 10
+LEAST_GROUP_ROWS = 5
+
+
+class Grouping(NamedTuple):
+    column: str
+    read: Callable[[Piece], pl.Series]  # each row's level
+    counts: Mapping[str, Ints]  # `binned`, by level
+    usual: Mapping[str, Group]  # those that have a baseline of their own
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The checks of one model's z."""
+
+    model: Model
+    usual: Quantiles
+    usual_outliers: int
+    doubt: float = 0.0  # the standard error of the batch's mean fitted value, in scales
+    rivals: int = 1  # models that the batch is checked against
+
+    @property
+    def _target(self) -> str:
+        return self.model.encoding.target.name
+
+    def shift(self, now: Quantiles) -> Finding:
+        usual = self.usual.centre
+        error = self._error(usual, now.centre)
+        limit = max(SHIFT, critical(2 * self.rivals, _df(usual)) * error)
+        moved = now.centre.value - usual.value
+        message = f"{quoted(self._target)} {self._runs(moved)}; the limit is {limit:.2f} scales"
+        return Finding(
+            Check("shift", abs(moved) <= limit, abs(moved), limit, "scales", message, self._target),
+            lambda piece: math.copysign(1, moved) * piece.z,
+            Contrast("z", self.usual, now),
+        )
+
+    def width(self, now: Quantiles) -> Finding:
+        usual, found = self.usual.distances.centre, now.distances.centre
+        # An exact fit has no width to compare with, and any row off it is an outlier.
+        ratio, limit = 1.0, WIDER
+        if usual.value:
+            # Measuring from their own centre, and trimming, add to the error of the distances.
+            error = 1.1 * usual.noise / usual.value * math.sqrt(1 / usual.rows + 1 / now.rows)
+            ratio = found.value / usual.value
+            limit = max(WIDER, 1 + critical(self.rivals, _df(usual)) * error)
+        message = (
+            f"{quoted(self._target)} scatters {ratio:.2f} times as widely as usual about the "
+            f"model; the limit is {limit:.2f}"
+        )
+        return Finding(
+            Check("scatter", ratio <= limit, ratio, limit, "ratio", message, self._target),
+            lambda piece: np.abs(piece.z),
+            Contrast("z", self.usual, now),
+        )
+
+    def groups(self, groupings: list[Grouping]) -> Iterator[Finding]:
+        """For each group, the worse of its shift and its share of outliers."""
+        found = [
+            (grouping, level, Group.of(counts))
+            for grouping in groupings
+            for level, counts in grouping.counts.items()
+            if counts[:-1].sum() >= LEAST_GROUP_ROWS
+        ]
+        for grouping, level, now in found:
+            rivals = len(found) * self.rivals
+            shift = self._group_shift(grouping, level, now, rivals)
+            if shift.check.passed and now.outliers > GROUP_OUTLIERS * now.centre.rows:
+                outliers = self._group_outliers(grouping, level, now, rivals)
+                shift = shift if outliers.check.passed else outliers
+            yield shift
+
+    def _group_shift(self, grouping: Grouping, level: str, now: Group, rivals: int) -> Finding:
+        usual = self.usual.centre
+        if own := grouping.usual.get(level):
+            rows, value, noise = own.centre
+            variance = (rows * noise * noise + PRIOR_ROWS * usual.noise**2) / (rows + PRIOR_ROWS)
+            usual = Centre(rows, value, math.sqrt(variance))
+        error, moved = self._error(usual, now.centre), now.centre.value - usual.value
+        limit = max(GROUP_SHIFT, critical(2 * rivals, _df(usual) + PRIOR_ROWS) * error)
+        message = (
+            f"where {quoted(grouping.column)} is {quoted(level)} "
+            f"({counted(now.centre.rows, 'row')}), {quoted(self._target)} {self._runs(moved)}; "
+            f"the limit is {limit:.2f} scales"
+        )
+        passed, column = abs(moved) <= limit, grouping.column
+        return Finding(
+            Check("group", passed, abs(moved), limit, "scales", message, column, level),
+            lambda piece: math.copysign(1, moved) * _z_in(piece, grouping, level),
+            Contrast("typical z", usual.value, now.centre.value),
+        )
+
+    def _group_outliers(self, grouping: Grouping, level: str, now: Group, rivals: int) -> Finding:
+        usual = Count(self.usual_outliers, self.usual.rows)
+        if own := grouping.usual.get(level):
+            usual = Count(max(own.outliers, usual.share * own.centre.rows), own.centre.rows)
+        return more_than_usual(
+            "group",
+            f"where {quoted(grouping.column)} is {quoted(level)} flagged as outliers",
+            usual,
+            Count(now.outliers, now.centre.rows),
+            usual.share / 2 + GROUP_OUTLIERS,
+            lambda piece: np.abs(_z_in(piece, grouping, level)),
+            rivals=rivals,
+            column=grouping.column,
+            level=level,
+        )
+
+    def _error(self, usual: Centre, now: Centre) -> float:
+        # On rows like the model's own, its doubt is what the baseline's error already stands for.
+        beyond = max(self.doubt**2 - self.usual.centre.noise**2 / self.model.rows, 0)
+        return math.hypot(standard_error(usual, now), math.sqrt(beyond))
+
+    def _runs(self, moved: float) -> str:
+        encoding, side = self.model.encoding, "high" if moved > 0 else "low"
+        if not self.model.scale:
+            return f"runs {side}, off the exact fit" if abs(moved) > SHIFT else "fits exactly"
+        size, about = moved * self.model.scale * encoding.target.divisor, ""
+        if encoding.target.transform == LOG and size < 50:
+            about = f" (about {abs(math.expm1(size)) * 100:,.{0 if abs(size) > 0.1 else 1}f}%)"
+        elif encoding.target.transform == IDENTITY:
+            about = f" (about {float(f'{abs(size):.2g}'):,.10g})"
+        return f"runs {abs(moved):,.2f} scales {side}{about}"
+
+
+def _df(usual: Centre) -> float:
+    """Roughly, of the noise in `standard_error`."""
+    return max(0.6 * usual.rows, 4)
+
+
+def _z_in(piece: Piece, grouping: Grouping, level: str) -> Floats:
+    return among(grouping.read(piece).eq_missing(level).to_numpy(), piece.z)

@@ -1,0 +1,78 @@
+"""A fit's baseline, measured on its rows as if each had been left out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from welschcli.adapt.columns import is_growing
+from welschcli.design.block import Block, Floats, row_uniform
+from welschcli.design.encoding import Encoding
+from welschcli.design.terms.numeric import Numeric
+from welschcli.model.baseline import LADDER, Baseline, rounded
+from welschcli.model.model import UNSURE_LEVERAGE, Model
+from welschcli.model.regression import Regression
+from welschcli.model.summaries import Centre, Group, Quantiles, binned
+
+BASELINE_ROWS = 20_000
+# An infinite z, off the plane of an exact fit, counts as this.
+LARGEST_Z = 1e6
+
+
+def baseline_of(regression: Regression, model: Model, read: int) -> Baseline | None:
+    """None if no row could be judged. `model` is applied to its training rows."""
+    problem, encoding = regression.problem, model.encoding
+    # Small levels are sampled more densely, so only their own figures use all of it.
+    sample = problem.sample(BASELINE_ROWS)
+    even = row_uniform(sample.row) < BASELINE_ROWS / problem.n
+    scores = model.score(sample)
+    judged = ~scores.unchecked & (scores.leverage <= UNSURE_LEVERAGE)
+    # Left out, a residual grows by 1/(1 − h), and its noise by the root of that.
+    z = scores.z / np.sqrt(1 - np.minimum(scores.leverage, UNSURE_LEVERAGE))
+    z = np.clip(z, -LARGEST_Z, LARGEST_Z)
+    if (whole := Quantiles.of(z[judged & even])) is None:
+        return None
+
+    size, outlier = np.abs(z[judged & even]), np.abs(z[judged]) > model.cutoff
+    counts = binned(z[judged], outlier, sample.codes[:, judged], encoding.layout.slots)
+    levels = {
+        factor.key: {
+            level: _shortened(Group.of(row))
+            for level, row in zip(factor.levels, counts[encoding.spans[factor.key]], strict=True)
+            if row.any()
+        }
+        for factor in encoding.factors
+    }
+    numbers, growing = {}, []
+    for term in encoding.numerics:
+        column = _own_units(term, sample.take(even), encoding)
+        if is_growing(term.variable, np.round(column, 3), problem.n):
+            growing.append(term.key)
+        elif found := Quantiles.of(column):
+            numbers[term.key] = replace(found, points=_cleaned(found.points, term))
+    return Baseline(
+        replace(whole, points=rounded(whole.points, 4)),
+        {limit: int((size > limit).sum()) for limit in sorted({*LADDER, model.cutoff})},
+        levels,
+        numbers,
+        tuple(growing),
+        read,
+        read - problem.n,
+        {name: regression.gaps[name] for name in encoding.notations(weights=False)},
+    )
+
+
+def _own_units(term: Numeric, block: Block, encoding: Encoding) -> Floats:
+    x = block.x[encoding.spans[term.key]]
+    return term.variable.restore(x[0][term.filled(x) == 0])
+
+
+def _cleaned(points: Floats, term: Numeric) -> Floats:
+    """Without the rounding errors of scaling and back, which would leave a 0 just off it."""
+    variable = term.variable
+    error = 1e-12 * variable.divisor if variable.transform.name == "none" else 0
+    return rounded(np.where(np.abs(points) < error, 0, points), 12)
+
+
+def _shortened(group: Group) -> Group:
+    rows, z, noise = group.centre
+    return group._replace(centre=Centre(rows, round(z, 3), round(noise, 3)))

@@ -144,9 +144,9 @@ def has_heavy_tails(z: Floats, errors: float = 2) -> bool:
     size, (low, high) = np.abs(z), SHOULDER
     expected = SHOULDER_SHARE * np.count_nonzero(size < high)
     found = np.count_nonzero((size > low) & (size < high))
-    # A tail thins out. More rows farther out are a group of moderate outliers.
+    # A tail thins out. Many more rows farther out are a group of moderate outliers.
     farther = np.count_nonzero((size >= high) & (size < 2 * high - low))
-    return bool(found > max(farther, 1.5 * expected, expected + errors * np.sqrt(expected)))
+    return bool(found > max(farther / 2, 1.5 * expected, expected + errors * np.sqrt(expected)))
 
 
 def chosen_spread(

@@ -16,6 +16,8 @@ ENOUGH = 0.5
 # With fewer outliers than this, the default τ is never drawn far.
 MANY_OUTLIERS = 0.05
 LARGER_TAU = 0.45
+# With fewer rows a term, a larger τ settles on whichever rows happen to agree.
+ROWS_A_TERM = 10
 
 
 def floor_needed(trial: Trial, errors: float) -> float:
@@ -40,7 +42,8 @@ def tau_needed(trial: Trial, floor: float) -> float | None:
     """The larger τ, if many outliers draw the default's slopes away from its own by more than
     chance. That is Hausman's test: a τ chosen for the least variance would not see the bias."""
     scale = np.hypot(trial.level * trial.ratio, floor / trial.encoding.residual_unit)
-    if np.mean(np.abs(trial.residuals) > TRIM * scale) < MANY_OUTLIERS:
+    few = np.mean(np.abs(trial.residuals) > TRIM * scale) < MANY_OUTLIERS
+    if few or len(scale) < ROWS_A_TERM * trial.problem.p:
         return None
     block = trial.block.reweighted(1 / scale)
     problem, losses = trial.problem.on(block), (Welsch(DEFAULT_TAU), Welsch(LARGER_TAU))

@@ -84,7 +84,7 @@ class CheckResult(ResultWithRows):
     _contrasts: tuple[tuple[Check, Contrast], ...] = field(default=(), repr=False, compare=False)
 
     def table(self) -> pl.DataFrame:
-        rows = pl.col("rows").cast(pl.List(pl.String)).list.join(" ").replace("", None)
+        rows = pl.col("example_rows").cast(pl.List(pl.String)).list.join(" ").replace("", None)
         return super().table().with_columns(rows, pl.col("column", "level").cast(pl.String))
 
 

@@ -23,8 +23,6 @@ from welschcli.model.summaries import binned
 from welschcli.notices import quoted
 from welschcli.readers.part import Part
 
-# A row beyond this many times the cutoff is a gross error.
-GROSS = 8 / 3.5
 MOST_GROUPS = 20_000
 LISTED_ROWS = 5
 
@@ -152,6 +150,7 @@ def _groups(piece: Piece, cutoff: float) -> Groups | None:
 
 
 def _comparable(piece: Piece, model: Model, share: float) -> Comparable:
+    assert model.baseline is not None
     values, encoding, z = piece.values, model.encoding, piece.z
     drawn = row_uniform(np.arange(values.height) + values.first_row) < share
     used = drawn & ~np.isnan(piece.gathered(lambda scores: scores.outlier))
@@ -168,7 +167,7 @@ def _comparable(piece: Piece, model: Model, share: float) -> Comparable:
     gaps = {name: piece.gaps(name) & ~blank for name in encoding.notations(weights=False)}
     return Comparable(
         int(np.count_nonzero(~np.isnan(z))),
-        int(np.count_nonzero(np.abs(z) > GROSS * model.cutoff)),
+        int(np.count_nonzero(np.abs(z) > model.baseline.gross(model.cutoff))),
         [z[drawn & ~np.isnan(z)]],
         {t.key: [values.numbers[t.key][used & ~piece.gaps(t.key)]] for t in encoding.numerics},
         levels,

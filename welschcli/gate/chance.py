@@ -23,7 +23,7 @@ def standard_error(usual: Centre, now: Centre) -> float:
     )
 
 
-def most_by_chance(count: float, of: int, rows: int, rivals: int = 1) -> float:
+def most_by_chance(count: float, of: int, rows: int, chance: float = CHANCE) -> float:
     """The largest share of `rows` in keeping with `count` in `of`, by a likelihood ratio."""
     # Half a row more, since none in a few hundred does not mean none at all.
     count, of = count + 0.5, of + 1
@@ -37,5 +37,5 @@ def most_by_chance(count: float, of: int, rows: int, rivals: int = 1) -> float:
     if not rows or count >= of:
         return 1.0
     least = math.ceil(rows * count / of)
-    beyond = bisect_left(range(least, rows + 1), critical(rivals) ** 2, key=deviance)
+    beyond = bisect_left(range(least, rows + 1), NormalDist().inv_cdf(chance) ** 2, key=deviance)
     return (least + beyond - 1) / rows

@@ -24,7 +24,7 @@ class Check:
     message: str
     column: str | None = None
     level: str | None = None
-    rows: tuple[int, ...] = ()  # a few that show the fault
+    example_rows: tuple[int, ...] = ()  # a few that show the fault
 
 
 class Contrast(NamedTuple):
@@ -89,4 +89,4 @@ def listing(check: Check, rows: Sequence[int]) -> Check:
     if check.passed or not rows:
         return check
     message = f"{check.message}. See {plural('row', len(rows))} {listed(rows)}"
-    return replace(check, message=message, rows=tuple(rows))
+    return replace(check, message=message, example_rows=tuple(rows))

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from welschcli.design.terms.factor import Factor
-from welschcli.gate.batch import GROSS, Comparable, Evidence, among
-from welschcli.gate.chance import most_by_chance
+from welschcli.gate.batch import Comparable, Evidence, among
+from welschcli.gate.chance import CHANCE, most_by_chance
 from welschcli.gate.checks import Check, Contrast, Finding
 from welschcli.gate.fixed import by_size, skipped_rows
 from welschcli.model.baseline import Baseline
@@ -15,6 +15,8 @@ from welschcli.notices import counted, quoted
 
 # To matter, a share must grow by half of itself and by so much more.
 MORE_OUTLIERS, MORE_GROSS_ERRORS = 0.005, 0.001
+# Most honest tables have no gross error at all, and cannot fail by them. So less evidence will do.
+GROSS_CHANCE = 5 * CHANCE
 # For these, the rise alone counts.
 MORE_GAPS = MORE_NEW_LEVELS = 0.05
 
@@ -36,12 +38,12 @@ def more_than_usual(
     rise: float,
     evidence: Evidence | None,
     *,
-    rivals: int = 1,
+    chance: float = CHANCE,
     column: str | None = None,
     level: str | None = None,
 ) -> Finding:
     """It fails if the share has risen by more than `rise`, and by more than chance."""
-    limit = max(usual.share + rise, most_by_chance(*usual, now.of, rivals))
+    limit = max(usual.share + rise, most_by_chance(*usual, now.of, chance))
     message = (
         f"{now.rows:,} of {counted(now.of, 'row')} {what} ({100 * now.share:.3g}%); "
         f"{100 * usual.share:.2g}% is usual, and the limit is {100 * min(limit, 1):.3g}%"
@@ -57,9 +59,9 @@ def outliers(usual: Count, now: Count) -> Finding:
     return more_than_usual("max-outliers", "flagged as outliers", usual, now, rise, by_size)
 
 
-def gross_errors(usual: Count, now: Count, cutoff: float) -> Finding:
-    what, rise = f"over {GROSS * cutoff:.3g} scales out", usual.share / 2 + MORE_GROSS_ERRORS
-    return more_than_usual("gross-errors", what, usual, now, rise, by_size)
+def gross_errors(usual: Count, now: Count, size: float) -> Finding:
+    what, rise = f"over {size:g} scales out", usual.share / 2 + MORE_GROSS_ERRORS
+    return more_than_usual("gross-errors", what, usual, now, rise, by_size, chance=GROSS_CHANCE)
 
 
 def skipped(baseline: Baseline, counts: RowCounts) -> Finding:
@@ -81,7 +83,7 @@ def gaps(
             count(seen.gaps, read, name),
             MORE_GAPS,
             lambda piece: among(piece.gaps(name)),
-            rivals=len(columns),
+            chance=CHANCE / len(columns),
             column=name,
         )
 
@@ -103,7 +105,7 @@ def new_levels(
             Count(seen.new_levels[factor.key], read),
             MORE_NEW_LEVELS,
             lambda piece: among(piece.in_new_levels(factor)),
-            rivals=len(factors),
+            chance=CHANCE / len(factors),
             column=factor.key,
         )
 

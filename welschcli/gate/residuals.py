@@ -11,7 +11,7 @@ import polars as pl
 from welschcli.design.block import Floats, Ints
 from welschcli.design.transforms import IDENTITY, LOG
 from welschcli.gate.batch import Piece, among
-from welschcli.gate.chance import critical, standard_error
+from welschcli.gate.chance import CHANCE, critical, standard_error
 from welschcli.gate.checks import Check, Contrast, Finding
 from welschcli.gate.counts import Count, more_than_usual
 from welschcli.model.model import Model
@@ -125,7 +125,7 @@ class Residuals:
             Count(now.outliers, now.centre.rows),
             usual.share / 2 + GROUP_OUTLIERS,
             lambda piece: np.abs(_z_in(piece, grouping, level)),
-            rivals=rivals,
+            chance=CHANCE / rivals,
             column=grouping.column,
             level=level,
         )

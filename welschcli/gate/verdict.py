@@ -12,7 +12,7 @@ from welschcli.design.terms.base import RARE
 from welschcli.design.terms.factor import Factor
 from welschcli.engines.partitions import Partitions
 from welschcli.gate import counts, fixed
-from welschcli.gate.batch import GROSS, Comparable, Piece, Seen
+from welschcli.gate.batch import Comparable, Piece, Seen
 from welschcli.gate.checks import Finding, worst_of
 from welschcli.gate.counts import Count
 from welschcli.gate.covariates import covariate
@@ -64,8 +64,8 @@ class Batch:
         if limits.max_outliers is None:
             usual = Count(baseline.outliers(cutoff), baseline.z.rows)
             yield counts.outliers(usual, Count(rows.outliers, rows.used))
-            usual = Count(baseline.outliers(GROSS * cutoff), baseline.z.rows)
-            yield counts.gross_errors(usual, Count(seen.gross, rows.used), cutoff)
+            usual = Count(baseline.outliers(gross := baseline.gross(cutoff)), baseline.z.rows)
+            yield counts.gross_errors(usual, Count(seen.gross, rows.used), gross)
         else:
             yield fixed.outliers(rows, limits.max_outliers)
         if limits.max_skipped is None:

@@ -11,7 +11,9 @@ from welschcli.design.stored import Stored
 from welschcli.model.summaries import POINTS, Centre, Group, Quantiles
 
 # Beside the cutoff, rows are counted beyond these sizes of z, for any other cutoff.
-LADDER = (0, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20)
+LADDER = (0, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 30, 50, 100)
+# A gross error is at least this many scales out, and beyond all but this share of the rows.
+GROSS, GROSS_SHARE = 8, 0.005
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,12 @@ class Baseline:
 
     def outliers(self, cutoff: float) -> int:
         return self.beyond[max(size for size in self.beyond if size <= cutoff)]
+
+    def gross(self, cutoff: float) -> float:
+        """The size of z from which an error is gross."""
+        sizes = [size for size in sorted(self.beyond) if size >= GROSS and size > cutoff]
+        seldom = (size for size in sizes if self.beyond[size] <= GROSS_SHARE * self.z.rows)
+        return next(seldom, max([cutoff, *sizes]))
 
     def renamed(self, keys: Mapping[str, str]) -> "Baseline":
         return replace(

@@ -16,6 +16,7 @@ FLOORS = [
     "estimator",
     "adapt",
     "model",
+    "scan",
     "gate",
     "commands",
     "render",

@@ -7,7 +7,7 @@ table, and the command's options as keywords. Bad input raises `WelschError`.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from welschcli.api.functions import check, compare, cv_tau, fit, load_model, predict, simulate
+from welschcli.api.functions import check, compare, cv_tau, fit, load_model, predict, scan, simulate
 from welschcli.errors import ConvergenceWarning, WelschError
 from welschcli.version import __version__
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         FitResult,
         PredictResult,
         SavedModel,
+        ScanResult,
         Simulation,
     )
 
@@ -31,6 +32,7 @@ __all__ = [
     "FitResult",
     "PredictResult",
     "SavedModel",
+    "ScanResult",
     "Simulation",
     "WelschError",
     "__version__",
@@ -40,6 +42,7 @@ __all__ = [
     "fit",
     "load_model",
     "predict",
+    "scan",
     "simulate",
 ]
 

@@ -16,7 +16,6 @@ from welschcli.commands.simulate import Simulation
 from welschcli.dataset.dataset import Dataset
 from welschcli.errors import WelschError
 from welschcli.model.model import Model
-from welschcli.model.saving import read_model
 from welschcli.options.door import Request, flag
 from welschcli.output import atomic
 from welschcli.output.destinations import Destinations, write_json
@@ -24,10 +23,14 @@ from welschcli.output.junit_error import write_junit_error
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.readers.reader import source_paths
 from welschcli.render.junit import Run
+from welschcli.scan.saving import read_saved
+from welschcli.scan.scanner import Scanner
 from welschcli.settings import Estimating, Folding, Modelling, Reading, Running, settings_from
 
 
-def run(request: Request, source: Any, *, keep_cells: bool, model: Model | None = None) -> Any:
+def run(
+    request: Request, source: Any, *, keep_cells: bool, model: Model | Scanner | None = None
+) -> Any:
     """`keep_cells` says that the caller will ask the result for its rows.
 
     `model` stands in for a saved one. A command's module is loaded only when it runs.
@@ -47,7 +50,11 @@ def run(request: Request, source: Any, *, keep_cells: bool, model: Model | None 
 
 
 def _run(
-    request: Request, source: Any, keep_cells: bool, model: Model | None, so_far: Callable[[], Run]
+    request: Request,
+    source: Any,
+    keep_cells: bool,
+    model: Model | Scanner | None,
+    so_far: Callable[[], Run],
 ) -> Any:
     command, given = import_module(f"welschcli.commands.{request.module}"), request.given
     reading, running = settings_from(Reading, given), settings_from(Running, given)
@@ -56,7 +63,7 @@ def _run(
     destinations.try_paths([*(paths or []), *(source_paths(given.get("model")) or [])])
     if model is not None or "model" in given:
         _refuse_settled(request)
-        model = model or read_model(given["model"])
+        model = model or read_saved(given["model"])
     implied = {
         "model": model,
         "pictures": "report" in given,

@@ -1,6 +1,7 @@
 """Long steps say here how far they are; a terminal may listen."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -21,3 +22,13 @@ def track(step: str, items: Sequence[T]) -> Iterator[T]:
     for done, item in enumerate(items):
         report(step, done / len(items))
         yield item
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """For a small step of a long one, whose own reports would hide how far the whole is."""
+    token = listener.set(None)
+    try:
+        yield
+    finally:
+        listener.reset(token)

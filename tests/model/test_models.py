@@ -147,8 +147,8 @@ def test_intervals_are_in_the_targets_units_and_narrower_for_the_mean():
 def test_a_check_allows_for_the_models_uncertainty_at_each_row():
     model = welschcli.fit(line(40), "y")
     centre, slope = (item.estimate for item in model.coefficients)
-    x = np.array([0.0, 9.0, 20.0, 1e4])
-    new = pl.DataFrame({"x": x, "y": centre + slope * x + 5 * model.scale})
+    x = np.array([0.0, 4.5, 20.0, 1e4])
+    new = pl.DataFrame({"x": x, "y": centre + slope * x + 3.8 * model.scale})
     assert welschcli.check(new, model=model).rows["welsch_status"].to_list() == [
         "outlier",
         "ok",

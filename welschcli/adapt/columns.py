@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from welschcli.dataset.values import Notation
 from welschcli.design.block import Floats
 from welschcli.design.screening import has_postal_name, has_time_name, in_words
-from welschcli.design.variable import Variable
 
 _RUNNING_NAME = re.compile(
     r"(?i)(^|[\W_])(timestamp|epoch|seq|sequence|counter"
@@ -49,18 +49,18 @@ def counts_time(name: str, numbers: Floats) -> bool:
     return bool(_CALENDAR_NAME.search(in_words(name)) and (2 * numbers % 1 == 0).all())
 
 
-def is_growing(variable: Variable, numbers: Floats, rows: int) -> bool:
+def is_growing(name: str, notation: Notation, numbers: Floats, rows: int) -> bool:
     """A date, or a running number: a column whose new values will lie beyond all the old ones.
 
     `numbers` are a sample of so many `rows`. Their order is not looked at, so that it cannot
     change a fit.
     """
-    if variable.notation.kind != "number":
-        return variable.notation.kind == "date"
+    if notation.kind != "number":
+        return notation.kind == "date"
     numbers = np.sort(numbers[np.isfinite(numbers)])
     if len(numbers) < 10 or (numbers != np.round(numbers)).any() or numbers[0] == numbers[-1]:
         return False
-    if _RUNNING_NAME.search(in_words(variable.name)):
+    if _RUNNING_NAME.search(in_words(name)):
         return True
     span = numbers[-1] - numbers[0]
     is_even = np.abs(numbers - np.linspace(numbers[0], numbers[-1], len(numbers))).max() < span / 10

@@ -1,5 +1,6 @@
 """An encoding of the sample for any shape, made without another pass over the table."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -32,6 +33,7 @@ class Drafter:
     rows: int  # that it was drawn from
     extents: Mapping[str, Extent]  # of the whole table's columns
     min_level_rows: int | None
+    any_value: bool = False  # every column must take numbers far beyond the sample's
     _numbers: dict[tuple[str, Transform], Numeric] = field(default_factory=dict, init=False)
     _factors: dict[Factor, Factor] = field(default_factory=dict, init=False)
 
@@ -64,17 +66,20 @@ class Drafter:
         if transform == term.variable.transform:
             return term
         if (key := (term.key, transform)) not in self._numbers:
-            if term.key == self.base.target.name:
+            if self.any_value or term.key == self.base.target.name:
                 numbers = self.sample.numbers[term.key]
                 transform = replace(transform, straight_below=float(numbers[numbers > 0].min()))
             variable = replace(term.variable, transform=transform)
-            self._numbers[key] = standardised(
+            found = standardised(
                 variable,
                 variable.read(self.sample),
                 self.extents[term.key],
                 term.fill,
                 centred=bool(self.base.constant),
             )
+            if self.any_value:
+                found = replace(found, variable=replace(found.variable, largest=math.inf))
+            self._numbers[key] = found
         return self._numbers[key]
 
     def levels(self, factor: Factor) -> Factor:

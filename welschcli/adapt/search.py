@@ -52,7 +52,9 @@ class Search:
         asked, numbers = drafter.asked, drafter.sample.numbers
         terms = [t for t in drafter.base.numerics if t.key not in drafter.base.unfitted]
         self.growing = {
-            term.key for term in terms if is_growing(term.variable, numbers[term.key], drafter.rows)
+            term.key
+            for term in terms
+            if is_growing(term.key, term.variable.notation, numbers[term.key], drafter.rows)
         }
         self.free = [
             term
@@ -65,8 +67,8 @@ class Search:
             t for t in self.free if t.key not in fixed and could_be_code(t.key, numbers[t.key])
         ]
 
-    def run(self) -> tuple[Shape, float | None]:
-        """The shape, and a τ if the default will not do."""
+    def run(self) -> tuple[Draft, float | None]:
+        """The shape with its trial, and a τ if the default will not do."""
         progress.report("Choosing the shape", 0)
         numbers = self.drafter.sample.numbers
         postal = (
@@ -75,7 +77,7 @@ class Search:
         whole, shape = self.drafter, replace(_first_shape(self.drafter.asked), codes=tuple(postal))
         first = whole.cold(shape)
         if first.trial.level == 0:
-            return shape, None
+            return first, None
         beyond = beyond_cliffs(first.trial)
         draft = with_target_power(*self._without(whole, beyond, first), self.free)
         if beyond.any() and draft.shape != shape:
@@ -93,11 +95,11 @@ class Search:
                 break
         shape, trial = self._without_idle_growing(draft)
         if trial.level == 0:
-            return shape, None
+            return Draft(shape, trial), None
         if not (shape.floor or self.has_scale):
             shape = replace(shape, floor=floor_needed(trial, _errors(shape)))
         # Cliffs are just what a τ must stand up to.
-        return shape, tau_needed(first.trial if beyond.any() else trial, shape.floor)
+        return Draft(shape, trial), tau_needed(first.trial if beyond.any() else trial, shape.floor)
 
     def _without(self, whole: Drafter, rows: Mask, draft: Draft) -> tuple[Drafter, Draft]:
         self.drafter = replace(whole, sample=whole.sample.take(~rows)) if rows.any() else whole

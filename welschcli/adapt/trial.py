@@ -45,6 +45,15 @@ class Trial:
         return trial._rescaled().settled()
 
     @classmethod
+    def warm(cls, encoding: Encoding, sample: Values, beta: Floats) -> "Trial":
+        """From the coefficients that this encoding had on other rows."""
+        trial = cls._unfitted(encoding, sample)
+        kept = np.zeros(len(beta))
+        kept[trial.problem.active] = beta[trial.problem.active]
+        trial = replace(trial, beta=beta)._rescaled()
+        return replace(trial, beta=kept)._stepped(trial.weight)._rescaled().settled(2)
+
+    @classmethod
     def _unfitted(cls, encoding: Encoding, sample: Values) -> "Trial":
         block = Block.join(encoding.encode(sample))
         problem = Problem.of(InMemory([block]), encoding.layout)

@@ -13,6 +13,7 @@ from welschcli.options.keywords import FitKeywords, TargetKeyword
 
 if TYPE_CHECKING:
     from welschcli.model.model import Model
+    from welschcli.scan.scanner import Scanner
 
 
 class Table(Protocol):
@@ -68,11 +69,13 @@ def call(
     keywords: Mapping[str, Declared],
     source: Any,
     options: Mapping[str, Any],
-    model: "Model | None" = None,
+    model: "Model | Scanner | None" = None,
 ) -> Any:
     from welschcli import jobs
 
-    request = admit(command, _OF_A_FIT | dict(keywords), options, str)
+    request = admit(
+        command, keywords if command == "scan" else _OF_A_FIT | dict(keywords), options, str
+    )
     foreign = tuple(name for name in request.given if name not in {*keywords, "target"})
     words = request.words if model is None else ["--model", "MODEL", *request.words]
     request = request._replace(foreign=foreign, words=words)

@@ -12,12 +12,14 @@ from welschcli.options.keywords import (
     FitKeywords,
     ModelKeyword,
     PredictKeywords,
+    ScanKeywords,
     SimulateKeywords,
 )
 
 if TYPE_CHECKING:
     from welschcli.api import types
     from welschcli.model.model import Model
+    from welschcli.scan.scanner import Scanner
 else:
 
     class _Types:
@@ -31,9 +33,9 @@ else:
 
 @runtime_checkable
 class HoldsModel(Protocol):
-    """The result of `fit`, or of `load_model`."""
+    """The result of `fit`, `scan` or `load_model`."""
 
-    def _for_new_rows(self) -> "Model": ...
+    def _for_new_rows(self) -> "Model | Scanner": ...
 
 
 @spelled_out
@@ -49,6 +51,16 @@ def fit(
     return types.FitResult(
         **vars(call("fit", declared(FitKeywords), source, {"target": target, **options}))
     )
+
+
+@spelled_out
+def scan(source: Source, **options: Unpack[ScanKeywords]) -> "types.ScanResult":
+    """Name the cells that look wrong, in any column. The result's `.cells` has them all.
+
+    Args:
+        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+    """
+    return types.ScanResult(**vars(call("scan", declared(ScanKeywords), source, options)))
 
 
 @spelled_out
@@ -89,7 +101,7 @@ def check(
     Args:
         source: A path, a list of paths, or a Polars, pandas or Arrow table.
         target: The column to fit, if there is no model.
-        model: A saved model's path, or the result of `fit` or `load_model`.
+        model: A saved model's path, or the result of `fit`, `scan` or `load_model`.
     """
     path, held = _path_or_model(model)
     known = declared(ModelKeyword) | declared(CheckKeywords)
@@ -120,11 +132,11 @@ def simulate(**options: Unpack[SimulateKeywords]) -> "types.Simulation":
 
 
 def load_model(path: Path) -> "types.SavedModel":
-    """Open a model that `welsch fit --save-model`, or a fit's `save`, has written."""
-    from welschcli.model.saving import read_model
+    """Open a model that `--save-model`, or a result's `save`, has written."""
+    from welschcli.scan.saving import read_saved
 
-    return types.SavedModel(read_model(as_path("path", path)))
+    return types.SavedModel(read_saved(as_path("path", path)))
 
 
-def _path_or_model(model: object) -> tuple[object, "Model | None"]:
+def _path_or_model(model: object) -> tuple[object, "Model | Scanner | None"]:
     return (None, model._for_new_rows()) if isinstance(model, HoldsModel) else (model, None)

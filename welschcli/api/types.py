@@ -13,11 +13,12 @@ from welschcli.commands.compare import CompareResult
 from welschcli.commands.cv_tau import CvTauResult
 from welschcli.commands.fit import FitRecord
 from welschcli.commands.predict import PredictResult
+from welschcli.commands.results import Result
+from welschcli.commands.scan import ScanRecord
 from welschcli.commands.simulate import Simulation
 from welschcli.errors import WelschError
 from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
-from welschcli.model.saving import as_if_saved, model_document
 from welschcli.notices import counted
 from welschcli.options.door import as_path, declared
 from welschcli.options.keywords import CheckKeywords, PredictKeywords
@@ -25,9 +26,12 @@ from welschcli.output import atomic
 from welschcli.output.destinations import write_json
 from welschcli.render.notebook import notebook_html
 from welschcli.render.parts import BLANK, Line, Parts, summary_of
+from welschcli.render.summaries import scan
 from welschcli.render.summaries.common import modelled
 from welschcli.render.summaries.fit import headline
 from welschcli.render.text import figure
+from welschcli.scan.saving import document_of, from_document
+from welschcli.scan.scanner import Scanner
 
 __all__ = [
     "CheckResult",
@@ -36,6 +40,7 @@ __all__ = [
     "FitResult",
     "PredictResult",
     "SavedModel",
+    "ScanResult",
     "Simulation",
 ]
 
@@ -44,7 +49,7 @@ TERMS_IN_REPR = 4
 
 class _Usable(ABC):
     @abstractmethod
-    def _for_new_rows(self) -> Model: ...
+    def _for_new_rows(self) -> Model | Scanner: ...
 
     @spelled_out
     def predict(self, source: Source, **options: Unpack[PredictKeywords]) -> PredictResult:
@@ -60,25 +65,41 @@ class _Usable(ABC):
         """Write the model as JSON, for `load_model` and for `--model`."""
         file = pathlib.Path(as_path("path", path))
         atomic.probe(file)
-        write_json(file, model_document(self._for_new_rows()))
+        write_json(file, document_of(self._for_new_rows()))
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class FitResult(FitRecord, _Usable):
-    """A fit. Its attributes are the keys of `to_dict()`, and `.rows` has every row's flag."""
-
-    def tidy(self) -> pl.DataFrame:
-        """The coefficients: term, estimate, std_error, t, p_value, ci_low and ci_high."""
-        return self.table().cast({pl.Null: pl.Float64})
+class _Fitted(Result, _Usable):
+    """A result with a summary and a model."""
 
     def summary(self) -> str:
-        """What `welsch fit` prints, and any warnings."""
+        """What the command prints, and any warnings."""
         from welschcli.render.terminal import terminal_text
 
         return _Text(terminal_text(self._parts()))
 
     def _repr_html_(self) -> str:
         return notebook_html(self._parts())
+
+    def _parts(self) -> Parts:
+        yield from summary_of(self)
+        for notice in self.warnings:
+            if notice.serious:
+                yield from (BLANK, Line(f"Warning: {notice.message}"))
+
+    def _for_new_rows(self) -> Model | Scanner:
+        if not getattr(self, "converged", True) or self._model is None:
+            raise WelschError("That fit did not converge, so it is no model. Raise max_iter.")
+        # As another run would load it, so that the two give the same results.
+        return from_document(document_of(self._model))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class FitResult(FitRecord, _Fitted):
+    """A fit. Its attributes are the keys of `to_dict()`, and `.rows` has every row's flag."""
+
+    def tidy(self) -> pl.DataFrame:
+        """The coefficients: term, estimate, std_error, t, p_value, ci_low and ci_high."""
+        return self.table().cast({pl.Null: pl.Float64})
 
     def __repr__(self) -> str:
         shown = [f"{c.term[:24]} {figure(c.estimate)}" for c in self.coefficients[:TERMS_IN_REPR]]
@@ -87,16 +108,13 @@ class FitResult(FitRecord, _Usable):
         state = headline(self) if self.converged else "not converged"
         return f"<FitResult of {modelled(self)[:40]}: {state}; {terms}>"
 
-    def _parts(self) -> Parts:
-        yield from summary_of(self)
-        for notice in self.warnings:
-            if notice.serious:
-                yield from (BLANK, Line(f"Warning: {notice.message}"))
 
-    def _for_new_rows(self) -> Model:
-        if not self.converged or self._model is None:
-            raise WelschError("That fit did not converge, so it is no model. Raise max_iter.")
-        return as_if_saved(self._model)
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ScanResult(ScanRecord, _Fitted):
+    """A scan. `.cells` has every suspect cell, and `.findings` what is amiss with whole columns."""
+
+    def __repr__(self) -> str:
+        return f"<ScanResult: {scan.headline(self)}>"
 
 
 class _Text(str):
@@ -110,14 +128,17 @@ class _Text(str):
 class SavedModel(_Usable):
     """A model from `load_model`."""
 
-    _model: Model
+    _model: Model | Scanner
 
     @property
-    def target(self) -> str:
-        return self._model.encoding.target.name
+    def target(self) -> str | None:
+        """None for a model from `scan`."""
+        return self._model.encoding.target.name if isinstance(self._model, Model) else None
 
     def tidy(self) -> pl.DataFrame:
         """The coefficients: term and estimate."""
+        if isinstance(self._model, Scanner):
+            raise WelschError("That model is from scan, and has no one table of coefficients.")
         encoding, active = self._model.encoding, self._model.active
         names = [encoding.slots[index].name for index in active]
         return pl.DataFrame(
@@ -125,8 +146,10 @@ class SavedModel(_Usable):
         )
 
     def __repr__(self) -> str:
+        if isinstance(self._model, Scanner):
+            return f"<SavedModel of a scan: {counted(len(self._model.models), 'column')}>"
         terms, rows = counted(len(self._model.active), "term"), counted(self._model.rows, "row")
         return f"<SavedModel of {self._model.encoding.target.label}: {terms}, from {rows}>"
 
-    def _for_new_rows(self) -> Model:
+    def _for_new_rows(self) -> Model | Scanner:
         return self._model

@@ -16,7 +16,7 @@ from welschcli.version import __version__
 BAD_INPUT = 2
 OUR_BUG = 4
 
-COMMANDS = ("fit", "cv-tau", "compare", "check", "predict", "simulate")
+COMMANDS = ("fit", "scan", "cv-tau", "compare", "check", "predict", "simulate")
 
 
 def _show_version(asked: bool) -> None:
@@ -34,7 +34,7 @@ def _welsch(
         ),
     ] = False,
 ) -> None:
-    """Robust regression for tabular files: fit, flag outliers, and gate data in CI."""
+    """Robust regression for tabular files: fit, find wrong cells, and gate data in CI."""
 
 
 def build(names: Sequence[str] = COMMANDS) -> typer.Typer:

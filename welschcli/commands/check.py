@@ -4,34 +4,41 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from welschcli import progress
 from welschcli.commands import fit
+from welschcli.commands.flagged import describe_flagged
 from welschcli.commands.results import ResultWithRows
-from welschcli.dataset.dataset import Dataset, Needs
+from welschcli.dataset.dataset import Dataset, Needs, RowCells
+from welschcli.design.learn import warn_of_strays
+from welschcli.design.roles import find_id
 from welschcli.errors import TooFewRowsError, WelschError
+from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.gate import fixed
-from welschcli.gate.advice import advise
+from welschcli.gate.advice import advise, warn_if_small, warn_if_unsure
 from welschcli.gate.batch import LISTED_ROWS, observe, pieces_of
-from welschcli.gate.checks import Check, Contrast, Finding, listing, with_rows, worst_of
+from welschcli.gate.checks import Check, Contrast, Finding, listing, with_rows
+from welschcli.gate.table import TableBatch, observe_table
 from welschcli.gate.verdict import Batch
-from welschcli.model.flags import Outlier, RowCounts
-from welschcli.model.matching import ModelUse, UnseenLevels
+from welschcli.model.flags import REPORTED, ExplainedOutlier, Outlier, RowCounts, Suspect
+from welschcli.model.matching import ModelUse, UnseenLevels, match_columns, needs_of_model
 from welschcli.model.model import Model
 from welschcli.model.pictures import Points, thinned_points
 from welschcli.model.regression import prepare
-from welschcli.model.rows import judged_rows
 from welschcli.model.saving import as_if_saved
 from welschcli.notices import Notice
-from welschcli.readers.names import find_column
+from welschcli.scan.rows import scanned_rows
+from welschcli.scan.scanner import Scanner
+from welschcli.scan.table import worst_first
 from welschcli.settings import LimitKind, Limits
 
 
 @dataclass(frozen=True)
 class Settings(fit.Settings):
     limiting: Limits = field(default_factory=Limits)
-    model: Model | None = None
+    model: Model | Scanner | None = None
     cutoff: float | None = None  # in place of the model's
 
     def __post_init__(self) -> None:
@@ -52,12 +59,13 @@ class Settings(fit.Settings):
 
     @property
     def limits(self) -> LimitKind:
-        is_adapted = self.model and self.model.adapted and self.model.baseline
+        model = self.model
+        is_adapted = isinstance(model, Scanner) or (model and model.adapted and model.baseline)
         return self.limiting.limits or ("learned" if is_adapted else "fixed")
 
     @property
     def use(self) -> ModelUse | None:
-        if self.model is None:
+        if not isinstance(self.model, Model):
             return None
         model = replace(self.model, cutoff=self.cutoff or self.model.cutoff)
         return ModelUse(model, self.modelling.id, target=True, weights=True)
@@ -69,7 +77,7 @@ class CheckResult(ResultWithRows):
     main_table = "checks"
 
     passed: bool
-    target: str
+    target: str | None  # None against a scan's model
     against: str  # "fit" or "model"
     limits: LimitKind = "fixed"
     converged: bool = True
@@ -80,6 +88,7 @@ class CheckResult(ResultWithRows):
     outliers: tuple[Outlier, ...] = field(default=(), repr=False)
     unseen_levels: tuple[UnseenLevels, ...] = ()
     _worst: tuple[Outlier, ...] = field(default=(), repr=False)
+    _worst_cells: RowCells = field(default_factory=dict, repr=False)
     _points: Points | None = field(default=None, repr=False, compare=False)
     _contrasts: tuple[tuple[Check, Contrast], ...] = field(default=(), repr=False, compare=False)
 
@@ -92,11 +101,16 @@ RESULT = CheckResult
 
 
 def needs(settings: Settings) -> Needs:
-    own = fit.needs(settings) if settings.use is None else settings.use.needs()
+    if isinstance(scanner := settings.model, Scanner):
+        own = needs_of_model(scanner.notations, settings.modelling.id, scanner.na)
+    else:
+        own = fit.needs(settings) if settings.use is None else settings.use.needs()
     return own.with_text(settings.limiting.by, "--by")
 
 
 def run(dataset: Dataset, settings: Settings) -> CheckResult:
+    if isinstance(settings.model, Scanner):
+        return _against_scan(settings.model, dataset, settings)
     if settings.use is None:
         return _by_fitting(dataset, settings)
     return _against(settings.use, dataset, settings)
@@ -127,10 +141,10 @@ def _by_fitting(dataset: Dataset, settings: Settings) -> CheckResult:
     grouped = limits.by is not None
     fitted = fit.fit_and_describe(dataset, regression, replace(settings, keeps_model=grouped))
     found = findings(fitted.row_counts, regression.with_target, fitted._worst)
-    if grouped and fitted.converged and fitted._model:
+    if grouped and fitted.converged and isinstance(fitted._model, Model):
         use = ModelUse(as_if_saved(fitted._model), None, target=True, weights=True)
         batch = _batch(use, dataset, settings)
-        found += with_rows(worst_of(batch.groups_of_by()), batch.pieces)
+        found += with_rows(batch.groups_of_by(), batch.pieces)
     verdict = _verdict(fitted.row_counts, found)
     verdict["passed"] &= fitted.converged
     return CheckResult(
@@ -142,15 +156,15 @@ def _by_fitting(dataset: Dataset, settings: Settings) -> CheckResult:
         warnings=fitted.warnings,
         _rows=fitted._rows,
         _worst=fitted._worst,
+        _worst_cells=fitted._worst_cells,
         _points=fitted._pictures.points if fitted._pictures else None,
     )
 
 
 def _batch(use: ModelUse, dataset: Dataset, settings: Settings) -> Batch:
-    matched, by = use.match(dataset), settings.limiting.by
+    matched = use.match(dataset)
     progress.report("Judging the rows")
-    by = by and find_column(by, dataset.columns, "--by")
-    pieces = pieces_of(dataset, matched.notations, matched.model, by)
+    pieces = pieces_of(dataset, matched.notations, matched.model, settings.limiting.by)
     compared = settings.limits == "learned"
     seen = observe(pieces, matched.model, dataset.rows, settings.top, compared=compared)
     return Batch(matched, pieces, seen, dataset.rows)
@@ -163,6 +177,7 @@ def _against(use: ModelUse, dataset: Dataset, settings: Settings) -> CheckResult
     findings = with_rows(list(judge(settings.limiting)), batch.pieces)
     advise(batch, findings, settings.limits, matched.notices)
     worst, points = flags.worst.listed(dataset, matched.id) if flags else (), None
+    worst, cells, rows = describe_flagged(dataset, matched.notations, model, worst, settings)
     if flags and settings.pictures:
         points = thinned_points(matched.values.expand(model.encoding.encode), flags.used, model)
     return CheckResult(
@@ -174,9 +189,50 @@ def _against(use: ModelUse, dataset: Dataset, settings: Settings) -> CheckResult
         outliers=worst[: settings.top],
         unseen_levels=matched.unseen,
         warnings=tuple(matched.notices.items),
-        _rows=judged_rows(dataset, matched.notations, model),
+        _rows=rows,
+        _worst_cells=cells,
         _worst=worst,
         _points=points,
+    )
+
+
+def _against_scan(scanner: Scanner, dataset: Dataset, settings: Settings) -> CheckResult:
+    notices, learned = dataset.notices(), settings.limits == "learned"
+    spelling, notations, _ = match_columns(scanner.notations, dataset, notices)
+    scanner = scanner.renamed(spelling).with_cutoff(settings.cutoff or scanner.cutoff)
+    progress.report("Judging the cells")
+    pieces = pieces_of(dataset, notations, None, settings.limiting.by)
+    seen = observe_table(pieces, scanner, dataset.rows, max(settings.top, REPORTED))
+    batch = TableBatch(scanner, seen, dataset.rows)
+    cells = worst_first(seen.worst, dataset, find_id(settings.modelling.id, dataset.columns))
+    worst = tuple(map(_as_outlier, cells.head(max(settings.top, REPORTED)).to_dicts()))
+    suspects, *others = with_rows(batch.findings(settings.limiting, learned=learned), pieces)
+    rows = [outlier.row for outlier in worst]
+    suspects = suspects._replace(check=listing(suspects.check, rows[:LISTED_ROWS]))
+
+    warn_of_strays(seen.strays, notices)
+    warn_if_unsure(batch.unsure, notices)
+    if learned:
+        warn_if_small(batch.row_counts.used, notices)
+    return CheckResult(
+        **_verdict(batch.row_counts, [suspects, *others]),
+        target=None,
+        against="model",
+        limits=settings.limits,
+        outliers=worst[: settings.top],
+        warnings=tuple(notices.items),
+        _rows=scanned_rows(dataset, notations, scanner),
+        _worst=worst,
+        _worst_cells=dataset.rows_at(list(notations), rows) if settings.pictures else {},
+    )
+
+
+def _as_outlier(cell: dict[str, Any]) -> Outlier:
+    value, expected, z = cell["value"], cell["expected"], cell["z"]
+    weight = float(Welsch(DEFAULT_TAU).weight(np.array([z]))[0])
+    suspect = Suspect(cell["column"], value, expected, cell["hint"])
+    return ExplainedOutlier(
+        cell["row"], cell["id"], value, expected, value - expected, z, weight, suspect
     )
 
 

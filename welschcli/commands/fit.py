@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from welschcli import progress
+from welschcli.commands.flagged import Listing, describe_flagged
 from welschcli.commands.results import ResultWithRows
-from welschcli.dataset.dataset import Dataset, Needs
+from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.transforms import LOG
 from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
@@ -28,15 +29,12 @@ from welschcli.model.pictures import FitPictures, fit_pictures
 from welschcli.model.plain import defined
 from welschcli.model.regression import Regression, needs_of_fit, prepare
 from welschcli.model.residuals import Residuals
-from welschcli.model.rows import judged_rows
 from welschcli.model.shaping import ShapeSummary
 from welschcli.settings import Fitting
 
 
 @dataclass(frozen=True)
-class Settings(Fitting):
-    top: int = 10
-    pictures: bool = False
+class Settings(Fitting, Listing):
     keeps_model: bool = False  # the model may be used on other rows, and so needs its baseline
     saves_model: bool = False
 
@@ -87,6 +85,7 @@ class FitRecord(ResultWithRows):
     dropped_columns: tuple[DroppedColumn, ...] = field(repr=False)
     dropped_terms: tuple[str, ...] = field(repr=False)
     _worst: tuple[Outlier, ...] = field(repr=False)
+    _worst_cells: RowCells = field(repr=False)
     _effects: dict[str, Effect] = field(repr=False)
     _curve_terms: frozenset[str] = field(repr=False)
     _histogram: tuple[int, ...] = field(repr=False)
@@ -97,7 +96,7 @@ RESULT = FitRecord
 
 
 def needs(settings: Settings) -> Needs:
-    return needs_of_fit(settings.modelling)
+    return settings.needs(needs_of_fit(settings.modelling))
 
 
 def run(dataset: Dataset, settings: Settings) -> FitRecord:
@@ -123,6 +122,7 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: Setting
     if settings.saves_model:
         warn_of_growing(model, regression.notices)
     worst = sums.flags.worst.listed(dataset, regression.id)
+    worst, cells, rows = describe_flagged(dataset, encoding.notations(), model, worst, settings)
     return FitRecord(
         target=encoding.target.name,
         log_target=encoding.target.transform == LOG,
@@ -153,7 +153,8 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: Setting
         dropped_terms=regression.dropped_terms,
         warnings=tuple(regression.notices.items),
         _model=model,
-        _rows=judged_rows(dataset, encoding.notations(), model),
+        _rows=rows,
+        _worst_cells=cells,
         _worst=worst,
         _effects=effects(model),
         _curve_terms=curve_terms(encoding),

@@ -48,6 +48,6 @@ def _conditions(
         )
     if "scale" in given and "spread" not in given:
         yield ("scale_floor",), "beside --scale"
-    if not given.keys() & {"rows", "out"}:
+    if not given.keys() & {"rows", "cells", "out"}:
         yield ("verbatim",), "unless a file of rows or --out is written"
     yield [name for name, wanted in _FORMS.items() if not wanted & forms], "on this kind of table"

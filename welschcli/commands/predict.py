@@ -13,6 +13,7 @@ from welschcli.model.matching import ModelUse, UnseenLevels
 from welschcli.model.model import Model, Scores
 from welschcli.model.rows import Additions, scored_rows
 from welschcli.notices import counted
+from welschcli.scan.scanner import Scanner
 from welschcli.settings import Interval
 
 DEFAULT_LEVEL = 0.95
@@ -20,7 +21,7 @@ DEFAULT_LEVEL = 0.95
 
 @dataclass(frozen=True)
 class Settings:
-    model: Model | None = None
+    model: Model | Scanner | None = None
     interval: Interval | None = None
     level: float | None = None
     id: str | None = None
@@ -33,6 +34,10 @@ class Settings:
     def use(self) -> ModelUse:
         if self.model is None:
             raise WelschError("Give --model, a file written by welsch fit --save-model.")
+        if isinstance(self.model, Scanner):
+            raise WelschError(
+                "That model is from scan, and has no target to predict. Save one with welsch fit."
+            )
         # A row's own noise depends on its weight; its fitted value does not.
         return ModelUse(self.model, self.id, target=False, weights=self.interval == "prediction")
 

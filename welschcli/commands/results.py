@@ -11,6 +11,7 @@ from welschcli.model.model import Model
 from welschcli.model.plain import plain
 from welschcli.model.rows import Rows
 from welschcli.notices import Notice
+from welschcli.scan.scanner import Scanner
 
 SCHEMA = 1
 
@@ -24,7 +25,7 @@ class Result:
 
     warnings: tuple[Notice, ...] = field(repr=False)
     _rows: Rows | None = field(default=None, repr=False, compare=False)
-    _model: Model | None = field(default=None, repr=False, compare=False)
+    _model: Model | Scanner | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""

@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import numpy as np
 import polars as pl
 
 from welschcli import progress
@@ -22,6 +23,8 @@ from welschcli.readers.reader import Reader
 from welschcli.settings import Reading, Running
 
 T = TypeVar("T")
+# Cells as text, by row number and column.
+RowCells = dict[int, dict[str, str | None]]
 
 
 @dataclass(frozen=True)
@@ -165,14 +168,21 @@ class Dataset:
 
     def cells_at(self, column: str, rows: Sequence[int]) -> dict[int, str | None]:
         """One column's cells as text, by row number."""
+        return {row: cells[column] for row, cells in self.rows_at([column], rows).items()}
 
-        def look_up(part: Part) -> dict[int, str | None]:
-            inside = [row for row in rows if 0 <= row - part.first_row < part.cells.height]
-            cells = part.cells[column].gather([row - part.first_row for row in inside])
-            cells = cells.fill_nan(None) if cells.dtype.is_float() else cells
-            return dict(zip(inside, as_text(cells).cast(pl.String), strict=True))
+    def rows_at(self, columns: Sequence[str], rows: Sequence[int]) -> RowCells:
+        wanted = np.array(rows, int)
 
-        return self.parts.sum(look_up) if rows else {}
+        def look_up(part: Part) -> RowCells:
+            inside = wanted[
+                (wanted >= part.first_row) & (wanted < part.first_row + part.cells.height)
+            ]
+            found = (part.cells[name].gather(inside - part.first_row) for name in columns)
+            found = (cells.fill_nan(None) if cells.dtype.is_float() else cells for cells in found)
+            frame = pl.DataFrame([as_text(cells).cast(pl.String) for cells in found])
+            return dict(zip(inside.tolist(), frame.to_dicts(), strict=True))
+
+        return self.parts.sum(look_up) if len(wanted) else {}
 
     def _types(self, notices: Notices) -> TypeInference:
         reader = self._reader

@@ -1,9 +1,9 @@
 """Cells as values, once each column's notation is known."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -44,12 +44,17 @@ class Values:
         rows[list(self.skipped)] = False
         return rows
 
-    def take(self, chosen: NDArray[np.bool_]) -> "Values":
-        """Some unskipped rows, as a table of their own."""
-        rows = np.flatnonzero(chosen)
+    def take(self, chosen: NDArray[Any]) -> "Values":
+        """Some unskipped rows, by a mask or by their places, as a table of their own."""
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         numbers = {name: column[rows] for name, column in self.numbers.items()}
         texts = {name: column.gather(rows) for name, column in self.texts.items()}
         return Values(1, len(rows), {}, numbers, texts, {})
+
+    def select(self, names: Collection[str]) -> "Values":
+        numbers = {name: column for name, column in self.numbers.items() if name in names}
+        texts = {name: column for name, column in self.texts.items() if name in names}
+        return replace(self, numbers=numbers, texts=texts)
 
     @staticmethod
     def join(pieces: Sequence["Values"]) -> "Values":

@@ -134,6 +134,11 @@ class Encoding:
                 usable &= rows
         return usable
 
+    def scorable(self, values: Values) -> Mask:
+        """The usable rows whose levels all have a slot."""
+        known = [factor.codes(values) >= 0 for factor in self.factors]
+        return np.logical_and.reduce([self.usable(values), *known])
+
     def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
         if self.target.name in values.numbers:
             yield from Numeric(self.target).remarks(values, encoded)

@@ -24,6 +24,7 @@ OWN_COLUMNS = frozenset(
         "low",
         "high",
         "scale",
+        "suspect",
     )
 )
 

@@ -32,6 +32,11 @@ def number(stored: Stored, key: str, least: float = -math.inf) -> float:
     return float(value)
 
 
+def count(stored: Stored, key: str, least: int = 0, most: float = 1e18) -> int:
+    check(least <= typed(stored, key, int) <= most, key)
+    return stored[key]
+
+
 def positive(stored: Stored, key: str) -> float:
     return number(stored, key, least=math.ulp(0))
 

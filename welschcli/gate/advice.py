@@ -1,5 +1,6 @@
 """What to say beside a verdict."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from welschcli.gate import counts
@@ -15,14 +16,7 @@ SMALL_BATCH = 30
 
 
 def advise(batch: Batch, findings: Sequence[Finding], kind: LimitKind, notices: Notices) -> None:
-    if unsure := batch.seen.unsure:
-        columns = [name for name, _ in unsure.most_common()]
-        notices.warn(
-            "out-of-range",
-            f"{counted(unsure.total(), 'row')} could not be judged: the model has seen too little "
-            f"like their {named(columns, 3)}. Look at the unchecked rows. If the values are right, "
-            "fit the model again on newer rows, or without the column.",
-        )
+    warn_if_unsure(batch.seen.unsure, notices)
     failed = {finding.check.name for finding in findings if not finding.check.passed}
     if failed:
         warn_of_growing(batch.model, notices)
@@ -34,6 +28,16 @@ def advise(batch: Batch, findings: Sequence[Finding], kind: LimitKind, notices: 
             "learned-limits",
             "The table fails a fixed limit, but is no worse than the model's own rows were. "
             f"{remedy} --limits learned to fail only what has changed.",
+        )
+
+
+def warn_if_unsure(unsure: Counter[str], notices: Notices) -> None:
+    if columns := [name for name, _ in unsure.most_common()]:
+        notices.warn(
+            "out-of-range",
+            f"{counted(unsure.total(), 'row')} could not be judged: the model has seen too little "
+            f"like their {named(columns, 3)}. Look at the unchecked rows. If the values are right, "
+            "fit the model again on newer rows, or without the column.",
         )
 
 
@@ -49,9 +53,10 @@ def warn_if_small(judged: int, notices: Notices) -> None:
 def _as_usual(batch: Batch) -> set[str]:
     """The fixed checks whose learned twins would pass."""
     model, rows, baseline = batch.model, batch.row_counts, batch.model.baseline
-    usual = Count(model.outlier_share * model.rows, model.rows)
-    if baseline:
-        usual = Count(baseline.outliers(model.cutoff), baseline.z.rows)
-    twins = [counts.outliers(usual, Count(rows.outliers, rows.used))]
-    twins += [counts.skipped(baseline, rows)] if baseline else []
+    twins = [counts.outliers(counts.usual_outliers(model), Count(rows.outliers, rows.used))]
+    twins += (
+        [counts.skipped(Count(baseline.skipped, baseline.read), Count(rows.skipped, rows.read))]
+        if baseline
+        else []
+    )
     return {twin.check.name for twin in twins if twin.check.passed}

@@ -21,6 +21,7 @@ from welschcli.model.held_out import BASELINE_ROWS, LARGEST_Z
 from welschcli.model.model import Model, Scores
 from welschcli.model.summaries import binned
 from welschcli.notices import quoted
+from welschcli.readers.names import find_column
 from welschcli.readers.part import Part
 
 MOST_GROUPS = 20_000
@@ -49,6 +50,11 @@ class Piece:
             lambda s: np.where(s.unchecked, np.nan, np.clip(s.z, -LARGEST_Z, LARGEST_Z))
         )
 
+    def drawn(self, rows: int) -> Mask:
+        """Its part of an even sample, in a batch of so many rows."""
+        own = np.arange(self.values.height) + self.values.first_row
+        return row_uniform(own) < BASELINE_ROWS / rows
+
     def of_by(self) -> pl.Series:
         assert self.groups is not None
         return self.groups
@@ -67,37 +73,43 @@ Evidence = Callable[[Piece], Floats]
 
 
 def pieces_of(
-    dataset: Dataset, notations: Mapping[str, Notation], model: Model, by: str | None
+    dataset: Dataset, notations: Mapping[str, Notation], model: Model | None, by: str | None
 ) -> Partitions[Piece]:
-    na = dataset.na
+    """Without a model, they have no scores."""
+    na, by = dataset.na, by and find_column(by, dataset.columns, "--by")
 
     def scored(part: Part) -> Piece:
         values, groups = read_values(part, notations, na), None
         if by is not None:
             groups = read_values(part, {by: Notation("text")}, na).texts[by].fill_null(MISSING)
-        return Piece(values, list(map(model.score, model.encoding.encode(values))), groups)
+        scores = list(map(model.score, model.encoding.encode(values))) if model else []
+        return Piece(values, scores, groups)
 
     return View(dataset.parts, scored)
 
 
-class Comparable(NamedTuple):
-    """What is set beside a baseline."""
-
+class SeenResiduals(NamedTuple):
     judged: int
     gross: int
     z: list[Floats]  # of an even sample
-    numbers: dict[str, list[Floats]]  # likewise
     levels: Ints | None  # `binned` by slot
-    gaps: dict[str, int]  # as in the baseline
-    new_levels: dict[str, int]
     design: Floats | None  # the sum of the judged rows, each over its noise
 
 
+class SeenColumns(NamedTuple):
+    numbers: dict[str, list[Floats]]  # of an even sample
+    gaps: dict[str, int]
+    new_levels: dict[str, int]
+
+
 class Seen(NamedTuple):
-    flags: Flags | None = None  # None if no row was scored
-    unsure: Counter[str] | None = None  # by the column responsible
-    groups: "Groups | None" = None
-    comparable: Comparable | None = None
+    """The last two are wanted only beside a baseline."""
+
+    flags: Flags | None  # None if no row was scored
+    unsure: Counter[str]  # by the column responsible
+    groups: "Groups | None"
+    residuals: SeenResiduals | None = None
+    columns: SeenColumns | None = None
 
 
 @dataclass(frozen=True)
@@ -125,16 +137,28 @@ def observe(
     pieces: Partitions[Piece], model: Model, rows: int, top: int, *, compared: bool
 ) -> Seen:
     """`compared` says that the batch will be set beside the model's baseline."""
+    encoding = model.encoding
 
     def look(piece: Piece) -> Seen:
-        flags, unsure = None, Counter[str]()
-        for scores in piece.scores:
-            flags = add(flags, count_flags(scores, top))
-            unsure.update({key: int(mask.sum()) for key, mask in scores.unsure_of.items()})
-        comparable = _comparable(piece, model, BASELINE_ROWS / rows) if compared else None
-        return Seen(flags, unsure, _groups(piece, model.cutoff), comparable)
+        if not compared:
+            return seen_of(piece, model, top)
+        # As in the baseline, numbers are of the rows used, and gaps of those with a target.
+        used = ~np.isnan(piece.gathered(lambda scores: scores.outlier))
+        blank = piece.gaps(encoding.target.name) | ~piece.values.unskipped()
+        columns = seen_columns(piece, encoding.factors, used & piece.drawn(rows), ~blank)
+        columns.gaps[encoding.target.name] = int(blank.sum())
+        residuals = seen_residuals(piece, model, rows)
+        return seen_of(piece, model, top)._replace(residuals=residuals, columns=columns)
 
     return pieces.sum(look)
+
+
+def seen_of(piece: Piece, model: Model, top: int) -> Seen:
+    flags, unsure = None, Counter[str]()
+    for scores in piece.scores:
+        flags = add(flags, count_flags(scores, top))
+        unsure.update({key: int(mask.sum()) for key, mask in scores.unsure_of.items()})
+    return Seen(flags, unsure, _groups(piece, model.cutoff))
 
 
 def _groups(piece: Piece, cutoff: float) -> Groups | None:
@@ -149,12 +173,9 @@ def _groups(piece: Piece, cutoff: float) -> Groups | None:
     return Groups(groups.name, dict(zip(names, counts, strict=True)))
 
 
-def _comparable(piece: Piece, model: Model, share: float) -> Comparable:
-    assert model.baseline is not None
-    values, encoding, z = piece.values, model.encoding, piece.z
-    drawn = row_uniform(np.arange(values.height) + values.first_row) < share
-    used = drawn & ~np.isnan(piece.gathered(lambda scores: scores.outlier))
-    levels = design = None
+def seen_residuals(piece: Piece, model: Model, rows: int) -> SeenResiduals:
+    """`rows` is the size of the whole batch."""
+    z, levels, design = piece.z, None, None
     for scores in piece.scores:
         block, judged = scores.block, ~scores.unchecked
         counts = binned(
@@ -163,17 +184,28 @@ def _comparable(piece: Piece, model: Model, share: float) -> Comparable:
         levels = add(levels, counts)
         if model.scale:
             design = add(design, block.project((judged & ~scores.outlier) / scores.noise))
-    blank = piece.gaps(encoding.target.name) | ~values.unskipped()
-    gaps = {name: piece.gaps(name) & ~blank for name in encoding.notations(weights=False)}
-    return Comparable(
+    gross = model.baseline.gross(model.cutoff) if model.baseline else np.inf
+    return SeenResiduals(
         int(np.count_nonzero(~np.isnan(z))),
-        int(np.count_nonzero(np.abs(z) > model.baseline.gross(model.cutoff))),
-        [z[drawn & ~np.isnan(z)]],
-        {t.key: [values.numbers[t.key][used & ~piece.gaps(t.key)]] for t in encoding.numerics},
+        int(np.count_nonzero(np.abs(z) > gross)),
+        [z[piece.drawn(rows) & ~np.isnan(z)]],
         levels,
-        {name: int(rows.sum()) for name, rows in (gaps | {encoding.target.name: blank}).items()},
-        {factor.key: int(piece.in_new_levels(factor).sum()) for factor in encoding.factors},
         design,
+    )
+
+
+def seen_columns(
+    piece: Piece, factors: Sequence[Factor], sampled: Mask, counted: Mask
+) -> SeenColumns:
+    """Numbers are kept from the `sampled` rows, and gaps are found in the `counted` ones."""
+    values = piece.values
+    return SeenColumns(
+        {name: [x[sampled & np.isfinite(x)]] for name, x in values.numbers.items()},
+        {
+            name: int((piece.gaps(name) & counted).sum())
+            for name in (*values.numbers, *values.texts)
+        },
+        {factor.key: int(piece.in_new_levels(factor).sum()) for factor in factors},
     )
 
 

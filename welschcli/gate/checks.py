@@ -1,5 +1,6 @@
 """A check, and the verdicts of a batch's checks together."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -62,7 +63,14 @@ def share_check(
 
 
 def worst_of(findings: Iterable[Finding]) -> list[Finding]:
-    """Of many checks of one kind: the worst failures, or else the one that came nearest."""
+    """Of each kind of check: the worst failures, or else the one that came nearest."""
+    kinds = defaultdict(list)
+    for finding in findings:
+        kinds[finding.check.name].append(finding)
+    return [finding for kind in kinds.values() for finding in _worst(kind)]
+
+
+def _worst(findings: list[Finding]) -> list[Finding]:
     ranked = sorted(findings, key=lambda finding: (finding.check.passed, -finding.excess))
     failures = [finding for finding in ranked if not finding.check.passed]
     if (more := len(failures) - MOST_FAILURES) > 0:

@@ -1,15 +1,12 @@
 """Learned limits on how many rows are outliers, skipped, without a value or in a new level."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from welschcli.design.terms.factor import Factor
-from welschcli.gate.batch import Comparable, Evidence, among
+from welschcli.gate.batch import Evidence, among
 from welschcli.gate.chance import CHANCE, most_by_chance
 from welschcli.gate.checks import Check, Contrast, Finding
 from welschcli.gate.fixed import by_size, skipped_rows
-from welschcli.model.baseline import Baseline
-from welschcli.model.flags import RowCounts
 from welschcli.model.model import Model
 from welschcli.notices import counted, quoted
 
@@ -17,8 +14,8 @@ from welschcli.notices import counted, quoted
 MORE_OUTLIERS, MORE_GROSS_ERRORS = 0.005, 0.001
 # Most honest tables have no gross error at all, and cannot fail by them. So less evidence will do.
 GROSS_CHANCE = 5 * CHANCE
-# For these, the rise alone counts.
-MORE_GAPS = MORE_NEW_LEVELS = 0.05
+# For gaps, skipped rows and new levels, the rise alone counts.
+MORE_GAPS = 0.05
 
 
 class Count(NamedTuple):
@@ -28,6 +25,12 @@ class Count(NamedTuple):
     @property
     def share(self) -> float:
         return self.rows / self.of if self.of else 0.0
+
+
+def usual_outliers(model: Model) -> Count:
+    if baseline := model.baseline:
+        return Count(baseline.outliers(model.cutoff), baseline.z.rows)
+    return Count(model.outlier_share * model.rows, model.rows)
 
 
 def more_than_usual(
@@ -54,9 +57,9 @@ def more_than_usual(
     )
 
 
-def outliers(usual: Count, now: Count) -> Finding:
+def outliers(usual: Count, now: Count, what: str = "flagged as outliers") -> Finding:
     rise = usual.share / 2 + MORE_OUTLIERS
-    return more_than_usual("max-outliers", "flagged as outliers", usual, now, rise, by_size)
+    return more_than_usual("max-outliers", what, usual, now, rise, by_size)
 
 
 def gross_errors(usual: Count, now: Count, size: float) -> Finding:
@@ -64,49 +67,32 @@ def gross_errors(usual: Count, now: Count, size: float) -> Finding:
     return more_than_usual("gross-errors", what, usual, now, rise, by_size, chance=GROSS_CHANCE)
 
 
-def skipped(baseline: Baseline, counts: RowCounts) -> Finding:
-    usual, now = Count(baseline.skipped, baseline.read), Count(counts.skipped, counts.read)
+def skipped(usual: Count, now: Count) -> Finding:
     return more_than_usual("max-skipped", "skipped", usual, now, MORE_GAPS, skipped_rows)
 
 
-def gaps(
-    target: str, baseline: Baseline, seen: Comparable, read: int, columns: list[str]
-) -> Iterator[Finding]:
-    def count(gaps: dict[str, int], read: int, name: str) -> Count:
-        return Count(gaps.get(name, 0), read if name == target else read - gaps.get(target, 0))
-
-    def finding(name: str) -> Finding:
-        return more_than_usual(
-            "gaps",
-            f"without {quoted(name)}",
-            count(baseline.gaps, baseline.read, name),
-            count(seen.gaps, read, name),
-            MORE_GAPS,
-            lambda piece: among(piece.gaps(name)),
-            chance=CHANCE / len(columns),
-            column=name,
-        )
-
-    return map(finding, columns)
+def gaps(name: str, usual: Count, now: Count, rivals: int) -> Finding:
+    return more_than_usual(
+        "gaps",
+        f"without {quoted(name)}",
+        usual,
+        now,
+        MORE_GAPS,
+        lambda piece: among(piece.gaps(name)),
+        chance=CHANCE / rivals,
+        column=name,
+    )
 
 
-def new_levels(
-    model: Model, baseline: Baseline, seen: Comparable, read: int, factors: list[Factor]
-) -> Iterator[Finding]:
-    def finding(factor: Factor) -> Finding:
-        # New levels turn up about as often as levels were seen only once (Good and Turing). All
-        # the rare ones are counted, to be safe.
-        fitted = baseline.levels.get(factor.key, {})
-        seldom = len(factor.pooled) + sum(level not in fitted for level in factor.levels)
-        return more_than_usual(
-            "new-levels",
-            f"in new levels of {quoted(factor.key)}",
-            Count(min(seldom, model.rows), model.rows),
-            Count(seen.new_levels[factor.key], read),
-            MORE_NEW_LEVELS,
-            lambda piece: among(piece.in_new_levels(factor)),
-            chance=CHANCE / len(factors),
-            column=factor.key,
-        )
-
-    return map(finding, factors)
+def new_levels(factor: Factor, seldom: Count, now: Count, rivals: int) -> Finding:
+    """New levels turn up about as often as levels were seen only once (Good and Turing)."""
+    return more_than_usual(
+        "new-levels",
+        f"in new levels of {quoted(factor.key)}",
+        seldom,
+        now,
+        MORE_GAPS,
+        lambda piece: among(piece.in_new_levels(factor)),
+        chance=CHANCE / rivals,
+        column=factor.key,
+    )

@@ -63,14 +63,17 @@ def out_of_range(unsure: Counter[str], used: int) -> Finding:
     )
 
 
-def blank_covariate(encoding: Encoding, gaps: Mapping[str, int], rows: int) -> list[Finding]:
+def blank_column(name: str, usual_share: float, gaps: int, rows: int) -> Finding:
     """Filling in keeps a blank column's rows from being skipped, so it needs a check of its own:
     a column must be filled at least half as often as it was in training."""
+    limit = Limit((1 + usual_share) / 2, is_share=True)
+    check = share_check("blank-covariate", f"without {name}", gaps, rows, limit)
+    return Finding(replace(check, column=name), lambda piece: among(piece.gaps(name)))
 
-    def finding(name: str, share: float) -> Finding:
-        limit = Limit((1 + share) / 2, is_share=True)
-        check = share_check("blank-covariate", f"without {name}", gaps[name], rows, limit)
-        return Finding(replace(check, column=name), lambda piece: among(piece.gaps(name)))
 
-    found = [finding(term.key, term.fill.share) for term in encoding.numerics if term.fill]
+def blank_covariate(encoding: Encoding, gaps: Mapping[str, int], rows: int) -> list[Finding]:
+    """The one column that is nearest its limit, or farthest over it."""
+    found = [
+        blank_column(t.key, t.fill.share, gaps[t.key], rows) for t in encoding.numerics if t.fill
+    ]
     return sorted(found, key=lambda item: item.check.limit - item.check.value)[:1]

@@ -1,21 +1,25 @@
 """Learned limits on the residuals: of the whole batch, and of each level or group."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from welschcli.design.block import Floats, Ints
+from welschcli.design.terms.factor import Factor
 from welschcli.design.transforms import IDENTITY, LOG
-from welschcli.gate.batch import Piece, among
+from welschcli.gate.batch import Piece, Seen, among
 from welschcli.gate.chance import CHANCE, critical, standard_error
 from welschcli.gate.checks import Check, Contrast, Finding
-from welschcli.gate.counts import Count, more_than_usual
+from welschcli.gate.counts import Count, more_than_usual, usual_outliers
+from welschcli.lazy import lazy
 from welschcli.model.model import Model
-from welschcli.model.summaries import Centre, Group, Quantiles
+from welschcli.model.summaries import SHARES, Centre, Group, Quantiles
 from welschcli.notices import counted, quoted
 
 # What matters: a shift in scales, for the batch and for one group; a ratio of sizes; and a rise in
@@ -35,19 +39,66 @@ class Grouping(NamedTuple):
 
 @dataclass(frozen=True)
 class Residuals:
-    """The checks of one model's z."""
+    """The checks of one model's z. Without a baseline, Gaussian noise stands in for it."""
 
     model: Model
-    usual: Quantiles
-    usual_outliers: int
-    doubt: float = 0.0  # the standard error of the batch's mean fitted value, in scales
+    seen: Seen
     rivals: int = 1  # models that the batch is checked against
+
+    def learned(self) -> Iterator[Finding]:
+        """Where the whole batch has shifted, and most of a column's levels, those add nothing."""
+        assert self.seen.residuals is not None
+        if (now := Quantiles.of(np.concatenate(self.seen.residuals.z))) is None:
+            return
+        yield (shift := self._shift(now))
+        yield self._scatter(now)
+        groupings = list(map(self._grouping, self.model.encoding.factors))
+        own = {grouping.column for grouping in groupings}
+        found = list(self._groups([*groupings, *(by for by in self._by() if by.column not in own)]))
+        votes = Counter[str | None]()
+        for finding in found:
+            votes[finding.check.column] += -1 if finding.check.passed else 1
+        yield from (each for each in found if shift.check.passed or votes[each.check.column] <= 0)
+
+    def groups_of_by(self) -> Iterator[Finding]:
+        return self._groups(self._by())
+
+    @lazy
+    def usual(self) -> Quantiles:
+        if baseline := self.model.baseline:
+            return baseline.z
+        return Quantiles(self.model.rows, np.array(list(map(NormalDist().inv_cdf, SHARES))))
+
+    @lazy
+    def _doubt(self) -> float:
+        """The standard error of the batch's mean fitted value, in scales."""
+        seen, covariance = self.seen.residuals, self.model.covariance
+        if not (seen and seen.judged) or seen.design is None or covariance is None:
+            return 0.0
+        return max(float(seen.design @ covariance @ seen.design), 0) ** 0.5 / seen.judged
 
     @property
     def _target(self) -> str:
         return self.model.encoding.target.name
 
-    def shift(self, now: Quantiles) -> Finding:
+    def _usual_levels(self, column: str) -> Mapping[str, Group]:
+        return self.model.baseline.levels.get(column, {}) if self.model.baseline else {}
+
+    def _grouping(self, factor: Factor) -> Grouping:
+        def read(piece: Piece) -> pl.Series:
+            return pl.Series([*factor.levels, None]).gather(factor.codes(piece.values))
+
+        span, seen, binned = self.model.encoding.spans[factor.key], self.seen.residuals, {}
+        if seen and seen.levels is not None:
+            binned = dict(zip(factor.levels, seen.levels[span], strict=True))
+        return Grouping(factor.key, read, binned, self._usual_levels(factor.key))
+
+    def _by(self) -> list[Grouping]:
+        if (by := self.seen.groups) is None:
+            return []
+        return [Grouping(by.column, Piece.of_by, by.counts, self._usual_levels(by.column))]
+
+    def _shift(self, now: Quantiles) -> Finding:
         usual = self.usual.centre
         error = self._error(usual, now.centre)
         limit = max(SHIFT, critical(2 * self.rivals, _df(usual)) * error)
@@ -59,7 +110,7 @@ class Residuals:
             Contrast("z", self.usual, now),
         )
 
-    def width(self, now: Quantiles) -> Finding:
+    def _scatter(self, now: Quantiles) -> Finding:
         usual, found = self.usual.distances.centre, now.distances.centre
         # An exact fit has no width to compare with, and any row off it is an outlier.
         ratio, limit = 1.0, WIDER
@@ -78,7 +129,7 @@ class Residuals:
             Contrast("z", self.usual, now),
         )
 
-    def groups(self, groupings: list[Grouping]) -> Iterator[Finding]:
+    def _groups(self, groupings: list[Grouping]) -> Iterator[Finding]:
         """For each group, the worse of its shift and its share of outliers."""
         found = [
             (grouping, level, Group.of(counts))
@@ -115,7 +166,7 @@ class Residuals:
         )
 
     def _group_outliers(self, grouping: Grouping, level: str, now: Group, rivals: int) -> Finding:
-        usual = Count(self.usual_outliers, self.usual.rows)
+        usual = usual_outliers(self.model)
         if own := grouping.usual.get(level):
             usual = Count(max(own.outliers, usual.share * own.centre.rows), own.centre.rows)
         return more_than_usual(
@@ -132,7 +183,7 @@ class Residuals:
 
     def _error(self, usual: Centre, now: Centre) -> float:
         # On rows like the model's own, its doubt is what the baseline's error already stands for.
-        beyond = max(self.doubt**2 - self.usual.centre.noise**2 / self.model.rows, 0)
+        beyond = max(self._doubt**2 - self.usual.centre.noise**2 / self.model.rows, 0)
         return math.hypot(standard_error(usual, now), math.sqrt(beyond))
 
     def _runs(self, moved: float) -> str:

@@ -1,39 +1,31 @@
 """Which checks a batch is put to."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from statistics import NormalDist
-
-import numpy as np
-import polars as pl
 
 from welschcli.design.terms.base import RARE
-from welschcli.design.terms.factor import Factor
 from welschcli.engines.partitions import Partitions
 from welschcli.gate import counts, fixed
-from welschcli.gate.batch import Comparable, Piece, Seen
+from welschcli.gate.batch import Piece, Seen, SeenColumns
 from welschcli.gate.checks import Finding, worst_of
 from welschcli.gate.counts import Count
-from welschcli.gate.covariates import covariate
-from welschcli.gate.residuals import Grouping, Residuals
+from welschcli.gate.covariates import covariates
+from welschcli.gate.residuals import Residuals
 from welschcli.model.baseline import Baseline
 from welschcli.model.flags import RowCounts
 from welschcli.model.matching import Matched
 from welschcli.model.model import Model
-from welschcli.model.summaries import SHARES, Quantiles
 from welschcli.settings import Limits
 
 
 @dataclass(frozen=True)
 class Batch:
-    """A table, as one model sees it."""
+    """A table, as a fit's model sees it."""
 
     matched: Matched
     pieces: Partitions[Piece]
     seen: Seen
     read: int
-    rivals: int = 1  # models that it is checked against
 
     @property
     def model(self) -> Model:
@@ -44,113 +36,71 @@ class Batch:
         flags = self.seen.flags
         return flags.counts(self.read) if flags else RowCounts(self.read, 0, self.read, 0, 0)
 
-    @property
-    def out_of_range(self) -> Finding:
-        return fixed.out_of_range(self.seen.unsure or Counter(), self.row_counts.used)
-
     def by_fixed_limits(self, limits: Limits) -> Iterator[Finding]:
         rows, encoding = self.row_counts, self.model.encoding
         yield fixed.outliers(rows, limits.max_outliers)
         yield fixed.skipped(rows, limits.max_skipped)
         yield fixed.blank_target(encoding.target.name, self.matched.with_target, self.read)
         yield fixed.unchecked(rows)
-        yield self.out_of_range
+        yield fixed.out_of_range(self.seen.unsure, rows.used)
         yield from fixed.blank_covariate(encoding, self.matched.gaps, self.read)
-        yield from worst_of(self.groups_of_by())
+        yield from self.groups_of_by()
+
+    def groups_of_by(self) -> list[Finding]:
+        return worst_of(Residuals(self.model, self.seen).groups_of_by())
 
     def by_learned_limits(self, limits: Limits) -> Iterator[Finding]:
-        baseline, seen = self._both()
-        rows, cutoff = self.row_counts, self.model.cutoff
+        baseline, rows, seen = self.model.baseline, self.row_counts, self.seen
+        assert baseline is not None and seen.residuals is not None and seen.columns is not None
         if limits.max_outliers is None:
-            usual = Count(baseline.outliers(cutoff), baseline.z.rows)
-            yield counts.outliers(usual, Count(rows.outliers, rows.used))
-            usual = Count(baseline.outliers(gross := baseline.gross(cutoff)), baseline.z.rows)
-            yield counts.gross_errors(usual, Count(seen.gross, rows.used), gross)
+            yield counts.outliers(
+                counts.usual_outliers(self.model), Count(rows.outliers, rows.used)
+            )
+            size = baseline.gross(self.model.cutoff)
+            usual = Count(baseline.outliers(size), baseline.z.rows)
+            yield counts.gross_errors(usual, Count(seen.residuals.gross, rows.used), size)
         else:
             yield fixed.outliers(rows, limits.max_outliers)
         if limits.max_skipped is None:
-            yield counts.skipped(baseline, rows)
+            usual = Count(baseline.skipped, baseline.read)
+            yield counts.skipped(usual, Count(rows.skipped, rows.read))
         else:
             yield fixed.skipped(rows, limits.max_skipped)
         yield fixed.unchecked(rows)
-        yield self.out_of_range
-        yield from worst_of(self.covariates())
-        yield from worst_of(self.gaps(limits))
-        yield from worst_of(self.new_levels(limits))
-        yield from (whole := list(self.whole()))
-        yield from worst_of(self.groups(shifted=any(not found.check.passed for found in whole[:1])))
+        yield fixed.out_of_range(seen.unsure, rows.used)
+        yield from worst_of(covariates(baseline.numbers, seen.columns))
+        yield from worst_of(self._gaps(baseline, seen.columns, limits))
+        yield from worst_of(self._new_levels(baseline, seen.columns, limits))
+        yield from worst_of(Residuals(self.model, seen).learned())
 
-    def covariates(self) -> Iterator[Finding]:
-        baseline, seen = self._both()
-        names = [name for name in seen.numbers if name in baseline.numbers]
-        for name in names:
-            if now := Quantiles.of(np.concatenate(seen.numbers[name])):
-                yield covariate(name, baseline.numbers[name], now, len(names))
-
-    def gaps(self, limits: Limits) -> Iterator[Finding]:
+    def _gaps(self, baseline: Baseline, seen: SeenColumns, limits: Limits) -> Iterator[Finding]:
         """Those that make a row be skipped come under a --max-skipped that was given."""
-        encoding = self.model.encoding
+        encoding, target = self.model.encoding, self.model.encoding.target.name
         filled = [term.key for term in encoding.numerics if term.fill]
         columns = [
             name
             for name, notation in encoding.notations(weights=False).items()
             if limits.max_skipped is None or name in filled or notation.kind == "text"
         ]
-        return counts.gaps(encoding.target.name, *self._both(), self.read, columns)
 
-    def new_levels(self, limits: Limits) -> Iterator[Finding]:
-        factors = self.model.encoding.factors
+        def count(gaps: dict[str, int], read: int, name: str) -> Count:
+            return Count(gaps.get(name, 0), read if name == target else read - gaps.get(target, 0))
+
+        for name in columns:
+            usual, now = (
+                count(baseline.gaps, baseline.read, name),
+                count(seen.gaps, self.read, name),
+            )
+            yield counts.gaps(name, usual, now, len(columns))
+
+    def _new_levels(
+        self, baseline: Baseline, seen: SeenColumns, limits: Limits
+    ) -> Iterator[Finding]:
+        factors, rows = self.model.encoding.factors, self.model.rows
         factors = [f for f in factors if limits.max_skipped is None or RARE in f.levels]
-        return counts.new_levels(self.model, *self._both(), self.read, factors)
-
-    def whole(self) -> Iterator[Finding]:
-        if now := Quantiles.of(np.concatenate(self._both()[1].z)):
-            yield self._residuals.shift(now)
-            yield self._residuals.width(now)
-
-    def groups(self, *, shifted: bool) -> Iterator[Finding]:
-        """Where the whole batch has shifted, and most of a column's levels, they add nothing."""
-        groupings = [self._grouping(factor) for factor in self.model.encoding.factors]
-        own = {grouping.column for grouping in groupings}
-        groupings += [grouping for grouping in self._by() if grouping.column not in own]
-        found = list(self._residuals.groups(groupings))
-        votes = Counter[str | None]()
-        for finding in found:
-            votes[finding.check.column] += -1 if finding.check.passed else 1
-        return (item for item in found if not (shifted and votes[item.check.column] > 0))
-
-    def groups_of_by(self) -> Iterator[Finding]:
-        return self._residuals.groups(self._by())
-
-    def _both(self) -> tuple[Baseline, Comparable]:
-        assert self.model.baseline is not None
-        assert self.seen.comparable is not None
-        return self.model.baseline, self.seen.comparable
-
-    @property
-    def _residuals(self) -> Residuals:
-        model, seen, doubt = self.model, self.seen.comparable, 0.0
-        if seen and seen.judged and seen.design is not None and model.covariance is not None:
-            mean = seen.design / seen.judged
-            doubt = max(float(mean @ model.covariance @ mean), 0) ** 0.5
-        if baseline := model.baseline:
-            return Residuals(model, baseline.z, baseline.outliers(model.cutoff), doubt, self.rivals)
-        gaussian = Quantiles(model.rows, np.array(list(map(NormalDist().inv_cdf, SHARES))))
-        return Residuals(model, gaussian, round(model.outlier_share * model.rows))
-
-    def _grouping(self, factor: Factor) -> Grouping:
-        baseline, seen = self._both()
-
-        def read(piece: Piece) -> pl.Series:
-            return pl.Series([*factor.levels, None]).gather(factor.codes(piece.values))
-
-        span, binned = self.model.encoding.spans[factor.key], {}
-        if seen.levels is not None:
-            binned = dict(zip(factor.levels, seen.levels[span], strict=True))
-        return Grouping(factor.key, read, binned, baseline.levels.get(factor.key, {}))
-
-    def _by(self) -> list[Grouping]:
-        if (groups := self.seen.groups) is None:
-            return []
-        usual = self.model.baseline.levels.get(groups.column, {}) if self.model.baseline else {}
-        return [Grouping(groups.column, Piece.of_by, groups.counts, usual)]
+        for factor in factors:
+            # Any rare level may have been seen only once, and so may one with no z of its own.
+            judged = baseline.levels.get(factor.key, {})
+            seldom = len(factor.pooled) + sum(level not in judged for level in factor.levels)
+            now = Count(seen.new_levels[factor.key], self.read)
+            yield counts.new_levels(factor, Count(min(seldom, rows), rows), now, len(factors))

@@ -8,7 +8,7 @@ import numpy as np
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats
 from welschcli.design.stored import Stored
-from welschcli.model.summaries import POINTS, Centre, Group, Quantiles
+from welschcli.model.summaries import Centre, Group, Quantiles
 
 # Beside the cutoff, rows are counted beyond these sizes of z, for any other cutoff.
 LADDER = (0, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 30, 50, 100)
@@ -50,7 +50,7 @@ class Baseline:
 
     def saved(self) -> Stored:
         return {
-            "z": _saved(self.z),
+            "z": self.z.saved(),
             "beyond": [{"z": size, "rows": count} for size, count in self.beyond.items()],
             "levels": {
                 key: {
@@ -59,7 +59,7 @@ class Baseline:
                 }
                 for key, groups in self.levels.items()
             },
-            "numbers": {key: _saved(item) for key, item in self.numbers.items()},
+            "numbers": {key: item.saved() for key, item in self.numbers.items()},
             "growing": list(self.growing),
             "read": self.read,
             "skipped": self.skipped,
@@ -68,9 +68,9 @@ class Baseline:
 
     @classmethod
     def from_saved(cls, stored: Stored) -> "Baseline":
-        z, read = _quantiles(stored["z"]), _count(stored, "read", 1)
+        z, read = Quantiles.from_saved(stored["z"]), entries.count(stored, "read", 1)
         beyond = {
-            entries.number(entry, "z", least=0): _count(entry, "rows", most=z.rows)
+            entries.number(entry, "z", least=0): entries.count(entry, "rows", most=z.rows)
             for entry in entries.typed(stored, "beyond", list)
         }
         entries.check(0 in beyond, "baseline")
@@ -81,11 +81,11 @@ class Baseline:
                 key: {level: _group(entry) for level, entry in groups.items()}
                 for key, groups in stored["levels"].items()
             },
-            {key: _quantiles(entry) for key, entry in stored["numbers"].items()},
+            {key: Quantiles.from_saved(entry) for key, entry in stored["numbers"].items()},
             entries.texts(stored, "growing"),
             read,
-            _count(stored, "skipped", most=read - 1),
-            {key: _count(stored["gaps"], key, most=read - 1) for key in stored["gaps"]},
+            entries.count(stored, "skipped", most=read - 1),
+            {key: entries.count(stored["gaps"], key, most=read - 1) for key in stored["gaps"]},
         )
 
 
@@ -93,22 +93,7 @@ def rounded(numbers: Floats, digits: int) -> Floats:
     return np.array([float(f"{number:.{digits}g}") for number in numbers.tolist()])
 
 
-def _saved(quantiles: Quantiles) -> Stored:
-    return {"rows": quantiles.rows, "quantiles": quantiles.points.tolist()}
-
-
-def _count(stored: Stored, key: str, least: int = 0, most: float = 1e18) -> int:
-    entries.check(least <= entries.typed(stored, key, int) <= most, "baseline")
-    return stored[key]
-
-
-def _quantiles(stored: Stored) -> Quantiles:
-    points = entries.array(stored, "quantiles")
-    entries.check(len(points) == POINTS and (points[1:] >= points[:-1]).all(), "baseline")
-    return Quantiles(_count(stored, "rows", 1), points)
-
-
 def _group(stored: Stored) -> Group:
     z, noise = entries.number(stored, "z"), entries.number(stored, "noise", least=0)
-    rows = _count(stored, "rows", 1)
-    return Group(Centre(rows, z, noise), _count(stored, "outliers", most=rows))
+    rows = entries.count(stored, "rows", 1)
+    return Group(Centre(rows, z, noise), entries.count(stored, "outliers", most=rows))

@@ -37,6 +37,21 @@ class Outlier:
 
 
 @dataclass(frozen=True)
+class Suspect:
+    """The cell that is most likely to be wrong."""
+
+    column: str
+    value: float
+    expected: float
+    hint: str | None
+
+
+@dataclass(frozen=True)
+class ExplainedOutlier(Outlier):
+    suspect: Suspect
+
+
+@dataclass(frozen=True)
 class Worst:
     """Up to `limit` outliers, largest |z| first. Adding two keeps the worst of both."""
 

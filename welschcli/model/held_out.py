@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.adapt.columns import is_growing
-from welschcli.design.block import Block, Floats, row_uniform
+from welschcli.design.block import Block, Floats, Mask, row_uniform
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.numeric import Numeric
 from welschcli.model.baseline import LADDER, Baseline, rounded
-from welschcli.model.model import UNSURE_LEVERAGE, Model
+from welschcli.model.model import UNSURE_LEVERAGE, Model, Scores
 from welschcli.model.regression import Regression
 from welschcli.model.summaries import Centre, Group, Quantiles, binned
 
@@ -24,16 +24,36 @@ def baseline_of(regression: Regression, model: Model, read: int) -> Baseline | N
     # Small levels are sampled more densely, so only their own figures use all of it.
     sample = problem.sample(BASELINE_ROWS)
     even = row_uniform(sample.row) < BASELINE_ROWS / problem.n
-    scores = model.score(sample)
+    if (baseline := of_residuals(model.score(sample), even)) is None:
+        return None
+    numbers, growing, sample = {}, [], sample.take(even)
+    for term in encoding.numerics:
+        column = _own_units(term, sample, encoding)
+        if is_growing(term.key, term.variable.notation, np.round(column, 3), problem.n):
+            growing.append(term.key)
+        elif found := Quantiles.of(column):
+            numbers[term.key] = replace(found, points=_cleaned(found.points, term))
+    return replace(
+        baseline,
+        numbers=numbers,
+        growing=tuple(growing),
+        read=read,
+        skipped=read - problem.n,
+        gaps={name: regression.gaps[name] for name in encoding.notations(weights=False)},
+    )
+
+
+def of_residuals(scores: Scores, even: Mask) -> Baseline | None:
+    """The part of a baseline that z gives. `even` marks an even sample among training rows."""
+    model, encoding = scores.model, scores.model.encoding
     judged = ~scores.unchecked & (scores.leverage <= UNSURE_LEVERAGE)
     # Left out, a residual grows by 1/(1 − h), and its noise by the root of that.
     z = scores.z / np.sqrt(1 - np.minimum(scores.leverage, UNSURE_LEVERAGE))
     z = np.clip(z, -LARGEST_Z, LARGEST_Z)
     if (whole := Quantiles.of(z[judged & even])) is None:
         return None
-
     size, outlier = np.abs(z[judged & even]), np.abs(z[judged]) > model.cutoff
-    counts = binned(z[judged], outlier, sample.codes[:, judged], encoding.layout.slots)
+    counts = binned(z[judged], outlier, scores.block.codes[:, judged], encoding.layout.slots)
     levels = {
         factor.key: {
             level: _shortened(Group.of(row))
@@ -42,23 +62,9 @@ def baseline_of(regression: Regression, model: Model, read: int) -> Baseline | N
         }
         for factor in encoding.factors
     }
-    numbers, growing = {}, []
-    for term in encoding.numerics:
-        column = _own_units(term, sample.take(even), encoding)
-        if is_growing(term.variable, np.round(column, 3), problem.n):
-            growing.append(term.key)
-        elif found := Quantiles.of(column):
-            numbers[term.key] = replace(found, points=_cleaned(found.points, term))
-    return Baseline(
-        replace(whole, points=rounded(whole.points, 4)),
-        {limit: int((size > limit).sum()) for limit in sorted({*LADDER, model.cutoff})},
-        levels,
-        numbers,
-        tuple(growing),
-        read,
-        read - problem.n,
-        {name: regression.gaps[name] for name in encoding.notations(weights=False)},
-    )
+    beyond = {limit: int((size > limit).sum()) for limit in sorted({*LADDER, model.cutoff})}
+    whole = replace(whole, points=rounded(whole.points, 4))
+    return Baseline(whole, beyond, levels, {}, (), len(z), 0, {})
 
 
 def _own_units(term: Numeric, block: Block, encoding: Encoding) -> Floats:

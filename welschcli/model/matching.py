@@ -1,7 +1,7 @@
 """A saved model, matched to a new table: its columns found, and read as the model's types."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -72,28 +72,13 @@ class ModelUse:
         return self.model.encoding.notations(target=self.target, weights=self.weights)
 
     def needs(self) -> Needs:
-        texts = [name for name, notation in self._known.items() if notation.kind == "text"]
-        landmark = next(iter(self._known), None)
-        return Needs(self._find, landmark, texts, self.id, self.model.encoding.na)
-
-    def _find(self, columns: Sequence[str]) -> list[str]:
-        find_id(self.id, columns)
-        absent = [name for name in self._known if not matches(name, columns)]
-        if len(absent) > 1:
-            raise WelschError(
-                f"The model needs the columns {named(absent)}, which the table lacks."
-            )
-        return [find_column(name, columns, "the model needs it") for name in self._known]
+        return needs_of_model(self._known, self.id, self.model.encoding.na)
 
     def match(self, dataset: Dataset) -> Matched:
-        spelling = dict(zip(self._known, self._find(dataset.columns), strict=True))
-        model, notices = self.model.renamed(spelling), dataset.notices()
+        notices = dataset.notices()
+        spelling, notations, types = match_columns(self._known, dataset, notices)
+        model = self.model.renamed(spelling)
         encoding = model.encoding
-        with dataset.typing(notices) as types:
-            notations = {
-                spelling[name]: _notation(spelling[name], known, types)
-                for name, known in self._known.items()
-            }
         values = dataset.values(notations)
         counts = values.sum(lambda piece: _count(piece, encoding))
         for name, strays in counts.strays.items():
@@ -116,6 +101,38 @@ class ModelUse:
             _unseen(encoding, counts, types, notices),
             notices,
         )
+
+
+def needs_of_model(
+    known: Mapping[str, Notation], id_name: str | None, na: tuple[str, ...]
+) -> Needs:
+    """`known` is how each column that a model reads was written."""
+
+    def columns(header: Sequence[str]) -> list[str]:
+        find_id(id_name, header)
+        return _find(known, header)
+
+    texts = [name for name, notation in known.items() if notation.kind == "text"]
+    return Needs(columns, next(iter(known), None), texts, id_name, na)
+
+
+def match_columns(
+    known: Mapping[str, Notation], dataset: Dataset, notices: Notices
+) -> tuple[dict[str, str], dict[str, Notation], TypeInference]:
+    """The table's spelling of each name, and how to read the columns under it."""
+    spelling = dict(zip(known, _find(known, dataset.columns), strict=True))
+    with dataset.typing(notices) as types:
+        notations = {
+            spelling[name]: _notation(spelling[name], was, types) for name, was in known.items()
+        }
+    return spelling, notations, types
+
+
+def _find(known: Mapping[str, Notation], columns: Sequence[str]) -> list[str]:
+    absent = [name for name in known if not matches(name, columns)]
+    if len(absent) > 1:
+        raise WelschError(f"The model needs the columns {named(absent)}, which the table lacks.")
+    return [find_column(name, columns, "the model needs it") for name in known]
 
 
 def _changed(name: str, was: str, now: str) -> WelschError:

@@ -9,7 +9,7 @@ import polars as pl
 
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values, as_text, read_values
-from welschcli.design.block import Floats, Mask
+from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.roles import OWN_COLUMNS
 from welschcli.design.terms.base import Remark
 from welschcli.engines.memory import InMemory
@@ -23,6 +23,8 @@ _KEPT = {"outliers": ["outlier"], "inliers": ["ok", "unchecked"]}
 
 # Numbers by column name, and the rows that each note applies to.
 Additions = tuple[dict[str, Any], dict[str, Mask]]
+# The column to suspect in each of the outliers at these places.
+SuspectNamer = Callable[[Values, Ints], list[str]]
 
 
 @dataclass(frozen=True)
@@ -67,12 +69,12 @@ def scored_rows(
     model: Model,
     columns: Sequence[str],
     additions: Callable[[Scores], Additions],
+    name_suspects: SuspectNamer | None = None,
 ) -> Rows | None:
     """None if the dataset has not kept its cells. The model must spell the columns as it does."""
     if not dataset.keep_cells:
         return None
-    schema = {name: dtype for name, dtype in dataset.schema.items() if name not in OWN_COLUMNS}
-    na, encoding = dataset.na, model.encoding
+    schema, na, encoding = kept_schema(dataset), dataset.na, model.encoding
 
     def annotate(part: Part) -> pl.DataFrame:
         values = read_values(part, notations, na)
@@ -92,9 +94,19 @@ def scored_rows(
         own["note"] = _joined(notes, values.height)
         # A column that only some models have comes last, so that the others never move.
         own |= {"scale": own.pop("scale")} if "scale" in own else {}
+        if name_suspects:
+            at = np.flatnonzero(added["status"] == Status.OUTLIER)
+            names = pl.Series(name_suspects(values, at), dtype=pl.String)
+            own["suspect"] = pl.repeat(None, values.height, dtype=pl.String, eager=True).scatter(
+                at, names
+            )
         return annotated(part, schema, own)
 
     return Rows(dataset.parts, annotate)
+
+
+def kept_schema(dataset: Dataset) -> dict[str, pl.DataType]:
+    return {name: dtype for name, dtype in dataset.schema.items() if name not in OWN_COLUMNS}
 
 
 def annotated(
@@ -141,7 +153,12 @@ def _column(name: str, numbers: Floats) -> pl.Series:
     return pl.Series(np.where(np.isfinite(numbers), numbers, np.nan), nan_to_null=True)
 
 
-def judged_rows(dataset: Dataset, notations: Mapping[str, Notation], model: Model) -> Rows | None:
+def judged_rows(
+    dataset: Dataset,
+    notations: Mapping[str, Notation],
+    model: Model,
+    name_suspects: SuspectNamer | None = None,
+) -> Rows | None:
     columns = ["fitted", "residual", "z", "weight", "status"]
     columns += ["scale"] if model.encoding.spread_varies else []
     beyond = f"over {model.cutoff:g} scales" if model.scale else "off the exact fit,"
@@ -154,4 +171,4 @@ def judged_rows(dataset: Dataset, notations: Mapping[str, Notation], model: Mode
             "far out, but a filled-in value could explain it": scores.excused,
         }
 
-    return scored_rows(dataset, notations, model, columns, additions)
+    return scored_rows(dataset, notations, model, columns, additions, name_suspects)

@@ -2,6 +2,8 @@
 
 import json
 import os
+from collections.abc import Callable
+from typing import TypeVar
 
 from welschcli.design.stored import Stored, check
 from welschcli.errors import WelschError
@@ -13,22 +15,27 @@ from welschcli.version import __version__
 KIND = "welsch-model"
 READERS = {1: format1.read, 2: format2.read}
 FORMAT = max(READERS)
+# Every JSON document of welsch's has a `schema`. A model's layout goes by `format` alone.
+HEAD = {"kind": KIND, "format": FORMAT, "schema": 1, "written_by": f"welsch {__version__}"}
+T = TypeVar("T")
 
 
 def model_document(model: Model) -> Stored:
-    # Every JSON document of welsch's has a `schema`. A model's layout goes by `format` alone.
-    head = {"kind": KIND, "format": FORMAT, "schema": 1, "written_by": f"welsch {__version__}"}
-    return head | format2.write(model)
+    return HEAD | format2.write(model)
+
+
+def from_document(document: Stored) -> Model:
+    return READERS[document["format"]](document)
 
 
 def as_if_saved(model: Model) -> Model:
     """A fit's model as another run would load it, so that the two give the same results."""
-    return READERS[FORMAT](model_document(model))
+    return from_document(model_document(model))
 
 
-def read_model(path: str | os.PathLike[str]) -> Model:
+def read_file(path: str | os.PathLike[str], read: Callable[[Stored], T]) -> T:
     name = quoted(os.fspath(path), 200)
-    remedy = "Save it again with welsch fit --save-model."
+    remedy = "Save it again with --save-model."
     try:
         with open(path, "rb") as file:
             document = json.load(file)
@@ -47,7 +54,7 @@ def read_model(path: str | os.PathLike[str]) -> Model:
         )
     try:
         check(version in READERS, "format")
-        return READERS[document["format"]](document)
+        return read(document)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:100]
         raise WelschError(f"The model {name} is damaged ({fault}). {remedy}") from error

@@ -43,7 +43,9 @@ def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
     extents = {name: column.extent for name, column in first.found.columns.items()}
     drafter = Drafter(encoding, shape, sample, first.found.rows, extents, modelling.min_level_rows)
     if modelling.adapt:
-        shape, tau = Search(drafter, roles.chosen, has_scale=estimating.scale is not None).run()
+        (shape, _), tau = Search(
+            drafter, roles.chosen, has_scale=estimating.scale is not None
+        ).run()
         estimating = replace(estimating, tau=tau) if estimating.tau is None else estimating
     else:
         shape = sized_curves(drafter)

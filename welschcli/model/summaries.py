@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Ints, Mask
+from welschcli.design.stored import Stored
 
 POINTS = 40
 SHARES = (np.arange(POINTS) + 0.5) / POINTS
@@ -41,6 +43,15 @@ class Quantiles:
         below, rows = np.concatenate([[0], np.cumsum(counts)]), int(counts.sum())
         at = np.searchsorted(below, SHARES * rows) - 1
         return cls(rows, EDGES[at] + np.diff(EDGES)[at] * (SHARES * rows - below[at]) / counts[at])
+
+    def saved(self) -> Stored:
+        return {"rows": self.rows, "quantiles": self.points.tolist()}
+
+    @classmethod
+    def from_saved(cls, stored: Stored) -> "Quantiles":
+        points = entries.array(stored, "quantiles")
+        entries.check(len(points) == POINTS and (points[1:] >= points[:-1]).all(), "quantiles")
+        return cls(entries.count(stored, "rows", 1), points)
 
     @property
     def centre(self) -> Centre:

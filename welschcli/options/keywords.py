@@ -37,7 +37,7 @@ class TargetKeyword(TypedDict, total=False):
 
 
 class ModelKeyword(TypedDict, total=False):
-    model: Annotated[Any, Option(PATH, "A model written by fit --save-model.", "PATH")]
+    model: Annotated[Any, Option(PATH, "A model written by --save-model.", "PATH")]
 
 
 class ShapeKeywords(TypedDict, total=False):
@@ -299,17 +299,23 @@ class ReportKeywords(VerbatimKeyword, total=False):
 
 
 class RowsKeywords(TypedDict, total=False):
-    top: Annotated[int | None, Option(count(0), "How many outliers to list. Default: 10.", "N")]
+    top: Annotated[int | None, Option(count(0), "How many of the worst to list. Default: 10.", "N")]
     rows: Annotated[
         Path,
         Option(
             PATH,
-            "Write every row with its weight and status: .csv, .tsv, .parquet, a folder/, or - "
+            "Write every row with its z and status: .csv, .tsv, .parquet, a folder/, or - "
             "for standard output.",
             "PATH",
         ),
     ]
     only: Annotated[Only | None, Option(choice(Only), "Write only these rows.")]
+
+
+class ExplainKeyword(TypedDict, total=False):
+    explain: Annotated[
+        bool, Option(SWITCH, "For each outlier, name the cell that is most likely to be wrong.")
+    ]
 
 
 class CvTauKeywords(
@@ -321,6 +327,7 @@ class CvTauKeywords(
 class FitKeywords(
     ModellingKeywords,
     RowsKeywords,
+    ExplainKeyword,
     ReportKeywords,
     TauKeywords,
     EstimatingKeywords,
@@ -332,6 +339,31 @@ class FitKeywords(
         Path, Option(PATH, "Write the model as JSON, for check and predict.", "PATH")
     ]
     certify: Annotated[bool, Option(SWITCH, "Prove a radius within which the minimum is unique.")]
+
+
+class ScanOwnKeywords(TypedDict, total=False):
+    columns: Annotated[
+        Names, Option(NAMES, "Judge only these. The others still serve as evidence.", "COLS")
+    ]
+    exclude: Annotated[Names, Option(NAMES, "Leave these columns out altogether.", "COLS")]
+    id: Annotated[str | None, Option(NAME, "Show this column beside each suspect cell.", "COL")]
+    categorical: Annotated[
+        Names, Option(NAMES, "Take these as labels, even if they hold numbers.", "COLS")
+    ]
+    cutoff: Annotated[
+        float | None, Option(POSITIVE, "Name cells whose z is beyond this. Default: 4.", "Z")
+    ]
+    cells: Annotated[
+        Path,
+        Option(
+            PATH,
+            "Write every suspect cell: .csv, .tsv, .parquet, or - for standard output.",
+            "PATH",
+        ),
+    ]
+    save_model: Annotated[
+        Path, Option(PATH, "Write a model of the whole table as JSON, for check.", "PATH")
+    ]
 
 
 class CompareKeywords(CvTauKeywords, TauKeywords, total=False):
@@ -346,6 +378,10 @@ class CompareKeywords(CvTauKeywords, TauKeywords, total=False):
             "training rows.",
         ),
     ]
+
+
+class ScanKeywords(ScanOwnKeywords, RowsKeywords, ReportKeywords, SourceKeywords):
+    pass
 
 
 class LimitKeywords(TypedDict, total=False):
@@ -380,7 +416,7 @@ class LimitKeywords(TypedDict, total=False):
     junit: Annotated[Path, Option(PATH, "Write the checks as JUnit XML.", "PATH")]
 
 
-class CheckKeywords(LimitKeywords, RowsKeywords, CvTauKeywords, TauKeywords):
+class CheckKeywords(LimitKeywords, RowsKeywords, ExplainKeyword, CvTauKeywords, TauKeywords):
     pass
 
 

@@ -12,12 +12,12 @@ from welschcli import progress
 from welschcli.commands.results import Result
 from welschcli.errors import WelschError
 from welschcli.model.rows import Rows
-from welschcli.model.saving import model_document
 from welschcli.notices import Notice, counted, quoted
 from welschcli.output import atomic
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.render.documents import json_bytes
 from welschcli.render.junit import Run, junit_bytes
+from welschcli.scan.saving import document_of
 from welschcli.settings import Only
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Destinations:
     def of(
         cls, given: Mapping[str, Any], result: type[Result], *, on_cluster: bool
     ) -> "Destinations":
-        options = ("rows", "save_model", "junit", "report")
+        options = ("rows", "cells", "save_model", "junit", "report")
         named = {name: Path(given[name]) for name in options if name in given}
         rows_folder = None
         if "rows" in named and not given["rows"].startswith("/dev/"):
@@ -82,8 +82,8 @@ class Destinations:
         files = [*self.named.values(), *self.in_out.values()]
         folders = [] if self.rows_folder is None else [self.rows_folder]
         atomic.refuse_inputs([*folders, *files], inputs)
-        if "rows" in self.named:
-            require_table_suffix(self.named["rows"], "--rows")
+        for name in self.named.keys() & {"rows", "cells"}:
+            require_table_suffix(self.named[name], f"--{name}")
         for path in (*folders, *files):
             atomic.probe(path, folder=path in folders, parents=path.parent == self.out)
 
@@ -101,7 +101,7 @@ class Destinations:
             result = self._write_tables(result)
             for path in self._paths("save_model"):
                 assert result._model is not None
-                write_json(path, model_document(result._model))
+                write_json(path, document_of(result._model))
             for path in self._paths("report"):
                 from welschcli.render.report.page import html
 
@@ -124,7 +124,7 @@ class Destinations:
                 _write_folder(path, rows, self.only)
             else:
                 defused += write_table(path, rows.frames(self.only), verbatim=self.verbatim)
-        for path in self._paths("table"):
+        for path in (*self._paths("table"), *self._paths("cells")):
             defused += write_table(path, [result.table()], verbatim=self.verbatim)
         if defused:
             message = (

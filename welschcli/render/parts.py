@@ -1,6 +1,6 @@
 """What a summary is made of. Each format draws these in its own way."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Literal
@@ -28,6 +28,9 @@ class Grid:
     text: tuple[int, ...] = (0,)  # the columns that hold words; the others hold numbers
     dispensable: int = 0  # so many of the last columns are left out where room is short
     self_evident: bool = False  # it can do without its headers
+    marked: Collection[
+        tuple[int, int]
+    ] = ()  # the cells to stand out in a report, by row and column
 
 
 @dataclass(frozen=True)

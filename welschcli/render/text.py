@@ -43,3 +43,9 @@ def p_value(value: float | None) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.01 else f"{100 * share:.1f}%".replace(".0%", "%")
+
+
+def short_hint(hint: str | None) -> str:
+    """For a column headed "looks like"."""
+    words = (hint or "").removeprefix("looks ").removeprefix("like ")
+    return words.rpartition(", ")[2] if words.startswith("a slipped") else words

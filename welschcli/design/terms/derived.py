@@ -1,6 +1,6 @@
 """Levels that are read off a number: a code's value, or a date's weekday, month or hour."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -8,8 +8,9 @@ import polars as pl
 
 from welschcli.dataset.values import MICROSECONDS_A_DAY, Notation, Values
 from welschcli.design import stored as entries
+from welschcli.design.block import Mask
 from welschcli.design.stored import Stored
-from welschcli.design.terms.base import MISSING
+from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.factor import Factor
 from welschcli.design.variable import Variable
 
@@ -38,6 +39,16 @@ class Code(Factor):
         distinct, at = np.unique(np.where(present, numbers, np.inf), return_inverse=True)
         levels = [f"{value + 0.0:.15g}" if np.isfinite(value) else MISSING for value in distinct]
         return pl.Series(levels, dtype=pl.String).str.zfill(self.digits).gather(at)
+
+    def with_base_level(self, values: Values, rows: Mask) -> Values:
+        numbers = values.numbers[self.name]
+        return replace(
+            values, numbers=values.numbers | {self.name: np.where(rows, self._in_base, numbers)}
+        )
+
+    @property
+    def _in_base(self) -> float:
+        return np.nan if self.base in (MISSING, RARE) else float(self.base)
 
     def saved(self) -> Stored:
         return super().saved() | {
@@ -70,6 +81,14 @@ class Calendar(Code):
         counted = ticks.astype("datetime64[ms]").astype(f"datetime64[{unit}]").astype(np.int64)
         at = np.where(present, (counted + offset) % len(names), len(names))
         return pl.Series([*names, MISSING]).gather(at)
+
+    @property
+    def _in_base(self) -> float:
+        """A date in 1970 with the base weekday, month or hour."""
+        if self.base not in (names := CYCLES[self.cycle]):
+            return np.nan
+        at = names.index(self.base)
+        return {"weekday": at + 4, "month": 31 * at, "hour": at / 24}[self.cycle]
 
     def place(self, level: str) -> tuple[int, str]:
         names = CYCLES[self.cycle]

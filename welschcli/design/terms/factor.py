@@ -56,6 +56,11 @@ class Factor(CodedTerm):
     def unseen(self, values: Values) -> Mask:
         return ~self.read(values).is_in([*self.levels, *self.pooled]).to_numpy()
 
+    def with_base_level(self, values: Values, rows: Mask) -> Values:
+        """The values, with these rows put in the base level."""
+        texts = self.read(values).set(pl.Series(rows), self.base)
+        return replace(values, texts=values.texts | {self.name: texts})
+
     def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
         if (unseen := self.unseen(values)).any():
             note = "unseen level " + (f"{self.key}=" + self.read(values))

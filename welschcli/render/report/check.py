@@ -16,7 +16,7 @@ def page(result: CheckResult) -> Page:
         "limits": result.limits,
     }
     built = Page(
-        f"Check of {result.target}",
+        f"Check of {result.target or 'every column'}",
         content.headline(result),
         content.remarks(result),
         settings,

@@ -1,8 +1,12 @@
 """What the pages of `fit` and `check` share."""
 
+from dataclasses import replace
+
 from welschcli.commands.check import CheckResult
 from welschcli.commands.fit import FitRecord
+from welschcli.model.flags import ExplainedOutlier
 from welschcli.model.pictures import Points
+from welschcli.render.parts import Grid
 from welschcli.render.report import plots
 from welschcli.render.report.page import Page, Section
 from welschcli.render.summaries.common import outlier_grid
@@ -21,7 +25,23 @@ def worst_rows(result: FitRecord | CheckResult, fitted: str) -> list[Section]:
     total, shown = result.row_counts.outliers, result._worst
     note = f"The {len(shown)} worst of {total:,}. --rows FILE writes every row."
     note = note if len(shown) < total else ""
-    return [Section("Worst rows", outlier_grid(shown, fitted), note)] if shown else []
+    return (
+        [Section("Worst rows", _with_cells(outlier_grid(shown, fitted), result), note)]
+        if shown
+        else []
+    )
+
+
+def _with_cells(grid: Grid, result: FitRecord | CheckResult) -> Grid:
+    """Each row goes on with its own cells. A suspect one is marked."""
+    names = list(next(iter(result._worst_cells.values()), ()))
+    rows, marked = [], set()
+    for at, (row, outlier) in enumerate(zip(grid.rows, result._worst, strict=True)):
+        cells = result._worst_cells.get(outlier.row, {})
+        rows.append([*row, *(cells.get(name) or "" for name in names)])
+        if isinstance(outlier, ExplainedOutlier) and outlier.suspect.column in cells:
+            marked.add((at, len(row) + names.index(outlier.suspect.column)))
+    return replace(grid, headers=[*grid.headers, *names], rows=rows, marked=marked)
 
 
 def plot_residuals(built: Page, points: Points, result: FitRecord | CheckResult) -> None:
@@ -35,6 +55,6 @@ def plot_residuals(built: Page, points: Points, result: FitRecord | CheckResult)
         caption,
         plots.residuals,
         points,
-        result.target,
+        str(result.target),
         result._worst,
     )

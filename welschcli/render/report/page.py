@@ -29,6 +29,7 @@ class Section:
     title: str
     grid: Grid
     note: str = ""
+    plot: Markup | None = None  # beside the table
 
 
 @dataclass
@@ -46,7 +47,11 @@ class Page:
     def plot(
         self, title: str, caption: str, draw: Callable[..., None], *data: Any, height: float = 3.4
     ) -> None:
-        self.plots.append(Plot(title, caption, Markup(svg(lambda axes: draw(axes, *data), height))))
+        self.plots.append(Plot(title, caption, drawn(draw, *data, height=height)))
+
+
+def drawn(draw: Callable[..., None], *data: Any, height: float = 3.4) -> Markup:
+    return Markup(svg(lambda axes: draw(axes, *data), height))
 
 
 def html(result: Result, command_line: str) -> str:

@@ -37,10 +37,12 @@ LABELLED = 6
 _GUIDE = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zorder": 1}
 
 
-def _scatter(axes: Axes, x: Floats, y: Floats, outlier: Mask) -> None:
+def scatter(
+    axes: Axes, x: Floats, y: Floats, outlier: Mask, labels: tuple[str, str] = ("inlier", "outlier")
+) -> None:
     opacity = 0.35 if len(x) > 500 else 0.8
     axes.scatter(
-        x[~outlier], y[~outlier], 9, BLUE, alpha=opacity, lw=0, label="inlier", rasterized=True
+        x[~outlier], y[~outlier], 9, BLUE, alpha=opacity, lw=0, label=labels[0], rasterized=True
     )
     if outlier.any():
         axes.scatter(
@@ -50,12 +52,12 @@ def _scatter(axes: Axes, x: Floats, y: Floats, outlier: Mask) -> None:
             VERMILION,
             marker="x",
             lw=1,
-            label="outlier",
+            label=labels[1],
             rasterized=True,
         )
 
 
-def _compress(axes: Axes, name: str, values: Floats) -> str:
+def compress(axes: Axes, name: str, values: Floats) -> str:
     """Make an axis logarithmic beyond the bulk if a few values would flatten all the others."""
     size = np.abs(values[np.isfinite(values)])
     bulk = 4 * float(np.median(size)) if len(size) else 0.0
@@ -121,10 +123,10 @@ def profile(axes: Axes, line: Profile) -> None:
 
 
 def residuals(axes: Axes, points: Points, target: str, worst: Sequence[Outlier]) -> None:
-    _scatter(axes, points.fitted, points.residual, points.outlier)
+    scatter(axes, points.fitted, points.residual, points.outlier)
     axes.axhline(0, **_GUIDE)  # type: ignore[arg-type]
     _band(axes, points.fitted, points.limit)
-    across, up = _compress(axes, "x", points.fitted), _compress(axes, "y", points.residual)
+    across, up = compress(axes, "x", points.fitted), compress(axes, "y", points.residual)
     label_axes(axes, f"fitted {target}{across}", f"residual{up}")
     legend(axes)
     _label_worst(axes, points, points.fitted, points.residual, worst)
@@ -133,7 +135,7 @@ def residuals(axes: Axes, points: Points, target: str, worst: Sequence[Outlier])
 def weights(axes: Axes, pictures: FitPictures, cutoff: float) -> None:
     points, (z, curve) = pictures.points, pictures.weight_curve
     axes.plot(z, curve, color=INK, lw=0.8, label="Welsch curve", zorder=0)
-    _scatter(axes, np.clip(points.z, z[0], z[-1]), points.weight, points.outlier)
+    scatter(axes, np.clip(points.z, z[0], z[-1]), points.weight, points.outlier)
     for side in (-cutoff, cutoff):
         axes.axvline(side, **_GUIDE)  # type: ignore[arg-type]
     label_axes(axes, "standardised residual z", "weight")
@@ -142,18 +144,18 @@ def weights(axes: Axes, pictures: FitPictures, cutoff: float) -> None:
 
 def normal_qq(axes: Axes, pictures: FitPictures) -> None:
     expected, observed, outlier = pictures.normal_qq
-    _scatter(axes, expected, observed, outlier)
+    scatter(axes, expected, observed, outlier)
     axes.plot(expected, expected, label="normal noise", **_GUIDE)  # type: ignore[arg-type]
-    label_axes(axes, "normal quantile", "standardised residual z" + _compress(axes, "y", observed))
+    label_axes(axes, "normal quantile", "standardised residual z" + compress(axes, "y", observed))
     legend(axes)
 
 
 def distances(axes: Axes, points: Points, cutoff: float, worst: Sequence[Outlier]) -> None:
-    _scatter(axes, points.distance, points.z, points.outlier)
+    scatter(axes, points.distance, points.z, points.outlier)
     axes.axvline(1, **_GUIDE)  # type: ignore[arg-type]
     for side in (-cutoff, cutoff):
         axes.axhline(side, **_GUIDE)  # type: ignore[arg-type]
-    across, up = _compress(axes, "x", points.distance), _compress(axes, "y", points.z)
+    across, up = compress(axes, "x", points.distance), compress(axes, "y", points.z)
     axes.set_xlim(left=0)
     label_axes(axes, f"robust distance in the covariates{across}", f"standardised residual z{up}")
     legend(axes)
@@ -180,7 +182,7 @@ def coefficients(axes: Axes, terms: Sequence[Coefficient]) -> None:
     beside.set_yticks(range(len(terms)), [figure(c.estimate) for c in terms], fontsize=9)
     beside.tick_params(length=0)
     beside.spines["right"].set_visible(False)
-    label_axes(axes, "in standard errors" + _compress(axes, "x", np.array(t)), None)
+    label_axes(axes, "in standard errors" + compress(axes, "x", np.array(t)), None)
 
 
 def landscape(axes: Axes, line: Slice) -> None:

@@ -5,11 +5,11 @@ from typing import Protocol
 
 from welschcli.design.spread import FITTED
 from welschcli.design.transforms import TRANSFORMS
-from welschcli.model.flags import Outlier
+from welschcli.model.flags import ExplainedOutlier, Outlier
 from welschcli.model.shaping import ShapeSummary
 from welschcli.notices import listed, plural
 from welschcli.render.parts import Grid, Heading, Parts
-from welschcli.render.text import as_read, figure, score
+from welschcli.render.text import as_read, figure, score, short_hint
 
 
 class _Modelled(Protocol):
@@ -58,14 +58,27 @@ def shape_sentences(result: _Modelled) -> list[str]:
 
 def outlier_grid(outliers: Sequence[Outlier], fitted: str) -> Grid:
     """`fitted` is what to call that column."""
-    headers = ["row", "id", "actual", fitted, "z", "weight"]
-    rows = [
-        [str(o.row), o.id or "", as_read(o.actual), figure(o.fitted), score(o.z), f"{o.weight:.3f}"]
-        for o in outliers
-    ]
-    if any(item.id is not None for item in outliers):
-        return Grid(headers, rows, text=(1,))
-    return Grid([headers[0], *headers[2:]], [[row[0], *row[2:]] for row in rows], text=())
+    columns = {
+        "row": [str(o.row) for o in outliers],
+        "id": [o.id or "" for o in outliers],
+        "actual": [as_read(o.actual) for o in outliers],
+        fitted: [figure(o.fitted) for o in outliers],
+        "z": [score(o.z) for o in outliers],
+    }
+    if all(item.id is None for item in outliers):
+        del columns["id"]
+    if suspects := [o.suspect for o in outliers if isinstance(o, ExplainedOutlier)]:
+        del columns["actual"], columns[fitted]
+        columns |= {
+            "suspect": [suspect.column for suspect in suspects],
+            "value": [as_read(suspect.value) for suspect in suspects],
+            "expected": [figure(suspect.expected) for suspect in suspects],
+            "looks like": [short_hint(suspect.hint) for suspect in suspects],
+        }
+    else:
+        columns["weight"] = [f"{o.weight:.3f}" for o in outliers]
+    words = tuple(at for at, name in enumerate(columns) if name in ("id", "suspect", "looks like"))
+    return Grid(list(columns), list(map(list, zip(*columns.values(), strict=True))), words)
 
 
 def worst_rows(outliers: Sequence[Outlier], total: int, fitted: str) -> Parts:

@@ -1,0 +1,44 @@
+"""What `fit` and `check` tell of their flagged rows, beyond the counts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from welschcli.dataset.dataset import Dataset, Needs, RowCells
+from welschcli.dataset.values import Notation
+from welschcli.model.flags import Outlier
+from welschcli.model.model import Model
+from welschcli.model.rows import Rows, judged_rows
+from welschcli.scan.explaining import Explainer
+
+
+@dataclass(frozen=True)
+class Listing:
+    top: int = 10
+    explain: bool = False
+    pictures: bool = False
+
+    def needs(self, needs: Needs) -> Needs:
+        return replace(needs, revisited=needs.revisited or self.explain or self.pictures)
+
+
+class Flagged(NamedTuple):
+    worst: tuple[Outlier, ...]
+    cells: RowCells  # of the worst, for a report
+    rows: Rows | None
+
+
+def describe_flagged(
+    dataset: Dataset,
+    notations: Mapping[str, Notation],
+    model: Model,
+    worst: Sequence[Outlier],
+    listing: Listing,
+) -> Flagged:
+    name_suspects, cells = None, {}
+    if listing.explain:
+        explainer = Explainer.learn(dataset, notations, model) if worst else Explainer(model, None)
+        worst, name_suspects = explainer.explained(worst, dataset, notations), explainer.names
+    if listing.pictures:
+        cells = dataset.rows_at(list(notations), [outlier.row for outlier in worst])
+    return Flagged(tuple(worst), cells, judged_rows(dataset, notations, model, name_suspects))

@@ -1,0 +1,69 @@
+"""The page for `scan`."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from welschcli.commands.scan import ScanRecord
+from welschcli.notices import counted, listed
+from welschcli.render.parts import Grid
+from welschcli.render.report import plots
+from welschcli.render.report.canvas import GREY, label_axes, label_points, legend
+from welschcli.render.report.page import Page, Section, drawn
+from welschcli.render.summaries import scan as content
+from welschcli.render.text import figure
+from welschcli.scan.columns import REASONS
+from welschcli.scan.pictures import ColumnPicture
+
+
+def page(result: ScanRecord) -> Page:
+    built = Page(
+        "Scan for wrong cells",
+        content.headline(result),
+        [finding.message for finding in result.findings],
+        {"suspect": f"|z| above {result.cutoff:g}", "engine": result.engine},
+    )
+    built.lead = list(map(_column_section, result._pictures))
+    rows = [
+        [c.column, f"{c.suspects:,}" if c.judged else "", REASONS[c.reason] if c.reason else ""]
+        for c in result.columns
+    ]
+    built.tables = [Section("Columns", Grid(["column", "suspects", "not judged"], rows, (0, 2)))]
+    return built
+
+
+def _column_section(picture: ColumnPicture) -> Section:
+    name, *others = picture.shown
+    worst = picture.suspects.head(len(picture.cells)).to_dicts()
+    ids = ["id"] if any(cell["id"] is not None for cell in worst) else []
+    rows = [
+        [
+            str(cell["row"]),
+            *(cell[key] or "" for key in ids),
+            (own := picture.cells[cell["row"]])[name] or "",
+            figure(cell["expected"]),
+            f"{figure(cell['low'], 3)} to {figure(cell['high'], 3)}",
+            cell["hint"] or "",
+            *(own[other] or "" for other in others),
+        ]
+        for cell in worst
+    ]
+    at = 1 + len(ids)
+    headers = ["row", *ids, name, "expected", "usual range", "hint", *others]
+    grid = Grid(headers, rows, (at + 3,), marked={(row, at) for row in range(len(rows))})
+    shown = f", of which the worst {len(rows)} are shown" if len(rows) < picture.total else ""
+    basis = f"by {listed(others, 10)}" if others else "on its own distribution"
+    note = f"{counted(picture.total, 'suspect cell')}{shown}. It is judged {basis}."
+    return Section(name, grid, note, drawn(_against_expected, picture))
+
+
+def _against_expected(axes: Axes, picture: ColumnPicture) -> None:
+    suspects = picture.suspects.select("expected", "value").to_numpy()
+    x, y = np.r_[picture.expected, suspects[:, 0]], np.r_[picture.value, suspects[:, 1]]
+    plots.scatter(axes, x, y, np.arange(len(x)) >= len(picture.value), ("sampled row", "suspect"))
+    line = np.linspace(x.min(), x.max(), 200)
+    axes.plot(line, line, color=GREY, lw=0.8, ls="--", zorder=1)
+    across, up = plots.compress(axes, "x", x), plots.compress(axes, "y", y)
+    label_axes(axes, f"expected{across}", f"{picture.column}{up}")
+    legend(axes)
+    rows = picture.suspects["row"].head(plots.LABELLED)
+    label_points(axes, suspects[: len(rows)], list(map(str, rows)), suspects)

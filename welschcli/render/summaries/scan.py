@@ -1,0 +1,67 @@
+"""The summary of `scan`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from welschcli.commands.scan import ScanRecord, SuspectCell
+from welschcli.notices import counted, listed, plural
+from welschcli.render.parts import BLANK, Grid, Heading, Line, Parts
+from welschcli.render.text import as_read, figure, percent, score, short_hint
+from welschcli.scan.columns import REASONS
+
+MOST_FINDINGS = 6
+
+
+def summary(result: ScanRecord) -> Parts:
+    yield Line(headline(result), "headline")
+    if findings := result.findings:
+        aside = f"({MOST_FINDINGS} of {len(findings)}; --format json has all)"
+        yield Heading("Findings", aside if len(findings) > MOST_FINDINGS else "")
+        yield from (Line(finding.message) for finding in findings[:MOST_FINDINGS])
+    if shown := result.worst_cells:
+        aside = f"({len(shown)} of {result._cells.height:,}; --cells FILE writes all)"
+        yield Heading("Worst cells", aside if len(shown) < result._cells.height else "")
+        yield cell_grid(shown)
+    yield BLANK
+    yield from (Line(sentence, "aside") for sentence in column_sentences(result))
+
+
+def headline(result: ScanRecord) -> str:
+    counts, cells = result.row_counts, result._cells.height
+    line = f"No suspect cell in {counted(counts.read, 'row')}"
+    if cells:
+        line = f"{counted(cells, 'suspect cell')} in {counts.suspect:,} of "
+        line += f"{counted(counts.read, 'row')} ({percent(counts.suspect / counts.read)})"
+    return line + (f", and {counted(len(result.findings), 'finding')}" if result.findings else "")
+
+
+def column_sentences(result: ScanRecord) -> list[str]:
+    judged = sorted((c for c in result.columns if c.judged), key=lambda c: -c.suspects)
+    names = [f"{c.column} ({c.suspects:,})" if c.suspects else c.column for c in judged]
+    by_reason = defaultdict(list)
+    for column in result.columns:
+        if column.reason:
+            by_reason[column.reason].append(column.column)
+    others = "; ".join(f"{listed(found, 3)} ({REASONS[why]})" for why, found in by_reason.items())
+    said = [f"Judged {len(judged)} {plural('column', len(judged))}: {listed(names)}."]
+    return said + ([f"Not judged: {others}."] if others else [])
+
+
+def cell_grid(cells: Sequence[SuspectCell]) -> Grid:
+    headers = ["row", "id", "column", "value", "expected", "z", "looks like", "usual range"]
+    rows = [
+        [
+            str(cell.row),
+            cell.id or "",
+            cell.column,
+            as_read(cell.value),
+            figure(cell.expected),
+            score(cell.z),
+            short_hint(cell.hint),
+            f"{figure(cell.low, 3)} to {figure(cell.high, 3)}",
+        ]
+        for cell in cells
+    ]
+    if any(cell.id is not None for cell in cells):
+        return Grid(headers, rows, (1, 2, 6), dispensable=1)
+    return Grid([headers[0], *headers[2:]], [[row[0], *row[2:]] for row in rows], (1, 5), 1)

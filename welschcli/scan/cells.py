@@ -1,0 +1,52 @@
+"""The suspect cells of a run of rows, as a table."""
+
+import numpy as np
+import polars as pl
+
+from welschcli.dataset.values import Values
+from welschcli.scan.blame import suspects_in
+from welschcli.scan.columns import without_sentinels
+from welschcli.scan.hints import Cell, hints
+from welschcli.scan.scanner import Judged, Scanner
+
+FIGURES = ("value", "expected", "low", "high", "z")
+# `finding` is the code of a finding about the whole column that the cell comes under.
+SCHEMA = pl.Schema(
+    {"row": pl.Int64, "column": pl.String}
+    | dict.fromkeys(FIGURES, pl.Float64)
+    | dict.fromkeys(("hint", "finding"), pl.String)
+)
+
+
+def suspect_cells(scanner: Scanner, values: Values) -> pl.DataFrame:
+    """By row, and within a row the worst first."""
+    values = without_sentinels(values, scanner.columns)
+    found, frames = suspects_in(scanner, values), []
+    for index in np.unique(found.column):
+        model, own = scanner.models[index], found.column == index
+        numbers = values.numbers[model.name][found.at[own]]
+        judged = Judged(found.z[own], found.fitted[own], found.noise[own])
+        low, high = model.bounds(numbers, judged)
+        finding = (
+            pl.when(pl.Series(model.in_second_unit(numbers, judged)))
+            .then(pl.lit("second-unit"))
+            .when(pl.Series(np.isin(numbers, model.repeated)))
+            .then(pl.lit("repeated-value"))
+        )
+        figures = (numbers, model.restore(judged.fitted), low, high, judged.z)
+        frame = pl.DataFrame(
+            {"row": found.at[own] + values.first_row, **dict(zip(FIGURES, figures, strict=True))}
+        )
+        frames.append(
+            frame.with_columns(
+                column=pl.lit(model.name), width=model.width(judged), finding=finding
+            )
+        )
+    if not frames:
+        return SCHEMA.to_frame()
+    cells = pl.concat(frames).sort("row", -pl.col("z").abs(), "column")
+    listed = cells["finding"].is_null()
+    said = hints([Cell(*cell) for cell in cells.filter(listed).select(Cell._fields).iter_rows()])
+    hint = pl.repeat(None, cells.height, dtype=pl.String, eager=True)
+    hint = hint.scatter(listed.arg_true(), pl.Series(said, dtype=pl.String))
+    return cells.with_columns(hint=hint).select(SCHEMA.names())

@@ -1,0 +1,117 @@
+"""A rough picture of how the numeric columns go together, by their normal scores.
+
+Ranks make it proof against wild values. It says how unusual a value is for its own column, and
+gives a first guess for cells that are wrong together.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from welschcli.design import stored as entries
+from welschcli.design.block import Floats, Mask
+from welschcli.design.stored import Stored
+
+_NORMAL = NormalDist()
+# The outermost knots have at least this share of the rows, and this many, beyond them.
+TAIL_SHARE, TAIL_ROWS = 0.025, 2
+KNOTS = 17
+
+
+@dataclass(frozen=True)
+class Margin:
+    """One column's normal score: joined by lines between knots, and straight beyond them."""
+
+    unit: float  # knots are at asinh(value / unit), which is a logarithm that takes any number
+    knots: Floats
+    scores: Floats
+
+    @classmethod
+    def of(cls, numbers: Floats) -> "Margin":
+        numbers = np.sort(numbers[np.isfinite(numbers)])
+        end = -_NORMAL.inv_cdf(min(max(TAIL_SHARE, TAIL_ROWS / len(numbers)), 0.25))
+        shares = np.array([_NORMAL.cdf(score) for score in np.linspace(-end, end, KNOTS)])
+        values = np.unique(numbers[(shares * len(numbers)).astype(int)])
+        values = values if len(values) > 2 else np.unique([numbers[0], *values, numbers[-1]])
+        ranks = np.searchsorted(numbers, values) + np.searchsorted(numbers, values, "right")
+        scores = np.array([_NORMAL.inv_cdf(rank / 2 / len(numbers)) for rank in ranks])
+        size = float(np.median(np.abs(values[values != 0])))
+        unit = float(values[0] / 4 if values[0] > 0 else size / 2)
+        knots = np.arcsinh(values / unit)
+        knots, first = np.unique(knots, return_index=True)
+        knots = knots if len(knots) > 1 else knots + np.array([0.0, 1.0])
+        scores = scores[first] if len(first) > 1 else np.array([0.0, 1.0])
+        # One more knot far out on each side carries on the slope of that half.
+        middle = len(knots) // 2
+        low = (knots[middle] - knots[0]) / (scores[middle] - scores[0])
+        middle = (len(knots) - 1) // 2
+        high = (knots[-1] - knots[middle]) / (scores[-1] - scores[middle])
+        return cls(
+            unit,
+            np.array([knots[0] - 1000 * low, *knots, knots[-1] + 1000 * high]),
+            np.array([scores[0] - 1000, *scores, scores[-1] + 1000]),
+        )
+
+    def score(self, numbers: Floats) -> Floats:
+        """NaN for a gap."""
+        with np.errstate(over="ignore"):
+            scores = np.interp(np.arcsinh(numbers / self.unit), self.knots, self.scores)
+        return np.where(np.isfinite(numbers), scores, np.nan)
+
+    def value(self, scores: Floats) -> Floats:
+        return self.unit * np.sinh(np.interp(scores, self.scores, self.knots))
+
+
+def bounded(scores: Floats) -> Floats:
+    """With no more say for a wild value than for a rare one, and none for a gap."""
+    return np.clip(np.nan_to_num(scores), -3, 3)
+
+
+@dataclass(frozen=True)
+class Copula:
+    margins: tuple[Margin, ...]
+    correlation: Floats
+
+    @classmethod
+    def of(cls, numbers: Floats) -> "Copula":
+        """`numbers` has a row for each column, here and below."""
+        margins = tuple(map(Margin.of, numbers))
+        scores = bounded(cls(margins, np.empty(0)).scores(numbers))
+        return cls(margins, scores @ scores.T / numbers.shape[1] + 1e-3 * np.eye(len(numbers)))
+
+    def scores(self, numbers: Floats) -> Floats:
+        return np.array(list(map(Margin.score, self.margins, numbers))).reshape(numbers.shape)
+
+    def guessed(self, numbers: Floats, unknown: Mask) -> Floats:
+        """With each unknown cell as the row's other cells suggest."""
+        scores, guessed = self.scores(numbers), numbers.copy()
+        precision = np.linalg.inv(self.correlation)
+        patterns, which = np.unique(unknown | np.isnan(scores), axis=1, return_inverse=True)
+        scores = bounded(scores)
+        for at, absent in enumerate(patterns.T):
+            rows = np.flatnonzero(which.ravel() == at)
+            pull = precision[np.ix_(absent, ~absent)] @ scores[np.ix_(~absent, rows)]
+            scores[np.ix_(absent, rows)] = -np.linalg.solve(precision[np.ix_(absent, absent)], pull)
+        for margin, row, score, cells in zip(self.margins, guessed, scores, unknown, strict=True):
+            row[cells] = margin.value(bounded(score[cells]))
+        return guessed
+
+    def saved(self) -> Stored:
+        margins = [
+            {"unit": m.unit, "knots": m.knots.tolist(), "scores": m.scores.tolist()}
+            for m in self.margins
+        ]
+        return {"margins": margins, "correlation": self.correlation.tolist()}
+
+    @classmethod
+    def from_saved(cls, stored: Stored, columns: int) -> "Copula":
+        margins = []
+        for margin in entries.typed(stored, "margins", list):
+            knots, scores = entries.array(margin, "knots"), entries.array(margin, "scores")
+            entries.check(len(knots) == len(scores) > 1 and (np.diff(knots) > 0).all(), "margins")
+            margins.append(Margin(entries.positive(margin, "unit"), knots, scores))
+        correlation = entries.array(stored, "correlation", 2)
+        entries.check(correlation.shape == (columns, columns) == (len(margins),) * 2, "correlation")
+        entries.check(np.linalg.eigvalsh(correlation + correlation.T).min() > 0, "correlation")
+        return cls(tuple(margins), correlation)

@@ -1,0 +1,131 @@
+"""One column's model, chosen and fitted on the sample."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from welschcli.adapt.drafts import Drafter
+from welschcli.adapt.search import Search
+from welschcli.adapt.spreads import spread_of, with_spread
+from welschcli.adapt.tails import floor_needed
+from welschcli.adapt.trial import TAU, Trial
+from welschcli.dataset.values import Values
+from welschcli.design.block import Floats, Mask
+from welschcli.design.centring import standardised
+from welschcli.design.encoding import Encoding
+from welschcli.design.levels import RARE_ROWS, make_factor
+from welschcli.design.profile import Extent
+from welschcli.design.shape import Shape
+from welschcli.design.terms.base import Term
+from welschcli.design.terms.factor import Factor
+from welschcli.design.terms.numeric import Fill, Numeric
+from welschcli.design.transforms import LOG
+from welschcli.design.variable import Variable
+from welschcli.model.model import Model
+from welschcli.scan.columns import LEAST_ROWS, Column
+
+
+@dataclass(frozen=True)
+class Shaped:
+    """A column's shape, with coefficients to start from."""
+
+    column: Column
+    encoding: Encoding
+    spread: tuple[str | None, ...]
+    beta: Floats
+
+
+def judged_rows(column: Column, sample: Values) -> Mask:
+    numbers = sample.numbers[column.name]
+    return np.isfinite(numbers) & ~np.isin(numbers, column.piles)
+
+
+def _rows(column: Column, names: Sequence[str], sample: Values, trusted: Mask) -> Values:
+    """The rows to fit on: the trusted ones, unless those are too few."""
+    rows = judged_rows(column, sample)
+    enough = (rows & trusted).sum() >= max(LEAST_ROWS, rows.sum() / 2)
+    return sample.select([column.name, *names]).take(rows & trusted if enough else rows)
+
+
+def choose_shape(
+    column: Column,
+    predictors: Sequence[Column],
+    sample: Values,
+    trusted: Mask,
+    rows: int,
+    *,
+    in_logs: bool = False,
+) -> Shaped:
+    """`rows` is the size of the table. `in_logs` is for a product of the other columns."""
+    own = _rows(column, [other.name for other in predictors], sample, trusted)
+    extents = {name: Extent.of(x[np.isfinite(x)]) for name, x in own.numbers.items()}
+    terms = filter(None, (_term(other, own, extents) for other in predictors))
+    target = _number(column, own, extents[column.name]).variable
+    asked = Shape(dict.fromkeys(own.numbers, LOG) if in_logs else {})
+    drafter = Drafter(
+        Encoding(target, tuple(terms)), asked, own, rows, extents, None, any_value=True
+    )
+    if column.has_few_values:
+        shape, trial = drafter.cold(Shape())
+    else:
+        # The floor is learned later, without the suspects.
+        (shape, trial), _ = Search(drafter, (), has_scale=True).run()
+    return Shaped(column, trial.encoding, shape.spread, trial.beta)
+
+
+def _term(column: Column, sample: Values, extents: dict[str, Extent]) -> Term | None:
+    if column.notation.kind != "text":
+        extent = extents[column.name]
+        return _number(column, sample, extent) if extent.low < extent.high else None
+    draft = Factor(column.name)
+    counts = Counter(dict(draft.read(sample).alias("level").value_counts().rows()))
+    factor = make_factor(draft, counts, RARE_ROWS, None)
+    return factor if len(factor.levels) > 1 else None
+
+
+def _number(column: Column, sample: Values, extent: Extent) -> Numeric:
+    """Rows beyond the sample may have gaps, and values of any size."""
+    numbers = sample.numbers[column.name]
+    gaps = int(np.count_nonzero(~np.isfinite(numbers)))
+    fill = Fill(share=gaps / len(numbers), has_effect=gaps >= RARE_ROWS)
+    term = standardised(Variable(column.name, column.notation), numbers, extent, fill, centred=True)
+    return replace(term, variable=replace(term.variable, largest=np.inf))
+
+
+def fit_column(shaped: Shaped, sample: Values, trusted: Mask, cutoff: float) -> Model:
+    column, encoding = shaped.column, shaped.encoding
+    own = _rows(column, list(encoding.notations(target=False)), sample, trusted)
+    own = own.take(encoding.scorable(own))
+    trial = Trial.warm(encoding, own, shaped.beta)
+    for _ in range(2 if shaped.spread else 0):
+        trial = with_spread(trial, shaped.spread)
+    floor = floor_needed(trial, 2) / encoding.residual_unit if trial.level else 0.0
+    spread = spread_of(trial, shaped.spread, max(floor, _least_scale(column, trial)))
+    problem = trial.problem
+    return Model(
+        replace(encoding, spread=spread),
+        problem.active,
+        trial.beta,
+        trial.level**2 * trial.inverse_gram,
+        spread.typical,
+        0.0,
+        TAU,
+        cutoff,
+        problem.n,
+        adapted=True,
+    )
+
+
+def _least_scale(column: Column, trial: Trial) -> float:
+    """No value is wrong by its own rounding, nor a rating by a few steps."""
+    target, actual = trial.encoding.target, trial.block.actual
+    typical = np.array(
+        [max(float(np.median(np.abs(actual))), target.transform.straight_below or 0)]
+    )
+    least = max(column.step / 3, 1e-7 * float(typical[0]))
+    if column.has_few_values:
+        low, high = np.quantile(actual, [0.005, 0.995])
+        least = max(float(np.median(np.diff(np.unique(actual)))) * 1.5, (high - low) / 3)
+    return max(least * float(target.transform.slope(typical)[0]) / target.divisor, 1e-9)

@@ -1,0 +1,116 @@
+"""A scanner, learned on a sample of a table."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from welschcli import progress
+from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.values import Values
+from welschcli.design.block import Mask
+from welschcli.scan.blame import WILD, suspects_in
+from welschcli.scan.calibration import calibrated, repeated_values, second_unit
+from welschcli.scan.columns import Column
+from welschcli.scan.copula import Copula, Margin
+from welschcli.scan.fitting import Shaped, choose_shape, fit_column, judged_rows
+from welschcli.scan.predictors import Screen
+from welschcli.scan.relations import find_relations
+from welschcli.scan.scanner import ColumnModel, Scanner
+
+CALIBRATIONS = 4
+# A miss is slight if it is under this share of the range between a column's 10% and 90% points.
+SLIGHT = 0.1
+
+
+def learn_scanner(
+    columns: Sequence[Column], sample: Values, table: Dataset, cutoff: float
+) -> Scanner:
+    """`sample` is without its sentinels."""
+    modelled = [column for column in columns if column.reason is None]
+    evidence = {column.name: column for column in columns if column.is_evidence}
+    numbers = np.array([sample.numbers[column.name] for column in modelled])
+    relations, known = find_relations(modelled, numbers), sample.select(evidence)
+    scores = {name: Margin.of(x).score(x) for name, x in known.numbers.items()}
+    screen = Screen(scores, known.texts)
+    # Until the columns have their models, only the wildest values are set aside.
+    suspects = {name: np.abs(np.nan_to_num(score)) > 1.5 * WILD for name, score in scores.items()}
+
+    def shape(column: Column) -> Shaped:
+        relation = next((found for found in relations if column.name in found.members), None)
+        if column.has_few_values:
+            names, relation = [], None
+        elif relation:
+            names = [name for name in relation.members if name != column.name]
+        else:
+            names = screen.best(column.name, judged_rows(column, sample))
+        predictors, trusted = [evidence[name] for name in names], ~_in_any(names, suspects)
+        in_logs = relation is not None and relation.is_product
+        with progress.muted():
+            return choose_shape(column, predictors, sample, trusted, table.rows, in_logs=in_logs)
+
+    def fitted(shaped: Shaped) -> ColumnModel:
+        trusted = ~_in_any(shaped.encoding.notations(target=False), suspects)
+        return ColumnModel(shaped.column, fit_column(shaped, sample, trusted, cutoff))
+
+    shapes = [shape(column) for column in progress.track("Modelling the columns", modelled)]
+    progress.report("Fitting again without the suspects")
+    models = tuple(map(fitted, shapes))
+    scanner = Scanner(
+        tuple(columns), models, Copula.of(numbers), tuple(relations), cutoff, table.na
+    )
+    suspects |= _suspects(scanner, sample)
+    # A second unit in a predictor may have bent the shape, so then it is chosen again.
+    mixed = {model.name for model in models if _unit(model, sample, suspects[model.name])}
+    shapes = [
+        shape(old.column) if mixed & old.encoding.notations(target=False).keys() else old
+        for old in shapes
+    ]
+    return _calibrated(replace(scanner, models=tuple(map(fitted, shapes))), sample)
+
+
+def _in_any(names: Iterable[str], suspects: dict[str, Mask]) -> Mask:
+    return reduce(np.logical_or, (suspects[n] for n in names if n in suspects), np.zeros(1, bool))
+
+
+def _suspects(scanner: Scanner, sample: Values) -> dict[str, Mask]:
+    found = suspects_in(scanner, sample)
+    cells = np.zeros((len(scanner.models), sample.height), bool)
+    cells[found.column, found.at] = True
+    return dict(zip(scanner.names, cells, strict=True))
+
+
+def _unit(model: ColumnModel, sample: Values, blamed: Mask) -> float | None:
+    return second_unit(model, sample.numbers[model.name], model.judge(sample), blamed)
+
+
+def _calibrated(scanner: Scanner, sample: Values) -> Scanner:
+    """Once one column is given room, the blame for its rows moves on. So this is done again."""
+    exact = {name for found in scanner.relations for name in found.members}
+    for _ in range(CALIBRATIONS):
+        suspects = _suspects(scanner, sample)
+        models = (
+            _calibrated_model(m, sample, suspects, is_exact=m.name in exact) for m in scanner.models
+        )
+        scanner, before = replace(scanner, models=tuple(models)), scanner
+        now, was = (np.array([m.widening for m in each.models]) for each in (scanner, before))
+        if (now < 1.5 * was).all():
+            break
+    return scanner
+
+
+def _calibrated_model(
+    model: ColumnModel, sample: Values, suspects: dict[str, Mask], *, is_exact: bool
+) -> ColumnModel:
+    numbers, blamed, judged = sample.numbers[model.name], suspects[model.name], model.judge(sample)
+    model = replace(model, second_unit=second_unit(model, numbers, judged, blamed))
+    in_unit = blamed & model.in_second_unit(numbers, judged)
+    # A cell that another's error has thrown off says nothing of this column's tails.
+    thrown = _in_any(model.predictors, suspects) & ~blamed
+    own = (judged.noise > 0) & ~thrown & ~in_unit
+    usual = 0 if is_exact else np.ptp(np.nanquantile(numbers, [0.1, 0.9]))
+    slight = np.abs(numbers - model.restore(judged.fitted)) < SLIGHT * usual
+    model = calibrated(model, model.z_of(numbers, judged)[own], slight[own], len(suspects))
+    blamed = blamed & ~in_unit & (np.abs(model.judge(sample).z) > model.model.cutoff)
+    return replace(model, repeated=repeated_values(numbers, blamed))

@@ -1,0 +1,132 @@
+"""Columns that are an exact function of others: a sum, or a product of powers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from welschcli.design.block import Floats, Mask
+from welschcli.estimator.linalg import independent
+from welschcli.scan.columns import Column
+
+# A relation must hold in this share of the rows, to within rounding.
+HOLDS = 0.85
+# And that must be this much closer than the column's own spread.
+CLOSE = 0.01
+CONCENTRATION_STEPS = 8
+MOST_PARTS = 30
+
+
+@dataclass(frozen=True)
+class Relation:
+    column: str
+    parts: dict[str, float]  # each one's coefficient, or its power
+    constant: float  # added, or the factor
+    is_product: bool
+
+    @property
+    def members(self) -> list[str]:
+        return [self.column, *self.parts]
+
+
+def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]:
+    """`numbers` has a row for each column."""
+    relations: list[Relation] = []
+    steps = np.array([column.step for column in columns])[:, None]
+    for is_product in (False, True):
+        with np.errstate(all="ignore"):
+            x, slack = (
+                (np.log(numbers), steps / numbers) if is_product else (numbers, steps + 0 * numbers)
+            )
+        derived = {relation.column for relation in relations}
+        usable = np.isfinite(x).mean(axis=1) >= 0.9
+        usable &= np.array([column.name not in derived for column in columns])
+        complete = np.isfinite(x[usable]).all(axis=0)
+        if usable.sum() < 2 or complete.sum() < max(4 * usable.sum(), 20):
+            continue
+        names = [column.name for column, kept in zip(columns, usable, strict=True) if kept]
+        found = _linear(x[usable][:, complete], slack[usable][:, complete])
+        relations += [_named(names, *each, is_product) for each in found]
+    # Twice a column is also a power of it.
+    return list({frozenset(r.members): r for r in reversed(relations)}.values())[::-1]
+
+
+def _linear(x: Floats, slack: Floats) -> Iterator[tuple[Floats, float]]:
+    """Each c and k for which c·x = k. `slack` is how far rounding may have moved each value."""
+    centre = np.median(x, axis=1, keepdims=True)
+    distances = np.abs(x - centre)
+    size = np.array([np.median(row[row > 0]) if row.any() else 1.0 for row in distances])[:, None]
+    slack = np.vstack([np.zeros(x.shape[1]), (slack + 1e-7 * np.abs(x)) / size])
+    x = np.vstack([np.ones(x.shape[1]), np.clip((x - centre) / size, -1e6, 1e6)])
+    core = _concentrated(x)
+    gram, basis = x[:, core] @ x[:, core].T, [0]
+    # The inverse of the Cholesky factor of `basis`. It gains a row for each column that stays.
+    inverse = np.zeros_like(gram)
+    inverse[0, 0] = gram[0, 0] ** -0.5
+    for at in range(1, len(x)):
+        shares = inverse[:at, :at] @ gram[:at, at]
+        left, beta = gram[at, at] - shares @ shares, shares @ inverse[:at, :at]
+        varies = gram[at, at] - shares[0] ** 2 > 1e-9
+        if (
+            varies
+            and left < CLOSE**2 * core.sum()
+            and (found := _exact(x, slack, at, basis, core)) is not None
+        ):
+            constant = float(found[1:] @ (centre / size)[:, 0] - found[0])
+            is_rounding = abs(constant) < np.median(np.abs(found) @ slack)
+            yield found[1:] / size[:, 0], 0.0 if is_rounding else constant
+            continue
+        basis.append(at)
+        if left > 1e-9 * max(gram[at, at], 1):
+            inverse[at, :at], inverse[at, at] = -beta / np.sqrt(left), 1 / np.sqrt(left)
+
+
+def _concentrated(x: Floats) -> Mask:
+    """Three quarters of the rows, which lie closest together. One that breaks a relation is far."""
+    distance = np.abs(x).max(axis=0)
+    for _ in range(CONCENTRATION_STEPS):
+        core = x[:, distance <= np.quantile(distance, 0.75)]
+        gram = core @ core.T
+        distance = np.einsum(
+            "ij,ij->j", np.linalg.inv(gram + 1e-9 * core.shape[1] * np.eye(len(x))) @ x, x
+        )
+    return distance <= np.quantile(distance, 0.75)
+
+
+def _exact(x: Floats, slack: Floats, at: int, basis: list[int], core: Mask) -> Floats | None:
+    """The coefficients of a relation between this column and the few others that it needs."""
+    parts = np.array([*basis, *range(at + 1, len(x))])
+    # Later columns that are constant in the core can be parts, but no others.
+    parts = parts[(parts < at) | (np.ptp(x[parts][:, core], axis=1) == 0)]
+    weight = np.where(core, 1.0, 1e-8)
+    for _ in range(4):
+        weighted = x[parts] * weight
+        kept = independent(gram := weighted @ x[parts].T, np.arange(len(parts)))
+        found, parts = np.zeros(len(x)), parts[kept]
+        found[parts] = np.linalg.solve(gram[np.ix_(kept, kept)], weighted[kept] @ x[at])
+        found[at] = -1
+        miss, allowed = np.abs(found @ x), 0.6 * np.abs(found) @ slack + 1e-9
+        weight = np.where(
+            holds := miss <= allowed, 1.0, 1e-6 * (allowed / np.maximum(miss, allowed))
+        )
+        # A part must show beyond the rounding, in several of the rows in which the relation holds.
+        shows = (np.abs(found[parts, None] * x[parts]) > 2 * allowed)[:, holds].sum(axis=1) >= 3
+        idle, parts = not shows[1:].all(), parts[shows | (parts == 0)]
+    is_close = np.median(allowed) < CLOSE
+    return (
+        found
+        if holds.mean() >= HOLDS and is_close and not idle and 1 < len(parts) <= MOST_PARTS + 1
+        else None
+    )
+
+
+def _named(names: list[str], coefficients: Floats, constant: float, is_product: bool) -> Relation:
+    """Solved for the column that is alone on its side, so that it is a sum and not a difference."""
+    members = np.flatnonzero(coefficients)
+    signs = np.sign(coefficients[members])
+    alone = [at for at, sign in zip(members, signs, strict=True) if (signs == sign).sum() == 1]
+    own = (alone or list(members))[-1]
+    parts = {names[at]: float(-coefficients[at] / coefficients[own]) for at in members if at != own}
+    constant /= float(coefficients[own])
+    constant = float(np.exp(min(constant, 700))) if is_product else constant
+    return Relation(names[own], parts, constant, is_product)

@@ -1,0 +1,57 @@
+"""Every row of a scanned table, with its suspect cells named."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.values import Notation, read_values
+from welschcli.model.rows import Rows, annotated, kept_schema
+from welschcli.readers.part import Part
+from welschcli.scan.cells import suspect_cells
+from welschcli.scan.scanner import Scanner
+
+_FINDINGS = {"second-unit": "looks like a second unit", "repeated-value": "as in many other rows"}
+
+
+def scanned_rows(
+    dataset: Dataset, notations: Mapping[str, Notation], scanner: Scanner
+) -> Rows | None:
+    """None if the dataset has not kept its cells."""
+    if not dataset.keep_cells:
+        return None
+    schema, na = kept_schema(dataset), dataset.na
+
+    def annotate(part: Part) -> pl.DataFrame:
+        values = read_values(part, notations, na)
+        expected = pl.col("expected").round_sig_figs(4).cast(pl.String).str.strip_suffix(".0")
+        cause = pl.coalesce("hint", pl.col("finding").replace(_FINDINGS))
+        note = pl.concat_str(
+            pl.format("{} should be about {}", "column", expected),
+            cause,
+            separator=": ",
+            ignore_nulls=True,
+        )
+        worst = (
+            suspect_cells(scanner, values)
+            .group_by("row")
+            .agg(pl.col("z").first(), suspect=pl.col("column").first(), note=note.str.join("; "))
+        )
+        rows = np.arange(values.height) + part.first_row
+        own = pl.DataFrame({"row": rows}).join(worst, "row", "left", maintain_order="left")
+        status = pl.select(
+            pl.when(own["z"].is_null()).then(pl.lit("ok")).otherwise(pl.lit("outlier"))
+        )
+        added = {
+            "row": own["row"],
+            "z": own["z"],
+            "status": status.to_series(),
+            "note": own["note"],
+        }
+        if skipped := values.skipped:
+            added["status"].scatter(sorted(skipped), "skipped")
+            added["note"].scatter(sorted(skipped), [skipped[at] for at in sorted(skipped)])
+        return annotated(part, schema, added | {"suspect": own["suspect"]})
+
+    return Rows(dataset.parts, annotate)

@@ -1,0 +1,186 @@
+"""The models of a table's columns, and what they make of its cells."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from welschcli.dataset.values import Notation, Values
+from welschcli.design.block import Block, Floats, Mask
+from welschcli.design.terms.base import RARE
+from welschcli.lazy import lazy
+from welschcli.model.model import Model
+from welschcli.scan.baseline import TableBaseline
+from welschcli.scan.columns import Column
+from welschcli.scan.copula import Copula
+from welschcli.scan.relations import Relation
+
+CUTOFF = 4.0
+# A value with more digits than its column has was not recorded as the others were. It is allowed
+# only this share of their distance from the fitted value.
+UNROUNDED_CREDIT = 0.4
+
+
+class Judged(NamedTuple):
+    """One column's cells. z is 0 in a gap and on a pile."""
+
+    z: Floats
+    fitted: Floats  # encoded, as is the noise
+    noise: Floats
+
+
+@dataclass(frozen=True)
+class ColumnModel:
+    column: Column
+    model: Model
+    # What the noise is multiplied by, below and above the fitted value, for a heavy tail.
+    widening: tuple[float, float] = (1.0, 1.0)
+    second_unit: float | None = None  # the factor that many of its values are out by
+    repeated: tuple[float, ...] = ()  # values that are suspect in many rows
+    far_share: float = 0.0  # of the rows that lay far out before a widening that takes them in
+
+    @property
+    def name(self) -> str:
+        return self.column.name
+
+    @lazy
+    def predictors(self) -> list[str]:
+        return list(self.model.encoding.notations(target=False))
+
+    def renamed(self, spelling: Mapping[str, str]) -> "ColumnModel":
+        column = replace(self.column, name=spelling[self.name])
+        return replace(self, column=column, model=self.model.renamed(spelling))
+
+    def blocks(self, values: Values) -> Iterator[tuple[Block, Floats]]:
+        """The cells that can be judged, and the variance that their unknown levels add."""
+        encoding = self.model.encoding
+        values, doubt = values.select([self.name, *self.predictors]), np.zeros(values.height)
+        if self.column.piles:
+            numbers = values.numbers[self.name]
+            values.numbers[self.name] = np.where(
+                np.isin(numbers, self.column.piles), np.nan, numbers
+            )
+        for factor in encoding.factors:
+            # A rare level has an effect of its own, which is likely to be as large as the others'.
+            codes, effects = factor.codes(values), self.model.beta[encoding.spans[factor.key]]
+            rare = codes == (factor.levels.index(RARE) if RARE in factor.levels else -1)
+            doubt += rare * effects.var()
+            if (codes < 0).any():
+                values = factor.with_base_level(values, codes < 0)
+        for block in encoding.encode(values):
+            yield block, doubt[block.row - values.first_row]
+
+    def known_blocks(self, values: Values) -> list[Block]:
+        """Without the rows in rare or new levels."""
+        blocks = (block.take(doubt == 0) for block, doubt in self.blocks(values))
+        return [block for block in blocks if len(block)]
+
+    def judge(self, values: Values) -> Judged:
+        model, found = self.model, Judged(*np.zeros((3, values.height)))
+        for block, doubt in self.blocks(values):
+            scores, at = model.score(block), block.row - values.first_row
+            variance = block.unweighted(np.asarray(scores.noise)) ** 2 + doubt
+            if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
+                variance += effect.variance
+            found.noise[at] = noise = np.sqrt(variance)
+            z = np.clip(block.unweighted(scores.encoded_residual) / noise, -1e100, 1e100)
+            found.z[at] = z / np.where(z < 0, *self.widening) / self._credit(block.actual)
+            found.fitted[at] = block.unweighted(block.fitted(model.beta))
+        return found
+
+    def might_flag(self, values: Values) -> Mask:
+        """Quicker than `judge`, and never misses what it flags."""
+        model, rows = self.model, np.zeros(values.height, bool)
+        for block, _ in self.blocks(values):
+            limit = model.cutoff * model.scale * self._credit(block.actual)
+            far = np.abs(block.residuals(model.beta)) > limit
+            rows[block.row[far] - values.first_row] = True
+        return rows
+
+    def _credit(self, numbers: Floats) -> Floats:
+        return np.where(self.column.unrounded(numbers), UNROUNDED_CREDIT, 1.0)
+
+    def bounds(self, numbers: Floats, judged: Judged) -> tuple[Floats, Floats]:
+        """Between these, a value would not be suspect."""
+        reach = self.model.cutoff * judged.noise * self._credit(numbers)
+        below, above = self.widening
+        return self.restore(judged.fitted - below * reach), self.restore(
+            judged.fitted + above * reach
+        )
+
+    def z_of(self, numbers: Floats, judged: Judged) -> Floats:
+        """What z would be with these numbers in the cells, before any widening."""
+        target = self.model.encoding.target
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return (target.scaled(target.transform.forward(numbers)) - judged.fitted) / judged.noise
+
+    def width(self, judged: Judged) -> Floats:
+        """The noise, as a share of the fitted value."""
+        with np.errstate(all="ignore"):
+            width = np.abs(
+                self.restore(judged.fitted + judged.noise) / self.restore(judged.fitted) - 1
+            )
+        return np.clip(np.nan_to_num(width, nan=1e3), 1e-6, 1e3)
+
+    def in_second_unit(self, numbers: Floats, judged: Judged) -> Mask:
+        if self.second_unit is None:
+            return np.zeros(len(numbers), bool)
+        return np.abs(self.z_of(numbers / self.second_unit, judged)) < CUTOFF
+
+    def explained(self, numbers: Floats, judged: Judged) -> Mask:
+        """The cells that, if they are suspect, come under a finding about the whole column."""
+        return self.in_second_unit(numbers, judged) | np.isin(numbers, self.repeated)
+
+    def restore(self, encoded: Floats) -> Floats:
+        return np.clip(self.model.encoding.target.restore(encoded), -1e300, 1e300)
+
+
+@dataclass(frozen=True)
+class Scanner:
+    columns: tuple[Column, ...]  # all that are read
+    models: tuple[ColumnModel, ...]
+    copula: Copula  # of the modelled columns
+    relations: tuple[Relation, ...]
+    cutoff: float
+    na: tuple[str, ...] = ()
+    baseline: TableBaseline | None = None
+
+    @lazy
+    def names(self) -> list[str]:
+        return [model.name for model in self.models]
+
+    @property
+    def notations(self) -> dict[str, Notation]:
+        return {column.name: column.notation for column in self.columns}
+
+    def renamed(self, spelling: Mapping[str, str]) -> "Scanner":
+        """For a table that spells the columns' names differently."""
+        relations = (
+            replace(
+                r, column=spelling[r.column], parts={spelling[k]: v for k, v in r.parts.items()}
+            )
+            for r in self.relations
+        )
+        return replace(
+            self,
+            columns=tuple(replace(column, name=spelling[column.name]) for column in self.columns),
+            models=tuple(model.renamed(spelling) for model in self.models),
+            relations=tuple(relations),
+            baseline=self.baseline and self.baseline.renamed(spelling),
+        )
+
+    def with_cutoff(self, cutoff: float) -> "Scanner":
+        models = (replace(m, model=replace(m.model, cutoff=cutoff)) for m in self.models)
+        return replace(self, models=tuple(models), cutoff=cutoff)
+
+    def numbers(self, values: Values) -> Floats:
+        """A row for each modelled column."""
+        return np.array([values.numbers[name] for name in self.names]).reshape(-1, values.height)
+
+    def with_numbers(self, values: Values, numbers: Floats) -> Values:
+        return replace(values, numbers=values.numbers | dict(zip(self.names, numbers, strict=True)))
+
+    def judge(self, values: Values) -> Judged:
+        """With a row for each modelled column."""
+        return Judged(*map(np.array, zip(*(m.judge(values) for m in self.models), strict=True)))

@@ -1,0 +1,86 @@
+"""From a dataset to its scanner, and the one pass that judges all its cells."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from welschcli import progress
+from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.values import Notation, Values
+from welschcli.design.block import row_uniform
+from welschcli.design.profile import Strays, find_strays
+from welschcli.errors import WelschError
+from welschcli.scan.cells import suspect_cells
+from welschcli.scan.columns import Column, describe, without_sentinels
+from welschcli.scan.findings import Key, Tally, tallies
+from welschcli.scan.scanner import Scanner
+
+SAMPLE_ROWS = 5_000
+MOST_COLUMNS = 500
+
+
+def check_width(count: int, remedy: str) -> None:
+    if count > MOST_COLUMNS:
+        raise WelschError(
+            f"The table has {count:,} columns, and cells can be judged among at most "
+            f"{MOST_COLUMNS}. {remedy}"
+        )
+
+
+def sampled_columns(
+    dataset: Dataset, notations: Mapping[str, Notation], chosen: Collection[str] = ()
+) -> tuple[list[Column], Values]:
+    """What each column is, and the sample that shows it, without its sentinels."""
+    progress.report("Sampling")
+    share = 1.0 if dataset.rows <= 1.2 * SAMPLE_ROWS else SAMPLE_ROWS / dataset.rows
+
+    def draw(piece: Values) -> Values:
+        drawn = row_uniform(np.arange(piece.height) + piece.first_row, 4) < share
+        return piece.take(drawn & piece.unskipped())
+
+    sample = Values.join(list(dataset.values(notations).map(draw)))
+    columns = [
+        describe(name, notation, sample, dataset.rows, chosen=name in chosen)
+        for name, notation in notations.items()
+    ]
+    if chosen:
+        columns = [
+            column
+            if column.reason or column.name in chosen
+            else replace(column, reason="not-chosen")
+            for column in columns
+        ]
+    return columns, without_sentinels(sample, columns)
+
+
+class Scanned(NamedTuple):
+    cells: list[pl.DataFrame]  # those that come under no finding
+    tallies: dict[Key, Tally]
+    strays: dict[str, Strays]
+    rows: int
+    skipped: int
+
+
+def scan_values(scanner: Scanner, values: Values) -> Scanned:
+    cells = suspect_cells(scanner, values)
+    listed = cells.filter(pl.col("finding").is_null()).drop("finding")
+    return Scanned(
+        [listed],
+        tallies(scanner, values, cells),
+        find_strays(values),
+        values.height,
+        len(values.skipped),
+    )
+
+
+def worst_first(
+    frames: Sequence[pl.DataFrame], dataset: Dataset, id_column: str | None
+) -> pl.DataFrame:
+    """One table of cells, with each row's id."""
+    cells = pl.concat(frames).sort(-pl.col("z").abs(), "row", "column")
+    rows = cells["row"].to_list()
+    ids = {} if id_column is None else dataset.cells_at(id_column, sorted(set(rows)))
+    return cells.insert_column(1, pl.Series("id", list(map(ids.get, rows)), pl.String))

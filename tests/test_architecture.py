@@ -16,7 +16,7 @@ FLOORS = [
     "estimator",
     "adapt",
     "model",
-    "scan",
+    "scanning",
     "gate",
     "commands",
     "render",

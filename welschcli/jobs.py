@@ -23,8 +23,8 @@ from welschcli.output.junit_error import write_junit_error
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.readers.reader import source_paths
 from welschcli.render.junit import Run
-from welschcli.scan.saving import read_saved
-from welschcli.scan.scanner import Scanner
+from welschcli.scanning.saving import read_saved
+from welschcli.scanning.scanner import Scanner
 from welschcli.settings import Estimating, Folding, Modelling, Reading, Running, settings_from
 
 

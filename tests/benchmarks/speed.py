@@ -42,6 +42,14 @@ y, x1, x2, x3 = map(pl.col, ("y", "x1", "x2", "x3"))
 bent = pl.scan_parquet(sys.argv[1]).with_columns(y=((y + 2 * x2.sin() + x1 * x3) / 10 + 5).exp())
 bent.sink_csv(sys.argv[2], float_precision=6)
 """
+RELATED = """
+import sys, numpy as np, polars as pl
+rng, rows, columns = np.random.default_rng(0), int(sys.argv[2]), int(sys.argv[3])
+shared = rng.normal(size=(rows, columns // 4)).repeat(4, axis=1)
+x = np.exp(3 + 0.4 * shared + 0.1 * rng.normal(size=(rows, columns)))
+x[rng.random(x.shape) < 0.001] *= 10
+pl.DataFrame(x).write_csv(sys.argv[1], float_precision=3)
+"""
 REWRITE = """
 import sys, polars as pl
 row = pl.int_range(pl.len())
@@ -75,6 +83,10 @@ def made_up(folder, rows, suffix, levels=0):
 
 def welsch(command, path, *options, target="y"):
     return [WELSCH, command, path, "-t", target, "--format", "json", "-q", *options]
+
+
+def scan(path):
+    return [WELSCH, "scan", path, "--format", "json", "-q"]
 
 
 def peer(name, path):
@@ -235,6 +247,22 @@ def adapted(options):
         )
 
 
+def scanned(options):
+    tables = {"1,000,000 × 20, csv": (made_up(options.folder, 10**6, "csv"), "y")}
+    tables |= {"Ames": (options.ames, "SalePrice")} if options.ames else {}
+    for title, (path, target) in tables.items():
+        yield title, {"welsch fit": welsch("fit", path, target=target), "welsch scan": scan(path)}
+    sizes = {}
+    for rows, columns in ((20_000, 20), (200_000, 20), (20_000, 200)):
+        path = options.folder / f"related-{rows}-{columns}.csv"
+        if not path.exists():
+            subprocess.run(
+                [sys.executable, "-c", RELATED, path, str(rows), str(columns)], check=True
+            )
+        sizes[f"{rows:,} × {columns}"] = scan(path)
+    yield "welsch scan, related columns", sizes
+
+
 def outputs(options):
     path, page = made_up(options.folder, 10**6, "csv"), options.folder / "report.html"
     commands = {
@@ -248,7 +276,7 @@ def outputs(options):
 
 SUITES = {
     suite.__name__: suite
-    for suite in (million, peers, large, levels, messy, stream, commands, adapted, outputs)
+    for suite in (million, peers, large, levels, messy, stream, commands, adapted, scanned, outputs)
 }
 
 if __name__ == "__main__":

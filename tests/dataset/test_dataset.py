@@ -15,7 +15,9 @@ def test_one_dataset_is_fitted_for_two_targets(save, small_pieces, engine):
     expected = [welschcli.fit(path, target, engine=engine) for target in targets]
     with Dataset.open(path, running=Running(engine)) as dataset:
         path.unlink()
-        results = [fit.run(dataset, fit.Settings(Modelling(target))) for target in targets]
+        results = [
+            fit.run(dataset, fit.Settings(modelling=Modelling(target))) for target in targets
+        ]
     for result, alone in zip(results, expected, strict=True):
         assert result.to_dict() == alone.to_dict()
         assert result.rows.equals(alone.rows)

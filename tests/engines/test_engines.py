@@ -200,6 +200,14 @@ def test_a_cluster_agrees_even_when_a_worker_is_killed(folder, in_memory, cluste
         welschcli.fit(folder, "y", **shaped | options), welschcli.fit(folder, "y", **shaped)
     )
 
+    scans = welschcli.scan(folder, **options), welschcli.scan(folder, id="key")
+    assert scans[0].cells.equals(scans[1].cells)
+    for model in (scans[1], in_memory):
+        checks = (
+            model.check(folder, limits="learned", by="shop", **given) for given in (options, {})
+        )
+        assert len({tuple(check.message for check in result.checks) for result in checks}) == 1
+
     with at_step("Fitting", lambda: victim.send_signal(signal.SIGKILL)):
         assert welschcli.fit(folder, "y", **options).to_dict() == whole.to_dict()
     assert victim.wait(5) == -signal.SIGKILL

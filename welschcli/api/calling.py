@@ -13,7 +13,7 @@ from welschcli.options.keywords import FitKeywords, TargetKeyword
 
 if TYPE_CHECKING:
     from welschcli.model.model import Model
-    from welschcli.scan.scanner import Scanner
+    from welschcli.scanning.scanner import Scanner
 
 
 class Table(Protocol):

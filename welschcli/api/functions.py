@@ -19,7 +19,7 @@ from welschcli.options.keywords import (
 if TYPE_CHECKING:
     from welschcli.api import types
     from welschcli.model.model import Model
-    from welschcli.scan.scanner import Scanner
+    from welschcli.scanning.scanner import Scanner
 else:
 
     class _Types:
@@ -133,7 +133,7 @@ def simulate(**options: Unpack[SimulateKeywords]) -> "types.Simulation":
 
 def load_model(path: Path) -> "types.SavedModel":
     """Open a model that `--save-model`, or a result's `save`, has written."""
-    from welschcli.scan.saving import read_saved
+    from welschcli.scanning.saving import read_saved
 
     return types.SavedModel(read_saved(as_path("path", path)))
 

@@ -30,8 +30,8 @@ from welschcli.render.summaries import scan
 from welschcli.render.summaries.common import modelled
 from welschcli.render.summaries.fit import headline
 from welschcli.render.text import figure
-from welschcli.scan.saving import document_of, from_document
-from welschcli.scan.scanner import Scanner
+from welschcli.scanning.saving import document_of, from_document
+from welschcli.scanning.scanner import Scanner
 
 __all__ = [
     "CheckResult",

@@ -29,9 +29,9 @@ from welschcli.model.pictures import Points, thinned_points
 from welschcli.model.regression import prepare
 from welschcli.model.saving import as_if_saved
 from welschcli.notices import Notice
-from welschcli.scan.rows import scanned_rows
-from welschcli.scan.scanner import Scanner
-from welschcli.scan.table import worst_first
+from welschcli.scanning.rows import scanned_rows
+from welschcli.scanning.scanner import Scanner
+from welschcli.scanning.table import worst_first
 from welschcli.settings import LimitKind, Limits
 
 

@@ -9,7 +9,7 @@ from welschcli.dataset.values import Notation
 from welschcli.model.flags import Outlier
 from welschcli.model.model import Model
 from welschcli.model.rows import Rows, judged_rows
-from welschcli.scan.explaining import Explainer
+from welschcli.scanning.explaining import Explainer
 
 
 @dataclass(frozen=True)

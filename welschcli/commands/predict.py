@@ -13,7 +13,7 @@ from welschcli.model.matching import ModelUse, UnseenLevels
 from welschcli.model.model import Model, Scores
 from welschcli.model.rows import Additions, scored_rows
 from welschcli.notices import counted
-from welschcli.scan.scanner import Scanner
+from welschcli.scanning.scanner import Scanner
 from welschcli.settings import Interval
 
 DEFAULT_LEVEL = 0.95

@@ -11,7 +11,7 @@ from welschcli.model.model import Model
 from welschcli.model.plain import plain
 from welschcli.model.rows import Rows
 from welschcli.notices import Notice
-from welschcli.scan.scanner import Scanner
+from welschcli.scanning.scanner import Scanner
 
 SCHEMA = 1
 

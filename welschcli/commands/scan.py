@@ -17,14 +17,14 @@ from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_columns
-from welschcli.scan.columns import REASONS
-from welschcli.scan.findings import Finding, findings_of
-from welschcli.scan.held_out import with_baselines
-from welschcli.scan.learning import learn_scanner
-from welschcli.scan.pictures import ColumnPicture, column_pictures
-from welschcli.scan.rows import scanned_rows
-from welschcli.scan.scanner import CUTOFF
-from welschcli.scan.table import check_width, sampled_columns, scan_values, worst_first
+from welschcli.scanning.columns import REASONS
+from welschcli.scanning.findings import Finding, findings_of
+from welschcli.scanning.held_out import with_baselines
+from welschcli.scanning.learning import learn_scanner
+from welschcli.scanning.pictures import ColumnPicture, column_pictures
+from welschcli.scanning.rows import scanned_rows
+from welschcli.scanning.scanner import CUTOFF
+from welschcli.scanning.table import check_width, sampled_columns, scan_values, worst_first
 
 
 @dataclass(frozen=True)

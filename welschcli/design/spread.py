@@ -66,7 +66,7 @@ class Spread:
             }
             for term, knots, heights in self.parts
         ]
-        return {"level": self.level, "floor": self.floor, "parts": parts}
+        return {"level": float(self.level), "floor": float(self.floor), "parts": parts}
 
     @classmethod
     def from_saved(

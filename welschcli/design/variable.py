@@ -57,7 +57,7 @@ class Variable:
         return out
 
     def scaled(self, transformed: Floats) -> Floats:
-        return self.scale_into(np.empty(len(transformed)), transformed)
+        return self.scale_into(np.empty(transformed.shape), transformed)
 
     def restore(self, scaled: Floats) -> Floats:
         """Back in the column's own units."""

@@ -28,6 +28,9 @@ SHIFT, GROUP_SHIFT, WIDER, GROUP_OUTLIERS = 0.25, 0.75, 1.3, 0.1
 # A level's noise is drawn towards that of all rows, as if by so many of them.
 PRIOR_ROWS = 10
 LEAST_GROUP_ROWS = 5
+# Under a floor, or in an exact fit, residuals can be far smaller than the scale. Then their size
+# counts as this many scales.
+LEAST_WIDTH = 0.3
 
 
 class Grouping(NamedTuple):
@@ -112,13 +115,13 @@ class Residuals:
 
     def _scatter(self, now: Quantiles) -> Finding:
         usual, found = self.usual.distances.centre, now.distances.centre
-        # An exact fit has no width to compare with, and any row off it is an outlier.
-        ratio, limit = 1.0, WIDER
-        if usual.value:
-            # Measuring from their own centre, and trimming, add to the error of the distances.
-            error = 1.1 * usual.noise / usual.value * math.sqrt(1 / usual.rows + 1 / now.rows)
-            ratio = found.value / usual.value
-            limit = max(WIDER, 1 + critical(self.rivals, _df(usual)) * error)
+        width = max(usual.value, LEAST_WIDTH)
+        # Measuring from their own centre, and trimming, add to the error of the distances.
+        error = 1.1 * usual.noise / width * math.sqrt(1 / usual.rows + 1 / now.rows)
+        ratio, limit = (
+            found.value / width,
+            max(WIDER, 1 + critical(self.rivals, _df(usual)) * error),
+        )
         message = (
             f"{quoted(self._target)} scatters {ratio:.2f} times as widely as usual about the "
             f"model; the limit is {limit:.2f}"

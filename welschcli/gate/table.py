@@ -17,9 +17,9 @@ from welschcli.gate.counts import Count
 from welschcli.gate.covariates import covariates
 from welschcli.gate.residuals import Residuals
 from welschcli.model.flags import RowCounts
-from welschcli.scan.cells import suspect_cells
-from welschcli.scan.columns import without_sentinels
-from welschcli.scan.scanner import ColumnModel, Scanner
+from welschcli.scanning.cells import suspect_cells
+from welschcli.scanning.columns import without_sentinels
+from welschcli.scanning.scanner import ColumnModel, Scanner
 from welschcli.settings import Limits
 
 
@@ -41,7 +41,7 @@ def observe_table(pieces: Partitions[Piece], scanner: Scanner, rows: int, top: i
     def look(piece: Piece) -> SeenTable:
         piece, by_model = _cleared(piece, scanner), {}
         unskipped, unsure = piece.values.unskipped(), np.zeros(piece.values.height, bool)
-        for column in scanner.models:
+        for column in scanner.chosen:
             own = _scored(piece, column)
             residuals = seen_residuals(own, column.model, rows)
             by_model[column.name] = seen_of(own, column.model, 0)._replace(residuals=residuals)
@@ -87,7 +87,12 @@ class TableBatch:
     @property
     def unsure(self) -> Counter[str]:
         """Rows by the column responsible, in the model that is least sure."""
-        return max((seen.unsure for seen in self.seen.by_model.values()), key=Counter.total)
+        return max(map(self._blinding, self.seen.by_model.values()), key=Counter.total)
+
+    def _blinding(self, seen: Seen) -> Counter[str]:
+        """Any column but a date is judged itself, so a wild value in it is no blind spot."""
+        dates = {column.name for column in self.scanner.columns if column.reason == "date"}
+        return Counter({name: count for name, count in seen.unsure.items() if name in dates})
 
     def findings(self, limits: Limits, *, learned: bool) -> list[Finding]:
         rows, baseline, what = self.row_counts, self.scanner.baseline, "with a suspect cell"
@@ -124,10 +129,13 @@ class TableBatch:
                 yield fixed.blank_column(name, usual.share, seen.gaps[name], used)
 
     def _of_models(self, *, learned: bool) -> Iterator[Finding]:
-        for column in self.scanner.models:
+        for column in self.scanner.chosen:
             seen = self.seen.by_model[column.name]
-            residuals = Residuals(column.model, seen, len(self.scanner.models))
-            found = [fixed.out_of_range(seen.unsure, self.row_counts.used)]
+            residuals = Residuals(column.model, seen, len(self.scanner.chosen))
+            found = [fixed.out_of_range(self._blinding(seen), self.row_counts.used)]
+            # A rating has no residuals to speak of, and is checked as a covariate is.
+            if column.column.has_few_values:
+                continue
             if learned and column.model.baseline:
                 found += residuals.learned()
             else:

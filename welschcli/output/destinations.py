@@ -17,7 +17,7 @@ from welschcli.output import atomic
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.render.documents import json_bytes
 from welschcli.render.junit import Run, junit_bytes
-from welschcli.scan.saving import document_of
+from welschcli.scanning.saving import document_of
 from welschcli.settings import Only
 
 if TYPE_CHECKING:

@@ -47,5 +47,4 @@ def percent(share: float) -> str:
 
 def short_hint(hint: str | None) -> str:
     """For a column headed "looks like"."""
-    words = (hint or "").removeprefix("looks ").removeprefix("like ")
-    return words.rpartition(", ")[2] if words.startswith("a slipped") else words
+    return (hint or "").removeprefix("looks ").removeprefix("like ")

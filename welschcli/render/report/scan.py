@@ -11,8 +11,8 @@ from welschcli.render.report.canvas import GREY, label_axes, label_points, legen
 from welschcli.render.report.page import Page, Section, drawn
 from welschcli.render.summaries import scan as content
 from welschcli.render.text import figure
-from welschcli.scan.columns import REASONS
-from welschcli.scan.pictures import ColumnPicture
+from welschcli.scanning.columns import REASONS
+from welschcli.scanning.pictures import ColumnPicture
 
 
 def page(result: ScanRecord) -> Page:

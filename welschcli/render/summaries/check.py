@@ -18,7 +18,8 @@ def summary(result: CheckResult) -> Parts:
 
 def headline(result: CheckResult) -> str:
     basis = "against the model" if result.against == "model" else "by fitting the table itself"
-    return f"{'PASSED' if result.passed else 'FAILED'}: {result.target or 'every column'}, checked {basis}"
+    verdict = "PASSED" if result.passed else "FAILED"
+    return f"{verdict}: {result.target or 'every column'}, checked {basis}"
 
 
 def worst_grid(result: CheckResult) -> Grid:

@@ -7,7 +7,7 @@ from welschcli.commands.scan import ScanRecord, SuspectCell
 from welschcli.notices import counted, listed, plural
 from welschcli.render.parts import BLANK, Grid, Heading, Line, Parts
 from welschcli.render.text import as_read, figure, percent, score, short_hint
-from welschcli.scan.columns import REASONS
+from welschcli.scanning.columns import REASONS
 
 MOST_FINDINGS = 6
 

@@ -11,13 +11,13 @@ from welschcli.design.levels import make_factor
 from welschcli.design.terms.factor import Factor
 from welschcli.model.held_out import of_residuals
 from welschcli.model.summaries import Quantiles
-from welschcli.scan.baseline import TableBaseline
-from welschcli.scan.blame import suspects_in
-from welschcli.scan.scanner import ColumnModel, Scanner
+from welschcli.scanning.baseline import TableBaseline
+from welschcli.scanning.cells import suspect_cells
+from welschcli.scanning.scanner import ColumnModel, Scanner
 
 # Shapes and limits were chosen to suit the sample. New rows pass the cutoff about as often as its
 # own pass this share of it.
-HELD_OUT_CUTOFF = 0.75
+HELD_OUT_CUTOFF = 0.85
 
 
 def with_baselines(scanner: Scanner, sample: Values) -> Scanner:
@@ -38,10 +38,10 @@ def with_baselines(scanner: Scanner, sample: Values) -> Scanner:
         if name not in growing and (found := Quantiles.of(x[np.isfinite(x)]))
     }
     factors = (_factor(name, sample) for name in sample.texts)
-    suspects = suspects_in(scanner.with_cutoff(HELD_OUT_CUTOFF * scanner.cutoff), sample)
+    suspects = suspect_cells(scanner.with_cutoff(HELD_OUT_CUTOFF * scanner.cutoff), sample)
     baseline = TableBaseline(
         sample.height,
-        len(np.unique(suspects.at)),
+        suspects["row"].n_unique(),
         gaps,
         numbers,
         tuple(factor for factor in factors if len(factor.levels) > 1),

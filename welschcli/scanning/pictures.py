@@ -8,7 +8,7 @@ import polars as pl
 from welschcli.dataset.dataset import Dataset, RowCells
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats
-from welschcli.scan.scanner import Scanner
+from welschcli.scanning.scanner import Scanner
 
 COLUMNS, ROWS_A_COLUMN, PLOTTED_ROWS, PLOTTED_SUSPECTS = 12, 10, 2_000, 500
 
@@ -30,7 +30,7 @@ def column_pictures(
     """The columns with the worst cells, and then those with a finding."""
     models = dict(zip(scanner.names, scanner.models, strict=True))
     names = cells["column"].unique(maintain_order=True).to_list()
-    names += [m.name for m in scanner.models if m.second_unit or m.repeated or m.far_share]
+    names += [m.name for m in scanner.chosen if m.second_unit or m.repeated or m.far_share]
     sample = sample.take(np.arange(0, sample.height, -(-sample.height // PLOTTED_ROWS)))
     pictures = []
     for name in list(dict.fromkeys(names))[:COLUMNS]:

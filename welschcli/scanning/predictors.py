@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.design.block import Floats, Mask
-from welschcli.scan.copula import bounded
+from welschcli.scanning.copula import bounded
 
 MOST_PREDICTORS = 8
 MOST_TERMS = 220

@@ -13,8 +13,8 @@ from welschcli.design.screening import has_id_name, has_postal_name
 from welschcli.design.sentinels import find_sentinels
 
 LEAST_ROWS = 8
-# With no more values than this, each recurring, a column is a rating or a count.
-FEW_VALUES = 14
+# A column is a rating or a count if it has at most so many values, with so many rows to each.
+FEW_VALUES = ((14, 4), (24, 40))
 MOST_LEVELS = 200
 MOST_UNROUNDED = 0.035
 
@@ -76,7 +76,7 @@ def describe(name: str, notation: Notation, sample: Values, rows: int, *, chosen
     if len(values) == 2:
         return replace(column, reason="flag")
 
-    few = len(values) <= min(FEW_VALUES, len(numbers) / 4)
+    few = any(len(values) <= min(most, len(numbers) / rows) for most, rows in FEW_VALUES)
     piled = counts >= max(PILE_SHARE * len(numbers), PILE_RATIO * np.sort(counts)[-3], 5)
     if counts[~piled].sum() < LEAST_ROWS:
         return replace(column, reason="mostly-one-value")

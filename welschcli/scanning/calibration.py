@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.design.block import Floats, Mask
-from welschcli.scan.scanner import CUTOFF, ColumnModel, Judged
-from welschcli.scan.slips import nearest_factor
+from welschcli.scanning.scanner import CUTOFF, ColumnModel, Judged
+from welschcli.scanning.slips import nearest_slip
 
 # The limit on each side is this many times the z that all but a few rows stay within.
 BEYOND_TAIL = 1.85
 # A tail is followed out by steps of this factor. What lies beyond a wider gap is no part of it.
 TAIL_STEP = 2
+MOST_LOPSIDED = 5
 # From this share of the rows, and this many, suspects are one finding.
 MANY_SHARE, MANY_ROWS = 0.06, 20
 UNIT_SHARE, UNIT_ROWS = 0.05, 10
@@ -35,7 +36,8 @@ def second_unit(model: ColumnModel, numbers: Floats, judged: Judged, blamed: Mas
     # Where the noise is wide, any second kind of row looks like a multiple of the first.
     if width > TIGHT and abs(np.log(abs(factor))) < 2 * CUTOFF * np.log1p(width) and factor > 0:
         return None
-    return nearest_factor(factor, 0.02 + 3 * min(width, 1) / np.sqrt(fits.sum())) or factor
+    known = nearest_slip(model.name, factor, 0.02 + 3 * min(width, 1) / np.sqrt(fits.sum()))
+    return known.factor if known else factor
 
 
 def repeated_values(numbers: Floats, blamed: Mask) -> tuple[float, ...]:
@@ -69,4 +71,6 @@ def calibrated(model: ColumnModel, z: Floats, slight: Mask, columns: int) -> Col
     far = float(np.mean(~within(limit)))
     if far >= max(MANY_SHARE, MANY_ROWS / len(z)):
         model, limit = replace(model, far_share=far), np.maximum(limit, limits(z))
+    # A fit that has settled on one edge of a column's values has no true scale on that side.
+    limit = np.maximum(limit, limit.max() / MOST_LOPSIDED)
     return replace(model, widening=(float(limit[0]) / CUTOFF, float(limit[1]) / CUTOFF))

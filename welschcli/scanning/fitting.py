@@ -24,7 +24,7 @@ from welschcli.design.terms.numeric import Fill, Numeric
 from welschcli.design.transforms import LOG
 from welschcli.design.variable import Variable
 from welschcli.model.model import Model
-from welschcli.scan.columns import LEAST_ROWS, Column
+from welschcli.scanning.columns import LEAST_ROWS, Column
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def fit_column(shaped: Shaped, sample: Values, trusted: Mask, cutoff: float) -> 
     for _ in range(2 if shaped.spread else 0):
         trial = with_spread(trial, shaped.spread)
     floor = floor_needed(trial, 2) / encoding.residual_unit if trial.level else 0.0
-    spread = spread_of(trial, shaped.spread, max(floor, _least_scale(column, trial)))
+    spread = spread_of(trial, shaped.spread, float(max(floor, _least_scale(column, trial))))
     problem = trial.problem
     return Model(
         replace(encoding, spread=spread),
@@ -124,7 +124,7 @@ def _least_scale(column: Column, trial: Trial) -> float:
     typical = np.array(
         [max(float(np.median(np.abs(actual))), target.transform.straight_below or 0)]
     )
-    least = max(column.step / 3, 1e-7 * float(typical[0]))
+    least = max(column.step / (3 if trial.level else 8), 1e-7 * float(typical[0]))
     if column.has_few_values:
         low, high = np.quantile(actual, [0.005, 0.995])
         least = max(float(np.median(np.diff(np.unique(actual)))) * 1.5, (high - low) / 3)

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
-from welschcli.scan.blame import suspects_in
-from welschcli.scan.columns import without_sentinels
-from welschcli.scan.hints import Cell, hints
-from welschcli.scan.scanner import Judged, Scanner
+from welschcli.scanning.blame import suspects_in
+from welschcli.scanning.columns import without_sentinels
+from welschcli.scanning.hints import Cell, hints
+from welschcli.scanning.scanner import Judged, Scanner
 
 FIGURES = ("value", "expected", "low", "high", "z")
 # `finding` is the code of a finding about the whole column that the cell comes under.
@@ -24,6 +24,8 @@ def suspect_cells(scanner: Scanner, values: Values) -> pl.DataFrame:
     found, frames = suspects_in(scanner, values), []
     for index in np.unique(found.column):
         model, own = scanner.models[index], found.column == index
+        if model.column.reason is not None:
+            continue
         numbers = values.numbers[model.name][found.at[own]]
         judged = Judged(found.z[own], found.fitted[own], found.noise[own])
         low, high = model.bounds(numbers, judged)
@@ -39,7 +41,9 @@ def suspect_cells(scanner: Scanner, values: Values) -> pl.DataFrame:
         )
         frames.append(
             frame.with_columns(
-                column=pl.lit(model.name), width=model.width(judged), finding=finding
+                column=pl.lit(model.name),
+                width=model.width(judged) * max(model.widening),
+                finding=finding,
             )
         )
     if not frames:

@@ -9,9 +9,9 @@ import polars as pl
 
 from welschcli.dataset.values import Values
 from welschcli.notices import counted, listed, plural, quoted
-from welschcli.scan.relations import Relation
-from welschcli.scan.scanner import ColumnModel, Scanner
-from welschcli.scan.slips import POWERS, SLIPS
+from welschcli.scanning.relations import Relation
+from welschcli.scanning.scanner import ColumnModel, Scanner
+from welschcli.scanning.slips import slips_of
 
 EXAMPLES = 5
 
@@ -67,7 +67,7 @@ def tallies(scanner: Scanner, values: Values, cells: pl.DataFrame) -> dict[Key, 
 def findings_of(scanner: Scanner, found: dict[Key, Tally], rows: int) -> list[Finding]:
     """Faults first, and then the relations that hold throughout."""
     every = [*_sentinels(scanner, found)]
-    for model in scanner.models:
+    for model in scanner.chosen:
         every += _of_model(model, found, rows)
     every += [_relation(r, found[Key(r.column, "exact-relation")]) for r in scanner.relations]
     return sorted(every, key=lambda finding: not finding.rows)
@@ -93,8 +93,8 @@ def _sentinels(scanner: Scanner, found: dict[Key, Tally]) -> Iterator[Finding]:
 def _of_model(model: ColumnModel, found: dict[Key, Tally], rows: int) -> Iterator[Finding]:
     name = quoted(model.name)
     if (tally := found.get(Key(model.name, "second-unit"))) and (factor := model.second_unit):
-        cause = SLIPS[factor][0] if factor in SLIPS and factor not in POWERS else "a second unit"
-        cause = f"a second unit: {cause}" if " in place" in cause else cause
+        names = (slip.name for slip in slips_of(model.name) if slip.factor == factor)
+        cause = next((f"a second unit: {n}" for n in names if " in place " in n), "a second unit")
         message = (
             f"{name} is about {float(f'{factor:.3g}'):,.10g} times its expected value in "
             f"{counted(tally.rows, 'row')} ({tally.rows / rows:.0%}). That looks like {cause}. "

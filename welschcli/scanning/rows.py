@@ -9,8 +9,8 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, read_values
 from welschcli.model.rows import Rows, annotated, kept_schema
 from welschcli.readers.part import Part
-from welschcli.scan.cells import suspect_cells
-from welschcli.scan.scanner import Scanner
+from welschcli.scanning.cells import suspect_cells
+from welschcli.scanning.scanner import Scanner
 
 _FINDINGS = {"second-unit": "looks like a second unit", "repeated-value": "as in many other rows"}
 

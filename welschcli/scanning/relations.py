@@ -7,7 +7,7 @@ import numpy as np
 
 from welschcli.design.block import Floats, Mask
 from welschcli.estimator.linalg import independent
-from welschcli.scan.columns import Column
+from welschcli.scanning.columns import Column
 
 # A relation must hold in this share of the rows, to within rounding.
 HOLDS = 0.85
@@ -56,7 +56,8 @@ def _linear(x: Floats, slack: Floats) -> Iterator[tuple[Floats, float]]:
     centre = np.median(x, axis=1, keepdims=True)
     distances = np.abs(x - centre)
     size = np.array([np.median(row[row > 0]) if row.any() else 1.0 for row in distances])[:, None]
-    slack = np.vstack([np.zeros(x.shape[1]), (slack + 1e-7 * np.abs(x)) / size])
+    slack = np.vstack([np.zeros(x.shape[1]), slack / size])
+    precision = np.vstack([np.zeros(x.shape[1]), 3e-7 * np.abs(x) / size])
     x = np.vstack([np.ones(x.shape[1]), np.clip((x - centre) / size, -1e6, 1e6)])
     core = _concentrated(x)
     gram, basis = x[:, core] @ x[:, core].T, [0]
@@ -67,13 +68,12 @@ def _linear(x: Floats, slack: Floats) -> Iterator[tuple[Floats, float]]:
         shares = inverse[:at, :at] @ gram[:at, at]
         left, beta = gram[at, at] - shares @ shares, shares @ inverse[:at, :at]
         varies = gram[at, at] - shares[0] ** 2 > 1e-9
-        if (
-            varies
-            and left < CLOSE**2 * core.sum()
-            and (found := _exact(x, slack, at, basis, core)) is not None
-        ):
+        # A sum of whole numbers has no rounding to allow for.
+        errors = precision if left < 1e-11 * gram[at, at] else precision + slack
+        is_close = varies and left < CLOSE**2 * core.sum()
+        if is_close and (found := _exact(x, errors, at, basis, core)) is not None:
             constant = float(found[1:] @ (centre / size)[:, 0] - found[0])
-            is_rounding = abs(constant) < np.median(np.abs(found) @ slack)
+            is_rounding = abs(constant) < np.median(np.abs(found) @ errors) + 1e-9
             yield found[1:] / size[:, 0], 0.0 if is_rounding else constant
             continue
         basis.append(at)

@@ -12,11 +12,11 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Floats, Ints
 from welschcli.model.flags import ExplainedOutlier, Outlier, Suspect
 from welschcli.model.model import Model
-from welschcli.scan.cells import suspect_cells
-from welschcli.scan.hints import Cell, hint
-from welschcli.scan.learning import learn_scanner
-from welschcli.scan.scanner import CUTOFF, Scanner
-from welschcli.scan.table import check_width, sampled_columns
+from welschcli.scanning.cells import suspect_cells
+from welschcli.scanning.hints import Cell, hint
+from welschcli.scanning.learning import learn_scanner
+from welschcli.scanning.scanner import CUTOFF, Scanner
+from welschcli.scanning.table import check_width, sampled_columns
 
 
 @dataclass(frozen=True)
@@ -63,14 +63,15 @@ class Explainer:
         ):
             at = own["row"].to_numpy() - 1
             after = self._z_with(values.take(at), name, own["expected"].to_numpy())
-            for row, size, cell in zip(at, after, own.iter_rows(named=True), strict=True):
+            said = own.select("column", "value", "expected", "hint").rows()
+            for row, size, fields in zip(at, after, said, strict=True):
                 if size < best[row]:
                     best[row] = size
-                    found[row] = Suspect(name, cell["value"], cell["expected"], cell["hint"])
+                    found[row] = Suspect(*fields)
         return found
 
     def _z_with(self, values: Values, name: str, numbers: Floats) -> Floats:
-        values.numbers[name], size = numbers, np.full(values.height, np.inf)
+        values.numbers[name], size = numbers.astype(float), np.full(values.height, np.inf)
         for block in self.model.encoding.encode(values):
             size[block.row - 1] = np.abs(self.model.score(block).z)
         return size

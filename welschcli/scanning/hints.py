@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 from welschcli.design.sentinels import looks_like_code
 from welschcli.notices import quoted
-from welschcli.scan.slips import POWERS, SLIPS, nearest_factor
+from welschcli.scanning.slips import nearest_slip
 
 # A factor must match to within so many times the noise.
 WITHIN = 3
-# Beyond these tolerances, too many factors would match for one to be a hint.
-LOOSEST_UNIT, LOOSEST_POWER = 0.3, 0.8
 
 
 class Cell(NamedTuple):
@@ -42,14 +40,9 @@ def hint(cell: Cell) -> str | None:
     value, expected = cell.value, cell.expected
     if value == 0:
         return "looks like an impossible zero" if cell.low > 0 else None
-    if looks_like_code(value) and (value < 0 or "99" in f"{value:.7g}"):
+    slip = expected and nearest_slip(cell.column, value / expected, 0.01 + WITHIN * cell.width)
+    # 99 or −5 is an ordinary number too, so there a slip that fits is the better guess.
+    is_code = looks_like_code(value) and (value < 0 or "99" in f"{value:.7g}")
+    if is_code and (abs(value) >= 100 or not slip):
         return "looks like a code for missing"
-    if not expected:
-        return None
-    tolerance = min(0.01 + WITHIN * cell.width, LOOSEST_POWER)
-    if (factor := nearest_factor(value / expected, tolerance)) is None:
-        return None
-    if factor in POWERS:
-        size = f"{10 ** abs(POWERS[factor]):,} times too {'large' if factor > 1 else 'small'}"
-        return f"looks like {SLIPS[factor][0]}, {size}"
-    return f"looks like {SLIPS[factor][0]}" if factor < 0 or tolerance <= LOOSEST_UNIT else None
+    return f"looks like {slip.name}" if slip else None

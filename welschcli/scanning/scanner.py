@@ -11,12 +11,14 @@ from welschcli.design.block import Block, Floats, Mask
 from welschcli.design.terms.base import RARE
 from welschcli.lazy import lazy
 from welschcli.model.model import Model
-from welschcli.scan.baseline import TableBaseline
-from welschcli.scan.columns import Column
-from welschcli.scan.copula import Copula
-from welschcli.scan.relations import Relation
+from welschcli.scanning.baseline import TableBaseline
+from welschcli.scanning.columns import Column
+from welschcli.scanning.copula import Copula, Margin
+from welschcli.scanning.relations import Relation
 
 CUTOFF = 4.0
+# On its own, a value is suspect when its normal score is so many cutoffs out.
+MARGIN_CUTOFFS = 1.5
 # A value with more digits than its column has was not recorded as the others were. It is allowed
 # only this share of their distance from the fitted value.
 UNROUNDED_CREDIT = 0.4
@@ -34,6 +36,7 @@ class Judged(NamedTuple):
 class ColumnModel:
     column: Column
     model: Model
+    margin: Margin
     # What the noise is multiplied by, below and above the fitted value, for a heavy tail.
     widening: tuple[float, float] = (1.0, 1.0)
     second_unit: float | None = None  # the factor that many of its values are out by
@@ -85,7 +88,7 @@ class ColumnModel:
                 variance += effect.variance
             found.noise[at] = noise = np.sqrt(variance)
             z = np.clip(block.unweighted(scores.encoded_residual) / noise, -1e100, 1e100)
-            found.z[at] = z / np.where(z < 0, *self.widening) / self._credit(block.actual)
+            found.z[at] = self._allowed_for(z, block.actual)
             found.fitted[at] = block.unweighted(block.fitted(model.beta))
         return found
 
@@ -98,16 +101,30 @@ class ColumnModel:
             rows[block.row[far] - values.first_row] = True
         return rows
 
+    def _allowed_for(self, z: Floats, numbers: Floats) -> Floats:
+        """A heavy tail is no excuse for a value that is also far beyond all its column's others."""
+        size = np.abs(z) / np.where(z < 0, *self.widening)
+        if max(self.widening) > 1:
+            own = np.sign(z) * self.margin.score(numbers) / MARGIN_CUTOFFS
+            size = np.maximum(size, np.minimum(np.abs(z), own))
+        return np.copysign(size, z) / self._credit(numbers)
+
     def _credit(self, numbers: Floats) -> Floats:
         return np.where(self.column.unrounded(numbers), UNROUNDED_CREDIT, 1.0)
 
     def bounds(self, numbers: Floats, judged: Judged) -> tuple[Floats, Floats]:
         """Between these, a value would not be suspect."""
-        reach = self.model.cutoff * judged.noise * self._credit(numbers)
-        below, above = self.widening
-        return self.restore(judged.fitted - below * reach), self.restore(
-            judged.fitted + above * reach
-        )
+        cutoff, (below, above) = self.model.cutoff * self._credit(numbers), self.widening
+
+        def bound(side: int, widening: float) -> Floats:
+            near, far = (
+                self.restore(judged.fitted + side * cutoff * judged.noise * times)
+                for times in (1, widening)
+            )
+            own = self.margin.value(side * cutoff * MARGIN_CUTOFFS)
+            return np.median([near, own, far], axis=0)
+
+        return bound(-1, below), bound(1, above)
 
     def z_of(self, numbers: Floats, judged: Judged) -> Floats:
         """What z would be with these numbers in the cells, before any widening."""
@@ -145,6 +162,11 @@ class Scanner:
     cutoff: float
     na: tuple[str, ...] = ()
     baseline: TableBaseline | None = None
+
+    @property
+    def chosen(self) -> list[ColumnModel]:
+        """The others are modelled only so that their errors are not put down to these."""
+        return [model for model in self.models if model.column.reason is None]
 
     @lazy
     def names(self) -> list[str]:

@@ -13,12 +13,13 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import row_uniform
 from welschcli.design.profile import Strays, find_strays
 from welschcli.errors import WelschError
-from welschcli.scan.cells import suspect_cells
-from welschcli.scan.columns import Column, describe, without_sentinels
-from welschcli.scan.findings import Key, Tally, tallies
-from welschcli.scan.scanner import Scanner
+from welschcli.scanning.cells import suspect_cells
+from welschcli.scanning.columns import Column, describe, without_sentinels
+from welschcli.scanning.findings import Key, Tally, tallies
+from welschcli.scanning.scanner import Scanner
 
-SAMPLE_ROWS = 5_000
+# A wide table has a shorter sample.
+SAMPLE_ROWS, SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 5_000, 400_000, 2_500
 MOST_COLUMNS = 500
 
 
@@ -35,7 +36,8 @@ def sampled_columns(
 ) -> tuple[list[Column], Values]:
     """What each column is, and the sample that shows it, without its sentinels."""
     progress.report("Sampling")
-    share = 1.0 if dataset.rows <= 1.2 * SAMPLE_ROWS else SAMPLE_ROWS / dataset.rows
+    size = min(max(SAMPLE_CELLS // len(notations), LEAST_SAMPLE_ROWS), SAMPLE_ROWS)
+    share = 1.0 if dataset.rows <= 1.2 * size else size / dataset.rows
 
     def draw(piece: Values) -> Values:
         drawn = row_uniform(np.arange(piece.height) + piece.first_row, 4) < share

@@ -10,14 +10,15 @@ import numpy as np
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
-from welschcli.scan.scanner import Judged, Scanner
-from welschcli.scan.slips import SLIPS
+from welschcli.scanning.scanner import Judged, Scanner
+from welschcli.scanning.slips import slips_of
 
 MOST_CELLS = 3
 # Of a row's flagged cells, so many are tried.
 MOST_CANDIDATES = 6
 # A value whose normal score is beyond this is wild for its own column.
 WILD = 5.0
+UNUSUAL = 3.0
 # What it costs to blame one more cell, in log-likelihood.
 CELL_COST = 7.0
 # What speaks for blaming a cell: more digits than its column has, or being a total of others.
@@ -58,49 +59,58 @@ def _blame(scanner: Scanner, values: Values) -> Suspects:
     original = scanner.numbers(values)
     numbers, blamed = original.copy(), np.zeros(original.shape, bool)
     rows, judged = np.arange(values.height), scanner.judge(values)
-    # A cell that was ordinary before a repair is odd after it only because the repair is poor.
-    innocent = np.abs(judged.z) < scanner.cutoff / 2
+    at_first, cutoff = np.abs(judged.z), scanner.cutoff
     for look in range(MOST_CELLS):
-        flagged = np.abs(judged.z) > scanner.cutoff * (SECOND_LOOK if look else 1)
-        flagged &= ~(blamed | innocent)[:, rows]
-        if not (odd := flagged.any(axis=0)).any():
+        # A cell that was ordinary before a repair is odd after it only because the repair is poor.
+        open_to_blame = ~blamed[:, rows] & (at_first[:, rows] > cutoff / 2)
+        size = np.where(open_to_blame, np.abs(judged.z), 0)
+        if not (odd := size.max(axis=0) > cutoff * (SECOND_LOOK if look else 1)).any():
             break
+        # A repair can also hide a second error, by following it.
+        size = np.where(open_to_blame, np.maximum(size, at_first[:, rows]), 0)[:, odd]
+        # A cell within the cutoff may yet explain a mild row best, and then none is named.
+        size[(size <= cutoff) & (size.max(axis=0) >= 4 * cutoff)] = 0
         rows, judged = rows[odd], Judged(*(figure[:, odd] for figure in judged))
         now = scanner.with_numbers(values, numbers).take(rows)
-        cells, numbers[:, rows], judged = _best_repair(
-            scanner, now, judged, flagged[:, odd], ~(blamed | innocent)[:, rows]
-        )
+        cells, numbers[:, rows], judged = _best_repair(scanner, now, judged, size, blamed[:, rows])
         blamed[:, rows] |= cells
 
-    # Each blamed cell is judged again, beside the repairs of the others.
-    at, column = np.nonzero(blamed.T)
-    found = np.zeros((3, len(at)))
-    for index in np.unique(column):
-        model, own = scanner.models[index], column == index
-        repaired = scanner.with_numbers(values, numbers)
-        repaired.numbers[model.name] = original[index]
-        found[:, own] = model.judge(repaired.take(at[own]))
-    kept = np.abs(found[0]) > scanner.cutoff
-    return Suspects(at[kept], column[kept], *found[:, kept])
+    # Each blamed cell is judged again beside the repairs of the others, which are then improved.
+    found = np.zeros((3, *blamed.shape))
+    several = blamed.sum(axis=0) > 1
+    for again in (several, several, blamed.any(axis=0)):
+        for index in np.flatnonzero((blamed & again).any(axis=1)):
+            model, rows = scanner.models[index], np.flatnonzero(blamed[index] & again)
+            numbers[index, rows] = original[index, rows]
+            found[:, index, rows] = own = model.judge(
+                scanner.with_numbers(values, numbers).take(rows)
+            )
+            wrong = np.abs(own.z) > scanner.cutoff
+            numbers[index, rows[wrong]] = model.restore(own.fitted[wrong])
+    at, column = np.nonzero(np.abs(found[0].T) > scanner.cutoff)
+    return Suspects(at, column, *found[:, column, at])
 
 
 def _best_repair(
-    scanner: Scanner, values: Values, judged: Judged, flagged: Mask, open_to_blame: Mask
+    scanner: Scanner, values: Values, judged: Judged, size: Floats, repaired: Mask
 ) -> tuple[Mask, Floats, Judged]:
-    """For each row: the cells to blame, its numbers once they are repaired, and their z then."""
-    numbers, size = scanner.numbers(values), np.abs(judged.z)
-    # A cell within the cutoff may yet explain a mild row best, and then none is named.
-    flagged = flagged | (
-        open_to_blame & (size > scanner.cutoff / 2) & (size.max(axis=0) < 4 * scanner.cutoff)
-    )
-    rank = np.argsort(np.argsort(-np.where(flagged, size, 0), axis=0, kind="stable"), axis=0)
-    column, row = np.nonzero(flagged & (rank < MOST_CANDIDATES))
+    """For each row: the cells to blame, its numbers once they are repaired, and their z then.
+
+    The candidates are the cells with the largest `size`, if that is above 0.
+    """
+    numbers = scanner.numbers(values)
+    rank = np.argsort(np.argsort(-size, axis=0, kind="stable"), axis=0)
+    column, row = np.nonzero((size > 0) & (rank < MOST_CANDIDATES))
     cells = np.arange(len(numbers))[:, None] == column
-    tried = np.where(cells, _expected(scanner, judged)[:, row], numbers[:, row])
+    if repaired.any():
+        # The earlier repairs went by this cell, so they are made again with it.
+        tried = _repaired_together(scanner, values.take(row), cells | repaired[:, row])
+    else:
+        tried = np.where(cells, _expected(scanner, judged)[:, row], numbers[:, row])
 
     # Cells that are wrong together vouch for each other, so the wild ones are also tried at once.
-    wild = np.abs(np.nan_to_num(scanner.copula.scores(numbers))) > WILD
-    wild &= judged.noise > 0
+    scores = np.abs(np.nan_to_num(scanner.copula.scores(numbers)))
+    wild = (judged.noise > 0) & ((scores > WILD) | ((scores > UNUSUAL) & (size > scanner.cutoff)))
     if len(several := np.flatnonzero(wild.sum(axis=0) > 1)):
         together = _repaired_together(scanner, values.take(several), wild[:, several])
         row, cells, tried = (
@@ -125,13 +135,11 @@ def _telltale(scanner: Scanner, numbers: Floats, judged: Judged) -> Floats:
     """How much likelier each value is as a known kind of slip than as just any wrong value."""
     found = []
     for model, values, *figures in zip(scanner.models, numbers, *judged, strict=True):
-        own, odds = Judged(*figures), np.ones(len(values))
-        for factor, (_, weight) in SLIPS.items():
-            if weight > 0.15:
-                z = np.clip(np.nan_to_num(model.z_of(values / factor, own), nan=1e9), -1e9, 1e9)
-                odds += (
-                    SLIP_ODDS * weight * np.exp(-_surprise(z)) / np.maximum(model.width(own), 1e-3)
-                )
+        own = Judged(*figures)
+        slips = slips_of(model.name)
+        factors, weights = np.array([(slip.factor, slip.odds) for slip in slips]).T
+        z = np.clip(np.nan_to_num(model.z_of(values / factors[:, None], own), nan=1e9), -1e9, 1e9)
+        odds = 1 + SLIP_ODDS * weights @ np.exp(-_surprise(z)) / np.maximum(model.width(own), 1e-3)
         found.append(np.log(odds) + np.where(model.column.unrounded(values), UNROUNDED_GAIN, 0))
     return np.array(found)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from welschcli import progress
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
 from welschcli.design.block import Mask
-from welschcli.scan.blame import WILD, suspects_in
-from welschcli.scan.calibration import calibrated, repeated_values, second_unit
-from welschcli.scan.columns import Column
-from welschcli.scan.copula import Copula, Margin
-from welschcli.scan.fitting import Shaped, choose_shape, fit_column, judged_rows
-from welschcli.scan.predictors import Screen
-from welschcli.scan.relations import find_relations
-from welschcli.scan.scanner import ColumnModel, Scanner
+from welschcli.scanning.blame import WILD, suspects_in
+from welschcli.scanning.calibration import calibrated, repeated_values, second_unit
+from welschcli.scanning.columns import Column
+from welschcli.scanning.copula import Copula, Margin
+from welschcli.scanning.fitting import Shaped, choose_shape, fit_column, judged_rows
+from welschcli.scanning.predictors import Screen
+from welschcli.scanning.relations import find_relations
+from welschcli.scanning.scanner import ColumnModel, Scanner
 
 CALIBRATIONS = 4
 # A miss is slight if it is under this share of the range between a column's 10% and 90% points.
@@ -28,12 +28,22 @@ def learn_scanner(
     columns: Sequence[Column], sample: Values, table: Dataset, cutoff: float
 ) -> Scanner:
     """`sample` is without its sentinels."""
-    modelled = [column for column in columns if column.reason is None]
     evidence = {column.name: column for column in columns if column.is_evidence}
-    numbers = np.array([sample.numbers[column.name] for column in modelled])
-    relations, known = find_relations(modelled, numbers), sample.select(evidence)
-    scores = {name: Margin.of(x).score(x) for name, x in known.numbers.items()}
+    known = sample.select(evidence)
+    margins = {name: Margin.of(x) for name, x in known.numbers.items()}
+    scores = {name: margins[name].score(x) for name, x in known.numbers.items()}
     screen = Screen(scores, known.texts)
+    best = cache(lambda column: screen.best(column.name, judged_rows(column, sample)))
+    # A column that was not chosen is modelled too where it could be to blame for one that was.
+    judged = [column for column in columns if column.reason is None]
+    blamable = {name for column in judged for name in best(column)}
+    modelled = [
+        column
+        for column in columns
+        if column.reason is None or (column.reason == "not-chosen" and column.name in blamable)
+    ]
+    numbers = np.array([sample.numbers[column.name] for column in modelled])
+    relations = find_relations(modelled, numbers)
     # Until the columns have their models, only the wildest values are set aside.
     suspects = {name: np.abs(np.nan_to_num(score)) > 1.5 * WILD for name, score in scores.items()}
 
@@ -44,7 +54,7 @@ def learn_scanner(
         elif relation:
             names = [name for name in relation.members if name != column.name]
         else:
-            names = screen.best(column.name, judged_rows(column, sample))
+            names = best(column)
         predictors, trusted = [evidence[name] for name in names], ~_in_any(names, suspects)
         in_logs = relation is not None and relation.is_product
         with progress.muted():
@@ -52,7 +62,9 @@ def learn_scanner(
 
     def fitted(shaped: Shaped) -> ColumnModel:
         trusted = ~_in_any(shaped.encoding.notations(target=False), suspects)
-        return ColumnModel(shaped.column, fit_column(shaped, sample, trusted, cutoff))
+        return ColumnModel(
+            shaped.column, fit_column(shaped, sample, trusted, cutoff), margins[shaped.column.name]
+        )
 
     shapes = [shape(column) for column in progress.track("Modelling the columns", modelled)]
     progress.report("Fitting again without the suspects")

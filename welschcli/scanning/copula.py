@@ -60,7 +60,7 @@ class Margin:
         return np.where(np.isfinite(numbers), scores, np.nan)
 
     def value(self, scores: Floats) -> Floats:
-        return self.unit * np.sinh(np.interp(scores, self.scores, self.knots))
+        return self.unit * np.sinh(np.clip(np.interp(scores, self.scores, self.knots), -200, 200))
 
 
 def bounded(scores: Floats) -> Floats:

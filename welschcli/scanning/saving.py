@@ -9,11 +9,11 @@ from welschcli.design.variable import Variable
 from welschcli.model import saving
 from welschcli.model.formats import format2
 from welschcli.model.model import Model
-from welschcli.scan.baseline import TableBaseline
-from welschcli.scan.columns import REASONS, Column
-from welschcli.scan.copula import Copula
-from welschcli.scan.relations import Relation
-from welschcli.scan.scanner import ColumnModel, Scanner
+from welschcli.scanning.baseline import TableBaseline
+from welschcli.scanning.columns import REASONS, Column
+from welschcli.scanning.copula import Copula, Margin
+from welschcli.scanning.relations import Relation
+from welschcli.scanning.scanner import ColumnModel, Scanner
 
 
 def document_of(saved: Model | Scanner) -> Stored:
@@ -55,7 +55,9 @@ def from_document(document: Stored) -> Model | Scanner:
         return saving.from_document(document)
     stored = document["scan"]
     columns = {column.name: column for column in map(_column, typed(stored, "columns", list))}
-    models = tuple(_model(each, columns) for each in typed(stored, "models", list))
+    listed = typed(stored, "models", list)
+    copula = Copula.from_saved(stored["copula"], len(listed))
+    models = tuple(_model(*pair, columns) for pair in zip(listed, copula.margins, strict=True))
     names = {model.name for model in models}
     relations = tuple(map(_relation, typed(stored, "relations", list)))
     baseline = TableBaseline.from_saved(stored["baseline"])
@@ -68,7 +70,7 @@ def from_document(document: Stored) -> Model | Scanner:
     return Scanner(
         tuple(columns.values()),
         models,
-        Copula.from_saved(stored["copula"], len(models)),
+        copula,
         relations,
         entries.positive(stored, "cutoff"),
         entries.texts(stored, "na"),
@@ -85,6 +87,7 @@ def _saved_column(column: Column) -> Stored:
         "sentinels": list(column.sentinels),
         "piles": list(column.piles),
         "step": column.step,
+        "few_values": column.has_few_values,
     }
 
 
@@ -98,10 +101,11 @@ def _column(stored: Stored) -> Column:
         sentinels=tuple(entries.array(stored, "sentinels").tolist()),
         piles=tuple(entries.array(stored, "piles").tolist()),
         step=number(stored, "step", least=0),
+        has_few_values=typed(stored, "few_values", bool),
     )
 
 
-def _model(stored: Stored, columns: dict[str, Column]) -> ColumnModel:
+def _model(stored: Stored, margin: Margin, columns: dict[str, Column]) -> ColumnModel:
     model, (below, above) = (
         format2.read(stored["model"]),
         entries.array(stored, "widening").tolist(),
@@ -112,6 +116,7 @@ def _model(stored: Stored, columns: dict[str, Column]) -> ColumnModel:
     return ColumnModel(
         columns[model.encoding.target.name],
         model,
+        margin,
         (below, above),
         None if stored["second_unit"] is None else number(stored, "second_unit"),
         tuple(entries.array(stored, "repeated").tolist()),

@@ -76,7 +76,7 @@ def test_shown_output_is_real(page, execute):
 
 def test_the_ci_job_runs_the_recipe_that_is_tested():
     page = ROOT / "docs" / "pipelines.md"
-    (step,) = re.findall(r"run: (welsch .*)", blocks(page, "yaml")[0])
+    (step,) = re.findall(r"run: (welsch .*) >>", blocks(page, "yaml")[0])
     assert step in "".join(blocks(page, "sh"))
 
 

@@ -19,7 +19,8 @@ KEYS = {
         column_tests.{{column,df,statistic,p_value}} residuals.all.{SUMMARY}
         residuals.inliers.{SUMMARY} convexity.{{verdict,basin_fraction,basin_fraction_at_start}}
         convexity.{{min_eigenvalue,theorem_bound,certified_radius}}
-        dropped_columns.{{column,reason}} dropped_terms""",
+        dropped_columns.{{column,reason}} dropped_terms
+        shape.{{target,curves,interactions,spread}}""",
     "cv_tau": f"""{COMMON} target log_target best recommended folds seed converged
         grid.{{tau,efficiency,score,std_error,outliers}}""",
     "compare": f"""{COMMON} target log_target tune folds seed scale start_seconds converged best
@@ -27,9 +28,13 @@ KEYS = {
         methods.coefficients.{{term,estimate}} methods.held_out.{{median_abs,mean_abs,rmse,median}}
         methods.held_out.{{median_abs_std_error,behind_best,behind_best_std_error,within_noise}}""",
     "check": f"""{COMMON} {COUNTS} {OUTLIERS} {UNSEEN} passed target against converged
-        outlier_share training_outlier_share checks.{{name,passed,value,limit,unit,message}}""",
+        outlier_share training_outlier_share checks.{{name,passed,value,limit,unit,message}}
+        checks.{{column,level}}""",
     "predict": f"""{COMMON} {UNSEEN} target interval level rows.{{read,predicted,skipped}}
         predictions.{{row,fitted,low,high,note}}""",
+    "scan": f"""{COMMON} warnings.level rows.{{read,suspect}}
+        columns.{{column,judged,reason,suspects}} findings.{{column,code,rows,message}}
+        cells.{{row,id,column,value,expected,low,high,z,hint}}""",
     "simulate": """schema command warnings outlier_rows coefficients.{term,value}
         settings.{n,p,noise,df,shape,outliers,magnitude,attack,seed}""",
 }
@@ -58,6 +63,7 @@ def test_the_json_has_every_released_key(command):
     result = {
         "check": lambda: welschcli.fit(table, "y").check(new),
         "predict": lambda: welschcli.fit(table, "y").predict(new, interval="confidence"),
+        "scan": lambda: welschcli.scan(table.with_columns(twice=2 * pl.col("a"))),
         "simulate": welschcli.simulate,
     }.get(command, lambda: getattr(welschcli, command)(table, "y"))()
     assert expanded(KEYS[command]) - paths(result.to_dict()) == set()

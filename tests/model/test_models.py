@@ -14,25 +14,38 @@ from welschcli import WelschError
 from helpers import CASES, FIXTURES, HOUSING, line, rows_with, said, shops, with_cells
 
 FORMAT_1, FORMAT_2 = (FIXTURES / f"model-format-{number}.json" for number in (1, 2))
+SCAN = FIXTURES / "model-format-2-scan.json"
 
 
 def failed(result):
     return [check.name for check in result.checks if not check.passed]
 
 
-def test_a_format_1_model_opens_whole_and_predicts_as_it_did():
-    then = pl.read_csv(FIXTURES / "model-format-1-rows.csv")
-    now = welschcli.predict(
-        FIXTURES / "model-format-1-rows.csv", FORMAT_1, interval="prediction"
-    ).rows
-    for name in ("welsch_fitted", "welsch_low", "welsch_high"):
-        assert now[name].to_numpy() == pytest.approx(then[name].to_numpy(), rel=1e-12, nan_ok=True)
-    checked = welschcli.check(FIXTURES / "model-format-1-rows.csv", model=FORMAT_1)
+def rows_of(model):
+    return model.with_name(f"{model.stem.removesuffix('-scan')}-rows.csv")
+
+
+@pytest.mark.parametrize("model", [FORMAT_1, FORMAT_2], ids=["1", "2"])
+def test_a_model_in_each_format_opens_whole_and_predicts_as_it_did(model, tmp_path):
+    then = pl.read_csv(rows_of(model))
+    welschcli.load_model(model).save(tmp_path / "again.json")
+    for path in (model, tmp_path / "again.json"):
+        now = welschcli.predict(rows_of(model), path, interval="prediction").rows
+        for name in ("welsch_fitted", "welsch_low", "welsch_high"):
+            assert now[name].to_numpy() == pytest.approx(
+                then[name].to_numpy(), rel=1e-12, nan_ok=True
+            )
+    checked = welschcli.check(rows_of(model), model=model)
     assert rows_with(checked) == [5]
     assert (
-        checked.training_outlier_share
-        == json.loads(FORMAT_1.read_text())["training"]["outlier_share"]
+        checked.training_outlier_share == json.loads(model.read_text())["training"]["outlier_share"]
     )
+
+
+def test_a_scans_model_in_format_2_names_the_cell_that_it_did():
+    (outlier,) = welschcli.check(rows_of(SCAN), model=SCAN).outliers
+    assert (outlier.row, outlier.suspect.column) == (5, "price")
+    assert outlier.suspect.expected == pytest.approx(77.4503026348578, rel=1e-9)
 
 
 def test_a_model_holds_no_rows(tmp_path):
@@ -56,10 +69,11 @@ def test_a_damaged_or_newer_model_is_refused(save, change, message):
         welschcli.predict(HOUSING, save(change(FORMAT_1.read_text()), "model.json"))
 
 
+@pytest.mark.parametrize("model", [FORMAT_1, FORMAT_2, SCAN], ids=["1", "2", "scan"])
 @settings(max_examples=120)
 @given(st.data())
-def test_no_edit_of_a_model_causes_a_crash(tmp_path_factory, data):
-    document = node = json.loads(FORMAT_1.read_text())
+def test_no_edit_of_a_model_causes_a_crash(tmp_path_factory, model, data):
+    document = node = json.loads(model.read_text())
     while True:
         key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
         if (
@@ -72,12 +86,9 @@ def test_no_edit_of_a_model_causes_a_crash(tmp_path_factory, data):
     path = tmp_path_factory.getbasetemp() / "edited.json"
     path.write_text(json.dumps(document))
     try:
-        assert (
-            welschcli.predict(
-                FIXTURES / "model-format-1-rows.csv", path, interval="prediction"
-            ).rows.height
-            == 12
-        )
+        assert welschcli.check(rows_of(model), model=path).rows.height == 12
+        if model != SCAN:
+            assert welschcli.predict(rows_of(model), path, interval="prediction").rows.height == 12
     except WelschError as error:
         assert "model" in str(error)
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, get_args
 
 from welschcli.settings import DELIMITERS, Limit, TauRule
 
+Names = str | Iterable[str] | None
+
 
 class Kind(NamedTuple):
     wanted: str  # completes "it must be ..."

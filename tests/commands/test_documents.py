@@ -63,7 +63,7 @@ def test_the_json_has_every_released_key(command):
     result = {
         "check": lambda: welschcli.fit(table, "y").check(new),
         "predict": lambda: welschcli.fit(table, "y").predict(new, interval="confidence"),
-        "scan": lambda: welschcli.scan(table.with_columns(twice=2 * pl.col("a"))),
+        "scan": lambda: welschcli.scan(with_cells(table, "b", {2: 900.0}), sheet=1),
         "simulate": welschcli.simulate,
     }.get(command, lambda: getattr(welschcli, command)(table, "y"))()
     assert expanded(KEYS[command]) - paths(result.to_dict()) == set()

@@ -152,7 +152,9 @@ def test_a_sentinel_is_one_finding():
 def test_many_wrong_values_are_one_finding():
     noise = np.random.default_rng(0).choice([-60, 60], 600) * (np.arange(600) % 8 == 0)
     result = welschcli.scan(people().with_columns(pl.col("arm") + noise))
-    assert findings(result)["arm", "many-suspects"].rows == pytest.approx(75, abs=5)
+    assert [(item.column, item.code, item.rows) for item in result.findings] == [
+        ("arm", "many-suspects", 75)
+    ]
     assert result.cells.height < 10
 
 

@@ -68,9 +68,9 @@ def calibrated(model: ColumnModel, z: Floats, slight: Mask, columns: int) -> Col
     for _ in range(12):
         if (tail := within(TAIL_STEP * limit) | slight).any():
             limit = np.maximum(limit, limits(z[tail]))
-    far = float(np.mean(~within(limit)))
-    if far >= max(MANY_SHARE, MANY_ROWS / len(z)):
-        model, limit = replace(model, far_share=far), np.maximum(limit, limits(z))
     # A fit that has settled on one edge of a column's values has no true scale on that side.
     limit = np.maximum(limit, limit.max() / MOST_LOPSIDED)
-    return replace(model, widening=(float(limit[0]) / CUTOFF, float(limit[1]) / CUTOFF))
+    is_crowded = np.mean(~within(limit)) >= max(MANY_SHARE, MANY_ROWS / len(z))
+    crowd = CUTOFF * limits(z) / limit if is_crowded else np.zeros(2)
+    below, above = (limit / CUTOFF).tolist()
+    return replace(model, widening=(below, above), crowd=(float(crowd[0]), float(crowd[1])))

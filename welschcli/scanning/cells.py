@@ -29,11 +29,9 @@ def suspect_cells(scanner: Scanner, values: Values) -> pl.DataFrame:
         numbers = values.numbers[model.name][found.at[own]]
         judged = Judged(found.z[own], found.fitted[own], found.noise[own])
         low, high = model.bounds(numbers, judged)
-        finding = (
-            pl.when(pl.Series(model.in_second_unit(numbers, judged)))
-            .then(pl.lit("second-unit"))
-            .when(pl.Series(np.isin(numbers, model.repeated)))
-            .then(pl.lit("repeated-value"))
+        covered = model.findings(numbers, judged)
+        finding = pl.coalesce(
+            pl.when(pl.Series(rows)).then(pl.lit(code)) for code, rows in covered.items()
         )
         figures = (numbers, model.restore(judged.fitted), low, high, judged.z)
         frame = pl.DataFrame(

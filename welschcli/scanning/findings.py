@@ -107,13 +107,12 @@ def _of_model(model: ColumnModel, found: dict[Key, Tally], rows: int) -> Iterato
             f"columns suggest otherwise. It may be a default, a cap or a code. {tally.see}"
         )
         yield Finding(model.name, "repeated-value", tally.rows, message, tally.first)
-    if model.far_share:
+    if tally := found.get(Key(model.name, "many-suspects")):
         message = (
-            f"About {model.far_share:.0%} of the values of {name} are far from what the other "
-            "columns suggest. It may mix two kinds of row, so only the farthest are listed. "
-            "To list them all, give it to welsch fit as the --target."
+            f"{name} is far from what the other columns suggest in {counted(tally.rows, 'row')} "
+            f"({tally.rows / rows:.0%}), too many to list. It may mix two kinds of row. {tally.see}"
         )
-        yield Finding(model.name, "many-suspects", round(model.far_share * rows), message)
+        yield Finding(model.name, "many-suspects", tally.rows, message, tally.first)
 
 
 def _relation(relation: Relation, tally: Tally) -> Finding:

@@ -12,7 +12,11 @@ from welschcli.readers.part import Part
 from welschcli.scanning.cells import suspect_cells
 from welschcli.scanning.scanner import Scanner
 
-_FINDINGS = {"second-unit": "looks like a second unit", "repeated-value": "as in many other rows"}
+_FINDINGS = {
+    "second-unit": "looks like a second unit",
+    "many-suspects": "as in many other rows",
+    "repeated-value": "as in other rows with this value",
+}
 
 
 def scanned_rows(

@@ -25,6 +25,7 @@ def document_of(saved: Model | Scanner) -> Stored:
             "widening": list(each.widening),
             "second_unit": each.second_unit,
             "repeated": list(each.repeated),
+            "crowd": list(each.crowd),
             "model": format2.write(each.model),
         }
         for each in saved.models
@@ -110,6 +111,7 @@ def _model(stored: Stored, margin: Margin, columns: dict[str, Column]) -> Column
         format2.read(stored["model"]),
         entries.array(stored, "widening").tolist(),
     )
+    crowd_below, crowd_above = entries.array(stored, "crowd").tolist()
     notations = model.encoding.notations().items()
     check(all(columns[name].notation.kind == way.kind for name, way in notations), "columns")
     check(min(below, above) >= 1 and model.scale > 0 and stored["second_unit"] != 0, "models")
@@ -120,6 +122,7 @@ def _model(stored: Stored, margin: Margin, columns: dict[str, Column]) -> Column
         (below, above),
         None if stored["second_unit"] is None else number(stored, "second_unit"),
         tuple(entries.array(stored, "repeated").tolist()),
+        (crowd_below, crowd_above),
     )
 
 

@@ -41,7 +41,8 @@ class ColumnModel:
     widening: tuple[float, float] = (1.0, 1.0)
     second_unit: float | None = None  # the factor that many of its values are out by
     repeated: tuple[float, ...] = ()  # values that are suspect in many rows
-    far_share: float = 0.0  # of the rows that lay far out before a widening that takes them in
+    # Where suspects are too many to list, the size of z that they reach, below and above.
+    crowd: tuple[float, float] = (0.0, 0.0)
 
     @property
     def name(self) -> str:
@@ -145,9 +146,13 @@ class ColumnModel:
             return np.zeros(len(numbers), bool)
         return np.abs(self.z_of(numbers / self.second_unit, judged)) < CUTOFF
 
-    def explained(self, numbers: Floats, judged: Judged) -> Mask:
-        """The cells that, if they are suspect, come under a finding about the whole column."""
-        return self.in_second_unit(numbers, judged) | np.isin(numbers, self.repeated)
+    def findings(self, numbers: Floats, judged: Judged) -> dict[str, Mask]:
+        """The cells that, if they are suspect, come under each finding about the whole column."""
+        return {
+            "second-unit": self.in_second_unit(numbers, judged),
+            "many-suspects": np.abs(judged.z) <= np.where(judged.z < 0, *self.crowd),
+            "repeated-value": np.isin(numbers, self.repeated),
+        }
 
     def restore(self, encoded: Floats) -> Floats:
         return np.clip(self.model.encoding.target.restore(encoded), -1e300, 1e300)

@@ -226,3 +226,10 @@ def test_a_large_table_is_shaped_on_a_sample_and_fitted_whole():
     assert fit.shape.curves == ("x",)
     assert fit.row_counts.used == 40_000
     assert fit.scale == pytest.approx(0.3, rel=0.05)
+
+
+def test_a_scale_that_dwindles_onto_heaped_values_is_given_up(rdata):
+    table = rdata("openintro", "smoking").head(1500)
+    plain, adapted = (welschcli.fit(table, "amt_weekdays", adapt=on) for on in (False, True))
+    assert adapted.row_counts.outliers <= plain.row_counts.outliers
+    assert adapted.check(table).passed

@@ -214,3 +214,8 @@ def test_centres_are_trimmed_means_also_from_bins():
         assert centre.value == pytest.approx(stats.trim_mean(z, 0.2), abs=0.01)
         error = stats.mstats.trimmed_stde(z, (0.2, 0.2))
         assert centre.noise / 5000**0.5 == pytest.approx(error, rel=0.05)
+
+
+def test_levels_that_never_have_a_target_are_not_new():
+    table = parcels(900, 0).with_columns(pl.when(pl.col("zone") != "a").then("y"))
+    assert welschcli.fit(table, "y", adapt=True).check(table).passed

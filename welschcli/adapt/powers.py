@@ -64,7 +64,7 @@ def with_covariate_powers(drafter: Drafter, draft: Draft, free: Sequence[Numeric
         and not has_time_name(term.key)
         and drafter.extents[term.key].low >= 0
     ]
-    if trial.level == 0 or not terms:
+    if trial.is_exact or not terms:
         return draft
     tests, margin = ScoreTests(trial), 3 + np.log(len(terms)) + 0.002 * len(trial.block)
     swaps: list[tuple[float, str, Transform]] = []

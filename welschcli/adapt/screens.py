@@ -55,7 +55,7 @@ class ScoreTests:
         column = block.weighted(column)
         cross = block.project(column * self.weight)
         shares, own = self._inverse @ cross, float(self.weight @ column**2)
-        if (left := own - cross @ shares) <= 1e-9 * own:
+        if (left := own - cross @ shares) <= 1e-9 * own or not self._inverse[slot, slot]:
             return 0.0
         slope = (self.weight * column) @ self.residuals / left
         lost = (self.beta[slot] - shares[slot] * slope) ** 2 / (

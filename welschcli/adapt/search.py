@@ -76,7 +76,7 @@ class Search:
         )
         whole, shape = self.drafter, replace(_first_shape(self.drafter.asked), codes=tuple(postal))
         first = whole.cold(shape)
-        if first.trial.level == 0:
+        if first.trial.is_exact:
             return first, None
         beyond = beyond_cliffs(first.trial)
         draft = with_target_power(*self._without(whole, beyond, first), self.free)
@@ -94,8 +94,8 @@ class Search:
             if draft.shape == before:
                 break
         shape, trial = self._without_idle_growing(draft)
-        if trial.level == 0:
-            return Draft(shape, trial), None
+        if trial.is_exact:
+            return Draft(replace(shape, spread=self.drafter.asked.spread), trial), None
         if not (shape.floor or self.has_scale):
             shape = replace(shape, floor=floor_needed(trial, _errors(shape)))
         # Cliffs are just what a τ must stand up to.
@@ -138,7 +138,7 @@ class Search:
             shape, trial = draft
             if name in shape.curves or any(name in pair for pair in shape.interactions):
                 continue
-            if trial.level and trial.problem.p > 1:
+            if not trial.is_exact and trial.problem.p > 1:
                 tried = self.drafter.tried(replace(shape, left_out=(*shape.left_out, name)), draft)
                 needed = min(cost(1, 1, trial), 20) + GROWING_MATTERS * len(trial.block)
                 draft = draft if trial.gain_over(tried.trial) > needed else tried
@@ -161,7 +161,7 @@ def _with_best(
     drafter: Drafter, draft: Draft, screen: Callable[[ScoreTests], Iterable[Candidate]]
 ) -> Draft:
     """The draft with those of the most promising candidates that keep their promise."""
-    if (screened := draft.trial).level == 0:
+    if (screened := draft.trial).is_exact:
         return draft
 
     def promise(candidate: Candidate) -> float:
@@ -170,7 +170,7 @@ def _with_best(
     promising = [c for c in screen(ScoreTests(screened)) if c.terms and promise(c) > 0]
     for candidate in sorted(promising, key=promise, reverse=True)[:TRIALS_A_ROUND]:
         shape, trial = candidate.change(draft.shape), draft.trial
-        if trial.level == 0 or set(shape.codes) & set(shape.curves):
+        if trial.is_exact or set(shape.codes) & set(shape.curves):
             continue
         tried = drafter.tried(shape, draft)
         terms = max(tried.trial.problem.p - trial.problem.p, 0)

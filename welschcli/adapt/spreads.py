@@ -112,7 +112,7 @@ def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPa
 
 def with_spread(trial: Trial, terms: Sequence[str | None]) -> Trial:
     """The trial refitted under a spread that goes by these terms."""
-    if trial.level == 0:
+    if trial.is_exact:
         return trial
     trial = replace(trial, ratio=fit_parts(trial, terms)[1])
     return replace(trial, level=trial.level * welsch_scale(trial.z[~trial.piled])).settled(3)
@@ -120,7 +120,7 @@ def with_spread(trial: Trial, terms: Sequence[str | None]) -> Trial:
 
 def spread_of(trial: Trial, terms: Sequence[str | None], floor: float) -> Spread:
     """`floor` is in the encoded target's units."""
-    if trial.level == 0:
+    if trial.is_exact:
         return Spread(0.0, (), floor)
     parts, ratio = fit_parts(trial, terms)
     residuals, voting = voters(trial)
@@ -159,7 +159,7 @@ def chosen_spread(
     # A pile would draw the estimator's own scale down, so there must be a spread to replace it.
     terms: list[str | None] = [None] if trial.piled.any() else []
     trial = with_spread(trial, terms)
-    if trial.level == 0 or len(trial.block) - trial.problem.p < LEAST_ROWS:
+    if trial.is_exact or len(trial.block) - trial.problem.p < LEAST_ROWS:
         return tuple(terms), trial
     # Heavy tails often are an uneven spread, so with them less evidence will do.
     rivals = np.log(len(columns) + 1)
@@ -178,6 +178,6 @@ def chosen_spread(
             break
         best = bases.pop(int(np.argmax(merits))).term
         tried = with_spread(trial, [*terms, best])
-        if tried.level and tried.gain_over(trial) > doubt / 2:
+        if not tried.is_exact and tried.gain_over(trial) > doubt / 2:
             terms, trial, residuals = [*terms, best], tried, voters(tried)[0]
     return tuple(terms), trial

@@ -30,7 +30,7 @@ def floor_needed(trial: Trial, errors: float) -> float:
     noise = noise * welsch_scale(z := np.minimum(size / noise, 1e50))
     if not has_heavy_tails(size / noise, errors):
         return 0.0
-    targets = trial.block.unweighted(trial.block.y)[voting][z < TRIM]
+    targets = trial.block.unweighted(trial.block.y)[voting][z <= max(TRIM, np.median(z))]
     most = MOST_FLOOR * float(np.ptp(np.quantile(targets, [0.1, 0.9])))
     floors = most * 2 ** (np.arange(-80, 1) / 4)
     enough = (f for f in floors if shoulder_excess(size / np.hypot(noise, f)) <= ENOUGH)

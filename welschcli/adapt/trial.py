@@ -14,7 +14,7 @@ from welschcli.estimator.inference import inverse_of
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.scale import clean_residuals, m_scale
+from welschcli.estimator.scale import TRIM, clean_residuals, m_scale
 from welschcli.estimator.start import find_start
 from welschcli.lazy import lazy
 
@@ -25,6 +25,8 @@ REACHING_STEPS = 4
 WELSCH_STEPS = 5
 # One fit whose scale is this many times another's has lost, whatever else it gains.
 FAR_WIDER = 1.4
+# In spreads of the target.
+DWINDLED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,12 @@ class Trial:
             trial = trial._stepped(trial.weight)
             trial = replace(trial, level=trial.level * welsch_scale(trial.z[~trial.piled], steps=2))
         return trial
+
+    @lazy
+    def is_exact(self) -> bool:
+        """Also where the scale is dwindling to nothing, onto the rows that lie on one plane."""
+        is_tiny = self.level * float(np.median(self.ratio)) < DWINDLED
+        return self.level == 0 or bool(is_tiny and np.mean(np.abs(self.z) < TRIM) < 0.8)
 
     @lazy
     def residuals(self) -> Floats:

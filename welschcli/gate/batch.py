@@ -197,7 +197,7 @@ def seen_residuals(piece: Piece, model: Model, rows: int) -> SeenResiduals:
 def seen_columns(
     piece: Piece, factors: Sequence[Factor], sampled: Mask, counted: Mask
 ) -> SeenColumns:
-    """Numbers are kept from the `sampled` rows, and gaps are found in the `counted` ones."""
+    """Numbers are kept from the `sampled` rows, and all else is found in the `counted` ones."""
     values = piece.values
     return SeenColumns(
         {name: [x[sampled & np.isfinite(x)]] for name, x in values.numbers.items()},
@@ -205,7 +205,7 @@ def seen_columns(
             name: int((piece.gaps(name) & counted).sum())
             for name in (*values.numbers, *values.texts)
         },
-        {factor.key: int(piece.in_new_levels(factor).sum()) for factor in factors},
+        {factor.key: int((piece.in_new_levels(factor) & counted).sum()) for factor in factors},
     )
 
 

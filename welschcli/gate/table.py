@@ -136,7 +136,7 @@ class TableBatch:
             # A rating has no residuals to speak of, and is checked as a covariate is.
             if column.column.has_few_values:
                 continue
-            if learned and column.model.baseline:
+            if learned and column.model.baseline and not any(column.crowd):
                 found += residuals.learned()
             else:
                 found += residuals.groups_of_by()

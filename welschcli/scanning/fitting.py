@@ -101,7 +101,7 @@ def fit_column(shaped: Shaped, sample: Values, trusted: Mask, cutoff: float) -> 
     trial = Trial.warm(encoding, own, shaped.beta)
     for _ in range(2 if shaped.spread else 0):
         trial = with_spread(trial, shaped.spread)
-    floor = floor_needed(trial, 2) / encoding.residual_unit if trial.level else 0.0
+    floor = 0.0 if trial.is_exact else floor_needed(trial, 2) / encoding.residual_unit
     spread = spread_of(trial, shaped.spread, float(max(floor, _least_scale(column, trial))))
     problem = trial.problem
     return Model(
@@ -124,7 +124,7 @@ def _least_scale(column: Column, trial: Trial) -> float:
     typical = np.array(
         [max(float(np.median(np.abs(actual))), target.transform.straight_below or 0)]
     )
-    least = max(column.step / (3 if trial.level else 8), 1e-7 * float(typical[0]))
+    least = max(column.step / (8 if trial.is_exact else 3), 1e-7 * float(typical[0]))
     if column.has_few_values:
         low, high = np.quantile(actual, [0.005, 0.995])
         least = max(float(np.median(np.diff(np.unique(actual)))) * 1.5, (high - low) / 3)

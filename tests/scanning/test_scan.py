@@ -175,6 +175,7 @@ def test_an_exact_relation_is_named_with_the_rows_that_break_it(total, formula):
     assert f"exactly {formula}." in found.message
     assert found.example_rows == (7, 300)
     assert {(7, "total"), (300, "total")} <= cells(result)
+    assert findings(welschcli.scan(table, columns="a"))["total", "exact-relation"].rows == 2
 
 
 def test_columns_that_cannot_be_judged_say_why(spoilt):

@@ -19,7 +19,7 @@ from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.gate import fixed
 from welschcli.gate.advice import advise, warn_if_small, warn_if_unsure
 from welschcli.gate.batch import LISTED_ROWS, observe, pieces_of
-from welschcli.gate.checks import Check, Contrast, Finding, listing, with_rows
+from welschcli.gate.checks import Check, Contrast, Outcome, listing, with_rows
 from welschcli.gate.table import TableBatch, observe_table
 from welschcli.gate.verdict import Batch
 from welschcli.model.flags import REPORTED, ExplainedOutlier, Outlier, RowCounts, Suspect
@@ -119,10 +119,10 @@ def run(dataset: Dataset, settings: Settings) -> CheckResult:
 def _by_fitting(dataset: Dataset, settings: Settings) -> CheckResult:
     limits, target = settings.limiting, str(settings.modelling.target)
 
-    def findings(counts: RowCounts, with_target: int, worst: Sequence[Outlier]) -> list[Finding]:
+    def outcomes(counts: RowCounts, with_target: int, worst: Sequence[Outlier]) -> list[Outcome]:
         rows = [outlier.row for outlier in worst[:LISTED_ROWS]]
         return [
-            Finding(listing(fixed.outliers(counts, limits.max_outliers).check, rows)),
+            Outcome(listing(fixed.outliers(counts, limits.max_outliers).check, rows)),
             fixed.skipped(counts, limits.max_skipped),
             fixed.blank_target(target, with_target, counts.read),
             fixed.unchecked(counts),
@@ -136,11 +136,11 @@ def _by_fitting(dataset: Dataset, settings: Settings) -> CheckResult:
         # A target that has gone blank is a fault in the data, which is what a check is for.
         counts = RowCounts(error.read, 0, error.read, 0, 0)
         warnings = (Notice("no-fit", str(error), serious=True),)
-        verdict = _verdict(counts, findings(counts, error.with_target, ()))
+        verdict = _verdict(counts, outcomes(counts, error.with_target, ()))
         return CheckResult(**verdict, target=target, against="fit", warnings=warnings)
     grouped = limits.by is not None
     fitted = fit.fit_and_describe(dataset, regression, replace(settings, keeps_model=grouped))
-    found = findings(fitted.row_counts, regression.with_target, fitted._worst)
+    found = outcomes(fitted.row_counts, regression.with_target, fitted._worst)
     if grouped and fitted.converged and isinstance(fitted._model, Model):
         use = ModelUse(as_if_saved(fitted._model), None, target=True, weights=True)
         batch = _batch(use, dataset, settings)
@@ -174,14 +174,14 @@ def _against(use: ModelUse, dataset: Dataset, settings: Settings) -> CheckResult
     batch = _batch(use, dataset, settings)
     matched, model, flags = batch.matched, batch.model, batch.seen.flags
     judge = batch.by_learned_limits if settings.limits == "learned" else batch.by_fixed_limits
-    findings = with_rows(list(judge(settings.limiting)), batch.pieces)
-    advise(batch, findings, settings.limits, matched.notices)
+    outcomes = with_rows(list(judge(settings.limiting)), batch.pieces)
+    advise(batch, outcomes, settings.limits, matched.notices)
     worst, points = flags.worst.listed(dataset, matched.id) if flags else (), None
     worst, cells, rows = describe_flagged(dataset, matched.notations, model, worst, settings)
     if flags and settings.pictures:
         points = thinned_points(matched.values.expand(model.encoding.encode), flags.used, model)
     return CheckResult(
-        **_verdict(batch.row_counts, findings),
+        **_verdict(batch.row_counts, outcomes),
         target=model.encoding.target.name,
         against="model",
         limits=settings.limits,
@@ -206,7 +206,7 @@ def _against_scan(scanner: Scanner, dataset: Dataset, settings: Settings) -> Che
     batch = TableBatch(scanner, seen, dataset.rows)
     cells = worst_first(seen.worst, dataset, find_id(settings.modelling.id, dataset.columns))
     worst = tuple(map(_as_outlier, cells.head(max(settings.top, REPORTED)).to_dicts()))
-    suspects, *others = with_rows(batch.findings(settings.limiting, learned=learned), pieces)
+    suspects, *others = with_rows(batch.outcomes(settings.limiting, learned=learned), pieces)
     rows = [outlier.row for outlier in worst]
     suspects = suspects._replace(check=listing(suspects.check, rows[:LISTED_ROWS]))
 
@@ -236,13 +236,13 @@ def _as_outlier(cell: dict[str, Any]) -> Outlier:
     )
 
 
-def _verdict(counts: RowCounts, findings: Sequence[Finding]) -> dict[str, Any]:
+def _verdict(counts: RowCounts, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The fields of a result that follow from its checks."""
-    failed = [finding for finding in findings if not finding.check.passed]
+    failed = [outcome for outcome in outcomes if not outcome.check.passed]
     return {
         "passed": not failed,
         "row_counts": counts,
         "outlier_share": counts.outliers / counts.used if counts.used else None,
-        "checks": tuple(finding.check for finding in findings),
+        "checks": tuple(outcome.check for outcome in outcomes),
         "_contrasts": tuple((check, contrast) for check, _, contrast in failed if contrast),
     }

@@ -150,7 +150,7 @@ def run(dataset: Dataset, settings: Settings) -> ScanRecord:
             if name in reasons
         ),
         worst_cells=tuple(SuspectCell(*cell) for cell in cells.head(settings.top).rows()),
-        findings=tuple(findings_of(scanner, scanned.tallies, dataset.rows)),
+        findings=tuple(findings_of(scanner, scanned.affected_rows, dataset.rows)),
         warnings=tuple(notices.items),
         _cells=cells,
         _pictures=column_pictures(scanner, sample, cells, dataset) if settings.pictures else [],

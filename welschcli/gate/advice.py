@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from welschcli.gate import counts
-from welschcli.gate.checks import Finding
+from welschcli.gate.checks import Outcome
 from welschcli.gate.counts import Count
 from welschcli.gate.verdict import Batch
 from welschcli.model.cautions import warn_of_growing
@@ -15,9 +15,9 @@ from welschcli.settings import LimitKind
 SMALL_BATCH = 30
 
 
-def advise(batch: Batch, findings: Sequence[Finding], kind: LimitKind, notices: Notices) -> None:
+def advise(batch: Batch, outcomes: Sequence[Outcome], kind: LimitKind, notices: Notices) -> None:
     warn_if_unsure(batch.seen.unsure, notices)
-    failed = {finding.check.name for finding in findings if not finding.check.passed}
+    failed = {outcome.check.name for outcome in outcomes if not outcome.check.passed}
     if failed:
         warn_of_growing(batch.model, notices)
     if kind == "learned":

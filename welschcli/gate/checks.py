@@ -36,7 +36,7 @@ class Contrast(NamedTuple):
     now: Quantiles | float
 
 
-class Finding(NamedTuple):
+class Outcome(NamedTuple):
     check: Check
     evidence: Evidence | None = None
     contrast: Contrast | None = None
@@ -62,17 +62,17 @@ def share_check(
     return Check(name, passed, value, limit.value, "share" if limit.is_share else "rows", message)
 
 
-def worst_of(findings: Iterable[Finding]) -> list[Finding]:
+def worst_of(outcomes: Iterable[Outcome]) -> list[Outcome]:
     """Of each kind of check: the worst failures, or else the one that came nearest."""
     kinds = defaultdict(list)
-    for finding in findings:
-        kinds[finding.check.name].append(finding)
-    return [finding for kind in kinds.values() for finding in _worst(kind)]
+    for outcome in outcomes:
+        kinds[outcome.check.name].append(outcome)
+    return [outcome for kind in kinds.values() for outcome in _worst(kind)]
 
 
-def _worst(findings: list[Finding]) -> list[Finding]:
-    ranked = sorted(findings, key=lambda finding: (finding.check.passed, -finding.excess))
-    failures = [finding for finding in ranked if not finding.check.passed]
+def _worst(outcomes: list[Outcome]) -> list[Outcome]:
+    ranked = sorted(outcomes, key=lambda outcome: (outcome.check.passed, -outcome.excess))
+    failures = [outcome for outcome in ranked if not outcome.check.passed]
     if (more := len(failures) - MOST_FAILURES) > 0:
         last = failures[MOST_FAILURES - 1]
         check = replace(last.check, message=f"{last.check.message}; {more:,} more fail too")
@@ -80,17 +80,17 @@ def _worst(findings: list[Finding]) -> list[Finding]:
     return failures or ranked[:1]
 
 
-def with_rows(findings: Sequence[Finding], pieces: Partitions[Piece]) -> list[Finding]:
+def with_rows(outcomes: Sequence[Outcome], pieces: Partitions[Piece]) -> list[Outcome]:
     """Each failure with its rows. They take another pass, which a batch that passes is spared."""
     failed = {
-        at: finding.evidence
-        for at, finding in enumerate(findings)
-        if finding.evidence and not finding.check.passed
+        at: outcome.evidence
+        for at, outcome in enumerate(outcomes)
+        if outcome.evidence and not outcome.check.passed
     }
-    findings = list(findings)
+    outcomes = list(outcomes)
     for at, rows in zip(failed, telling_rows(pieces, list(failed.values())), strict=True):
-        findings[at] = findings[at]._replace(check=listing(findings[at].check, rows))
-    return findings
+        outcomes[at] = outcomes[at]._replace(check=listing(outcomes[at].check, rows))
+    return outcomes
 
 
 def listing(check: Check, rows: Sequence[int]) -> Check:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from welschcli.design.terms.factor import Factor
 from welschcli.gate.batch import Evidence, among
 from welschcli.gate.chance import CHANCE, most_by_chance
-from welschcli.gate.checks import Check, Contrast, Finding
+from welschcli.gate.checks import Check, Contrast, Outcome
 from welschcli.gate.fixed import by_size, skipped_rows
 from welschcli.model.model import Model
 from welschcli.notices import counted, quoted
@@ -44,7 +44,7 @@ def more_than_usual(
     chance: float = CHANCE,
     column: str | None = None,
     level: str | None = None,
-) -> Finding:
+) -> Outcome:
     """It fails if the share has risen by more than `rise`, and by more than chance."""
     limit = max(usual.share + rise, most_by_chance(*usual, now.of, chance))
     message = (
@@ -52,26 +52,26 @@ def more_than_usual(
         f"{100 * usual.share:.2g}% is usual, and the limit is {100 * min(limit, 1):.3g}%"
     )
     check = Check(name, now.share <= limit, now.share, limit, "share", message, column, level)
-    return Finding(
+    return Outcome(
         check, evidence, Contrast(f"% of rows {what}", 100 * usual.share, 100 * now.share)
     )
 
 
-def outliers(usual: Count, now: Count, what: str = "flagged as outliers") -> Finding:
+def outliers(usual: Count, now: Count, what: str = "flagged as outliers") -> Outcome:
     rise = usual.share / 2 + MORE_OUTLIERS
     return more_than_usual("max-outliers", what, usual, now, rise, by_size)
 
 
-def gross_errors(usual: Count, now: Count, size: float) -> Finding:
+def gross_errors(usual: Count, now: Count, size: float) -> Outcome:
     what, rise = f"over {size:g} scales out", usual.share / 2 + MORE_GROSS_ERRORS
     return more_than_usual("gross-errors", what, usual, now, rise, by_size, chance=GROSS_CHANCE)
 
 
-def skipped(usual: Count, now: Count) -> Finding:
+def skipped(usual: Count, now: Count) -> Outcome:
     return more_than_usual("max-skipped", "skipped", usual, now, MORE_GAPS, skipped_rows)
 
 
-def gaps(name: str, usual: Count, now: Count, rivals: int) -> Finding:
+def gaps(name: str, usual: Count, now: Count, rivals: int) -> Outcome:
     return more_than_usual(
         "gaps",
         f"without {quoted(name)}",
@@ -84,7 +84,7 @@ def gaps(name: str, usual: Count, now: Count, rivals: int) -> Finding:
     )
 
 
-def new_levels(factor: Factor, seldom: Count, now: Count, rivals: int) -> Finding:
+def new_levels(factor: Factor, seldom: Count, now: Count, rivals: int) -> Outcome:
     """New levels turn up about as often as levels were seen only once (Good and Turing)."""
     return more_than_usual(
         "new-levels",

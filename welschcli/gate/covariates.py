@@ -8,7 +8,7 @@ import numpy as np
 from welschcli.adapt.columns import counts_time
 from welschcli.gate.batch import SeenColumns
 from welschcli.gate.chance import critical, standard_error
-from welschcli.gate.checks import Check, Contrast, Finding
+from welschcli.gate.checks import Check, Contrast, Outcome
 from welschcli.model.summaries import POINTS, Quantiles
 from welschcli.notices import quoted
 
@@ -18,13 +18,13 @@ MOVED, RESIZED = 0.5, 1.5
 LOG_SPREAD_NOISE = 1.5
 
 
-def covariates(usual: Mapping[str, Quantiles], seen: SeenColumns) -> Iterator[Finding]:
+def covariates(usual: Mapping[str, Quantiles], seen: SeenColumns) -> Iterator[Outcome]:
     for name in filter(seen.numbers.__contains__, usual):
         if now := Quantiles.of(np.concatenate(seen.numbers[name])):
             yield _covariate(name, usual[name], now, len(usual))
 
 
-def _covariate(name: str, usual: Quantiles, now: Quantiles, rivals: int) -> Finding:
+def _covariate(name: str, usual: Quantiles, now: Quantiles, rivals: int) -> Outcome:
     errors = critical(4 * rivals, max(0.6 * min(usual.rows, 4 * now.rows), 4))
     if counts_time(name, usual.points):
         # A year or a month is meant to move, and a batch may well hold just one.
@@ -40,7 +40,7 @@ def _covariate(name: str, usual: Quantiles, now: Quantiles, rivals: int) -> Find
         )
         check = check if stretched.passed else stretched
     centre = usual.centre.value
-    return Finding(
+    return Outcome(
         check,
         lambda piece: np.abs(piece.values.numbers[name] - centre),
         Contrast(name, usual, now),

@@ -15,7 +15,7 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.transforms import IDENTITY, LOG
 from welschcli.gate.batch import Piece, Seen, among
 from welschcli.gate.chance import CHANCE, critical, standard_error
-from welschcli.gate.checks import Check, Contrast, Finding
+from welschcli.gate.checks import Check, Contrast, Outcome
 from welschcli.gate.counts import Count, more_than_usual, usual_outliers
 from welschcli.lazy import lazy
 from welschcli.model.model import Model
@@ -48,7 +48,7 @@ class Residuals:
     seen: Seen
     rivals: int = 1  # models that the batch is checked against
 
-    def learned(self) -> Iterator[Finding]:
+    def learned(self) -> Iterator[Outcome]:
         """Where the whole batch has shifted, and most of a column's levels, those add nothing."""
         assert self.seen.residuals is not None
         if (now := Quantiles.of(np.concatenate(self.seen.residuals.z))) is None:
@@ -59,11 +59,11 @@ class Residuals:
         own = {grouping.column for grouping in groupings}
         found = list(self._groups([*groupings, *(by for by in self._by() if by.column not in own)]))
         votes = Counter[str | None]()
-        for finding in found:
-            votes[finding.check.column] += -1 if finding.check.passed else 1
+        for outcome in found:
+            votes[outcome.check.column] += -1 if outcome.check.passed else 1
         yield from (each for each in found if shift.check.passed or votes[each.check.column] <= 0)
 
-    def groups_of_by(self) -> Iterator[Finding]:
+    def groups_of_by(self) -> Iterator[Outcome]:
         return self._groups(self._by())
 
     @lazy
@@ -101,19 +101,19 @@ class Residuals:
             return []
         return [Grouping(by.column, Piece.of_by, by.counts, self._usual_levels(by.column))]
 
-    def _shift(self, now: Quantiles) -> Finding:
+    def _shift(self, now: Quantiles) -> Outcome:
         usual = self.usual.centre
         error = self._error(usual, now.centre)
         limit = max(SHIFT, critical(2 * self.rivals, _df(usual)) * error)
         moved = now.centre.value - usual.value
         message = f"{quoted(self._target)} {self._runs(moved)}; the limit is {limit:.2f} scales"
-        return Finding(
+        return Outcome(
             Check("shift", abs(moved) <= limit, abs(moved), limit, "scales", message, self._target),
             lambda piece: math.copysign(1, moved) * piece.z,
             Contrast("z", self.usual, now),
         )
 
-    def _scatter(self, now: Quantiles) -> Finding:
+    def _scatter(self, now: Quantiles) -> Outcome:
         usual, found = self.usual.distances.centre, now.distances.centre
         width = max(usual.value, LEAST_WIDTH)
         # Measuring from their own centre, and trimming, add to the error of the distances.
@@ -126,13 +126,13 @@ class Residuals:
             f"{quoted(self._target)} scatters {ratio:.2f} times as widely as usual about the "
             f"model; the limit is {limit:.2f}"
         )
-        return Finding(
+        return Outcome(
             Check("scatter", ratio <= limit, ratio, limit, "ratio", message, self._target),
             lambda piece: np.abs(piece.z),
             Contrast("z", self.usual, now),
         )
 
-    def _groups(self, groupings: list[Grouping]) -> Iterator[Finding]:
+    def _groups(self, groupings: list[Grouping]) -> Iterator[Outcome]:
         """For each group, the worse of its shift and its share of outliers."""
         found = [
             (grouping, level, Group.of(counts))
@@ -148,7 +148,7 @@ class Residuals:
                 shift = shift if outliers.check.passed else outliers
             yield shift
 
-    def _group_shift(self, grouping: Grouping, level: str, now: Group, rivals: int) -> Finding:
+    def _group_shift(self, grouping: Grouping, level: str, now: Group, rivals: int) -> Outcome:
         usual = self.usual.centre
         if own := grouping.usual.get(level):
             rows, value, noise = own.centre
@@ -162,13 +162,13 @@ class Residuals:
             f"the limit is {limit:.2f} scales"
         )
         passed, column = abs(moved) <= limit, grouping.column
-        return Finding(
+        return Outcome(
             Check("group", passed, abs(moved), limit, "scales", message, column, level),
             lambda piece: math.copysign(1, moved) * _z_in(piece, grouping, level),
             Contrast("typical z", usual.value, now.centre.value),
         )
 
-    def _group_outliers(self, grouping: Grouping, level: str, now: Group, rivals: int) -> Finding:
+    def _group_outliers(self, grouping: Grouping, level: str, now: Group, rivals: int) -> Outcome:
         usual = usual_outliers(self.model)
         if own := grouping.usual.get(level):
             usual = Count(max(own.outliers, usual.share * own.centre.rows), own.centre.rows)

@@ -12,7 +12,7 @@ from welschcli.design.profile import Strays, find_strays
 from welschcli.engines.partitions import Partitions
 from welschcli.gate import counts, fixed
 from welschcli.gate.batch import Piece, Seen, SeenColumns, seen_columns, seen_of, seen_residuals
-from welschcli.gate.checks import Finding, share_check, worst_of
+from welschcli.gate.checks import Outcome, share_check, worst_of
 from welschcli.gate.counts import Count
 from welschcli.gate.covariates import covariates
 from welschcli.gate.residuals import Residuals
@@ -94,7 +94,7 @@ class TableBatch:
         dates = {column.name for column in self.scanner.columns if column.reason == "date"}
         return Counter({name: count for name, count in seen.unsure.items() if name in dates})
 
-    def findings(self, limits: Limits, *, learned: bool) -> list[Finding]:
+    def outcomes(self, limits: Limits, *, learned: bool) -> list[Outcome]:
         rows, baseline, what = self.row_counts, self.scanner.baseline, "with a suspect cell"
         assert baseline is not None
         if learned and limits.max_outliers is None:
@@ -102,17 +102,17 @@ class TableBatch:
             suspects = counts.outliers(usual, now, what)
         else:
             limit = limits.max_outliers or fixed.MAX_OUTLIERS
-            suspects = Finding(share_check("max-outliers", what, rows.outliers, rows.used, limit))
+            suspects = Outcome(share_check("max-outliers", what, rows.outliers, rows.used, limit))
         skipped = fixed.skipped(rows, limits.max_skipped)
         return [
             suspects._replace(evidence=None),
             skipped._replace(evidence=lambda piece: np.where(piece.values.unskipped(), np.nan, 0)),
-            Finding(fixed.unchecked(rows).check),
+            Outcome(fixed.unchecked(rows).check),
             *worst_of(self._of_columns(learned=learned)),
             *worst_of(self._of_models(learned=learned)),
         ]
 
-    def _of_columns(self, *, learned: bool) -> Iterator[Finding]:
+    def _of_columns(self, *, learned: bool) -> Iterator[Outcome]:
         baseline, seen, used = self.scanner.baseline, self.seen.columns, self.row_counts.used
         assert baseline is not None
         if learned:
@@ -128,7 +128,7 @@ class TableBatch:
             else:
                 yield fixed.blank_column(name, usual.share, seen.gaps[name], used)
 
-    def _of_models(self, *, learned: bool) -> Iterator[Finding]:
+    def _of_models(self, *, learned: bool) -> Iterator[Outcome]:
         for column in self.scanner.chosen:
             seen = self.seen.by_model[column.name]
             residuals = Residuals(column.model, seen, len(self.scanner.chosen))
@@ -140,12 +140,12 @@ class TableBatch:
                 found += residuals.learned()
             else:
                 found += residuals.groups_of_by()
-            yield from (self._on(column, finding) for finding in found)
+            yield from (self._on(column, outcome) for outcome in found)
 
-    def _on(self, column: ColumnModel, finding: Finding) -> Finding:
+    def _on(self, column: ColumnModel, outcome: Outcome) -> Outcome:
         """With its evidence taken from this column's scores."""
-        scanner, evidence = self.scanner, finding.evidence
+        scanner, evidence = self.scanner, outcome.evidence
         assert evidence is not None
-        return finding._replace(
+        return outcome._replace(
             evidence=lambda piece: evidence(_scored(_cleared(piece, scanner), column))
         )

@@ -7,7 +7,7 @@ from welschcli.design.terms.base import RARE
 from welschcli.engines.partitions import Partitions
 from welschcli.gate import counts, fixed
 from welschcli.gate.batch import Piece, Seen, SeenColumns
-from welschcli.gate.checks import Finding, worst_of
+from welschcli.gate.checks import Outcome, worst_of
 from welschcli.gate.counts import Count
 from welschcli.gate.covariates import covariates
 from welschcli.gate.residuals import Residuals
@@ -36,7 +36,7 @@ class Batch:
         flags = self.seen.flags
         return flags.counts(self.read) if flags else RowCounts(self.read, 0, self.read, 0, 0)
 
-    def by_fixed_limits(self, limits: Limits) -> Iterator[Finding]:
+    def by_fixed_limits(self, limits: Limits) -> Iterator[Outcome]:
         rows, encoding = self.row_counts, self.model.encoding
         yield fixed.outliers(rows, limits.max_outliers)
         yield fixed.skipped(rows, limits.max_skipped)
@@ -46,10 +46,10 @@ class Batch:
         yield from fixed.blank_covariate(encoding, self.matched.gaps, self.read)
         yield from self.groups_of_by()
 
-    def groups_of_by(self) -> list[Finding]:
+    def groups_of_by(self) -> list[Outcome]:
         return worst_of(Residuals(self.model, self.seen).groups_of_by())
 
-    def by_learned_limits(self, limits: Limits) -> Iterator[Finding]:
+    def by_learned_limits(self, limits: Limits) -> Iterator[Outcome]:
         baseline, rows, seen = self.model.baseline, self.row_counts, self.seen
         assert baseline is not None and seen.residuals is not None and seen.columns is not None
         if limits.max_outliers is None:
@@ -73,7 +73,7 @@ class Batch:
         yield from worst_of(self._new_levels(baseline, seen.columns, limits))
         yield from worst_of(Residuals(self.model, seen).learned())
 
-    def _gaps(self, baseline: Baseline, seen: SeenColumns, limits: Limits) -> Iterator[Finding]:
+    def _gaps(self, baseline: Baseline, seen: SeenColumns, limits: Limits) -> Iterator[Outcome]:
         """Those that make a row be skipped come under a --max-skipped that was given."""
         encoding, target = self.model.encoding, self.model.encoding.target.name
         filled = [term.key for term in encoding.numerics if term.fill]
@@ -95,7 +95,7 @@ class Batch:
 
     def _new_levels(
         self, baseline: Baseline, seen: SeenColumns, limits: Limits
-    ) -> Iterator[Finding]:
+    ) -> Iterator[Outcome]:
         factors, rows = self.model.encoding.factors, self.model.rows
         factors = [f for f in factors if limits.max_skipped is None or RARE in f.levels]
         for factor in factors:

@@ -28,7 +28,7 @@ from welschcli.scanning.columns import LEAST_ROWS, Column
 
 
 @dataclass(frozen=True)
-class Shaped:
+class ColumnShape:
     """A column's shape, with coefficients to start from."""
 
     column: Column
@@ -37,14 +37,14 @@ class Shaped:
     beta: Floats
 
 
-def judged_rows(column: Column, sample: Values) -> Mask:
+def judgeable(column: Column, sample: Values) -> Mask:
     numbers = sample.numbers[column.name]
     return np.isfinite(numbers) & ~np.isin(numbers, column.piles)
 
 
 def _rows(column: Column, names: Sequence[str], sample: Values, trusted: Mask) -> Values:
     """The rows to fit on: the trusted ones, unless those are too few."""
-    rows = judged_rows(column, sample)
+    rows = judgeable(column, sample)
     enough = (rows & trusted).sum() >= max(LEAST_ROWS, rows.sum() / 2)
     return sample.select([column.name, *names]).take(rows & trusted if enough else rows)
 
@@ -57,7 +57,7 @@ def choose_shape(
     rows: int,
     *,
     in_logs: bool = False,
-) -> Shaped:
+) -> ColumnShape:
     """`rows` is the size of the table. `in_logs` is for a product of the other columns."""
     own = _rows(column, [other.name for other in predictors], sample, trusted)
     extents = {name: Extent.of(x[np.isfinite(x)]) for name, x in own.numbers.items()}
@@ -72,7 +72,7 @@ def choose_shape(
     else:
         # The floor is learned later, without the suspects.
         (shape, trial), _ = Search(drafter, (), has_scale=True).run()
-    return Shaped(column, trial.encoding, shape.spread, trial.beta)
+    return ColumnShape(column, trial.encoding, shape.spread, trial.beta)
 
 
 def _term(column: Column, sample: Values, extents: dict[str, Extent]) -> Term | None:
@@ -94,7 +94,7 @@ def _number(column: Column, sample: Values, extent: Extent) -> Numeric:
     return replace(term, variable=replace(term.variable, largest=np.inf))
 
 
-def fit_column(shaped: Shaped, sample: Values, trusted: Mask, cutoff: float) -> Model:
+def fit_column(shaped: ColumnShape, sample: Values, trusted: Mask, cutoff: float) -> Model:
     column, encoding = shaped.column, shaped.encoding
     own = _rows(column, list(encoding.notations(target=False)), sample, trusted)
     own = own.take(encoding.scorable(own))

@@ -14,7 +14,7 @@ from welschcli.scanning.blame import WILD, suspects_in
 from welschcli.scanning.calibration import calibrated, repeated_values, second_unit
 from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula, Margin
-from welschcli.scanning.fitting import Shaped, choose_shape, fit_column, judged_rows
+from welschcli.scanning.fitting import ColumnShape, choose_shape, fit_column, judgeable
 from welschcli.scanning.predictors import Screen
 from welschcli.scanning.relations import find_relations
 from welschcli.scanning.scanner import ColumnModel, Scanner
@@ -33,7 +33,7 @@ def learn_scanner(
     margins = {name: Margin.of(x) for name, x in known.numbers.items()}
     scores = {name: margins[name].score(x) for name, x in known.numbers.items()}
     screen = Screen(scores, known.texts)
-    best = cache(lambda column: screen.best(column.name, judged_rows(column, sample)))
+    best = cache(lambda column: screen.best(column.name, judgeable(column, sample)))
     # A column that was not chosen is modelled too where it could be to blame for one that was.
     judged = [column for column in columns if column.reason is None]
     blamable = {name for column in judged for name in best(column)}
@@ -47,7 +47,7 @@ def learn_scanner(
     # Until the columns have their models, only the wildest values are set aside.
     suspects = {name: np.abs(np.nan_to_num(score)) > 1.5 * WILD for name, score in scores.items()}
 
-    def shape(column: Column) -> Shaped:
+    def shape(column: Column) -> ColumnShape:
         relation = next((found for found in relations if column.name in found.members), None)
         if column.has_few_values:
             names, relation = [], None
@@ -60,7 +60,7 @@ def learn_scanner(
         with progress.muted():
             return choose_shape(column, predictors, sample, trusted, table.rows, in_logs=in_logs)
 
-    def fitted(shaped: Shaped) -> ColumnModel:
+    def fitted(shaped: ColumnShape) -> ColumnModel:
         trusted = ~_in_any(shaped.encoding.notations(target=False), suspects)
         return ColumnModel(
             shaped.column, fit_column(shaped, sample, trusted, cutoff), margins[shaped.column.name]

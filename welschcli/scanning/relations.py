@@ -1,6 +1,6 @@
 """Columns that are an exact function of others: a sum, or a product of powers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +27,17 @@ class Relation:
     @property
     def members(self) -> list[str]:
         return [self.column, *self.parts]
+
+    def broken(self, numbers: Mapping[str, Floats], steps: Mapping[str, float]) -> Mask:
+        """The rows in which it fails by more than twice what rounding could explain."""
+        with np.errstate(all="ignore"):
+            miss = np.log(self.constant) if self.is_product else self.constant
+            allowed = 0.0
+            for name, size in {self.column: -1.0, **self.parts}.items():
+                x, error = numbers[name], steps[name] + 1e-6 * np.abs(numbers[name])
+                miss = miss + size * (np.log(x) if self.is_product else x)
+                allowed = allowed + abs(size) * (error / np.abs(x) if self.is_product else error)
+            return np.abs(miss) > allowed
 
 
 def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]:

@@ -15,7 +15,7 @@ from welschcli.design.profile import Strays, find_strays
 from welschcli.errors import WelschError
 from welschcli.scanning.cells import suspect_cells
 from welschcli.scanning.columns import Column, describe, without_sentinels
-from welschcli.scanning.findings import Key, Tally, tallies
+from welschcli.scanning.findings import Affected, Key, affected_rows
 from welschcli.scanning.scanner import Scanner
 
 # A wide table has a shorter sample.
@@ -60,7 +60,7 @@ def sampled_columns(
 
 class Scanned(NamedTuple):
     cells: list[pl.DataFrame]  # those that come under no finding
-    tallies: dict[Key, Tally]
+    affected_rows: dict[Key, Affected]
     strays: dict[str, Strays]
     rows: int
     skipped: int
@@ -71,7 +71,7 @@ def scan_values(scanner: Scanner, values: Values) -> Scanned:
     listed = cells.filter(pl.col("finding").is_null()).drop("finding")
     return Scanned(
         [listed],
-        tallies(scanner, values, cells),
+        affected_rows(scanner, values, cells),
         find_strays(values),
         values.height,
         len(values.skipped),

@@ -326,3 +326,21 @@ def test_a_load_timestamp_is_never_a_fault():
     model = welschcli.scan(EXPORTS / "day1.csv")
     assert model.check(EXPORTS / "day61_good.csv").passed
     assert not model.check(EXPORTS / "day30_bad.csv").passed
+
+
+def test_an_invoices_chain_of_sums_is_read_as_it_was_made():
+    rng, n = np.random.default_rng(0), 20_000
+    price, off = np.exp(rng.normal(3, 1, n)), rng.uniform(0, 9, n)
+    table = pl.DataFrame(
+        {"units": rng.integers(1, 10, n), "price": price.round(2), "off": off.round(2)}
+    )
+    table = table.with_columns(net=(pl.col("units") * pl.col("price")).round(2))
+    table = table.with_columns(
+        due=(1.19 * pl.col("net") - pl.col("off") + 3 * (ROW == 78)).round(2)
+    )
+    result = welschcli.scan(table)
+    assert [finding.message.partition(". ")[0] for finding in result.findings] == [
+        "'due' is exactly 1.19 × 'net' - 'off'",
+        "'net' is exactly 'units' × 'price'",
+    ]
+    assert cells(result) == {(78, "due")}

@@ -68,7 +68,10 @@ class Drafter:
         if (key := (term.key, transform)) not in self._numbers:
             if self.any_value or term.key == self.base.target.name:
                 numbers = self.sample.numbers[term.key]
-                transform = replace(transform, straight_below=float(numbers[numbers > 0].min()))
+                least = float(numbers[numbers > 0].min())
+                # Beyond the sample there may be smaller values, which are no less true.
+                least /= 1000 if self.any_value and not (numbers <= 0).any() else 1
+                transform = replace(transform, straight_below=least)
             variable = replace(term.variable, transform=transform)
             found = standardised(
                 variable,

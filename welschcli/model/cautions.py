@@ -6,6 +6,7 @@ from welschcli.design.block import Block, Ints
 from welschcli.design.encoding import Encoding
 from welschcli.model.fitting import Fit
 from welschcli.model.flags import Flags
+from welschcli.model.meanings import warn_of_meanings
 from welschcli.model.model import Model
 from welschcli.model.regression import Regression
 from welschcli.notices import Notices, counted, listed, named, quoted
@@ -22,6 +23,7 @@ def warn_of_fit(regression: Regression, fit: Fit) -> None:
         fit.model,
         fit.minimum,
     )
+    warn_of_meanings(model, fit.initial.start.sample, problem.n, notices)
     if minimum is None:
         _warn_of_exact_fit(model, fit.sums.flags, notices)
     elif not minimum.converged:

@@ -48,3 +48,9 @@ def percent(share: float) -> str:
 def short_hint(hint: str | None) -> str:
     """For a column headed "looks like"."""
     return (hint or "").removeprefix("looks ").removeprefix("like ")
+
+
+def span(low: float, high: float) -> str:
+    """With enough digits to tell the ends apart."""
+    digits = next((n for n in range(3, 10) if figure(low, n) != figure(high, n)), 10)
+    return f"{figure(low, digits)} to {figure(high, digits)}"

@@ -60,10 +60,9 @@ def affected_rows(scanner: Scanner, values: Values, cells: pl.DataFrame) -> dict
     for (name, code), group in cells.drop_nulls("finding").group_by("column", "finding"):
         found[Key(name, code)] = group["row"].to_numpy()
     numbers = without_sentinels(values, scanner.columns).numbers
-    steps = {column.name: column.step for column in scanner.columns}
     for relation in scanner.relations:
         suspect = cells.filter(pl.col("column").is_in(relation.members))["row"].to_numpy()
-        broken = np.flatnonzero(relation.broken(numbers, steps) & values.unskipped())
+        broken = np.flatnonzero(relation.broken(numbers) & values.unskipped())
         found[Key(relation.column, "exact-relation")] = np.union1d(
             suspect, broken + values.first_row
         )
@@ -85,48 +84,48 @@ def _numbers(values: tuple[float, ...]) -> str:
 
 def _sentinels(scanner: Scanner, found: dict[Key, Affected]) -> Iterator[Finding]:
     for column in scanner.columns:
-        if affected := found.get(Key(column.name, "sentinel")):
+        if hit := found.get(Key(column.name, "sentinel")):
             code = f"{column.sentinels[0]:.10g}"
             remedy = f" --na {code} reads it so in every column." if float(code) else ""
             message = (
                 f"{quoted(column.name)} is {_numbers(column.sentinels)} in "
-                f"{counted(affected.rows, 'row')}. That looks like a code for missing, and was taken "
+                f"{counted(hit.rows, 'row')}. That looks like a code for missing, and was taken "
                 f"as one.{remedy}"
             )
-            yield Finding(column.name, "sentinel", affected.rows, message, affected.first)
+            yield Finding(column.name, "sentinel", hit.rows, message, hit.first)
 
 
 def _of_model(model: ColumnModel, found: dict[Key, Affected], rows: int) -> Iterator[Finding]:
     name = quoted(model.name)
-    if (affected := found.get(Key(model.name, "second-unit"))) and (factor := model.second_unit):
+    if (hit := found.get(Key(model.name, "second-unit"))) and (factor := model.second_unit):
         names = (slip.name for slip in slips_of(model.name) if slip.factor == factor)
         cause = next((f"a second unit: {n}" for n in names if " in place " in n), "a second unit")
         message = (
             f"{name} is about {float(f'{factor:.3g}'):,.10g} times its expected value in "
-            f"{counted(affected.rows, 'row')} ({affected.rows / rows:.0%}). That looks like {cause}. "
-            f"{affected.see}"
+            f"{counted(hit.rows, 'row')} ({hit.rows / rows:.0%}). That looks like {cause}. "
+            f"{hit.see}"
         )
-        yield Finding(model.name, "second-unit", affected.rows, message, affected.first)
-    if affected := found.get(Key(model.name, "repeated-value")):
+        yield Finding(model.name, "second-unit", hit.rows, message, hit.first)
+    if hit := found.get(Key(model.name, "repeated-value")):
         message = (
-            f"{name} is {_numbers(model.repeated)} in {counted(affected.rows, 'row')} where the other "
-            f"columns suggest otherwise. It may be a default, a cap or a code. {affected.see}"
+            f"{name} is {_numbers(model.repeated)} in {counted(hit.rows, 'row')} where the other "
+            f"columns suggest otherwise. It may be a default, a cap or a code. {hit.see}"
         )
-        yield Finding(model.name, "repeated-value", affected.rows, message, affected.first)
-    if affected := found.get(Key(model.name, "many-suspects")):
+        yield Finding(model.name, "repeated-value", hit.rows, message, hit.first)
+    if hit := found.get(Key(model.name, "many-suspects")):
         message = (
-            f"{name} is far from what the other columns suggest in {counted(affected.rows, 'row')} "
-            f"({affected.rows / rows:.0%}), too many to list. It may mix two kinds of row. {affected.see}"
+            f"{name} is far from what the other columns suggest in {counted(hit.rows, 'row')} "
+            f"({hit.rows / rows:.0%}), too many to list. It may mix two kinds of row. {hit.see}"
         )
-        yield Finding(model.name, "many-suspects", affected.rows, message, affected.first)
+        yield Finding(model.name, "many-suspects", hit.rows, message, hit.first)
 
 
-def _relation(relation: Relation, affected: Affected) -> Finding:
+def _relation(relation: Relation, hit: Affected) -> Finding:
     outcome = "No row breaks that."
-    if affected.rows:
-        outcome = f"That fails in {counted(affected.rows, 'row')}. {affected.see}"
+    if hit.rows:
+        outcome = f"That fails in {counted(hit.rows, 'row')}. {hit.see}"
     message = f"{quoted(relation.column)} is exactly {_formula(relation)}. {outcome}"
-    return Finding(relation.column, "exact-relation", affected.rows, message, affected.first)
+    return Finding(relation.column, "exact-relation", hit.rows, message, hit.first)
 
 
 def _formula(relation: Relation) -> str:

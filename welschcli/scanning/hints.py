@@ -31,7 +31,11 @@ def hints(cells: Sequence[Cell]) -> list[str | None]:
 
 def _swap(cell: Cell, beside: Sequence[Cell]) -> str | None:
     for other in beside:
-        if cell.low <= other.value <= cell.high and other.low <= cell.value <= other.high:
+        if (
+            other != cell
+            and cell.low <= other.value <= cell.high
+            and other.low <= cell.value <= other.high
+        ):
             return f"looks swapped with {quoted(other.column)}"
     return None
 

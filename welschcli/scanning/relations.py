@@ -23,21 +23,22 @@ class Relation:
     parts: dict[str, float]  # each one's coefficient, or its power
     constant: float  # added, or the factor
     is_product: bool
+    tolerance: float = np.inf  # of a difference, or of the logarithm of a ratio; it is never stored
 
     @property
     def members(self) -> list[str]:
         return [self.column, *self.parts]
 
-    def broken(self, numbers: Mapping[str, Floats], steps: Mapping[str, float]) -> Mask:
-        """The rows in which it fails by more than twice what rounding could explain."""
+    def broken(self, numbers: Mapping[str, Floats]) -> Mask:
         with np.errstate(all="ignore"):
-            miss = np.log(self.constant) if self.is_product else self.constant
-            allowed = 0.0
-            for name, size in {self.column: -1.0, **self.parts}.items():
-                x, error = numbers[name], steps[name] + 1e-6 * np.abs(numbers[name])
-                miss = miss + size * (np.log(x) if self.is_product else x)
-                allowed = allowed + abs(size) * (error / np.abs(x) if self.is_product else error)
-            return np.abs(miss) > allowed
+            terms = {self.column: -1.0, **self.parts}.items()
+            if self.is_product:
+                miss = sum(
+                    (power * np.log(numbers[name]) for name, power in terms), np.log(self.constant)
+                )
+            else:
+                miss = sum((size * numbers[name] for name, size in terms), np.array(self.constant))
+            return np.abs(miss) > self.tolerance
 
 
 def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]:
@@ -62,8 +63,11 @@ def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]
     return list({frozenset(r.members): r for r in reversed(relations)}.values())[::-1]
 
 
-def _linear(x: Floats, slack: Floats) -> Iterator[tuple[Floats, float]]:
-    """Each c and k for which c·x = k. `slack` is how far rounding may have moved each value."""
+def _linear(x: Floats, slack: Floats) -> Iterator[tuple[Floats, float, float]]:
+    """Each c and k for which c·x = k, and how far that may miss.
+
+    `slack` is how far rounding may have moved each value.
+    """
     centre = np.median(x, axis=1, keepdims=True)
     distances = np.abs(x - centre)
     size = np.array([np.median(row[row > 0]) if row.any() else 1.0 for row in distances])[:, None]
@@ -84,8 +88,11 @@ def _linear(x: Floats, slack: Floats) -> Iterator[tuple[Floats, float]]:
         is_close = varies and left < CLOSE**2 * core.sum()
         if is_close and (found := _exact(x, errors, at, basis, core)) is not None:
             constant = float(found[1:] @ (centre / size)[:, 0] - found[0])
-            is_rounding = abs(constant) < np.median(np.abs(found) @ errors) + 1e-9
-            yield found[1:] / size[:, 0], 0.0 if is_rounding else constant
+            miss, allowed = np.abs(found @ x), np.abs(found) @ errors + 1e-9
+            is_rounding = abs(constant) < np.median(allowed)
+            tolerance = 3 * float(np.quantile(miss[miss <= allowed], 0.99)) + 1e-5
+            tolerance += abs(constant) if is_rounding else 0
+            yield found[1:] / size[:, 0], 0.0 if is_rounding else constant, tolerance
             continue
         basis.append(at)
         if left > 1e-9 * max(gram[at, at], 1):
@@ -131,13 +138,21 @@ def _exact(x: Floats, slack: Floats, at: int, basis: list[int], core: Mask) -> F
     )
 
 
-def _named(names: list[str], coefficients: Floats, constant: float, is_product: bool) -> Relation:
-    """Solved for the column that is alone on its side, so that it is a sum and not a difference."""
+def _named(
+    names: list[str], coefficients: Floats, constant: float, tolerance: float, is_product: bool
+) -> Relation:
+    """Solved for the column that reads best: with the most parts that count once, then as a sum
+    and not a difference, and then the last."""
     members = np.flatnonzero(coefficients)
-    signs = np.sign(coefficients[members])
-    alone = [at for at, sign in zip(members, signs, strict=True) if (signs == sign).sum() == 1]
-    own = (alone or list(members))[-1]
+
+    def readability(at: int) -> tuple[int, bool, int]:
+        sizes = -coefficients[members] / coefficients[at]
+        return int((abs(abs(sizes) - 1) < 1e-3).sum()), bool((sizes < 0).sum() == 1), at
+
+    own = max(members.tolist(), key=readability)
     parts = {names[at]: float(-coefficients[at] / coefficients[own]) for at in members if at != own}
     constant /= float(coefficients[own])
     constant = float(np.exp(min(constant, 700))) if is_product else constant
-    return Relation(names[own], parts, constant, is_product)
+    return Relation(
+        names[own], parts, constant, is_product, tolerance / abs(float(coefficients[own]))
+    )

@@ -84,7 +84,9 @@ class ColumnModel:
         model, found = self.model, Judged(*np.zeros((3, values.height)))
         for block, doubt in self.blocks(values):
             scores, at = model.score(block), block.row - values.first_row
-            variance = block.unweighted(np.asarray(scores.noise)) ** 2 + doubt
+            variance = (
+                block.unweighted(np.asarray(scores.noise)) ** 2 + doubt + self._rounding(block) ** 2
+            )
             if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
                 variance += effect.variance
             found.noise[at] = noise = np.sqrt(variance)
@@ -101,6 +103,12 @@ class ColumnModel:
             far = np.abs(block.residuals(model.beta)) > limit
             rows[block.row[far] - values.first_row] = True
         return rows
+
+    def _rounding(self, block: Block) -> Floats:
+        """No value is wrong by its own rounding, which in logarithms is more for a small one."""
+        target = self.model.encoding.target
+        slope = target.transform.slope(np.maximum(block.actual, self.column.step or 1))
+        return self.column.step / 7 * slope / target.divisor
 
     def _allowed_for(self, z: Floats, numbers: Floats) -> Floats:
         """A heavy tail is no excuse for a value that is also far beyond all its column's others."""

@@ -20,7 +20,7 @@ _UNITS = [
     _Unit(2.20462, ("pounds", "kilograms"), "weight|wt|wgt|mass|kg|lbs?", is_common=True),
     _Unit(2.54, ("centimetres", "inches"), f"{_LENGTH}|cm|inch(es)?", is_common=True),
     _Unit(3.28084, ("feet", "metres"), f"{_LENGTH}|ft|feet", is_common=True),
-    _Unit(1.60934, ("kilometres", "miles"), r"dist\w*|speed|mile\w*|km|mph", is_common=True),
+    _Unit(1.60934, ("kilometres", "miles"), r"dist\w*|speed|mile\w*|km|mph"),
     _Unit(10.7639, ("square feet", "square metres"), "area|sf|sqft|sqm"),
     _Unit(3.78541, ("litres", "gallons"), "volume|fuel|gallons?|lit(re|er)s?"),
     _Unit(4.184, ("kilojoules", "kilocalories"), "energy|calories|kcal|kj"),
@@ -29,7 +29,7 @@ _UNITS = [
 ]
 _MONEY = "price|cost|amount|total|salary|wage|income|revenue|sales|fee|value"
 # A unit that the column's name does not suggest must match to within this share.
-CLOSE = 0.1
+CLOSE = 0.06
 
 
 class Slip(NamedTuple):

@@ -10,7 +10,7 @@ from welschcli.render.report import plots
 from welschcli.render.report.canvas import GREY, label_axes, label_points, legend
 from welschcli.render.report.page import Page, Section, drawn
 from welschcli.render.summaries import scan as content
-from welschcli.render.text import figure
+from welschcli.render.text import figure, span
 from welschcli.scanning.columns import REASONS
 from welschcli.scanning.pictures import ColumnPicture
 
@@ -41,7 +41,7 @@ def _column_section(picture: ColumnPicture) -> Section:
             *(cell[key] or "" for key in ids),
             (own := picture.cells[cell["row"]])[name] or "",
             figure(cell["expected"]),
-            f"{figure(cell['low'], 3)} to {figure(cell['high'], 3)}",
+            span(cell["low"], cell["high"]),
             cell["hint"] or "",
             *(own[other] or "" for other in others),
         ]

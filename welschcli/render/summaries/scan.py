@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from welschcli.commands.scan import ScanRecord, SuspectCell
-from welschcli.notices import counted, listed, plural
+from welschcli.notices import counted, listed, named, plural
 from welschcli.render.parts import BLANK, Grid, Heading, Line, Parts
-from welschcli.render.text import as_read, figure, percent, score, short_hint
+from welschcli.render.text import as_read, figure, percent, score, short_hint, span
 from welschcli.scanning.columns import REASONS
 
 MOST_FINDINGS = 6
@@ -14,10 +14,10 @@ MOST_FINDINGS = 6
 
 def summary(result: ScanRecord) -> Parts:
     yield Line(headline(result), "headline")
-    if findings := result.findings:
-        aside = f"({MOST_FINDINGS} of {len(findings)}; --format json has all)"
+    if findings := finding_sentences(result):
+        aside = f"(the first {MOST_FINDINGS}; --format json has all)"
         yield Heading("Findings", aside if len(findings) > MOST_FINDINGS else "")
-        yield from (Line(finding.message) for finding in findings[:MOST_FINDINGS])
+        yield from map(Line, findings[:MOST_FINDINGS])
     if shown := result.worst_cells:
         aside = f"({len(shown)} of {result._cells.height:,}; --cells FILE writes all)"
         yield Heading("Worst cells", aside if len(shown) < result._cells.height else "")
@@ -33,6 +33,16 @@ def headline(result: ScanRecord) -> str:
         line = f"{counted(cells, 'suspect cell')} in {counts.suspect:,} of "
         line += f"{counted(counts.read, 'row')} ({percent(counts.suspect / counts.read)})"
     return line + (f", and {counted(len(result.findings), 'finding')}" if result.findings else "")
+
+
+def finding_sentences(result: ScanRecord) -> list[str]:
+    """One code for "missing" often runs through a whole file, so it is told of once."""
+    coded = [finding for finding in result.findings if finding.code == "sentinel"]
+    if len(coded) < 3:
+        return [finding.message for finding in result.findings]
+    others = named((finding.column for finding in coded[1:]), 3)
+    rest = [finding.message for finding in result.findings if finding.code != "sentinel"]
+    return [f"{coded[0].message} There are such codes in {others} too.", *rest]
 
 
 def column_sentences(result: ScanRecord) -> list[str]:
@@ -58,7 +68,7 @@ def cell_grid(cells: Sequence[SuspectCell]) -> Grid:
             figure(cell.expected),
             score(cell.z),
             short_hint(cell.hint),
-            f"{figure(cell.low, 3)} to {figure(cell.high, 3)}",
+            span(cell.low, cell.high),
         ]
         for cell in cells
     ]

@@ -1,0 +1,112 @@
+"""Warnings of values that mean something other than the number that they are fitted as."""
+
+from collections import defaultdict
+from statistics import NormalDist
+
+import numpy as np
+
+from welschcli.adapt.candidates import CYCLE_DAYS
+from welschcli.adapt.columns import is_postal
+from welschcli.adapt.sample import on_a_pile
+from welschcli.dataset.values import Values
+from welschcli.design.block import Block, Floats, Mask, row_uniform
+from welschcli.design.sentinels import find_sentinels
+from welschcli.design.terms.derived import Calendar
+from welschcli.design.terms.numeric import Numeric
+from welschcli.model.model import Model
+from welschcli.notices import Notices, counted, named, quoted
+
+LEAST_TARGET_VALUES = 15
+# Flags follow a cycle if that is this unlikely by chance, and a part of it has this share flagged.
+CYCLE_CHANCE, CYCLE_SHARE = 1e-5, 0.3
+
+
+def warn_of_meanings(model: Model, sample: Block, rows: int, notices: Notices) -> None:
+    """`sample` is all of so many `rows`, or some with more of the rare levels."""
+    if len(sample) < rows:
+        sample = sample.take(row_uniform(sample.row) < len(sample) / rows)
+    encoding = model.encoding
+    fitted = {encoding.slots[index].term for index in model.active}
+    terms = [term for term in encoding.numerics if term.key in fitted]
+    columns = {term.key: _as_read(term, sample.x[encoding.spans[term.key]]) for term in terms}
+    numbers = {t.key: columns[t.key] for t in terms if t.variable.notation.kind == "number"}
+
+    codes = _warn_of_sentinels({encoding.target.name: sample.actual, **numbers}, notices)
+    _warn_of_pile(
+        model, sample.actual[~np.isin(sample.actual, codes)], len(sample) == rows, notices
+    )
+    for name in (name for name, x in numbers.items() if is_postal(name, x)):
+        notices.warn(
+            "numeric-code",
+            f"{quoted(name)} looks like a postal code, but is fitted as a number with a slope. "
+            f"Give --categorical {quoted(name)}, or --adapt.",
+        )
+    for term in (term for term in terms if term.variable.notation.kind == "date"):
+        _warn_of_cycle(term, columns[term.key], model.score(sample).outlier, notices)
+
+
+def _as_read(term: Numeric, x: Floats) -> Floats:
+    """Without the rounding errors of scaling and back, and with NaN in the gaps."""
+    numbers = term.variable.restore(x[0])
+    with np.errstate(over="ignore", invalid="ignore"):
+        tidy = np.round(numbers, 8)
+    return np.where(term.filled(x) == 0, np.where(np.isfinite(tidy), tidy, numbers), np.nan)
+
+
+def _warn_of_sentinels(columns: dict[str, Floats], notices: Notices) -> list[float]:
+    """One warning a code. A zero is too often true to be one of them."""
+    found = defaultdict(list)
+    for name, numbers in columns.items():
+        for code in filter(None, find_sentinels(numbers)):
+            found[code].append(name)
+    for code, names in found.items():
+        notices.warn(
+            "sentinel",
+            f"The value {code:.10g} recurs in {named(names, 4)}, far from the other values, and is "
+            f"fitted as a number. If it stands for missing, give --na {code:.10g}.",
+        )
+    return list(found)
+
+
+def _warn_of_pile(model: Model, targets: Floats, is_whole: bool, notices: Notices) -> None:
+    if not model.scale or len(np.unique(targets)) < LEAST_TARGET_VALUES:
+        return
+    piled = on_a_pile(targets)
+    for end, word in ((targets.min(), "least"), (targets.max(), "greatest")):
+        if count := int(np.count_nonzero(piled & (targets == end))):
+            share = f"{count / len(targets):.0%}"
+            rows = (
+                f"{counted(count, 'row')} ({share})" if is_whole else f"about {share} of the rows"
+            )
+            remedy = "" if model.adapted else " --adapt keeps them from shrinking the scale."
+            notices.warn(
+                "pile-up",
+                f"{quoted(model.encoding.target.name)} is {end:.10g}, its {word} value, in {rows}. "
+                "If that is a limit, or a separate kind of row, the slopes hold for neither kind: "
+                f"look at those rows on their own.{remedy}",
+            )
+
+
+def _warn_of_cycle(term: Numeric, days: Floats, flagged: Mask, notices: Notices) -> None:
+    """By a chi-squared test of the flags against each part of the cycle."""
+    days, flagged = days[~np.isnan(days)], flagged[~np.isnan(days)]
+    if not 0 < (share := float(flagged.mean()) if len(days) else 0) < 1:
+        return
+    values = Values(1, len(days), {}, {term.key: days.astype(float)}, {}, {})
+    for cycle, period in CYCLE_DAYS.items():
+        if np.ptp(days) < 2 * period:
+            continue
+        parts = Calendar(term.key, notation=term.variable.notation, cycle=cycle).read(values)
+        names, at, rows = np.unique(parts.to_numpy(), return_inverse=True, return_counts=True)
+        shares, df = np.bincount(at, flagged) / rows, max(len(names) - 1, 1)
+        statistic = float(rows @ (shares - share) ** 2) / (share * (1 - share))
+        # Wilson and Hilferty's approximation to the critical value.
+        root = 1 - 2 / (9 * df) - NormalDist().inv_cdf(CYCLE_CHANCE) * (2 / (9 * df)) ** 0.5
+        crowded = (shares >= CYCLE_SHARE) & (shares * rows >= 5)
+        if statistic > df * root**3 and crowded.any():
+            notices.warn(
+                "periodic",
+                f"The flags follow the {cycle} of {quoted(term.key)}: they crowd into "
+                f"{named(names[crowded], 4)}. Give --calendar {quoted(f'{term.key}:{cycle}')}, or "
+                "--adapt.",
+            )

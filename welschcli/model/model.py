@@ -16,8 +16,8 @@ from welschcli.model.baseline import Baseline
 # A row with this much leverage would fit almost whatever its target was.
 UNCHECKED_LEVERAGE = 0.99
 # At a new row with this much, the model's own uncertainty has doubled the noise. That is too much
-# if it comes of a covariate so many spreads out: a small table's errors are large everywhere.
-UNSURE_LEVERAGE, FAR_SPREADS = 0.75, 6
+# if a covariate is far out too: a small table's errors are large everywhere.
+UNSURE_LEVERAGE = 0.75
 
 
 class Status(IntEnum):
@@ -32,9 +32,10 @@ class NewRows:
     """Rows that the fit has not seen. Its own uncertainty at each adds to the noise."""
 
     def too_uncertain(self, scores: "Scores") -> Mask:
+        """A slope carried √n spreads out is as uncertain as a row, however well n rows fix it."""
         rows = scores.leverage > UNSURE_LEVERAGE
         numbers = scores.block.x[:, rows][list(scores.block.layout.measured)]
-        rows[rows] = np.abs(numbers).max(axis=0, initial=0) > FAR_SPREADS
+        rows[rows] = np.abs(numbers).max(axis=0, initial=0) > np.sqrt(scores.model.rows)
         return rows | (scores.leverage > UNCHECKED_LEVERAGE)
 
     def why_unsure(self, scores: "Scores") -> dict[str, Mask]:

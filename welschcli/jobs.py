@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from welschcli import host
 from welschcli.commands.idle import idle_notices
@@ -23,13 +23,14 @@ from welschcli.output.junit_error import write_junit_error
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.readers.reader import source_paths
 from welschcli.render.junit import Run
-from welschcli.scanning.saving import read_saved
-from welschcli.scanning.scanner import Scanner
 from welschcli.settings import Estimating, Folding, Modelling, Reading, Running, settings_from
+
+if TYPE_CHECKING:
+    from welschcli.scanning.scanner import Scanner
 
 
 def run(
-    request: Request, source: Any, *, keep_cells: bool, model: Model | Scanner | None = None
+    request: Request, source: Any, *, keep_cells: bool, model: "Model | Scanner | None" = None
 ) -> Any:
     """`keep_cells` says that the caller will ask the result for its rows.
 
@@ -53,7 +54,7 @@ def _run(
     request: Request,
     source: Any,
     keep_cells: bool,
-    model: Model | Scanner | None,
+    model: "Model | Scanner | None",
     so_far: Callable[[], Run],
 ) -> Any:
     command, given = import_module(f"welschcli.commands.{request.module}"), request.given
@@ -62,6 +63,8 @@ def _run(
     paths = source_paths(source)
     destinations.try_paths([*(paths or []), *(source_paths(given.get("model")) or [])])
     if model is not None or "model" in given:
+        from welschcli.scanning.saving import read_saved
+
         _refuse_settled(request)
         model = model or read_saved(given["model"])
     implied = {

@@ -14,7 +14,7 @@ from welschcli.adapt.trial import Trial
 from welschcli.design.shape import Shape
 from welschcli.design.spread import source_of
 from welschcli.design.terms.curve import Curve
-from welschcli.design.terms.derived import Calendar, Code, Cycle
+from welschcli.design.terms.derived import CYCLE_DAYS, Calendar, Code, Cycle
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY
@@ -28,7 +28,6 @@ MOST_INTERACTION_TERMS = 200
 MATTERS = 0.002
 # Levels cannot serve a new value as a curve can, so they must win as if among this many rivals.
 CODE_RIVALS = 1000
-CYCLE_DAYS: dict[Cycle, int] = {"weekday": 7, "month": 365, "hour": 1}
 
 
 class Candidate(NamedTuple):

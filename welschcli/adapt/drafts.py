@@ -1,7 +1,6 @@
 """An encoding of the sample for any shape, made without another pass over the table."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -87,6 +86,6 @@ class Drafter:
 
     def levels(self, factor: Factor) -> Factor:
         if factor not in self._factors:
-            counts = Counter(dict(factor.read(self.sample).alias("level").value_counts().rows()))
+            counts = factor.counts(self.sample)
             self._factors[factor] = make_factor(factor, counts, self.min_level_rows, None)
         return self._factors[factor]

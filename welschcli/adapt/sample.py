@@ -3,8 +3,9 @@
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Mask, row_uniform
+from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.encoding import Encoding
+from welschcli.design.profile import drawn_rows
 from welschcli.engines.partitions import Partitions
 
 SAMPLE_ROWS = 10_000
@@ -20,15 +21,19 @@ def draw_sample(values: Partitions[Values], encoding: Encoding, rows: int) -> Va
     share = max(SAMPLE_ROWS, ROWS_A_TERM * len(encoding.layout.candidates)) / rows
 
     def draw(piece: Values) -> Values:
-        drawn = row_uniform(np.arange(piece.height) + piece.first_row, 3) < share
-        return piece.take(drawn & encoding.usable(piece))
+        return piece.take(drawn_rows(piece, share, 3) & encoding.usable(piece))
 
     return Values.join(list(values.map(draw)))
+
+
+def are_piles(counts: Ints) -> Mask:
+    """Of a column's values, by the rows that each has."""
+    third = np.sort(counts)[-3] if len(counts) > 2 else counts.sum()
+    return counts >= max(PILE_SHARE * counts.sum(), PILE_RATIO * third, 5)
 
 
 def on_a_pile(numbers: Floats) -> Mask:
     """The rows at a value that is far too common to be a measurement, such as 0 or a cap."""
     _, at, counts = np.unique(numbers, return_inverse=True, return_counts=True)
-    third = np.sort(counts)[-3] if len(counts) > 2 else len(numbers)
-    piled = (counts >= max(PILE_SHARE * len(numbers), PILE_RATIO * third, 5))[at]
+    piled = are_piles(counts)[at]
     return piled & (np.count_nonzero(~piled) >= LEAST_OFF_PILE)

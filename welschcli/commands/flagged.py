@@ -9,7 +9,6 @@ from welschcli.dataset.values import Notation
 from welschcli.model.flags import Outlier
 from welschcli.model.model import Model
 from welschcli.model.rows import Rows, judged_rows
-from welschcli.scanning.explaining import Explainer
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,8 @@ def describe_flagged(
 ) -> Flagged:
     name_suspects, cells = None, {}
     if listing.explain:
+        from welschcli.scanning.explaining import Explainer
+
         explainer = Explainer.learn(dataset, notations, model) if worst else Explainer(model, None)
         worst, name_suspects = explainer.explained(worst, dataset, notations), explainer.names
     if listing.pictures:

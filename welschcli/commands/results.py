@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
 
@@ -11,7 +11,9 @@ from welschcli.model.model import Model
 from welschcli.model.plain import plain
 from welschcli.model.rows import Rows
 from welschcli.notices import Notice
-from welschcli.scanning.scanner import Scanner
+
+if TYPE_CHECKING:
+    from welschcli.scanning.scanner import Scanner
 
 SCHEMA = 1
 
@@ -25,7 +27,7 @@ class Result:
 
     warnings: tuple[Notice, ...] = field(repr=False)
     _rows: Rows | None = field(default=None, repr=False, compare=False)
-    _model: Model | Scanner | None = field(default=None, repr=False, compare=False)
+    _model: "Model | Scanner | None" = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""

@@ -144,24 +144,22 @@ def _profile_numbers(numbers: Floats, maybe_id: bool, transform: Transform | Non
     )
 
 
+def drawn_rows(values: Values, share: float, draw: int = 0) -> Mask:
+    """These rows' part of an even sample of about `share` of the table."""
+    return row_uniform(np.arange(values.height) + values.first_row, draw) < share
+
+
 def census(values: Values, draft: Encoding, share: float) -> Census:
     """Count the levels, and sample about `share` of the numbers."""
     usable = draft.usable(values)
-    drawn = np.flatnonzero(
-        usable & (row_uniform(np.arange(values.height) + values.first_row, 1) < share)
-    )
+    drawn = np.flatnonzero(usable & drawn_rows(values, share, 1))
     variables = [draft.target, *(term.variable for term in draft.numerics), draft.weights]
     gaps = {
         term.key: int(np.count_nonzero(usable & term.variable.gaps(values)))
         for term in draft.numerics
         if term.fill is not None
     }
-    levels = {
-        factor.key: Counter(
-            dict(factor.read(values).filter(usable).alias("level").value_counts().rows())
-        )
-        for factor in draft.factors
-    }
+    levels = {factor.key: factor.counts(values, usable) for factor in draft.factors}
     return Census(
         int(np.count_nonzero(usable)),
         Extent.of(values.numbers[draft.target.name][_chosen(usable)]),

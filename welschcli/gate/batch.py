@@ -10,12 +10,14 @@ import polars as pl
 
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values, read_values
-from welschcli.design.block import Floats, Ints, Mask, row_uniform
+from welschcli.design.block import Floats, Ints, Mask
+from welschcli.design.profile import drawn_rows
 from welschcli.design.terms.base import MISSING
 from welschcli.design.terms.factor import Factor
 from welschcli.engines.partitions import Partitions, View
 from welschcli.engines.sums import add
 from welschcli.errors import WelschError
+from welschcli.lazy import lazy
 from welschcli.model.flags import Flags, count_flags
 from welschcli.model.held_out import BASELINE_ROWS, LARGEST_Z
 from welschcli.model.model import Model, Scores
@@ -43,7 +45,7 @@ class Piece:
             found[scores.block.row - self.values.first_row] = figure(scores)
         return found
 
-    @property
+    @lazy
     def z(self) -> Floats:
         """NaN in the rows that were not judged."""
         return self.gathered(
@@ -52,8 +54,7 @@ class Piece:
 
     def drawn(self, rows: int) -> Mask:
         """Its part of an even sample, in a batch of so many rows."""
-        own = np.arange(self.values.height) + self.values.first_row
-        return row_uniform(own) < BASELINE_ROWS / rows
+        return drawn_rows(self.values, BASELINE_ROWS / rows)
 
     def of_by(self) -> pl.Series:
         assert self.groups is not None

@@ -10,10 +10,10 @@ from welschcli.model.summaries import Centre
 CHANCE = 0.002
 
 
-def critical(rivals: int, df: float = math.inf) -> float:
+def critical(rivals: int, df: float) -> float:
     """So many standard errors, for one of `rivals` one-sided tests. It is nearly Student's t."""
     z = NormalDist().inv_cdf(1 - CHANCE / max(rivals, 1))
-    return z if math.isinf(df) else math.sqrt(df * math.expm1(z * z * (df - 1.5) / (df - 1) ** 2))
+    return math.sqrt(df * math.expm1(z * z * (df - 1.5) / (df - 1) ** 2))
 
 
 def standard_error(usual: Centre, now: Centre) -> float:

@@ -33,12 +33,10 @@ def _covariate(name: str, usual: Quantiles, now: Quantiles, rivals: int) -> Outc
         check = _resized(name, usual.logged, now.logged, errors)
     else:
         check = _moved(name, usual, now, errors)
-    if check.passed and usual.points[0] <= 0 and len(np.unique(usual.points)) > POINTS / 2:
-        # Numbers around 0 show a new unit only in their spread.
-        stretched = _stretched(
-            name, usual, now, errors, narrower=not counts_time(name, usual.points)
-        )
-        check = check if stretched.passed else stretched
+        if check.passed and usual.points[0] <= 0 and len(np.unique(usual.points)) > POINTS / 2:
+            # Numbers around 0 show a new unit only in their spread.
+            stretched = _stretched(name, usual, now, errors, narrower=True)
+            check = check if stretched.passed else stretched
     centre = usual.centre.value
     return Outcome(
         check,

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.adapt.columns import is_growing
-from welschcli.design.block import Block, Floats, Mask, row_uniform
-from welschcli.design.encoding import Encoding
+from welschcli.design.block import Floats, Mask, row_uniform
 from welschcli.design.terms.numeric import Numeric
 from welschcli.model.baseline import LADDER, Baseline, rounded
 from welschcli.model.model import UNSURE_LEVERAGE, Model, Scores
@@ -28,7 +27,8 @@ def baseline_of(regression: Regression, model: Model, read: int) -> Baseline | N
         return None
     numbers, growing, sample = {}, [], sample.take(even)
     for term in encoding.numerics:
-        column = _own_units(term, sample, encoding)
+        column = term.restored(sample.x[encoding.spans[term.key]])
+        column = column[~np.isnan(column)]
         if is_growing(term.key, term.variable.notation, np.round(column, 3), problem.n):
             growing.append(term.key)
         elif found := Quantiles.of(column):
@@ -65,11 +65,6 @@ def of_residuals(scores: Scores, even: Mask) -> Baseline | None:
     beyond = {limit: int((size > limit).sum()) for limit in sorted({*LADDER, model.cutoff})}
     whole = replace(whole, points=rounded(whole.points, 4))
     return Baseline(whole, beyond, levels, {}, (), len(z), 0, {})
-
-
-def _own_units(term: Numeric, block: Block, encoding: Encoding) -> Floats:
-    x = block.x[encoding.spans[term.key]]
-    return term.variable.restore(x[0][term.filled(x) == 0])
 
 
 def _cleaned(points: Floats, term: Numeric) -> Floats:

@@ -5,13 +5,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from welschcli.adapt.candidates import CYCLE_DAYS
 from welschcli.adapt.columns import is_postal
 from welschcli.adapt.sample import on_a_pile
 from welschcli.dataset.values import Values
 from welschcli.design.block import Block, Floats, Mask, row_uniform
 from welschcli.design.sentinels import find_sentinels
-from welschcli.design.terms.derived import Calendar
+from welschcli.design.terms.derived import CYCLE_DAYS, Calendar
 from welschcli.design.terms.numeric import Numeric
 from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, named, quoted
@@ -47,10 +46,10 @@ def warn_of_meanings(model: Model, sample: Block, rows: int, notices: Notices) -
 
 def _as_read(term: Numeric, x: Floats) -> Floats:
     """Without the rounding errors of scaling and back, and with NaN in the gaps."""
-    numbers = term.variable.restore(x[0])
+    numbers = term.restored(x)
     with np.errstate(over="ignore", invalid="ignore"):
         tidy = np.round(numbers, 8)
-    return np.where(term.filled(x) == 0, np.where(np.isfinite(tidy), tidy, numbers), np.nan)
+    return np.where(np.isfinite(tidy), tidy, numbers)
 
 
 def _warn_of_sentinels(columns: dict[str, Floats], notices: Notices) -> list[float]:

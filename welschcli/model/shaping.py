@@ -3,10 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from welschcli.adapt.drafts import Drafter
-from welschcli.adapt.sample import draw_sample
-from welschcli.adapt.search import Search, sized_curves
-from welschcli.adapt.settle import settled
 from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner, check_size
 from welschcli.design.shape import Shape, check_shape
@@ -30,6 +26,12 @@ def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
     shape = roles.shape
     if not (modelling.adapt or shape.needs_sample):
         return Shaped(learner, learner.learn(), shape, estimating)
+
+    # A plain fit does not wait for these.
+    from welschcli.adapt.drafts import Drafter
+    from welschcli.adapt.sample import draw_sample
+    from welschcli.adapt.search import Search, sized_curves
+    from welschcli.adapt.settle import settled
 
     # What is said of the first encoding is held back, because another may take its place.
     first = replace(learner, notices=Notices(), dropped=list(learner.dropped))

@@ -6,16 +6,7 @@ from typing import Annotated, Any, TypedDict
 
 from welschcli.options import kinds
 from welschcli.options.door import Option
-from welschcli.options.kinds import (
-    NAME,
-    NAMES,
-    POSITIVE,
-    SWITCH,
-    Names,
-    choice,
-    count,
-    number,
-)
+from welschcli.options.kinds import NAME, NAMES, POSITIVE, SWITCH, Names, choice, count, number
 from welschcli.settings import (
     Missing,
     StartMethod,

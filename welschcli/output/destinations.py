@@ -17,7 +17,6 @@ from welschcli.output import atomic
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.render.documents import json_bytes
 from welschcli.render.junit import Run, junit_bytes
-from welschcli.scanning.saving import document_of
 from welschcli.settings import Only
 
 if TYPE_CHECKING:
@@ -100,6 +99,8 @@ class Destinations:
         if getattr(result, "converged", True):
             result = self._write_tables(result)
             for path in self._paths("save_model"):
+                from welschcli.scanning.saving import document_of
+
                 assert result._model is not None
                 write_json(path, document_of(result._model))
             for path in self._paths("report"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from welschcli.adapt.columns import is_growing
-from welschcli.adapt.sample import PILE_RATIO, PILE_SHARE
+from welschcli.adapt.sample import are_piles
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Floats, Mask
 from welschcli.design.screening import has_id_name, has_postal_name
@@ -77,7 +77,7 @@ def describe(name: str, notation: Notation, sample: Values, rows: int, *, chosen
         return replace(column, reason="flag")
 
     few = any(len(values) <= min(most, len(numbers) / rows) for most, rows in FEW_VALUES)
-    piled = counts >= max(PILE_SHARE * len(numbers), PILE_RATIO * np.sort(counts)[-3], 5)
+    piled = are_piles(counts)
     if counts[~piled].sum() < LEAST_ROWS:
         return replace(column, reason="mostly-one-value")
     # A rating is spread over its few values. Otherwise they are what is left beside a pile.

@@ -74,9 +74,8 @@ class Copula:
     correlation: Floats
 
     @classmethod
-    def of(cls, numbers: Floats) -> "Copula":
+    def of(cls, margins: tuple[Margin, ...], numbers: Floats) -> "Copula":
         """`numbers` has a row for each column, here and below."""
-        margins = tuple(map(Margin.of, numbers))
         scores = bounded(cls(margins, np.empty(0)).scores(numbers))
         return cls(margins, scores @ scores.T / numbers.shape[1] + 1e-3 * np.eye(len(numbers)))
 

@@ -1,6 +1,5 @@
 """One column's model, chosen and fitted on the sample."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -80,8 +79,7 @@ def _term(column: Column, sample: Values, extents: dict[str, Extent]) -> Term | 
         extent = extents[column.name]
         return _number(column, sample, extent) if extent.low < extent.high else None
     draft = Factor(column.name)
-    counts = Counter(dict(draft.read(sample).alias("level").value_counts().rows()))
-    factor = make_factor(draft, counts, RARE_ROWS, None)
+    factor = make_factor(draft, draft.counts(sample), RARE_ROWS, None)
     return factor if len(factor.levels) > 1 else None
 
 

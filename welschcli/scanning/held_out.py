@@ -1,6 +1,5 @@
 """A scanner with the baselines that `check` sets a new table beside."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -37,7 +36,7 @@ def with_baselines(scanner: Scanner, sample: Values) -> Scanner:
         for name, x in sample.numbers.items()
         if name not in growing and (found := Quantiles.of(x[np.isfinite(x)]))
     }
-    factors = (_factor(name, sample) for name in sample.texts)
+    factors = (make_factor(f, f.counts(sample), 2, None) for f in map(Factor, sample.texts))
     suspects = suspect_cells(scanner.with_cutoff(HELD_OUT_CUTOFF * scanner.cutoff), sample)
     baseline = TableBaseline(
         sample.height,
@@ -48,11 +47,6 @@ def with_baselines(scanner: Scanner, sample: Values) -> Scanner:
     )
     models = tuple(_with_baseline(model, sample) for model in scanner.models)
     return replace(scanner, columns=tuple(columns), models=models, baseline=baseline)
-
-
-def _factor(name: str, sample: Values) -> Factor:
-    counts = Factor(name).read(sample).alias("level").value_counts()
-    return make_factor(Factor(name), Counter(dict(counts.rows())), 2, None)
 
 
 def _with_baseline(column: ColumnModel, sample: Values) -> ColumnModel:

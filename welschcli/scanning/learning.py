@@ -69,9 +69,8 @@ def learn_scanner(
     shapes = [shape(column) for column in progress.track("Modelling the columns", modelled)]
     progress.report("Fitting again without the suspects")
     models = tuple(map(fitted, shapes))
-    scanner = Scanner(
-        tuple(columns), models, Copula.of(numbers), tuple(relations), cutoff, table.na
-    )
+    copula = Copula.of(tuple(model.margin for model in models), numbers)
+    scanner = Scanner(tuple(columns), models, copula, tuple(relations), cutoff, table.na)
     suspects |= _suspects(scanner, sample)
     # A second unit in a predictor may have bent the shape, so then it is chosen again.
     mixed = {model.name for model in models if _unit(model, sample, suspects[model.name])}

@@ -4,14 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import row_uniform
-from welschcli.design.profile import Strays, find_strays
+from welschcli.design.profile import Strays, drawn_rows, find_strays
 from welschcli.errors import WelschError
 from welschcli.scanning.cells import suspect_cells
 from welschcli.scanning.columns import Column, describe, without_sentinels
@@ -40,8 +38,7 @@ def sampled_columns(
     share = 1.0 if dataset.rows <= 1.2 * size else size / dataset.rows
 
     def draw(piece: Values) -> Values:
-        drawn = row_uniform(np.arange(piece.height) + piece.first_row, 4) < share
-        return piece.take(drawn & piece.unskipped())
+        return piece.take(drawn_rows(piece, share, 4) & piece.unskipped())
 
     sample = Values.join(list(dataset.values(notations).map(draw)))
     columns = [

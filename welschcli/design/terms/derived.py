@@ -20,6 +20,7 @@ CYCLES: dict[Cycle, list[str]] = {
     "month": ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"],
     "hour": [f"{hour:02d}" for hour in range(24)],
 }
+CYCLE_DAYS: dict[Cycle, int] = {"weekday": 7, "month": 365, "hour": 1}
 
 
 @dataclass(frozen=True)

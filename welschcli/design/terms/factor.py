@@ -1,5 +1,6 @@
 """A column that enters as one indicator a level."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -46,6 +47,11 @@ class Factor(CodedTerm):
 
     def read(self, values: Values) -> pl.Series:
         return values.texts[self.name].fill_null(MISSING)
+
+    def counts(self, values: Values, rows: Mask | None = None) -> Counter[str]:
+        """The rows in each level, among these or all."""
+        levels = self.read(values) if rows is None else self.read(values).filter(rows)
+        return Counter(dict(levels.alias("level").value_counts().rows()))
 
     def codes(self, values: Values) -> Ints:
         """A level that is not known is (rare), if there is that level."""

@@ -101,6 +101,10 @@ class Numeric(DenseTerm):
         """1 in the rows that were filled in, from its own rows of `x`."""
         return np.zeros(x.shape[1]) if self.fill is None else x[-1]
 
+    def restored(self, x: Floats) -> Floats:
+        """In the column's own units, from its own rows of `x`, and NaN where it was filled in."""
+        return np.where(self.filled(x) == 0, self.variable.restore(x[0]), np.nan)
+
     def fill_effect(self, x: Floats, beta: Floats) -> FillEffect | None:
         if (fill := self.fill) is None:
             return None

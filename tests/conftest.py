@@ -42,7 +42,7 @@ def housing():
 @pytest.fixture
 def save(tmp_path):
     def write(content, name="table.csv"):
-        path = tmp_path / name
+        (path := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 
@@ -55,6 +55,7 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr("welschcli.readers.decoding.CHUNK_BYTES", 700)
     monkeypatch.setattr("welschcli.readers.delimited.HEAD_BYTES", 2000)
     monkeypatch.setattr("welschcli.readers.delimited.TEXT_ONLY_BYTES", 0)
+    monkeypatch.setattr("welschcli.readers.parquet.QUICK_FROM_CELLS", 0)
     monkeypatch.setattr("welschcli.readers.part.PART_ROWS", 300)
     monkeypatch.setattr("welschcli.design.block.BLOCK_ROWS", 128)
     monkeypatch.setattr("welschcli.design.block.STRIP_CELLS", 1)

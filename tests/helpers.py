@@ -10,7 +10,9 @@ from unittest.mock import patch
 
 import numpy as np
 import polars as pl
+import pytest
 
+import welschcli
 from welschcli import jobs
 from welschcli.cli import app
 from welschcli.options.door import admit, declared
@@ -114,3 +116,16 @@ def shops(n=2000, seed=0, levels=6, outliers=0.05):
     y = 1 + 2 * a - b + shop % 7 + rng.normal(size=n) + 25 * (rng.random(n) < outliers)
     names = [f"s{code}" if code else None for code in shop]
     return pl.DataFrame({"a": a, "shop": names, "b": b, "y": y})
+
+
+def written(form, table):
+    """The bytes of a table in one of the formats that Polars writes."""
+    getattr(table, f"write_{form}")(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def same_fit(source, table, **options):
+    """Fit y in both, check that the coefficients agree, and give the source's result."""
+    result, expected = (welschcli.fit(each, "y", **options) for each in (source, table))
+    assert estimates(result) == pytest.approx(estimates(expected), rel=1e-7, abs=1e-9)
+    return result

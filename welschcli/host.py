@@ -79,3 +79,22 @@ def environment_restored(names: Iterable[str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+# Set by the command, which owns its process: standard error's own copy of descriptor 2.
+standard_error: int | None = None
+
+
+@shared
+@contextmanager
+def native_errors_muted() -> Iterator[None]:
+    """A native library prints its panic over a damaged file, even if the panic is then caught."""
+    if standard_error is None:
+        yield
+        return
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(standard_error, 2)

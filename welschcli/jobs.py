@@ -16,6 +16,7 @@ from welschcli.commands.simulate import Simulation
 from welschcli.dataset.dataset import Dataset
 from welschcli.errors import WelschError
 from welschcli.model.model import Model
+from welschcli.notices import merged
 from welschcli.options.door import Request, flag
 from welschcli.output import atomic
 from welschcli.output.destinations import Destinations, write_json
@@ -84,14 +85,15 @@ def _run(
     ):
         result = command.run(dataset, settings)
         idle = idle_notices(request, dataset.forms)
-        result = replace(result, warnings=(*idle, *result.warnings))
+        result = replace(result, warnings=merged([*idle, *result.warnings]))
         return destinations.write(result, request.command_line(paths or ["TABLE"]), so_far())
 
 
 def _refuse_settled(request: Request) -> None:
     settled = {item.name for group in (Modelling, Estimating, Folding) for item in fields(group)}
+    settled -= {"id", "cutoff", "missing"} if request.command == "predict" else {"id", "cutoff"}
     for name in request.given:
-        if name in settled - {"id", "cutoff"}:
+        if name in settled:
             raise WelschError(f"Give {flag(name)} or --model, not both: the model has settled it.")
 
 

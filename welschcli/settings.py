@@ -13,6 +13,7 @@ from welschcli.errors import WelschError
 T = TypeVar("T")
 
 Missing = Literal["auto", "drop", "impute", "keep", "error"]
+Unscorable = Literal["drop", "impute"]
 StartMethod = Literal["auto", "lad"]
 TauRule = Literal["cv", "auto", "theory"]
 EngineName = Literal["auto", "memory", "stream", "dask"]

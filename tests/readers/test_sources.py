@@ -16,16 +16,10 @@ import xlsxwriter
 import welschcli
 from welschcli import WelschError
 
-from helpers import HOUSING, WELSCH, estimates, line, run, said, shops, spawn, strict_json
+from helpers import HOUSING, WELSCH, estimates, line, run, said, shops, spawn, strict_json, written
 
 TABLE = shops(300)
 EXPECTED = pytest.approx(estimates(welschcli.fit(TABLE, "y")), rel=1e-9)
-
-
-def written(form, table=TABLE):
-    buffer = io.BytesIO()
-    getattr(table, f"write_{form}")(buffer)
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize("engine", ["memory", "stream"])
@@ -33,7 +27,7 @@ def written(form, table=TABLE):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_format_is_told_by_the_content(save, form, pack, engine):
     assert (
-        estimates(welschcli.fit(save(pack(written(form)), "t[0]*.csv"), "y", engine=engine))
+        estimates(welschcli.fit(save(pack(written(form, TABLE)), "t[0]*.csv"), "y", engine=engine))
         == EXPECTED
     )
 
@@ -126,20 +120,22 @@ def test_files_with_different_decimal_marks_are_refused(save):
 @pytest.mark.parametrize("form", ["parquet", "excel", "ipc", "gzip", "zstd"])
 def test_a_cut_off_file_is_refused(save, form):
     packers = {"gzip": gzip.compress, "zstd": lambda data: pa.compress(data, "zstd", asbytes=True)}
-    data = packers[form](written("csv")) if form in packers else written(form)
+    data = packers[form](written("csv", TABLE)) if form in packers else written(form, TABLE)
     with pytest.raises(WelschError, match="cut-off or corrupt"):
         welschcli.fit(save(data[: len(data) * 3 // 4]), "y")
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_standard_input(form):
-    done = run("fit", "-", "-t", "y", "--format", "json", stdin=written(form))
+    done = run("fit", "-", "-t", "y", "--format", "json", stdin=written(form, TABLE))
     assert {c["term"]: c["estimate"] for c in strict_json(done.out)["coefficients"]} == EXPECTED
 
 
 def test_a_pipe_too_long_for_memory_is_spooled(monkeypatch):
-    monkeypatch.setattr("welschcli.readers.sources.SPOOL_IN_MEMORY", 1000)
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(written("csv")))))
+    monkeypatch.setattr("welschcli.readers.spool.SPOOL_IN_MEMORY", 1000)
+    monkeypatch.setattr(
+        sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(written("csv", TABLE))))
+    )
     assert estimates(welschcli.fit("-", "y")) == EXPECTED
 
 

@@ -9,6 +9,8 @@ from contextlib import suppress
 from types import FrameType
 from typing import NoReturn
 
+from welschcli import host
+
 # glibc's
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
@@ -24,6 +26,8 @@ def set_up() -> None:
     if not os.environ.get("WELSCH_DEBUG"):
         # A figure that overflows, as with cells near 1e308, is reported as undefined.
         warnings.filterwarnings("ignore", "overflow encountered|invalid value encountered")
+        with suppress(OSError, AttributeError):
+            _own_standard_error()
     # Imports make many objects and no garbage, so the collector need seldom look.
     gc.set_threshold(200_000)
     # Jobs keep BLAS to one thread, so it need not start more.
@@ -32,6 +36,13 @@ def set_up() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     with suppress(ImportError, AttributeError, OSError):
         _tune_malloc()
+
+
+def _own_standard_error() -> None:
+    """Our messages go by a copy of the descriptor, so that the original can be muted."""
+    encoding, copy = sys.stderr.encoding, os.dup(2)
+    sys.stderr = open(copy, "w", buffering=1, encoding=encoding, errors="backslashreplace")  # noqa: SIM115
+    host.standard_error = copy
 
 
 def _tune_malloc() -> None:

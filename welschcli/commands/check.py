@@ -23,7 +23,13 @@ from welschcli.gate.checks import Check, Contrast, Outcome, listing, with_rows
 from welschcli.gate.table import TableBatch, observe_table
 from welschcli.gate.verdict import Batch
 from welschcli.model.flags import REPORTED, ExplainedOutlier, Outlier, RowCounts, Suspect
-from welschcli.model.matching import ModelUse, UnseenLevels, match_columns, needs_of_model
+from welschcli.model.matching import (
+    ModelUse,
+    UnseenLevels,
+    match_columns,
+    needs_of_model,
+    refuse_unreadable,
+)
 from welschcli.model.model import Model
 from welschcli.model.pictures import Points, thinned_points
 from welschcli.model.regression import prepare
@@ -203,6 +209,7 @@ def _against_scan(scanner: Scanner, dataset: Dataset, settings: Settings) -> Che
     progress.report("Judging the cells")
     pieces = pieces_of(dataset, notations, None, settings.limiting.by)
     seen = observe_table(pieces, scanner, dataset.rows, max(settings.top, REPORTED))
+    refuse_unreadable(seen.strays, notations, dataset.rows)
     batch = TableBatch(scanner, seen, dataset.rows)
     cells = worst_first(seen.worst, dataset, find_id(settings.modelling.id, dataset.columns))
     worst = tuple(map(_as_outlier, cells.head(max(settings.top, REPORTED)).to_dicts()))

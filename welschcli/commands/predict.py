@@ -9,12 +9,13 @@ from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.errors import WelschError
 from welschcli.estimator.distributions import t_quantile
+from welschcli.model.imputing import impute
 from welschcli.model.matching import ModelUse, UnseenLevels
 from welschcli.model.model import Model, Scores
 from welschcli.model.rows import Additions, scored_rows
 from welschcli.notices import counted
 from welschcli.scanning.scanner import Scanner
-from welschcli.settings import Interval
+from welschcli.settings import Interval, Unscorable
 
 DEFAULT_LEVEL = 0.95
 
@@ -25,6 +26,7 @@ class Settings:
     interval: Interval | None = None
     level: float | None = None
     id: str | None = None
+    missing: Unscorable = "drop"
 
     def __post_init__(self) -> None:
         if self.level is not None and self.interval is None:
@@ -39,7 +41,8 @@ class Settings:
                 "That model is from scan, and has no target to predict. Save one with welsch fit."
             )
         # A row's own noise depends on its weight; its fitted value does not.
-        return ModelUse(self.model, self.id, target=False, weights=self.interval == "prediction")
+        weights, imputes = self.interval == "prediction", self.missing == "impute"
+        return ModelUse(self.model, self.id, target=False, weights=weights, imputes=imputes)
 
 
 @dataclass(frozen=True)
@@ -89,9 +92,20 @@ def run(dataset: Dataset, settings: Settings) -> PredictResult:
             )
         return numbers, {}
 
-    if skipped := dataset.rows - matched.scored:
+    imputes, guessed = settings.missing == "impute", 0
+    if imputes and matched.scored < dataset.rows:
+        guessed = matched.values.sum(lambda values: int(impute(model, values).rows.sum()))
+    if guessed:
+        notices.note(
+            "missing-filled",
+            f"Scored {counted(guessed, 'row')} with a stand-in for a gap or a new level: "
+            "welsch_note says which. Any interval is wider there.",
+        )
+    if skipped := dataset.rows - matched.scored - guessed:
+        remedy = "" if imputes else " --missing impute scores those with a gap or a new level."
         notices.warn(
-            "no-prediction", f"No prediction for {counted(skipped, 'row')}: welsch_note says why."
+            "no-prediction",
+            f"No prediction for {counted(skipped, 'row')}: welsch_note says why.{remedy}",
         )
     if interval and model.scale == 0:
         notices.warn("exact-fit", "The model is an exact fit, so its intervals have no width.")
@@ -100,8 +114,15 @@ def run(dataset: Dataset, settings: Settings) -> PredictResult:
         target=model.encoding.target.name,
         interval=interval,
         level=level,
-        row_counts=PredictCounts(dataset.rows, matched.scored, skipped),
+        row_counts=PredictCounts(dataset.rows, dataset.rows - skipped, skipped),
         unseen_levels=matched.unseen,
         warnings=tuple(notices.items),
-        _rows=scored_rows(dataset, matched.notations, model, columns, additions),
+        _rows=scored_rows(
+            dataset,
+            matched.notations,
+            model,
+            columns,
+            additions,
+            impute=impute if guessed else None,
+        ),
     )

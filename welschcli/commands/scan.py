@@ -167,14 +167,15 @@ def _notations(
     reasons: dict[str, str | None] = dict.fromkeys(set(dataset.columns) - OWN_COLUMNS, "excluded")
     if id_column := find_id(settings.id, dataset.columns):
         reasons[id_column] = "identifier"
-    categorical, notations = (
-        find_columns(settings.categorical, dataset.columns, "--categorical"),
-        {},
-    )
+    categorical = find_columns(settings.categorical, dataset.columns, "--categorical")
+    chosen, notations = find_columns(settings.columns, dataset.columns, "--columns"), {}
     with dataset.typing(notices) as types:
         for name in names:
             if (kind := types.kind(name)) in ("empty", "unsupported"):
                 reasons[name] = kind
+                continue
+            if types.is_index(name) and name not in (*categorical, *chosen):
+                reasons[name] = "identifier"
                 continue
             if kind == "text" and name not in categorical:
                 types.warn_if_mixed(name)

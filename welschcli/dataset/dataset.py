@@ -8,13 +8,15 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from welschcli import progress
+from welschcli import host, progress
 from welschcli.dataset.notation import TypeInference
 from welschcli.dataset.survey import DATE_NAME, Evidence, survey_part
 from welschcli.dataset.values import Notation, Values, as_text, read_values
 from welschcli.engines.choice import budget_for, hold
 from welschcli.engines.partitions import Partitions, View
-from welschcli.notices import Notice, Notices, named
+from welschcli.errors import WelschError
+from welschcli.notices import Notice, Notices, named, quoted
+from welschcli.readers.columnar import completed
 from welschcli.readers.delimited import Parsing
 from welschcli.readers.names import find_column, folded
 from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP
@@ -38,6 +40,7 @@ class Needs:
     id: str | None = None  # a column whose cells will be looked up by row
     na: tuple[str, ...] = ()  # more tokens that mean missing
     revisited: bool = False  # the cells are read again after a fit
+    numbers: Sequence[str] = ()  # columns that must not be read as their value labels
 
     def with_text(self, name: str | None, option: str) -> "Needs":
         """These needs, and one more column whose cells are wanted as they were typed."""
@@ -91,7 +94,7 @@ class Dataset:
         keep_cells: bool,
         stack: ExitStack,
     ) -> None:
-        self._reader = Reader(source, reading, needs.landmark, needs.id)
+        self._reader = Reader(source, reading, needs.landmark, needs.id, needs.numbers)
         self._reading, self._running, self._needs = reading, running, needs
         self.keep_cells, self._stack = keep_cells, stack
         self.na = tuple(dict.fromkeys([*needs.na, *reading.na]))
@@ -101,8 +104,6 @@ class Dataset:
         if self._parsed_too_soon():
             del self.parts
             self._read(lambda name: True)
-        held = "memory" if self.parts.in_memory else "stream"
-        self.engine = "dask" if running.on_cluster else held
 
     @property
     def schema(self) -> dict[str, pl.DataType]:
@@ -122,7 +123,7 @@ class Dataset:
 
     def notices(self) -> Notices:
         """A new list for one use of the table, which begins with what reading it gave rise to."""
-        items = list(self._reader.notices.items)
+        items = list(self._reader.metadata.notices.items)
         if self.engine == "stream" and self._running.engine == "auto":
             message = (
                 "The table is too large for the free memory, so it is streamed from a temporary "
@@ -137,7 +138,7 @@ class Dataset:
         types = self._types(notices)
         yield types
         remarks = [f"{what} in {named(names, 2)}" for what, names in types.remarks.items()]
-        if remarks := [*dict.fromkeys(self._reader.remarks), *remarks]:
+        if remarks := [*dict.fromkeys(self._reader.metadata.remarks), *remarks]:
             notices.note("detected", f"Detected {'; '.join(remarks)}.")
 
     def values(self, notations: Mapping[str, Notation]) -> Partitions[Values]:
@@ -185,19 +186,32 @@ class Dataset:
         return self.parts.sum(look_up) if len(wanted) else {}
 
     def _types(self, notices: Notices) -> TypeInference:
-        reader = self._reader
-        return TypeInference(
-            self._evidence, self._reading, reader.delimiters, notices, reader.categorical
-        )
+        return TypeInference(self._evidence, self._reading, self._reader.metadata, notices)
 
     def _read(self, as_text: Callable[[str], bool]) -> None:
-        self.parts = self._on_cluster() if self._running.on_cluster else self._held(as_text)
+        with host.native_errors_muted():
+            self.parts = self._on_cluster() if self._running.on_cluster else self._held(as_text)
+        held = "memory" if self.parts.in_memory else "stream"
+        self.engine = "dask" if self._running.on_cluster else held
         progress.report("Finding the columns' types")
-        names, na = self._needs.columns(self.columns), self.na
+        columns, na = self.columns, self.na
+        names = self._needs.columns(columns)
+        self._refuse_lacking(names)
+        if self._reader.is_ragged:
+            self.parts = View(self.parts, lambda part: completed(part, {}, columns))
         self._evidence: dict[str, Evidence] = self.parts.sum(
             lambda part: survey_part(part, names, na)
         )
         self._parsed = {name for name, found in self._evidence.items() if found.cells["parsed"]}
+
+    def _refuse_lacking(self, names: Sequence[str]) -> None:
+        lacking = self._reader.metadata.lacking
+        if absent := [name for name in names if name in lacking]:
+            raise WelschError(
+                f"The files do not all have the same columns: they differ in {named(absent)}, "
+                f"and {lacking[absent[0]]} has no {quoted(absent[0])}. Leave those out with "
+                "--exclude, or read the files apart."
+            )
 
     def _on_cluster(self) -> Partitions[Part]:
         from welschcli.engines.cluster import OnCluster, connect
@@ -210,7 +224,7 @@ class Dataset:
     def _held(self, as_text: Callable[[str], bool]) -> Partitions[Part]:
         def watched(parts: Iterator[Part]) -> Iterator[Part]:
             for part in parts:
-                if part.first_row == 1:
+                if part.first_row == 1 and self._reader.has_one_header:
                     self._needs.columns(self.columns)
                 progress.report(f"Reading: {self.rows:,} rows")
                 yield part

@@ -29,7 +29,10 @@ _NAMES = (
 _MONTHS = {name[:size]: str(at) for at, name in enumerate(_NAMES, 1) for size in (3, 4, 9)}
 
 # A quick test that every spelling passes, and most other text does not.
-DATE_LIKE = r"[0-9][^0-9]+[0-9]{2}|^[0-9]{8}$|^[A-Za-z.]{3,9}[- ][0-9]{4}$"
+DATE_LIKE = r"[0-9][^0-9]+[0-9]{2}|^[0-9]{8}([.,]0)?$|^[A-Za-z.]{3,9}[- ][0-9]{4}$"
+# A date that has passed through a column of floats gains a decimal.
+EIGHT_DIGITS = r"^([0-9]{8})(?:[.,]0+)?$"
+_COMPACT_TIME = r"^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2})[T_ ]([0-9]{2})([0-9]{2})([0-9]{2})?"
 # Day and month with points between them: no country that writes so puts the month first.
 DOTTED = r"^[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2}"
 
@@ -38,6 +41,8 @@ def read_dates(cells: pl.Series, day_first: bool) -> pl.Series:
     """Trimmed cells as days; null where they are not dates."""
     distinct = cells.drop_nulls().unique()
     text = distinct.str.to_uppercase().str.replace_all("[\u00a0\u202f]", " ")
+    text = text.str.replace(EIGHT_DIGITS, "${1}").str.replace(_COMPACT_TIME, "${1}T${2}:${3}:${4}")
+    text = text.str.replace(r"(T[0-9]{2}:[0-9]{2}):([^0-9]|$)", "${1}${2}")
     days = pl.repeat(None, len(distinct), dtype=pl.Float64, eager=True)
     for pattern in (_DAY_FIRST if day_first else _MONTH_FIRST, *_CLEAR):
         if days.has_nulls() and text.str.contains(pattern).any():

@@ -1,5 +1,6 @@
 """Deciding each column's type and notation from the survey, without guessing in silence."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,11 +9,15 @@ from welschcli.dataset.survey import Evidence, Example
 from welschcli.dataset.values import Kind, Notation
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, named, quoted
+from welschcli.readers.metadata import Metadata
 from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
 from welschcli.settings import Reading
 
 # The share of a column's cells that must be numbers for the rest to count as strays.
 MOSTLY = 0.8
+_INDEX_NAME = re.compile(
+    r"unnamed_1|Unnamed: 0(\.\d+)?|__index_level_\d+__|__null_dask_index__|row\.?names|\.\.\.1"
+)
 _ORDINALS = {"st", "nd", "rd", "th"}
 
 
@@ -23,15 +28,17 @@ class TypeInference:
 
     evidence: Mapping[str, Evidence]
     reading: Reading
-    delimiters: set[str]
+    metadata: Metadata
     notices: Notices
-    categorical: frozenset[str] = frozenset()  # declared by the source, whatever their cells
     remarks: dict[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self.delimiters, self.categorical = self.metadata.delimiters, self.metadata.categorical
         self._kinds = {name: _kind(found) for name, found in self.evidence.items()}
         for name in self.categorical & self._kinds.keys():
             self._kinds[name] = "empty" if self._kinds[name] == "empty" else "text"
+        for name in self.metadata.nested & self._kinds.keys():
+            self._kinds[name] = "unsupported"
         self._marks = {_locale_mark(self.evidence[name]) for name in self._of_kind("number")} - {
             None
         }
@@ -45,6 +52,11 @@ class TypeInference:
 
     def kind(self, name: str) -> Kind:
         return self._kinds[name]
+
+    def is_index(self, name: str) -> bool:
+        """Whether it is a pandas index or R's row names, as the file says or its name shows."""
+        is_unnamed = bool(_INDEX_NAME.fullmatch(name)) and self.kind(name) != "text"
+        return is_unnamed or name in self.metadata.index
 
     def share(self, name: str, kind: Kind) -> float:
         """The share of the filled cells that can be read as `kind`."""

@@ -3,13 +3,15 @@ decided on the whole of it."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
 
-from welschcli.dataset.dates import DATE_LIKE, DOTTED, read_dates
+from welschcli.dataset.dates import DATE_LIKE, DOTTED, EIGHT_DIGITS, read_dates
 from welschcli.dataset.values import BOOLEANS, stored_kind, without_gaps
+from welschcli.errors import WelschError
+from welschcli.notices import quoted
 from welschcli.readers.numerals import (
     BARE,
     COMMA,
@@ -48,8 +50,12 @@ class Example(str):
         return self
 
 
-def survey_part(part: Part, names: Iterable[str], na: tuple[str, ...]) -> dict[str, Evidence]:
+def survey_part(part: Part, names: Sequence[str], na: tuple[str, ...]) -> dict[str, Evidence]:
     cells = part.for_reading()
+    for name in part.faults.keys() & set(names):
+        raise WelschError(
+            f"Column {quoted(name)} {part.faults[name]}. Export it again, or --exclude it."
+        )
     if part.skipped:
         cells = cells.filter(~pl.int_range(pl.len()).is_in(list(part.skipped)))
     surveys = {
@@ -99,7 +105,7 @@ def _survey_text(column: pl.Series, na: tuple[str, ...]) -> Evidence:
     if len(cells):
         _count_others(cells, plain, evidence)
     dated = cells.filter(cells.str.contains(DATE_LIKE)) if len(cells) else cells
-    if DATE_NAME.search(column.name) and len(plain) and (plain.str.len_bytes() == 8).all():
+    if DATE_NAME.search(column.name) and len(plain) and plain.str.contains(EIGHT_DIGITS).all():
         dated = pl.concat([dated, plain])
     if len(dated):
         _count_dates(dated, evidence)

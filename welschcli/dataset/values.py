@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from welschcli.dataset.dates import read_dates
+from welschcli.dataset.spellings import plainly_spelled, respelled
 from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
 from welschcli.readers.part import Part
 
@@ -17,6 +18,7 @@ Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
 
 BOOLEANS = {"true": 1.0, "false": 0.0}
 MICROSECONDS_A_DAY = 86_400e6
+_LAST_DAY = 90_000_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,9 @@ class Notation:
     decimal: str = "."
     unit: str = ""
     day_first: bool | None = None
+    # How to match a table to a model. Neither is ever stored.
+    levels: tuple[str, ...] = ()  # the spellings to prefer
+    factor: float = 1.0  # what to multiply by
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,10 @@ def as_text(column: pl.Series) -> pl.Series:
     """Text for the types that a CSV file cannot hold as they are."""
     if column.dtype == pl.Duration:
         return column.dt.to_string()
+    if column.dtype in (pl.Date, pl.Datetime) and (endless := _endless(column)).any():
+        words = pl.Series(["-infinity", "infinity"]).gather((column.to_physical() > 0).cast(int))
+        dates = column.set(endless, None).dt.to_string("iso:strict")
+        return words.zip_with(endless, dates).alias(column.name)
     if column.dtype == pl.Binary:
         return column.bin.encode("hex")
     kind = stored_kind(column.dtype)
@@ -94,6 +103,13 @@ def as_text(column: pl.Series) -> pl.Series:
         ]
         return pl.Series(column.name, cells, pl.String)
     return column.cast(pl.String) if kind == "text" else column
+
+
+def _endless(dates: pl.Series) -> pl.Series:
+    """Beyond any calendar, as are the values that databases store for infinity."""
+    unit = getattr(dates.dtype, "time_unit", None)
+    a_day = 1 if unit is None else {"ms": 864e5, "us": 864e8, "ns": 864e11}[unit]
+    return (dates.to_physical().cast(pl.Float64).abs() > _LAST_DAY * a_day).fill_null(False)
 
 
 def without_gaps(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
@@ -109,10 +125,10 @@ def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ..
     for name, notation in notations.items():
         column = cells.get_column(name)
         if notation.kind == "text":
-            values.texts[name] = _levels(column, na)
+            values.texts[name] = respelled(_levels(column, na), notation.levels)
             continue
-        if notation.kind == "boolean" and column.dtype.is_numeric():
-            column = _levels(column, na)  # Only 0 and 1 will do.
+        if notation.kind in ("boolean", "date") and column.dtype.is_numeric():
+            column = _levels(column, na)  # Only 0 and 1 will do, or the likes of 20240301.
         if stored_kind(column.dtype) == "text":
             numbers, strays = _parsed(column.cast(pl.String), notation, na)
             if strays is not None:
@@ -121,7 +137,9 @@ def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ..
             numbers = _stored(column)
         if codes and notation.kind == "number":
             numbers = numbers.set(numbers.is_in(codes).fill_null(False), None)
-        values.numbers[name] = numbers.to_numpy()
+        values.numbers[name] = (
+            numbers if notation.factor == 1 else numbers * notation.factor
+        ).to_numpy()
     return values
 
 
@@ -135,6 +153,8 @@ def _missing_codes(na: tuple[str, ...]) -> list[float]:
 
 
 def _stored(column: pl.Series) -> pl.Series:
+    if column.dtype in (pl.Date, pl.Datetime) and (endless := _endless(column)).any():
+        column = column.set(endless, None)
     if column.dtype == pl.Datetime:
         return column.dt.epoch("us") / MICROSECONDS_A_DAY
     if column.dtype == pl.Duration:
@@ -161,7 +181,7 @@ def _parsed(
         numbers = read_dates(cells, bool(notation.day_first))
     elif notation.kind == "boolean":
         words = BOOLEANS | {"1": 1.0, "0": 0.0}
-        numbers = cells.str.to_lowercase().replace_strict(words, default=None)
+        numbers = plainly_spelled(cells).replace_strict(words, default=None)
     else:
         numbers = read_numbers(cells, notation.decimal, notation.unit)
     strays = pl.DataFrame({"at": rest, "cell": cells}).filter(
@@ -174,7 +194,7 @@ def _levels(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
     """Levels, trimmed and in Unicode's composed form."""
     if column.dtype.is_float():
         column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-    column = column.cast(pl.String)
+    column = as_text(column).cast(pl.String)
     distinct = column.drop_nulls().unique()
     tidy = distinct.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
     tidy = tidy.str.strip_chars_end("\0").str.strip_chars()  # Fixed-width exports pad with NULs.

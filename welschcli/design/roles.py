@@ -123,12 +123,20 @@ def _references(modelling: Modelling, columns: Sequence[str]) -> dict[str, str]:
 
 
 def _pairs(entry: str, columns: Sequence[str]) -> list[tuple[str, str]]:
-    """COL=LEVEL, or a comma list of them. A level may itself hold commas and equals signs."""
+    """COL=LEVEL, or a comma list of them. Either may itself hold commas and equals signs."""
     if "=" not in entry:
         raise WelschError(f"--reference takes COLUMN=LEVEL, not {quoted(entry)}.")
-    column, _, rest = entry.partition("=")
+    column, _, rest = _named_pair(entry, columns) or entry.partition("=")
     words = rest.split(",")
-    for at, word in enumerate(words[1:], 1):
-        if "=" in word and matches(word.partition("=")[0], columns):
-            return [(column, ",".join(words[:at])), *_pairs(",".join(words[at:]), columns)]
+    for at in range(1, len(words)):
+        if _named_pair(later := ",".join(words[at:]), columns):
+            return [(column, ",".join(words[:at])), *_pairs(later, columns)]
     return [(column, rest)]
+
+
+def _named_pair(entry: str, columns: Sequence[str]) -> tuple[str, str, str] | None:
+    """Cut at the last equals sign that has a column's name before it."""
+    cuts = (at for at in reversed(range(len(entry))) if entry[at] == "=")
+    return next(
+        ((entry[:at], "=", entry[at + 1 :]) for at in cuts if matches(entry[:at], columns)), None
+    )

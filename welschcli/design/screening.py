@@ -25,7 +25,7 @@ _EXPLANATIONS = {
     "empty": "empty",
     "nearly-empty": "nearly empty (-x or --categorical keeps one)",
     "constant": "constant",
-    "identifier": "an identifier (--numeric keeps one; --id shows it beside outliers)",
+    "identifier": "an identifier or saved index (--numeric keeps one; --id shows it by outliers)",
     "nearly-unique": "text that is nearly unique per row (--categorical keeps one)",
     "unsupported": "lists, structures or binary data",
     "growing": "a date or running number whose slope does not matter (-x keeps one)",

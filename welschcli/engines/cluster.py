@@ -18,7 +18,7 @@ from welschcli.engines.partitions import Partitions
 from welschcli.engines.sums import add
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
-from welschcli.readers.columnar import ParquetSlice
+from welschcli.readers.parquet import ParquetSlice
 from welschcli.threads import thread_count
 
 T = TypeVar("T")

@@ -17,7 +17,7 @@ import polars as pl
 
 from welschcli.engines.memory import drain
 from welschcli.engines.partitions import Partitions
-from welschcli.errors import WelschError
+from welschcli.readers.spool import no_room
 from welschcli.threads import in_threads
 
 T = TypeVar("T")
@@ -165,7 +165,4 @@ def _needing_space() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise WelschError(
-            f"Cannot write the temporary copy of the table: {error.strerror}. "
-            "Set TMPDIR to a folder with more room."
-        ) from error
+        raise no_room(error) from error

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Floats
+from welschcli.design.block import Floats, Mask
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.base import CONSTANT
 from welschcli.design.terms.curve import Curve
@@ -22,6 +22,7 @@ from welschcli.model.plain import defined
 
 # A term rests on one row when rows that fit themselves carry this share of its variance.
 RESTS_ON_ONE_ROW = 0.01
+NEGLIGIBLE_T = 1e-8
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,15 @@ def curve_terms(encoding: Encoding) -> frozenset[str]:
     return frozenset(slot.name for curve in curves for slot in curve.slots[: curve.size])
 
 
+def _only_rounding(model: Model, estimate: Floats, error: Floats) -> Mask:
+    """The estimates that arithmetic alone has moved off zero."""
+    encoding = model.encoding
+    carried = np.ones(len(estimate))
+    carried[encoding.constant] += sum(slot.offset for slot in encoding.slots)
+    exact = np.abs(estimate) <= model.resolution * carried * _units(encoding)
+    return np.where(np.isnan(error), exact, np.abs(estimate) <= NEGLIGIBLE_T * error)
+
+
 def describe(
     model: Model, inverse: Floats, alone: Floats | None
 ) -> tuple[tuple[Coefficient, ...], tuple[ColumnTest, ...]]:
@@ -124,6 +134,7 @@ def describe(
         )
         variance[share > RESTS_ON_ONE_ROW * whole] = 0
     error = np.sqrt(np.where(variance > 0, variance, np.nan)) * units
+    estimate[_only_rounding(model, estimate, error)] = 0
     t, margin = estimate / error, t_quantile(0.95, model.df) * error
     p_values = [f_tail(value * value, 1, model.df) for value in t.tolist()]
     columns = np.array([error, t, p_values, estimate - margin, estimate + margin])

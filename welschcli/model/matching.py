@@ -1,8 +1,8 @@
 """A saved model, matched to a new table: its columns found, and read as the model's types."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,24 +66,32 @@ class ModelUse:
     id: str | None
     target: bool
     weights: bool
+    imputes: bool = False  # rows in a new level will be scored all the same
 
     @property
     def _known(self) -> dict[str, Notation]:
         return self.model.encoding.notations(target=self.target, weights=self.weights)
+
+    def _shares(self, dataset: Dataset) -> set[str]:
+        """The columns where a workbook's 31% is the 0.31 that it stores, going by their size."""
+        encoding = self.model.encoding
+        variables = [encoding.target, *(term.variable for term in encoding.numerics)]
+        small = (v.name for v in variables if abs(v.restore(np.array([-1.0, 1.0]))).max() < 1.5)
+        return set(small) if "workbook" in dataset.forms else set()
 
     def needs(self) -> Needs:
         return needs_of_model(self._known, self.id, self.model.encoding.na)
 
     def match(self, dataset: Dataset) -> Matched:
         notices = dataset.notices()
-        spelling, notations, types = match_columns(self._known, dataset, notices)
+        spelling, notations, types = match_columns(
+            self._known, dataset, notices, self._shares(dataset)
+        )
         model = self.model.renamed(spelling)
         encoding = model.encoding
         values = dataset.values(notations)
         counts = values.sum(lambda piece: _count(piece, encoding))
-        for name, strays in counts.strays.items():
-            if notations[name].kind == "boolean" and 2 * strays.count > dataset.rows:
-                raise _changed(name, "booleans", f"values such as {quoted(strays.first[0][1])}")
+        refuse_unreadable(counts.strays, notations, dataset.rows)
         warn_of_strays(counts.strays, notices)
         if counts.filled:
             notices.note(
@@ -98,7 +106,7 @@ class ModelUse:
             counts.with_target,
             counts.scored,
             counts.gaps,
-            _unseen(encoding, counts, types, notices),
+            _unseen(encoding, counts, types, notices, self.imputes),
             notices,
         )
 
@@ -113,17 +121,19 @@ def needs_of_model(
         return _find(known, header)
 
     texts = [name for name, notation in known.items() if notation.kind == "text"]
-    return Needs(columns, next(iter(known), None), texts, id_name, na)
+    numbers = [name for name in known if name not in texts]
+    return Needs(columns, next(iter(known), None), texts, id_name, na, numbers=numbers)
 
 
 def match_columns(
-    known: Mapping[str, Notation], dataset: Dataset, notices: Notices
+    known: Mapping[str, Notation], dataset: Dataset, notices: Notices, shares: Collection[str] = ()
 ) -> tuple[dict[str, str], dict[str, Notation], TypeInference]:
     """The table's spelling of each name, and how to read the columns under it."""
     spelling = dict(zip(known, _find(known, dataset.columns), strict=True))
     with dataset.typing(notices) as types:
         notations = {
-            spelling[name]: _notation(spelling[name], was, types) for name, was in known.items()
+            spelling[name]: _notation(spelling[name], was, types, name in shares)
+            for name, was in known.items()
         }
     return spelling, notations, types
 
@@ -135,6 +145,15 @@ def _find(known: Mapping[str, Notation], columns: Sequence[str]) -> list[str]:
     return [find_column(name, columns, "the model needs it") for name in known]
 
 
+def refuse_unreadable(
+    strays: Mapping[str, Strays], notations: Mapping[str, Notation], rows: int
+) -> None:
+    """For booleans and dates, whose other spellings show only once they have been tried."""
+    for name, found in strays.items():
+        if (kind := notations[name].kind) in ("boolean", "date") and 2 * found.count > rows:
+            raise _changed(name, _HOLDS[kind], f"values such as {quoted(found.first[0][1])}")
+
+
 def _changed(name: str, was: str, now: str) -> WelschError:
     return WelschError(
         f"Column {quoted(name)} has changed type: it held {was} when the model was fitted, and now "
@@ -142,22 +161,39 @@ def _changed(name: str, was: str, now: str) -> WelschError:
     )
 
 
-def _notation(name: str, known: Notation, types: TypeInference) -> Notation:
+def _notation(name: str, known: Notation, types: TypeInference, is_share: bool) -> Notation:
     found = types.kind(name)
     if found == "empty" or (known.kind == "text" and found != "unsupported"):
         return known
-    if known.kind == "boolean" and found == "number":
-        return known  # 0 and 1 are read, and other numbers are strays
+    if (known.kind, found) in (("boolean", "number"), ("boolean", "text"), ("date", "number")):
+        return known  # The likes of 1, t and 20240301 are read, and other cells are strays.
     if known.kind == "text" or types.share(name, known.kind) <= 0.5:
         word = types.evidence[name].examples.get("word")
         now = _HOLDS.get(found, f"text such as {quoted(word or '')}")
         raise _changed(name, _HOLDS.get(known.kind, "text"), now)
     notation = types.notation(name, known.kind, known)
+    if notation.unit == "%" and not known.unit and is_share:
+        types.notices.warn(
+            "unit-changed",
+            f"Column {quoted(name)} is in percent, but the model has plain numbers below 1.5 "
+            "there, so 50% is read as 0.5.",
+        )
+        return replace(notation, factor=0.01)
     if notation.unit in MULTIPLIERS and not known.unit:
         raise _changed(name, "plain numbers", f"amounts in {quoted(notation.unit)}")
     if notation.unit and known.unit and notation.unit != known.unit:
         raise _changed(
             name, f"amounts in {quoted(known.unit)}", f"amounts in {quoted(notation.unit)}"
+        )
+    if notation.unit != known.unit:
+        was, now = (
+            f"amounts in {quoted(n.unit)}" if n.unit else "plain numbers" for n in (known, notation)
+        )
+        types.notices.warn(
+            "unit-changed",
+            f"Column {quoted(name)} held {was} when the model was fitted, and now holds {now}. "
+            f"They are taken to be on one scale, so that 12 is 12{notation.unit or known.unit}: if "
+            "they are not, convert the column.",
         )
     return notation
 
@@ -198,7 +234,7 @@ def _count(values: Values, encoding: Encoding) -> _Counts:
 
 
 def _unseen(
-    encoding: Encoding, counts: _Counts, types: TypeInference, notices: Notices
+    encoding: Encoding, counts: _Counts, types: TypeInference, notices: Notices, imputes: bool
 ) -> tuple[UnseenLevels, ...]:
     found = []
     for factor in encoding.factors:
@@ -216,7 +252,8 @@ def _unseen(
         ):
             raise _changed(factor.key, "text", _HOLDS[kind])
         levels = [level for level, _ in counts.unseen_levels[factor.key].most_common(LEVELS_KEPT)]
-        fate = f"scored as {RARE}" if RARE in factor.levels else "not scored"
+        fate = "scored as an average level" if imputes else "not scored"
+        fate = f"scored as {RARE}" if RARE in factor.levels else fate
         blank = " (an empty cell)" if levels == [MISSING] else ""
         notices.warn(
             "unseen-level",

@@ -116,11 +116,13 @@ class Scores:
 
     model: Model
     block: Block
+    # For rows scored with stand-ins: what those add to the fitted value, and to its variance.
+    guess: tuple[Floats, Floats] | None = None
 
     @lazy
     def fitted(self) -> Floats:
         """In the target's own units."""
-        return self._restored(self.block.fitted(self.model.beta))
+        return self._restored(self._encoded_fit())
 
     @lazy
     def residual(self) -> Floats:
@@ -220,11 +222,13 @@ class Scores:
     def interval(self, quantile: float, *, with_noise: bool) -> tuple[Floats, Floats]:
         """Bounds for the fitted value, or with noise for a new row, in the target's own units."""
         model, block, variance = self.model, self.block, self.fitted_variance
+        if self.guess is not None:
+            variance = variance + block.weighted(block.weighted(self.guess[1]))
         if with_noise:
             variance = variance + model.scale**2
             if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
                 variance += block.weighted(block.weighted(effect.variance))
-        fitted, margin = block.fitted(model.beta), quantile * np.sqrt(variance)
+        fitted, margin = self._encoded_fit(), quantile * np.sqrt(variance)
         return self._restored(fitted - margin), self._restored(fitted + margin)
 
     @lazy
@@ -235,6 +239,10 @@ class Scores:
     @lazy
     def _far(self) -> Mask:
         return np.abs(self.z) > self.model.cutoff
+
+    def _encoded_fit(self) -> Floats:
+        fitted = self.block.fitted(self.model.beta)
+        return fitted if self.guess is None else fitted + self.block.weighted(self.guess[0])
 
     def _restored(self, encoded: Floats) -> Floats:
         return self.model.encoding.target.restore(self.block.unweighted(encoded))

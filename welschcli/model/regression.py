@@ -77,11 +77,13 @@ class Regression:
 
 
 def needs_of_fit(modelling: Modelling) -> Needs:
+    numbers = (modelling.target, modelling.row_weights, *modelling.numeric, *modelling.log)
     return Needs(
         lambda columns: assign_roles(modelling, columns).used,
         landmark=modelling.target,
         text=(*modelling.categorical, *comma_list(modelling.categorical)),
         id=modelling.id,
+        numbers=[name for name in (*numbers, *comma_list(numbers[2:])) if name],
     )
 
 
@@ -141,7 +143,9 @@ def _notations(
     """How to read each column, and the columns that hold nothing to read."""
     with dataset.typing(notices) as types:
         kinds = {name: _kind(name, roles, types) for name in roles.used}
-        useless = {name: kind for name, kind in kinds.items() if kind in ("empty", "unsupported")}
+        useless: dict[str, str] = {n: k for n, k in kinds.items() if k in ("empty", "unsupported")}
+        unasked = set(roles.covariates) - roles.chosen - useless.keys()
+        useless |= dict.fromkeys(filter(types.is_index, unasked), "identifier")
         notations = {
             name: types.notation(name, kind) for name, kind in kinds.items() if name not in useless
         }

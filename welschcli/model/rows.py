@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,9 @@ from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
 from welschcli.model.model import Model, Scores, Status
 from welschcli.readers.part import Part
+
+if TYPE_CHECKING:
+    from welschcli.model.imputing import Imputed
 
 R = TypeVar("R")
 
@@ -70,6 +73,7 @@ def scored_rows(
     columns: Sequence[str],
     additions: Callable[[Scores], Additions],
     name_suspects: SuspectNamer | None = None,
+    impute: "Callable[[Model, Values], Imputed] | None" = None,
 ) -> Rows | None:
     """None if the dataset has not kept its cells. The model must spell the columns as it does."""
     if not dataset.keep_cells:
@@ -78,16 +82,19 @@ def scored_rows(
 
     def annotate(part: Part) -> pl.DataFrame:
         values = read_values(part, notations, na)
+        imputed = impute(model, values) if impute else None
+        values, said = (imputed.values, imputed.remarks) if imputed else (values, [])
         added = {name: np.full(values.height, np.nan) for name in columns}
         encoded, notes = np.zeros(values.height, bool), []
         for block in encoding.encode(values):
             at = block.row - part.first_row
             encoded[at] = True
-            numbers, remarks = additions(model.score(block))
+            guess = (imputed.shift[at], imputed.variance[at]) if imputed else None
+            numbers, remarks = additions(Scores(model, block, guess))
             for name in columns:
                 added[name][at] = numbers[name]
             notes += [_notes(at[rows], pl.lit(note)) for note, rows in remarks.items()]
-        notes += _notes_on_cells(values, encoding.remarks(values, encoded))
+        notes += _notes_on_cells(values, [*said, *encoding.remarks(values, encoded)])
 
         own = {"row": pl.Series(np.arange(values.height) + part.first_row)}
         own |= {name: _column(name, numbers) for name, numbers in added.items()}

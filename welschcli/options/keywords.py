@@ -38,6 +38,7 @@ from welschcli.settings import (
     Noise,
     Only,
     Tune,
+    Unscorable,
 )
 
 Path = str | os.PathLike[str] | None
@@ -259,6 +260,14 @@ class IntervalKeywords(TypedDict, total=False):
     ]
     level: Annotated[
         float | None, Option(kinds.PROBABILITY, "The bounds' coverage. Default: 0.95.", "X")
+    ]
+    missing: Annotated[
+        Unscorable | None,
+        Option(
+            choice(Unscorable),
+            "For a row with a gap or a new level: drop, the default, gives no prediction; impute "
+            "gives the best guess, with a wider interval.",
+        ),
     ]
     rows: Annotated[
         Path,

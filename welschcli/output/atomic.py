@@ -12,7 +12,8 @@ from typing import IO
 
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
-from welschcli.readers.sources import folder_files
+from welschcli.readers.folders import walk
+from welschcli.readers.forms import HEAD_BYTES, form_of
 
 PART_NAME = "part-{:012d}.parquet"
 _PART_NAME = re.compile(r"part-[0-9]{12}\.parquet")
@@ -36,12 +37,23 @@ def _is_stream(path: Path) -> bool:
     return path.exists() and not (path.is_file() or path.is_dir())
 
 
+def _tables_in(folder: Path) -> list[Path]:
+    """The files that may be read. Beside Parquet files, the others are free to be written."""
+    forms = {}
+    for path in filter(Path.is_file, walk(folder)):
+        with path.open("rb") as file:
+            forms[path] = form_of(file.read(HEAD_BYTES))
+    parquet = [path for path, form in forms.items() if form == "parquet"]
+    written = (".json", ".html", ".xml")
+    return parquet or [p for p in forms if forms[p] == "json-lines" or p.suffix not in written]
+
+
 def refuse_inputs(outputs: Sequence[Path], inputs: Sequence[str]) -> None:
     """Refuse an output that is an input under any name, or that is asked for twice."""
     protected: list[os.stat_result] = []
-    for name in inputs:
+    for name in inputs if outputs else ():
         with suppress(OSError):
-            inside = folder_files(Path(name)) if os.path.isdir(name) else []
+            inside = _tables_in(Path(name)) if os.path.isdir(name) else []
             protected += [os.fstat(0) if name == "-" else os.stat(name), *map(os.stat, inside)]
     protected = [found for found in protected if stat.S_IFMT(found.st_mode) != stat.S_IFCHR]
     folders = [Path(name).resolve() for name in inputs if os.path.isdir(name)]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from welschcli.errors import WelschError
+from welschcli.readers.forms import form_of, is_read, not_read
 
 CHUNK_BYTES = 8 << 20
 MAX_RECORD_BYTES = 16 << 20
@@ -46,10 +47,10 @@ class Decoder:
     def chunks(self, stream: IO[bytes]) -> Iterator[bytes]:
         try:
             for index, chunk in enumerate(self._whole_lines(self._blocks(stream))):
-                chunk = chunk if chunk.isascii() else self._repaired(chunk)
+                raw, chunk = chunk[:4096], chunk if chunk.isascii() else self._repaired(chunk)
                 if index == 0:
                     chunk = chunk.removeprefix(codecs.BOM_UTF8)
-                    self._refuse_binary(chunk[:4096])
+                    self._refuse_other(chunk[:4096], raw)
                 yield chunk
         except UnicodeError as error:
             raise WelschError(
@@ -100,19 +101,25 @@ class Decoder:
         self.found = "Windows-1252"
         return chunk.decode("latin-1").translate(_WESTERN).encode()
 
-    def _refuse_binary(self, head: bytes) -> None:
-        if len(_CONTROL.findall(head)) > max(len(head) // 20, 4) or head.startswith(b"%PDF"):
-            raise WelschError(
-                f"{self.source} is not a table that can be read: not text, Parquet, Arrow or "
-                "xlsx. If it is text, give its --encoding."
-            )
-        if re.match(rb'\s*(\[\s*[\[{]|\{\s*"|<\?xml|<!doctype|<html)', head, re.IGNORECASE):
-            raise WelschError(f"{self.source} looks like JSON, XML or HTML. Convert it to CSV.")
+    def _refuse_other(self, head: bytes, raw: bytes) -> None:
+        """`raw` is the same start, as it was before it was decoded."""
+        if not is_read(form := form_of(head)):
+            raise not_read(self.source, form)
+        if len(_CONTROL.findall(head)) <= max(len(head) // 20, 4):
+            return
+        for encoding in ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp500"):
+            text = raw[: len(raw) // 4 * 4].decode(encoding, errors="replace")
+            if "\n" in text and re.sub(r"\s", "", text).replace("\ufffd", "\0").isprintable():
+                raise WelschError(f"{self.source} may be {encoding} text. Give its --encoding.")
+        raise WelschError(
+            f"{self.source} is neither text nor in a format that welsch knows. Export the table "
+            "as CSV or Parquet."
+        )
 
 
 def _read(stream: IO[bytes], size: int) -> bytes:
     """About a chunk. From a plain file, up to a line end: that saves copying it to cut it there."""
-    if isinstance(stream, io.BufferedReader):
+    if isinstance(stream, io.BufferedReader) and stream.seekable():
         start = stream.tell()
         stream.seek(start + size)
         size += len(stream.readline(1 << 16))

@@ -9,14 +9,21 @@ from typing import NamedTuple
 import polars as pl
 
 from welschcli.errors import WelschError
-from welschcli.notices import Notices, counted, listed, plural
+from welschcli.notices import counted, listed, plural
+from welschcli.readers import sections
 from welschcli.readers.decoding import MAX_RECORD_BYTES, Decoder, lines_of, record_too_long
-from welschcli.readers.dialect import declared_delimiter, detect_delimiter, with_whole_header
+from welschcli.readers.dialect import (
+    declared_delimiter,
+    detect_delimiter,
+    with_whole_header,
+    without_comment_marks,
+)
 from welschcli.readers.header import HEAD_RECORDS, Header, common_width, find_header
+from welschcli.readers.metadata import Metadata
 from welschcli.readers.native import parse_regular
 from welschcli.readers.numerals import MISSING_TOKENS
-from welschcli.readers.part import Part, overlaid
-from welschcli.readers.records import SPACES, Record, Splitter, are_rows
+from welschcli.readers.part import Part, blank_rows, is_blank, overlaid
+from welschcli.readers.records import SPACES, Record, Splitter, are_rows, is_value
 from welschcli.readers.sources import Source
 from welschcli.settings import DELIMITERS, Reading
 from welschcli.threads import in_threads
@@ -43,14 +50,14 @@ class DelimitedFile:
         self,
         source: Source,
         reading: Reading,
-        notices: Notices,
+        metadata: Metadata,
         parsing: Parsing,
         wanted: str | None,
     ) -> None:
         self.wanted = wanted
-        self.source, self.reading, self.notices, self.parsing = source, reading, notices, parsing
+        self.source, self.reading, self.metadata, self.parsing = source, reading, metadata, parsing
         self.delimiter = ","
-        self.remarks: list[str] = []
+        self._ended = False  # another table has begun
         self._line = 0  # lines consumed
         self._numbers: set[int] = set()  # places to parse as floats
         self._faults: dict[str, list[int]] = defaultdict(list)
@@ -71,6 +78,8 @@ class DelimitedFile:
                 ahead=2,  # Polars spreads each chunk over the cores.
             )
             for chunk, regular in ahead:
+                if self._ended:
+                    continue  # The rest must still be whole.
                 if rest:
                     chunk = rest + chunk
                     regular = self._regular(chunk, header)
@@ -111,14 +120,15 @@ class DelimitedFile:
         splitter = Splitter(text, self.delimiter)
         records = islice(splitter, bool(declared), HEAD_RECORDS)
         head = [record._replace(line=record.line + self._line) for record in records]
-        head = with_whole_header(head, text, self.delimiter)
+        head = with_whole_header(without_comment_marks(head, self.delimiter), text, self.delimiter)
+        head = list(sections.first_section(head, self.wanted))
         header = find_header(head, self.source.name, self.reading, self.wanted)
         if self.delimiter == SPACES and len(head) > 2 and len(header.names) > common_width(head):
             raise WelschError(
                 f"The header of {self.source.name} has more words than its rows have cells. Quote "
                 "the names that hold spaces, or use --skip-rows and --no-header."
             )
-        body = [record for record in head if record.line > header.header_end]
+        body = [record for record in head if record.line > header.header_end and record.filled]
         if len(data) >= TEXT_ONLY_BYTES and self.reading.decimal != ",":
             self._numbers = self._plain_places(body, header)
         self._line = body[0].line if body else self._line + splitter.lines
@@ -153,10 +163,24 @@ class DelimitedFile:
         columns = regular.cells.get_columns()
         kept = columns[header.margin : header.margin + len(header.names)]
         surplus = columns[: header.margin] + columns[header.margin + len(kept) :]
-        if not all(_blank(column).all() for column in surplus):
+        if not all(is_blank(column).all() for column in surplus):
             return None
-        cells = without_blank_rows(pl.DataFrame(dict(zip(header.names, kept, strict=True))))
-        return self._with_floats(cells, header), regular.lines, regular.rest
+        cells = pl.DataFrame(dict(zip(header.names, kept, strict=True)))
+        # A blank row, or a name among the numbers, may be the start of another table.
+        if blank_rows(cells) is not None:
+            return None
+        part, words = self._with_floats(cells, header), [c for c in header.cells if not is_value(c)]
+        valued = [
+            cells[:, at - header.margin]
+            for at in header.valued[:2]
+            if at - header.margin < len(kept)
+        ]
+        if any(
+            c.name not in part.parsed and c.dtype == pl.String and c.is_in(words).any()
+            for c in valued
+        ):
+            return None
+        return part, regular.lines, regular.rest
 
     def _with_floats(self, cells: pl.DataFrame, header: Header) -> Part:
         tried = (_as_floats(cells.to_series(at - header.margin)) for at in sorted(self._numbers))
@@ -171,10 +195,14 @@ class DelimitedFile:
         rows: list[list[str]] = []
         skipped: dict[int, str] = {}
         first, size = header.margin, len(header.names)
-        for record in splitter:
+        records, rest = self._own_records(splitter, header)
+        for record in records:
             cells, line = record.cells, self._line + record.line + 1
             if not "".join(cells).strip():
                 continue
+            if sections.repeats_header(record, header):
+                skipped[len(rows)] = "the header again"
+                self._faults["header"].append(line)
             if record.stray_quote:
                 self._faults["quote"].append(line)
             extra = cells[:first] + cells[first + size :]
@@ -190,9 +218,19 @@ class DelimitedFile:
             rows.append(row)
         self._line += splitter.lines
         frame = pl.DataFrame(rows, schema=dict.fromkeys(header.names, pl.String), orient="row")
-        return Part(
-            frame.with_columns(pl.all().replace("", None)), 1, skipped
-        ), splitter.rest.encode()
+        return Part(frame.with_columns(pl.all().replace("", None)), 1, skipped), rest.encode()
+
+    def _own_records(self, splitter: Splitter, header: Header) -> tuple[list[Record], str]:
+        """Those that are known to be this table's, and the text to take up again later."""
+        records = list(splitter)
+        if header.cells and (found := sections.second_table(records, header)):
+            line, self._ended = self._line + records[found[1]].line + 1, True
+            sections.warn_of_second_table(self.metadata.notices, self.source.name, line)
+            return records[: found[0]], ""
+        if splitter.final or (end := sections.undecided(records)) == len(records):
+            return records, splitter.rest
+        splitter.lines = records[end].line
+        return records[:end], splitter.text[records[end].start :]
 
     def _too_long(self, line: int, cells: int, header: Header) -> str:
         fault = f"line {line} has {cells} cells for {counted(len(header.names), 'column')}"
@@ -205,18 +243,20 @@ class DelimitedFile:
         return fault
 
     def _report(self, decoder: Decoder, header: Header) -> None:
+        notices, remarks = self.metadata.notices, self.metadata.remarks
+        self.metadata.delimiters.add(self.delimiter)
         if decoder.guessed:
-            self.notices.note(
+            notices.note(
                 "encoding",
                 f"{self.source.name} is not valid UTF-8, and was read as {decoder.found}. "
                 "If letters look wrong, give --encoding.",
             )
         elif decoder.found:
-            self.remarks.append(decoder.found)
+            remarks.append(decoder.found)
         if self.delimiter != "," and self.reading.delimiter is None:
             words = {mark: word for word, mark in DELIMITERS.items()}
-            self.remarks.append(f"{words.get(self.delimiter, self.delimiter)} as the delimiter")
-        self.remarks += header.remarks
+            remarks.append(f"{words.get(self.delimiter, self.delimiter)} as the delimiter")
+        remarks += header.remarks
         for fault, code, message in (
             ("short", "short-rows", "too few cells on {}; the missing ones count as empty"),
             (
@@ -224,12 +264,13 @@ class DelimitedFile:
                 "short-rows",
                 "too few cells on {}, skipped as spaces do not show which are missing",
             ),
+            ("header", "repeated-header", "its header again on {}, skipped"),
             ("long", "bad-lines", "too many cells on {}, skipped"),
             ("quote", "stray-quote", "an unclosed quote on {}, kept as part of its cell"),
         ):
             if lines := self._faults[fault]:
                 where = f"{plural('line', len(lines))} {listed(lines[:6], total=len(lines))}"
-                self.notices.warn(code, f"{self.source.name} has {message.format(where)}.")
+                notices.warn(code, f"{self.source.name} has {message.format(where)}.")
 
 
 def _as_floats(column: pl.Series) -> pl.Series:
@@ -245,18 +286,3 @@ def _as_floats(column: pl.Series) -> pl.Series:
         if len(others) > 100 or any(cell.lower() not in MISSING_TOKENS for cell in others):
             return column
     return numbers
-
-
-def _blank(column: pl.Series) -> pl.Series:
-    if column.dtype != pl.String:
-        return column.is_null()
-    return column.str.strip_chars().fill_null("") == ""
-
-
-def without_blank_rows(cells: pl.DataFrame) -> pl.DataFrame:
-    blank = None
-    for column in sorted(cells.get_columns(), key=lambda column: column.dtype == pl.String):
-        blank = _blank(column) if blank is None else blank & _blank(column)
-        if not blank.any():
-            return cells
-    return cells if blank is None else cells.filter(~blank)

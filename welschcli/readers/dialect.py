@@ -48,6 +48,20 @@ def _score(text: str, delimiter: str) -> float:
     return len(regular) / len(records) + has_names / 2 + values - leftovers / 2 - penalty
 
 
+def without_comment_marks(head: list[Record], delimiter: str) -> list[Record]:
+    """Between spaces, the # that NumPy puts before a header would count as a cell."""
+    rows = [record for record in head if record.filled and record.cells[0] != "#"]
+    if delimiter != SPACES or not rows:
+        return head
+    width = common_width(rows)
+    return [
+        record._replace(cells=record.cells[1:])
+        if record.cells[:1] == ["#"] and len(record.cells) != width
+        else record
+        for record in head
+    ]
+
+
 def with_whole_header(head: list[Record], text: str, delimiter: str) -> list[Record]:
     """The first records, with the first one mended if it has its own way of counting cells."""
     rows = [record for record in head[1:] if record.filled]

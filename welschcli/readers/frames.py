@@ -10,19 +10,22 @@ from welschcli.errors import WelschError
 from welschcli.readers.names import header_names, matches
 
 
-def own_copy(table: Any, index: str | None) -> tuple[pl.DataFrame, frozenset[str]]:
+def own_copy(table: Any, index: str | None) -> tuple[pl.DataFrame, set[str]]:
     """The table as a Polars frame, and the columns that it declares to be categories.
 
     A level of a pandas index becomes a column if it is the one that `index` names.
     """
-    categorical: frozenset[str] = frozenset()
+    categorical: set[str] = set()
     if isinstance(table, pl.DataFrame | pl.LazyFrame):
         frame = table if isinstance(table, pl.DataFrame) else table.collect()
     elif type(table).__module__.partition(".")[0] == "pandas" and hasattr(table, "columns"):
         frame, categorical = _from_pandas(table, index)
     elif hasattr(table, "__arrow_c_stream__"):
-        header_names(getattr(table, "column_names", []), "The table")
-        frame = pl.DataFrame(table)
+        import pyarrow as pa
+
+        from welschcli.readers.arrow_types import from_arrow
+
+        frame = from_arrow(pa.table(table), "The table")[0]
     else:
         raise WelschError(
             "The source must be a path or a Polars, pandas or Arrow table, not "
@@ -37,18 +40,24 @@ def own_copy(table: Any, index: str | None) -> tuple[pl.DataFrame, frozenset[str
     return pl.DataFrame(columns), categorical
 
 
-def _from_pandas(table: Any, index: str | None) -> tuple[pl.DataFrame, frozenset[str]]:
+def _from_pandas(table: Any, index: str | None) -> tuple[pl.DataFrame, set[str]]:
     names = header_names([str(name) for name in table.columns], "The table")
     columns = {name: table.iloc[:, place] for place, name in enumerate(names)}
     if index is not None and not matches(index, names):
         for place, name in enumerate(table.index.names):
             if name is not None and matches(index, [str(name)]):
                 columns = {str(name): table.index.get_level_values(place).to_series()} | columns
-    categorical = frozenset(name for name, cells in columns.items() if cells.dtype == "category")
+    categorical = {name for name, cells in columns.items() if cells.dtype == "category"}
     return pl.DataFrame({name: _series(cells) for name, cells in columns.items()}), categorical
 
 
 def _series(column: Any) -> Any:
+    if getattr(column.dtype, "tz", None) is not None:
+        import pyarrow as pa
+
+        from welschcli.readers.arrow_types import from_arrow
+
+        return from_arrow(pa.table({"times": column}), "The table")[0].to_series()
     # Of categories, only numbers keep their type. The likes of intervals are shown as text.
     if column.dtype != "category" or column.cat.categories.dtype.kind in "iufb":
         with suppress(TypeError, ValueError):  # numbers and words in one column

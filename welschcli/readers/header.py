@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from welschcli.errors import WelschError
@@ -32,6 +32,8 @@ class Header:
     header_end: int  # the line of the last record before the data, or -1
     remarks: list[str]
     margin: int = 0  # empty, unnamed columns on the left
+    cells: list[str] = field(default_factory=list)  # those of the header, trimmed
+    valued: Sequence[int] = ()  # the places that mostly hold numbers or dates
 
 
 def common_width(records: Sequence[Record]) -> int:
@@ -75,8 +77,17 @@ def find_header(
     margin = min(
         _first_filled(cells), *(_first_filled(record.cells) for record in body or [header])
     )
-    names = header_names(cells[margin:used], source)
-    return Header(names, max(width, len(cells)), end, remarks, margin)
+    typed = [cell.strip() for cell in cells[margin:used]]
+    names = header_names(_uncommented(typed, body), source)
+    return Header(names, max(width, len(cells)), end, remarks, margin, typed, valued)
+
+
+def _uncommented(names: list[str], body: list[Record]) -> list[str]:
+    """Without the # that NumPy puts before a header. Over a count, it means "number of"."""
+    first = names[0].removeprefix("# ").strip()
+    counts = all(re.fullmatch(r"\s*[0-9]*\s*", record.cells[0]) for record in body)
+    is_word = counts or first.lower().startswith("of ") or any(n[:1] == "#" for n in names[1:])
+    return names if is_word else [first, *names[1:]]
 
 
 def _first_filled(cells: list[str]) -> int:
@@ -88,7 +99,7 @@ def _used_width(records: Sequence[Record]) -> int:
     return max((len(r.cells) - _first_filled(r.cells[::-1]) for r in records), default=0)
 
 
-def _is_gap(cell: str) -> bool:
+def is_gap(cell: str) -> bool:
     return cell.strip().lower() in MISSING_TOKENS
 
 
@@ -98,14 +109,14 @@ def _valued_places(body: Sequence[Record], width: int) -> list[int]:
     return [
         place
         for place, cells in enumerate(zip(*rows, strict=True))
-        if sum(1 if is_value(cell) else -1 for cell in cells if not _is_gap(cell)) > 0
+        if sum(1 if is_value(cell) else -1 for cell in cells if not is_gap(cell)) > 0
     ]
 
 
 def _looks_like_data(record: Record, valued: list[int]) -> bool:
     cells = [record.cells[place] for place in valued if place < len(record.cells)]
     values = sum(map(is_value, cells))
-    gaps = sum(map(_is_gap, cells))
+    gaps = sum(map(is_gap, cells))
     return values > len(cells) - values - gaps
 
 
@@ -162,7 +173,7 @@ def _find_header(records: list[Record], width: int, valued: list[int], source: s
 def _names_columns(record: Record, body: list[Record], valued: list[int]) -> bool:
     """Whether a line that is mostly numbers is a header all the same, as with years for names."""
     cells = [record.cells[place].strip() for place in valued if place < len(record.cells)]
-    if any(not is_value(cell) and not _is_gap(cell) for cell in cells):
+    if any(not is_value(cell) and not is_gap(cell) for cell in cells):
         return True
     if len(cells) < 2 or not all(re.fullmatch(r"[0-9]{1,4}", cell) for cell in cells):
         return False
@@ -176,13 +187,13 @@ def _is_units(body: list[Record], valued: list[int]) -> bool:
     """Whether the first row holds units, and no value, in the columns of numbers."""
     cells = [cell.strip() for cell in body[0].cells]
     under_numbers = [cells[place] for place in valued if place < len(cells)]
-    words = [cell for cell in under_numbers if not _is_gap(cell)]
+    words = [cell for cell in under_numbers if not is_gap(cell)]
     # In doubt it is a data row, which is then skipped aloud and keeps its number.
     units = sum(bool(_UNIT.fullmatch(cell)) for cell in words)
     if len(body) < 3 or not units or 2 * units < len(words) or any(map(is_value, words)):
         return False
     labels = [(place, cell) for place, cell in enumerate(cells) if place not in valued]
-    labels = [(place, cell) for place, cell in labels if not _is_gap(cell) and cell[0] not in "(["]
+    labels = [(place, cell) for place, cell in labels if not is_gap(cell) and cell[0] not in "(["]
     if any(
         record.cells[place : place + 1] == [cell] for place, cell in labels for record in body[1:]
     ):

@@ -1,6 +1,7 @@
 """Column names: tidying a header, and finding the column that the user means."""
 
 import difflib
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -14,6 +15,11 @@ def folded(name: str) -> str:
     # In an ASCII locale, an argument's other letters arrive as escaped bytes.
     name = name.encode(errors="surrogateescape").decode(errors="replace")
     return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def _loosely(name: str) -> str:
+    """A line break may be typed as a space, or as the \\n that it is shown as."""
+    return " ".join(re.sub(r"\\[nrt]", " ", folded(name)).lstrip("#").split())
 
 
 def header_names(cells: Sequence[str], source: str) -> list[str]:
@@ -36,11 +42,14 @@ def header_names(cells: Sequence[str], source: str) -> list[str]:
 
 
 def matches(name: str, columns: Sequence[str]) -> list[str]:
-    """The exact match, or else those that differ only in case and outer spaces."""
+    """The exact match; or else those that differ only in case, and then in spacing too."""
     if name in columns:
         return [name]
-    wanted = folded(name)
-    return [column for column in columns if folded(column) == wanted]
+    for form in (folded, _loosely):
+        wanted = form(name)
+        if found := [column for column in columns if form(column) == wanted]:
+            return found if wanted or form is folded else []
+    return []
 
 
 def find_column(name: str, columns: Sequence[str], asker: str) -> str:

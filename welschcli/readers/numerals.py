@@ -2,14 +2,17 @@
 
 from collections import Counter
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 # In a column of numbers or dates, whatever their case. In a text column these are levels.
 MISSING_TOKENS = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "none", "nil", "missing", "<na>", "\\n"}
     | {"?", "-", "--", "---", "–", "—", ".", "..", "...", "inf", "-inf", "+inf", "-nan", "∞", "-∞"}
     | {"infinity", "-infinity", "+infinity", "#n/a", "#na", "#div/0!", "#value!", "#ref!"}
-    | {"#num!", "#name?", "#null!"}
+    | {"#num!", "#name?", "#null!", "#spill!", "#calc!", "#field!", "#blocked!", "#connect!"}
+    | {"#busy!", "#unknown!", "#python!", "#external!", "#timeout!", "#getting_data"}
 )
 
 # Units that change a number's size, so that a cell without one is on another scale.
@@ -114,3 +117,15 @@ def read_numbers(cells: pl.Series, decimal: str, unit: str | None) -> pl.Series:
         bare = (pl.col("unit") == "") & ((value == 0) | pl.lit(unit not in MULTIPLIERS))
         usable &= (pl.col("unit") == unit) | bare
     return _undressed(cells).select(pl.when(usable).then(value)).to_series()
+
+
+def any_numbers(column: pl.Series) -> NDArray[np.float64]:
+    """A rough reading of a column, under whichever mark reads more of it. Other cells are NaN."""
+    if column.dtype == pl.String:
+        cells = column.str.strip_chars()
+        column = read_plain(cells, ".")
+        if (column.is_null() & cells.str.contains("[0-9]")).any():
+            column = min((read_numbers(cells, m, None) for m in ".,"), key=pl.Series.null_count)
+    elif not column.dtype.is_numeric():
+        return np.full(len(column), np.nan)
+    return np.clip(column.cast(pl.Float64).to_numpy(), -1e100, 1e100)

@@ -19,10 +19,17 @@ class Part:
     parsed: frozenset[str] = frozenset()  # text columns that the reader took for plain numbers
     nulls_as_nan: dict[str, int] = field(default_factory=dict)  # how many, by column
     floats: pl.DataFrame | None = None  # the `parsed` columns, where `cells` keeps their text
+    faults: dict[str, str] = field(default_factory=dict)  # why a column must not be used
 
     def for_reading(self) -> pl.DataFrame:
         """The cells, with floats in place of the text that has been parsed already."""
         return self.cells if self.floats is None else overlaid(self.cells, self.floats)
+
+    def followed_by(self, other: "Part") -> "Part":
+        """One part of two from the same text."""
+        shifted = {at + self.cells.height: why for at, why in other.skipped.items()}
+        cells = pl.concat([self.cells, other.cells], how="vertical_relaxed")
+        return Part(cells, self.first_row, self.skipped | shifted, self.parsed | other.parsed)
 
     @property
     def size(self) -> float:
@@ -40,3 +47,19 @@ def overlaid(cells: pl.DataFrame, columns: Iterable[pl.Series]) -> pl.DataFrame:
 
 def rows_a_part(columns: int) -> int:
     return max(min(PART_ROWS, PART_CELLS // max(columns, 1)), 1)
+
+
+def is_blank(column: pl.Series) -> pl.Series:
+    if column.dtype != pl.String:
+        return column.is_null()
+    return column.str.strip_chars().fill_null("") == ""
+
+
+def blank_rows(cells: pl.DataFrame) -> pl.Series | None:
+    """A mask of the rows without any content, or None if there are none."""
+    blank = None
+    for column in sorted(cells.get_columns(), key=lambda column: column.dtype == pl.String):
+        blank = is_blank(column) if blank is None else blank & is_blank(column)
+        if not blank.any():
+            return None
+    return blank

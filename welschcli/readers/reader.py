@@ -1,28 +1,27 @@
 """Any mix of sources as one table of parts."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from welschcli.errors import WelschError
-from welschcli.notices import Notices, listed, named
-from welschcli.readers.columnar import (
-    ParquetSlice,
-    frame_parts,
-    parquet_slices,
-    read_columnar,
-    with_keys,
-)
+from welschcli.notices import Notices, listed, plural
+from welschcli.readers.columnar import completed, frame_parts, read_arrow
 from welschcli.readers.delimited import DelimitedFile, Parsing
+from welschcli.readers.finding import Finder
+from welschcli.readers.forms import is_read, not_read
 from welschcli.readers.frames import own_copy
+from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Part
-from welschcli.readers.sources import Source, find_sources
-from welschcli.readers.totals import TOTALS_NOTE, mark_totals
-from welschcli.readers.workbook import read_workbook
+from welschcli.readers.sources import Source
+from welschcli.readers.totals import TOTALS_NOTES, with_totals
 from welschcli.settings import Reading
+
+if TYPE_CHECKING:
+    from welschcli.readers.parquet import ParquetSlice
 
 
 def source_paths(source: Any) -> list[str] | None:
@@ -38,17 +37,23 @@ class Reader:
     """Reads a table, as often as asked. The attributes describe the latest reading."""
 
     def __init__(
-        self, source: Any, reading: Reading, wanted: str | None, index: str | None = None
+        self,
+        source: Any,
+        reading: Reading,
+        wanted: str | None,
+        index: str | None = None,
+        numbers: Sequence[str] = (),
     ) -> None:
-        """`wanted` is a column to look for where there are several sheets or headers, and `index`
-        the name of a pandas index to read as a column."""
-        paths = source_paths(source)
-        self._frame: pl.DataFrame | None
-        self._frame, self.categorical = (
-            own_copy(source, index) if paths is None else (None, frozenset())
-        )
-        self._sources = [] if paths is None else find_sources(paths)
-        self._reading, self._wanted = reading, wanted
+        """`wanted` is a column to look for where there are several sheets or headers, `index` the
+        name of a pandas index to read as a column, and `numbers` must not be read as labels."""
+        self._reading, self._wanted, self._numbers = reading, wanted, numbers
+        self._frame: pl.DataFrame | None = None
+        self._sources: list[Source] = []
+        self._declared = Metadata()
+        if (paths := source_paths(source)) is None:
+            self._frame, self._declared.categorical = own_copy(source, index)
+        else:
+            self._sources = Finder(self._first_rows).find(paths, self._declared.notices)
         self.name = listed((source.name for source in self._sources), 2) or "the table"
         self._reset()
 
@@ -57,12 +62,20 @@ class Reader:
         """The kinds of file in the source."""
         return {source.form for source in self._sources}
 
+    @property
+    def has_one_header(self) -> bool:
+        """Whether the first part shows all the columns."""
+        return len(self._sources) <= 1 and "json-lines" not in self.forms
+
     def _reset(self) -> None:
         self.schema: dict[str, pl.DataType] = {}
         self.rows = 0
-        self.notices = Notices()
-        self.remarks: list[str] = []
-        self.delimiters: set[str] = set()
+        declared = self._declared
+        self.metadata = Metadata(
+            Notices(list(declared.notices.items)), categorical=set(declared.categorical)
+        )
+        self._columns_in: dict[str, set[str]] = {}
+        self.is_ragged = False  # some parts lack columns that others have
 
     def parts(self, parsing: Parsing, budget: float) -> Iterator[Part]:
         """Every part with rows. `budget` is the bytes that may be read in one go."""
@@ -70,84 +83,100 @@ class Reader:
         if self._frame is not None:
             yield from self._numbered(frame_parts(self._frame, "The table"), self.name)
         for source in self._sources:
-            parts = (with_keys(part, source.keys) for part in self._read(source, parsing, budget))
-            yield from self._numbered(parts, source.name)
-        self._require_rows()
+            parts = self._read(source, parsing, budget, self.metadata)
+            whole = (completed(part, source.keys, source.columns) for part in parts)
+            yield from self._numbered(whole, source.name)
+            if source.form == "json-lines":  # A key that is left out is an empty cell.
+                self._columns_in.pop(source.name, None)
+        self._finish()
 
-    def slices(self) -> list[ParquetSlice]:
+    def slices(self) -> "list[ParquetSlice]":
         """The table as pieces for others to read."""
+        from welschcli.readers.parquet import parquet_slices
+
         self._reset()
         if self._frame is not None:
             raise WelschError("--engine dask reads Parquet files. Write the table to one first.")
-        slices: list[ParquetSlice] = []
+        slices = []
         for source in self._sources:
-            empty, found = parquet_slices(source, self.rows + 1)
-            self._merge_schema(empty.cells.schema, source.name)
-            self.rows += sum(piece.rows for piece in found)
-            slices += found
-        self._require_rows()
-        return slices
+            empty, found = parquet_slices(source, self.metadata)
+            for piece in found:
+                self._merge_schema(empty.cells.schema, source.name)
+                slices.append(replace(piece, first_row=self.rows + 1))
+                self.rows += piece.rows
+        self._finish()
+        return [replace(piece, columns=tuple(self.schema)) for piece in slices]
 
-    def _require_rows(self) -> None:
+    def _finish(self) -> None:
         if not self.rows:
             raise WelschError(
                 f"There are no data rows in {self.name}: it is empty below its header."
             )
+        for name, columns in self._columns_in.items():
+            for column in self.schema.keys() - columns:
+                self.metadata.lacking.setdefault(column, name)
 
-    def _read(self, source: Source, parsing: Parsing, budget: float) -> Iterator[Part]:
+    def _first_rows(self, source: Source) -> pl.DataFrame:
+        parts = self._read(source, Parsing(lambda name: True), 0, Metadata())
+        return next(parts, Part(pl.DataFrame())).cells
+
+    def _read(
+        self, source: Source, parsing: Parsing, budget: float, metadata: Metadata
+    ) -> Iterator[Part]:
+        """The reader of each format but text is loaded only when it is needed."""
+        reading, wanted = self._reading, self._wanted
         if source.form == "text":
-            file = DelimitedFile(source, self._reading, self.notices, parsing, self._wanted)
-            yield from _with_totals(iter(file))
-            self.delimiters.add(file.delimiter)
-            self.remarks += file.remarks
-        elif source.form == "workbook":
-            frame, remarks = read_workbook(source, self._reading, self._wanted)
-            self.remarks += remarks
-            yield from _with_totals(frame_parts(frame, source.name))
-        else:
-            yield from read_columnar(source, budget)
+            return with_totals(iter(DelimitedFile(source, reading, metadata, parsing, wanted)))
+        if source.form == "parquet":
+            from welschcli.readers.parquet import read_parquet
+
+            return read_parquet(source, budget, metadata)
+        if source.form in ("arrow", "arrow-stream"):
+            return read_arrow(source, metadata)
+        if source.form == "workbook":
+            from welschcli.readers.workbook import read_workbook
+
+            return with_totals(read_workbook(source, reading, wanted, metadata))
+        if source.form == "json-lines":
+            from welschcli.readers.json_lines import read_json_lines
+
+            return read_json_lines(source, reading.encoding, metadata)
+        if source.form == "delta":
+            from welschcli.readers.delta import read_delta
+
+            return read_delta(source)
+        if not is_read(source.form):
+            raise not_read(source.name, source.form)
+        from welschcli.readers.statistical import read_statistical
+
+        return read_statistical(source, reading.encoding, self._numbers, metadata)
 
     def _numbered(self, parts: Iterator[Part], name: str) -> Iterator[Part]:
+        totals = []
         for part in parts:
+            if not part.cells.height:
+                continue
             self._merge_schema(part.cells.schema, name)
-            if totals := [
-                self.rows + at + 1 for at, why in part.skipped.items() if why == TOTALS_NOTE
-            ]:
-                self.notices.note("totals-row", f"Skipped row {listed(totals)}: it holds totals.")
-            if part.cells.height:
-                self.rows += part.cells.height
-                yield replace(part, first_row=self.rows - part.cells.height + 1)
+            totals += [
+                self.rows + at + 1 for at, why in part.skipped.items() if why in TOTALS_NOTES
+            ]
+            self.rows += part.cells.height
+            yield replace(part, first_row=self.rows - part.cells.height + 1)
+        if totals:
+            held = "it holds totals" if len(totals) == 1 else "they hold totals"
+            rows = f"{plural('row', len(totals))} {listed(sorted(totals))}"
+            self.metadata.notices.note("totals-row", f"Skipped {rows}: {held}.")
 
     def _merge_schema(self, schema: pl.Schema, name: str) -> None:
-        if self.schema and schema.keys() != self.schema.keys():
-            differing = [c for c in (*self.schema, *schema) if (c in schema) != (c in self.schema)]
-            raise WelschError(
-                f"{name} does not have the same columns as the files before it: they differ in "
-                f"{named(differing)}. Files read together must share their columns."
-            )
+        self.is_ragged |= bool(self.schema) and schema.keys() != self.schema.keys()
+        self._columns_in.setdefault(name, set()).update(schema)
         for column, dtype in schema.items():
-            known = self.schema.setdefault(column, dtype)
-            if known == pl.Null or dtype in (known, pl.Null):
-                self.schema[column] = dtype if known == pl.Null else known
-            elif known.is_integer() and dtype.is_integer():
-                self.schema[column] = pl.Int64()
-            else:
-                numeric = known.is_numeric() and dtype.is_numeric()
-                self.schema[column] = pl.Float64() if numeric else pl.String()
+            self.schema[column] = _common_type(self.schema.get(column, dtype), dtype)
 
 
-def _with_totals(parts: Iterator[Part]) -> Iterator[Part]:
-    """Pass the parts on, with totals marked in the last. A small last part joins the one before,
-    so that there are rows to compare its foot with."""
-    last, whole_file = next(parts), True
-    for part in parts:
-        if not part.cells.height:
-            continue
-        if min(part.cells.height, last.cells.height) < 100:
-            shifted = {at + last.cells.height: why for at, why in part.skipped.items()}
-            cells = pl.concat([last.cells, part.cells], how="vertical_relaxed")
-            last = Part(cells, 1, last.skipped | shifted, last.parsed | part.parsed)
-        else:
-            yield last
-            last, whole_file = part, False
-    yield mark_totals(last, whole_file=whole_file)
+def _common_type(first: pl.DataType, second: pl.DataType) -> pl.DataType:
+    if first == pl.Null or second in (first, pl.Null):
+        return second if first == pl.Null else first
+    if first.is_integer() and second.is_integer():
+        return pl.String() if pl.UInt64 in (first, second) else pl.Int64()
+    return pl.Float64() if first.is_numeric() and second.is_numeric() else pl.String()

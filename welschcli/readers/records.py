@@ -17,6 +17,12 @@ _VALUE = re.compile(
     r"[-+−(]?(?:[$€£¥₹] ?)?-?[.,]?\d(?:[\d.,'/:+\-\u00a0\u202fTZ]|[eE][-+]?\d| \d{3}| \d\d?:)*+"
     r"(?: ?[%$€£¥)]| [^\W\d]{1,5}\.?)?"
 )
+# The rules that SQL shells and Markdown draw around a table, and the count of rows below it.
+_FURNITURE = re.compile(
+    r"(?=.*(?:[-=]{4}|-\+|-:|:-|-{3} ?\||\| ?-{3}))[-=+|:,;\t ]+"
+    r"|\s*(?:\(\d+ (?:rows?|row\(s\))(?: affected)?\)|\d+ rows? (?:in set|selected)\b.*"
+    r"|Time: [0-9.,]+ ms.*|Completion time: .*|```\w*)\s*"
+)
 _LINE_END = re.compile(r"\r\n?|\n")
 
 
@@ -51,7 +57,9 @@ class Splitter:
             ending = _LINE_END.search(text, position)
             stop, end = ending.span() if ending else (len(text), len(text))
             line, lines, stray = text[position:stop], 1, False
-            if '"' not in line:
+            if _FURNITURE.fullmatch(line):
+                cells = [""]
+            elif '"' not in line:
                 cells = _plain_cells(line, self.delimiter)
             else:
                 cells, after, stray, open_ended = _quoted_cells(text, position, self.delimiter)

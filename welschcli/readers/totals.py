@@ -1,30 +1,48 @@
-"""A totals row at the foot of a file, which is no observation."""
+"""Totals at the foot of a file, and subtotals within it, which are no observations."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from welschcli.readers.numerals import read_numbers
+from welschcli.readers.numerals import any_numbers
 from welschcli.readers.part import Part
+from welschcli.readers.subtotals import TOTAL, find_subtotals
 
 FOOT_ROWS = 12
-TOTALS_NOTE = "a totals row"
+TOTALS_NOTES = TOTALS_NOTE, SUBTOTAL_NOTE = "a totals row", "a subtotal"
 
-_TOTAL = (
-    r"(grand ?|sub ?|overall )?"
-    r"(total(s|e|es|t)?|totaal|sum(me|a|ma)?|gesamt(summe)?|insgesamt|итого|合计|合計)"
-)
-_BARE_LABEL = re.compile(rf"\W*{_TOTAL}\W*", re.IGNORECASE)
-_LABEL = re.compile(rf"(.{{0,30}}\W)?({_TOTAL}|average|mean|all)(\W.{{0,30}})?", re.IGNORECASE)
+_BARE_LABEL = re.compile(rf"\W*{TOTAL}\W*", re.IGNORECASE)
+_LABEL = re.compile(rf"(.{{0,30}}\W)?({TOTAL}|average|mean|all)(\W.{{0,30}})?", re.IGNORECASE)
 _STATISTIC = re.compile(
     r"\W*(average|avg|mean|median|min(imum)?|max(imum)?|sd|st(andar)?d\.? ?(dev\w*)?|count|n)\W*",
     re.IGNORECASE,
 )
 
 
-def mark_totals(part: Part, *, whole_file: bool) -> Part:
+def with_totals(parts: Iterator[Part]) -> Iterator[Part]:
+    """Pass one file's parts on, with totals marked. A small part joins the one before, so that
+    there are rows to compare its foot with."""
+    last, before = next(parts), None
+    for part in parts:
+        if not part.cells.height:
+            continue
+        if min(part.cells.height, last.cells.height) < 100:
+            last = last.followed_by(part)
+        else:
+            before, last = _with_subtotals(last, before), part
+            yield before
+    yield _with_foot(_with_subtotals(last, before), whole_file=before is None)
+
+
+def _with_subtotals(part: Part, before: Part | None) -> Part:
+    found = dict.fromkeys(find_subtotals(part, before), SUBTOTAL_NOTE)
+    return replace(part, skipped=part.skipped | found) if found else part
+
+
+def _with_foot(part: Part, *, whole_file: bool) -> Part:
     """Skip the last rows of a file where they sum up the rows above.
 
     A label alone is not enough, since Total may be a customer's name: the numbers must agree.
@@ -35,11 +53,12 @@ def mark_totals(part: Part, *, whole_file: bool) -> Part:
     bare = [foot[-1]] if whole_file and foot and _may_be_bare_total(cells) else []
     if not (labelled or bare):
         return part
-    columns = [_numbers(column) for column in cells.get_columns()]
+    columns = [any_numbers(column) for column in cells.get_columns()]
+    data = ~np.isin(np.arange(cells.height), list(part.skipped))
     for at in sorted({*labelled, *bare}):
         sums = means = beyond = filled = 0
         for column in columns:
-            above = column[:at][np.isfinite(column[:at])]
+            above = column[:at][np.isfinite(column[:at]) & data[:at]]
             if len(above) < 3 or not np.isfinite(value := column[at]):
                 continue
             filled += 1
@@ -81,14 +100,7 @@ def _may_be_bare_total(cells: pl.DataFrame) -> bool:
         return False
     filled = [column for column in cells.get_columns() if column[-1] is not None]
     for column in filled[-3:]:
-        size = np.nan_to_num(np.abs(_numbers(column)))
+        size = np.nan_to_num(np.abs(any_numbers(column)))
         if size[-1] > 2 * size[:-1].max():
             return True
     return False
-
-
-def _numbers(column: pl.Series) -> np.ndarray:
-    if column.dtype != pl.String:
-        return np.clip(column.cast(pl.Float64).to_numpy(), -1e100, 1e100)
-    readings = [read_numbers(column.str.strip_chars(), mark, None) for mark in ".,"]
-    return np.clip(min(readings, key=pl.Series.null_count).to_numpy(), -1e100, 1e100)

@@ -187,7 +187,9 @@ class Scanner:
 
     @property
     def notations(self) -> dict[str, Notation]:
-        return {column.name: column.notation for column in self.columns}
+        used = (model.model.encoding.notations(target=False) for model in self.models)
+        texts = {name: way for ways in used for name, way in ways.items() if way.levels}
+        return {column.name: texts.get(column.name, column.notation) for column in self.columns}
 
     def renamed(self, spelling: Mapping[str, str]) -> "Scanner":
         """For a table that spells the columns' names differently."""

@@ -43,7 +43,7 @@ class Factor(CodedTerm):
 
     @property
     def notations(self) -> dict[str, Notation]:
-        return {self.name: Notation("text")}
+        return {self.name: Notation("text", levels=(*self.levels, *self.pooled))}
 
     def read(self, values: Values) -> pl.Series:
         return values.texts[self.name].fill_null(MISSING)

@@ -1,0 +1,171 @@
+"""From the paths that were given to the sources that make up the table."""
+
+import os
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from welschcli.errors import WelschError
+from welschcli.lazy import lazy
+from welschcli.notices import Notices, listed, quoted
+from welschcli.readers import folders
+from welschcli.readers.compression import decompressor_for
+from welschcli.readers.forms import HEAD_BYTES, form_of, is_read, not_read
+from welschcli.readers.sources import Keys, Source
+from welschcli.readers.spool import Spool
+
+if TYPE_CHECKING:
+    from welschcli.readers.archives import Member
+
+# An archive or a compressed file may hold others, down to this depth.
+MAX_DEPTH = 4
+_FRONT_TO_BACK = ("text", "blank", "json-lines", "tar")
+_HIDDEN = "its name begins with . or _"
+
+
+class Finder:
+    def __init__(self, first_rows: Callable[[Source], pl.DataFrame]) -> None:
+        """`first_rows` is used to tell which of a folder's files belong together."""
+        self._first_rows = first_rows
+        self._left_out: dict[str, list[str]] = defaultdict(list)  # names, by the reason
+
+    @lazy
+    def _spool(self) -> Spool:
+        return Spool()
+
+    def find(self, paths: Sequence[str], notices: Notices) -> list[Source]:
+        if not paths:
+            raise WelschError("Give a file to read, or - for standard input.")
+        sources = [source for given in paths for source in self._located(given)]
+        for reason, names in self._left_out.items():
+            notices.warn("file-left-out", f"Did not read {listed(names, 8)}: {reason}.")
+        for source in sources:
+            if not is_read(source.form):
+                raise not_read(source.name, source.form)
+        # Writers leave empty parts behind. Alone, an empty file is for the reader to refuse.
+        filled = [source for source in sources if source.form != "blank"]
+        return filled or [replace(source, form="text") for source in sources[:1]]
+
+    def _located(self, given: str) -> list[Source]:
+        path, name = Path(given), quoted(given, 200)
+        try:
+            if given == "-":
+                if sys.stdin is None:
+                    raise WelschError("Standard input is closed. Pipe a table in, or name a file.")
+                name = "standard input"
+                return self._unpacked(Source(name, self._spool.keep(sys.stdin.buffer, name)))
+            if given and path.is_dir():
+                return self._in_folder(path)
+            if path.is_file() and not given.startswith(("/dev/stdin", "/dev/fd/")):
+                return self._unpacked(Source.of(path, _keys_in(path.parent)))
+            with open(given, "rb") as pipe:
+                return self._unpacked(Source(name, self._spool.keep(pipe, name)))
+        except OSError as error:
+            name = quoted(os.fsdecode(error.filename or given), 200)
+            if isinstance(error, FileNotFoundError):
+                raise WelschError(f"The file {name} does not exist. Check the path.") from None
+            raise WelschError(f"Cannot read {name}: {error.strerror}.") from error
+
+    def _in_folder(self, folder: Path) -> list[Source]:
+        root, name = folders.table_root(folder), quoted(str(folder), 200)
+        if folders.is_delta(root):
+            from welschcli.readers.delta import delta_sources
+
+            if sources := delta_sources(folder):
+                return sources
+            raise WelschError(f"The Delta table {name} has no rows in its current version.")
+        folders.refuse_lake_at(root, folder)
+        keys, found = _keys_in(folder), []
+        for path in self._each_once(list(folders.walk(folder))):
+            inside = path.relative_to(folder)
+            if path.is_dir():
+                sources = self._in_folder(path)
+            else:
+                sources = self._unpacked(Source.of(path, keys | folders.keys_of(inside.parts[:-1])))
+            found += [(inside.as_posix(), source) for source in sources]
+        return self._one_table(found, f"The folder {name}")
+
+    def _each_once(self, paths: list[Path]) -> Iterator[Path]:
+        """Those that can hold rows. Of several ways to one file, the one without a link is kept."""
+        real = {path: os.path.realpath(path) for path in paths}
+        chosen: dict[str, Path] = {}
+        for path in sorted(paths, key=lambda path: os.path.abspath(path) != real[path]):
+            if not folders.is_hidden(path.name):
+                path.stat()  # A broken link is an error.
+                chosen.setdefault(real[path], path)
+        for path in paths:
+            if folders.is_hidden(path.name):
+                self._leave_out(quoted(str(path), 200), _HIDDEN)
+            elif chosen[real[path]] != path or (path.is_dir() and not folders.is_delta(path)):
+                self._leave_out(quoted(str(path), 200), "a link to what is read already")
+            elif not (path.is_file() or path.is_dir()):
+                self._leave_out(quoted(str(path), 200), "not a regular file")
+            else:
+                yield path
+
+    def _unpacked(self, source: Source, depth: int = 0, *, seeks: bool = True) -> list[Source]:
+        """The source with its form, or the table in it if it is an archive."""
+        if depth > MAX_DEPTH:
+            raise WelschError(f"{source.name} is packed too many times over. Unpack it first.")
+        with source.open() as stream:
+            head = stream.read(HEAD_BYTES)
+        if decompress := decompressor_for(head):
+            inner = replace(source, path=None, layers=(*source.layers, decompress))
+            return self._unpacked(inner, depth + 1, seeks=False)
+        form = form_of(head)
+        form = "text" if form == "blank" and len(head) == HEAD_BYTES else form
+        if not seeks and is_read(form) and form not in _FRONT_TO_BACK:
+            with source.open() as stream:
+                source = replace(source, opener=self._spool.keep(stream, source.name), layers=())
+        if form not in ("zip", "tar"):
+            return [replace(source, form=form)]
+
+        from welschcli.readers import archives
+
+        if form == "tar":
+            return self._in_archive(source, archives.tar_members(source, self._spool), depth, True)
+        if (form := archives.zip_form(source)) != "zip":
+            return [replace(source, form=form)]
+        return self._in_archive(source, archives.zip_members(source), depth, False)
+
+    def _in_archive(
+        self, archive: Source, members: "list[Member]", depth: int, seeks: bool
+    ) -> list[Source]:
+        paths = [path for path, _ in members]
+        folders.refuse_lake(paths, archive.name)
+        if any("_delta_log" in path.split("/") for path in paths):
+            raise WelschError(f"{archive.name} holds a Delta table. Unpack it first.")
+        found = []
+        for path, opener in sorted(members, key=lambda member: member[0].split("/")):
+            words = [word for word in PurePosixPath(path).parts if word != ".."]
+            name = f"{quoted(path, 200)} in {archive.name}"
+            if any(map(folders.is_side_file, words)):
+                continue
+            if opener is None or any(map(folders.is_hidden, words)):
+                self._leave_out(name, _HIDDEN if opener else "not a regular file")
+                continue
+            member = Source(name, opener, keys=archive.keys | folders.keys_of(words[:-1]))
+            found += [(path, source) for source in self._unpacked(member, depth + 1, seeks=seeks)]
+        return self._one_table(found, f"The archive {archive.name}")
+
+    def _one_table(self, found: Iterable[tuple[str, Source]], holder: str) -> list[Source]:
+        from welschcli.readers.members import parts_of_table
+
+        sources = parts_of_table(found, self._first_rows, self._leave_out)
+        if not sources:
+            others = [f"{listed(names, 3)}: {why}" for why, names in self._left_out.items()]
+            seen = f" Passed over {'; '.join(others[:2])}." if others else ""
+            raise WelschError(f"{holder} holds no table that can be read.{seen}")
+        return sources
+
+    def _leave_out(self, name: str, reason: str) -> None:
+        self._left_out[reason].append(name)
+
+
+def _keys_in(folder: Path) -> Keys:
+    return folders.keys_of([*folder.parts, *folders.partitions_above(folder)])

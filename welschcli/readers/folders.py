@@ -1,0 +1,86 @@
+"""What a folder holds, and what the names of folders stand for."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
+from pathlib import Path, PurePath
+from urllib.parse import unquote
+
+from welschcli.errors import WelschError
+from welschcli.notices import quoted
+from welschcli.readers.sources import Keys
+
+# What writers and operating systems leave beside a table. None of it holds rows.
+_SIDE_FILE = re.compile(
+    r"_SUCCESS|_(common_)?metadata|_(committed|started)_.*|.*\.crc|.*_\$folder\$|manifest"
+    r"|\.DS_Store|__MACOSX|\._.*|Thumbs\.db|desktop\.ini|~\$.*|\.~lock\..*|.*\.sas7bcat"
+    r"|\.git(keep|ignore|attributes)?|\.ipynb_checkpoints|\..*\.[0-9a-f]{8}\.tmp",
+    re.IGNORECASE,
+)
+_PARTITION = re.compile(r"[^=]+=.*")
+
+
+def is_side_file(name: str) -> bool:
+    return bool(_SIDE_FILE.fullmatch(name))
+
+
+def is_hidden(name: str) -> bool:
+    """By the custom of Spark and Hive, which keep unfinished work under such names."""
+    return name.startswith((".", "_")) and not _PARTITION.fullmatch(name)
+
+
+def keys_of(folders: Iterable[str]) -> Keys:
+    pairs = (map(unquote, name.split("=", 1)) for name in folders if _PARTITION.fullmatch(name))
+    return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
+
+
+def partitions_above(folder: Path) -> list[str]:
+    """The run of names like key=value that ends in this folder, however its path was typed."""
+    names = reversed(PurePath(os.path.abspath(folder)).parts)
+    return list(takewhile(_PARTITION.fullmatch, names))[::-1]
+
+
+def table_root(folder: Path) -> Path:
+    """The folder itself or, if it is a partition, the one that it is a partition of."""
+    whole = Path(os.path.abspath(folder))
+    return Path(*whole.parts[: len(whole.parts) - len(partitions_above(folder))])
+
+
+def is_delta(folder: Path) -> bool:
+    return os.path.isdir(folder / "_delta_log")
+
+
+def refuse_lake(names: Iterable[str], shown: str) -> None:
+    """`names` are paths inside a table. Its files include rows that its log has since removed."""
+    for name in names:
+        for kind, pattern in (
+            ("an Iceberg", r"(^|/)metadata/[^/]*\.metadata\.json(\.gz)?$"),
+            ("a Hudi", r"(^|/)\.hoodie(/|$)"),
+        ):
+            if re.search(pattern, name):
+                raise WelschError(
+                    f"{shown} belongs to {kind} table, which welsch does not read: its files may "
+                    "hold deleted rows. Export the table as Parquet."
+                )
+
+
+def refuse_lake_at(root: Path, folder: Path) -> None:
+    root = root.parent if root.name == "data" and not (root / "metadata").exists() else root
+    marks = (*root.glob("metadata/*.metadata.json*"), *root.glob(".hoodie"))
+    refuse_lake((mark.as_posix() for mark in marks), quoted(str(folder), 200))
+
+
+def walk(folder: Path, above: frozenset[str] = frozenset()) -> Iterator[Path]:
+    """In order, through links, and without side files. A hidden folder, a Delta table and a link
+    back to a folder above are not entered, but given as they are."""
+    above |= {os.path.realpath(folder)}
+    for path in sorted(folder.iterdir()):
+        if is_side_file(path.name):
+            continue
+        closed = is_hidden(path.name) or not path.is_dir() or is_delta(path)
+        if closed or os.path.realpath(path) in above:
+            yield path
+        else:
+            refuse_lake_at(path, path)
+            yield from walk(path, above)

@@ -1,0 +1,130 @@
+"""Parquet files as parts, or as slices for others to read.
+
+PyArrow can read every file, verify its checksums, and take a row group a batch at a time. Polars
+can do none of these, but it is quicker, so it gets the large files that need none of them.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+import polars as pl
+import pyarrow.parquet
+
+from welschcli.errors import WelschError
+from welschcli.readers.arrow_types import is_plain, saved_index
+from welschcli.readers.columnar import batched_parts, completed, frame_parts
+from welschcli.readers.metadata import Metadata
+from welschcli.readers.part import Part, rows_a_part
+from welschcli.readers.sources import Keys, Source
+from welschcli.threads import in_threads
+
+QUICK_FROM_CELLS = 200_000
+# A page's header begins with three integers, in Thrift's compact form. A checksum is a fourth.
+_WITHOUT_CHECKSUM = re.compile(rb"PAR1(\x15[\x80-\xff]*[\x00-\x7f]){3}[^\x15]")
+
+
+@dataclass(frozen=True)
+class ParquetSlice:
+    """Whole row groups of a file, for whoever can reach it to read."""
+
+    path: Path
+    groups: range
+    start: int
+    rows: int
+    is_quick: bool
+    first_row: int = 1
+    keys: Keys | None = None
+    columns: tuple[str, ...] | None = None
+
+    def read(self) -> list[Part]:
+        parts, first_row = [], self.first_row
+        for part in self._parts(Source.of(self.path)):
+            if part.cells.height or not self.rows:
+                part = completed(part, self.keys or {}, self.columns)
+                parts.append(replace(part, first_row=first_row))
+                first_row += part.cells.height
+        return parts
+
+    def _parts(self, source: Source) -> list[Part]:
+        with source.open() as stream, source.parsed_as("Parquet"):
+            if self.is_quick:
+                try:
+                    scan = pl.scan_parquet(self.path, glob=False, hive_partitioning=False)
+                    return [*frame_parts(scan.slice(self.start, self.rows).collect(), source.name)]
+                except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+                    pass  # PyArrow can tell whether the fault is in a column that matters.
+            return list(_by_arrow(_opened(stream), self.groups, source))
+
+
+def read_parquet(source: Source, budget: float, metadata: Metadata) -> Iterator[Part]:
+    """`budget` is the bytes of values that may be read in one go."""
+    with source.open() as stream, source.parsed_as("Parquet"):
+        file = _opened(stream)
+        metadata.index |= saved_index(file.schema_arrow)
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        if source.path is None or 8 * cells > budget or not _is_quick(file, stream):
+            yield from _by_arrow(file, range(file.num_row_groups), source)
+            return
+        for parts in in_threads(ParquetSlice.read, _slices(file, source.path, True), ahead=1):
+            yield from parts
+
+
+def parquet_slices(source: Source, metadata: Metadata) -> tuple[Part, list[ParquetSlice]]:
+    """A part without rows that shows the columns, and the file's slices, from its footer alone."""
+    if source.form != "parquet" or source.path is None:
+        raise WelschError(
+            f"--engine dask reads Parquet files that the workers can reach, and {source.name} is "
+            "not one. Convert it, or use --engine stream."
+        )
+    with source.open() as stream, source.parsed_as("Parquet"):
+        file = _opened(stream)
+        metadata.index |= saved_index(file.schema_arrow)
+        empty = completed(next(_by_arrow(file, range(0), source)), source.keys, source.columns)
+        slices = _slices(file, source.path, _is_quick(file, stream))
+    return empty, [replace(piece, keys=source.keys, columns=source.columns) for piece in slices]
+
+
+def _opened(stream: IO[bytes]) -> Any:
+    return pyarrow.parquet.ParquetFile(
+        stream,
+        buffer_size=1 << 20,
+        pre_buffer=False,
+        page_checksum_verification=True,
+        coerce_int96_timestamp_unit="us",  # Nanoseconds end in 2262.
+    )
+
+
+def _is_quick(file: Any, stream: IO[bytes]) -> bool:
+    footer = file.metadata
+    stream.seek(0)
+    return (
+        footer.num_rows * footer.num_columns >= max(QUICK_FROM_CELLS, 1)
+        and bool(_WITHOUT_CHECKSUM.match(stream.read(32)))
+        and all(is_plain(field.type) for field in file.schema_arrow)
+        and all(column.physical_type != "INT96" for column in file.schema)
+    )
+
+
+def _slices(file: Any, path: Path, is_quick: bool) -> list[ParquetSlice]:
+    footer, slices = file.metadata, []
+    first = start = rows = 0
+    for end in range(1, footer.num_row_groups + 1):
+        rows += footer.row_group(end - 1).num_rows
+        if rows and (2 * rows >= rows_a_part(footer.num_columns) or end == footer.num_row_groups):
+            slices.append(ParquetSlice(path, range(first, end), start, rows, is_quick))
+            first, start, rows = end, start + rows, 0
+    return slices
+
+
+def _by_arrow(file: Any, groups: range, source: Source) -> Iterator[Part]:
+    size, rows = rows_a_part(len(file.schema_arrow)), 0
+    # One group at a time: asked for all at once, PyArrow reads ahead without bound.
+    batches = (batch for group in groups for batch in file.iter_batches(size, row_groups=[group]))
+    for part in batched_parts(file.schema_arrow, batches, source.name):
+        rows += part.cells.height
+        yield part
+    if rows != (listed := sum(file.metadata.row_group(group).num_rows for group in groups)):
+        raise ValueError(f"it has {rows:,} of the {listed:,} rows that it lists")

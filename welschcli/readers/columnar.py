@@ -8,7 +8,7 @@ import polars as pl
 
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.names import header_names
-from welschcli.readers.part import Part, rows_a_part
+from welschcli.readers.part import Part, even_rows, rows_a_part
 from welschcli.readers.sources import Keys, Source
 
 
@@ -22,8 +22,8 @@ def frame_parts(frame: pl.DataFrame, source: str) -> Iterator[Part]:
         lengths = [frame.height]
     start = 0
     for length in lengths:
-        step = -(-length // max(-(-length // size), 1))
-        for offset in range(0, length, max(step, 1)):
+        step = even_rows(length, frame.width)
+        for offset in range(0, length, step):
             yield Part(frame.slice(start + offset, min(step, length - offset)))
         start += length
     if not frame.height:

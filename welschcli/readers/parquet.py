@@ -17,7 +17,7 @@ from welschcli.errors import WelschError
 from welschcli.readers.arrow_types import is_plain, saved_index
 from welschcli.readers.columnar import batched_parts, completed, frame_parts
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.part import Part, rows_a_part
+from welschcli.readers.part import Part, even_rows, rows_a_part
 from welschcli.readers.sources import Keys, Source
 from welschcli.threads import in_threads
 
@@ -120,11 +120,15 @@ def _slices(file: Any, path: Path, is_quick: bool) -> list[ParquetSlice]:
 
 
 def _by_arrow(file: Any, groups: range, source: Source) -> Iterator[Part]:
-    size, rows = rows_a_part(len(file.schema_arrow)), 0
+    sizes, rows = {group: file.metadata.row_group(group).num_rows for group in groups}, 0
     # One group at a time: asked for all at once, PyArrow reads ahead without bound.
-    batches = (batch for group in groups for batch in file.iter_batches(size, row_groups=[group]))
+    batches = (
+        batch
+        for group, size in sizes.items()
+        for batch in file.iter_batches(even_rows(size, len(file.schema_arrow)), row_groups=[group])
+    )
     for part in batched_parts(file.schema_arrow, batches, source.name):
         rows += part.cells.height
         yield part
-    if rows != (listed := sum(file.metadata.row_group(group).num_rows for group in groups)):
+    if rows != (listed := sum(sizes.values())):
         raise ValueError(f"it has {rows:,} of the {listed:,} rows that it lists")

@@ -49,6 +49,11 @@ def rows_a_part(columns: int) -> int:
     return max(min(PART_ROWS, PART_CELLS // max(columns, 1)), 1)
 
 
+def even_rows(rows: int, columns: int) -> int:
+    """The size that cuts so many rows into the fewest parts, all about equal."""
+    return max(-(-rows // max(-(-rows // rows_a_part(columns)), 1)), 1)
+
+
 def is_blank(column: pl.Series) -> pl.Series:
     if column.dtype != pl.String:
         return column.is_null()

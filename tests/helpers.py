@@ -129,3 +129,12 @@ def same_fit(source, table, **options):
     result, expected = (welschcli.fit(each, "y", **options) for each in (source, table))
     assert estimates(result) == pytest.approx(estimates(expected), rel=1e-7, abs=1e-9)
     return result
+
+
+def panel(levels, rows, seed=0, outliers=0.03):
+    """y = effect + 2x + k + unit noise, where x goes with the effect of the level `g`."""
+    rng, g = np.random.default_rng(seed), np.repeat(np.arange(levels), rows)
+    effect, n = 5 * rng.normal(size=levels)[g], len(g)
+    x, k = rng.normal(size=n) + effect / 3, rng.integers(3, size=n)
+    y = effect + 2 * x + k + rng.normal(size=n) + 20 * (rng.random(n) < outliers)
+    return pl.DataFrame({"g": [f"g{i}" for i in g], "x": x, "k": np.array([*"abc"])[k], "y": y})

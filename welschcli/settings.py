@@ -112,6 +112,8 @@ class Modelling:
     calendar: tuple[str, ...] = ()
     spread: tuple[str, ...] = ()
     scale_floor: float | None = None
+    cluster: str | None = None
+    absorb: str | None = None
 
     @property
     def gaps(self) -> Missing:

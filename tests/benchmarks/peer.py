@@ -1,21 +1,43 @@
 """Fit one file with the floor or a Python peer, and print the slopes as JSON.
 
-Usage: peer.py floor|sklearn|statsmodels FILE. The target is `y`.
+Usage: peer.py floor|floor-rows|sklearn|statsmodels|pyfixest FILE. The target is `y`.
+`floor-rows` also writes the table with seven more columns, and `pyfixest` absorbs `shop`.
 """
 
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 peer, path = sys.argv[1:]
 table = pl.read_parquet(path) if path.endswith(".parquet") else pl.read_csv(path)
+if peer == "pyfixest":
+    import pyfixest
+
+    formula = f"y ~ {' + '.join(table.drop('y', 'shop').columns)} | shop"
+    print(json.dumps(pyfixest.feols(formula, table.to_pandas()).coef().tolist()))
+    sys.exit()
 y = table["y"].to_numpy()
 x = table.drop("y").select(pl.lit(1.0).alias("one"), pl.selectors.numeric()).to_numpy()
 
-if peer == "floor":
-    slopes = np.linalg.solve(x.T @ x, x.T @ y)[1:]
+if peer.startswith("floor"):
+    beta = np.linalg.solve(x.T @ x, x.T @ y)
+    slopes = beta[1:]
+    if peer == "floor-rows":
+        residual = y - (fitted := x @ beta)
+        z = residual / residual.std()
+        status = pl.Series(["ok", "outlier"]).gather((np.abs(z) > 3.5).astype(int))
+        table.with_columns(
+            row=np.arange(len(y)) + 1,
+            fitted=fitted,
+            residual=residual,
+            z=z,
+            weight=np.exp(-z * z / 9),
+            status=status,
+            note=pl.lit(None, pl.String),
+        ).write_csv(Path(path).with_name("floor-rows.csv"))
 elif peer == "sklearn":
     from sklearn.linear_model import HuberRegressor
 

@@ -42,6 +42,16 @@ y, x1, x2, x3 = map(pl.col, ("y", "x1", "x2", "x3"))
 bent = pl.scan_parquet(sys.argv[1]).with_columns(y=((y + 2 * x2.sin() + x1 * x3) / 10 + 5).exp())
 bent.sink_csv(sys.argv[2], float_precision=6)
 """
+PANEL = """
+import sys, numpy as np, polars as pl
+rng, table = np.random.default_rng(0), pl.read_parquet(sys.argv[1]).drop("y")
+shop, effect = rng.integers(100_000, size=len(table)), rng.normal(size=100_000)
+table = table.with_columns(x1=pl.col("x1") + effect[shop])
+y = table.to_numpy() @ np.linspace(-2, 2, 20) + 3 * effect[shop] + rng.normal(size=len(table))
+y += 50 * (rng.random(len(y)) < 0.03)
+table = table.with_columns(shop="s" + pl.Series(shop).cast(str), y=y)
+table.write_csv(sys.argv[2], float_precision=6)
+"""
 RELATED = """
 import sys, numpy as np, polars as pl
 rng, rows, columns = np.random.default_rng(0), int(sys.argv[2]), int(sys.argv[3])
@@ -70,12 +80,14 @@ class Run(NamedTuple):
     error: float | None  # of the slopes, where the output has them
 
 
-def made_up(folder, rows, suffix, levels=0):
-    parquet = folder / f"{rows}.parquet"
+def made_up(folder, rows, suffix, levels=0, noise="gaussian"):
+    stem = f"{rows}" if noise == "gaussian" else f"{rows}-{noise}"
+    parquet = folder / f"{stem}.parquet"
     if not parquet.exists():
         options = f"-n {rows} -p {COVARIATES} --magnitude 50 --attack aligned".split()
+        options += ["--noise", "t", "--df", "5"] if noise == "t" else []
         subprocess.run([WELSCH, "simulate", *options, "--rows", parquet], check=True)
-    path = parquet if suffix == "parquet" else folder / f"{rows}-{levels}.csv"
+    path = parquet if suffix == "parquet" else folder / f"{stem}-{levels}.csv"
     if not path.exists():
         subprocess.run([sys.executable, "-c", CONVERT, parquet, path, str(levels)], check=True)
     return str(path)
@@ -97,7 +109,7 @@ def peer(name, path):
             shutil.which("Rscript") and not subprocess.run(probe, capture_output=True).returncode
         )
         return ["Rscript", str(HERE / "peer.R"), name, path] if present else None
-    present = name == "floor" or importlib.util.find_spec(name)
+    present = name.startswith("floor") or importlib.util.find_spec(name)
     return [sys.executable, str(HERE / "peer.py"), name, path] if present else None
 
 
@@ -157,6 +169,26 @@ def versus_floor(rows, suffix, folder, peers=()):
 def million(options):
     for suffix in ("csv", "parquet"):
         yield versus_floor(10**6, suffix, options.folder)
+
+
+def tails(options):
+    for suffix in ("csv", "parquet"):
+        path = made_up(options.folder, 10**6, suffix, noise="t")
+        commands = {"floor": peer("floor", path), "welsch fit": welsch("fit", path)}
+        yield f"1,000,000 × 20, t₅ noise, {suffix}", commands
+
+
+def panel(options):
+    if not (path := options.folder / "panel.csv").exists():
+        source = made_up(options.folder, 10**6, "parquet")
+        subprocess.run([sys.executable, "-c", PANEL, source, path], check=True)
+    commands = {
+        "welsch fit, without the column": welsch("fit", made_up(options.folder, 10**6, "csv")),
+        "--absorb": welsch("fit", path, "--absorb", "shop"),
+        "--absorb and --cluster": welsch("fit", path, "--absorb", "shop", "--cluster", "shop"),
+        "pyfixest, least squares": peer("pyfixest", str(path)),
+    }
+    yield "1,000,000 × 20 in 100,000 levels, csv", commands
 
 
 def peers(options):
@@ -266,6 +298,7 @@ def scanned(options):
 def outputs(options):
     path, page = made_up(options.folder, 10**6, "csv"), options.folder / "report.html"
     commands = {
+        "floor that writes the rows": peer("floor-rows", path),
         "JSON alone": welsch("fit", path),
         "with --rows": welsch("fit", path, "--rows", options.folder / "rows.csv"),
         "with --report": welsch("fit", path, "--report", page),
@@ -276,7 +309,10 @@ def outputs(options):
 
 SUITES = {
     suite.__name__: suite
-    for suite in (million, peers, large, levels, messy, stream, commands, adapted, scanned, outputs)
+    for suite in (
+        *(million, tails, peers, large, levels, panel, messy),
+        *(stream, commands, adapted, scanned, outputs),
+    )
 }
 
 if __name__ == "__main__":

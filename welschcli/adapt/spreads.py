@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from welschcli.adapt.panel import without_effects
 from welschcli.adapt.trial import Trial, reaching_score, scale_score, welsch_scale
 from welschcli.design.block import Floats, Mask
 from welschcli.design.spread import Spread, SpreadPart, source_of
@@ -42,7 +43,7 @@ class Basis:
     @classmethod
     def of(cls, term: str | None, trial: Trial, voting: Mask) -> "Basis":
         spans = trial.encoding.spans
-        source = source_of(term, trial.block, spans, trial.beta)
+        source = source_of(term, trial.block, spans, without_effects(trial.encoding, trial.beta))
         if source.dtype.kind == "i":
             return cls(term, source, None, spans[term].stop - spans[term].start)
         trusted = source[voting]
@@ -128,7 +129,8 @@ def spread_of(trial: Trial, terms: Sequence[str | None], floor: float) -> Spread
     level = trial.level * (factor := welsch_scale(z))
     if has_heavy_tails(z / factor):
         level *= welsch_scale(z / factor, HEAVY_TAILED_TAU, 6)
-    return Spread(level, parts, floor, trial.beta if None in terms else None)
+    pilot = without_effects(trial.encoding, trial.beta) if None in terms else None
+    return Spread(level, parts, floor, pilot)
 
 
 def shoulder_excess(size: Floats) -> float:

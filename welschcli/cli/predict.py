@@ -15,8 +15,8 @@ class _OutputFlags(QuietFlag):
     format: Annotated[
         str,
         Option(
-            choice(Literal["csv", "json"]),
-            "Print the rows as CSV, the default, or the predictions as JSON.",
+            choice(Literal["csv", "json", "markdown"]),
+            "Print the rows as CSV, the default, or as Markdown; or the predictions as JSON.",
         ),
     ]
 
@@ -24,7 +24,7 @@ class _OutputFlags(QuietFlag):
 @taking(ModelKeyword, PredictKeywords, _OutputFlags)
 def command(flags: Flags, files: Files) -> int:
     """Score new rows with a saved model."""
-    if flags.given.get("format") == "json":
+    if flags.given.get("format") in ("json", "markdown"):
         return Shell("predict", flags).run(files, keep_cells=True)
     given = {"rows": "-"} | flags.given | {"format": "table"}
     return Shell("predict", flags._replace(given=given)).run(files)

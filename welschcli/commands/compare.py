@@ -11,6 +11,7 @@ from welschcli.commands.results import Result
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.design.block import Block, Floats
 from welschcli.design.transforms import LOG
+from welschcli.errors import WelschError
 from welschcli.estimator.folds import median_influence, pooled_errors
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.methods import Method, MethodFit, fit_method, parse_methods, tuned
@@ -114,6 +115,7 @@ def run(dataset: Dataset, settings: Settings) -> CompareResult:
         regression.encoding,
         parse_methods(settings.methods),
     )
+    methods = _possible(methods, regression)
     progress.report("Finding a start")
     began = time.perf_counter()
     initial = regression.initial_fit()
@@ -137,9 +139,10 @@ def run(dataset: Dataset, settings: Settings) -> CompareResult:
 
     held_out = _held_out(errors, encoding.residual_unit)
     outliers = count_outliers(
-        problem.blocks, [regression.model_at(fit.beta, initial.scale) for fit in fits]
+        problem.blocks,
+        [regression.model_at(fit.beta, initial.scale, fit.method.loss or welsch) for fit in fits],
     )
-    names = [encoding.slots[slot].name for slot in problem.active]
+    names = [encoding.slots[slot].name for slot in regression.terms]
     results = tuple(
         MethodResult(
             fit.method.name,
@@ -147,7 +150,7 @@ def run(dataset: Dataset, settings: Settings) -> CompareResult:
             bool(converged[at]),
             fit.seconds,
             outliers[at],
-            tuple(map(Estimate, names, estimates(encoding, fit.beta)[problem.active].tolist())),
+            tuple(map(Estimate, names, estimates(encoding, fit.beta)[regression.terms].tolist())),
             held_out[at],
         )
         for at, fit in enumerate(fits)
@@ -168,6 +171,17 @@ def run(dataset: Dataset, settings: Settings) -> CompareResult:
         warnings=tuple(regression.notices.items),
         _densities=_densities(errors, encoding.residual_unit),
     )
+
+
+def _possible(methods: list[Method], regression: Regression) -> list[Method]:
+    quantiles = [method.name for method in methods if method.loss is None]
+    if not (quantiles and regression.problem.levels):
+        return methods
+    message = f"With absorbed effects, {' and '.join(quantiles)} cannot be fitted"
+    if len(quantiles) == len(methods):
+        raise WelschError(f"{message}. Give other --methods, or leave out --absorb.")
+    regression.notices.note("unused-option", f"{message}. The others are compared.")
+    return [method for method in methods if method.loss is not None]
 
 
 def _fit_all(

@@ -86,7 +86,11 @@ def run(dataset: Dataset, settings: Settings) -> CvTauResult:
         curve.scores,
         curve.std_errors,
         count_outliers(
-            problem.blocks, [regression.model_at(beta, initial.scale) for beta in betas]
+            problem.blocks,
+            [
+                regression.model_at(beta, initial.scale, loss)
+                for beta, loss in zip(betas, losses, strict=True)
+            ],
         ),
         strict=True,
     )

@@ -1,8 +1,9 @@
 """`fit`: the two-stage fit, its flags and its diagnosis."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
+import polars as pl
 
 from welschcli import progress
 from welschcli.commands.flagged import Listing, describe_flagged
@@ -21,10 +22,12 @@ from welschcli.model.coefficients import (
     curve_terms,
     describe,
     effects,
+    effects_table,
 )
 from welschcli.model.fitting import Fit, fit_model
 from welschcli.model.flags import Outlier, RowCounts
 from welschcli.model.held_out import baseline_of
+from welschcli.model.model import Model
 from welschcli.model.pictures import FitPictures, fit_pictures
 from welschcli.model.plain import defined
 from welschcli.model.regression import Regression, needs_of_fit, prepare
@@ -55,6 +58,18 @@ class Convexity:
     certified_radius: float | None
 
 
+@dataclass(frozen=True)
+class Clustered:
+    column: str
+    groups: int
+
+
+@dataclass(frozen=True)
+class Absorbed:
+    column: str
+    levels: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitRecord(ResultWithRows):
     command = "fit"
@@ -74,6 +89,9 @@ class FitRecord(ResultWithRows):
     start: str
     engine: str
     r_squared: float | None
+    df: int
+    cluster: Clustered | None
+    absorbed: Absorbed | None
     iterations: Iterations
     row_counts: RowCounts
     coefficients: tuple[Coefficient, ...] = field(repr=False)
@@ -90,6 +108,16 @@ class FitRecord(ResultWithRows):
     _curve_terms: frozenset[str] = field(repr=False)
     _histogram: tuple[int, ...] = field(repr=False)
     _pictures: FitPictures | None = field(repr=False, compare=False)
+
+    @property
+    def effects(self) -> pl.DataFrame | None:
+        """Each absorbed level, with its `effect` and its `rows`. None if no column is absorbed."""
+        return effects_table(self._model) if isinstance(self._model, Model) else None
+
+    def table(self) -> pl.DataFrame:
+        if self.coefficients:
+            return super().table()
+        return pl.DataFrame(schema=[item.name for item in fields(Coefficient)])
 
 
 RESULT = FitRecord
@@ -113,7 +141,7 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: Setting
         fit.sums,
         settings.estimating,
     )
-    loss = Welsch(model.tau)
+    loss, cluster, absorbed = Welsch(model.tau), encoding.cluster, encoding.absorbed
     coefficients, column_tests = describe(model, fit.inverse_gram, sums.inference.alone)
     convexity = _convexity(regression, fit)
     warn_of_fit(regression, fit)
@@ -139,6 +167,9 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: Setting
         r_squared=defined(
             r_squared(sums.inference.moments, loss.tau, centred=bool(encoding.constant))
         ),
+        df=model.df,
+        cluster=Clustered(cluster.name, cluster.size) if cluster else None,
+        absorbed=Absorbed(absorbed.name, absorbed.size) if absorbed else None,
         iterations=Iterations(
             fit.initial.start.lad_iterations, fit.minimum.iterations if fit.minimum else 0
         ),
@@ -172,7 +203,9 @@ def _convexity(regression: Regression, fit: Fit) -> Convexity:
     curvature = fit.minimum.curvature
     basin = model.scale / np.sqrt(2 * model.tau) if model.tau else np.inf
     radius = None
-    if regression.estimating.certify:
+    if regression.estimating.certify and problem.levels:
+        regression.notices.note("unused-option", "--certify has no effect with absorbed effects.")
+    elif regression.estimating.certify:
         progress.report("Certifying the radius")
         radius = certified_radius(problem, Welsch(model.tau), model.scale, model.beta, curvature)
     return Convexity(

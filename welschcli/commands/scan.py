@@ -123,7 +123,6 @@ def run(dataset: Dataset, settings: Settings) -> ScanRecord:
     reasons |= {column.name: column.reason for column in columns}
     _check_judged(reasons, chosen, notices)
     assert sample is not None
-    columns = [column for column in columns if column.is_evidence or column.sentinels]
     scanner = learn_scanner(columns, sample, dataset, settings.cutoff)
 
     scanned, done = None, 0

@@ -146,9 +146,11 @@ class Dataset:
         na = self.na
         return View(self.parts, lambda part: read_values(part, notations, na))
 
-    def values_for_many_passes(self, notations: Mapping[str, Notation]) -> Partitions[Values]:
+    def values_for_many_passes(
+        self, notations: Mapping[str, Notation], *, costly: bool
+    ) -> Partitions[Values]:
         """As `values`, but cells that are costly to convert are converted only once."""
-        costly = any(
+        costly = costly or any(
             notation.kind != "text"
             and name not in self._parsed
             and not (self.schema[name].is_numeric() or self.schema[name].is_temporal())

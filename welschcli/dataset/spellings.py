@@ -18,16 +18,16 @@ def plainly_spelled(cells: pl.Series) -> pl.Series:
     return words.zip_with(words.is_in(["true", "false"]).fill_null(False), plain)
 
 
-def respelled(cells: pl.Series, levels: Sequence[str]) -> pl.Series:
+def respelled(cells: pl.Series, levels: Sequence[str] | pl.Series) -> pl.Series:
     """Cells that are no level, but another spelling of just one, become that level."""
-    if not levels:
+    if not len(levels):
         return cells
     known = pl.Series(levels, dtype=pl.String)
     if (others := cells.filter(~cells.is_in(known.implode())).unique()).is_empty():
         return cells
     choices = pl.DataFrame({"level": known, "plain": plainly_spelled(known)})
     # Among other levels, T and F or N and Y may stand for anything.
-    if len(set(levels) - {"(missing)", "(rare)"}) > 2:
+    if (~known.is_in(["(missing)", "(rare)"])).sum() > 2:
         choices = choices.filter(~pl.col("plain").is_in(["true", "false"]))
     found = pl.DataFrame({"cell": others, "plain": plainly_spelled(others)}).join(
         choices.unique("plain", keep="none"), on="plain"

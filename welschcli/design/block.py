@@ -75,6 +75,8 @@ class Block:
     sqrt_weight: Floats | None  # (m,), square roots of the row weights
     row: Ints  # (m,), row numbers in the input, from 1
     actual: Floats  # (m,), the target as it was read
+    level: Ints | None = None  # (m,), in the absorbed column
+    cluster: Ints | None = None  # (m,)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -145,6 +147,25 @@ class Block:
                 gram[span, other] = gram[other, span].T
         return gram
 
+    def gram_and_hessian(self, weight: Floats, slope: Floats) -> tuple[Floats, Floats]:
+        """The Gram matrices under a loss's weights and under its ψ′."""
+        weighted = self.gram(weight)
+        # w − ψ′ is never negative, which makes for a cheaper product than ψ′ itself.
+        return weighted, weighted - self.gram(np.maximum(weight - slope, 0))
+
+    def sums_by(self, groups: Ints, count: int, values: Floats) -> Floats:
+        """Xᵀv within each of so many groups (slots × groups)."""
+        values, groups, slots = self.weighted(values), groups.astype(np.intp), self.layout.slots
+        sums = np.zeros((slots, count))
+        if len(self.codes):
+            cells = (self.codes.astype(np.intp) * count + groups).ravel()
+            sums += np.bincount(cells, np.tile(values, len(self.codes)), slots * count).reshape(
+                slots, -1
+            )
+        for slot, column in enumerate(self.x):
+            sums[slot] = np.bincount(groups, column * values, count)
+        return sums
+
     def quadratic(self, matrix: Floats) -> Floats:
         """xᵀMx for each row, M symmetric: a leverage, or the variance of a fitted value."""
         head = self._expanded(None)
@@ -192,7 +213,8 @@ class Block:
         return Block(blocks[0].layout, *joined)
 
     def _arrays(self) -> tuple[Any, ...]:
-        return self.x, self.codes, self.y, self.sqrt_weight, self.row, self.actual
+        own = self.x, self.codes, self.y, self.sqrt_weight, self.row, self.actual
+        return *own, self.level, self.cluster
 
     def _expanded(self, factor: Floats | None) -> Floats:
         """The dense columns and the narrow factors' indicators, each row times `factor`."""

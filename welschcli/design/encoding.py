@@ -9,6 +9,7 @@ import numpy as np
 
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Block, Floats, Ints, Layout, Mask
+from welschcli.design.groups import Grouping
 from welschcli.design.spread import Spread
 from welschcli.design.terms.base import (
     CONSTANT,
@@ -37,6 +38,8 @@ class Encoding:
     na: tuple[str, ...] = ()
     spread: Spread | None = None
     unfitted: frozenset[str] = frozenset()  # terms that only the spread goes by
+    absorbed: Grouping | None = None
+    cluster: Grouping | None = None  # it matters only to the fit, and is never stored
 
     @cached_property
     def numerics(self) -> list[Numeric]:
@@ -46,6 +49,11 @@ class Encoding:
     def factors(self) -> list[Factor]:
         """In the order of their slots."""
         return [term for term in self._coded if isinstance(term, Factor)]
+
+    @property
+    def with_levels(self) -> list[Factor | Grouping]:
+        """All in which a new row can have a level that is not known."""
+        return [*self.factors, *filter(None, [self.absorbed])]
 
     @cached_property
     def _dense(self) -> list[DenseTerm]:
@@ -108,6 +116,8 @@ class Encoding:
         """The columns to read: the covariates, and those of the other two that are asked for."""
         own = [self.target if target else None, self.weights if weights else None]
         found = {variable.name: variable.notation for variable in own if variable}
+        for grouping in filter(None, (self.cluster if weights else None, self.absorbed)):
+            found[grouping.name] = grouping.notation
         return found | {name: way for term in self.terms for name, way in term.notations.items()}
 
     def renamed(self, spelling: Mapping[str, str]) -> "Encoding":
@@ -120,6 +130,7 @@ class Encoding:
             terms=terms,
             spread=self.spread and self.spread.renamed(keys),
             weights=self.weights and self.weights.renamed(spelling),
+            absorbed=self.absorbed and self.absorbed.renamed(spelling),
         )
 
     def usable(self, values: Values) -> Mask:
@@ -132,11 +143,16 @@ class Encoding:
         for term in self.terms:
             if (rows := term.usable(values)) is not None:
                 usable &= rows
+        for grouping in self._groupings_in(values):
+            if not grouping.takes_any:
+                usable &= ~grouping.gaps(values)
         return usable
 
     def scorable(self, values: Values) -> Mask:
         """The usable rows whose levels all have a slot."""
         known = [factor.codes(values) >= 0 for factor in self.factors]
+        if self.absorbed and not self.absorbed.takes_any:
+            known.append(~self.absorbed.unseen(values))
         return np.logical_and.reduce([self.usable(values), *known])
 
     def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
@@ -150,6 +166,8 @@ class Encoding:
             )
         for term in (*self._dense, *self._coded):
             yield from term.remarks(values, encoded)
+        for grouping in self._groupings_in(values):
+            yield from grouping.remarks(values, encoded)
 
     def encode(self, values: Values) -> list[Block]:
         """The rows that can be encoded, as blocks."""
@@ -159,6 +177,12 @@ class Encoding:
             row[:] = coded.codes(values)
             usable &= row >= 0
             row += self.spans[coded.key].start
+        groups = [
+            grouping.codes(values) if grouping and grouping.is_in(values) else None
+            for grouping in (self.absorbed, self.cluster)
+        ]
+        if self.absorbed and not self.absorbed.takes_any:
+            usable &= groups[0] != self.absorbed.size
         kept, depth = np.flatnonzero(usable), layout.dense + 3
         store, blocks = pages.empty(depth * len(kept)), []
         for cut in layout.cuts(len(kept)):
@@ -176,7 +200,9 @@ class Encoding:
                 y *= sqrt_weight
             np.add(kept[cut], values.first_row, out=row)
             levels = np.ascontiguousarray(codes[:, rows])
-            blocks.append(self._with_spread(Block(layout, x, levels, y, sqrt_weight, row, actual)))
+            own = (None if group is None else group[rows] for group in groups)
+            block = Block(layout, x, levels, y, sqrt_weight, row, actual, *own)
+            blocks.append(self._with_spread(block))
         return blocks
 
     def is_whole(self, term: Numeric | Factor, active: Ints) -> bool:
@@ -202,6 +228,9 @@ class Encoding:
         if self.spread is None or not self.spread.parts:
             return block
         return block.reweighted(1 / self.spread.scale_at(self.spread.log_ratio(block, self.spans)))
+
+    def _groupings_in(self, values: Values) -> list[Grouping]:
+        return [g for g in (self.absorbed, self.cluster) if g and g.is_in(values)]
 
     def _weights_in(self, values: Values) -> Variable | None:
         return self.weights if self.weights and self.weights.name in values.numbers else None

@@ -8,6 +8,8 @@ import numpy as np
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.centring import standardised, with_exact_fill
 from welschcli.design.encoding import Encoding
+from welschcli.design.groups import Grouping
+from welschcli.design.learn_groups import note_gaps, with_groups, worth_absorbing
 from welschcli.design.levels import RARE_ROWS, make_factor, warn_of_twins
 from welschcli.design.profile import Census, Profile, Strays, census, profile
 from welschcli.design.roles import Roles
@@ -58,7 +60,7 @@ class Learner:
         bare = Encoding(
             self._variable(roles.target),
             (),
-            not self.modelling.no_intercept,
+            not self.modelling.no_intercept or roles.absorb is not None,
             weights,
             self.na,
             unfitted=roles.unfitted,
@@ -77,8 +79,11 @@ class Learner:
             bare = _taking_any_target(bare, target.positive.low / (1 if has_others else 1000))
         self._check_target(bare, found)
 
+        if self.modelling.adapt and roles.absorb is None and bare.intercept:
+            self._choose_absorbed(found)
         terms = self._screen(found)
-        draft = replace(bare, terms=tuple(terms))
+        draft = self._grouped(replace(bare, terms=tuple(terms)))
+        note_gaps(draft, found, self.notices)
         used = draft.notations()
         warn_of_strays({k: v for k, v in found.strays.items() if k in used}, self.notices)
         self._check_domains(draft, found)
@@ -95,7 +100,24 @@ class Learner:
             )
         encoding = self._finish(draft, found, counts, sampled=share < 1)
         check_size(encoding)
-        return encoding
+        return with_groups(encoding, self.pieces, self.notices)
+
+    def _choose_absorbed(self, found: Profile) -> None:
+        free = [name for name in self.roles.covariates if name not in self.roles.shape_columns]
+        texts = [
+            name for name in free if name in self.notations and self.notations[name].kind == "text"
+        ]
+        if name := worth_absorbing({name: found.columns[name] for name in texts}):
+            covariates = [other for other in self.roles.covariates if other != name]
+            self.roles = replace(self.roles, absorb=name, covariates=covariates)
+
+    def _grouped(self, draft: Encoding) -> Encoding:
+        absorb, cluster = self.roles.absorb, self.roles.cluster
+        return replace(
+            draft,
+            absorbed=Grouping(absorb, takes_any=self.modelling.gaps == "keep") if absorb else None,
+            cluster=Grouping(cluster, self.notations[cluster]) if cluster else None,
+        )
 
     def too_few(self, rows: int, terms: int) -> TooFewRowsError:
         skipped = f" ({self.rows - rows:,} more were skipped)" if rows < self.rows else ""
@@ -282,7 +304,7 @@ def check_size(encoding: Encoding) -> None:
 def _too_many_terms(name: str, size: str) -> WelschError:
     return WelschError(
         f"More than {MAX_TERMS:,} terms, the limit: column {quoted(name)} has {size}. "
-        "Leave it out with --exclude, or raise --min-level-rows."
+        "Give it to --absorb, leave it out with --exclude, or raise --min-level-rows."
     )
 
 

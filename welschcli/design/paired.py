@@ -17,7 +17,7 @@ VALUE_COST = 35
 MAX_LISTED = 10_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PairedBlock(Block):
     """Its sums are zero at the levels that are not terms."""
 

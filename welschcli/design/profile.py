@@ -144,7 +144,7 @@ def _profile_numbers(numbers: Floats, maybe_id: bool, transform: Transform | Non
     )
 
 
-def drawn_rows(values: Values, share: float, draw: int = 0) -> Mask:
+def drawn_rows(values: Values, share: float | Floats, draw: int = 0) -> Mask:
     """These rows' part of an even sample of about `share` of the table."""
     return row_uniform(np.arange(values.height) + values.first_row, draw) < share
 

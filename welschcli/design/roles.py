@@ -41,12 +41,28 @@ class Roles:
     shape: Shape
     unfitted: frozenset[str]  # among the covariates only because the spread goes by them
     references: dict[str, str]
+    absorb: str | None = None
+    cluster: str | None = None
+
+    @property
+    def groupings(self) -> list[str]:
+        """The columns that are read only to put the rows into groups."""
+        names = (self.absorb, self.cluster)
+        return [name for name in names if name is not None and name not in self.covariates]
+
+    @property
+    def shape_columns(self) -> set[str | None]:
+        """Those whose levels an option needs as terms."""
+        interacting = (name for pair in self.shape.interactions for name in pair)
+        return {*self.references, *self.shape.spread, *interacting}
 
     @property
     def used(self) -> list[str]:
         dates = (column for column, _ in self.shape.calendar)
         weights = [self.weights] if self.weights else []
-        return list(dict.fromkeys([self.target, *self.covariates, *dates, *weights]))
+        return list(
+            dict.fromkeys([self.target, *self.covariates, *dates, *weights, *self.groupings])
+        )
 
 
 def find_id(name: str | None, columns: Sequence[str]) -> str | None:
@@ -60,6 +76,10 @@ def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
     weights, id_column = None, find_id(modelling.id, columns)
     if modelling.row_weights is not None:
         weights = find_column(modelling.row_weights, columns, "--row-weights")
+    absorb, cluster = (
+        None if name is None else find_column(name, columns, option)
+        for name, option in ((modelling.absorb, "--absorb"), (modelling.cluster, "--cluster"))
+    )
     features, exclude, categorical, numeric = (
         frozenset(find_columns(getattr(modelling, option), columns, f"--{option}"))
         for option in ("features", "exclude", "categorical", "numeric")
@@ -73,6 +93,20 @@ def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
         ({target} & exclude, "the target and excluded"),
         ({target} & categorical, "the target and --categorical"),
         ({target} & {weights}, "the target and the row weights"),
+        ({target, weights} & {absorb, cluster} - {None}, "the groups and the target or weights"),
+        (
+            {absorb}
+            & {
+                *numeric,
+                *shape.transforms,
+                *shape.curves,
+                *interacting,
+                *spreading,
+                *references,
+                *dict(shape.calendar),
+            },
+            "absorbed and in a term or the spread",
+        ),
         (categorical & numeric, "--categorical and --numeric"),
         (
             categorical & {*shape.transforms, *shape.curves},
@@ -86,10 +120,12 @@ def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
         (exclude & interacting, "excluded and in --interact"),
     ):
         if clash:
-            raise WelschError(f"{named(sorted(clash))} cannot be both {roles}. Drop one of them.")
+            raise WelschError(
+                f"{named(sorted(map(str, clash)))} cannot be both {roles}. Drop one of them."
+            )
 
-    wanted = features or set(columns) - OWN_COLUMNS - {target, weights, id_column}
-    fitted = (wanted | interacting) - exclude
+    wanted = features or set(columns) - OWN_COLUMNS - {target, weights, id_column, cluster}
+    fitted = (wanted | interacting) - exclude - {absorb}
     covariates = [name for name in columns if name in fitted or name in spreading]
     if len(covariates) > MAX_TERMS:
         raise WelschError(
@@ -111,6 +147,8 @@ def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
         shape,
         unfitted,
         references,
+        absorb,
+        cluster,
     )
 
 

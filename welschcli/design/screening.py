@@ -30,6 +30,7 @@ _EXPLANATIONS = {
     "unsupported": "lists, structures or binary data",
     "growing": "a date or running number whose slope does not matter (-x keeps one)",
     "collinear": "collinear with earlier columns",
+    "absorbed": "constant within each level of the absorbed column",
     "nested": "nested in earlier columns, which fix its levels",
 }
 

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 from welschcli import host
@@ -83,6 +83,10 @@ def _pieces(holding: Any) -> list[Any]:
     return holding.read() if isinstance(holding, ParquetSlice) else holding
 
 
+def _numbered(number: int, holding: Any) -> list[Any]:
+    return [piece for bucket, piece in holding if bucket == number]
+
+
 class OnCluster(Partitions[T]):
     """Each holding is a slice, read again on every pass, or a future of a list of pieces."""
 
@@ -103,6 +107,18 @@ class OnCluster(Partitions[T]):
             return [new for piece in _pieces(holding) for new in function(piece)]
 
         return OnCluster(self.client, [self._submit(task, holding) for holding in self.holdings])
+
+    def regroup(self, buckets: int, merge: Callable[[list[Any]], Iterable[R]]) -> Partitions[R]:
+        def merged(groups: list[list[Any]]) -> list[R]:
+            pieces = [piece for group in groups for piece in group]
+            return list(merge(pieces)) if pieces else []
+
+        # Each bucket's share is picked out where it lies, so that only that share travels.
+        shares = (
+            [self._submit(partial(_numbered, number), holding) for holding in self.holdings]
+            for number in range(buckets)
+        )
+        return OnCluster(self.client, [self._submit(merged, share) for share in shares])
 
     def _submit(self, task: Callable[[Any], Any], holding: Any) -> Any:
         if self.client.status != "running":

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -30,6 +30,19 @@ class InMemory(Partitions[T]):
 
     def convert(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
         return _made_of(drain(self.pieces), function)
+
+    def regroup(
+        self: "InMemory[Any]", buckets: int, merge: Callable[[list[Any]], Iterable[R]]
+    ) -> Partitions[R]:
+        return _made_of(drain(in_buckets(drain(self.pieces), buckets)), merge)
+
+
+def in_buckets(numbered: Iterable[tuple[int, T]], count: int) -> list[list[T]]:
+    """Those that are not empty."""
+    buckets: list[list[T]] = [[] for _ in range(count)]
+    for number, piece in numbered:
+        buckets[number].append(piece)
+    return [bucket for bucket in buckets if bucket]
 
 
 def _made_of(pieces: Iterable[T], function: Callable[[T], Iterable[R]]) -> InMemory[R]:

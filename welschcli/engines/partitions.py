@@ -28,6 +28,15 @@ class Partitions(ABC, Generic[T]):
         """As `expand`, but each old piece is given up as soon as it has been used."""
         return self.expand(function)
 
+    def regroup(
+        self: "Partitions[tuple[int, U]]", buckets: int, merge: Callable[[list[U]], Iterable[R]]
+    ) -> "Partitions[R]":
+        """For pieces that each come with a bucket's number: keep what `merge` makes of each bucket.
+
+        The old pieces are given up.
+        """
+        raise NotImplementedError
+
     def sum(self, function: Callable[[T], R]) -> R:
         return reduce(add, self.map(function))
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
-from welschcli.engines.memory import drain
+from welschcli.engines.memory import drain, in_buckets
 from welschcli.engines.partitions import Partitions
 from welschcli.readers.spool import no_room
 from welschcli.threads import in_threads
@@ -72,15 +72,20 @@ class Spilled(Partitions[T]):
         return in_threads(lambda record: function(_load(record)), self._records)
 
     def expand(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
-        return _made_of(self._records, function)
+        return _made_of(self._records, lambda record: function(_load(record)))
 
     def convert(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
-        return _made_of(drain(self._records), function)
+        return _made_of(drain(self._records), lambda record: function(_load(record)))
+
+    def regroup(self, buckets: int, merge: Callable[[list[Any]], Iterable[R]]) -> Partitions[R]:
+        numbers = [_load(record)[0] for record in self._records]
+        groups = in_buckets(zip(numbers, drain(self._records), strict=True), buckets)
+        return _made_of(drain(groups), lambda group: merge([_load(record)[1] for record in group]))
 
 
-def _made_of(records: Iterable[_Record], function: Callable[[Any], Iterable[R]]) -> Spilled[R]:
+def _made_of(items: Iterable[T], function: Callable[[T], Iterable[R]]) -> Spilled[R]:
     writer = _Writer()
-    groups = in_threads(lambda record: [*map(writer.store, function(_load(record)))], records)
+    groups = in_threads(lambda item: [*map(writer.store, function(item))], items)
     return Spilled([record for group in groups for record in group])
 
 

@@ -39,14 +39,12 @@ class Curvature:
         loss, scale, n = objective.loss, objective.scale, objective.problem.n
 
         def sums(block: Block) -> tuple[PointSums, Floats, Floats, Floats, int]:
-            z = z_scores(block, beta, scale)
+            z = z_scores(block, beta, loss, scale)
             weight = loss.weight(z)
             first_order = point_sums(block, loss, z, weight)
             outside = block.take(weight < BASIN_WEIGHT)
-            weighted = block.gram(weight)
-            # w − ψ′ is never negative, which makes for a cheaper product than ψ′ itself.
-            deficit = block.gram(np.maximum(weight - loss.slope(z, weight), 0))
-            return first_order, weighted - deficit, weighted, outside.gram(), len(outside)
+            weighted, hessian = block.gram_and_hessian(weight, loss.slope(z, weight))
+            return first_order, hessian, weighted, outside.gram(), len(outside)
 
         first_order, hessian, weighted, outside, count = objective.problem.blocks.sum(sums)
         whitener = objective.whiten(weighted)
@@ -96,7 +94,7 @@ def certified_radius(
 
     def proven(radius: float) -> bool:
         def bound(block: Block) -> Floats:
-            size = np.abs(z_scores(block, beta, scale))
+            size = np.abs(z_scores(block, beta, loss, scale))
             reach = radius * np.sqrt(np.maximum(block.quadratic(inverse), 0))
             worst = np.clip(trough, size - reach, size + reach)
             return block.gram(loss.slope(worst, loss.weight(worst)))

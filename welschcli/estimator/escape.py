@@ -21,6 +21,9 @@ def escape(objective: Objective, curvature: Curvature) -> Floats | None:
     count = min(int((curvature.values <= FLAT).sum()), MAX_DIRECTIONS)
     directions = curvature.flattest(count)
     scale, beta = objective.scale, curvature.point.beta
+    if objective.problem.levels:  # The effects move too, so only the loss itself can tell.
+        lengths = (sign * size for sign in (1, -1) for size in (1e-3, 1e-2, 0.1, 1))
+        return _lowest(objective, curvature, [length * directions[:, 0] for length in lengths])
 
     def most_moved(block: Block) -> Block:
         movement = sum(block.fitted(direction) ** 2 for direction in directions.T)
@@ -28,11 +31,15 @@ def escape(objective: Objective, curvature: Curvature) -> Floats | None:
 
     rows = Block.join(list(objective.problem.blocks.map(most_moved)))
     moves = np.array([rows.fitted(direction) for direction in directions.T]).T
-    z = z_scores(rows, beta, scale)
+    z = z_scores(rows, beta, objective.loss, scale)
     landing = _land(objective.loss, moves, z, rows.fitted(beta) / scale)
     # A saddle that rests on many rows has no landing, but any small step off it goes down.
     nudge = directions[:, 0] * 0.3 / np.abs(moves[:, 0]).max()
-    trials = [objective.at(beta + scale * step) for step in (directions @ landing, nudge, -nudge)]
+    return _lowest(objective, curvature, [directions @ landing, nudge, -nudge])
+
+
+def _lowest(objective: Objective, curvature: Curvature, steps: list[Floats]) -> Floats | None:
+    trials = [objective.at(curvature.point.beta + objective.scale * step) for step in steps]
     best = min(trials, key=lambda trial: trial.value)
     return best.beta if best.value < curvature.point.value * (1 - 1e-12) else None
 

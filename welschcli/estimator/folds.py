@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats
+from welschcli.design.block import Block, Floats, Ints
 from welschcli.errors import WelschError
+from welschcli.estimator.levels import by_level, differences
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.solver import Objective, Solution, minimise
@@ -30,7 +31,7 @@ class Fold:
 
 def folding_rows(problem: Problem) -> Block:
     width = problem.layout.dense + len(problem.layout.factors)
-    return problem.sample(max(min(MAX_ROWS, MAX_CELLS // width), 10 * problem.p))
+    return problem.sample_of_levels(max(min(MAX_ROWS, MAX_CELLS // width), 10 * problem.p))
 
 
 def make_folds(
@@ -43,12 +44,37 @@ def make_folds(
             "fold must hold a row and leave more rows than terms. Change --folds, or use "
             "fewer terms."
         )
-    number = np.random.default_rng(folding.seed).permutation(len(rows)) % folding.folds
+    number = _fold_numbers(rows, folding)
     for index in range(folding.folds):
         training, held_out = problem.on(rows.take(number != index)), rows.take(number == index)
         # A row cannot be predicted if its level is absent from the training rows.
         held_out = held_out.take(np.flatnonzero(training.support[held_out.codes].all(axis=0)))
+        if problem.levels:
+            held_out = _within_levels(held_out)
+        if training.n <= training.parameters:
+            raise WelschError(
+                "A fold leaves too few rows to fit. Raise --folds, or use fewer terms."
+            )
         yield Fold(training, initial_fit(training, start, scale), held_out)
+
+
+def _fold_numbers(rows: Block, folding: Folding) -> Ints:
+    """Each cluster stays whole, or else each absorbed level."""
+    groups = rows.level if rows.cluster is None else rows.cluster
+    at = np.arange(len(rows)) if groups is None else np.unique(groups, return_inverse=True)[1]
+    if (count := int(at.max()) + 1) < folding.folds:
+        raise WelschError(
+            f"Each group stays in one fold, and {count} groups are too few for {folding.folds} "
+            "folds. Lower --folds."
+        )
+    return (np.random.default_rng(folding.seed).permutation(count) % folding.folds)[at]
+
+
+def _within_levels(rows: Block) -> Block:
+    """The effect of a held-out level is not known, but it cancels between two of its rows."""
+    if not len(rows):
+        return rows
+    return Block.join([differences(block, every=False) for block in by_level([rows])])
 
 
 def fit_path(
@@ -82,7 +108,7 @@ def pooled_errors(by_fold: Sequence[Sequence[Floats]]) -> Floats:
     if errors.shape[1] < 2:
         raise WelschError(
             "No held-out row can be predicted, because each has a level of its own. "
-            "Raise --min-level-rows, or --exclude the column with so many levels."
+            "Raise --min-level-rows, lower --folds, or --exclude the column with so many levels."
         )
     return errors
 

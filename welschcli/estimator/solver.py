@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.design.block import Block, Floats
+from welschcli.estimator.effects import net_residuals
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import EPS, Problem
@@ -57,7 +58,7 @@ class Objective:
         loss, scale = self.loss, self.scale
 
         def sums(block: Block) -> PointSums:
-            z = z_scores(block, beta, scale)
+            z = z_scores(block, beta, loss, scale)
             return point_sums(block, loss, z, loss.weight(z))
 
         return self.point(beta, self.problem.blocks.sum(sums))
@@ -72,7 +73,7 @@ class Objective:
         loss, scale = self.loss, self.scale
         return self.whiten(
             self.problem.blocks.sum(
-                lambda block: block.gram(loss.weight(z_scores(block, beta, scale)))
+                lambda block: block.gram(loss.weight(z_scores(block, beta, loss, scale)))
             )
         )
 
@@ -96,8 +97,9 @@ class Solution:
     rewhitened: bool  # it was measured on the way, and is not the one that was given
 
 
-def z_scores(block: Block, beta: Floats, scale: float) -> Floats:
-    z = block.residuals(beta)
+def z_scores(block: Block, beta: Floats, loss: Loss, scale: float) -> Floats:
+    """With absorbed effects, at the best effects for these slopes."""
+    z = block.residuals(beta) if block.level is None else net_residuals(block, beta, loss, scale)
     z /= scale
     return np.clip(z, -1e140, 1e140, out=z)
 

@@ -9,6 +9,7 @@ from welschcli.estimator.convexity import Curvature
 from welschcli.estimator.escape import escape
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
+from welschcli.estimator.panel import panel_start, tally_net
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import SCALE_TAU, m_scale, tally_residuals, trimmed_scale
 from welschcli.estimator.solver import MAX_ITER, Objective, Point, minimise, z_scores
@@ -41,6 +42,8 @@ class Minimum:
 
 def initial_fit(problem: Problem, method: str = "auto", scale: float | None = None) -> InitialFit:
     """The start, and the scale unless it is given."""
+    if problem.levels:
+        return _with_levels(problem, method, scale)
     start = find_start(problem, method)
     residuals = tally_residuals(problem, start.beta, start.scale or 1.0)
     if scale is not None:
@@ -55,6 +58,25 @@ def initial_fit(problem: Problem, method: str = "auto", scale: float | None = No
         return replace(initial, at_default=point)
     start, residuals = _start_on_all_rows(problem, start, residuals)
     return _with_scale(problem, start, residuals, tolerance=1e-3 / np.sqrt(problem.n))
+
+
+def _with_levels(problem: Problem, method: str, given: float | None) -> InitialFit:
+    """As `_with_scale`, with absorbed effects. The start's own scale is already trimmed."""
+    start, loss = panel_start(problem, method), Welsch(2 * DEFAULT_TAU)
+    scale = start.scale if given is None else given
+    residuals = tally_net(problem, start.beta, loss, scale)
+    if given is not None or scale == 0:
+        return InitialFit(start, residuals, start.beta, scale)
+    objective = Objective(problem, loss, scale)
+    pilot = minimise(
+        objective, start.beta, tolerance=max(rough_tolerance(objective), 1e-3 / np.sqrt(problem.n))
+    )
+    at_pilot = tally_net(problem, pilot.beta, Welsch(), scale, widened=True)
+    if at_pilot.counts.sum() > problem.p:
+        scale = trimmed_scale(at_pilot, problem.p - 1, scale, times=2)
+    if method == "lad":
+        return InitialFit(start, residuals, start.beta, scale)
+    return InitialFit(start, residuals, pilot.beta, scale, pilot.whitener)
 
 
 def _with_scale(
@@ -115,7 +137,7 @@ def _whitener_without_a_pass(objective: Objective, start: Start) -> Floats | Non
     problem, sample = objective.problem, start.sample
     if problem.n < 10 * len(sample) or problem.has_far_rows:
         return None
-    z = z_scores(sample, start.beta, objective.scale)
+    z = z_scores(sample, start.beta, objective.loss, objective.scale)
     hessian = sample.gram(objective.loss.slope(z, objective.loss.weight(z)))
     plain = make_whitener(sample.gram(), problem.active)
     values = np.linalg.eigvalsh(plain.T @ hessian @ plain)
@@ -136,7 +158,7 @@ def for_least_squares(problem: Problem, initial: InitialFit) -> InitialFit:
         return initial
     objective = Objective(problem, Welsch(0), 1.0)
     point = objective.at(minimise(objective, initial.beta).beta)
-    scale = point.psi_rms * np.sqrt(problem.n / (problem.n - problem.p))
+    scale = point.psi_rms * np.sqrt(problem.n / (problem.n - problem.parameters))
     return replace(initial, beta=point.beta, scale=float(scale))
 
 

@@ -9,8 +9,8 @@ from welschcli import progress
 from welschcli.design.block import Floats
 from welschcli.estimator.folds import Fold, fit_path, median_influence, pooled_errors
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
+from welschcli.estimator.panel import tally_net
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.scale import tally_residuals
 from welschcli.estimator.solver import Objective, minimise
 from welschcli.estimator.stages import InitialFit, rough_tolerance
 
@@ -66,7 +66,7 @@ def least_variance_tau(problem: Problem, initial: InitialFit, grid: Sequence[flo
     fit = minimise(
         objective, initial.beta, whitener=initial.whitener, tolerance=rough_tolerance(objective)
     )
-    tally = tally_residuals(problem, fit.beta, initial.scale)
+    tally = tally_net(problem, fit.beta, Welsch(), initial.scale, widened=True)
     z = np.clip(tally.values / initial.scale, -1e100, 1e100)
 
     def variance(tau: float) -> float:

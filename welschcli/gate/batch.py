@@ -11,6 +11,7 @@ import polars as pl
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values, read_values
 from welschcli.design.block import Floats, Ints, Mask
+from welschcli.design.groups import Grouping
 from welschcli.design.profile import drawn_rows
 from welschcli.design.terms.base import MISSING
 from welschcli.design.terms.factor import Factor
@@ -65,7 +66,7 @@ class Piece:
             return self.values.texts[name].is_null().to_numpy()
         return ~np.isfinite(self.values.numbers[name])
 
-    def in_new_levels(self, factor: Factor) -> Mask:
+    def in_new_levels(self, factor: Factor | Grouping) -> Mask:
         return factor.unseen(self.values) & ~self.gaps(factor.name) & self.values.unskipped()
 
 
@@ -146,7 +147,7 @@ def observe(
         # As in the baseline, numbers are of the rows used, and gaps of those with a target.
         used = ~np.isnan(piece.gathered(lambda scores: scores.outlier))
         blank = piece.gaps(encoding.target.name) | ~piece.values.unskipped()
-        columns = seen_columns(piece, encoding.factors, used & piece.drawn(rows), ~blank)
+        columns = seen_columns(piece, encoding.with_levels, used & piece.drawn(rows), ~blank)
         columns.gaps[encoding.target.name] = int(blank.sum())
         residuals = seen_residuals(piece, model, rows)
         return seen_of(piece, model, top)._replace(residuals=residuals, columns=columns)
@@ -196,7 +197,7 @@ def seen_residuals(piece: Piece, model: Model, rows: int) -> SeenResiduals:
 
 
 def seen_columns(
-    piece: Piece, factors: Sequence[Factor], sampled: Mask, counted: Mask
+    piece: Piece, factors: Sequence[Factor | Grouping], sampled: Mask, counted: Mask
 ) -> SeenColumns:
     """Numbers are kept from the `sampled` rows, and all else is found in the `counted` ones."""
     values = piece.values

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from welschcli.design.groups import Grouping
 from welschcli.design.terms.factor import Factor
 from welschcli.gate.batch import Evidence, among
 from welschcli.gate.chance import CHANCE, most_by_chance
@@ -84,7 +85,7 @@ def gaps(name: str, usual: Count, now: Count, rivals: int) -> Outcome:
     )
 
 
-def new_levels(factor: Factor, seldom: Count, now: Count, rivals: int) -> Outcome:
+def new_levels(factor: Factor | Grouping, seldom: Count, now: Count, rivals: int) -> Outcome:
     """New levels turn up about as often as levels were seen only once (Good and Turing)."""
     return more_than_usual(
         "new-levels",

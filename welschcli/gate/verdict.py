@@ -104,3 +104,11 @@ class Batch:
             seldom = len(factor.pooled) + sum(level not in judged for level in factor.levels)
             now = Count(seen.new_levels[factor.key], self.read)
             yield counts.new_levels(factor, Count(min(seldom, rows), rows), now, len(factors))
+        if (absorbed := self.model.encoding.absorbed) and (
+            absorbed.takes_any or limits.max_skipped is None
+        ):
+            usual, now = (
+                Count(int((absorbed.rows == 1).sum()), rows),
+                Count(seen.new_levels[absorbed.key], self.read),
+            )
+            yield counts.new_levels(absorbed, usual, now, len(factors) + 1)

@@ -43,6 +43,16 @@ def warn_of_fit(regression: Regression, fit: Fit) -> None:
         _warn_of_many_outliers(model, fit.sums.flags, notices)
         _warn_of_uneven_spread(model, fit.initial.start.sample, problem.n, notices)
     _warn_of_flagged_levels(model.encoding, problem.support, fit.sums.flagged_levels, notices)
+    if (absorbed := model.encoding.absorbed) and len(
+        split := np.concatenate(fit.sums.split_levels)
+    ):
+        levels = listed(map(quoted, absorbed.levels.gather(split[:4])), total=len(split))
+        notices.warn(
+            "flagged-level",
+            f"Half or more of the rows are flagged in {counted(len(split), 'level')} of "
+            f"{quoted(absorbed.name)}: {levels}. Such a level's effect may follow the wrong rows: "
+            "look at them all.",
+        )
 
 
 def warn_of_growing(model: Model, notices: Notices) -> None:
@@ -71,7 +81,7 @@ def _warn_of_exact_fit(model: Model, flags: Flags, notices: Notices) -> None:
             f"({off / flags.used:.0%})."
         )
     slopes = np.delete(model.beta, model.encoding.constant)
-    if off and np.abs(slopes).max(initial=0) < 1e-9:
+    if off and np.abs(slopes).max(initial=0) < 1e-9 and model.effects is None:
         message += (
             f" The cause is that most rows have the same {quoted(model.encoding.target.name)}: "
             "fit the other rows on their own, or give --scale."
@@ -116,10 +126,11 @@ def _warn_of_uneven_spread(model: Model, sample: Block, rows: int, notices: Noti
     # A filled-in value widens a row's residual for a reason of its own.
     complete = sample.take(~encoding.filled(sample))
     sample = complete if 2 * len(complete) > len(sample) else sample
-    fitted = sample.unweighted(sample.fitted(model.beta))
+    scores = model.score(sample)
+    fitted = sample.unweighted(scores.encoded_fit)
     if len(sample) < 100 or np.ptp(fitted) == 0:
         return
-    size, edges = np.abs(sample.residuals(model.beta)), np.quantile(fitted, [0.2, 0.5, 0.8])
+    size, edges = np.abs(scores.encoded_residual), np.quantile(fitted, [0.2, 0.5, 0.8])
     groups = (fitted <= edges[0], fitted <= edges[1], fitted >= edges[1], fitted >= edges[2])
     low, lower, upper, high = (float(np.median(size[group])) for group in groups)
     # The log of the ratio of two such medians has a standard error of 1.65/√(rows in each).

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from welschcli.design.block import Floats, Mask
 from welschcli.design.encoding import Encoding
@@ -67,6 +68,15 @@ def estimates(encoding: Encoding, beta: Floats) -> Floats:
     values = _uncentred(encoding, beta) * _units(encoding)
     values[encoding.constant] += encoding.target.centre
     return values + 0.0  # never −0
+
+
+def effects_table(model: Model) -> pl.DataFrame | None:
+    """Each absorbed level's own intercept, in the units of the coefficients."""
+    if model.effects is None or (absorbed := model.encoding.absorbed) is None:
+        return None
+    intercept = estimates(model.encoding, model.beta)[model.encoding.constant]
+    effect = intercept + model.effects.values[:-1] * model.encoding.target.divisor
+    return pl.DataFrame({"level": absorbed.levels, "effect": effect, "rows": absorbed.rows})
 
 
 class Effect(NamedTuple):

@@ -86,7 +86,7 @@ def _with_number(values: Values, name: str, rows: Mask, value: float) -> Values:
 def _fitted(model: Model, values: Values) -> Floats:
     fitted = np.full(values.height, np.nan)
     for block in model.encoding.encode(values):
-        fitted[block.row - values.first_row] = block.unweighted(block.fitted(model.beta))
+        fitted[block.row - values.first_row] = block.unweighted(model.score(block).encoded_fit)
     return fitted
 
 

@@ -11,11 +11,13 @@ from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import TypeInference
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.encoding import Encoding
+from welschcli.design.groups import Grouping
 from welschcli.design.learn import warn_of_strays
 from welschcli.design.profile import Strays, find_strays
 from welschcli.design.roles import find_id
 from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.derived import Code
+from welschcli.design.terms.factor import Factor
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
 from welschcli.model.model import Model
@@ -88,6 +90,9 @@ class ModelUse:
             self._known, dataset, notices, self._shares(dataset)
         )
         model = self.model.renamed(spelling)
+        if self.imputes and (absorbed := model.encoding.absorbed):
+            absorbed = replace(absorbed, takes_any=True)
+            model = replace(model, encoding=replace(model.encoding, absorbed=absorbed))
         encoding = model.encoding
         values = dataset.values(notations)
         counts = values.sum(lambda piece: _count(piece, encoding))
@@ -199,11 +204,11 @@ def _notation(name: str, known: Notation, types: TypeInference, is_share: bool) 
 
 
 def _count(values: Values, encoding: Encoding) -> _Counts:
-    usable, listed_rows = encoding.usable(values), values.unskipped()
+    usable, listed_rows = encoding.scorable(values), values.unskipped()
     unseen_rows: Counter[str] = Counter()
     seen_rows: Counter[str] = Counter()
     unseen_levels = {}
-    for factor in encoding.factors:
+    for factor in encoding.with_levels:
         unseen = factor.unseen(values) & listed_rows
         unseen_rows[factor.key], seen_rows[factor.key] = (
             int(unseen.sum()),
@@ -213,7 +218,6 @@ def _count(values: Values, encoding: Encoding) -> _Counts:
             counts = factor.read(values).filter(unseen).alias("level").value_counts()
             commonest = counts.sort("count", "level", descending=[True, False]).head(LEVELS_KEPT)
             unseen_levels[factor.key] = Counter(dict(commonest.iter_rows()))
-            usable &= factor.codes(values) >= 0
     filled, gaps = np.zeros(values.height, bool), {}
     for term in encoding.numerics:
         if term.fill is not None:
@@ -237,12 +241,12 @@ def _unseen(
     encoding: Encoding, counts: _Counts, types: TypeInference, notices: Notices, imputes: bool
 ) -> tuple[UnseenLevels, ...]:
     found = []
-    for factor in encoding.factors:
+    for factor in encoding.with_levels:
         if not (rows := counts.unseen_rows[factor.key]):
             continue
         kind = types.kind(factor.name)
         were_words = not any(
-            level[-1:].isdigit() and not level[0].isalpha() for level in factor.levels
+            level[-1:].isdigit() and not level[0].isalpha() for level in factor.levels[:1000]
         )
         if (
             kind in ("number", "date", "boolean")
@@ -252,8 +256,9 @@ def _unseen(
         ):
             raise _changed(factor.key, "text", _HOLDS[kind])
         levels = [level for level, _ in counts.unseen_levels[factor.key].most_common(LEVELS_KEPT)]
-        fate = "scored as an average level" if imputes else "not scored"
-        fate = f"scored as {RARE}" if RARE in factor.levels else fate
+        is_averaged = factor.takes_any if isinstance(factor, Grouping) else imputes
+        fate = "scored as an average level" if is_averaged else "not scored"
+        fate = f"scored as {RARE}" if isinstance(factor, Factor) and RARE in factor.levels else fate
         blank = " (an empty cell)" if levels == [MISSING] else ""
         notices.warn(
             "unseen-level",

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import on_plane
 from welschcli.lazy import lazy
 from welschcli.model.baseline import Baseline
+
+if TYPE_CHECKING:
+    from welschcli.model.absorbed import LevelEffects
 
 # A row with this much leverage would fit almost whatever its target was.
 UNCHECKED_LEVERAGE = 0.99
@@ -69,7 +73,7 @@ class TrainingRows:
         return scores.model.scale
 
     def leverage(self, scores: "Scores") -> Floats:
-        return scores.weight * scores.block.quadratic(self.inverse_gram)
+        return scores.weight * scores.quadratic(self.inverse_gram, 1.0)
 
 
 @dataclass(frozen=True)
@@ -89,10 +93,15 @@ class Model:
     adapted: bool = False  # its shape was chosen from the data
     baseline: Baseline | None = None
     applied_to: NewRows | TrainingRows = NewRows()
+    effects: "LevelEffects | None" = None  # of the encoding's absorbed column
+    clusters: int | None = None  # how many the covariance was summed over
 
     @property
     def df(self) -> int:
-        return self.rows - len(self.active)
+        if self.clusters is not None:
+            return self.clusters - 1
+        absorbed = self.encoding.absorbed
+        return self.rows - len(self.active) - (absorbed.size if absorbed else 0)
 
     def renamed(self, spelling: Mapping[str, str]) -> "Model":
         """For a table that spells the columns' names differently."""
@@ -122,7 +131,7 @@ class Scores:
     @lazy
     def fitted(self) -> Floats:
         """In the target's own units."""
-        return self._restored(self._encoded_fit())
+        return self._restored(self.encoded_fit)
 
     @lazy
     def residual(self) -> Floats:
@@ -150,6 +159,8 @@ class Scores:
     @lazy
     def encoded_residual(self) -> Floats:
         residuals = self.block.residuals(self.model.beta)
+        if self.model.effects is not None:
+            residuals -= self.model.effects.at(self.block)
         if self.model.scale == 0:
             residuals[on_plane(self.block, residuals, self.model.resolution)] = 0
         return residuals
@@ -177,7 +188,13 @@ class Scores:
         """Encoded, and times the row's weight."""
         if self.model.covariance is None:
             return np.zeros(len(self.block))
-        return np.maximum(self.block.quadratic(self.model.covariance), 0)
+        return np.maximum(self.quadratic(self.model.covariance, self.model.scale**2), 0)
+
+    def quadratic(self, matrix: Floats, unit: float) -> Floats:
+        """xᵀMx. An absorbed effect adds its own variance, for noise whose variance is `unit`."""
+        if (effects := self.model.effects) is None:
+            return self.block.quadratic(matrix)
+        return effects.quadratic(self.block, matrix) + unit * effects.variance_at(self.block)
 
     @lazy
     def outlier(self) -> Mask:
@@ -205,9 +222,16 @@ class Scores:
                 variances.append(np.diag(covariance)[block.codes[starts.index(span.start)]])
             else:
                 variances.append((covariance[span, span] @ block.x[span] * block.x[span]).sum(0))
+        keys = [str(term.key) for term in encoding.terms]
+        if self.model.effects is not None and encoding.absorbed:
+            variances.append(
+                block.unweighted(block.unweighted(self.model.effects.variance_at(block)))
+                * self.model.scale**2
+            )
+            keys.append(encoding.absorbed.name)
         cause = np.full(len(self.block), -1)
         cause[self.unsure] = np.argmax(variances, axis=0) if variances else 0
-        keys = [str(term.key) for term in encoding.terms] or [encoding.target.name]
+        keys = keys or [encoding.target.name]
         return {keys[at]: cause == at for at in np.unique(cause[self.unsure])}
 
     @lazy
@@ -228,7 +252,7 @@ class Scores:
             variance = variance + model.scale**2
             if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
                 variance += block.weighted(block.weighted(effect.variance))
-        fitted, margin = self._encoded_fit(), quantile * np.sqrt(variance)
+        fitted, margin = self.encoded_fit, quantile * np.sqrt(variance)
         return self._restored(fitted - margin), self._restored(fitted + margin)
 
     @lazy
@@ -240,8 +264,11 @@ class Scores:
     def _far(self) -> Mask:
         return np.abs(self.z) > self.model.cutoff
 
-    def _encoded_fit(self) -> Floats:
+    @lazy
+    def encoded_fit(self) -> Floats:
         fitted = self.block.fitted(self.model.beta)
+        if self.model.effects is not None:
+            fitted += self.model.effects.at(self.block)
         return fitted if self.guess is None else fitted + self.block.weighted(self.guess[0])
 
     def _restored(self, encoded: Floats) -> Floats:

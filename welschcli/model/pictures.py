@@ -8,9 +8,9 @@ from welschcli import progress
 from welschcli.design.block import Block, Floats, Ints, Mask, row_uniform
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.filtering import filterable, remoteness
+from welschcli.estimator.levels import LevelBlock, by_level
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.solver import z_scores
 from welschcli.model.fitting import Fit
 from welschcli.model.model import Model
 from welschcli.model.profiles import Profile, curve_profiles, spread_profiles
@@ -109,10 +109,15 @@ def fit_pictures(problem: Problem, fit: Fit) -> FitPictures:
     if minimum is None:
         return FitPictures(points, curve, qq, None, None, 0, [], [])
 
-    rows = problem.sample(LANDSCAPE_ROWS)
+    rows = problem.sample_of_levels(LANDSCAPE_ROWS)
+    blocks = [
+        (block, model.score(block)) for block in (by_level([rows]) if problem.levels else [rows])
+    ]
+    z = np.concatenate([scores.z for _, scores in blocks])
+    rows = Block.join([b.within(s.weight) if isinstance(b, LevelBlock) else b for b, s in blocks])
     towards_start = initial.start.beta - model.beta
-    from_start = _slice(rows, model, -towards_start, starts_at=-1.0)
-    flattest = _slice(rows, model, minimum.curvature.flattest(1)[:, 0])
+    from_start = _slice(rows, z, model, -towards_start, starts_at=-1.0)
+    flattest = _slice(rows, z, model, minimum.curvature.flattest(1)[:, 0])
     return FitPictures(
         points,
         curve,
@@ -126,10 +131,10 @@ def fit_pictures(problem: Problem, fit: Fit) -> FitPictures:
 
 
 def _slice(
-    rows: Block, model: Model, direction: Floats, starts_at: float | None = None
+    rows: Block, z: Floats, model: Model, direction: Floats, starts_at: float | None = None
 ) -> Slice | None:
     """Positions are in scales of movement of the fitted values, among the rows that move."""
-    loss, z = Welsch(model.tau), z_scores(rows, model.beta, model.scale)
+    loss = Welsch(model.tau)
     move = rows.fitted(direction) / model.scale
     squares = loss.weight(z) * move * move
     if not squares.sum() > 1e-18:

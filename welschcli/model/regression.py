@@ -1,23 +1,31 @@
 """From a dataset to a regression problem: typed, encoded, and without what is collinear."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import TypeInference
-from welschcli.dataset.values import Kind, Notation
-from welschcli.design.block import Block, Floats
+from welschcli.dataset.values import Kind, Notation, Values
+from welschcli.design.block import Block, Floats, Ints
 from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner
 from welschcli.design.roles import Roles, assign_roles
 from welschcli.design.screening import DroppedColumn, announce_dropped
 from welschcli.design.shape import lame_interactions
 from welschcli.design.terms.factor import Factor
+from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
 from welschcli.estimator.folds import Fold, make_folds
+from welschcli.estimator.levels import buckets_of, by_level, dealt
+from welschcli.estimator.losses import Loss, Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.stages import InitialFit, initial_fit
+from welschcli.model.absorbed import LevelEffects
 from welschcli.model.model import Model
 from welschcli.model.shaping import ShapeSummary, learn_shaped
 from welschcli.notices import Notices, counted, named, quoted
@@ -44,19 +52,26 @@ class Regression:
     notices: Notices
 
     def initial_fit(self) -> InitialFit:
-        return initial_fit(self.problem, self.estimating.start, self._given_scale)
+        initial = initial_fit(self.problem, self.estimating.start, self._given_scale)
+        if (
+            self.problem.levels
+            and self.estimating.scale is None
+            and (spread := self.encoding.spread)
+        ):
+            return replace(initial, scale=max(initial.scale, spread.typical))
+        return initial
 
     def folds(self, problem: Problem, rows: Block, folding: Folding) -> Iterator[Fold]:
         """Folds of these rows, which are the whole problem's or one of its folds'."""
         return make_folds(problem, rows, folding, self.estimating.start, self._given_scale)
 
-    def model_at(self, beta: Floats, scale: float, tau: float = 0.0) -> Model:
+    def model_at(self, beta: Floats, scale: float, loss: Loss) -> Model:
         """The model with these coefficients, as yet without a covariance."""
-        problem, cutoff = self.problem, self.estimating.cutoff
-        resolution = problem.resolution(beta)
+        problem, cutoff, cluster = self.problem, self.estimating.cutoff, self.encoding.cluster
+        resolution, tau = problem.resolution(beta), loss.tau if isinstance(loss, Welsch) else 0.0
         return Model(
             self.encoding,
-            problem.active,
+            self.terms,
             beta,
             None,
             scale,
@@ -65,23 +80,32 @@ class Regression:
             cutoff,
             problem.n,
             adapted=self.shape.adapted,
+            effects=LevelEffects.fitted(problem, beta, loss, scale) if problem.levels else None,
+            clusters=cluster.size if cluster else None,
         )
 
     @property
+    def terms(self) -> Ints:
+        """The slots with a coefficient to show. Absorbed effects take the intercept's place."""
+        return self.problem.active[1:] if self.problem.levels else self.problem.active
+
+    @property
     def _given_scale(self) -> float | None:
-        """--scale or the spread's, in the encoded target's units."""
+        """--scale or the spread's, in the encoded target's units. With absorbed effects, the
+        spread's is from too few levels to stand alone."""
         scale = self.estimating.scale
-        if scale is None and self.encoding.spread:
+        if scale is None and self.encoding.spread and not self.problem.levels:
             return self.encoding.spread.typical
         return None if scale is None else scale / self.encoding.residual_unit
 
 
 def needs_of_fit(modelling: Modelling) -> Needs:
     numbers = (modelling.target, modelling.row_weights, *modelling.numeric, *modelling.log)
+    groups = (modelling.absorb, None if modelling.features else modelling.cluster)
     return Needs(
         lambda columns: assign_roles(modelling, columns).used,
         landmark=modelling.target,
-        text=(*modelling.categorical, *comma_list(modelling.categorical)),
+        text=(*modelling.categorical, *comma_list(modelling.categorical), *filter(None, groups)),
         id=modelling.id,
         numbers=[name for name in (*numbers, *comma_list(numbers[2:])) if name],
     )
@@ -97,25 +121,30 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         )
 
     progress.report("Encoding")
-    values = dataset.values_for_many_passes(notations)
+    values = dataset.values_for_many_passes(notations, costly=bool(roles.groupings))
     learner = Learner(
         values, dataset.rows, roles, notations, modelling, dataset.na, notices, dropped
     )
     shaped = learn_shaped(learner, estimating)
     learner, encoding = shaped.learner, shaped.encoding
-    problem = Problem.of(dataset.encode(values, encoding.encode), encoding.layout)
-    if problem.n <= problem.p:
-        raise learner.too_few(problem.n, len(encoding.layout.candidates))
+    problem = problem_of(encoding, partial(dataset.encode, values))
+    if problem.n <= problem.parameters:
+        raise learner.too_few(
+            problem.n, len(encoding.layout.candidates) + max(problem.levels - 1, 0)
+        )
     if not problem.p:
         raise WelschError("Every covariate is zero. Leave out --no-intercept, or check -x.")
 
+    absorbed = _constant_within_levels(encoding, problem)
     for product, column in lame_interactions(encoding, problem.active):
+        if column in absorbed:
+            continue
         raise WelschError(
             f"--interact {quoted(product)} needs all of {quoted(column)}, which is collinear with "
             "earlier columns. Leave one of those out with --exclude."
         )
 
-    idle_columns, idle_terms = _collinear(encoding, problem)
+    idle_columns, idle_terms = _collinear(encoding, problem, absorbed)
     place = {name: at for at, name in enumerate(dataset.columns)}
     dropped = sorted(
         [*learner.dropped, *idle_columns], key=lambda item: place.get(item.column, len(place))
@@ -137,6 +166,17 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     )
 
 
+def problem_of(
+    encoding: Encoding, keep: Callable[[Callable[[Values], Any]], Partitions[Any]]
+) -> Problem:
+    """`keep` makes the last pass over the values, and keeps what a function makes of each piece."""
+    if encoding.absorbed is None:
+        return Problem.of(keep(encoding.encode), encoding.layout)
+    buckets = buckets_of(encoding.absorbed.rows)
+    shares = keep(lambda values: [s for b in encoding.encode(values) for s in dealt(b, buckets)])
+    return Problem.of(shares.regroup(int(buckets[-1]) + 1, by_level), encoding.layout)
+
+
 def _notations(
     dataset: Dataset, roles: Roles, notices: Notices
 ) -> tuple[dict[str, Notation], list[DroppedColumn]]:
@@ -154,6 +194,8 @@ def _notations(
 
 def _kind(name: str, roles: Roles, types: TypeInference) -> Kind:
     kind = types.kind(name)
+    if name in roles.groupings or (name == roles.cluster and kind in ("empty", "unsupported")):
+        return "text"
     must_be_number = name in (
         roles.target,
         roles.weights,
@@ -194,12 +236,27 @@ def _kind(name: str, roles: Roles, types: TypeInference) -> Kind:
     raise WelschError(f"{option} needs numbers, and column {quoted(name)} {holds}.")
 
 
-def _collinear(encoding: Encoding, problem: Problem) -> tuple[list[DroppedColumn], list[str]]:
+def _constant_within_levels(encoding: Encoding, problem: Problem) -> set[str | None]:
+    """The terms that the absorbed effects leave nothing of."""
+    spans, size = encoding.spans if problem.levels else {}, np.diag(problem.bounded_gram)
+    return {key for key, span in spans.items() if not size[span].any()}
+
+
+def _collinear(
+    encoding: Encoding, problem: Problem, absorbed: set[str | None]
+) -> tuple[list[DroppedColumn], list[str]]:
     """The columns that have no term left, and the other terms that were dropped."""
     kept = set(problem.active.tolist())
     alive = {encoding.slots[index].term for index in kept}
     columns = [
-        DroppedColumn(str(term.key), "nested" if isinstance(term, Factor) else "collinear")
+        DroppedColumn(
+            str(term.key),
+            "absorbed"
+            if term.key in absorbed
+            else "nested"
+            if isinstance(term, Factor)
+            else "collinear",
+        )
         for term in encoding.terms
         if term.key not in alive and term.key not in encoding.unfitted
     ]
@@ -216,11 +273,13 @@ def _announce(
             f"Left out {counted(len(idle_terms), 'term')} collinear with earlier ones: "
             f"{named(idle_terms, 3)}.",
         )
-    if problem.p == 1 and encoding.intercept:
+    if problem.p == 1 and encoding.intercept and not problem.levels:
         notices.warn("no-covariates", "No covariate is left, so only a centre is fitted.")
-    if problem.n < FEW_ROWS_A_TERM * problem.p or problem.n - problem.p < 6:
+    free = problem.n - problem.parameters
+    if free < (FEW_ROWS_A_TERM - 1) * problem.p or free < 6:
         notices.warn(
             "few-rows",
-            f"Only {counted(problem.n, 'row')} for {counted(problem.p, 'term')}: with so few rows, "
-            "the scale, the flags and the intervals are unreliable. Add rows, or use fewer terms.",
+            f"Only {counted(problem.n, 'row')} for {counted(problem.parameters, 'term')}: with so "
+            "few rows, the scale, the flags and the intervals are unreliable. Add rows, or use "
+            "fewer terms.",
         )

@@ -29,6 +29,7 @@ def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
 
     # A plain fit does not wait for these.
     from welschcli.adapt.drafts import Drafter
+    from welschcli.adapt.panel import absorbing, sample_levels, standing_in
     from welschcli.adapt.sample import draw_sample
     from welschcli.adapt.search import Search, sized_curves
     from welschcli.adapt.settle import settled
@@ -37,13 +38,16 @@ def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
     first = replace(learner, notices=Notices(), dropped=list(learner.dropped))
     encoding = first.learn()
     check_shape(encoding, shape)
-    sample = draw_sample(first.pieces, encoding, first.found.rows)
-    if sample.height <= len(encoding.layout.candidates) + shape.added_terms(encoding):
-        raise first.too_few(
-            sample.height, len(encoding.layout.candidates) + shape.added_terms(encoding)
-        )
+    stand_in, base = None, encoding
+    if encoding.absorbed is None:
+        sample = draw_sample(first.pieces, encoding, first.found.rows)
+    else:
+        stand_in, sample = sample_levels(first.pieces, encoding.absorbed)
+        base, sample = standing_in(encoding, stand_in), sample.take(encoding.usable(sample))
+    if sample.height <= (terms := len(base.layout.candidates) + shape.added_terms(base)):
+        raise first.too_few(sample.height, terms)
     extents = {name: column.extent for name, column in first.found.columns.items()}
-    drafter = Drafter(encoding, shape, sample, first.found.rows, extents, modelling.min_level_rows)
+    drafter = Drafter(base, shape, sample, first.found.rows, extents, modelling.min_level_rows)
     if modelling.adapt:
         (shape, _), tau = Search(
             drafter, roles.chosen, has_scale=estimating.scale is not None
@@ -59,7 +63,10 @@ def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
         learner = replace(learner, roles=replace(roles, shape=shape))
         encoding = learner.learn()
         sample = sample.take(encoding.usable(sample))
-    encoding = settled(encoding, shape, sample)
+    if stand_in is None:
+        encoding = settled(encoding, shape, sample)
+    else:
+        encoding = absorbing(settled(standing_in(encoding, stand_in), shape, sample), encoding)
     check_size(encoding)
     return Shaped(learner, encoding, shape, estimating)
 
@@ -82,6 +89,7 @@ class ShapeSummary:
         encoding, modelling = shaped.encoding, shaped.learner.modelling
         shape, options = shaped.shape, options_for(shaped.shape)
         if modelling.adapt:
+            options |= {"absorb": encoding.absorbed.name} if encoding.absorbed else {}
             options |= {"missing": modelling.gaps}
             options |= {} if shaped.estimating.tau is None else {"tau": shaped.estimating.tau}
         variables = [term.variable for term in encoding.numerics]

@@ -122,7 +122,22 @@ class ColumnKeywords(TypedDict, total=False):
     row_weights: Annotated[str | None, Option(NAME, "A column of inverse variances.", "COL")]
 
 
-class ModellingKeywords(ColumnKeywords, ShapeKeywords):
+class GroupKeywords(TypedDict, total=False):
+    cluster: Annotated[
+        str | None,
+        Option(NAME, "Allow, in the standard errors, for rows of one group being alike.", "COL"),
+    ]
+    absorb: Annotated[
+        str | None,
+        Option(
+            NAME,
+            "Fit an effect for each level of this column, up to a million, without listing them.",
+            "COL",
+        ),
+    ]
+
+
+class ModellingKeywords(ColumnKeywords, ShapeKeywords, GroupKeywords):
     pass
 
 

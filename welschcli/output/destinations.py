@@ -60,6 +60,8 @@ class Destinations:
             in_out = {"summary": out / "summary.json", "table": out / f"{result.main_table}.csv"}
             in_out |= {"rows": out / "rows.csv"} if result.has_rows else {}
             in_out |= {"save_model": out / "model.json"} if result.has_model else {}
+            may_absorb = result.command == "fit" and given.keys() & {"absorb", "adapt"}
+            in_out |= {"effects": out / "effects.csv"} if may_absorb else {}
         return cls(named, out, in_out, rows_folder, given.get("only"), given.get("verbatim", False))
 
     def __post_init__(self) -> None:
@@ -127,6 +129,9 @@ class Destinations:
                 defused += write_table(path, rows.frames(self.only), verbatim=self.verbatim)
         for path in (*self._paths("table"), *self._paths("cells")):
             defused += write_table(path, [result.table()], verbatim=self.verbatim)
+        for path in self._paths("effects"):
+            if (effects := getattr(result, "effects", None)) is not None:
+                defused += write_table(path, [effects], verbatim=self.verbatim)
         if defused:
             message = (
                 f"Put an apostrophe before {counted(defused, 'cell')} that a spreadsheet would run "

@@ -33,7 +33,7 @@ class Explainer:
         columns, sample = sampled_columns(dataset, {name: notations[name] for name in own})
         if all(column.reason for column in columns):
             return cls(model, None)
-        evidence = [column for column in columns if column.is_evidence]
+        evidence = [c for c in columns if c.is_evidence or c.notation.kind == "text"]
         return cls(model, learn_scanner(evidence, sample, dataset, CUTOFF))
 
     def suspects(self, values: Values, rows: Ints) -> list[Suspect]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from welschcli.adapt.drafts import Drafter
+from welschcli.adapt.panel import StandIn
 from welschcli.adapt.search import Search
 from welschcli.adapt.spreads import spread_of, with_spread
 from welschcli.adapt.tails import floor_needed
@@ -56,15 +57,18 @@ def choose_shape(
     rows: int,
     *,
     in_logs: bool = False,
+    stand_in: StandIn | None = None,
 ) -> ColumnShape:
     """`rows` is the size of the table. `in_logs` is for a product of the other columns."""
-    own = _rows(column, [other.name for other in predictors], sample, trusted)
+    first = [stand_in] if stand_in else []
+    names = [*(term.key for term in first), *(other.name for other in predictors)]
+    own = _rows(column, names, sample, trusted)
     extents = {name: Extent.of(x[np.isfinite(x)]) for name, x in own.numbers.items()}
     terms = filter(None, (_term(other, own, extents) for other in predictors))
     target = _number(column, own, extents[column.name]).variable
     asked = Shape(dict.fromkeys(own.numbers, LOG) if in_logs else {})
     drafter = Drafter(
-        Encoding(target, tuple(terms)), asked, own, rows, extents, None, any_value=True
+        Encoding(target, (*first, *terms)), asked, own, rows, extents, None, any_value=True
     )
     if column.has_few_values:
         shape, trial = drafter.cold(Shape())

@@ -15,6 +15,7 @@ from welschcli.scanning.calibration import calibrated, repeated_values, second_u
 from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.fitting import ColumnShape, choose_shape, fit_column, judgeable
+from welschcli.scanning.panel import Panel
 from welschcli.scanning.predictors import Screen
 from welschcli.scanning.relations import find_relations
 from welschcli.scanning.scanner import ColumnModel, Scanner
@@ -27,7 +28,9 @@ SLIGHT = 0.1
 def learn_scanner(
     columns: Sequence[Column], sample: Values, table: Dataset, cutoff: float
 ) -> Scanner:
-    """`sample` is without its sentinels."""
+    """`sample` is without its sentinels. The scanner keeps the columns that it needs."""
+    panel = Panel.find(columns, sample, table)
+    columns = [column for column in columns if column.is_evidence or column.sentinels]
     evidence = {column.name: column for column in columns if column.is_evidence}
     known = sample.select(evidence)
     margins = {name: Margin.of(x) for name, x in known.numbers.items()}
@@ -78,7 +81,11 @@ def learn_scanner(
         shape(old.column) if mixed & old.encoding.notations(target=False).keys() else old
         for old in shapes
     ]
-    return _calibrated(replace(scanner, models=tuple(map(fitted, shapes))), sample)
+    models = tuple(map(fitted, shapes))
+    models = panel.improved(models) if panel else models
+    if panel and panel.column not in columns and any(m.model.effects for m in models):
+        columns = [*columns, panel.column]
+    return _calibrated(replace(scanner, columns=tuple(columns), models=models), sample)
 
 
 def _in_any(names: Iterable[str], suspects: dict[str, Mask]) -> Mask:

@@ -92,7 +92,7 @@ class ColumnModel:
             found.noise[at] = noise = np.sqrt(variance)
             z = np.clip(block.unweighted(scores.encoded_residual) / noise, -1e100, 1e100)
             found.z[at] = self._allowed_for(z, block.actual)
-            found.fitted[at] = block.unweighted(block.fitted(model.beta))
+            found.fitted[at] = block.unweighted(scores.encoded_fit)
         return found
 
     def might_flag(self, values: Values) -> Mask:
@@ -100,7 +100,7 @@ class ColumnModel:
         model, rows = self.model, np.zeros(values.height, bool)
         for block, _ in self.blocks(values):
             limit = model.cutoff * model.scale * self._credit(block.actual)
-            far = np.abs(block.residuals(model.beta)) > limit
+            far = np.abs(model.score(block).encoded_residual) > limit
             rows[block.row[far] - values.first_row] = True
         return rows
 

@@ -1,4 +1,5 @@
-"""Format 2: any term, a spread and a baseline. It keeps every key of format 1.
+"""Format 2: any term, a spread and a baseline. It keeps every key of format 1. The keys `clusters`
+and `absorbed` may be left out.
 
 Coefficients are stored by term and level, never by their place in memory. They and their
 covariance are kept for the centred and scaled columns, where a large offset costs no digits;
@@ -21,6 +22,7 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction, interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
+from welschcli.model.absorbed import LevelEffects, saved_grouping
 from welschcli.model.baseline import Baseline
 from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
@@ -65,6 +67,10 @@ def write(model: Model) -> Stored:
         ],
         "covariance": None if covariance is None else covariance.tolist(),
         "baseline": model.baseline and model.baseline.saved(),
+        "clusters": model.clusters,
+        "absorbed": model.effects.saved(encoding.absorbed, active.tolist())
+        if model.effects and encoding.absorbed
+        else None,
     }
 
 
@@ -98,6 +104,9 @@ def _saved_spread(encoding: Encoding) -> Stored | None:
 
 def read(document: Stored) -> Model:
     encoding, training = _encoding(document["encoding"]), document["training"]
+    if (absorbed := document.get("absorbed")) is not None:
+        encoding = replace(encoding, absorbed=saved_grouping(absorbed))
+        check(absorbed["name"] not in replace(encoding, absorbed=None).notations(), "columns")
     active, beta = _coefficients(typed(document, "coefficients", list), encoding)
     model = Model(
         encoding,
@@ -112,10 +121,16 @@ def read(document: Stored) -> Model:
         number(training, "outlier_share", least=0),
         typed(document, "adapted", bool),
         None if document["baseline"] is None else Baseline.from_saved(document["baseline"]),
+        effects=absorbed and LevelEffects.from_saved(absorbed, active.tolist(), len(beta)),
+        clusters=None
+        if document.get("clusters") is None
+        else entries.count(document, "clusters", 2),
     )
     check(model.df > 0 and len(active) == training["terms"], "coefficients")
     if document["covariance"] is None and model.scale == 0:
         return model
+    if not len(active):
+        return replace(model, covariance=np.zeros((len(beta), len(beta))))
     return replace(model, covariance=_covariance(entries.array(document, "covariance", 2), model))
 
 
@@ -162,7 +177,7 @@ def _coefficients(listed: list[Stored], encoding: Encoding) -> tuple[Ints, Float
     agree = np.allclose(
         estimates(encoding, beta)[active], shown, 1e-6, 1e-9 * encoding.target.divisor
     )
-    check(agree and len(active), "coefficients")
+    check(agree and (len(active) or encoding.absorbed), "coefficients")
     return active, beta
 
 

@@ -17,6 +17,7 @@ def summary(result: FitRecord) -> Parts:
     yield Line(f"{modelled(result)}: {headline(result)}", "headline")
     yield Line(key_figures(result))
     yield from map(Line, shape_sentences(result))
+    yield from map(Line, group_sentences(result))
 
     # A curve's terms mean little one by one.
     terms = [item for item in result.coefficients if item.term not in result._curve_terms]
@@ -65,6 +66,17 @@ def key_figures(result: FitRecord) -> str:
         f"{terms}, robust R² {r_squared}, {scale} {figure(result.scale)}, "
         f"τ {figure(result.tau)} ({result.efficiency:.0%} efficiency)"
     )
+
+
+def group_sentences(result: FitRecord) -> list[str]:
+    sentences = []
+    if absorbed := result.absorbed:
+        sentences.append(f"Absorbed: {absorbed.levels:,} levels of {absorbed.column}.")
+    if cluster := result.cluster:
+        sentences.append(
+            f"Standard errors are clustered by {cluster.column} ({cluster.groups:,} groups)."
+        )
+    return sentences
 
 
 def convexity_sentences(result: FitRecord) -> list[str]:

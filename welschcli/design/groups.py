@@ -1,0 +1,96 @@
+"""A column that puts the rows into groups, for --cluster or --absorb. It has no slots."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from welschcli.dataset.spellings import respelled
+from welschcli.dataset.values import Notation, Values
+from welschcli.design.block import Ints, Mask
+from welschcli.design.terms.base import MISSING, Remark
+from welschcli.lazy import lazy
+
+TEXT = Notation("text")
+
+
+@dataclass(frozen=True)
+class LevelCounts:
+    """The rows in each level, as something that adds up over parts."""
+
+    pieces: tuple[pl.DataFrame, ...]
+
+    def __add__(self, other: "LevelCounts") -> "LevelCounts":
+        both = LevelCounts(self.pieces + other.pieces)
+        is_due = sum(map(len, both.pieces[1:])) > max(len(both.pieces[0]), 1_000_000)
+        return LevelCounts((both.totals(),)) if is_due else both
+
+    def totals(self) -> pl.DataFrame:
+        return pl.concat(self.pieces).group_by("level").agg(pl.col("rows").cast(pl.Int64).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    name: str
+    notation: Notation = TEXT  # another where the column is a covariate too
+    # Whether a blank is a level, and a level that is not known is taken as an average one.
+    takes_any: bool = False
+    levels: pl.Series = field(default_factory=lambda: pl.Series(dtype=pl.String))
+    rows: Ints = field(default_factory=lambda: np.zeros(0, int))  # in each level
+
+    @property
+    def size(self) -> int:
+        return len(self.levels)
+
+    @property
+    def key(self) -> str:
+        return self.name
+
+    @lazy
+    def _enum(self) -> pl.Enum:
+        return pl.Enum(self.levels)
+
+    def read(self, values: Values) -> pl.Series:
+        if self.name in values.texts:
+            return values.texts[self.name].fill_null(MISSING)
+        return pl.Series(values.numbers[self.name]).cast(pl.String)
+
+    def is_in(self, values: Values) -> bool:
+        return self.name in values.texts or self.name in values.numbers
+
+    def gaps(self, values: Values) -> Mask:
+        if self.name in values.texts:
+            return values.texts[self.name].is_null().to_numpy()
+        return ~np.isfinite(values.numbers[self.name])
+
+    def counted(self, values: Values, rows: Mask) -> LevelCounts:
+        levels = self.read(values).filter(rows).alias("level")
+        return LevelCounts((levels.value_counts(name="rows").cast({"rows": pl.Int64}),))
+
+    def with_levels(self, counts: LevelCounts) -> "Grouping":
+        totals = counts.totals().sort(pl.col("level").cast(pl.Float64, strict=False), "level")
+        return replace(self, levels=totals["level"], rows=totals["rows"].to_numpy())
+
+    def codes(self, values: Values) -> Ints:
+        """Each row's level, counted from 0. One that is not known comes after the last."""
+        labels = self.read(values)
+        codes = labels.cast(self._enum, strict=False)
+        if (codes.is_null() & (labels != MISSING)).any():
+            codes = respelled(labels, self.levels).cast(self._enum, strict=False)
+        return codes.to_physical().cast(pl.Int32).fill_null(self.size).to_numpy()
+
+    def unseen(self, values: Values) -> Mask:
+        return self.codes(values) == self.size
+
+    def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
+        gaps, unseen = self.gaps(values), self.unseen(values)
+        note = f"unseen level {self.name}=" + self.read(values) if unseen.any() else ""
+        if self.takes_any:
+            yield unseen & encoded, note + ", taken as an average level"
+        else:
+            yield gaps, f"{self.name} is missing"
+            yield unseen & ~gaps, note
+
+    def renamed(self, spelling: Mapping[str, str]) -> "Grouping":
+        return replace(self, name=spelling.get(self.name, self.name))

@@ -1,0 +1,167 @@
+"""Blocks that hold whole levels of the absorbed column.
+
+With all of a level's rows at hand, its effect can be worked out on the spot for any slopes. So the
+solver sees only the slopes, and their Gram matrix is that of the columns less their level's mean.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from welschcli.design.block import Block, Floats, Ints, Layout, row_uniform
+from welschcli.lazy import lazy
+
+# Rows are sent to buckets of about this size, each of which holds a run of levels.
+BUCKET_ROWS = 250_000
+# A table whose levels give up to this many pairs of rows has them all compared.
+ALL_PAIRS = 10_000
+
+
+@dataclass(frozen=True)
+class LevelBlock(Block):
+    """Its rows are in order of level. The first slot, the intercept, is held at zero."""
+
+    @lazy
+    def starts(self) -> Ints:
+        assert self.level is not None
+        return np.flatnonzero(np.diff(self.level, prepend=-1))
+
+    @lazy
+    def sizes(self) -> Ints:
+        return np.diff(self.starts, append=len(self))
+
+    def level_sums(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def to_rows(self, values: Floats) -> Floats:
+        return np.repeat(values, self.sizes, axis=-1)
+
+    def totals(self, weights: Floats) -> Floats:
+        """Each level's weight, with the rows' own. It is kept above zero."""
+        return np.maximum(self.level_sums(self.weighted(self.weighted(weights))), 1e-12)
+
+    def means(self, weights: Floats) -> Floats:
+        """Each slot's weighted mean in each level (slots × levels)."""
+        sums = self.level_sums(self.x * self.weighted(self.weighted(weights)))
+        return np.vstack([sums, self._coded_sums(weights)]) / self.totals(weights)
+
+    def within(self, weights: Floats) -> Block:
+        """The same rows with every slot as a column of numbers, less its mean in the level."""
+        return Block(
+            flat(self.layout),
+            all_columns(self) - self.to_rows(self.means(weights)),
+            self.codes[:0],
+            *self._arrays()[2:],
+        )
+
+    def project(self, values: Floats) -> Floats:
+        ones = self.weighted(np.ones(len(self)))
+        mean = self.level_sums(values * ones) / self.level_sums(ones * ones)
+        total = super().project(values - ones * self.to_rows(mean))
+        total[0] = 0
+        return total
+
+    def gram(self, weights: Floats | None = None) -> Floats:
+        weights = np.ones(len(self)) if weights is None else weights
+        dense, totals, means = self.layout.dense, self.totals(weights), self.means(weights)
+        # Numbers are centred first, since a large one would otherwise cost the others their digits.
+        centred = self.to_rows(means[:dense])
+        np.subtract(self.x, centred, out=centred)
+        gram = Block(self.layout, centred, *self._arrays()[1:]).gram(weights)
+        gram[dense:, dense:] -= (means[dense:] * totals) @ means[dense:].T
+        rounding = (means * means) @ totals * np.where(np.arange(len(gram)) < dense, 1e-26, 1e-12)
+        constant = np.abs(np.diag(gram)) <= rounding
+        gram[constant], gram[:, constant], gram[0], gram[:, 0] = 0, 0, 0, 0
+        gram[0, 0] = totals.sum()
+        return gram
+
+    def gram_and_hessian(self, weight: Floats, slope: Floats) -> tuple[Floats, Floats]:
+        return self.gram(weight), self.gram(slope)
+
+    def _coded_sums(self, weights: Floats) -> Floats:
+        if not len(self.codes):
+            return np.zeros((0, len(self.starts)))
+        count, coded = len(self.starts), replace(self, x=self.x[:0])
+        levels = np.repeat(np.arange(count), self.sizes)
+        return coded.sums_by(levels, count, self.weighted(weights))[self.layout.dense :]
+
+
+def flat(layout: Layout) -> Layout:
+    """For columns that are mostly zero or centred on it, with none of them coded."""
+    slots, offsets = layout.slots, (0.0,) * (layout.slots - layout.dense)
+    return Layout(
+        slots,
+        (),
+        layout.candidates,
+        layout.measured,
+        tuple((slot, 0.0) for slot in range(slots)),
+        (*layout.offsets[:-1], *offsets, layout.offsets[-1]),
+        2 * layout.largest,
+    )
+
+
+def all_columns(block: Block) -> Floats:
+    if not len(block.codes):
+        return block.x
+    columns = np.zeros((block.layout.slots, len(block)))
+    columns[: block.layout.dense] = block.x
+    columns[block.codes, np.arange(len(block))] = 1
+    return columns
+
+
+def buckets_of(rows: Ints) -> Ints:
+    """The bucket of each level, given the rows that each has."""
+    count = max(-(-int(rows.sum()) // BUCKET_ROWS), 2)
+    return ((np.cumsum(rows) - rows) * count // rows.sum()).astype(np.int32)
+
+
+def dealt(block: Block, buckets: Ints) -> Iterator[tuple[int, Block]]:
+    """A block's rows, by the bucket that they go to."""
+    bucket = buckets[block.level]
+    order = np.argsort(bucket, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(bucket[order])) + 1):
+        yield int(bucket[rows[0]]), block.take(rows)
+
+
+def by_level(blocks: Sequence[Block]) -> Iterator[LevelBlock]:
+    """The rows of these blocks again, in blocks of a good size that split no level."""
+    whole = Block.join(blocks)
+    assert whole.level is not None
+    order = np.argsort(whole.level, kind="stable")
+    level = whole.level[order]
+    marks = np.searchsorted(
+        level, level[[cut.start for cut in flat(whole.layout).cuts(len(whole))]]
+    )
+    for start, stop in pairwise([*np.unique(marks), len(whole)]):
+        yield LevelBlock(whole.layout, *whole.take(order[start:stop])._arrays())
+
+
+def pair_count(block: LevelBlock) -> int:
+    return int(block.sizes @ (block.sizes - 1)) // 2
+
+
+def differences(block: LevelBlock, *, every: bool) -> Block:
+    """Differences between rows of one level: a regression in which the effects cancel.
+
+    They are of `every` pair, or else of each row with one other.
+    """
+    end = np.repeat(block.starts + block.sizes, block.sizes)
+    rows, draws = np.arange(len(block)), row_uniform(block.row, 5)
+    if every:
+        later = end - rows - 1
+        first = np.repeat(rows, later)
+        second = first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)
+    else:
+        size = np.repeat(block.sizes, block.sizes)
+        first = rows[(size > 2) | (rows < end - 1)]
+        second = first + 1 + (draws * (size - 1)).astype(int)[first]
+        second -= np.where(second >= end[first], size[first], 0)
+    columns, y = all_columns(block), block.unweighted(block.y)
+    variance = block.unweighted(block.unweighted(np.ones(len(block))))
+    sqrt_weight = 1 / np.sqrt(variance[first] + variance[second])
+    x, y = columns.take(first, axis=1), (y[first] - y[second]) * sqrt_weight
+    x -= columns.take(second, axis=1)
+    codes = np.zeros((0, len(y)), np.int16)
+    return Block(flat(block.layout), x, codes, y, sqrt_weight, block.row[first], y)

@@ -1,0 +1,138 @@
+"""A text column with very many levels, absorbed in the models of the columns that go by it.
+
+The sample has too few rows of each level, so these models are fitted on the whole table.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from welschcli import progress
+from welschcli.adapt.panel import StandIn, absorbing, sample_levels
+from welschcli.adapt.trial import LOSS
+from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.values import Values
+from welschcli.design.block import Floats
+from welschcli.design.groups import TEXT, Grouping
+from welschcli.design.learn_groups import worth_absorbing
+from welschcli.design.profile import ColumnProfile, Distinct
+from welschcli.engines.partitions import Partitions, View
+from welschcli.estimator.solver import Objective, minimise
+from welschcli.estimator.stages import initial_fit
+from welschcli.model.absorbed import LevelEffects
+from welschcli.model.model import Model
+from welschcli.model.regression import problem_of
+from welschcli.scanning.columns import MOST_LEVELS, Column, without_sentinels
+from welschcli.scanning.fitting import choose_shape, fit_column, judgeable
+from welschcli.scanning.predictors import Screen
+from welschcli.scanning.scanner import ColumnModel
+
+# The levels matter to a column when they account for this share of what its model leaves.
+MATTERS = 0.4
+LEAST_ROWS = 100
+# In a smaller level, nothing shows which row is wrong. It is judged as a new level is.
+LEAST_LEVEL_ROWS = 3
+
+
+@dataclass(frozen=True)
+class Panel:
+    column: Column
+    evidence: Sequence[Column]
+    table: Dataset
+    stand_in: StandIn
+    sample: Values  # of whole levels
+
+    @classmethod
+    def find(cls, columns: Sequence[Column], sample: Values, table: Dataset) -> "Panel | None":
+        names = (column.name for column in columns if column.name in sample.texts)
+        texts = {name: TEXT for name in names if sample.texts[name].n_unique() > MOST_LEVELS}
+        name = texts and worth_absorbing(table.values(texts).sum(_profiles), MOST_LEVELS)
+        if not name:
+            return None
+        draft = Grouping(name, takes_any=True)
+        counts = table.values({name: TEXT}).sum(
+            lambda piece: draft.counted(piece, piece.unskipped())
+        )
+        evidence = [column for column in columns if column.is_evidence and column.name != name]
+        column = next(column for column in columns if column.name == name)
+        values = _values(table, [column, *evidence])
+        return cls(column, evidence, table, *sample_levels(values, draft.with_levels(counts)))
+
+    def improved(self, models: Sequence[ColumnModel]) -> tuple[ColumnModel, ...]:
+        """The same models, but for those that the levels add much to."""
+        known = self.sample.select([column.name for column in self.evidence])
+        scores = {m.name: self._within(m.margin.score(known.numbers[m.name])) for m in models}
+        screen, found = Screen(scores, known.texts), []
+        for model in progress.track(f"Absorbing {self.column.name}", models):
+            if self._matters(model):
+                names = screen.best(model.name, judgeable(model.column, self.sample))
+                with progress.muted():
+                    model = replace(model, model=self._fitted(model, names))
+            found.append(model)
+        return tuple(found)
+
+    def _within(self, numbers: Floats) -> Floats:
+        frame = pl.DataFrame(
+            {"x": numbers, "level": self.stand_in.codes(self.sample)}, nan_to_null=True
+        )
+        return frame.select(pl.col("x") - pl.col("x").median().over("level"))["x"].to_numpy()
+
+    def _matters(self, model: ColumnModel) -> bool:
+        judged = model.judge(self.sample)
+        rows = judged.noise > 0
+        if model.column.has_few_values or np.count_nonzero(rows) < LEAST_ROWS:
+            return False
+        z, level = np.clip(judged.z[rows], -2.5, 2.5), self.stand_in.codes(self.sample)[rows]
+        at = np.unique(level, return_inverse=True)[1]
+        sizes = np.bincount(at)
+        within = ((z - (np.bincount(at, z) / sizes)[at]) ** 2).sum() / max(len(z) - len(sizes), 1)
+        return bool(len(z) > 2 * len(sizes) and within < (1 - MATTERS) * z.var())
+
+    def _fitted(self, old: ColumnModel, names: Sequence[str]) -> Model:
+        column, sample, every = old.column, self.sample, np.ones(1, bool)
+        predictors = [other for other in self.evidence if other.name in names]
+        shaped = choose_shape(
+            column, predictors, sample, every, self.table.rows, stand_in=self.stand_in
+        )
+        pilot = fit_column(shaped, sample, every, old.model.cutoff)
+        draft = Grouping(self.column.name, takes_any=True)
+        encoding = absorbing(pilot.encoding, replace(old.model.encoding, absorbed=draft))
+        values = _values(
+            self.table,
+            [self.column, replace(column, sentinels=column.sentinels + column.piles), *predictors],
+        )
+        absorbed = draft.with_levels(
+            values.sum(lambda piece: draft.counted(piece, encoding.scorable(piece)))
+        )
+        encoding = replace(encoding, absorbed=absorbed)
+        problem = problem_of(encoding, values.expand)
+
+        initial = initial_fit(problem)
+        scale = max(initial.scale, pilot.scale)
+        solution = minimise(Objective(problem, LOSS, scale), initial.beta, tolerance=1e-4)
+        effects = LevelEffects.fitted(problem, solution.beta, LOSS, scale)
+        small = np.append(absorbed.rows < LEAST_LEVEL_ROWS, True)
+        effects.values[small], effects.variances[small] = effects.values[-1], effects.variances[-1]
+        covariance = scale**2 / problem.n * solution.whitener @ solution.whitener.T
+        return replace(
+            pilot,
+            encoding=encoding,
+            active=problem.active[1:],
+            beta=solution.beta,
+            covariance=covariance,
+            scale=scale,
+            rows=problem.n,
+            effects=effects,
+        )
+
+
+def _profiles(values: Values) -> dict[str, ColumnProfile]:
+    texts = {name: column.drop_nulls() for name, column in values.texts.items()}
+    return {name: ColumnProfile(len(x), distinct=Distinct.of(x)) for name, x in texts.items()}
+
+
+def _values(table: Dataset, columns: Sequence[Column]) -> Partitions[Values]:
+    values = table.values({column.name: column.notation for column in columns})
+    return View(values, lambda piece: without_sentinels(piece, columns))

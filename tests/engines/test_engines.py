@@ -200,6 +200,11 @@ def test_a_cluster_agrees_even_when_a_worker_is_killed(folder, in_memory, cluste
         welschcli.fit(folder, "y", **shaped | options), welschcli.fit(folder, "y", **shaped)
     )
 
+    grouped = {"id": "key", "absorb": "shop", "cluster": "key"}
+    assert_agree(
+        welschcli.fit(folder, "y", **grouped | options), welschcli.fit(folder, "y", **grouped)
+    )
+
     scans = welschcli.scan(folder, **options), welschcli.scan(folder, id="key")
     assert scans[0].cells.equals(scans[1].cells)
     for model in (scans[1], in_memory):

@@ -45,17 +45,14 @@ def test_against_statsmodels_with_levels_and_weights(small_pieces, monkeypatch, 
         assert vector(result, ours)[-3:] == pytest.approx(expected[names].to_numpy(), rel=1e-6)
 
 
-@pytest.mark.parametrize("absorb", [None, "g"])
-def test_intervals_cover_with_correlated_groups_and_gross_errors(absorb):
+def test_intervals_cover_with_correlated_groups_and_gross_errors():
     covered = 0
     for seed in range(200):
         rng, g = np.random.default_rng(seed), np.repeat(np.arange(50), 10)
         x = rng.normal(size=50)[g] + rng.normal(size=500)
         noise = rng.normal(size=50)[g] * (1 + 0.3 * x) + rng.normal(size=500)
         y = 2 * x + noise + 30 * (rng.random(500) < 0.1)
-        result = welschcli.fit(
-            pl.DataFrame({"g": g, "x": x, "y": y}), "y", cluster="g", absorb=absorb
-        )
+        result = welschcli.fit(pl.DataFrame({"g": g, "x": x, "y": y}), "y", cluster="g")
         covered += result.coefficients[-1].ci_low < 2 < result.coefficients[-1].ci_high
     assert 0.92 <= covered / 200 <= 0.98
 

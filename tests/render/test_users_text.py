@@ -82,3 +82,14 @@ def test_headers_and_terms_are_defused_too(tmp_path):
     welschcli.fit(line().rename({"x": "=x"}), "y", out=tmp_path)
     assert (tmp_path / "rows.csv").read_text().startswith("'=x,")
     assert pl.read_csv(tmp_path / "coefficients.csv")["term"][1] == "'=x"
+
+
+def test_rows_as_markdown(save, tmp_path):
+    welschcli.fit(line(), "y", save_model=(model := tmp_path / "model.json"))
+    path = save('x,<b>|\n1,"[a](b)|\n*c*"\n')
+    head, rule, row = run(
+        "predict", path, "--model", model, "--format", "markdown"
+    ).out.splitlines()
+    assert head.startswith(r"| x | \<b\>\| | welsch_row |") and rule.count("|") == 6
+    assert r"| \[a\](b)\|\\n\*c\* |" in row
+    assert len(run("simulate", "-n", 3, "--format", "markdown").out.splitlines()) == 5

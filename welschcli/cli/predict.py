@@ -24,7 +24,8 @@ class _OutputFlags(QuietFlag):
 @taking(ModelKeyword, PredictKeywords, _OutputFlags)
 def command(flags: Flags, files: Files) -> int:
     """Score new rows with a saved model."""
-    if flags.given.get("format") in ("json", "markdown"):
+    if flags.given.get("format") == "json":
         return Shell("predict", flags).run(files, keep_cells=True)
-    given = {"rows": "-"} | flags.given | {"format": "table"}
+    given = {"rows": "-"} | flags.given
+    given |= {"format": "table"} if given.get("format") == "csv" else {}
     return Shell("predict", flags._replace(given=given)).run(files)

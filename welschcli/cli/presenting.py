@@ -25,6 +25,8 @@ class Shell:
         given = flags.given
         self.format, self.quiet = given.get("format", "table"), given.get("quiet", False)
         self.prints_rows, self.only = given.get("rows") == "-", given.get("only")
+        # These two have no summary: their rows are their result.
+        self.rows_as_markdown = self.format == "markdown" and command in ("predict", "simulate")
         own = {"format", "quiet"}
         if self.prints_rows:
             own |= {"rows"} if "out" in given else {"rows", "only"}
@@ -64,7 +66,12 @@ class Shell:
             showing_progress(quiet=self.quiet or not stream.seekable()),
             streams.results(stream) as out,
         ):
-            write_delimited(out, frames)
+            if self.rows_as_markdown:
+                from welschcli.render.markdown import markdown_rows
+
+                out.writelines(text.encode() for text in markdown_rows(frames))
+            else:
+                write_delimited(out, frames)
 
     def _show(self, result: "Result", stream: TextIO) -> None:
         from welschcli.render.documents import json_bytes

@@ -1,14 +1,24 @@
 """`welsch simulate`."""
 
+from typing import Annotated, Literal
+
 from welschcli.cli.flags import Flags, QuietFlag, taking
 from welschcli.cli.presenting import Shell
 from welschcli.cli.progress_bar import showing_progress
+from welschcli.options.door import Option
 from welschcli.options.keywords import SimulateKeywords
+from welschcli.options.kinds import choice
 
 EXAMPLE = "welsch simulate --outliers 20% --attack leverage | welsch fit - -t y"
 
 
-@taking(SimulateKeywords, QuietFlag)
+class _OutputFlags(QuietFlag):
+    format: Annotated[
+        str, Option(choice(Literal["csv", "markdown"]), "How to print the table. Default: csv.")
+    ]
+
+
+@taking(SimulateKeywords, _OutputFlags)
 def command(flags: Flags) -> int:
     """Write a made-up table from the paper's model, with target y."""
     from welschcli import jobs

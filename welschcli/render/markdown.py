@@ -1,8 +1,11 @@
 """A summary as GitHub's Markdown, fit for a job summary or a pull request."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
+import polars as pl
+
+from welschcli.dataset.values import as_text
 from welschcli.notices import Notice
 from welschcli.render.parts import Grid, Heading, Line, Parts
 from welschcli.render.text import visible
@@ -30,9 +33,27 @@ def _blocks(parts: Parts) -> Iterator[str]:
             case Heading(title, aside):
                 yield f"### {_safe(f'{title} {aside}'.strip())}"
             case Grid(headers, rows, words):
-                rule = [":--" if at in words else "--:" for at in range(len(headers))]
-                lines = [map(_safe, headers), rule, *(map(_cell, row) for row in rows)]
-                yield "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+                yield "\n".join([*_head(headers, words), *(_line(map(_cell, row)) for row in rows)])
+
+
+def markdown_rows(frames: Iterable[pl.DataFrame]) -> Iterator[str]:
+    """One table of all their rows, a frame at a time."""
+    for index, frame in enumerate(frames):
+        words = [at for at, kind in enumerate(frame.dtypes) if not kind.is_numeric()]
+        cells = pl.DataFrame([as_text(column).cast(pl.String) for column in frame]).fill_null("")
+        lines = (_line(map(_safe, row)) for row in cells.iter_rows())
+        yield "".join(
+            f"{line}\n" for line in (*([] if index else _head(frame.columns, words)), *lines)
+        )
+
+
+def _head(names: Sequence[str], words: Sequence[int]) -> list[str]:
+    rule = (":--" if at in words else "--:" for at in range(len(names)))
+    return [_line(map(_safe, names)), _line(rule)]
+
+
+def _line(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(cells)} |"
 
 
 def _cell(text: str) -> str:

@@ -82,7 +82,7 @@ def learn_scanner(
         for old in shapes
     ]
     models = tuple(map(fitted, shapes))
-    models = panel.improved(models) if panel else models
+    models = panel.improved(models, margins) if panel else models
     if panel and panel.column not in columns and any(m.model.effects for m in models):
         columns = [*columns, panel.column]
     return _calibrated(replace(scanner, columns=tuple(columns), models=models), sample)

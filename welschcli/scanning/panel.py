@@ -3,7 +3,7 @@
 The sample has too few rows of each level, so these models are fitted on the whole table.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +25,7 @@ from welschcli.model.absorbed import LevelEffects
 from welschcli.model.model import Model
 from welschcli.model.regression import problem_of
 from welschcli.scanning.columns import MOST_LEVELS, Column, without_sentinels
+from welschcli.scanning.copula import Margin
 from welschcli.scanning.fitting import choose_shape, fit_column, judgeable
 from welschcli.scanning.predictors import Screen
 from welschcli.scanning.scanner import ColumnModel
@@ -60,13 +61,15 @@ class Panel:
         values = _values(table, [column, *evidence])
         return cls(column, evidence, table, *sample_levels(values, draft.with_levels(counts)))
 
-    def improved(self, models: Sequence[ColumnModel]) -> tuple[ColumnModel, ...]:
+    def improved(
+        self, models: Sequence[ColumnModel], margins: Mapping[str, Margin]
+    ) -> tuple[ColumnModel, ...]:
         """The same models, but for those that the levels add much to."""
         known = self.sample.select([column.name for column in self.evidence])
-        scores = {m.name: self._within(m.margin.score(known.numbers[m.name])) for m in models}
+        scores = {name: self._within(margins[name].score(x)) for name, x in known.numbers.items()}
         screen, found = Screen(scores, known.texts), []
         for model in progress.track(f"Absorbing {self.column.name}", models):
-            if self._matters(model):
+            if self._matters(model, scores):
                 names = screen.best(model.name, judgeable(model.column, self.sample))
                 with progress.muted():
                     model = replace(model, model=self._fitted(model, names))
@@ -74,21 +77,24 @@ class Panel:
         return tuple(found)
 
     def _within(self, numbers: Floats) -> Floats:
+        """Less the mean of each level."""
         frame = pl.DataFrame(
             {"x": numbers, "level": self.stand_in.codes(self.sample)}, nan_to_null=True
         )
-        return frame.select(pl.col("x") - pl.col("x").median().over("level"))["x"].to_numpy()
+        return frame.select(pl.col("x") - pl.col("x").mean().over("level"))["x"].to_numpy()
 
-    def _matters(self, model: ColumnModel) -> bool:
+    def _matters(self, model: ColumnModel, scores: Mapping[str, Floats]) -> bool:
         judged = model.judge(self.sample)
         rows = judged.noise > 0
-        if model.column.has_few_values or np.count_nonzero(rows) < LEAST_ROWS:
+        free = np.count_nonzero(rows) - self.stand_in.grouping.size - len(model.predictors)
+        if model.column.has_few_values or free < LEAST_ROWS:
             return False
-        z, level = np.clip(judged.z[rows], -2.5, 2.5), self.stand_in.codes(self.sample)[rows]
-        at = np.unique(level, return_inverse=True)[1]
-        sizes = np.bincount(at)
-        within = ((z - (np.bincount(at, z) / sizes)[at]) ** 2).sum() / max(len(z) - len(sizes), 1)
-        return bool(len(z) > 2 * len(sizes) and within < (1 - MATTERS) * z.var())
+        z = np.where(rows, np.clip(judged.z, -3, 3), np.nan)
+        # Within levels the slopes may be quite different, so they are fitted again.
+        others = [np.nan_to_num(scores[name]) for name in model.predictors if name in scores]
+        x, left = np.array([np.ones(len(z)), *others]).T[rows], self._within(z)[rows]
+        left = left - x @ np.linalg.lstsq(x, left)[0]
+        return bool(left @ left / free < (1 - MATTERS) * np.nanvar(z))
 
     def _fitted(self, old: ColumnModel, names: Sequence[str]) -> Model:
         column, sample, every = old.column, self.sample, np.ones(1, bool)

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 from welschcli import host
 from welschcli.commands.idle import idle_notices
-from welschcli.commands.simulate import Simulation
 from welschcli.dataset.dataset import Dataset
 from welschcli.errors import WelschError
 from welschcli.model.model import Model
@@ -27,6 +26,7 @@ from welschcli.render.junit import Run
 from welschcli.settings import Estimating, Folding, Modelling, Reading, Running, settings_from
 
 if TYPE_CHECKING:
+    from welschcli.commands.simulate import Simulation
     from welschcli.scanning.scanner import Scanner
 
 
@@ -97,7 +97,9 @@ def _refuse_settled(request: Request) -> None:
             raise WelschError(f"Give {flag(name)} or --model, not both: the model has settled it.")
 
 
-def simulate(request: Request) -> Simulation:
+def simulate(request: Request) -> "Simulation":
+    from welschcli.commands.simulate import Simulation
+
     simulation = settings_from(Simulation, request.given)
     paths = {name: Path(request.given[name]) for name in ("rows", "truth") if name in request.given}
     atomic.refuse_inputs(list(paths.values()), [])

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from welschcli import WelschError
 from welschcli.dataset.survey import survey_part
-from welschcli.readers.delimited import Parsing
 from welschcli.readers.native import parse_regular
 from welschcli.readers.part import Part
+from welschcli.readers.plain_columns import Parsing
 from welschcli.readers.reader import Reader
 from welschcli.settings import Reading
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import welschcli
 from welschcli import WelschError
-from welschcli.readers.delimited import Parsing
+from welschcli.readers.plain_columns import Parsing
 from welschcli.readers.reader import Reader
 from welschcli.settings import Reading
 

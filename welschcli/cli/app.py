@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from welschcli.cli import streams
+from welschcli.cli.parsing import Command
 from welschcli.errors import UsageError, WelschError
 from welschcli.options.door import module_name
 from welschcli.version import __version__
@@ -37,16 +38,17 @@ def _welsch(
     """Robust regression for tabular files: fit, find wrong cells, and gate data in CI."""
 
 
-def build(names: Sequence[str] = COMMANDS) -> typer.Typer:
+def build(names: Sequence[str] = COMMANDS, *, with_help: bool = True) -> typer.Typer:
     app = typer.Typer(
         rich_markup_mode=None,
+        add_completion=with_help,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help"] if with_help else []},
     )
     app.callback(epilog=_epilog("welsch fit housing.csv --target SalePrice"))(_welsch)
     for name in names:
         module = import_module(f"welschcli.cli.{module_name(name)}")
-        app.command(name, epilog=_epilog(module.EXAMPLE))(module.command)
+        app.command(name, cls=Command, epilog=_epilog(module.EXAMPLE))(module.command)
     return app
 
 
@@ -57,9 +59,12 @@ def _epilog(example: str) -> str:
 def run(arguments: Sequence[str]) -> int:
     streams.set_up()
     # Typer is slow to build a command with many options, so only the one that is named is built.
+    # Its own options load pydantic even when they are not given.
     named = [word for word in arguments[:1] if word in COMMANDS]
     try:
-        app = build(named or COMMANDS)
+        app = build(
+            named or COMMANDS, with_help=not named or any(w in arguments for w in ("-h", "--help"))
+        )
         return app(list(arguments), prog_name="welsch", standalone_mode=False) or 0
     except SystemExit as stop:
         # Typer ends with 1 when its help meets a closed pipe, and 1 is for a failed check alone.

@@ -17,10 +17,10 @@ from welschcli.engines.partitions import Partitions, View
 from welschcli.errors import WelschError
 from welschcli.notices import Notice, Notices, named, quoted
 from welschcli.readers.columnar import completed
-from welschcli.readers.delimited import Parsing
 from welschcli.readers.names import find_column, folded
-from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP
+from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
 from welschcli.readers.part import Part
+from welschcli.readers.plain_columns import Parsing
 from welschcli.readers.reader import Reader
 from welschcli.settings import Reading, Running
 
@@ -204,7 +204,12 @@ class Dataset:
         self._evidence: dict[str, Evidence] = self.parts.sum(
             lambda part: survey_part(part, names, na)
         )
-        self._parsed = {name for name, found in self._evidence.items() if found.cells["parsed"]}
+        self._parsed = {
+            name: mark
+            for mark in ",."
+            for name, found in self._evidence.items()
+            if found.cells[f"parsed{mark}"]
+        }
 
     def _refuse_lacking(self, names: Sequence[str]) -> None:
         lacking = self._reader.metadata.lacking
@@ -239,14 +244,18 @@ class Dataset:
     def _parsed_too_soon(self) -> bool:
         """Whether cells were taken for plain numbers that the rest of the file shows may not be."""
         types, evidence = self._types(Notices()), self._evidence
-        commas = any(
-            count and style in (COMMA, COMMA_OR_GROUP) and types.kind(name) == "number"
+        styles = {
+            style
             for name, found in evidence.items()
             for (_, style), count in found.numbers.items()
-        )
+            if count and types.kind(name) == "number"
+        }
+        against = {".": {COMMA, COMMA_OR_GROUP}, ",": {POINT}}
+        if len(types.delimiters) > 1:
+            against[","].add(POINT_OR_GROUP)
         return any(
-            commas
+            styles & against[mark]
             or types.kind(name) != "number"
             or any(unit for unit, _ in evidence[name].numbers)
-            for name in self._parsed
+            for name, mark in self._parsed.items()
         )

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from welschcli.dataset.dates import DATE_LIKE, DOTTED, EIGHT_DIGITS, read_dates
@@ -32,7 +33,8 @@ REPEATED_ROWS = 2000
 
 
 class Evidence(NamedTuple):
-    """`cells` counts: "filled" (not empty, nor a token for missing), the stored kinds, "parsed",
+    """`cells` counts: "filled" (not empty, nor a token for missing), the stored kinds, "parsed."
+    and "parsed," (parts that were read as floats, by their mark),
     "day-first" and "month-first" (dates if read so), "only-day-first" and "only-month-first",
     "swappable" (another date each way), "dotted", "distinct" and "distinct-numbers"."""
 
@@ -62,7 +64,14 @@ def survey_part(part: Part, names: Sequence[str], na: tuple[str, ...]) -> dict[s
         name: _survey(cells.get_column(name), na, part.nulls_as_nan.get(name, 0)) for name in names
     }
     for name in part.parsed & surveys.keys():
-        surveys[name].cells["parsed"] += 1
+        surveys[name].cells[f"parsed{part.decimal}"] += 1
+        if part.decimal == "," and surveys[name].cells.pop("number", 0):
+            # Such a column speaks for the decimal comma, as its text would have.
+            numbers = cells[name].to_numpy()
+            marked = int(np.count_nonzero(np.floor(numbers) < numbers))
+            surveys[name].numbers.update(
+                {("", COMMA): marked, ("", BARE): surveys[name].cells["filled"] - marked}
+            )
     return surveys
 
 

@@ -38,16 +38,16 @@ class Rows:
     annotate: Callable[[Part], pl.DataFrame]
 
     def map(
-        self, function: Callable[[pl.DataFrame, int], R], only: str | None = None
+        self, function: Callable[[pl.DataFrame, Part], R], only: str | None = None
     ) -> Iterator[R]:
-        """Call `function` with each frame of rows and the number of its first row."""
+        """Call `function` with each frame of rows and the part that it was made of."""
         annotate = self.annotate
 
         def apply(part: Part) -> R:
             frame = annotate(part)
             if only is not None:
                 frame = frame.filter(pl.col("welsch_status").is_in(_KEPT[only]))
-            return function(frame, part.first_row)
+            return function(frame, part)
 
         return self.parts.map(apply)
 
@@ -137,11 +137,14 @@ def _notes_on_cells(values: Values, remarks: Iterable[Remark]) -> Iterator[pl.Da
 
 
 def _joined(notes: list[pl.DataFrame], height: int) -> pl.Series:
-    said = (
-        pl.concat(notes)
-        .group_by("at")
-        .agg(pl.col("note").unique(maintain_order=True).str.join("; "))
-    )
+    said = pl.concat(notes)
+    if (shared := said["at"].is_duplicated()).any():
+        joined = (
+            said.filter(shared)
+            .group_by("at")
+            .agg(pl.col("note").unique(maintain_order=True).str.join("; "))
+        )
+        said = pl.concat([said.filter(~shared), joined])
     column = pl.repeat(None, height, dtype=pl.String, eager=True)
     return column.scatter(said["at"], said["note"]) if said.height else column
 

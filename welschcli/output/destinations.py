@@ -14,7 +14,8 @@ from welschcli.errors import WelschError
 from welschcli.model.rows import Rows
 from welschcli.notices import Notice, counted, quoted
 from welschcli.output import atomic
-from welschcli.output.tables import require_table_suffix, write_table
+from welschcli.output.tables import require_table_suffix, write_rows, write_table
+from welschcli.readers.part import Part
 from welschcli.render.documents import json_bytes
 from welschcli.render.junit import Run, junit_bytes
 from welschcli.settings import Only
@@ -126,7 +127,7 @@ class Destinations:
             elif path == self.rows_folder:
                 _write_folder(path, rows, self.only)
             else:
-                defused += write_table(path, rows.frames(self.only), verbatim=self.verbatim)
+                defused += write_rows(path, rows, self.only, verbatim=self.verbatim)
         for path in (*self._paths("table"), *self._paths("cells")):
             defused += write_table(path, [result.table()], verbatim=self.verbatim)
         for path in self._paths("effects"):
@@ -145,8 +146,10 @@ def _write_folder(path: Path, rows: Rows, only: str | None) -> None:
     """A Parquet file a part, each written where its part is."""
     with atomic.whole_folder(path) as draft:
 
-        def write(frame: pl.DataFrame, first_row: int) -> int:
-            return write_table(draft / atomic.PART_NAME.format(first_row), [frame], verbatim=True)
+        def write(frame: pl.DataFrame, part: Part) -> int:
+            return write_table(
+                draft / atomic.PART_NAME.format(part.first_row), [frame], verbatim=True
+            )
 
         for _ in rows.map(write, only):
             progress.report("Writing the rows")

@@ -1,17 +1,19 @@
 """Frames to CSV, TSV or Parquet, one after another."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, NamedTuple
 
 import polars as pl
 
 from welschcli.dataset.values import as_text
 from welschcli.errors import WelschError
+from welschcli.model.rows import Rows
 from welschcli.notices import quoted
 from welschcli.output.atomic import whole_file
+from welschcli.readers.part import Part
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", "": ","}
 
@@ -29,6 +31,11 @@ def require_table_suffix(path: Path, option: str) -> None:
         )
 
 
+class _Text(NamedTuple):
+    data: bytes
+    defused: int  # cells that were kept from running as formulas
+
+
 def write_table(path: Path, frames: Iterable[pl.DataFrame], *, verbatim: bool) -> int:
     """Write by the path's ending. Returns how many cells were kept from running as formulas."""
     with whole_file(path) as file:
@@ -39,6 +46,21 @@ def write_table(path: Path, frames: Iterable[pl.DataFrame], *, verbatim: bool) -
     return 0
 
 
+def write_rows(path: Path, rows: Rows, only: str | None, *, verbatim: bool) -> int:
+    """As `write_table`, but each part becomes text where it is made, while others are written."""
+    if (separator := SEPARATORS.get(path.suffix.lower())) is None:
+        return write_table(path, rows.frames(only), verbatim=verbatim)
+
+    def texts(frame: pl.DataFrame, part: Part) -> list[_Text]:
+        head = [_text(_header(frame), separator, verbatim)] if part.first_row == 1 else []
+        plain = [name for name in part.plain if name in frame and part.decimal != separator]
+        return [*head, _text(frame, separator, verbatim, plain)]
+
+    with whole_file(path) as file:
+        return _write(file, chain.from_iterable(rows.map(texts, only)))
+    return 0
+
+
 def write_delimited(
     stream: IO[bytes],
     frames: Iterable[pl.DataFrame],
@@ -46,28 +68,43 @@ def write_delimited(
     *,
     verbatim: bool = True,
 ) -> int:
+    first = next(frames := iter(frames))
+    frames = chain([_header(first), first], frames)
+    return _write(stream, (_text(frame, separator, verbatim) for frame in frames))
+
+
+def _write(stream: IO[bytes], texts: Iterable[_Text]) -> int:
     defused = 0
-
-    def write(frame: pl.DataFrame) -> None:
-        nonlocal defused
-        frame = pl.DataFrame([as_text(column) for column in frame.get_columns()])
-        if not verbatim:
-            frame, count = _defused(frame)
-            defused += count
-        # Through a buffer, so that a failed write is Python's own error, with its cause intact.
-        buffer = io.BytesIO()
-        frame.write_csv(buffer, include_header=False, separator=separator)
-        stream.write(buffer.getbuffer())
-
-    for index, frame in enumerate(frames):
-        if index == 0:
-            write(pl.DataFrame([frame.columns], orient="row"))
-        write(frame)
+    for text in texts:
+        stream.write(text.data)
+        defused += text.defused
     return defused
 
 
-def _defused(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
-    suspect = frame.select(pl.selectors.string().str.contains(_SUSPECT).any())
+def _header(frame: pl.DataFrame) -> pl.DataFrame:
+    return pl.DataFrame([frame.columns], orient="row")
+
+
+def _text(
+    frame: pl.DataFrame, separator: str, verbatim: bool, numbers: Collection[str] = ()
+) -> _Text:
+    """`numbers` are columns of text that are known to hold nothing else, and no separator."""
+    frame, defused = pl.DataFrame([as_text(column) for column in frame.get_columns()]), 0
+    if not verbatim:
+        frame, defused = _defused(frame, numbers)
+    # Polars would look for what needs quotes in every cell, which doubles the time.
+    texts = frame.drop(numbers).select(pl.selectors.string())
+    is_odd = texts.select(pl.all().str.contains(f'^$|[{separator}"\\r\\n]').any())
+    quoting: Any = "necessary" if any(column.item() for column in is_odd) else "never"
+    # Through a buffer, so that a failed write is Python's own error, with its cause intact.
+    frame.write_csv(
+        buffer := io.BytesIO(), include_header=False, separator=separator, quote_style=quoting
+    )
+    return _Text(buffer.getvalue(), defused)
+
+
+def _defused(frame: pl.DataFrame, numbers: Collection[str]) -> tuple[pl.DataFrame, int]:
+    suspect = frame.drop(numbers).select(pl.selectors.string().str.contains(_SUSPECT).any())
     columns, count = [], 0
     for column in frame.get_columns():
         if column.name in suspect and suspect[column.name].item():

@@ -1,10 +1,8 @@
 """Delimited text as parts, a chunk at a time. No row vanishes, and line numbers stay true."""
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain, islice
-from typing import NamedTuple
 
 import polars as pl
 
@@ -21,8 +19,8 @@ from welschcli.readers.dialect import (
 from welschcli.readers.header import HEAD_RECORDS, Header, common_width, find_header
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.native import parse_regular
-from welschcli.readers.numerals import MISSING_TOKENS
-from welschcli.readers.part import Part, blank_rows, is_blank, overlaid
+from welschcli.readers.part import Part, blank_rows, is_blank
+from welschcli.readers.plain_columns import Parsing, PlainColumns
 from welschcli.readers.records import SPACES, Record, Splitter, are_rows, is_value
 from welschcli.readers.sources import Source
 from welschcli.settings import DELIMITERS, Reading
@@ -33,14 +31,6 @@ HEAD_BYTES = 1 << 18
 CHUNK_CELLS = 1_000_000
 # Below this size, keeping every cell as text costs nothing worth saving.
 TEXT_ONLY_BYTES = 1 << 20
-
-_DECIMAL_POINT = re.compile(r"\.(?![0-9]{3}$)")
-_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
-
-
-class Parsing(NamedTuple):
-    as_text: Callable[[str], bool]  # whether a column must not be taken for numbers as it is read
-    keep_cells: bool = False  # whether the others' text is wanted too, beside their floats
 
 
 class DelimitedFile:
@@ -59,7 +49,7 @@ class DelimitedFile:
         self.delimiter = ","
         self._ended = False  # another table has begun
         self._line = 0  # lines consumed
-        self._numbers: set[int] = set()  # places to parse as floats
+        self._plain = PlainColumns()
         self._faults: dict[str, list[int]] = defaultdict(list)
 
     def __iter__(self) -> Iterator[Part]:
@@ -129,26 +119,12 @@ class DelimitedFile:
                 "the names that hold spaces, or use --skip-rows and --no-header."
             )
         body = [record for record in head if record.line > header.header_end and record.filled]
-        if len(data) >= TEXT_ONLY_BYTES and self.reading.decimal != ",":
-            self._numbers = self._plain_places(body, header)
+        if len(data) >= TEXT_ONLY_BYTES:
+            self._plain = PlainColumns.of(
+                body, header, self.delimiter, self.reading.decimal, self.parsing
+            )
         self._line = body[0].line if body else self._line + splitter.lines
         return header, data[len(text[: body[0].start].encode()) if body else end :]
-
-    def _plain_places(self, body: list[Record], header: Header) -> set[int]:
-        rows = [record.cells for record in body[:50] if len(record.cells) == header.width]
-        columns = [
-            [cell for cell in cells if cell.lower() not in MISSING_TOKENS]
-            for cells in list(zip(*rows, strict=True))[header.margin :]
-        ]
-        return {
-            header.margin + place
-            for place, (name, cells) in enumerate(zip(header.names, columns, strict=False))
-            if cells
-            and all(map(_PLAIN_NUMBER.fullmatch, cells))
-            and not self.parsing.as_text(name)
-            # Among semicolons, a later 2.718 may be thousands unless these show a decimal point.
-            and (self.delimiter != ";" or any(map(_DECIMAL_POINT.search, cells)))
-        }
 
     def _regular(self, chunk: bytes, header: Header) -> tuple[Part, int, bytes] | None:
         """The rows, the lines they took and the text left over, unless the chunk needs splitting.
@@ -157,8 +133,9 @@ class DelimitedFile:
         """
         if self.delimiter == SPACES:
             return None
-        numbers = set() if self.parsing.keep_cells else self._numbers
-        if (regular := parse_regular(chunk, self.delimiter, header.width, numbers)) is None:
+        numbers = set() if self.parsing.keep_cells else set(self._plain.places)
+        regular = parse_regular(chunk, self.delimiter, header.width, numbers, self._plain.decimal)
+        if regular is None:
             return None
         columns = regular.cells.get_columns()
         kept = columns[header.margin : header.margin + len(header.names)]
@@ -169,7 +146,10 @@ class DelimitedFile:
         # A blank row, or a name among the numbers, may be the start of another table.
         if blank_rows(cells) is not None:
             return None
-        part, words = self._with_floats(cells, header), [c for c in header.cells if not is_value(c)]
+        part, words = (
+            self._plain.part(cells, header.margin, self.parsing),
+            [c for c in header.cells if not is_value(c)],
+        )
         valued = [
             cells[:, at - header.margin]
             for at in header.valued[:2]
@@ -181,14 +161,6 @@ class DelimitedFile:
         ):
             return None
         return part, regular.lines, regular.rest
-
-    def _with_floats(self, cells: pl.DataFrame, header: Header) -> Part:
-        tried = (_as_floats(cells.to_series(at - header.margin)) for at in sorted(self._numbers))
-        floats = [column for column in tried if column.dtype == pl.Float64]
-        parsed = frozenset(column.name for column in floats)
-        if floats and self.parsing.keep_cells:
-            return Part(cells, parsed=parsed, floats=pl.DataFrame(floats).rechunk())
-        return Part(overlaid(cells, floats), parsed=parsed)
 
     def _split(self, chunk: bytes, header: Header, *, final: bool) -> tuple[Part, bytes]:
         splitter = Splitter(chunk.decode(), self.delimiter, final=final)
@@ -271,18 +243,3 @@ class DelimitedFile:
             if lines := self._faults[fault]:
                 where = f"{plural('line', len(lines))} {listed(lines[:6], total=len(lines))}"
                 notices.warn(code, f"{self.source.name} has {message.format(where)}.")
-
-
-def _as_floats(column: pl.Series) -> pl.Series:
-    """Floats, if every cell is a plain number or stands for a missing one; else the text as it is.
-
-    One cell such as NA makes Polars give up on the floats of a whole chunk.
-    """
-    if column.dtype != pl.String:
-        return column
-    numbers = column.cast(pl.Float64, strict=False)
-    if numbers.null_count() > column.null_count():
-        others = column.filter(numbers.is_null()).drop_nulls().unique()
-        if len(others) > 100 or any(cell.lower() not in MISSING_TOKENS for cell in others):
-            return column
-    return numbers

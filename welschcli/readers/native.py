@@ -19,7 +19,9 @@ class Parsed(NamedTuple):
     rest: bytes  # a last record whose quoted cell goes on in the next chunk
 
 
-def parse_regular(chunk: bytes, delimiter: str, width: int, numbers: set[int]) -> Parsed | None:
+def parse_regular(
+    chunk: bytes, delimiter: str, width: int, numbers: set[int], decimal: str = "."
+) -> Parsed | None:
     """Cells by position, as text, but as floats at the places in `numbers` if they all parse."""
     if b"\r" in chunk and _has_lone_return(chunk):
         if b"\n" in chunk or b'"' in chunk:
@@ -32,7 +34,9 @@ def parse_regular(chunk: bytes, delimiter: str, width: int, numbers: set[int]) -
         end, inner_lines = survey
         chunk, rest = chunk[:end], chunk[end:]
 
-    cells = _parse(chunk, delimiter, width, numbers, quoted) if numbers else None
+    cells = _parse(chunk, delimiter, width, numbers, quoted, decimal) if numbers else None
+    if cells is not None and decimal == "," and _has_point_in_numbers(chunk, cells):
+        cells = None
     if cells is None and (cells := _parse(chunk, delimiter, width, set(), quoted)) is None:
         return None
     # A short row or a blank line leaves a gap in the last column; only then is a count needed.
@@ -45,6 +49,15 @@ def parse_regular(chunk: bytes, delimiter: str, width: int, numbers: set[int]) -
     return Parsed(cells, cells.height + inner_lines, rest)
 
 
+def _has_point_in_numbers(chunk: bytes, cells: pl.DataFrame) -> bool:
+    """Told of decimal commas, Polars still takes 1.234 for a fraction."""
+    if b"." not in chunk:
+        return False
+    texts = (column for column in cells.get_columns() if column.dtype == pl.String)
+    in_texts = sum(column.str.count_matches(".", literal=True).sum() for column in texts)
+    return bool(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(".")) != in_texts)
+
+
 def _has_lone_return(chunk: bytes) -> bool:
     # `bytes.count` is slower, and keeps the other threads waiting.
     data = np.frombuffer(chunk, np.uint8)
@@ -53,7 +66,7 @@ def _has_lone_return(chunk: bytes) -> bool:
 
 
 def _parse(
-    chunk: bytes, delimiter: str, width: int, numbers: set[int], quoted: bool
+    chunk: bytes, delimiter: str, width: int, numbers: set[int], quoted: bool, decimal: str = "."
 ) -> pl.DataFrame | None:
     # Polars would take text that begins like a compressed file for one.
     if chunk.startswith((b"x^", b"x\x01", b"\x1f")):
@@ -66,6 +79,7 @@ def _parse(
             separator=delimiter,
             quote_char='"' if quoted else None,
             schema=schema,
+            decimal_comma=decimal == ",",
             truncate_ragged_lines=False,
         )
     except pl.exceptions.PolarsError:

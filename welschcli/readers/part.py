@@ -17,6 +17,7 @@ class Part:
     first_row: int = 1  # the number of its first row in the whole table
     skipped: dict[int, str] = field(default_factory=dict)  # position in the part: why
     parsed: frozenset[str] = frozenset()  # text columns that the reader took for plain numbers
+    decimal: str = "."  # the mark that they had
     nulls_as_nan: dict[str, int] = field(default_factory=dict)  # how many, by column
     floats: pl.DataFrame | None = None  # the `parsed` columns, where `cells` keeps their text
     faults: dict[str, str] = field(default_factory=dict)  # why a column must not be used
@@ -25,11 +26,25 @@ class Part:
         """The cells, with floats in place of the text that has been parsed already."""
         return self.cells if self.floats is None else overlaid(self.cells, self.floats)
 
+    @property
+    def plain(self) -> list[str]:
+        """The columns of text that are known to hold nothing but numbers and gaps."""
+        return [] if self.floats is None else self.floats.columns
+
     def followed_by(self, other: "Part") -> "Part":
         """One part of two from the same text."""
         shifted = {at + self.cells.height: why for at, why in other.skipped.items()}
-        cells = pl.concat([self.cells, other.cells], how="vertical_relaxed")
-        return Part(cells, self.first_row, self.skipped | shifted, self.parsed | other.parsed)
+        mark = "," if "," in (self.decimal, other.decimal) else "."
+        mixed = [
+            name for name, kind in self.cells.schema.items() if other.cells[name].dtype != kind
+        ]
+        text = (
+            pl.col(pl.Float64).fill_nan(None).cast(pl.String).str.replace(".", mark, literal=True)
+        )
+        cells = pl.concat(
+            overlaid(p.cells, p.cells.select(mixed).select(text)) for p in (self, other)
+        )
+        return Part(cells, self.first_row, self.skipped | shifted, self.parsed | other.parsed, mark)
 
     @property
     def size(self) -> float:

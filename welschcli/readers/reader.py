@@ -10,12 +10,13 @@ import polars as pl
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, plural
 from welschcli.readers.columnar import completed, frame_parts, read_arrow
-from welschcli.readers.delimited import DelimitedFile, Parsing
+from welschcli.readers.delimited import DelimitedFile
 from welschcli.readers.finding import Finder
 from welschcli.readers.forms import is_read, not_read
 from welschcli.readers.frames import own_copy
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Part
+from welschcli.readers.plain_columns import Parsing
 from welschcli.readers.sources import Source
 from welschcli.readers.totals import TOTALS_NOTES, with_totals
 from welschcli.settings import Reading

@@ -47,7 +47,7 @@ def find_subtotals(part: Part, before: Part | None) -> list[int]:
 def _labelling(part: Part, *, blanks: bool) -> Iterator[str]:
     """The columns with a word for a total in some rows, and then those with a few blanks."""
     texts = part.cells.select(c for c, kind in part.cells.schema.items() if kind == pl.String)
-    texts = texts.drop(part.parsed, strict=False)
+    texts = texts.drop(part.plain)
     if texts.width:
         hinted = texts.select(pl.all().str.contains(_HINT).any()).row(0)
         yield from (name for name, found in zip(texts.columns, hinted, strict=True) if found)

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import polars as pl
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -8,6 +9,7 @@ import welschcli
 
 from helpers import HOUSING
 
+pl.Config.warn_unstable(True)
 settings.register_profile(
     "seeded",
     derandomize=True,

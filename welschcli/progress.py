@@ -10,6 +10,15 @@ T = TypeVar("T")
 listener: ContextVar[Callable[[str, float | None], None] | None] = ContextVar(
     "listener", default=None
 )
+# For where no progress is shown, such as a log.
+announcer: ContextVar[Callable[[str], None] | None] = ContextVar("announcer", default=None)
+
+
+def announce(step: str) -> None:
+    """Name a step that the user must hear of, since it may last."""
+    report(step)
+    if (say := announcer.get()) is not None:
+        say(step)
 
 
 def report(step: str, share: float | None = None) -> None:

@@ -11,6 +11,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+from welschcli.resources import processors
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -18,9 +20,9 @@ R = TypeVar("R")
 MAX_THREADS = 8
 
 
+@cache
 def thread_count() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, MAX_THREADS)
+    return min(processors(), MAX_THREADS)
 
 
 @cache

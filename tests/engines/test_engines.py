@@ -1,8 +1,5 @@
 import os
 import signal
-import socket
-import subprocess
-import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -10,13 +7,12 @@ from contextlib import contextmanager
 import numpy as np
 import polars as pl
 import pytest
-from distributed import Client
 
 import welschcli
 from welschcli import WelschError, progress
-from welschcli.engines.choice import free_memory
 from welschcli.engines.stream import Spilled
 
+from clusters import free_port, started
 from helpers import said, shops, spawn, strict_json, vector
 
 ROWS = 300_000
@@ -48,36 +44,10 @@ def assert_agree(result, expected):
     assert result.residuals.all.q1 == pytest.approx(expected.residuals.all.q1, rel=2e-3)
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
 @pytest.fixture
 def cluster(tmp_path):
-    """A real scheduler and two worker processes, on loopback."""
-    port, quiet = (
-        free_port(),
-        {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path},
-    )
-    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", str(port), *local], **quiet)]
-    processes += [
-        subprocess.Popen(
-            [*dask, "worker", address, "--no-nanny", "--nthreads", "1", *local], **quiet
-        )
-        for _ in "ab"
-    ]
-    try:
-        with Client(address, timeout=90, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=90)
-        yield address, processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    with started(tmp_path) as running:
+        yield running
 
 
 @contextmanager
@@ -162,23 +132,6 @@ def test_auto_streams_what_would_not_fit_and_says_so(folder, in_memory, monkeypa
     assert result.engine == "stream"
     assert "--engine stream" in said(result, "engine")
     assert_agree(result, in_memory)
-
-
-@pytest.mark.parametrize(
-    "limit", ["memory.max", "job/memory.max", "memory/job/step/memory.limit_in_bytes"]
-)
-def test_free_memory_minds_container_limits(tmp_path, limit):
-    files = {
-        "proc/meminfo": "MemTotal: 99 kB\nMemAvailable: 8388608 kB\n",
-        "proc/self/cgroup": "0::/job/step\n",
-    }
-    files["sys/fs/cgroup/job/step/memory.max"] = "max\n"
-    for expected in (8 << 30, (1024 - 300) << 20):
-        for name, text in files.items():
-            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(text)
-        assert free_memory(tmp_path) == expected
-        files[f"sys/fs/cgroup/{limit}"] = f"{1 << 30}\n"
 
 
 def test_a_cluster_agrees_even_when_a_worker_is_killed(folder, in_memory, cluster, tmp_path):

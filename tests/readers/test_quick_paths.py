@@ -17,7 +17,7 @@ from welschcli.readers.plain_columns import Parsing
 from welschcli.readers.reader import Reader
 from welschcli.settings import Reading
 
-from helpers import fit_as_in_a_shell, line, shops, with_cells
+from helpers import fit_as_in_a_shell, line, shops, text_table, with_cells
 
 
 def same_every_way(path, **options):
@@ -114,3 +114,28 @@ def test_line_numbers_stay_true_when_chunks_begin_inside_quotes(save, small_piec
     text = table.write_csv() + "1,a,2,extra\n"
     with pytest.raises(WelschError, match=f"line {text.count(chr(10))} has 4 cells"):
         fit_as_in_a_shell(save(text), "y")
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+@pytest.mark.parametrize("late", ["1,5", "NA", "1.234", "1.234,5", "2.5", "3 kg", "=1+1"])
+@pytest.mark.parametrize("row", [300, 600])
+def test_decimal_commas(save, small_pieces, late, row, decimal):
+    days = [f"{day % 28 + 1:02}.03.2024" for day in range(600)]
+    table = line(600, k=np.arange(600) % 7, day=days).with_columns(pl.col("x", "y").round(2))
+    lines = table.write_csv(separator=";", decimal_comma=True).splitlines()
+    lines[row] = ";".join([late, *lines[row].split(";")[1:]])
+    path = save("\n".join(lines))
+    assert same_every_way(path, decimal=decimal)["coefficients"][1]["estimate"] == pytest.approx(
+        3, abs=0.2
+    )
+    fit_as_in_a_shell(path, "y", rows=(rows := path.with_name("rows.csv")))
+    cells = text_table(rows.read_bytes())["x"]
+    assert cells.to_list() == [line.split(";")[0].replace("=", "'=") for line in lines[1:]]
+
+
+def test_decimal_commas_become_floats_as_they_are_read(save, monkeypatch):
+    monkeypatch.setattr("welschcli.readers.delimited.TEXT_ONLY_BYTES", 0)
+    table = line(600, day=["01.03.2024", "02.03.2024"] * 300)
+    path = save(table.write_csv(separator=";", decimal_comma=True))
+    (part,) = Reader(path, Reading(), None).parts(Parsing(lambda name: False), 0)
+    assert part.cells.equals(table)

@@ -77,7 +77,7 @@ def test_several_files_are_one_table_whatever_their_formats(save):
 
 
 def test_a_folder_is_one_table_with_its_partition_keys(tmp_path):
-    TABLE.write_parquet(tmp_path / "table", partition_by="shop")
+    pq.write_to_dataset(TABLE.to_arrow(), tmp_path / "table", ["shop"])
     (tmp_path / "table" / "_SUCCESS").touch()
     assert estimates(welschcli.fit(tmp_path / "table", "y")) == EXPECTED
 

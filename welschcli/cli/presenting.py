@@ -1,8 +1,11 @@
 """Running a command for a shell: where its result goes, and the exit code."""
 
+import glob
+import re
 import sys
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, TextIO
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import IO, TYPE_CHECKING, TextIO
 
 from welschcli.cli import streams
 from welschcli.cli.flags import Flags
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from welschcli.commands.results import Result
+    from welschcli.model.rows import Rows
 
 CHECK_FAILED = 1
 NOT_CONVERGED = 3
@@ -37,7 +41,9 @@ class Shell:
         from welschcli import jobs
 
         with showing_progress(quiet=self.quiet):
-            result = jobs.run(self.request, files, keep_cells=keep_cells or self.prints_rows)
+            result = jobs.run(
+                self.request, _expanded(files), keep_cells=keep_cells or self.prints_rows
+            )
         converged = getattr(result, "converged", True)
         for notice in result.warnings:
             if notice.code == "not-converged":
@@ -49,7 +55,7 @@ class Shell:
                 self._show(result, sys.stdout)
         else:
             if converged and result._rows is not None:
-                self.print_frames(result._rows.frames(self.only))
+                self._print_rows(result._rows)
             if self.format == "json" or (
                 converged and not self.quiet and result.command != "predict"
             ):
@@ -58,14 +64,27 @@ class Shell:
             return NOT_CONVERGED
         return 0 if getattr(result, "passed", True) else CHECK_FAILED
 
-    def print_frames(self, frames: Iterable["pl.DataFrame"], stream: TextIO | None = None) -> None:
-        from welschcli.output.tables import write_delimited
+    def _print_rows(self, rows: "Rows") -> None:
+        from welschcli.output.tables import write_delimited_rows
 
-        stream = stream or sys.stdout
+        if self.rows_as_markdown:
+            self.print_frames(rows.frames(self.only))
+            return
+        with self._printing(sys.stdout) as out:
+            write_delimited_rows(out, rows, self.only)
+
+    @contextmanager
+    def _printing(self, stream: TextIO) -> Iterator[IO[bytes]]:
         with (
             showing_progress(quiet=self.quiet or not stream.seekable()),
             streams.results(stream) as out,
         ):
+            yield out
+
+    def print_frames(self, frames: Iterable["pl.DataFrame"], stream: TextIO | None = None) -> None:
+        from welschcli.output.tables import write_delimited
+
+        with self._printing(stream or sys.stdout) as out:
             if self.rows_as_markdown:
                 from welschcli.render.markdown import markdown_rows
 
@@ -85,6 +104,15 @@ class Shell:
             data = _markdown(result) if self.format == "markdown" else _summary(result, stream)
         with streams.results(stream) as out:
             out.write(data)
+
+
+def _expanded(files: list[str]) -> list[str]:
+    """Windows' shells leave patterns such as *.csv to the program."""
+    if sys.platform != "win32":
+        return files
+    patterns = (re.sub(r"\[", "[[]", name) if re.search(r"[*?]", name) else None for name in files)
+    found = (sorted(glob.glob(pattern)) if pattern else [] for pattern in patterns)
+    return [path for name, paths in zip(files, found, strict=True) for path in paths or [name]]
 
 
 def _markdown(result: "Result") -> bytes:

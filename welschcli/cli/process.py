@@ -22,7 +22,10 @@ def _terminate(number: int, frame: FrameType | None) -> None:
 
 def set_up() -> None:
     """Call it before any numeric library is imported."""
-    signal.signal(signal.SIGTERM, _terminate)
+    for name in ("SIGTERM", "SIGHUP"):
+        # Under nohup, a hang-up stays ignored.
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _terminate)
     if not os.environ.get("WELSCH_DEBUG"):
         # A figure that overflows, as with cells near 1e308, is reported as undefined.
         warnings.filterwarnings("ignore", "overflow encountered|invalid value encountered")

@@ -14,7 +14,11 @@ DELAY_SECONDS = 1.0
 @contextmanager
 def showing_progress(*, quiet: bool) -> Iterator[None]:
     if quiet or not streams.is_terminal(sys.stderr):
-        yield
+        announcer = progress.announcer.set(None if quiet else streams.note)
+        try:
+            yield
+        finally:
+            progress.announcer.reset(announcer)
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn

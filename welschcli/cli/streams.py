@@ -1,6 +1,7 @@
 """Standard output for results, and standard error for all else."""
 
 import codecs
+import errno
 import os
 import shutil
 import sys
@@ -62,10 +63,13 @@ def results(stream: TextIO | None = None) -> Iterator[IO[bytes]]:
     try:
         yield stream.buffer
         stream.flush()
-    except BrokenPipeError:
-        _discard(stream)
     except OSError as error:
         _discard(stream)
+        # Windows calls a closed pipe an invalid argument.
+        if isinstance(error, BrokenPipeError) or (
+            sys.platform == "win32" and error.errno == errno.EINVAL
+        ):
+            return
         raise WelschError(
             f"Cannot write the output: {error.strerror}. Free some space, or send it elsewhere."
         ) from error
@@ -85,6 +89,10 @@ def _say(kind: str, message: str) -> None:
 
 def error(message: str) -> None:
     _say("error", message)
+
+
+def note(step: str) -> None:
+    _say("note", f"{step}.")
 
 
 def notice(item: Notice) -> None:

@@ -221,7 +221,8 @@ class Dataset:
             )
 
     def _on_cluster(self) -> Partitions[Part]:
-        from welschcli.engines.cluster import OnCluster, connect
+        from welschcli.engines.cluster import OnCluster
+        from welschcli.engines.connecting import connect
 
         slices = self._reader.slices()
         self._needs.columns(self.columns)

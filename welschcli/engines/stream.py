@@ -147,7 +147,7 @@ class _File:
     def _write_frame(self, frame: pl.DataFrame) -> None:
         import pyarrow.ipc
 
-        table = frame.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
+        table = pyarrow.table(frame.rechunk())
         with pyarrow.ipc.new_stream(self._file, table.schema) as writer:
             writer.write_table(table)
 

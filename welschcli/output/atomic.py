@@ -15,7 +15,10 @@ from welschcli.readers.folders import walk
 from welschcli.readers.forms import HEAD_BYTES, form_of
 
 PART_NAME = "part-{:012d}.parquet"
-_PART_NAME = re.compile(r"part-[0-9]{12}\.parquet")
+# A folder of rows may be replaced if it holds only its parts, their drafts and a desktop's litter.
+_REPLACEABLE = re.compile(
+    r"part-[0-9]{12}\.parquet|\.part-.*\.(tmp|crc)|\.DS_Store|\._.*|Thumbs\.db|desktop\.ini"
+)
 
 
 def cannot_write(path: object, error: OSError) -> WelschError:
@@ -101,7 +104,7 @@ def probe(path: Path, *, folder: bool = False, parents: bool = False) -> None:
 
 
 def _holds_only_parts(path: Path) -> bool:
-    return path.is_dir() and all(_PART_NAME.fullmatch(entry.name) for entry in path.iterdir())
+    return path.is_dir() and all(_REPLACEABLE.fullmatch(entry.name) for entry in path.iterdir())
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from welschcli.errors import WelschError
 from welschcli.model.rows import Rows
 from welschcli.notices import Notice, counted, quoted
 from welschcli.output import atomic
-from welschcli.output.tables import require_table_suffix, write_rows, write_table
+from welschcli.output.tables import require_table_suffix, write_parquet, write_rows, write_table
 from welschcli.readers.part import Part
 from welschcli.render.documents import json_bytes
 from welschcli.render.junit import Run, junit_bytes
@@ -146,10 +146,15 @@ def _write_folder(path: Path, rows: Rows, only: str | None) -> None:
     """A Parquet file a part, each written where its part is."""
     with atomic.whole_folder(path) as draft:
 
-        def write(frame: pl.DataFrame, part: Part) -> int:
-            return write_table(
-                draft / atomic.PART_NAME.format(part.first_row), [frame], verbatim=True
-            )
+        def write(frame: pl.DataFrame, part: Part) -> None:
+            # Straight to its name, so that a second worker overwrites what a dead one left.
+            try:
+                with open(draft / atomic.PART_NAME.format(part.first_row), "wb") as file:
+                    write_parquet(file, [frame])
+                    file.flush()
+                    os.fsync(file.fileno())
+            except OSError as error:
+                raise atomic.cannot_write(path, error) from error
 
         for _ in rows.map(write, only):
             progress.report("Writing the rows")

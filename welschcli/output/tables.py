@@ -40,25 +40,31 @@ def write_table(path: Path, frames: Iterable[pl.DataFrame], *, verbatim: bool) -
     """Write by the path's ending. Returns how many cells were kept from running as formulas."""
     with whole_file(path) as file:
         if path.suffix.lower() == ".parquet":
-            _write_parquet(file, frames)
+            write_parquet(file, frames)
             return 0
         return write_delimited(file, frames, SEPARATORS[path.suffix.lower()], verbatim=verbatim)
     return 0
 
 
 def write_rows(path: Path, rows: Rows, only: str | None, *, verbatim: bool) -> int:
-    """As `write_table`, but each part becomes text where it is made, while others are written."""
     if (separator := SEPARATORS.get(path.suffix.lower())) is None:
         return write_table(path, rows.frames(only), verbatim=verbatim)
+    with whole_file(path) as file:
+        return write_delimited_rows(file, rows, only, separator, verbatim=verbatim)
+    return 0
+
+
+def write_delimited_rows(
+    stream: IO[bytes], rows: Rows, only: str | None, separator: str = ",", *, verbatim: bool = True
+) -> int:
+    """Each part becomes text where it is made, while those before it are being written."""
 
     def texts(frame: pl.DataFrame, part: Part) -> list[_Text]:
         head = [_text(_header(frame), separator, verbatim)] if part.first_row == 1 else []
-        plain = [name for name in part.plain if name in frame and part.decimal != separator]
-        return [*head, _text(frame, separator, verbatim, plain)]
+        plain = ["welsch_status", *(part.plain if part.decimal != separator else ())]
+        return [*head, _text(frame, separator, verbatim, [name for name in plain if name in frame])]
 
-    with whole_file(path) as file:
-        return _write(file, chain.from_iterable(rows.map(texts, only)))
-    return 0
+    return _write(stream, chain.from_iterable(rows.map(texts, only)))
 
 
 def write_delimited(
@@ -86,14 +92,14 @@ def _header(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _text(
-    frame: pl.DataFrame, separator: str, verbatim: bool, numbers: Collection[str] = ()
+    frame: pl.DataFrame, separator: str, verbatim: bool, plain: Collection[str] = ()
 ) -> _Text:
-    """`numbers` are columns of text that are known to hold nothing else, and no separator."""
+    """`plain` are columns of text that are known to hold no formula, and to need no quotes."""
     frame, defused = pl.DataFrame([as_text(column) for column in frame.get_columns()]), 0
     if not verbatim:
-        frame, defused = _defused(frame, numbers)
+        frame, defused = _defused(frame, plain)
     # Polars would look for what needs quotes in every cell, which doubles the time.
-    texts = frame.drop(numbers).select(pl.selectors.string())
+    texts = frame.drop(plain).select(pl.selectors.string())
     is_odd = texts.select(pl.all().str.contains(f'^$|[{separator}"\\r\\n]').any())
     quoting: Any = "necessary" if any(column.item() for column in is_odd) else "never"
     # Through a buffer, so that a failed write is Python's own error, with its cause intact.
@@ -103,8 +109,8 @@ def _text(
     return _Text(buffer.getvalue(), defused)
 
 
-def _defused(frame: pl.DataFrame, numbers: Collection[str]) -> tuple[pl.DataFrame, int]:
-    suspect = frame.drop(numbers).select(pl.selectors.string().str.contains(_SUSPECT).any())
+def _defused(frame: pl.DataFrame, plain: Collection[str]) -> tuple[pl.DataFrame, int]:
+    suspect = frame.drop(plain).select(pl.selectors.string().str.contains(_SUSPECT).any())
     columns, count = [], 0
     for column in frame.get_columns():
         if column.name in suspect and suspect[column.name].item():
@@ -115,10 +121,10 @@ def _defused(frame: pl.DataFrame, numbers: Collection[str]) -> tuple[pl.DataFram
     return pl.DataFrame(columns), count
 
 
-def _write_parquet(file: IO[bytes], frames: Iterable[pl.DataFrame]) -> None:
+def write_parquet(file: IO[bytes], frames: Iterable[pl.DataFrame]) -> None:
     import pyarrow.parquet
 
-    tables = (frame.to_arrow(compat_level=pl.CompatLevel.oldest()) for frame in frames)
+    tables = (frame.to_arrow() for frame in frames)
     first = next(tables)
     # A small limit gives up early on a dictionary for a column of measurements.
     options = {"compression": "zstd", "dictionary_pagesize_limit": 1 << 15}

@@ -17,60 +17,15 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from made_up import BEND, COVARIATES, PANEL, RELATED, REWRITE, SLOPES, WELSCH, made_up
+
 HERE = Path(__file__).parent
-WELSCH = str(Path(sys.executable).with_name("welsch"))
 # A command slower than this runs three times at most.
 SLOW_SECONDS = 25
-COVARIATES = 20
-SLOPES = [-2 + 4 * j / (COVARIATES - 1) for j in range(COVARIATES)]
-
-# Tables are made in other processes: a child's peak memory counts what its parent had.
-CONVERT = """
-import sys, numpy as np, polars as pl
-table, levels = pl.scan_parquet(sys.argv[1]), int(sys.argv[3])
-if levels:
-    level = pl.int_range(pl.len()).hash() % levels
-    table = table.with_columns(shop="s" + level.cast(pl.String), y=pl.col("y") + level / 100)
-table.sink_csv(sys.argv[2], float_precision=6)
-"""
-BEND = """
-import sys, polars as pl
-y, x1, x2, x3 = map(pl.col, ("y", "x1", "x2", "x3"))
-bent = pl.scan_parquet(sys.argv[1]).with_columns(y=((y + 2 * x2.sin() + x1 * x3) / 10 + 5).exp())
-bent.sink_csv(sys.argv[2], float_precision=6)
-"""
-PANEL = """
-import sys, numpy as np, polars as pl
-rng, table = np.random.default_rng(0), pl.read_parquet(sys.argv[1]).drop("y")
-shop, effect = rng.integers(100_000, size=len(table)), rng.normal(size=100_000)
-table = table.with_columns(x1=pl.col("x1") + effect[shop])
-y = table.to_numpy() @ np.linspace(-2, 2, 20) + 3 * effect[shop] + rng.normal(size=len(table))
-y += 50 * (rng.random(len(y)) < 0.03)
-table = table.with_columns(shop="s" + pl.Series(shop).cast(str), y=y)
-table.write_csv(sys.argv[2], float_precision=6)
-"""
-RELATED = """
-import sys, numpy as np, polars as pl
-rng, rows, columns = np.random.default_rng(0), int(sys.argv[2]), int(sys.argv[3])
-shared = rng.normal(size=(rows, columns // 4)).repeat(4, axis=1)
-x = np.exp(3 + 0.4 * shared + 0.1 * rng.normal(size=(rows, columns)))
-x[rng.random(x.shape) < 0.001] *= 10
-pl.DataFrame(x).write_csv(sys.argv[1], float_precision=3)
-"""
-REWRITE = """
-import sys, polars as pl
-row = pl.int_range(pl.len())
-gaps = [pl.when(row.hash(j) % 500 > 0).then(f"x{j}") for j in range(1, 21)]
-ways = {
-    "gaps": lambda table, path: table.with_columns(gaps).sink_csv(path, null_value="NA"),
-    "quotes": lambda table, path: table.sink_csv(path, quote_style="always"),
-    "commas": lambda table, path: table.sink_csv(path, separator=";", decimal_comma=True),
-}
-ways[sys.argv[3]](pl.scan_csv(sys.argv[1]), sys.argv[2])
-"""
 
 
 class Run(NamedTuple):
@@ -78,19 +33,6 @@ class Run(NamedTuple):
     user: float  # CPU seconds outside the kernel, on all cores
     memory: float  # peak GB
     error: float | None  # of the slopes, where the output has them
-
-
-def made_up(folder, rows, suffix, levels=0, noise="gaussian"):
-    stem = f"{rows}" if noise == "gaussian" else f"{rows}-{noise}"
-    parquet = folder / f"{stem}.parquet"
-    if not parquet.exists():
-        options = f"-n {rows} -p {COVARIATES} --magnitude 50 --attack aligned".split()
-        options += ["--noise", "t", "--df", "5"] if noise == "t" else []
-        subprocess.run([WELSCH, "simulate", *options, "--rows", parquet], check=True)
-    path = parquet if suffix == "parquet" else folder / f"{stem}-{levels}.csv"
-    if not path.exists():
-        subprocess.run([sys.executable, "-c", CONVERT, parquet, path, str(levels)], check=True)
-    return str(path)
 
 
 def welsch(command, path, *options, target="y"):
@@ -113,11 +55,14 @@ def peer(name, path):
     return [sys.executable, str(HERE / "peer.py"), name, path] if present else None
 
 
-def measure(command):
+def measure(command, watch=None):
     with tempfile.TemporaryFile() as output:
         began = time.perf_counter()
         process = subprocess.Popen(command, stdout=output)
-        _, status, usage = os.wait4(process.pid, 0)
+        while not (ended := os.wait4(process.pid, os.WNOHANG if watch else 0))[0]:
+            watch(process.pid)
+            time.sleep(0.05)
+        _, status, usage = ended
         seconds = time.perf_counter() - began
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:
@@ -236,6 +181,35 @@ def stream(options):
         )
 
 
+def room(options):
+    """The temporary files have no names, so they are found among the process's open files."""
+    for suffix in ("csv", "parquet"):
+        path, rows = made_up(options.folder, 10**7, suffix), options.folder / "rows.parquet"
+        fit = welsch("fit", path, "--engine", "stream")
+        ways = {
+            "fit": fit,
+            "fit --adapt": [*fit, "--adapt"],
+            "fit --rows": [*fit, "--rows", rows],
+            "scan": [*scan(path), "--engine", "stream"],
+        }
+        print(f"\n| 10,000,000 × 21, {suffix}, streamed | peak GB | TMPDIR, bytes a cell |")
+        print("|---|---|---|")
+        for name, command in ways.items():
+            sizes = [0]
+            run = measure(command, lambda pid, sizes=sizes: sizes.append(unnamed_bytes(pid)))
+            print(f"| {name} | {run.memory:.2f} | {max(sizes) / 21e7:.1f} |", flush=True)
+    return ()
+
+
+def unnamed_bytes(pid):
+    total = 0
+    with suppress(OSError):
+        for link in Path(f"/proc/{pid}/fd").iterdir():
+            with suppress(OSError):
+                total += (found := link.stat()).st_blocks * 512 * (found.st_nlink == 0)
+    return total
+
+
 def commands(options):
     tables = {"100,000 × 20, csv": (made_up(options.folder, 10**5, "csv"), "y")}
     if options.ames:
@@ -311,7 +285,7 @@ SUITES = {
     suite.__name__: suite
     for suite in (
         *(million, tails, peers, large, levels, panel, messy),
-        *(stream, commands, adapted, scanned, outputs),
+        *(stream, room, commands, adapted, scanned, outputs),
     )
 }
 

@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
 from welschcli import progress
@@ -93,7 +92,7 @@ class Watch:
 
         def version() -> str | None:  # It is sent whole, so it runs where welsch is missing.
             try:
-                return str(import_module("welschcli.version").__version__)
+                return str(__import__("welschcli").__version__)
             except (ImportError, AttributeError):
                 return None
 

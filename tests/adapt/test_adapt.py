@@ -233,3 +233,13 @@ def test_a_scale_that_dwindles_onto_heaped_values_is_given_up(rdata):
     plain, adapted = (welschcli.fit(table, "amt_weekdays", adapt=on) for on in (False, True))
     assert adapted.row_counts.outliers <= plain.row_counts.outliers
     assert adapted.check(table).passed
+
+
+@pytest.mark.parametrize(("near", "flagged"), [(0.4, 2), (0.1, 102)])
+def test_near_misses_of_an_exact_rule_pass_only_when_they_are_very_many(near, flagged):
+    rng = np.random.default_rng(0)
+    x, miss = rng.uniform(0, 100, 1000), rng.choice([-0.5, -0.2, 0.1, 0.4], 1000)
+    y = 2 * x + miss * (np.arange(1000) < near * 1000) + 60 * (np.arange(1000) >= 998)
+    result = welschcli.fit(pl.DataFrame({"x": x, "y": y}), "y", adapt=True)
+    assert result.row_counts.outliers == flagged
+    assert {item.row for item in result.outliers[:2]} == {999, 1000}

@@ -29,6 +29,26 @@ def test_every_help_has_an_example(command):
     assert f"Example:\n    welsch {''.join(command)}" in run(*command, "-h").out
 
 
+@pytest.mark.parametrize("command", app.COMMANDS)
+def test_help_is_grouped_with_the_everyday_options_first(command):
+    shown = spawn(command, "--help", env={"COLUMNS": "80"}).out
+    titles = [text for text in shown.splitlines() if text.endswith(":") and text[0] != " "]
+    assert titles[command != "simulate"] == "Everyday options:"
+    assert "Other options:" not in titles
+    assert "<" not in shown
+    assert max(map(len, shown.splitlines())) <= 80
+
+
+def test_a_summary_leads_with_the_flagged_rows_and_names_the_main_columns(save):
+    table = shops(6000, levels=60)
+    noise = {f"noise{j}": pl.int_range(pl.len()).hash(j) % 100 for j in range(8)}
+    lines = run("fit", save(table.with_columns(**noise).write_csv()), "-t", "y").out.splitlines()
+    assert lines[2].startswith("Worst rows")
+    at = next(at for at, text in enumerate(lines) if text.startswith("Columns that matter most"))
+    main = set(table.columns) - {"y"}
+    assert {text.split()[0] for text in lines[at + 2 :][: len(main)]} == main
+
+
 def test_version_and_completion():
     assert run("--version").out == f"welsch {welschcli.__version__}\n"
     env = {
@@ -55,7 +75,7 @@ def test_a_summary_of_250_terms_fits_two_screens(save):
     lines = run("fit", save(table.write_csv()), "-t", "y").out.splitlines()
     assert len(lines) <= 50
     assert max(map(len, lines)) <= 80
-    assert "12 strongest of 252; --format csv lists all" in "".join(lines)
+    assert "7 strongest of 252; --format csv lists all" in "".join(lines)
 
 
 @pytest.mark.parametrize(

@@ -186,3 +186,5 @@ def test_weighted_least_squares_and_its_tests_match_statsmodels():
     wald, test = reference.f_test(np.eye(4)[2:]), result.column_tests[1]
     assert (test.column, test.df) == ("g", 2)
     assert (test.statistic, test.p_value) == pytest.approx((wald.fvalue, wald.pvalue))
+    without = sm.WLS(table["y"].to_numpy(), design[:, :2], table["w"].to_numpy()).fit()
+    assert test.importance == pytest.approx(np.sqrt(without.ssr / reference.ssr) - 1)

@@ -61,6 +61,14 @@ def test_flags_that_follow_the_weekday_or_the_hour_are_named():
     assert "'03'" in said(welschcli.fit(table, "y"), "periodic")
 
 
+def test_two_odd_months_that_begin_on_one_weekday_are_no_cycle():
+    months = [dt.date(2018, 1 + row % 5, 1) for row in range(500)]
+    odd = pl.col("month").dt.month().is_in([2, 3])  # both Thursdays
+    result = welschcli.fit(line(500, month=months).with_columns(pl.col("y") + 50 * odd), "y")
+    assert result.row_counts.outliers >= 190
+    assert not said(result, "periodic")
+
+
 def test_ames_and_the_sample_have_none_of_these(data, housing):
     for fit in (housing, welschcli.fit(data / "AmesHousing.csv", "SalePrice")):
         assert [code for code in CODES if said(fit, code)] == []

@@ -49,6 +49,13 @@ def test_each_page_is_whole_and_self_contained(tmp_path, command, code, plots, w
     assert "://" not in page.source
 
 
+def test_a_fit_shows_its_flagged_rows_then_its_plots_then_the_landscape(tmp_path):
+    run("fit", HOUSING, "-t", "SalePrice", "--report", tmp_path / "page.html")
+    text = Page(tmp_path / "page.html").text
+    words = ["Flagged rows", "Northfield", "Residuals against", "All terms", "flattest direction"]
+    assert sorted(words, key=text.index) == words
+
+
 def test_the_command_on_the_page_reproduces_it(tmp_path):
     path = tmp_path / "a page.html"
     welschcli.fit(

@@ -344,3 +344,13 @@ def test_an_invoices_chain_of_sums_is_read_as_it_was_made():
         "'net' is exactly 'units' × 'price'",
     ]
     assert cells(result) == {(78, "due")}
+
+
+def test_a_sum_that_misses_by_less_than_its_parts_rounding_is_not_broken():
+    rng = np.random.default_rng(0)
+    a, b = np.exp(rng.normal(6, 0.6, (2, 2000))).round(2)
+    unrounded = rng.uniform(-0.005, 0.005, 2000) * (rng.random(2000) < 0.08)
+    table = pl.DataFrame({"a": a, "b": b, "total": (a + b).round(2) + unrounded})
+    result = welschcli.scan(table.with_columns(pl.col("total") + 0.05 * (ROW == 7)))
+    assert findings(result)["total", "exact-relation"].example_rows == (7,)
+    assert {row for row, _ in cells(result)} == {7}

@@ -13,7 +13,7 @@ from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.powers import with_covariate_powers, with_target_power
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import chosen_spread, with_spread
-from welschcli.adapt.tails import floor_needed, tau_needed
+from welschcli.adapt.tails import floor_for_near_misses, floor_needed, tau_needed
 from welschcli.design.block import Mask
 from welschcli.design.shape import Shape, lame_interactions
 from welschcli.design.spread import FITTED
@@ -77,7 +77,7 @@ class Search:
         whole, shape = self.drafter, replace(_first_shape(self.drafter.asked), codes=tuple(postal))
         first = whole.cold(shape)
         if first.trial.is_exact:
-            return first, None
+            return self._exact(first), None
         beyond = beyond_cliffs(first.trial)
         draft = with_target_power(*self._without(whole, beyond, first), self.free)
         if beyond.any() and draft.shape != shape:
@@ -95,11 +95,16 @@ class Search:
                 break
         shape, trial = self._without_idle_growing(draft)
         if trial.is_exact:
-            return Draft(replace(shape, spread=self.drafter.asked.spread), trial), None
+            return self._exact(Draft(replace(shape, spread=self.drafter.asked.spread), trial)), None
         if not (shape.floor or self.has_scale):
             shape = replace(shape, floor=floor_needed(trial, _errors(shape)))
         # Cliffs are just what a τ must stand up to.
         return Draft(shape, trial), tau_needed(first.trial if beyond.any() else trial, shape.floor)
+
+    def _exact(self, draft: Draft) -> Draft:
+        if draft.shape.floor or self.has_scale:
+            return draft
+        return draft._replace(shape=replace(draft.shape, floor=floor_for_near_misses(draft.trial)))
 
     def _without(self, whole: Drafter, rows: Mask, draft: Draft) -> tuple[Drafter, Draft]:
         self.drafter = replace(whole, sample=whole.sample.take(~rows)) if rows.any() else whole

@@ -13,6 +13,8 @@ from welschcli.estimator.solver import Objective, minimise
 MOST_FLOOR = 0.1
 # It is enough when the rows around the cutoff are this share of those under Gaussian noise.
 ENOUGH = 0.5
+# An exact rule is only nearly true if this share of the rows miss it, by this share of that range.
+MANY_MISSES, NEAR = 0.25, 0.05
 # With fewer outliers than this, the default τ is never drawn far.
 MANY_OUTLIERS = 0.05
 LARGER_TAU = 0.45
@@ -36,6 +38,17 @@ def floor_needed(trial: Trial, errors: float) -> float:
     enough = (f for f in floors if shoulder_excess(size / np.hypot(noise, f)) <= ENOUGH)
     # Rounded, so that the option which repeats it is short.
     return float(f"{next(enough, most) * trial.encoding.residual_unit:.6g}")
+
+
+def floor_for_near_misses(trial: Trial) -> float:
+    """An exact fit flags every row off its plane. If very many lie close to it, those are the
+    noise, and the floor lets them pass. Otherwise there is none."""
+    size, targets = np.abs(trial.block.unweighted(trial.residuals)), trial.block.y
+    reach = NEAR * np.ptp(np.quantile(trial.block.unweighted(targets), [0.1, 0.9]))
+    near = size[(np.abs(trial.z) > TRIM) & (size <= reach)]
+    if len(near) <= MANY_MISSES * len(size):
+        return 0.0
+    return float(f"{np.quantile(near, 0.99) / 2.5 * trial.encoding.residual_unit:.6g}")
 
 
 def tau_needed(trial: Trial, floor: float) -> float | None:

@@ -13,8 +13,8 @@ from welschcli.options.keywords import (
     ModelKeyword,
     PredictKeywords,
     ScanKeywords,
-    SimulateKeywords,
 )
+from welschcli.options.simulating import SimulateKeywords
 
 if TYPE_CHECKING:
     from welschcli.api import types
@@ -46,7 +46,7 @@ def fit(
 
     Args:
         source: A path, a list of paths, or a Polars, pandas or Arrow table.
-        target: The column to explain.
+        target: The column to fit.
     """
     return types.FitResult(
         **vars(call("fit", declared(FitKeywords), source, {"target": target, **options}))
@@ -71,7 +71,7 @@ def cv_tau(
 
     Args:
         source: A path, a list of paths, or a Polars, pandas or Arrow table.
-        target: The column to explain.
+        target: The column to fit.
     """
     return call("cv-tau", declared(CvTauKeywords), source, {"target": target, **options})
 
@@ -84,7 +84,7 @@ def compare(
 
     Args:
         source: A path, a list of paths, or a Polars, pandas or Arrow table.
-        target: The column to explain.
+        target: The column to fit.
     """
     return call("compare", declared(CompareKeywords), source, {"target": target, **options})
 

@@ -17,7 +17,7 @@ from welschcli.version import __version__
 BAD_INPUT = 2
 OUR_BUG = 4
 
-COMMANDS = ("fit", "scan", "cv-tau", "compare", "check", "predict", "simulate")
+COMMANDS = ("fit", "scan", "check", "predict", "cv-tau", "compare", "simulate")
 
 
 def _show_version(asked: bool) -> None:

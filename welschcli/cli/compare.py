@@ -9,5 +9,5 @@ EXAMPLE = "welsch compare housing.csv --target SalePrice --methods ols,huber,wel
 
 @taking(TargetKeyword, CompareKeywords, SummaryFlags)
 def command(flags: Flags, files: Files) -> int:
-    """Set Welsch beside other estimators, on the same folds."""
+    """Compare Welsch with least squares, Huber and other estimators."""
     return Shell("compare", flags).run(files)

@@ -9,5 +9,5 @@ EXAMPLE = "welsch cv-tau housing.csv --target SalePrice --folds 10"
 
 @taking(TargetKeyword, CvTauKeywords, SummaryFlags)
 def command(flags: Flags, files: Files) -> int:
-    """Choose τ by median cross-validation."""
+    """Choose τ, how fast weights fall, by median cross-validation."""
     return Shell("cv-tau", flags).run(files)

@@ -11,16 +11,7 @@ from welschcli.options.kinds import SWITCH, choice
 
 Command = Callable[..., int]
 
-Files = Annotated[
-    list[str],
-    typer.Argument(
-        metavar="FILE",
-        help=(
-            "Delimited text, Parquet, Arrow or xlsx; a folder; or - for standard input. Several "
-            "are one table."
-        ),
-    ),
-]
+Files = Annotated[list[str], typer.Argument(metavar="FILE")]
 
 
 class QuietFlag(TypedDict):
@@ -31,7 +22,9 @@ class SummaryFlags(QuietFlag):
     format: Annotated[
         str,
         Option(
-            choice(Literal["table", "json", "csv", "markdown"]), "What to print. Default: table."
+            choice(Literal["table", "json", "csv", "markdown"]),
+            "How to print the result: a summary to read (table, the default), all of it as JSON, "
+            "its main table as CSV, or the summary as Markdown.",
         ),
     ]
 
@@ -58,9 +51,15 @@ def taking(*groups: type) -> Callable[[Command], Command]:
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         command.__doc__ = function.__doc__
+        vars(command)["options"] = known
         return command
 
     return decorate
+
+
+def options_of(command: Any) -> dict[str, Declared]:
+    """What `taking` gave a command."""
+    return dict(command.options)
 
 
 def _parameter(name: str, option: Option) -> inspect.Parameter:

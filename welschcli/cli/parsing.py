@@ -1,4 +1,4 @@
-"""Typer's command, with values converted here for as long as they are well formed.
+"""Typer's command, with our own help, and with values converted here if they are well formed.
 
 Typer converts through pydantic, whose import is a sixth of the time that a small fit takes.
 """
@@ -8,6 +8,8 @@ from functools import partial
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from typer.core import TyperCommand
+
+from welschcli.cli.flags import options_of
 
 
 class Command(TyperCommand):
@@ -19,6 +21,26 @@ class Command(TyperCommand):
                 kind = kinds[param.name] if param.required else get_args(kinds[param.name])[0]
                 convert = partial(_converted, kind, param.required, param.process_value)
                 param.process_value = convert  # type: ignore[method-assign]
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["FILE..."] * self._takes_files + ["[OPTIONS]"]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        from welschcli.cli.help import write_options
+
+        write_options(formatter, str(self.name), options_of(self.callback), self._takes_files)
+
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        """The example comes before the options, where it will be seen."""
+        super().format_help_text(ctx, formatter)
+        super().format_epilog(ctx, formatter)
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        pass
+
+    @property
+    def _takes_files(self) -> bool:
+        return any(param.required for param in self.params)
 
 
 def _converted(kind: Any, required: bool, by_typer: Any, context: Any, value: Any) -> Any:

@@ -6,8 +6,8 @@ from welschcli.cli.flags import Flags, QuietFlag, taking
 from welschcli.cli.presenting import Shell
 from welschcli.cli.progress_bar import showing_progress
 from welschcli.options.door import Option
-from welschcli.options.keywords import SimulateKeywords
 from welschcli.options.kinds import choice
+from welschcli.options.simulating import SimulateKeywords
 
 EXAMPLE = "welsch simulate --outliers 20% --attack leverage | welsch fit - -t y"
 
@@ -20,7 +20,7 @@ class _OutputFlags(QuietFlag):
 
 @taking(SimulateKeywords, _OutputFlags)
 def command(flags: Flags) -> int:
-    """Write a made-up table from the paper's model, with target y."""
+    """Write a made-up table with known outliers. Its target is y."""
     from welschcli import jobs
 
     shell = Shell("simulate", flags._replace(given={"rows": "-"} | flags.given))

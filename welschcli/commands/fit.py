@@ -142,7 +142,7 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: Setting
         settings.estimating,
     )
     loss, cluster, absorbed = Welsch(model.tau), encoding.cluster, encoding.absorbed
-    coefficients, column_tests = describe(model, fit.inverse_gram, sums.inference.alone)
+    coefficients, column_tests = describe(model, fit.inverse_gram, sums.inference)
     convexity = _convexity(regression, fit)
     warn_of_fit(regression, fit)
     if settings.keeps_model or settings.saves_model:

@@ -71,7 +71,9 @@ def find_id(name: str | None, columns: Sequence[str]) -> str | None:
 
 def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
     if modelling.target is None:
-        raise WelschError(f"Name the column to explain with --target: {named(columns, 12)}.")
+        raise WelschError(
+            f"Name the column to fit with --target. The table has {named(columns, 12)}."
+        )
     target = find_column(modelling.target, columns, "--target")
     weights, id_column = None, find_id(modelling.id, columns)
     if modelling.row_weights is not None:

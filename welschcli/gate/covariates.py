@@ -52,12 +52,19 @@ def _resized(name: str, usual: Quantiles, now: Quantiles, errors: float) -> Chec
     limit = min(max(matters, errors * standard_error(usual.centre, now.centre)), 700)
     message = (
         f"{quoted(name)} is {_times(change)} times its usual size: typically "
-        f"{math.exp(now.centre.value):,.6g}, against {math.exp(usual.centre.value):,.6g}"
+        f"{_against(math.exp(now.centre.value), math.exp(usual.centre.value))}"
     )
     passed = abs(change) <= limit
     return Check(
         "covariate", passed, math.exp(abs(change)), math.exp(limit), "ratio", message, name
     )
+
+
+def _against(found: float, was: float) -> str:
+    """With no more digits than it takes to show the change."""
+    size = max(abs(found), abs(was), 1e-300)
+    digits = 3 + int(np.clip(math.log10(size / (abs(found - was) or size)), 0, 7))
+    return ", against ".join(f"{float(f'{value:.{digits}g}'):,.10g}" for value in (found, was))
 
 
 def _moved(name: str, usual: Quantiles, now: Quantiles, errors: float) -> Check:
@@ -70,7 +77,7 @@ def _moved(name: str, usual: Quantiles, now: Quantiles, errors: float) -> Check:
     limit = max(matters, errors * standard_error(usual.centre, now.centre)) / spread
     moved = abs(found - was) / spread
     what = resized or f" has moved by {moved:,.2f} times its spread"
-    message = f"{quoted(name)}{what}: typically {found:,.6g}, against {was:,.6g}"
+    message = f"{quoted(name)}{what}: typically {_against(found, was)}"
     return Check("covariate", moved <= limit, moved, limit, "spreads", message, name)
 
 

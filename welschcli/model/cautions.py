@@ -86,7 +86,9 @@ def _warn_of_exact_fit(model: Model, flags: Flags, notices: Notices) -> None:
             f" The cause is that most rows have the same {quoted(model.encoding.target.name)}: "
             "fit the other rows on their own, or give --scale."
         )
-    elif not off:
+    elif off:
+        message += " To let small differences pass, give --scale-floor."
+    else:
         message += (
             " If that is unexpected, a covariate may be derived from the target: --exclude it."
         )
@@ -135,6 +137,9 @@ def _warn_of_uneven_spread(model: Model, sample: Block, rows: int, notices: Noti
     low, lower, upper, high = (float(np.median(size[group])) for group in groups)
     # The log of the ratio of two such medians has a standard error of 1.65/√(rows in each).
     needed = max(UNEVEN, np.exp(3.5 * 1.65 / np.sqrt(len(sample) / 5)))
+    # Under a floor, even the widest rows can be well within the scale.
+    if high < 0.6745 * model.scale:
+        return
     if low == 0 or high < needed * low or upper < 1.2 * lower:
         return
     remedy = "Try --spread fitted." if model.adapted else "Try --adapt."

@@ -17,7 +17,8 @@ from welschcli.design.terms.interaction import Interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import LOG, SQRT
 from welschcli.estimator.distributions import f_tail, t_quantile
-from welschcli.estimator.inference import wald_test
+from welschcli.estimator.inference import InferenceSums, wald_test
+from welschcli.estimator.linalg import make_whitener
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
 
@@ -43,6 +44,7 @@ class ColumnTest:
     df: int
     statistic: float | None
     p_value: float | None
+    importance: float | None  # the share by which the weighted residuals grow without the column
 
 
 def _uncentred(encoding: Encoding, values: Floats) -> Floats:
@@ -129,20 +131,25 @@ def _only_rounding(model: Model, estimate: Floats, error: Floats) -> Mask:
     return np.where(np.isnan(error), exact, np.abs(estimate) <= NEGLIGIBLE_T * error)
 
 
+def _importance(beta: Floats, inverse: Floats, squares: float) -> float | None:
+    """With the weights held, dropping these terms adds βᵀ·inverse⁻¹·β to the sum of `squares`."""
+    added = np.square(beta @ make_whitener(inverse, np.arange(len(beta)))).sum()
+    return defined(np.sqrt(1 + added / squares) - 1) if squares > 0 else None
+
+
 def describe(
-    model: Model, inverse: Floats, alone: Floats | None
+    model: Model, inverse: Floats, sums: InferenceSums
 ) -> tuple[tuple[Coefficient, ...], tuple[ColumnTest, ...]]:
-    """`inverse` inverts the weighted Gram matrix, and `alone` is its lone rows' part of it."""
+    """`inverse` inverts the weighted Gram matrix."""
     encoding, slots = model.encoding, model.active
     units, estimate = _units(encoding), estimates(encoding, model.beta)
     known = np.zeros_like(inverse) if model.covariance is None else model.covariance
     covariance = _uncentred_matrix(encoding, known)
     variance = np.diag(covariance).copy()
-    if alone is not None:
-        share, whole = (
-            np.diag(_uncentred_matrix(encoding, m)) for m in (inverse @ alone @ inverse, inverse)
-        )
-        variance[share > RESTS_ON_ONE_ROW * whole] = 0
+    uncentred = _uncentred_matrix(encoding, inverse)
+    if sums.alone is not None:
+        share = np.diag(_uncentred_matrix(encoding, inverse @ sums.alone @ inverse))
+        variance[share > RESTS_ON_ONE_ROW * np.diag(uncentred)] = 0
     error = np.sqrt(np.where(variance > 0, variance, np.nan)) * units
     estimate[_only_rounding(model, estimate, error)] = 0
     t, margin = estimate / error, t_quantile(0.95, model.df) * error
@@ -159,10 +166,11 @@ def describe(
     for slot in slots:
         if (column := encoding.slots[slot].term) is not None:
             groups[column] += [slot] if variance[slot] > 0 else []
-    tests = []
+    tests, beta = [], estimate / units
+    squares = sums.moments[-1] if model.scale else 0.0
     for column, group in groups.items():
-        df, statistic, p = wald_test(
-            (estimate / units)[group], covariance[np.ix_(group, group)], model.df
-        )
-        tests.append(ColumnTest(column, df, defined(statistic), defined(p)))
+        square = np.ix_(group, group)
+        df, statistic, p = wald_test(beta[group], covariance[square], model.df)
+        importance = _importance(beta[group], uncentred[square], squares) if group else None
+        tests.append(ColumnTest(column, df, defined(statistic), defined(p), importance))
     return coefficients, tuple(tests)

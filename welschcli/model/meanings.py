@@ -18,6 +18,7 @@ from welschcli.notices import Notices, counted, named, quoted
 LEAST_TARGET_VALUES = 15
 # Flags follow a cycle if that is this unlikely by chance, and a part of it has this share flagged.
 CYCLE_CHANCE, CYCLE_SHARE = 1e-5, 0.3
+CYCLE_TURNS = 3
 
 
 def warn_of_meanings(model: Model, sample: Block, rows: int, notices: Notices) -> None:
@@ -41,7 +42,7 @@ def warn_of_meanings(model: Model, sample: Block, rows: int, notices: Notices) -
             f"Give --categorical {quoted(name)}, or --adapt.",
         )
     for term in (term for term in terms if term.variable.notation.kind == "date"):
-        _warn_of_cycle(term, columns[term.key], model.score(sample).outlier, notices)
+        _warn_of_cycle(term, columns[term.key], model.score(sample).outlier, model.adapted, notices)
 
 
 def _as_read(term: Numeric, x: Floats) -> Floats:
@@ -86,7 +87,9 @@ def _warn_of_pile(model: Model, targets: Floats, is_whole: bool, notices: Notice
             )
 
 
-def _warn_of_cycle(term: Numeric, days: Floats, flagged: Mask, notices: Notices) -> None:
+def _warn_of_cycle(
+    term: Numeric, days: Floats, flagged: Mask, adapted: bool, notices: Notices
+) -> None:
     """By a chi-squared test of the flags against each part of the cycle."""
     days, flagged = days[~np.isnan(days)], flagged[~np.isnan(days)]
     if not 0 < (share := float(flagged.mean()) if len(days) else 0) < 1:
@@ -102,10 +105,14 @@ def _warn_of_cycle(term: Numeric, days: Floats, flagged: Mask, notices: Notices)
         # Wilson and Hilferty's approximation to the critical value.
         root = 1 - 2 / (9 * df) - NormalDist().inv_cdf(CYCLE_CHANCE) * (2 / (9 * df)) ** 0.5
         crowded = (shares >= CYCLE_SHARE) & (shares * rows >= 5)
+        # A few odd dates can fall on one weekday by chance.
+        for part in np.flatnonzero(crowded):
+            turns = np.unique(days[flagged & (at == part)] // period)
+            crowded[part] = len(turns) >= min(CYCLE_TURNS, int(np.ptp(days) // period))
         if statistic > df * root**3 and crowded.any():
             notices.warn(
                 "periodic",
                 f"The flags follow the {cycle} of {quoted(term.key)}: they crowd into "
-                f"{named(names[crowded], 4)}. Give --calendar {quoted(f'{term.key}:{cycle}')}, or "
-                "--adapt.",
+                f"{named(names[crowded], 4)}. Give --calendar {quoted(f'{term.key}:{cycle}')}"
+                + ("." if adapted else ", or --adapt."),
             )

@@ -281,5 +281,5 @@ def _announce(
             "few-rows",
             f"Only {counted(problem.n, 'row')} for {counted(problem.parameters, 'term')}: with so "
             "few rows, the scale, the flags and the intervals are unreliable. Add rows, or use "
-            "fewer terms.",
+            "fewer terms: choose columns with -x, or pool small levels with --min-level-rows 5.",
         )

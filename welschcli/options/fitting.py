@@ -19,8 +19,8 @@ class ShapeKeywords(TypedDict, total=False):
         bool,
         Option(
             SWITCH,
-            "Choose transforms, curves, interactions, the spread and τ from the data, so that "
-            "fewer honest rows are flagged. What you give by hand stands.",
+            "Let the model be skewed, curved or uneven in spread where the data are, so that far "
+            "fewer honest rows are flagged. Use it whenever you want the flags.",
         ),
     ]
     log: Annotated[Names, Option(NAMES, "Take the logarithm of this target or covariate.", "COLS")]
@@ -31,8 +31,7 @@ class ShapeKeywords(TypedDict, total=False):
         Names,
         Option(
             NAMES,
-            "Fit a smooth curve in place of one slope. COL:N gives it N terms; otherwise the "
-            "data settle how many.",
+            "Fit a smooth curve in place of one slope. Write COL:N for a curve of N terms.",
             "COLS",
         ),
     ]
@@ -56,7 +55,8 @@ class ShapeKeywords(TypedDict, total=False):
         Names,
         Option(
             NAMES,
-            "Let the scale vary with these columns. The word fitted means the fitted value.",
+            "Let the size of the noise vary with these columns, or with the fitted value if you "
+            "write fitted.",
             "COLS",
         ),
     ]
@@ -64,7 +64,7 @@ class ShapeKeywords(TypedDict, total=False):
         float | None,
         Option(
             number("0 or more", lambda value: 0 <= value < math.inf),
-            "Keep every row's scale above this, so that tiny errors are not flagged. It is in "
+            "The least scale that any row can have, so that tiny errors are not flagged. It is in "
             "the units of the residuals.",
             "S",
         ),
@@ -76,8 +76,7 @@ class ColumnKeywords(TypedDict, total=False):
         Names,
         Option(
             NAMES,
-            "Use only these covariates. Like all options that take columns, it repeats or takes "
-            "a comma list.",
+            "Fit on these columns only. Default: all the others.",
             "COLS",
             "-x",
         ),
@@ -88,7 +87,7 @@ class ColumnKeywords(TypedDict, total=False):
         Option(NAME, "Show this column beside outliers, and leave it out of the fit.", "COL"),
     ]
     categorical: Annotated[
-        Names, Option(NAMES, "One-hot encode these, even if they hold numbers.", "COLS")
+        Names, Option(NAMES, "Take these columns as labels, even if they hold numbers.", "COLS")
     ]
     numeric: Annotated[
         Names,
@@ -97,15 +96,17 @@ class ColumnKeywords(TypedDict, total=False):
     reference: Annotated[
         Names | Mapping[str, Any],
         Option(
-            kinds.REFERENCES, "A column's reference level. Default: its most frequent.", "COL=LEVEL"
+            kinds.REFERENCES,
+            "The level that a column's other levels are measured from. Default: its most frequent.",
+            "COL=LEVEL",
         ),
     ]
     min_level_rows: Annotated[
         int | None,
         Option(
             count(1),
-            "Pool smaller levels as (rare); 1 is plain one-hot. Default: under 5 rows and "
-            "under 1%.",
+            "Pool the levels with fewer rows than this into one, named (rare). Give 1 to pool "
+            "none. Default: those with under 5 rows and under 1% of the table.",
             "N",
         ),
     ]
@@ -113,25 +114,35 @@ class ColumnKeywords(TypedDict, total=False):
         Missing | None,
         Option(
             choice(Missing),
-            "What to do with missing numbers. auto, the default, skips their rows if those are "
-            "at most 10%, and otherwise imputes the median. keep, the default with --adapt, "
-            "imputes too, and judges every row that has a target.",
+            "For a row that lacks a number: drop skips it, impute fills in the median, and error "
+            "stops. keep fills in too, and judges every row that has a target. Default: keep with "
+            "--adapt; otherwise auto, which drops such rows if they are at most 10% of the table, "
+            "and else imputes.",
         ),
     ]
     no_intercept: Annotated[bool, Option(SWITCH, "Fit without an intercept.")]
-    row_weights: Annotated[str | None, Option(NAME, "A column of inverse variances.", "COL")]
+    row_weights: Annotated[
+        str | None,
+        Option(NAME, "A column that says how precise each row is, as 1 over its variance.", "COL"),
+    ]
 
 
 class GroupKeywords(TypedDict, total=False):
     cluster: Annotated[
         str | None,
-        Option(NAME, "Allow, in the standard errors, for rows of one group being alike.", "COL"),
+        Option(
+            NAME,
+            "Give standard errors that allow for the rows of one firm, store or person being "
+            "alike. This column names the group.",
+            "COL",
+        ),
     ]
     absorb: Annotated[
         str | None,
         Option(
             NAME,
-            "Fit an effect for each level of this column, up to a million, without listing them.",
+            "Fit a fixed effect for each value of this column, up to a million, without listing "
+            "them.",
             "COL",
         ),
     ]
@@ -146,20 +157,25 @@ class TauKeywords(TypedDict, total=False):
         float | TauRule | None,
         Option(
             kinds.TAU,
-            "How fast weights fall: a number (0 is least squares), cv, auto or theory. "
-            "Default: 0.2245, for 95% efficiency.",
+            "How fast a row loses its weight as it moves away from the fit. Give a number (0 is "
+            "least squares), or choose one by cv, auto or theory. Default: 0.2245.",
             "TAU",
         ),
     ]
     theory_outliers: Annotated[
         int | None,
-        Option(count(0), "o for --tau theory. Default: the rows flagged at the start.", "N"),
+        Option(
+            count(0),
+            "For --tau theory: how many outliers to allow for. Default: the number flagged at the "
+            "start.",
+            "N",
+        ),
     ]
     theory_delta: Annotated[
         float | None,
         Option(
             kinds.PROBABILITY._replace(wanted="between 0 and 1"),
-            "δ for --tau theory, the chance of failure. Default: 0.05.",
+            "For --tau theory: the chance that its guarantee may fail. Default: 0.05.",
             "X",
         ),
     ]
@@ -167,25 +183,35 @@ class TauKeywords(TypedDict, total=False):
         float | None,
         Option(
             number("2 or more", lambda value: value >= 2),
-            "ℓ for --tau theory, the noise's finite moments. Default: 2.",
+            "For --tau theory: how many moments of the noise are finite. Default: 2.",
             "X",
         ),
     ]
     theory_constant: Annotated[
-        float | None, Option(POSITIVE, "C for --tau theory. Default: 1.", "X")
+        float | None,
+        Option(
+            POSITIVE,
+            "For --tau theory: the constant that its formula is multiplied by. Default: 1.",
+            "X",
+        ),
     ]
 
 
 class EstimatingKeywords(TypedDict, total=False):
     scale: Annotated[
         float | None,
-        Option(POSITIVE, "Fix the scale of the residuals. Default: a robust estimate.", "S"),
+        Option(
+            POSITIVE,
+            "The typical size of a residual, if you know it. Default: estimated from the table.",
+            "S",
+        ),
     ]
     start: Annotated[
         StartMethod | None,
         Option(
             choice(StartMethod),
-            "auto, the default, resists bad covariates too; lad is the paper's Algorithm 1.",
+            "Where the fit starts. auto, the default, also resists errors in the covariates. lad "
+            "is the paper's plain start.",
         ),
     ]
     cutoff: Annotated[
@@ -193,7 +219,7 @@ class EstimatingKeywords(TypedDict, total=False):
         Option(POSITIVE, "Flag rows more than this many scales from the fit. Default: 3.5.", "Z"),
     ]
     max_iter: Annotated[
-        int | None, Option(count(1), "The most Welsch iterations. Default: 500.", "N")
+        int | None, Option(count(1), "Give up after this many iterations. Default: 500.", "N")
     ]
 
 
@@ -206,5 +232,9 @@ class FoldingKeywords(TypedDict, total=False):
             "TAUS",
         ),
     ]
-    folds: Annotated[int | None, Option(count(2), "Folds for cross-validation. Default: 5.", "K")]
-    seed: Annotated[int | None, Option(count(0), "Seed for drawing the folds. Default: 0.", "N")]
+    folds: Annotated[
+        int | None, Option(count(2), "The number of folds in cross-validation. Default: 5.", "K")
+    ]
+    seed: Annotated[
+        int | None, Option(count(0), "The seed for drawing the folds. Default: 0.", "N")
+    ]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, get_args
 from welschcli.settings import DELIMITERS, Limit, TauRule
 
 Names = str | Iterable[str] | None
+Path = str | os.PathLike[str] | None
 
 
 class Kind(NamedTuple):

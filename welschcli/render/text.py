@@ -24,8 +24,12 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 
 def as_read(value: float) -> str:
-    """A value from the table, with the digits that it had."""
-    return f"{value:,.10g}" if abs(value) < 1e10 else f"{value:.6g}"
+    """A value from the table, with the digits that it had unless those are too many to read."""
+    if abs(value) >= 1e10:
+        return f"{value:.6g}"
+    return (
+        f"{value:,.10g}" if float(f"{value:.10g}") == float(f"{value:.14g}") else figure(value, 6)
+    )
 
 
 def score(value: float | None) -> str:

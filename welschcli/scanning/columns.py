@@ -45,6 +45,11 @@ class Column:
     step: float = 0.0  # what its values are rounded to
     has_few_values: bool = False
 
+    @property
+    def hidden(self) -> float:
+        """What rounding may have taken off a value. Whole numbers are taken to be exact."""
+        return 0.57 * self.step if self.step < 1 else 0.0
+
     def unrounded(self, numbers: Floats) -> Mask:
         """The values with more digits than the column's own."""
         return _off_step(numbers, self.step) if self.step else np.zeros(len(numbers), bool)

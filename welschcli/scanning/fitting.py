@@ -21,8 +21,9 @@ from welschcli.design.shape import Shape
 from welschcli.design.terms.base import Term
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Fill, Numeric
-from welschcli.design.transforms import LOG
+from welschcli.design.transforms import IDENTITY, LOG
 from welschcli.design.variable import Variable
+from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 from welschcli.scanning.columns import LEAST_ROWS, Column
 
@@ -35,6 +36,7 @@ class ColumnShape:
     encoding: Encoding
     spread: tuple[str | None, ...]
     beta: Floats
+    hidden: float = 0.0  # what the rounding of a predictor can hide, in the units of the residuals
 
 
 def judgeable(column: Column, sample: Values) -> Mask:
@@ -75,7 +77,16 @@ def choose_shape(
     else:
         # The floor is learned later, without the suspects.
         (shape, trial), _ = Search(drafter, (), has_scale=True).run()
-    return ColumnShape(column, trial.encoding, shape.spread, trial.beta)
+    return ColumnShape(column, trial.encoding, shape.spread, trial.beta, _hidden(trial, predictors))
+
+
+def _hidden(trial: Trial, predictors: Sequence[Column]) -> float:
+    encoding, by_name = trial.encoding, {other.name: other.hidden for other in predictors}
+    slopes = np.abs(estimates(encoding, trial.beta)) / encoding.target.divisor
+    straight = (
+        t for t in encoding.numerics if t.variable.transform == IDENTITY and t.key in by_name
+    )
+    return max((slopes[encoding.spans[t.key]][0] * by_name[t.key] for t in straight), default=0.0)
 
 
 def _term(column: Column, sample: Values, extents: dict[str, Extent]) -> Term | None:
@@ -104,7 +115,8 @@ def fit_column(shaped: ColumnShape, sample: Values, trusted: Mask, cutoff: float
     for _ in range(2 if shaped.spread else 0):
         trial = with_spread(trial, shaped.spread)
     floor = 0.0 if trial.is_exact else floor_needed(trial, 2) / encoding.residual_unit
-    spread = spread_of(trial, shaped.spread, float(max(floor, _least_scale(column, trial))))
+    floor = max(floor, _least_scale(column, trial), shaped.hidden / cutoff)
+    spread = spread_of(trial, shaped.spread, float(floor))
     problem = trial.problem
     return Model(
         replace(encoding, spread=spread),

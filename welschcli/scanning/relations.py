@@ -1,7 +1,7 @@
 """Columns that are an exact function of others: a sum, or a product of powers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,8 +59,17 @@ def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]
         names = [column.name for column, kept in zip(columns, usable, strict=True) if kept]
         found = _linear(x[usable][:, complete], slack[usable][:, complete])
         relations += [_named(names, *each, is_product) for each in found]
+    hidden = {column.name: column.hidden for column in columns}
+    relations = [r if r.is_product else _beyond_rounding(r, hidden) for r in relations]
     # Twice a column is also a power of it.
     return list({frozenset(r.members): r for r in reversed(relations)}.values())[::-1]
+
+
+def _beyond_rounding(relation: Relation, hidden: Mapping[str, float]) -> Relation:
+    """A sum can hold to the last digit in most rows, and to the nearest cent in the rest."""
+    sizes = {relation.column: 1.0, **relation.parts}
+    least = max(abs(size) * hidden[name] for name, size in sizes.items())
+    return replace(relation, tolerance=max(relation.tolerance, least))
 
 
 def _linear(x: Floats, slack: Floats) -> Iterator[tuple[Floats, float, float]]:

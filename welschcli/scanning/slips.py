@@ -27,7 +27,10 @@ _UNITS = [
     _Unit(60.0, ("minutes", "hours"), "time|duration|delay|minutes|hours"),
     _Unit(12.0, ("months", "years"), "age|tenure|months|years"),
 ]
-_MONEY = "price|cost|amount|total|salary|wage|income|revenue|sales|fee|value"
+# Money and shares are neither lengths nor weights.
+_UNMEASURED = (
+    "price|cost|amount|total|salary|wage|income|revenue|sales|fee|value|rate|ratio|percent|pct"
+)
 # A unit that the column's name does not suggest must match to within this share.
 CLOSE = 0.06
 
@@ -48,7 +51,7 @@ def slips_of(column: str) -> tuple[Slip, ...]:
     for power in (1, -1, 2, -2, 3, -3, 4, -4, 6, -6):
         slips.append(Slip(10.0**power, "a slipped decimal point", 1 / abs(power), 0.5))
     for unit in _UNITS:
-        if (is_named := suits(unit.columns)) or (unit.is_common and not suits(_MONEY)):
+        if (is_named := suits(unit.columns)) or (unit.is_common and not suits(_UNMEASURED)):
             for power in (1, -1):
                 name = "{} in place of {}".format(*unit.names[::power])
                 figures = (1.5, 0.3) if is_named else (0.2, CLOSE)

@@ -8,7 +8,7 @@ from welschcli.model.flags import ExplainedOutlier
 from welschcli.model.pictures import Points
 from welschcli.render.parts import Grid
 from welschcli.render.report import plots
-from welschcli.render.report.page import Page, Section
+from welschcli.render.report.page import Gallery, Section
 from welschcli.render.summaries.common import outlier_grid
 
 
@@ -23,13 +23,14 @@ def _thinning(points: Points) -> str:
 
 def worst_rows(result: FitRecord | CheckResult, fitted: str) -> list[Section]:
     total, shown = result.row_counts.outliers, result._worst
-    note = f"The {len(shown)} worst of {total:,}. --rows FILE writes every row."
-    note = note if len(shown) < total else ""
-    return (
-        [Section("Worst rows", _with_cells(outlier_grid(shown, fitted), result), note)]
-        if shown
-        else []
-    )
+    if not shown:
+        return []
+    note = "Worst first, each with its own cells."
+    if len(shown) < total:
+        note = f"The {len(shown)} worst of {total:,}, with their cells. --rows FILE writes all."
+    if not isinstance(shown[0], ExplainedOutlier):
+        note += " --explain marks the cell that is most likely to be wrong."
+    return [Section("Flagged rows", _with_cells(outlier_grid(shown, fitted), result), note)]
 
 
 def _with_cells(grid: Grid, result: FitRecord | CheckResult) -> Grid:
@@ -44,11 +45,11 @@ def _with_cells(grid: Grid, result: FitRecord | CheckResult) -> Grid:
     return replace(grid, headers=[*grid.headers, *names], rows=rows, marked=marked)
 
 
-def plot_residuals(built: Page, points: Points, result: FitRecord | CheckResult) -> None:
-    built.thinning = _thinning(points)
+def plot_residuals(built: Gallery, points: Points, result: FitRecord | CheckResult) -> None:
+    built.note = _thinning(points)
     caption = (
-        "A row is flagged beyond its limit, in green. The worst carry their row numbers. A funnel "
-        "that the limits do not follow means uneven spread; a bend, a missing term."
+        "Rows beyond the green limits are flagged, and the worst show their row numbers. If the "
+        "cloud bends, or widens where the limits do not, fit with --adapt."
     )
     built.plot(
         "Residuals against fitted values",

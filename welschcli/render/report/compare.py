@@ -2,7 +2,7 @@
 
 from welschcli.commands.compare import CompareResult
 from welschcli.render.report import plots
-from welschcli.render.report.page import Page, Section
+from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import compare as content
 from welschcli.render.summaries.common import modelled, shape_sentences
 from welschcli.render.text import figure
@@ -15,13 +15,8 @@ def page(result: CompareResult) -> Page:
         "tuning": result.tune,
         "scale": figure(result.scale, 6),
     }
-    built = Page(
-        f"Estimators compared on {modelled(result)}",
-        content.headline(result),
-        shape_sentences(result),
-        settings,
-    )
-    built.plot(
+    gallery = Gallery("Plots")
+    gallery.plot(
         "Held-out residuals",
         "A taller, narrower peak at zero is a better fit to the bulk.",
         plots.densities,
@@ -31,13 +26,14 @@ def page(result: CompareResult) -> Page:
         "Bars reach two standard errors each way. Methods share their folds, so their "
         "differences are surer than the bars."
     )
-    built.plot("Held-out error", caption, plots.held_out, result)
-    built.tables = [
+    gallery.plot("Held-out error", caption, plots.held_out, result)
+    parts: list[Section | Gallery] = [
         Section(
             "Held-out errors",
             content.method_grid(result),
             "r is the residual; ± is one standard error.",
         ),
+        gallery,
         Section(
             "Fits to all rows",
             content.full_fit_grid(result),
@@ -45,7 +41,6 @@ def page(result: CompareResult) -> Page:
         ),
     ]
     if result.disagreements:
-        built.tables.append(
-            Section("Where the methods disagree most", content.disagreement_grid(result))
-        )
-    return built
+        parts.append(Section("Where the methods disagree most", content.disagreement_grid(result)))
+    title = f"Estimators compared on {modelled(result)}"
+    return Page(title, content.headline(result), shape_sentences(result), parts, settings)

@@ -7,7 +7,7 @@ from welschcli.model.pictures import FitPictures
 from welschcli.notices import listed
 from welschcli.render.report import plots
 from welschcli.render.report.common import plot_residuals, worst_rows
-from welschcli.render.report.page import Page, Section
+from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import fit as content
 from welschcli.render.summaries.common import modelled, shape_sentences
 from welschcli.render.text import figure
@@ -16,49 +16,64 @@ PLOTTED_TERMS = 12
 
 
 def page(result: FitRecord) -> Page:
-    built = Page(
+    settings = {
+        "τ": figure(result.tau, 6),
+        "scale": figure(result.scale, 6),
+        "outlier": f"|z| above {result.cutoff:g}, a weight under {result.weight_threshold:.3g}",
+        "start": result.start,
+        "iterations": f"{result.iterations.lad} LAD, {result.iterations.welsch} Welsch",
+        "engine": result.engine,
+    }
+    if result.shape.adapted:
+        settings["in place of --adapt"] = shlex.join(result.shape.options)
+    gallery, landscape = Gallery("Plots"), Gallery("How firm the fit is", _firmness(result))
+    if result._pictures is not None:
+        plot_residuals(gallery, result._pictures.points, result)
+        if not result.exact_fit:
+            _plot_rows(gallery, result, result._pictures)
+            _plot_coefficients(gallery, result)
+            _plot_shape(gallery, result._pictures)
+            _plot_landscape(landscape, result._pictures)
+    return Page(
         f"Welsch fit of {modelled(result)}",
         content.headline(result),
         [
-            content.key_figures(result) + ".",
             *shape_sentences(result),
+            content.key_figures(result) + ".",
+            *content.group_sentences(result),
             *content.convexity_sentences(result),
         ],
-        {
-            "τ": figure(result.tau, 6),
-            "scale": figure(result.scale, 6),
-            "outlier": f"|z| above {result.cutoff:g}, a weight under {result.weight_threshold:.3g}",
-            "start": result.start,
-            "iterations": f"{result.iterations.lad} LAD, {result.iterations.welsch} Welsch",
-            "engine": result.engine,
-        },
+        [*worst_rows(result, "fitted"), gallery, *_tables(result), landscape],
+        settings,
     )
-    if result.shape.adapted:
-        built.settings["in place of --adapt"] = shlex.join(result.shape.options)
-    if result._pictures is not None:
-        plot_residuals(built, result._pictures.points, result)
-        if not result.exact_fit:
-            _plot_shape(built, result._pictures)
-            _plot_diagnostics(built, result, result._pictures)
+
+
+def _tables(result: FitRecord) -> list[Section]:
     references = [f"{column}={level}" for column, level in result.reference_levels.items()]
-    built.tables = [
-        *worst_rows(result, "fitted"),
+    tables = [
+        Section(
+            "Columns",
+            content.column_grid(content.by_importance(result)),
+            "The most important come first. A small p says that the column has some effect.",
+        ),
         Section(
             "All terms",
             content.coefficient_grid(result.coefficients, result._effects),
             f"Levels are relative to {listed(references, 100)}." if references else "",
         ),
-        Section(
-            "Columns",
-            content.column_grid(result),
-            "Each test is that all of a column's terms are zero.",
-        ),
         Section("Residuals", content.residual_grid(result)),
     ]
-    return built
+    return [table for table in tables if table.grid.rows]
 
 
-def _plot_shape(built: Page, pictures: FitPictures) -> None:
+def _firmness(result: FitRecord) -> str:
+    return (
+        "The loss is what the fit makes as small as it can. Its least curvature at the fit is "
+        f"{figure(result.convexity.min_eigenvalue, 2)}, where least squares has 1."
+    )
+
+
+def _plot_shape(built: Gallery, pictures: FitPictures) -> None:
     for curve in pictures.curves:
         caption = (
             "Its effect with the other columns held still, measured from a typical value. The band "
@@ -72,8 +87,14 @@ def _plot_shape(built: Page, pictures: FitPictures) -> None:
         built.plot(f"Spread by {spread.x_label}", caption, plots.profile, spread)
 
 
-def _plot_diagnostics(built: Page, result: FitRecord, pictures: FitPictures) -> None:
-    points = pictures.points
+def _plot_rows(built: Gallery, result: FitRecord, pictures: FitPictures) -> None:
+    if pictures.points.distance.any():
+        built.plot(
+            "Bad target or bad covariate?",
+            "An outlier left of the upright line has ordinary covariates, so suspect its target. "
+            "Right of it the covariates are unusual too, and one of them may be the error.",
+            *(plots.distances, pictures.points, result.cutoff, result._worst),
+        )
     built.plot(
         "Weights",
         "Each row's weight, on the Welsch curve. Dashes mark the cutoff; rows beyond the edge "
@@ -86,13 +107,9 @@ def _plot_diagnostics(built: Page, result: FitRecord, pictures: FitPictures) -> 
         plots.normal_qq,
         pictures,
     )
-    if points.distance.any():
-        built.plot(
-            "Bad target or bad covariate?",
-            "An outlier left of the upright line has ordinary covariates, so suspect its target. "
-            "Right of it the covariates are unusual too, and one of them may be the error.",
-            *(plots.distances, points, result.cutoff, result._worst),
-        )
+
+
+def _plot_coefficients(built: Gallery, result: FitRecord) -> None:
     tested = [
         item
         for item in result.coefficients
@@ -112,12 +129,16 @@ def _plot_diagnostics(built: Page, result: FitRecord, pictures: FitPictures) -> 
             terms,
             height=max(3.4, 0.31 * len(terms) + 0.6),
         )
+
+
+def _plot_landscape(built: Gallery, pictures: FitPictures) -> None:
     sampled = f" From a sample of {pictures.landscape_rows:,} rows."
-    sampled = sampled if pictures.landscape_rows < points.of else ""
+    sampled = sampled if pictures.landscape_rows < pictures.points.of else ""
     for title, caption, line in (
         (
             "Loss from the start to the solution",
-            "The start should lie in the shaded, convex stretch.",
+            "In the shaded stretch the loss is a bowl with one lowest point. A start inside it "
+            "leads straight to the fit.",
             pictures.from_start,
         ),
         (

@@ -33,21 +33,27 @@ class Section:
 
 
 @dataclass
-class Page:
+class Gallery:
+    """Plots side by side."""
+
     title: str
-    verdict: str
-    sentences: list[str]
-    settings: dict[str, str]
-    tone: str = "neutral"
-    lead: list[Section] = field(default_factory=list)  # tables that come before the plots
+    note: str = ""
     plots: list[Plot] = field(default_factory=list)
-    thinning: str = ""
-    tables: list[Section] = field(default_factory=list)
 
     def plot(
         self, title: str, caption: str, draw: Callable[..., None], *data: Any, height: float = 3.4
     ) -> None:
         self.plots.append(Plot(title, caption, drawn(draw, *data, height=height)))
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    verdict: str
+    sentences: list[str]
+    parts: list[Section | Gallery]
+    settings: dict[str, str]
+    tone: str = "neutral"
 
 
 def drawn(draw: Callable[..., None], *data: Any, height: float = 3.4) -> Markup:

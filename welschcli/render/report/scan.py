@@ -16,19 +16,18 @@ from welschcli.scanning.pictures import ColumnPicture
 
 
 def page(result: ScanRecord) -> Page:
-    built = Page(
-        "Scan for wrong cells",
-        content.headline(result),
-        [finding.message for finding in result.findings],
-        {"suspect": f"|z| above {result.cutoff:g}", "engine": result.engine},
-    )
-    built.lead = list(map(_column_section, result._pictures))
     rows = [
         [c.column, f"{c.suspects:,}" if c.judged else "", REASONS[c.reason] if c.reason else ""]
         for c in result.columns
     ]
-    built.tables = [Section("Columns", Grid(["column", "suspects", "not judged"], rows, (0, 2)))]
-    return built
+    columns = Section("Columns", Grid(["column", "suspects", "not judged"], rows, (0, 2)))
+    return Page(
+        "Scan for wrong cells",
+        content.headline(result),
+        [finding.message for finding in result.findings],
+        [*map(_column_section, result._pictures), columns],
+        {"suspect": f"|z| above {result.cutoff:g}", "engine": result.engine},
+    )
 
 
 def _column_section(picture: ColumnPicture) -> Section:

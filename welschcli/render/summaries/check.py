@@ -32,7 +32,8 @@ def check_grid(result: CheckResult, *, every: bool = True) -> Grid:
     if result.limits == "learned":
         shown.sort(key=lambda check: check.passed)
     rows = [["pass" if check.passed else "FAIL", check.name, check.message] for check in shown]
-    return Grid(["result", "check", "detail"], rows, (0, 1, 2))
+    failed = {(at, 0) for at, check in enumerate(shown) if not check.passed}
+    return Grid(["result", "check", "detail"], rows, (0, 1, 2), marked=failed)
 
 
 def remarks(result: CheckResult) -> list[str]:

@@ -5,7 +5,7 @@ from welschcli.render.parts import BLANK, Grid, Line, Parts
 from welschcli.render.summaries.common import modelled, shape_sentences
 from welschcli.render.text import figure
 
-CURVE_WIDTH = 18
+CURVE_WIDTH = 17
 
 
 def summary(result: CvTauResult) -> Parts:
@@ -41,7 +41,7 @@ def headline(result: CvTauResult) -> str:
 
 
 def tau_grid(result: CvTauResult) -> Grid:
-    marks = {"best": result.best, "recommended": result.recommended}
+    marks = {result.best: "best", result.recommended: "recommended"}
     rows = [
         [
             figure(point.tau),
@@ -49,7 +49,7 @@ def tau_grid(result: CvTauResult) -> Grid:
             figure(point.score),
             figure(point.std_error, 2),
             f"{point.outliers:,}",
-            ", ".join(mark for mark, tau in marks.items() if tau == point.tau),
+            marks.get(point.tau, ""),
         ]
         for point in result.grid
     ]

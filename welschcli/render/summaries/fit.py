@@ -3,25 +3,42 @@
 from collections.abc import Mapping, Sequence
 
 from welschcli.commands.fit import FitRecord
-from welschcli.model.coefficients import Coefficient, Effect
+from welschcli.model.coefficients import Coefficient, ColumnTest, Effect
 from welschcli.notices import counted, listed
 from welschcli.render.parts import BLANK, Grid, Heading, Histogram, Line, Parts
 from welschcli.render.summaries.common import modelled, shape_sentences, worst_rows
 from welschcli.render.text import UNDEFINED, figure, p_value, percent, score
 
 ALL_TERMS_UP_TO = 22
-STRONGEST_TERMS = 12
+STRONGEST_TERMS = 7
+MAIN_COLUMNS = 6
 
 
 def summary(result: FitRecord) -> Parts:
     yield Line(f"{modelled(result)}: {headline(result)}", "headline")
-    yield Line(key_figures(result))
     yield from map(Line, shape_sentences(result))
-    yield from map(Line, group_sentences(result))
+    yield from worst_rows(result.outliers, result.row_counts.outliers, "fitted")
+    if result.outliers and not result.exact_fit:
+        yield Line(z_sentence(result), "aside")
+    if unchecked := result.row_counts.unchecked:
+        why = "cannot be judged, and --rows FILE says why"
+        yield Line(f"{counted(unchecked, 'unchecked row')} {why}.", "aside")
+    yield from _coefficients(result)
+    yield Heading("The fit")
+    yield Line(key_figures(result))
+    yield from map(Line, convexity_sentences(result))
+    if not result.exact_fit:
+        yield from (BLANK, residual_grid(result), Histogram(result._histogram, result.cutoff))
 
+
+def _coefficients(result: FitRecord) -> Parts:
     # A curve's terms mean little one by one.
     terms = [item for item in result.coefficients if item.term not in result._curve_terms]
     shown = strongest(terms, len(terms) if len(terms) <= ALL_TERMS_UP_TO else STRONGEST_TERMS)
+    if len(shown) < len(terms) and len(columns := by_importance(result)) > 1:
+        which = f"({MAIN_COLUMNS} of {len(columns)}; --report FILE lists all)"
+        yield Heading("Columns that matter most", which if columns[MAIN_COLUMNS:] else "")
+        yield column_grid(columns[:MAIN_COLUMNS])
     aside = f"(the {len(shown)} strongest of {len(result.coefficients)}; --format csv lists all)"
     yield Heading("Coefficients", aside if len(shown) < len(terms) else "")
     yield coefficient_grid(shown, result._effects)
@@ -38,14 +55,12 @@ def summary(result: FitRecord) -> Parts:
     ]
     if references:
         yield Line(f"Levels are relative to {listed(references)}.", "aside")
+    yield from (Line(sentence, "aside") for sentence in group_sentences(result))
 
-    yield from worst_rows(result.outliers, result.row_counts.outliers, "fitted")
-    if not result.exact_fit:
-        yield BLANK
-        yield residual_grid(result)
-        yield Histogram(result._histogram, result.cutoff)
-    yield BLANK
-    yield from map(Line, convexity_sentences(result))
+
+def z_sentence(result: FitRecord) -> str:
+    scale = "its own scale" if result.shape.spread else f"scales of {figure(result.scale)}"
+    return f"z is a row's residual in {scale}. Beyond ±{result.cutoff:g}, it is an outlier."
 
 
 def headline(result: FitRecord) -> str:
@@ -84,15 +99,12 @@ def convexity_sentences(result: FitRecord) -> list[str]:
     if result.exact_fit:
         return [f"Exact: {percent(found.basin_fraction)} of the rows lie on the fitted plane."]
     verdict = {
-        "strictly-convex": "Strictly convex: the fit is a well-defined minimum.",
-        "flat": "Flat: some coefficients can change without changing the loss.",
-        "not-convex": "Not convex: the fit is not a minimum, and is not to be trusted.",
+        "strictly-convex": "Strictly convex: any small move of the fit would make it worse.",
+        "flat": "Flat: some coefficients could change and fit as well, so do not rely on them.",
+        "not-convex": "Not convex: a better fit lies nearby, so do not trust this one.",
     }[found.verdict]
-    sentences = [
-        f"{verdict} The least curvature is {figure(found.min_eigenvalue, 2)} (least "
-        "squares has 1), "
-        f"and {found.basin_fraction:.0%} of the rows are in the basin."
-    ]
+    held = f"{found.basin_fraction:.0%} of the rows are close enough to hold it there (the basin)."
+    sentences = [f"{verdict} {held}" if found.verdict == "strictly-convex" else verdict]
     if found.certified_radius == float("inf"):
         sentences.append(
             "Certified: least squares is convex everywhere, so the radius has no limit."
@@ -110,7 +122,7 @@ def strongest(coefficients: Sequence[Coefficient], count: int) -> list[Coefficie
     if len(coefficients) <= count:
         return list(coefficients)
     slopes = [item for item in coefficients if item.term != "(intercept)"]
-    return sorted(slopes, key=lambda item: -abs(item.t or 0))[:count]
+    return sorted(slopes, key=lambda item: (-abs(item.t or 0), -abs(item.estimate)))[:count]
 
 
 def coefficient_grid(coefficients: Sequence[Coefficient], effects: Mapping[str, Effect]) -> Grid:
@@ -139,19 +151,33 @@ def _effect(effect: Effect) -> str:
     return f"{sign}{figure(effect.percent, 3)}%{effect.per and ' per '}{effect.per}"
 
 
-def column_grid(result: FitRecord) -> Grid:
-    tests = sorted(
-        result.column_tests,
-        key=lambda t: (2 if t.p_value is None else t.p_value, -(t.statistic or 0)),
-    )
-    rows = [[t.column, str(t.df), figure(t.statistic, 3), p_value(t.p_value)] for t in tests]
-    return Grid(["column", "df", "Wald F", "p"], rows)
+def by_importance(result: FitRecord) -> list[ColumnTest]:
+    """An exact fit has no residuals to go by."""
+    tests = () if result.exact_fit else result.column_tests
+    return sorted(tests, key=lambda test: -(test.importance or 0))
+
+
+def column_grid(tests: Sequence[ColumnTest]) -> Grid:
+    rows = [
+        [
+            test.column,
+            UNDEFINED if test.importance is None else f"{test.importance:,.1%}",
+            str(test.df),
+            figure(test.statistic, 3),
+            p_value(test.p_value),
+        ]
+        for test in tests
+    ]
+    return Grid(["column", "without it, residuals grow by", "terms", "F", "p"], rows)
 
 
 def residual_grid(result: FitRecord) -> Grid:
     names = ["min", "q1", "median", "q3", "max", "sd"]
     groups = {"all": result.residuals.all, "inliers": result.residuals.inliers}
-    rows = [
-        [label, *(figure(getattr(s, name), 3) for name in names)] for label, s in groups.items()
-    ]
+
+    def tidy(value: float | None) -> str:
+        """Rows that fit themselves have residuals of mere rounding."""
+        return figure(0 if value and abs(value) < 1e-9 * result.scale else value, 3)
+
+    rows = [[label, *(tidy(getattr(s, name)) for name in names)] for label, s in groups.items()]
     return Grid(["residuals", *names], rows)

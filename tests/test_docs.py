@@ -3,20 +3,27 @@
 `python tests/test_docs.py` writes the command reference again.
 """
 
+import inspect
 import os
 import re
 import shutil
 import subprocess
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
-from welschcli.cli.app import COMMANDS
+import welschcli
+from welschcli.cli.app import build
+from welschcli.cli.flags import options_of
+from welschcli.cli.help import COLS, FILES, GROUPS, grouped
 
-from helpers import ROOT, WELSCH, spawn
+from helpers import ROOT, WELSCH
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = ROOT / "docs" / "commands.md"
+BAR = r"\|"
 
 
 def blocks(page, language):
@@ -31,11 +38,36 @@ def having(language):
     )
 
 
+def table(headers, rows):
+    lines = [headers, ["---"] * len(headers), *rows]
+    return "".join(f"| {' | '.join(c.replace('|', BAR) for c in row)} |\n" for row in lines)
+
+
 def reference():
-    text = "# Commands\n\nEach command's `--help`. `python tests/test_docs.py` writes this page.\n"
-    for words in ([], *([name] for name in COMMANDS)):
-        shown = spawn(*words, "--help", env={"COLUMNS": "80"}).out
-        text += f"\n## {' '.join(['welsch', *words])}\n\n```text\n{shown}```\n"
+    """Each command with its own options, and then those that several share, in their groups."""
+    commands = get_command(build()).commands
+    groups = {name: list(grouped(name, options_of(c.callback))) for name, c in commands.items()}
+    takers = defaultdict(list)
+    for name, found in groups.items():
+        for entry in (entry for _, entries in found for entry in entries):
+            takers[entry].append(name)
+    text = (
+        "# Commands\n\n`welsch COMMAND --help` lists all the options of one command. Here each has "
+        "its own first, and\n[the shared ones](#shared-options) follow once.\n\n"
+    )
+    text += table(["word", "meaning"], [["`FILE`", FILES], ["`COLS`", COLS]])
+    for name, command in commands.items():
+        example = command.epilog.splitlines()[-1].strip()
+        text += f"\n## welsch {name}\n\n{inspect.cleandoc(command.help)}\n\n"
+        text += f"```text\n{example}\n```\n"
+        own = [[f"`{typed}`", said] for (typed, said), by in takers.items() if by == [name]]
+        text += f"\n{table(['option', 'meaning'], own)}" if own else ""
+    text += "\n## Shared options\n"
+    shared = {entry: by for entry, by in takers.items() if len(by) > 1}
+    for title in GROUPS:
+        entries = (e for found in groups.values() for t, es in found if t == title for e in es)
+        rows = [[f"`{e[0]}`", ", ".join(shared.pop(e)), e[1]] for e in entries if e in shared]
+        text += f"\n### {title}\n\n{table(['option', 'in', 'meaning'], rows)}" if rows else ""
     return text
 
 
@@ -68,9 +100,9 @@ def test_python_examples_run(page, execute):
 
 @having("console")
 def test_shown_output_is_real(page, execute):
-    for block in blocks(page, "console"):
-        command, *shown = block.splitlines()
-        printed = iter(execute("bash", "-c", command.removeprefix("$ ") + " 2>&1").splitlines())
+    for step in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
+        command, *shown = step.splitlines()
+        printed = iter(execute("bash", "-c", f"exec 2>&1; {command}").splitlines())
         assert [line for line in shown if line != "..." and line not in printed] == []
 
 
@@ -81,30 +113,39 @@ def test_the_ci_job_runs_the_recipe_that_is_tested():
 
 
 def test_the_command_reference_is_current():
-    # Newer versions of Typer lay help out a little differently, so only the words must agree.
-    def words(text):
-        return re.findall(
-            r"(?<![\w<{\[|])[-\w]+", re.sub(r"(Usage:|Arguments:\n).*|<.*?>", "", text)
-        )
+    assert REFERENCE.read_text("utf-8") == reference(), "run python tests/test_docs.py"
 
-    assert words(REFERENCE.read_text("utf-8")) == words(reference()), (
-        "run python tests/test_docs.py"
-    )
+
+def test_the_python_reference_names_what_exists():
+    text = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert [name for name in welschcli.__all__ if f"`{name}" not in text] == []
+    rows = re.findall(r"^\| (`\..*?) \| (.*?) \|", text, re.MULTILINE)
+    assert len(rows) > 10
+    for members, owners in rows:
+        for owner in (getattr(welschcli, name) for name in re.findall(r"\w+", owners)):
+            known = {*dir(owner), *owner.__dataclass_fields__}
+            assert set(re.findall(r"\.(\w+)", members)) <= known
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+        target = page.parent / (path or page.name)
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
 
 
-def test_every_notice_code_is_documented():
+def test_every_notice_code_has_its_meaning_and_its_remedy():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "welschcli").rglob("*.py"))
     codes = set(re.findall(r'(?:\.note|\.warn|\bsay|\bNotice)\(\s*"([a-z-]+)"', source))
-    manual = (ROOT / "docs" / "output.md").read_text("utf-8")
-    assert len(codes) > 25
-    assert [code for code in codes if f"`{code}`" not in manual] == []
+    manual = (ROOT / "docs" / "warnings.md").read_text("utf-8")
+    listed = set(re.findall(r"^\| `([a-z-]+)` \| .+\. \| .+\. \|$", manual, re.MULTILINE))
+    assert len(codes) > 40
+    assert codes - listed == set()
+    assert [code for code in listed if f'"{code}"' not in source] == []
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from distributed.core import Status
 
 import welschcli
 from welschcli import WelschError, progress
+from welschcli.cli.presenting import expanded
 from welschcli.engines.connecting import connect
 
 from clusters import free_port, started
@@ -147,8 +148,11 @@ def test_windows_patterns_are_expanded(save, tmp_path, monkeypatch):
     for name in ("a[1].csv", "a[1]b.csv"):
         save(shops(100).write_csv(), name)
     run("fit", tmp_path / "a[1]*.csv", "-t", "y", code=2)
-    monkeypatch.setattr(sys, "platform", "win32")
-    assert "in 200 rows" in run("fit", tmp_path / "a[1]*.csv", "-t", "y").out
+    # Libraries must not take this for Windows, so it holds only while the names are expanded.
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "win32")
+        names = expanded([str(tmp_path / "a[1]*.csv")])
+    assert "in 200 rows" in run("fit", *names, "-t", "y").out
 
 
 def test_windows_calls_a_closed_pipe_an_invalid_argument(monkeypatch):

@@ -169,7 +169,7 @@ def test_a_delta_table_with_renamed_columns(tmp_path):
     assert same_fit(tmp_path, TABLE).rows["y"].to_list() == TABLE["y"].to_list()
 
 
-@pytest.mark.parametrize("path", ["../outside.parquet", "s3://bucket/part.parquet"])
+@pytest.mark.parametrize("path", ["../outside.parquet", "s3://bucket/part.parquet", "a%00b"])
 def test_a_delta_log_cannot_name_other_files(save, tmp_path, path):
     save(written("parquet", TABLE), "outside.parquet")
     *head, last = (EXPORTS / "delta/_delta_log/00000000000000000000.json").read_text().splitlines()

@@ -42,7 +42,7 @@ class Shell:
 
         with showing_progress(quiet=self.quiet):
             result = jobs.run(
-                self.request, _expanded(files), keep_cells=keep_cells or self.prints_rows
+                self.request, expanded(files), keep_cells=keep_cells or self.prints_rows
             )
         converged = getattr(result, "converged", True)
         for notice in result.warnings:
@@ -106,7 +106,7 @@ class Shell:
             out.write(data)
 
 
-def _expanded(files: list[str]) -> list[str]:
+def expanded(files: list[str]) -> list[str]:
     """Windows' shells leave patterns such as *.csv to the program."""
     if sys.platform != "win32":
         return files

@@ -27,7 +27,9 @@ def _dask_contained() -> Iterator[None]:
 
     variables = dask.config.get("distributed.nanny.pre-spawn-environ")
     with (
-        host.environment_restored([*variables, "PYTHONHASHSEED", "__DASK_PARENT_PID"]),
+        host.environment_restored(
+            [*variables, "PYTHONHASHSEED", "__DASK_PARENT_PID", "DASK_PARENT"]
+        ),
         host.warnings_ignored(module="distributed"),
         host.log_level("distributed", logging.CRITICAL),
         dask.config.set({"logging.distributed": "critical"}),

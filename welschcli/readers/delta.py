@@ -61,7 +61,7 @@ def delta_sources(folder: Path) -> list[Source]:
 def _inside(root: Path, logged: str, folder: Path) -> Path:
     """A log may name any address at all, and only the table's own files are read."""
     path = Path(os.path.abspath(root / unquote(logged.removeprefix("file://"))))
-    if root not in path.parents or "://" in logged.removeprefix("file://"):
+    if root not in path.parents or "://" in logged.removeprefix("file://") or "\0" in str(path):
         raise WelschError(
             f"The Delta table {quoted(str(folder), 200)} keeps rows outside its own folder, in "
             f"{quoted(logged)}. Export it as Parquet."

@@ -4,7 +4,6 @@ A small table keeps every value. A large one keeps a count and a sum in each of 
 bins, under 1% wide, so its size does not grow with the rows.
 """
 
-from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +15,8 @@ from welschcli.engines import pages
 # Tables up to this many rows are always tallied exactly.
 EXACT_ROWS = 50_000
 
+# A quantile of so many sampled values is within this share of the true one, at four standard errors.
+_SAMPLE, _MARGIN = 10_000, 0.02
 _MANTISSA_BITS = 7
 _OCTAVES = 16  # on each side of the unit
 _BINS = 2 * _OCTAVES << _MANTISSA_BITS
@@ -77,11 +78,10 @@ class Tally:
     def quartiles_and_mad(self) -> tuple[float, float, float, float]:
         """The three quartiles, and the median absolute deviation from the median."""
         if self.bins is None:
-            ordered = np.concatenate(self.exact, out=pages.empty(sum(map(len, self.exact))))
-            ordered.sort()
-            q1, median, q3 = (_quantile(ordered, share) for share in (0.25, 0.5, 0.75))
-            middle = ((len(ordered) - 1) // 2, len(ordered) // 2)
-            return q1, median, q3, sum(_distance(ordered, median, rank) for rank in middle) / 2
+            values = np.concatenate(self.exact, out=pages.empty(sum(map(len, self.exact))))
+            q1, median, q3 = (_quantile(values, share) for share in (0.25, 0.5, 0.75))
+            values -= median
+            return q1, median, q3, _quantile(np.abs(values, out=values), 0.5)
         below = (np.cumsum(self.counts) - self.counts / 2) / self.counts.sum()
         q1, median, q3 = np.interp([0.25, 0.5, 0.75], below, self.values)
         reach = np.sort(np.abs(self.values - median))
@@ -90,17 +90,16 @@ class Tally:
         return float(q1), float(median), float(q3), float(np.interp(0.5, share, reach))
 
 
-def _distance(ordered: Floats, centre: float, rank: int) -> float:
-    """The distance from `centre` of the given rank, from 0. The nearest values are one run."""
-    starts = range(len(ordered) - rank)
-    turn = bisect_left(
-        starts, True, key=lambda at: ordered[at + rank] - centre >= centre - ordered[at]
-    )
-    runs = starts[max(turn - 1, 0) : turn + 1]
-    return float(min(max(centre - ordered[at], ordered[at + rank] - centre) for at in runs))
-
-
-def _quantile(ordered: Floats, share: float) -> float:
-    position = share * (len(ordered) - 1)
-    low, high = ordered[int(position)], ordered[int(np.ceil(position))]
+def _quantile(values: Floats, share: float) -> float:
+    """As `np.quantile`, but only the values that a sample shows to be near it are put in order."""
+    position = share * (len(values) - 1)
+    ranks = np.array([np.floor(position), np.ceil(position)], int)
+    if len(values) > EXACT_ROWS:
+        sample = values[:: len(values) // _SAMPLE]
+        least, most = np.quantile(sample, [share - _MARGIN, share + _MARGIN])
+        reached = values >= least
+        near, below = values[reached & (values <= most)], len(values) - np.count_nonzero(reached)
+        if below <= ranks[0] and ranks[1] < below + len(near):
+            values, ranks = near, ranks - below
+    low, high = np.partition(values, ranks)[ranks]
     return float(low + (high - low) * (position % 1))

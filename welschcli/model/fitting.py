@@ -72,6 +72,7 @@ def fit_model(regression: Regression, folding: Folding, top: int) -> Fit:
             "to about 0.1%.",
         )
     sums = problem.blocks.sum(lambda block: _row_sums(block, model, inverse, top, exact=exact))
+    model = model.on_training_rows(inverse, any_unchecked=sums.flags.unchecked > 0)
     model = replace(model, outlier_share=sums.flags.outliers / problem.n)
     if minimum:
         meat = sums.inference.meat

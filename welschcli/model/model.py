@@ -62,8 +62,11 @@ class TrainingRows:
     """The rows that the fit was made on. Each has drawn the fit towards itself."""
 
     inverse_gram: Floats  # of the rows under their final weights
+    any_unchecked: bool = True  # False once a pass has shown that leverages need not be taken again
 
     def too_uncertain(self, scores: "Scores") -> Mask:
+        if not self.any_unchecked:
+            return np.zeros(len(scores.block), bool)
         return scores.leverage > UNCHECKED_LEVERAGE
 
     def why_unsure(self, scores: "Scores") -> dict[str, Mask]:
@@ -112,8 +115,8 @@ class Model:
             self, encoding=encoding, baseline=self.baseline and self.baseline.renamed(keys)
         )
 
-    def on_training_rows(self, inverse_gram: Floats) -> "Model":
-        return replace(self, applied_to=TrainingRows(inverse_gram))
+    def on_training_rows(self, inverse_gram: Floats, *, any_unchecked: bool = True) -> "Model":
+        return replace(self, applied_to=TrainingRows(inverse_gram, any_unchecked))
 
     def score(self, block: Block) -> "Scores":
         return Scores(self, block)

@@ -32,8 +32,19 @@ def require_table_suffix(path: Path, option: str) -> None:
 
 
 class _Text(NamedTuple):
-    data: bytes
+    pieces: list[bytes]
     defused: int  # cells that were kept from running as formulas
+
+
+class _Pieces(io.RawIOBase):
+    """It keeps what Polars writes. A `BytesIO` would copy it all again, each time that it grew."""
+
+    def __init__(self) -> None:
+        self.kept: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self.kept.append(bytes(data))
+        return len(data)
 
 
 def write_table(path: Path, frames: Iterable[pl.DataFrame], *, verbatim: bool) -> int:
@@ -82,7 +93,7 @@ def write_delimited(
 def _write(stream: IO[bytes], texts: Iterable[_Text]) -> int:
     defused = 0
     for text in texts:
-        stream.write(text.data)
+        stream.writelines(text.pieces)
         defused += text.defused
     return defused
 
@@ -103,10 +114,9 @@ def _text(
     is_odd = texts.select(pl.all().str.contains(f'^$|[{separator}"\\r\\n]').any())
     quoting: Any = "necessary" if any(column.item() for column in is_odd) else "never"
     # Through a buffer, so that a failed write is Python's own error, with its cause intact.
-    frame.write_csv(
-        buffer := io.BytesIO(), include_header=False, separator=separator, quote_style=quoting
-    )
-    return _Text(buffer.getvalue(), defused)
+    buffer: Any = _Pieces()
+    frame.write_csv(buffer, include_header=False, separator=separator, quote_style=quoting)
+    return _Text(buffer.kept, defused)
 
 
 def _defused(frame: pl.DataFrame, plain: Collection[str]) -> tuple[pl.DataFrame, int]:

@@ -7,12 +7,21 @@ table, and the command's options as keywords. Bad input raises `WelschError`.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from welschcli.api.functions import check, compare, cv_tau, fit, load_model, predict, scan, simulate
 from welschcli.errors import ConvergenceWarning, WelschError
 from welschcli.version import __version__
 
-# The result types need the numeric libraries, which `welsch --help` must not wait for.
+# These are loaded when first named, so that the `welsch` command never waits for them.
 if TYPE_CHECKING:
+    from welschcli.api.functions import (
+        check,
+        compare,
+        cv_tau,
+        fit,
+        load_model,
+        predict,
+        scan,
+        simulate,
+    )
     from welschcli.api.types import (
         CheckResult,
         CompareResult,
@@ -50,7 +59,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'welschcli' has no attribute {name!r}")
-    return getattr(import_module("welschcli.api.types"), name)
+    module = "types" if name[0].isupper() else "functions"
+    return getattr(import_module(f"welschcli.api.{module}"), name)
 
 
 def __dir__() -> list[str]:

@@ -15,7 +15,7 @@ from welschcli.engines import pages
 # Tables up to this many rows are always tallied exactly.
 EXACT_ROWS = 50_000
 
-# A quantile of so many sampled values is within this share of the true one, at four standard errors.
+# A quantile of so many sampled values is nearly always within this share of the true one.
 _SAMPLE, _MARGIN = 10_000, 0.02
 _MANTISSA_BITS = 7
 _OCTAVES = 16  # on each side of the unit

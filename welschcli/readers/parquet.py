@@ -68,7 +68,7 @@ def read_parquet(source: Source, budget: float, metadata: Metadata) -> Iterator[
         if source.path is None or 8 * cells > budget or not _is_quick(file, stream):
             yield from _by_arrow(file, range(file.num_row_groups), source)
             return
-        for parts in in_threads(ParquetSlice.read, _slices(file, source.path, True), ahead=1):
+        for parts in in_threads(ParquetSlice.read, _slices(file, source.path, True), ahead=2):
             yield from parts
 
 

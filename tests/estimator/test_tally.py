@@ -39,3 +39,14 @@ def test_the_m_scale_solves_its_equation_or_is_zero(numbers):
         assert scale == 0
     else:
         assert (1 - np.exp(-1.5 * (values / scale) ** 2)).sum() == pytest.approx(goal, abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["normal", "tied", "in step with the sample"])
+def test_a_large_exact_tally_is_exact_too(kind):
+    values = np.random.default_rng(0).normal(size=200_000)
+    if kind == "tied":
+        values = values.round()
+    elif kind != "normal":
+        values[::20] += 50
+    found = Tally.of(values, 1, exact=True).quartiles_and_mad()
+    assert found == pytest.approx(figures(values), rel=1e-12)

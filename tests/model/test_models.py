@@ -15,6 +15,7 @@ from helpers import CASES, FIXTURES, HOUSING, line, rows_with, said, shops, with
 
 FORMAT_1, FORMAT_2 = (FIXTURES / f"model-format-{number}.json" for number in (1, 2))
 SCAN = FIXTURES / "model-format-2-scan.json"
+PANEL = FIXTURES / "model-format-2-panel.json"
 
 
 def failed(result):
@@ -25,7 +26,7 @@ def rows_of(model):
     return model.with_name(f"{model.stem.removesuffix('-scan')}-rows.csv")
 
 
-@pytest.mark.parametrize("model", [FORMAT_1, FORMAT_2], ids=["1", "2"])
+@pytest.mark.parametrize("model", [FORMAT_1, FORMAT_2, PANEL], ids=["1", "2", "panel"])
 def test_a_model_in_each_format_opens_whole_and_predicts_as_it_did(model, tmp_path):
     then = pl.read_csv(rows_of(model))
     welschcli.load_model(model).save(tmp_path / "again.json")
@@ -69,7 +70,9 @@ def test_a_damaged_or_newer_model_is_refused(save, change, message):
         welschcli.predict(HOUSING, save(change(FORMAT_1.read_text()), "model.json"))
 
 
-@pytest.mark.parametrize("model", [FORMAT_1, FORMAT_2, SCAN], ids=["1", "2", "scan"])
+@pytest.mark.parametrize(
+    "model", [FORMAT_1, FORMAT_2, SCAN, PANEL], ids=["1", "2", "scan", "panel"]
+)
 @settings(max_examples=120)
 @given(st.data())
 def test_no_edit_of_a_model_causes_a_crash(tmp_path_factory, model, data):

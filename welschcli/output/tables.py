@@ -110,20 +110,22 @@ def _text(
     if not verbatim:
         frame, defused = _defused(frame, plain)
     # Polars would look for what needs quotes in every cell, which doubles the time.
-    texts = frame.drop(plain).select(pl.selectors.string())
-    is_odd = texts.select(pl.all().str.contains(f'^$|[{separator}"\\r\\n]').any())
-    quoting: Any = "necessary" if any(column.item() for column in is_odd) else "never"
+    is_odd = (_holds(column, f'^$|[{separator}"\\r\\n]') for column in frame.drop(plain))
+    quoting: Any = "necessary" if any(is_odd) else "never"
     # Through a buffer, so that a failed write is Python's own error, with its cause intact.
     buffer: Any = _Pieces()
     frame.write_csv(buffer, include_header=False, separator=separator, quote_style=quoting)
     return _Text(buffer.kept, defused)
 
 
+def _holds(column: pl.Series, pattern: str) -> bool:
+    return column.dtype == pl.String and column.drop_nulls().str.contains(pattern).any()
+
+
 def _defused(frame: pl.DataFrame, plain: Collection[str]) -> tuple[pl.DataFrame, int]:
-    suspect = frame.drop(plain).select(pl.selectors.string().str.contains(_SUSPECT).any())
     columns, count = [], 0
     for column in frame.get_columns():
-        if column.name in suspect and suspect[column.name].item():
+        if column.name not in plain and _holds(column, _SUSPECT):
             risky = (column.str.contains(_FORMULA) & ~column.str.contains(_AMOUNT)).fill_null(False)
             column = ("'" + column).zip_with(risky, column).alias(column.name)
             count += int(risky.sum())

@@ -55,15 +55,20 @@ class Curve(Numeric):
         """(inner knots, rows): the spline that is 1 at each inner knot and 0 at all the others."""
         if self.size == 1:
             return np.empty((0, len(x)))
-        knots, heights = np.array(self.knots), np.eye(self.size + 1)[1:-1]
+        knots, count = np.array(self.knots), len(x)
         at = np.clip(np.searchsorted(knots, x) - 1, 0, self.size - 1)
         width = np.diff(knots)[at]
         along = np.clip((x - knots[at]) / width, -LARGEST, LARGEST)
-        basis = np.zeros((self.size - 1, len(x)))
-        for knot, share in ((at, 1 - along), (at + 1, along)):
+        # What each row takes from the height, and from the curvature, at the knots on either side.
+        heights, curvatures = np.zeros((2, self.size + 1, count))
+        place = at * count + np.arange(count)
+        for cell, share in ((place, 1 - along), (place + count, along)):
             held = np.clip(share, 0, 1)
-            cubic = held**3 - held + (share - held) * (3 * held**2 - 1)
-            basis += heights[:, knot] * share + self._curvatures[:, knot] * (cubic * width**2 / 6)
+            square = held * held
+            cubic = held * (square - 1) + (share - held) * (3 * square - 1)
+            heights.ravel()[cell], curvatures.ravel()[cell] = share, cubic * width**2 / 6
+        basis = np.dot(self._curvatures, curvatures)
+        basis += heights[1:-1]
         return basis
 
     @cached_property

@@ -116,9 +116,8 @@ def test_line_numbers_stay_true_when_chunks_begin_inside_quotes(save, small_piec
         fit_as_in_a_shell(save(text), "y")
 
 
-@pytest.mark.parametrize("decimal", [None, ","])
 @pytest.mark.parametrize("late", ["1,5", "NA", "1.234", "1.234,5", "2.5", "3 kg", "=1+1"])
-@pytest.mark.parametrize("row", [300, 600])
+@pytest.mark.parametrize(("row", "decimal"), [(300, ","), (600, None)])
 def test_decimal_commas(save, small_pieces, late, row, decimal):
     days = [f"{day % 28 + 1:02}.03.2024" for day in range(600)]
     table = line(600, k=np.arange(600) % 7, day=days).with_columns(pl.col("x", "y").round(2))

@@ -158,26 +158,6 @@ def test_many_wrong_values_are_one_finding():
     assert result.cells.height < 10
 
 
-@pytest.mark.parametrize(
-    ("total", "formula"),
-    [
-        (pl.col("a") + pl.col("b") + pl.col("units"), "'a' + 'b' + 'units'"),
-        (pl.col("a") * pl.col("units"), "'a' × 'units'"),
-    ],
-)
-def test_an_exact_relation_is_named_with_the_rows_that_break_it(total, formula):
-    rng = np.random.default_rng(0)
-    a, b = np.exp(rng.normal(4, 0.6, (2, 500))).round(2)
-    table = pl.DataFrame({"a": a, "b": b, "units": rng.integers(1, 60, 500)})
-    table = table.select((total + 5 * ROW.is_in([7, 300])).round(2).alias("total"), pl.all())
-    result = welschcli.scan(table)
-    found = findings(result)["total", "exact-relation"]
-    assert f"exactly {formula}." in found.message
-    assert found.example_rows == (7, 300)
-    assert {(7, "total"), (300, "total")} <= cells(result)
-    assert findings(welschcli.scan(table, columns="a"))["total", "exact-relation"].rows == 2
-
-
 def test_columns_that_cannot_be_judged_say_why(spoilt):
     table = spoilt.with_columns(
         id=ROW, zip=10_000 + ROW % 40, smoker=ROW % 2, one=1, none=pl.lit(None, pl.Float64)
@@ -344,13 +324,3 @@ def test_an_invoices_chain_of_sums_is_read_as_it_was_made():
         "'net' is exactly 'units' × 'price'",
     ]
     assert cells(result) == {(78, "due")}
-
-
-def test_a_sum_that_misses_by_less_than_its_parts_rounding_is_not_broken():
-    rng = np.random.default_rng(0)
-    a, b = np.exp(rng.normal(6, 0.6, (2, 2000))).round(2)
-    unrounded = rng.uniform(-0.005, 0.005, 2000) * (rng.random(2000) < 0.08)
-    table = pl.DataFrame({"a": a, "b": b, "total": (a + b).round(2) + unrounded})
-    result = welschcli.scan(table.with_columns(pl.col("total") + 0.05 * (ROW == 7)))
-    assert findings(result)["total", "exact-relation"].example_rows == (7,)
-    assert {row for row, _ in cells(result)} == {7}

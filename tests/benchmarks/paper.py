@@ -229,20 +229,23 @@ def real_data(options):
     return figure
 
 
+def straight_slopes(fit):
+    """NaN where --adapt has bent a term, since it then has no slope to compare."""
+    found = {c.term: c.estimate for c in fit.coefficients} if fit.shape.target == "none" else {}
+    return [found.get(f"x{j + 1}", np.nan) for j in range(len(SLOPES))]
+
+
 def accuracy(options):
     """Not from the paper: the faults that its assumptions leave out."""
-    rows = []
+    rows, ways = [], ({"start": "lad"}, {}, {"adapt": True})
     for name in SCENARIOS:
         found = []
         for x, y, good in (draw(name, seed) for seed in range(20)):
-            fits = [welschcli.fit(frame(x, y), "y", start=start) for start in ("lad", "auto")]
-            betas = [
-                least_squares(x[good], y[good]),
-                *([c.estimate for c in fit.coefficients] for fit in fits),
-            ]
-            found.append(np.array(betas)[:, 1:] - SLOPES)
+            fits = [welschcli.fit(frame(x, y), "y", **way) for way in ways]
+            slopes = [least_squares(x[good], y[good])[1:], *map(straight_slopes, fits)]
+            found.append(np.array(slopes) - SLOPES)
         rows.append([name, *map(rms, np.transpose(found, (1, 0, 2)))])
-    table(["scenario", "oracle", "`--start lad`", "default"], rows)
+    table(["scenario", "oracle", "`--start lad`", "default", "`--adapt`"], rows)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import numpy as np
 
 from welschcli.design.block import Block, Ints
+from welschcli.design.centring import MAD_TO_SD
 from welschcli.design.encoding import Encoding
 from welschcli.model.fitting import Fit
 from welschcli.model.flags import Flags
@@ -138,7 +139,7 @@ def _warn_of_uneven_spread(model: Model, sample: Block, rows: int, notices: Noti
     # The log of the ratio of two such medians has a standard error of 1.65/√(rows in each).
     needed = max(UNEVEN, np.exp(3.5 * 1.65 / np.sqrt(len(sample) / 5)))
     # Under a floor, even the widest rows can be well within the scale.
-    if high < 0.6745 * model.scale:
+    if high * MAD_TO_SD < model.scale:
         return
     if low == 0 or high < needed * low or upper < 1.2 * lower:
         return

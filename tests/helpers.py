@@ -15,8 +15,8 @@ import pytest
 import welschcli
 from welschcli import jobs
 from welschcli.cli import app
-from welschcli.options.door import admit, declared
 from welschcli.options.keywords import FitKeywords, TargetKeyword
+from welschcli.options.request import admit, declared
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"

@@ -16,7 +16,7 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.errors import WelschError
 from welschcli.model.model import Model
 from welschcli.notices import merged
-from welschcli.options.door import Request, flag
+from welschcli.options.request import Request, flag
 from welschcli.output import atomic
 from welschcli.output.destinations import Destinations, write_json
 from welschcli.output.junit_error import write_junit_error
@@ -74,7 +74,7 @@ def _run(
         "keeps_model": keep_cells and command.RESULT.has_model,
         "saves_model": destinations.saves_model,
     }
-    settings = settings_from(command.Settings, given | implied)
+    settings = settings_from(command.SETTINGS, given | implied)
 
     keep_cells = destinations.need_rows or (keep_cells and command.RESULT.has_rows)
     with (

@@ -16,11 +16,11 @@ from threadpoolctl import threadpool_limits
 import welschcli
 from welschcli.dataset.dataset import Dataset
 from welschcli.estimator.losses import Welsch
-from welschcli.estimator.methods import LOSSES, Method, fit_method, parse_methods
+from welschcli.estimator.selection.methods import LOSSES, Method, fit_method, parse_methods
 from welschcli.estimator.solver import Objective
 from welschcli.estimator.stages import initial_fit
 from welschcli.model.coefficients import estimates
-from welschcli.model.regression import prepare
+from welschcli.model.fitting.regression import prepare
 from welschcli.render.report import plots
 from welschcli.render.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from welschcli.settings import Estimating, Modelling

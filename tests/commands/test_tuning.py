@@ -6,7 +6,7 @@ import pytest
 
 import welschcli
 from welschcli import WelschError
-from welschcli.estimator.folds import median_influence
+from welschcli.estimator.selection.folds import median_influence
 
 from helpers import CASES, estimates, line, said, shops, vector, with_cells
 from scenarios import least_squares
@@ -103,7 +103,7 @@ def test_every_method_converges_on_values_ten_orders_apart(rdata):
 
 
 def test_figures_from_a_sample_say_so(monkeypatch):
-    monkeypatch.setattr("welschcli.estimator.folds.MAX_ROWS", 500)
+    monkeypatch.setattr("welschcli.estimator.selection.folds.MAX_ROWS", 500)
     assert "a sample of" in said(welschcli.cv_tau(shops(), "y"), "sampled")
     assert "coefficients of lad" in said(
         welschcli.compare(shops(), "y", methods="lad", engine="stream"), "sampled"

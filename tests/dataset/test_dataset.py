@@ -16,7 +16,7 @@ def test_one_dataset_is_fitted_for_two_targets(save, small_pieces, engine):
     with Dataset.open(path, running=Running(engine)) as dataset:
         path.unlink()
         results = [
-            fit.run(dataset, fit.Settings(modelling=Modelling(target))) for target in targets
+            fit.run(dataset, fit.FitSettings(modelling=Modelling(target))) for target in targets
         ]
     for result, alone in zip(results, expected, strict=True):
         assert result.to_dict() == alone.to_dict()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from welschcli.estimator.distributions import f_tail, t_quantile
+from welschcli.estimator.inference.distributions import f_tail, t_quantile
 
 DEGREES = [1, 2, 5, 30, 2679, 10**6, 3 * 10**7]
 

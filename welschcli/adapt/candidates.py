@@ -26,23 +26,23 @@ PAIRED_COLUMNS = 30
 MOST_INTERACTION_TERMS = 200
 # A term matters if it gains this much a row, which is about as much as 0.2% off the scale.
 MATTERS = 0.002
-# Levels cannot serve a new value as a curve can, so they must win as if among this many rivals.
-CODE_RIVALS = 1000
+# Levels cannot serve a new value as a curve can, so they must beat this many competitors.
+CODE_COMPETITORS = 1000
 
 
 class Candidate(NamedTuple):
     change: Callable[[Shape], Shape]
     gain: float  # as a score test estimates it
     terms: int  # that it adds
-    rivals: int  # candidates of its kind, one of which could look good by chance
+    competitors: int  # candidates of its kind, one of which could look good by chance
 
 
-def cost(terms: int, rivals: int, trial: Trial) -> float:
+def cost(terms: int, competitors: int, trial: Trial) -> float:
     """The gain that a change must bring: beyond chance, by BIC, and large enough to matter."""
     n, left = len(trial.block), len(trial.block) - trial.problem.p - terms
     if left < max(n / 2, 15):
         return np.inf
-    return float((terms * np.log(n) / 2 + np.log(rivals) + 4) * n / left + MATTERS * n)
+    return float((terms * np.log(n) / 2 + np.log(competitors) + 4) * n / left + MATTERS * n)
 
 
 def curves(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Iterator[Candidate]:
@@ -63,7 +63,7 @@ def curves(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Ite
             if curve.size < size or (size >= 8 and max(item.gain for item in found) < size):
                 break
         if found:
-            yield max(found, key=lambda item: item.gain - cost(item.terms, item.rivals, trial))
+            yield max(found, key=lambda item: item.gain - cost(item.terms, item.competitors, trial))
 
 
 def interactions(
@@ -108,7 +108,7 @@ def cycles(tests: ScoreTests, drafter: Drafter, shape: Shape) -> Iterator[Candid
 def codes(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Iterator[Candidate]:
     for term in terms:
         code = Code(term.key, notation=term.variable.notation)
-        yield _levels(tests, drafter, code, partial(_with_code, name=term.key), CODE_RIVALS)
+        yield _levels(tests, drafter, code, partial(_with_code, name=term.key), CODE_COMPETITORS)
 
 
 def _levels(
@@ -116,11 +116,11 @@ def _levels(
     drafter: Drafter,
     draft: Factor,
     change: Callable[[Shape], Shape],
-    rivals: int,
+    competitors: int,
 ) -> Candidate:
     factor = drafter.levels(draft)
     return Candidate(
-        change, tests.by_level(factor.codes(drafter.sample)), len(factor.levels) - 1, rivals
+        change, tests.by_level(factor.codes(drafter.sample)), len(factor.levels) - 1, competitors
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from welschcli.adapt.trial import Trial
 from welschcli.design.block import Floats, Ints
-from welschcli.estimator.inference import inverse_of
+from welschcli.estimator.inference.sandwich import inverse_of
 from welschcli.lazy import lazy
 
 

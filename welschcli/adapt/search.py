@@ -7,15 +7,15 @@ from functools import partial
 from welschcli import progress
 from welschcli.adapt import candidates
 from welschcli.adapt.candidates import Candidate, cost
-from welschcli.adapt.cliffs import beyond_cliffs
 from welschcli.adapt.columns import could_be_code, is_growing, is_postal
+from welschcli.adapt.discontinuities import beyond_discontinuities
 from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.powers import with_covariate_powers, with_target_power
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import chosen_spread, with_spread
 from welschcli.adapt.tails import floor_for_near_misses, floor_needed, tau_needed
 from welschcli.design.block import Mask
-from welschcli.design.shape import Shape, lame_interactions
+from welschcli.design.shape import Shape, incomplete_interactions
 from welschcli.design.spread import FITTED
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
@@ -23,7 +23,7 @@ from welschcli.design.terms.numeric import Numeric
 ROUNDS = 6
 TRIALS_A_ROUND = 4
 # A score test tends to fall short of the gain, so it is taken this many times over.
-BENEFIT_OF_DOUBT = 1.5
+SCORE_ALLOWANCE = 1.5
 FIRST_CURVE_SIZE = 3
 # The gain a row that a date or running number must bring, beyond any other term's.
 GROWING_MATTERS = 0.005
@@ -78,12 +78,12 @@ class Search:
         first = whole.cold(shape)
         if first.trial.is_exact:
             return self._exact(first), None
-        beyond = beyond_cliffs(first.trial)
+        beyond = beyond_discontinuities(first.trial)
         draft = with_target_power(*self._without(whole, beyond, first), self.free)
         if beyond.any() and draft.shape != shape:
-            # What looked like a cliff may have been only the wrong power.
+            # What looked like a discontinuity may have been only the wrong power.
             first = whole.cold(draft.shape)
-            beyond = beyond_cliffs(first.trial)
+            beyond = beyond_discontinuities(first.trial)
             draft = self._without(whole, beyond, first)[1]
         for done in range(ROUNDS):
             progress.report("Choosing the shape", (done + 1) / (ROUNDS + 1))
@@ -98,7 +98,7 @@ class Search:
             return self._exact(Draft(replace(shape, spread=self.drafter.asked.spread), trial)), None
         if not (shape.floor or self.has_scale):
             shape = replace(shape, floor=floor_needed(trial, _errors(shape)))
-        # Cliffs are just what a τ must stand up to.
+        # Discontinuities are just what a τ must stand up to.
         return Draft(shape, trial), tau_needed(first.trial if beyond.any() else trial, shape.floor)
 
     def _exact(self, draft: Draft) -> Draft:
@@ -170,7 +170,9 @@ def _with_best(
         return draft
 
     def promise(candidate: Candidate) -> float:
-        return BENEFIT_OF_DOUBT * candidate.gain - cost(candidate.terms, candidate.rivals, screened)
+        return SCORE_ALLOWANCE * candidate.gain - cost(
+            candidate.terms, candidate.competitors, screened
+        )
 
     promising = [c for c in screen(ScoreTests(screened)) if c.terms and promise(c) > 0]
     for candidate in sorted(promising, key=promise, reverse=True)[:TRIALS_A_ROUND]:
@@ -179,7 +181,7 @@ def _with_best(
             continue
         tried = drafter.tried(shape, draft)
         terms = max(tried.trial.problem.p - trial.problem.p, 0)
-        is_sound = not lame_interactions(tried.trial.encoding, tried.trial.problem.active)
-        if is_sound and tried.trial.gain_over(trial) > cost(terms, candidate.rivals, trial):
+        is_sound = not incomplete_interactions(tried.trial.encoding, tried.trial.problem.active)
+        if is_sound and tried.trial.gain_over(trial) > cost(terms, candidate.competitors, trial):
             draft = tried
     return draft

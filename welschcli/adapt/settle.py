@@ -7,7 +7,7 @@ This is the same for a shape that was chosen as for one that was asked for. So t
 from dataclasses import replace
 
 from welschcli import progress
-from welschcli.adapt.cliffs import beyond_cliffs
+from welschcli.adapt.discontinuities import beyond_discontinuities
 from welschcli.adapt.spreads import spread_of, with_spread
 from welschcli.adapt.trial import Trial
 from welschcli.dataset.values import Values
@@ -21,7 +21,7 @@ def settled(base: Encoding, shape: Shape, sample: Values) -> Encoding:
         return encoding
     progress.report("Learning the spread")
     trial = Trial.cold(encoding, sample)
-    if (beyond := beyond_cliffs(trial)).any():
+    if (beyond := beyond_discontinuities(trial)).any():
         trial = Trial.cold(encoding, sample.take(~beyond))
     else:
         trial = trial.reached()

@@ -16,7 +16,7 @@ MOST_PARTS = 5
 LEAST_ROWS = 40
 # The sizes of z just around the cutoff, and the share of Gaussian noise that lies there.
 SHOULDER, SHOULDER_SHARE = (2.5, 4.0), 0.0124
-VOTE_VARIANCE = 0.65
+SCORE_VARIANCE = 0.65
 # How far a level's log scale, or one knot's from the next, is expected to stray before any data.
 PRIOR_SD = 0.35
 # Beyond these quantiles the spread is flat: a row is not excused for being extreme.
@@ -41,12 +41,12 @@ class Basis:
     size: int
 
     @classmethod
-    def of(cls, term: str | None, trial: Trial, voting: Mask) -> "Basis":
+    def of(cls, term: str | None, trial: Trial, informative: Mask) -> "Basis":
         spans = trial.encoding.spans
         source = source_of(term, trial.block, spans, without_effects(trial.encoding, trial.beta))
         if source.dtype.kind == "i":
             return cls(term, source, None, spans[term].stop - spans[term].start)
-        trusted = source[voting]
+        trusted = source[informative]
         trusted = trusted if len(trusted) else source
         count = int(np.clip(len(trusted) ** 0.25, 2, 8))
         # Closer at the ends, where a spread that is proportional to a column changes fastest.
@@ -61,49 +61,51 @@ class Basis:
         assert self.knots is not None
         return np.array([np.interp(self.source, self.knots, row) for row in np.eye(self.size)])
 
-    def step(self, votes: Floats, voting: Mask, heights: Floats) -> tuple[Floats, float]:
+    def step(self, scores: Floats, informative: Mask, heights: Floats) -> tuple[Floats, float]:
         """The heights after one scoring step, and the gain in log-likelihood that it promises."""
-        votes = np.where(voting, votes, 0) / VOTE_VARIANCE
+        scores = np.where(informative, scores, 0) / SCORE_VARIANCE
         if self.knots is None:
             codes = self.source.astype(np.intp)
-            gradient: Floats = np.bincount(codes, votes, self.size) - heights / PRIOR_SD**2
+            gradient: Floats = np.bincount(codes, scores, self.size) - heights / PRIOR_SD**2
             change: Floats = gradient / (
-                np.bincount(codes, voting, self.size) / VOTE_VARIANCE + PRIOR_SD**-2
+                np.bincount(codes, informative, self.size) / SCORE_VARIANCE + PRIOR_SD**-2
             )
         else:
             rises = np.diff(np.eye(self.size), axis=0)
             prior = rises.T @ rises / PRIOR_SD**2 + 0.1 * np.eye(self.size)
-            gradient = self._hats @ votes - prior @ heights
+            gradient = self._hats @ scores - prior @ heights
             change = np.linalg.solve(
-                (self._hats * voting) @ self._hats.T / VOTE_VARIANCE + prior, gradient
+                (self._hats * informative) @ self._hats.T / SCORE_VARIANCE + prior, gradient
             )
         return heights + np.clip(change, -1, 1), float(gradient @ change) / 2
 
 
-def voters(trial: Trial) -> tuple[Floats, Mask]:
+def studentised(trial: Trial) -> tuple[Floats, Mask]:
     """The residuals, each as large as its noise was before the fit drew near it; and those that
     count."""
     leverage = np.minimum(trial.leverage, MOST_LEVERAGE)
-    voting = ~trial.piled & (trial.leverage < MOST_LEVERAGE)
-    return trial.residuals / np.sqrt(1 - leverage), voting if voting.any() else ~trial.piled
+    informative = ~trial.piled & (trial.leverage < MOST_LEVERAGE)
+    return trial.residuals / np.sqrt(
+        1 - leverage
+    ), informative if informative.any() else ~trial.piled
 
 
 def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPart, ...], Floats]:
     """The parts at this trial's coefficients, and each row's ratio under them."""
-    residuals, voting = voters(trial)
-    bases = [Basis.of(term, trial, voting) for term in terms]
+    residuals, informative = studentised(trial)
+    bases = [Basis.of(term, trial, informative) for term in terms]
     parts = [SpreadPart(basis.term, basis.knots, np.zeros(basis.size)) for basis in bases]
     log_ratio, level = np.zeros(len(residuals)), trial.level
     z = np.clip(residuals / level, -1e50, 1e50)
-    z /= welsch_scale(z[voting])
+    z /= welsch_scale(z[informative])
     for step in range(REACHING_STEPS + SETTLING_STEPS):
         score = reaching_score if step < REACHING_STEPS else partial(scale_score, tau=PARTS_TAU)
         for at, (basis, part) in enumerate(zip(bases, parts, strict=True)):
-            votes = score(z * np.exp(-log_ratio))
-            heights = basis.step(votes - votes[voting].mean(), voting, part.heights)[0]
+            scores = score(z * np.exp(-log_ratio))
+            heights = basis.step(scores - scores[informative].mean(), informative, part.heights)[0]
             parts[at] = part._replace(heights=heights)
             log_ratio += parts[at].at(basis.source) - part.at(basis.source)
-        z /= welsch_scale((z * np.exp(-log_ratio))[voting], steps=2)
+        z /= welsch_scale((z * np.exp(-log_ratio))[informative], steps=2)
     if parts:
         middle = float(np.median(log_ratio))
         parts[0] = parts[0]._replace(heights=parts[0].heights - middle)
@@ -124,8 +126,8 @@ def spread_of(trial: Trial, terms: Sequence[str | None], floor: float) -> Spread
     if trial.is_exact:
         return Spread(0.0, (), floor)
     parts, ratio = fit_parts(trial, terms)
-    residuals, voting = voters(trial)
-    z = np.clip(residuals / (trial.level * ratio), -1e50, 1e50)[voting]
+    residuals, informative = studentised(trial)
+    z = np.clip(residuals / (trial.level * ratio), -1e50, 1e50)[informative]
     level = trial.level * (factor := welsch_scale(z))
     if has_heavy_tails(z / factor):
         level *= welsch_scale(z / factor, HEAVY_TAILED_TAU, 6)
@@ -164,22 +166,23 @@ def chosen_spread(
     if trial.is_exact or len(trial.block) - trial.problem.p < LEAST_ROWS:
         return tuple(terms), trial
     # Heavy tails often are an uneven spread, so with them less evidence will do.
-    rivals = np.log(len(columns) + 1)
-    doubt = rivals / 2 if has_heavy_tails(trial.z[~trial.piled], errors) else rivals + 4
-    residuals, voting = voters(trial)
-    bases = [Basis.of(term, trial, voting) for term in (None, *columns) if term not in terms]
+    competitors = np.log(len(columns) + 1)
+    penalty = competitors / 2 if has_heavy_tails(trial.z[~trial.piled], errors) else competitors + 4
+    residuals, informative = studentised(trial)
+    bases = [Basis.of(term, trial, informative) for term in (None, *columns) if term not in terms]
     for _ in range(min(MOST_PARTS, len(bases))):
-        votes = reaching_score(np.clip(residuals / (trial.level * trial.ratio), -1e50, 1e50))
-        votes -= votes[voting].mean()
+        scores = reaching_score(np.clip(residuals / (trial.level * trial.ratio), -1e50, 1e50))
+        scores -= scores[informative].mean()
         merits = [
-            basis.step(votes, voting, np.zeros(basis.size))[1] - (basis.size - 1) * COST_A_HEIGHT
+            basis.step(scores, informative, np.zeros(basis.size))[1]
+            - (basis.size - 1) * COST_A_HEIGHT
             for basis in bases
         ]
         merits[0] += FITTED_FIRST if bases[0].term is None else 0
-        if max(merits) <= doubt:
+        if max(merits) <= penalty:
             break
         best = bases.pop(int(np.argmax(merits))).term
         tried = with_spread(trial, [*terms, best])
-        if not tried.is_exact and tried.gain_over(trial) > doubt / 2:
-            terms, trial, residuals = [*terms, best], tried, voters(tried)[0]
+        if not tried.is_exact and tried.gain_over(trial) > penalty / 2:
+            terms, trial, residuals = [*terms, best], tried, studentised(tried)[0]
     return tuple(terms), trial

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from welschcli.adapt.spreads import has_heavy_tails, shoulder_excess, voters
+from welschcli.adapt.spreads import has_heavy_tails, shoulder_excess, studentised
 from welschcli.adapt.trial import Trial, welsch_scale
 from welschcli.design.block import Floats
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
@@ -27,12 +27,12 @@ def floor_needed(trial: Trial, errors: float) -> float:
 
     `errors` is as for `has_heavy_tails`.
     """
-    residuals, voting = voters(trial)
-    size, noise = np.abs(residuals[voting]), (trial.level * trial.ratio)[voting]
+    residuals, informative = studentised(trial)
+    size, noise = np.abs(residuals[informative]), (trial.level * trial.ratio)[informative]
     noise = noise * welsch_scale(z := np.minimum(size / noise, 1e50))
     if not has_heavy_tails(size / noise, errors):
         return 0.0
-    targets = trial.block.unweighted(trial.block.y)[voting][z <= max(TRIM, np.median(z))]
+    targets = trial.block.unweighted(trial.block.y)[informative][z <= max(TRIM, np.median(z))]
     most = MOST_FLOOR * float(np.ptp(np.quantile(targets, [0.1, 0.9])))
     floors = most * 2 ** (np.arange(-80, 1) / 4)
     enough = (f for f in floors if shoulder_excess(size / np.hypot(noise, f)) <= ENOUGH)

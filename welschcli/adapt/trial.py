@@ -10,7 +10,7 @@ from welschcli.design.block import Block, Floats, Mask
 from welschcli.design.encoding import Encoding
 from welschcli.design.paired import paired
 from welschcli.engines.memory import InMemory
-from welschcli.estimator.inference import inverse_of
+from welschcli.estimator.inference.sandwich import inverse_of
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
@@ -140,7 +140,7 @@ class Trial:
         """
         narrower = np.where(self.piled, 0, other.log_width - self.log_width)
         if abs(typical := float(np.median(narrower))) > np.log(FAR_WIDER):
-            # Many outliers could outvote the rest, under a scale wide enough for them all.
+            # Many outliers could outweigh the rest, under a scale wide enough for them all.
             return len(self.block) * typical
         tilt = np.exp(np.clip(narrower, -40, 40) * TAU / (1 + TAU) / 2)
         ours, theirs = self.weight @ tilt, other.weight @ (1 / tilt)
@@ -161,18 +161,18 @@ class Trial:
 
 
 def scale_score(z: Floats, tau: float) -> Floats:
-    """Each row's vote for a change in the logarithm of its scale. A far row abstains."""
+    """Each row's score for the logarithm of its scale. A far row's is 0."""
     return Welsch(tau).weight(z) * (z * z * (1 + tau) - 1) * (1 + tau) ** 1.5 / 2
 
 
 def reaching_score(z: Floats) -> Floats:
-    """As `scale_score`, but a far row votes for a wider scale. Those must be most of a group's
+    """As `scale_score`, but a far row calls for a wider scale. Those must be most of a group's
     rows to widen it by much."""
     return 2.2 * (np.sqrt(0.5) - np.exp(-z * z / 2))
 
 
 def welsch_scale(z: Floats, tau: float = TAU, steps: int = 12) -> float:
-    """The factor on the scale at which those votes balance. It is 1 under Gaussian noise."""
+    """The factor on the scale at which those scores balance. It is 1 under Gaussian noise."""
     # Rows that fit almost exactly could shrink it to nothing, so half must stay within 2 scales.
     factor, least = 1.0, float(np.median(np.abs(z))) / 2
     for _ in range(steps):

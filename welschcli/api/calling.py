@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, get_args
 
 from welschcli.errors import ConvergenceWarning
-from welschcli.options.door import Declared, admit, declared
 from welschcli.options.keywords import FitKeywords, TargetKeyword
+from welschcli.options.request import Declared, admit, declared
 
 if TYPE_CHECKING:
     from welschcli.model.model import Model

@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, Unpack, runtime_checkable
 
 from welschcli.api.calling import Path, Source, call, spelled_out
-from welschcli.options.door import admit, as_path, declared
 from welschcli.options.keywords import (
     CheckKeywords,
     CompareKeywords,
@@ -14,6 +13,7 @@ from welschcli.options.keywords import (
     PredictKeywords,
     ScanKeywords,
 )
+from welschcli.options.request import admit, as_path, declared
 from welschcli.options.simulating import SimulateKeywords
 
 if TYPE_CHECKING:

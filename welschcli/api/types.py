@@ -20,8 +20,8 @@ from welschcli.errors import WelschError
 from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 from welschcli.notices import counted
-from welschcli.options.door import as_path, declared
 from welschcli.options.keywords import CheckKeywords, PredictKeywords
+from welschcli.options.request import as_path, declared
 from welschcli.output import atomic
 from welschcli.output.destinations import write_json
 from welschcli.render.notebook import notebook_html
@@ -75,7 +75,7 @@ class _Fitted(Result, _Usable):
         """What the command prints, and any warnings."""
         from welschcli.render.terminal import terminal_text
 
-        return _Text(terminal_text(self._parts()))
+        return _PrintedText(terminal_text(self._parts()))
 
     def _repr_html_(self) -> str:
         return notebook_html(self._parts())
@@ -117,7 +117,7 @@ class ScanResult(ScanRecord, _Fitted):
         return f"<ScanResult: {scan.headline(self)}>"
 
 
-class _Text(str):
+class _PrintedText(str):
     """Text that a prompt shows as it would be printed."""
 
     __slots__ = ()

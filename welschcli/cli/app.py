@@ -11,7 +11,7 @@ import typer
 from welschcli.cli import streams
 from welschcli.cli.parsing import Command
 from welschcli.errors import UsageError, WelschError
-from welschcli.options.door import module_name
+from welschcli.options.request import module_name
 from welschcli.version import __version__
 
 BAD_INPUT = 2

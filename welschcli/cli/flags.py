@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
 import typer
 
-from welschcli.options.door import Declared, Option, declared, flag
 from welschcli.options.kinds import SWITCH, choice
+from welschcli.options.request import Declared, Option, declared, flag
 
 Command = Callable[..., int]
 

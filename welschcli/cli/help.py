@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, get_args
 
-from welschcli.options.door import Declared, flag
+from welschcli.options.request import Declared, flag
 
 FILES = (
     "A table: CSV or other delimited text, Parquet, Arrow, a workbook, JSON Lines, Stata, SPSS or "

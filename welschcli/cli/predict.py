@@ -4,14 +4,14 @@ from typing import Annotated, Literal
 
 from welschcli.cli.flags import Files, Flags, QuietFlag, taking
 from welschcli.cli.presenting import Shell
-from welschcli.options.door import Option
 from welschcli.options.keywords import ModelKeyword, PredictKeywords
 from welschcli.options.kinds import choice
+from welschcli.options.request import Option
 
 EXAMPLE = "welsch predict new.csv --model model.json --interval prediction"
 
 
-class _OutputFlags(QuietFlag):
+class _PredictFlags(QuietFlag):
     format: Annotated[
         str,
         Option(
@@ -21,7 +21,7 @@ class _OutputFlags(QuietFlag):
     ]
 
 
-@taking(ModelKeyword, PredictKeywords, _OutputFlags)
+@taking(ModelKeyword, PredictKeywords, _PredictFlags)
 def command(flags: Flags, files: Files) -> int:
     """Score new rows with a saved model."""
     if flags.given.get("format") == "json":

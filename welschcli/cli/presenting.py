@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING, TextIO
 from welschcli.cli import streams
 from welschcli.cli.flags import Flags
 from welschcli.cli.progress_bar import showing_progress
-from welschcli.options.door import admit, flag
+from welschcli.options.request import admit, flag
 
 if TYPE_CHECKING:
     import polars as pl

@@ -5,20 +5,20 @@ from typing import Annotated, Literal
 from welschcli.cli.flags import Flags, QuietFlag, taking
 from welschcli.cli.presenting import Shell
 from welschcli.cli.progress_bar import showing_progress
-from welschcli.options.door import Option
 from welschcli.options.kinds import choice
+from welschcli.options.request import Option
 from welschcli.options.simulating import SimulateKeywords
 
 EXAMPLE = "welsch simulate --outliers 20% --attack leverage | welsch fit - -t y"
 
 
-class _OutputFlags(QuietFlag):
+class _SimulateFlags(QuietFlag):
     format: Annotated[
         str, Option(choice(Literal["csv", "markdown"]), "How to print the table. Default: csv.")
     ]
 
 
-@taking(SimulateKeywords, _OutputFlags)
+@taking(SimulateKeywords, _SimulateFlags)
 def command(flags: Flags) -> int:
     """Write a made-up table with known outliers. Its target is y."""
     from welschcli import jobs

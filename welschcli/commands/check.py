@@ -12,8 +12,8 @@ from welschcli.commands import fit
 from welschcli.commands.flagged import describe_flagged
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
+from welschcli.design.assignment import find_id
 from welschcli.design.learn import warn_of_strays
-from welschcli.design.roles import find_id
 from welschcli.errors import TooFewRowsError, WelschError
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.gate import fixed
@@ -22,6 +22,7 @@ from welschcli.gate.batch import LISTED_ROWS, observe, pieces_of
 from welschcli.gate.checks import Check, Contrast, Outcome, listing, with_rows
 from welschcli.gate.table import TableBatch, observe_table
 from welschcli.gate.verdict import Batch
+from welschcli.model.fitting.regression import prepare
 from welschcli.model.flags import REPORTED, ExplainedOutlier, Outlier, RowCounts, Suspect
 from welschcli.model.matching import (
     ModelUse,
@@ -31,8 +32,7 @@ from welschcli.model.matching import (
     refuse_unreadable,
 )
 from welschcli.model.model import Model
-from welschcli.model.pictures import Points, thinned_points
-from welschcli.model.regression import prepare
+from welschcli.model.plots.pictures import Points, thinned_points
 from welschcli.model.saving import as_if_saved
 from welschcli.notices import Notice
 from welschcli.scanning.rows import scanned_rows
@@ -42,7 +42,7 @@ from welschcli.settings import LimitKind, Limits
 
 
 @dataclass(frozen=True)
-class Settings(fit.Settings):
+class CheckSettings(fit.FitSettings):
     limiting: Limits = field(default_factory=Limits)
     model: Model | Scanner | None = None
     cutoff: float | None = None  # in place of the model's
@@ -103,10 +103,10 @@ class CheckResult(ResultWithRows):
         return super().table().with_columns(rows, pl.col("column", "level").cast(pl.String))
 
 
-RESULT = CheckResult
+SETTINGS, RESULT = CheckSettings, CheckResult
 
 
-def needs(settings: Settings) -> Needs:
+def needs(settings: CheckSettings) -> Needs:
     if isinstance(scanner := settings.model, Scanner):
         own = needs_of_model(scanner.notations, settings.modelling.id, scanner.na)
     else:
@@ -114,7 +114,7 @@ def needs(settings: Settings) -> Needs:
     return own.with_text(settings.limiting.by, "--by")
 
 
-def run(dataset: Dataset, settings: Settings) -> CheckResult:
+def run(dataset: Dataset, settings: CheckSettings) -> CheckResult:
     if isinstance(settings.model, Scanner):
         return _against_scan(settings.model, dataset, settings)
     if settings.use is None:
@@ -122,7 +122,7 @@ def run(dataset: Dataset, settings: Settings) -> CheckResult:
     return _against(settings.use, dataset, settings)
 
 
-def _by_fitting(dataset: Dataset, settings: Settings) -> CheckResult:
+def _by_fitting(dataset: Dataset, settings: CheckSettings) -> CheckResult:
     limits, target = settings.limiting, str(settings.modelling.target)
 
     def outcomes(counts: RowCounts, with_target: int, worst: Sequence[Outlier]) -> list[Outcome]:
@@ -167,7 +167,7 @@ def _by_fitting(dataset: Dataset, settings: Settings) -> CheckResult:
     )
 
 
-def _batch(use: ModelUse, dataset: Dataset, settings: Settings) -> Batch:
+def _batch(use: ModelUse, dataset: Dataset, settings: CheckSettings) -> Batch:
     matched = use.match(dataset)
     progress.report("Judging the rows")
     pieces = pieces_of(dataset, matched.notations, matched.model, settings.limiting.by)
@@ -176,7 +176,7 @@ def _batch(use: ModelUse, dataset: Dataset, settings: Settings) -> Batch:
     return Batch(matched, pieces, seen, dataset.rows)
 
 
-def _against(use: ModelUse, dataset: Dataset, settings: Settings) -> CheckResult:
+def _against(use: ModelUse, dataset: Dataset, settings: CheckSettings) -> CheckResult:
     batch = _batch(use, dataset, settings)
     matched, model, flags = batch.matched, batch.model, batch.seen.flags
     judge = batch.by_learned_limits if settings.limits == "learned" else batch.by_fixed_limits
@@ -202,7 +202,7 @@ def _against(use: ModelUse, dataset: Dataset, settings: Settings) -> CheckResult
     )
 
 
-def _against_scan(scanner: Scanner, dataset: Dataset, settings: Settings) -> CheckResult:
+def _against_scan(scanner: Scanner, dataset: Dataset, settings: CheckSettings) -> CheckResult:
     notices, learned = dataset.notices(), settings.limits == "learned"
     spelling, notations, _ = match_columns(scanner.notations, dataset, notices)
     scanner = scanner.renamed(spelling).with_cutoff(settings.cutoff or scanner.cutoff)

@@ -12,17 +12,23 @@ from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.design.block import Block, Floats
 from welschcli.design.transforms import LOG
 from welschcli.errors import WelschError
-from welschcli.estimator.folds import median_influence, pooled_errors
 from welschcli.estimator.losses import Welsch
-from welschcli.estimator.methods import Method, MethodFit, fit_method, parse_methods, tuned
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.selection.folds import median_influence, pooled_errors
+from welschcli.estimator.selection.methods import (
+    Method,
+    MethodFit,
+    fit_method,
+    parse_methods,
+    tuned,
+)
 from welschcli.estimator.stages import InitialFit
 from welschcli.model.coefficients import estimates
+from welschcli.model.fitting.regression import Regression, needs_of_fit, prepare
+from welschcli.model.fitting.shaping import ShapeSummary
+from welschcli.model.fitting.tau import choose_tau, folds_of, rows_to_fold
 from welschcli.model.flags import count_outliers
 from welschcli.model.plain import plain
-from welschcli.model.regression import Regression, needs_of_fit, prepare
-from welschcli.model.shaping import ShapeSummary
-from welschcli.model.tau import choose_tau, folds_of, rows_to_fold
 from welschcli.settings import DEFAULT_METHODS, Fitting, Tune
 
 # A difference of up to so many standard errors is within noise.
@@ -32,7 +38,7 @@ DENSITY_BINS = 240
 
 
 @dataclass(frozen=True)
-class Settings(Fitting):
+class CompareSettings(Fitting):
     methods: tuple[str, ...] = DEFAULT_METHODS
     tune: Tune = "efficiency"
 
@@ -98,14 +104,14 @@ class CompareResult(Result):
         return pl.DataFrame(rows, infer_schema_length=None)
 
 
-RESULT = CompareResult
+SETTINGS, RESULT = CompareSettings, CompareResult
 
 
-def needs(settings: Settings) -> Needs:
+def needs(settings: CompareSettings) -> Needs:
     return needs_of_fit(settings.modelling)
 
 
-def run(dataset: Dataset, settings: Settings) -> CompareResult:
+def run(dataset: Dataset, settings: CompareSettings) -> CompareResult:
     regression, folding = (
         prepare(dataset, settings.modelling, settings.estimating),
         settings.folding,
@@ -187,7 +193,7 @@ def _possible(methods: list[Method], regression: Regression) -> list[Method]:
 def _fit_all(
     regression: Regression,
     methods: list[Method],
-    settings: Settings,
+    settings: CompareSettings,
     problem: Problem,
     rows: Block,
     initial: InitialFit,

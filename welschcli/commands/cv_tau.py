@@ -7,18 +7,18 @@ from welschcli.commands.results import Result
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.design.transforms import LOG
 from welschcli.errors import WelschError
-from welschcli.estimator.folds import fit_path
 from welschcli.estimator.losses import Welsch
-from welschcli.estimator.tuning import nearest_default
+from welschcli.estimator.selection.folds import fit_path
+from welschcli.estimator.selection.tuning import nearest_default
+from welschcli.model.fitting.regression import needs_of_fit, prepare
+from welschcli.model.fitting.shaping import ShapeSummary
+from welschcli.model.fitting.tau import grid_of, tau_curve
 from welschcli.model.flags import count_outliers
-from welschcli.model.regression import needs_of_fit, prepare
-from welschcli.model.shaping import ShapeSummary
-from welschcli.model.tau import grid_of, tau_curve
 from welschcli.settings import Fitting
 
 
 @dataclass(frozen=True)
-class Settings(Fitting):
+class CvTauSettings(Fitting):
     def __post_init__(self) -> None:
         if self.estimating.tau is not None:
             raise WelschError("cv-tau chooses τ itself. Give the values to try with --grid.")
@@ -49,14 +49,14 @@ class CvTauResult(Result):
     grid: tuple[GridPoint, ...] = field(repr=False)
 
 
-RESULT = CvTauResult
+SETTINGS, RESULT = CvTauSettings, CvTauResult
 
 
-def needs(settings: Settings) -> Needs:
+def needs(settings: CvTauSettings) -> Needs:
     return needs_of_fit(settings.modelling)
 
 
-def run(dataset: Dataset, settings: Settings) -> CvTauResult:
+def run(dataset: Dataset, settings: CvTauSettings) -> CvTauResult:
     regression, folding = (
         prepare(dataset, settings.modelling, settings.estimating),
         settings.folding,

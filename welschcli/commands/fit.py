@@ -12,9 +12,9 @@ from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.transforms import LOG
 from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
-from welschcli.estimator.inference import r_squared
+from welschcli.estimator.inference.sandwich import r_squared
 from welschcli.estimator.losses import Welsch
-from welschcli.model.cautions import warn_of_fit, warn_of_growing
+from welschcli.model.cautions.flags import warn_of_fit, warn_of_growing
 from welschcli.model.coefficients import (
     Coefficient,
     ColumnTest,
@@ -24,20 +24,20 @@ from welschcli.model.coefficients import (
     effects,
     effects_table,
 )
-from welschcli.model.fitting import Fit, fit_model
+from welschcli.model.fitting.fit import Fit, fit_model
+from welschcli.model.fitting.regression import Regression, needs_of_fit, prepare
+from welschcli.model.fitting.residuals import Residuals
+from welschcli.model.fitting.shaping import ShapeSummary
 from welschcli.model.flags import Outlier, RowCounts
 from welschcli.model.held_out import baseline_of
 from welschcli.model.model import Model
-from welschcli.model.pictures import FitPictures, fit_pictures
 from welschcli.model.plain import defined
-from welschcli.model.regression import Regression, needs_of_fit, prepare
-from welschcli.model.residuals import Residuals
-from welschcli.model.shaping import ShapeSummary
+from welschcli.model.plots.pictures import FitPictures, fit_pictures
 from welschcli.settings import Fitting
 
 
 @dataclass(frozen=True)
-class Settings(Fitting, Listing):
+class FitSettings(Fitting, Listing):
     keeps_model: bool = False  # the model may be used on other rows, and so needs its baseline
     saves_model: bool = False
 
@@ -120,20 +120,20 @@ class FitRecord(ResultWithRows):
         return pl.DataFrame(schema=[item.name for item in fields(Coefficient)])
 
 
-RESULT = FitRecord
+SETTINGS, RESULT = FitSettings, FitRecord
 
 
-def needs(settings: Settings) -> Needs:
+def needs(settings: FitSettings) -> Needs:
     return settings.needs(needs_of_fit(settings.modelling))
 
 
-def run(dataset: Dataset, settings: Settings) -> FitRecord:
+def run(dataset: Dataset, settings: FitSettings) -> FitRecord:
     return fit_and_describe(
         dataset, prepare(dataset, settings.modelling, settings.estimating), settings
     )
 
 
-def fit_and_describe(dataset: Dataset, regression: Regression, settings: Settings) -> FitRecord:
+def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSettings) -> FitRecord:
     fit = fit_model(regression, settings.folding, settings.top)
     model, encoding, sums, estimating = (
         fit.model,

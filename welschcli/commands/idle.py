@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from welschcli.notices import Notice
-from welschcli.options.door import Request, flag
+from welschcli.options.request import Request, flag
 
 _THEORY = ("theory_outliers", "theory_delta", "theory_moments", "theory_constant")
 # The kinds of file that each option of reading is for.

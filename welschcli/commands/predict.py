@@ -8,7 +8,7 @@ import polars as pl
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.errors import WelschError
-from welschcli.estimator.distributions import t_quantile
+from welschcli.estimator.inference.distributions import t_quantile
 from welschcli.model.imputing import impute
 from welschcli.model.matching import ModelUse, UnseenLevels
 from welschcli.model.model import Model, Scores
@@ -21,7 +21,7 @@ DEFAULT_LEVEL = 0.95
 
 
 @dataclass(frozen=True)
-class Settings:
+class PredictSettings:
     model: Model | Scanner | None = None
     interval: Interval | None = None
     level: float | None = None
@@ -71,14 +71,14 @@ class PredictResult(ResultWithRows):
         return super().to_dict() | {"predictions": added.to_dicts()}
 
 
-RESULT = PredictResult
+SETTINGS, RESULT = PredictSettings, PredictResult
 
 
-def needs(settings: Settings) -> Needs:
+def needs(settings: PredictSettings) -> Needs:
     return settings.use.needs()
 
 
-def run(dataset: Dataset, settings: Settings) -> PredictResult:
+def run(dataset: Dataset, settings: PredictSettings) -> PredictResult:
     matched, interval = settings.use.match(dataset), settings.interval
     model, notices = matched.model, matched.notices
     level = (settings.level or DEFAULT_LEVEL) if interval else None

@@ -10,8 +10,8 @@ from welschcli import progress
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.values import Notation
+from welschcli.design.assignment import OWN_COLUMNS, find_id
 from welschcli.design.learn import warn_of_strays
-from welschcli.design.roles import OWN_COLUMNS, find_id
 from welschcli.engines.sums import add
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, quoted
@@ -20,7 +20,7 @@ from welschcli.readers.names import find_columns
 from welschcli.scanning.columns import REASONS
 from welschcli.scanning.findings import Finding, findings_of
 from welschcli.scanning.held_out import with_baselines
-from welschcli.scanning.learning import learn_scanner
+from welschcli.scanning.learning.learn import learn_scanner
 from welschcli.scanning.pictures import ColumnPicture, column_pictures
 from welschcli.scanning.rows import scanned_rows
 from welschcli.scanning.scanner import CUTOFF
@@ -28,7 +28,7 @@ from welschcli.scanning.table import check_width, sampled_columns, scan_values, 
 
 
 @dataclass(frozen=True)
-class Settings:
+class ScanSettings:
     columns: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     id: str | None = None
@@ -107,15 +107,15 @@ class ScanRecord(ResultWithRows):
         return {"cells" if key == "worst_cells" else key: item for key, item in document.items()}
 
 
-RESULT = ScanRecord
+SETTINGS, RESULT = ScanSettings, ScanRecord
 
 
-def needs(settings: Settings) -> Needs:
+def needs(settings: ScanSettings) -> Needs:
     text = (*settings.categorical, *comma_list(settings.categorical))
     return Needs(settings.read, text=text, id=settings.id)
 
 
-def run(dataset: Dataset, settings: Settings) -> ScanRecord:
+def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     notices, id_column = dataset.notices(), find_id(settings.id, dataset.columns)
     notations, reasons = _notations(dataset, settings, notices)
     chosen = find_columns(settings.columns, dataset.columns, "--columns")
@@ -159,7 +159,7 @@ def run(dataset: Dataset, settings: Settings) -> ScanRecord:
 
 
 def _notations(
-    dataset: Dataset, settings: Settings, notices: Notices
+    dataset: Dataset, settings: ScanSettings, notices: Notices
 ) -> tuple[dict[str, Notation], dict[str, str | None]]:
     """How to read each column; and for those that are not read, why."""
     names = settings.read(dataset.columns)

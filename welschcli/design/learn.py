@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from welschcli.dataset.values import Notation, Values
+from welschcli.design.assignment import Assignment
 from welschcli.design.centring import standardised, with_exact_fill
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
 from welschcli.design.learn_groups import note_gaps, with_groups, worth_absorbing
 from welschcli.design.levels import RARE_ROWS, make_factor, warn_of_twins
 from welschcli.design.profile import Census, Profile, Strays, census, profile
-from welschcli.design.roles import Roles
 from welschcli.design.screening import (
     SKIPPABLE,
     DroppedColumn,
@@ -41,7 +41,7 @@ MAX_DISTINCT_LEVELS = 1_000_000
 class Learner:
     pieces: Partitions[Values]
     rows: int
-    roles: Roles
+    assigned: Assignment
     notations: Mapping[str, Notation]  # of the columns in `pieces`
     modelling: Modelling
     na: tuple[str, ...]
@@ -51,27 +51,27 @@ class Learner:
     found: Profile = field(init=False, repr=False)
 
     def learn(self) -> Encoding:
-        roles = self.roles
+        assigned = self.assigned
         weights = (
             None
-            if roles.weights is None
-            else Variable(roles.weights, self.notations[roles.weights])
+            if assigned.weights is None
+            else Variable(assigned.weights, self.notations[assigned.weights])
         )
         bare = Encoding(
-            self._variable(roles.target),
+            self._variable(assigned.target),
             (),
-            not self.modelling.no_intercept or roles.absorb is not None,
+            not self.modelling.no_intercept or assigned.absorb is not None,
             weights,
             self.na,
-            unfitted=roles.unfitted,
+            unfitted=assigned.unfitted,
         )
         if self.modelling.gaps == "keep":
             bare = _taking_any_target(bare, 1.0)
-        maybe_ids = [name for name in roles.covariates if has_id_name(name)]
+        maybe_ids = [name for name in assigned.covariates if has_id_name(name)]
         found = self.pieces.sum(
-            lambda values: profile(values, bare, maybe_ids, roles.shape.transforms)
+            lambda values: profile(values, bare, maybe_ids, assigned.shape.transforms)
         )
-        self.found, target = found, found.columns[roles.target]
+        self.found, target = found, found.columns[assigned.target]
         self.with_target = target.filled
         if self.modelling.gaps == "keep" and target.positive.high > 0:
             # No value above 0 is changed, and where there were no others a 0 will be far out.
@@ -79,7 +79,7 @@ class Learner:
             bare = _taking_any_target(bare, target.positive.low / (1 if has_others else 1000))
         self._check_target(bare, found)
 
-        if self.modelling.adapt and roles.absorb is None and bare.intercept:
+        if self.modelling.adapt and assigned.absorb is None and bare.intercept:
             self._choose_absorbed(found)
         terms = self._screen(found)
         draft = self._grouped(replace(bare, terms=tuple(terms)))
@@ -95,7 +95,7 @@ class Learner:
             raise self.too_few(counts.rows, len(terms) + bare.intercept)
         if counts.target.low == counts.target.high:
             raise WelschError(
-                f"The target {quoted(roles.target)} is constant: it is {counts.target.low:g} in "
+                f"The target {quoted(assigned.target)} is constant: it is {counts.target.low:g} in "
                 "every row used, so there is nothing to fit. Choose another --target."
             )
         encoding = self._finish(draft, found, counts, sampled=share < 1)
@@ -103,16 +103,18 @@ class Learner:
         return with_groups(encoding, self.pieces, self.notices)
 
     def _choose_absorbed(self, found: Profile) -> None:
-        free = [name for name in self.roles.covariates if name not in self.roles.shape_columns]
+        free = [
+            name for name in self.assigned.covariates if name not in self.assigned.shape_columns
+        ]
         texts = [
             name for name in free if name in self.notations and self.notations[name].kind == "text"
         ]
         if name := worth_absorbing({name: found.columns[name] for name in texts}):
-            covariates = [other for other in self.roles.covariates if other != name]
-            self.roles = replace(self.roles, absorb=name, covariates=covariates)
+            covariates = [other for other in self.assigned.covariates if other != name]
+            self.assigned = replace(self.assigned, absorb=name, covariates=covariates)
 
     def _grouped(self, draft: Encoding) -> Encoding:
-        absorb, cluster = self.roles.absorb, self.roles.cluster
+        absorb, cluster = self.assigned.absorb, self.assigned.cluster
         return replace(
             draft,
             absorbed=Grouping(absorb, takes_any=self.modelling.gaps == "keep") if absorb else None,
@@ -130,7 +132,9 @@ class Learner:
         )
 
     def _variable(self, name: str) -> Variable:
-        return Variable(name, self.notations[name], self.roles.shape.transforms.get(name, IDENTITY))
+        return Variable(
+            name, self.notations[name], self.assigned.shape.transforms.get(name, IDENTITY)
+        )
 
     def _check_target(self, bare: Encoding, found: Profile) -> None:
         if not self.with_target:
@@ -146,7 +150,7 @@ class Learner:
             )
         self._check_domains(bare, found)
         if found.rows < 2:
-            raise self.too_few(found.rows, len(self.roles.covariates) + bare.intercept)
+            raise self.too_few(found.rows, len(self.assigned.covariates) + bare.intercept)
         if lacking := found.unskipped - found.rows:
             what = "target or row weight" if bare.weights else f"target {quoted(bare.target.name)}"
             say = self.notices.warn if 2 * lacking > self.rows else self.notices.note
@@ -154,15 +158,15 @@ class Learner:
 
     def _screen(self, found: Profile) -> list[Term]:
         terms: list[Term] = []
-        for name in self.roles.covariates:
+        for name in self.assigned.covariates:
             if name not in self.notations:
                 continue
             kind, column = self.notations[name].kind, found.columns[name]
-            if reason := reason_to_drop(name, kind, column, found.rows, self.roles):
+            if reason := reason_to_drop(name, kind, column, found.rows, self.assigned):
                 self.dropped.append(DroppedColumn(name, reason))
-            elif name in self.roles.shape.left_out:
+            elif name in self.assigned.shape.left_out:
                 self.dropped.append(DroppedColumn(name, "growing"))
-            elif name in self.roles.shape.codes:
+            elif name in self.assigned.shape.codes:
                 digits = len(f"{column.extent.high:.0f}") if has_postal_name(name) else 0
                 terms.append(Code(name, notation=self.notations[name], digits=digits))
             elif kind != "text":
@@ -172,7 +176,7 @@ class Learner:
                 raise _too_many_terms(name, "over a million levels")
             else:
                 terms.append(Factor(name))
-        for name, cycle in self.roles.shape.calendar:
+        for name, cycle in self.assigned.shape.calendar:
             terms.append(Calendar(name, notation=self.notations[name], cycle=cycle))
         return terms
 
@@ -264,7 +268,7 @@ class Learner:
         factors = {}
         for draft_factor in (term for term in draft.terms if isinstance(term, Factor)):
             name = draft_factor.key
-            least, reference = self.modelling.min_level_rows, self.roles.references.get(name)
+            least, reference = self.modelling.min_level_rows, self.assigned.references.get(name)
             factor = make_factor(draft_factor, counts.levels[name], least, reference)
             if len(factor.levels) > 1:
                 factors[name] = factor

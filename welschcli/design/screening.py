@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from welschcli.dataset.values import Kind
+from welschcli.design.assignment import Assignment
 from welschcli.design.profile import ColumnProfile
-from welschcli.design.roles import Roles
 from welschcli.notices import Notices, named
 
 # Rows with gaps are skipped when they are at most this share of the table.
@@ -58,11 +58,11 @@ def has_id_name(name: str) -> bool:
 
 
 def reason_to_drop(
-    name: str, kind: Kind, found: ColumnProfile, rows: int, roles: Roles
+    name: str, kind: Kind, found: ColumnProfile, rows: int, assigned: Assignment
 ) -> str | None:
     if not found.filled:
         return "empty"
-    if name not in roles.chosen and found.filled < min(0.05 * rows, 100):
+    if name not in assigned.chosen and found.filled < min(0.05 * rows, 100):
         return "nearly-empty"
     # Distinct values are estimated in long columns, and a repeated row does not make a covariate.
     distinct = found.distinct.count if found.distinct else 0
@@ -70,13 +70,13 @@ def reason_to_drop(
         if distinct == 1 and found.filled == rows:
             return "constant"
         mostly_unique = distinct > max(found.filled / 2, 2)
-        return "nearly-unique" if mostly_unique and name not in roles.categorical else None
+        return "nearly-unique" if mostly_unique and name not in assigned.categorical else None
     if found.extent.low == found.extent.high and found.filled >= (1 - SKIPPABLE) * rows:
         return "constant"
     too_long_to_count = found.distinct is not None and found.extent.high > 2**53
     is_serial = kind == "number" and not found.fractional
     is_serial = is_serial and (distinct >= 0.9 * found.filled or too_long_to_count)
-    return "identifier" if is_serial and name not in roles.chosen else None
+    return "identifier" if is_serial and name not in assigned.chosen else None
 
 
 def announce_dropped(dropped: list[DroppedColumn], notices: Notices) -> None:

@@ -81,7 +81,7 @@ def check_shape(base: Encoding, shape: Shape) -> None:
         )
 
 
-def lame_interactions(encoding: Encoding, active: Ints) -> list[tuple[str, str]]:
+def incomplete_interactions(encoding: Encoding, active: Ints) -> list[tuple[str, str]]:
     """Each interaction with a column that has lost a term, and that column.
 
     The column's coefficients could then not be given in its own units.

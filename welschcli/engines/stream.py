@@ -31,7 +31,7 @@ FILE_SHARE = 1 / 8
 
 
 class _Record(NamedTuple):
-    file: "_File"
+    file: "_SpillFile"
     start: int
     outline: bytes  # the piece as a pickle, less its frames and arrays
     frames: list[slice]  # these and the arrays are counted from the start
@@ -93,7 +93,7 @@ class _Writer:
     """Stores pieces from several threads at once, each in a file that no other is writing."""
 
     def __init__(self) -> None:
-        self._idle: list[_File] = []
+        self._idle: list[_SpillFile] = []
         self._full_sizes: list[int] = []
 
     def store(self, piece: object) -> _Record:
@@ -101,7 +101,7 @@ class _Writer:
             try:
                 file = self._idle.pop()
             except IndexError:
-                file = _File()
+                file = _SpillFile()
             record = file.store(piece)
         if file.size < max(FILE_BYTES, FILE_SHARE * sum(self._full_sizes)):
             self._idle.append(file)
@@ -110,7 +110,7 @@ class _Writer:
         return record
 
 
-class _File:
+class _SpillFile:
     """It is closed, and so removed, when the last of its records is dropped."""
 
     def __init__(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from welschcli.design.block import Block, Floats, Ints, Layout, Mask, row_uniform
 from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
-from welschcli.estimator.levels import LevelBlock, by_level
+from welschcli.estimator.groups.levels import LevelBlock, by_level
 from welschcli.estimator.linalg import independent
 
 EPS = float(np.finfo(float).eps)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.design.block import Block, Floats
-from welschcli.estimator.effects import net_residuals
+from welschcli.estimator.groups.effects import net_residuals
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import EPS, Problem

@@ -7,9 +7,9 @@ import numpy as np
 from welschcli.design.block import Floats
 from welschcli.estimator.convexity import Curvature
 from welschcli.estimator.escape import escape
+from welschcli.estimator.groups.panel import panel_start, tally_net
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
-from welschcli.estimator.panel import panel_start, tally_net
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import SCALE_TAU, m_scale, tally_residuals, trimmed_scale
 from welschcli.estimator.solver import MAX_ITER, Objective, Point, minimise, z_scores

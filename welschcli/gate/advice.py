@@ -7,7 +7,7 @@ from welschcli.gate import counts
 from welschcli.gate.checks import Outcome
 from welschcli.gate.counts import Count
 from welschcli.gate.verdict import Batch
-from welschcli.model.cautions import warn_of_growing
+from welschcli.model.cautions.flags import warn_of_growing
 from welschcli.notices import Notices, counted, named
 from welschcli.settings import LimitKind
 

@@ -19,7 +19,7 @@ from welschcli.engines.partitions import Partitions, View
 from welschcli.engines.sums import add
 from welschcli.errors import WelschError
 from welschcli.lazy import lazy
-from welschcli.model.flags import Flags, count_flags
+from welschcli.model.flags import FlagCounts, count_flags
 from welschcli.model.held_out import BASELINE_ROWS, LARGEST_Z
 from welschcli.model.model import Model, Scores
 from welschcli.model.summaries import binned
@@ -107,7 +107,7 @@ class SeenColumns(NamedTuple):
 class Seen(NamedTuple):
     """The last two are wanted only beside a baseline."""
 
-    flags: Flags | None  # None if no row was scored
+    flags: FlagCounts | None  # None if no row was scored
     unsure: Counter[str]  # by the column responsible
     groups: "Groups | None"
     residuals: SeenResiduals | None = None

@@ -17,8 +17,8 @@ from welschcli.gate.counts import Count
 from welschcli.gate.covariates import covariates
 from welschcli.gate.residuals import Residuals
 from welschcli.model.flags import RowCounts
-from welschcli.scanning.cells import suspect_cells
 from welschcli.scanning.columns import without_sentinels
+from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.scanner import ColumnModel, Scanner
 from welschcli.settings import Limits
 
@@ -136,7 +136,7 @@ class TableBatch:
             # A rating has no residuals to speak of, and is checked as a covariate is.
             if column.column.has_few_values:
                 continue
-            if learned and column.model.baseline and not any(column.crowd):
+            if learned and column.model.baseline and not any(column.unlisted_within):
                 found += residuals.learned()
             else:
                 found += residuals.groups_of_by()

@@ -9,8 +9,8 @@ from welschcli.design import stored as entries
 from welschcli.design.block import Block, Floats
 from welschcli.design.groups import Grouping
 from welschcli.design.stored import Stored
-from welschcli.estimator.effects import best_effects
-from welschcli.estimator.levels import LevelBlock
+from welschcli.estimator.groups.effects import best_effects
+from welschcli.estimator.groups.levels import LevelBlock
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import Problem
 

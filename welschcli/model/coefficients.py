@@ -16,8 +16,8 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import LOG, SQRT
-from welschcli.estimator.distributions import f_tail, t_quantile
-from welschcli.estimator.inference import InferenceSums, wald_test
+from welschcli.estimator.inference.distributions import f_tail, t_quantile
+from welschcli.estimator.inference.sandwich import InferenceSums, wald_test
 from welschcli.estimator.linalg import make_whitener
 from welschcli.model.model import Model
 from welschcli.model.plain import defined

@@ -75,7 +75,7 @@ class Worst:
         )
 
 
-class Flags(NamedTuple):
+class FlagCounts(NamedTuple):
     used: int
     outliers: int
     unchecked: int
@@ -85,7 +85,7 @@ class Flags(NamedTuple):
         return RowCounts(read, self.used, read - self.used, self.outliers, self.unchecked)
 
 
-def count_flags(scores: Scores, top: int) -> Flags:
+def count_flags(scores: Scores, top: int) -> FlagCounts:
     rows, limit = np.flatnonzero(scores.outlier), max(top, REPORTED)
     outliers = len(rows)
     if outliers > limit:
@@ -103,7 +103,7 @@ def count_flags(scores: Scores, top: int) -> Flags:
         ]
     )
     unchecked = int(np.count_nonzero(scores.unchecked))
-    return Flags(len(scores.block), outliers, unchecked, Worst.of(limit, table))
+    return FlagCounts(len(scores.block), outliers, unchecked, Worst.of(limit, table))
 
 
 def count_outliers(blocks: Partitions[Block], models: Sequence[Model]) -> list[int]:

@@ -8,8 +8,8 @@ from welschcli.adapt.columns import is_growing
 from welschcli.design.block import Floats, Mask, row_uniform
 from welschcli.design.terms.numeric import Numeric
 from welschcli.model.baseline import LADDER, Baseline, rounded
+from welschcli.model.fitting.regression import Regression
 from welschcli.model.model import UNSURE_LEVERAGE, Model, Scores
-from welschcli.model.regression import Regression
 from welschcli.model.summaries import Centre, Group, Quantiles, binned
 
 BASELINE_ROWS = 20_000

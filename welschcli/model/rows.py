@@ -9,8 +9,8 @@ import polars as pl
 
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values, as_text, read_values
+from welschcli.design.assignment import OWN_COLUMNS
 from welschcli.design.block import Floats, Ints, Mask
-from welschcli.design.roles import OWN_COLUMNS
 from welschcli.design.terms.base import Remark
 from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions

@@ -1,1 +1,1 @@
-"""The door: every option is declared once, for both the shell and Python, and converted once."""
+"""Every option is declared once, for both the shell and Python, and converted once."""

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypedDict
 
 from welschcli.options import kinds
-from welschcli.options.door import Option
 from welschcli.options.kinds import NAME, NAMES, POSITIVE, SWITCH, Names, choice, count, number
+from welschcli.options.request import Option
 from welschcli.settings import (
     Missing,
     StartMethod,

@@ -8,7 +8,6 @@ with the same name in `settings.py`, or in the command's own settings. Some are 
 from typing import Annotated, Any, TypedDict
 
 from welschcli.options import kinds
-from welschcli.options.door import Option
 from welschcli.options.fitting import (
     EstimatingKeywords,
     FoldingKeywords,
@@ -27,6 +26,7 @@ from welschcli.options.kinds import (
     count,
 )
 from welschcli.options.reading import SourceKeywords
+from welschcli.options.request import Option
 from welschcli.settings import (
     DEFAULT_METHODS,
     Interval,

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Annotated, TypedDict
 
 from welschcli.options import kinds
-from welschcli.options.door import Option
 from welschcli.options.kinds import SWITCH, choice, count
+from welschcli.options.request import Option
 from welschcli.settings import EngineName
 
 

@@ -4,8 +4,8 @@ import math
 from typing import Annotated, TypedDict
 
 from welschcli.options import kinds
-from welschcli.options.door import Option
 from welschcli.options.kinds import PATH, Path, choice, count, number
+from welschcli.options.request import Option
 from welschcli.settings import Attack, Noise
 
 _ABOVE_2 = number("above 2, for a finite variance", lambda value: 2 < value < math.inf)

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Literal
 
 from welschcli.commands.results import Result
-from welschcli.options.door import module_name
+from welschcli.options.request import module_name
 
 
 @dataclass(frozen=True)

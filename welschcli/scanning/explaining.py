@@ -12,9 +12,9 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Floats, Ints
 from welschcli.model.flags import ExplainedOutlier, Outlier, Suspect
 from welschcli.model.model import Model
-from welschcli.scanning.cells import suspect_cells
-from welschcli.scanning.hints import Cell, hint
-from welschcli.scanning.learning import learn_scanner
+from welschcli.scanning.detectors.cells import suspect_cells
+from welschcli.scanning.detectors.hints import Cell, hint
+from welschcli.scanning.learning.learn import learn_scanner
 from welschcli.scanning.scanner import CUTOFF, Scanner
 from welschcli.scanning.table import check_width, sampled_columns
 

@@ -10,9 +10,9 @@ import polars as pl
 from welschcli.dataset.values import Values
 from welschcli.notices import counted, listed, plural, quoted
 from welschcli.scanning.columns import without_sentinels
+from welschcli.scanning.detectors.slips import slips_of
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.scanner import ColumnModel, Scanner
-from welschcli.scanning.slips import slips_of
 
 EXAMPLES = 5
 

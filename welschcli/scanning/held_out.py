@@ -11,7 +11,7 @@ from welschcli.design.terms.factor import Factor
 from welschcli.model.held_out import of_residuals
 from welschcli.model.summaries import Quantiles
 from welschcli.scanning.baseline import TableBaseline
-from welschcli.scanning.cells import suspect_cells
+from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.scanner import ColumnModel, Scanner
 
 # Shapes and limits were chosen to suit the sample. New rows pass the cutoff about as often as its

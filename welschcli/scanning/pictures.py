@@ -30,7 +30,9 @@ def column_pictures(
     """The columns with the worst cells, and then those with a finding."""
     models = dict(zip(scanner.names, scanner.models, strict=True))
     names = cells["column"].unique(maintain_order=True).to_list()
-    names += [m.name for m in scanner.chosen if m.second_unit or m.repeated or any(m.crowd)]
+    names += [
+        m.name for m in scanner.chosen if m.second_unit or m.repeated or any(m.unlisted_within)
+    ]
     sample = sample.take(np.arange(0, sample.height, -(-sample.height // PLOTTED_ROWS)))
     pictures = []
     for name in list(dict.fromkeys(names))[:COLUMNS]:

@@ -9,7 +9,7 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, read_values
 from welschcli.model.rows import Rows, annotated, kept_schema
 from welschcli.readers.part import Part
-from welschcli.scanning.cells import suspect_cells
+from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.scanner import Scanner
 
 _FINDINGS = {

@@ -25,7 +25,7 @@ def document_of(saved: Model | Scanner) -> Stored:
             "widening": list(each.widening),
             "second_unit": each.second_unit,
             "repeated": list(each.repeated),
-            "crowd": list(each.crowd),
+            "crowd": list(each.unlisted_within),
             "model": format2.write(each.model),
         }
         for each in saved.models

@@ -42,7 +42,7 @@ class ColumnModel:
     second_unit: float | None = None  # the factor that many of its values are out by
     repeated: tuple[float, ...] = ()  # values that are suspect in many rows
     # Where suspects are too many to list, the size of z that they reach, below and above.
-    crowd: tuple[float, float] = (0.0, 0.0)
+    unlisted_within: tuple[float, float] = (0.0, 0.0)
 
     @property
     def name(self) -> str:
@@ -59,7 +59,10 @@ class ColumnModel:
     def blocks(self, values: Values) -> Iterator[tuple[Block, Floats]]:
         """The cells that can be judged, and the variance that their unknown levels add."""
         encoding = self.model.encoding
-        values, doubt = values.select([self.name, *self.predictors]), np.zeros(values.height)
+        values, level_variance = (
+            values.select([self.name, *self.predictors]),
+            np.zeros(values.height),
+        )
         if self.column.piles:
             numbers = values.numbers[self.name]
             values.numbers[self.name] = np.where(
@@ -69,23 +72,25 @@ class ColumnModel:
             # A rare level has an effect of its own, which is likely to be as large as the others'.
             codes, effects = factor.codes(values), self.model.beta[encoding.spans[factor.key]]
             rare = codes == (factor.levels.index(RARE) if RARE in factor.levels else -1)
-            doubt += rare * effects.var()
+            level_variance += rare * effects.var()
             if (codes < 0).any():
                 values = factor.with_base_level(values, codes < 0)
         for block in encoding.encode(values):
-            yield block, doubt[block.row - values.first_row]
+            yield block, level_variance[block.row - values.first_row]
 
     def known_blocks(self, values: Values) -> list[Block]:
         """Without the rows in rare or new levels."""
-        blocks = (block.take(doubt == 0) for block, doubt in self.blocks(values))
+        blocks = (block.take(level_variance == 0) for block, level_variance in self.blocks(values))
         return [block for block in blocks if len(block)]
 
     def judge(self, values: Values) -> Judged:
         model, found = self.model, Judged(*np.zeros((3, values.height)))
-        for block, doubt in self.blocks(values):
+        for block, level_variance in self.blocks(values):
             scores, at = model.score(block), block.row - values.first_row
             variance = (
-                block.unweighted(np.asarray(scores.noise)) ** 2 + doubt + self._rounding(block) ** 2
+                block.unweighted(np.asarray(scores.noise)) ** 2
+                + level_variance
+                + self._rounding(block) ** 2
             )
             if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
                 variance += effect.variance
@@ -158,7 +163,7 @@ class ColumnModel:
         """The cells that, if they are suspect, come under each finding about the whole column."""
         return {
             "second-unit": self.in_second_unit(numbers, judged),
-            "many-suspects": np.abs(judged.z) <= np.where(judged.z < 0, *self.crowd),
+            "many-suspects": np.abs(judged.z) <= np.where(judged.z < 0, *self.unlisted_within),
             "repeated-value": np.isin(numbers, self.repeated),
         }
 

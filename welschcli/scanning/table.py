@@ -11,8 +11,8 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.profile import Strays, drawn_rows, find_strays
 from welschcli.errors import WelschError
-from welschcli.scanning.cells import suspect_cells
 from welschcli.scanning.columns import Column, describe, without_sentinels
+from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.findings import Affected, Key, affected_rows
 from welschcli.scanning.scanner import Scanner
 

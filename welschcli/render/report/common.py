@@ -5,7 +5,7 @@ from dataclasses import replace
 from welschcli.commands.check import CheckResult
 from welschcli.commands.fit import FitRecord
 from welschcli.model.flags import ExplainedOutlier
-from welschcli.model.pictures import Points
+from welschcli.model.plots.pictures import Points
 from welschcli.render.parts import Grid
 from welschcli.render.report import plots
 from welschcli.render.report.page import Gallery, Section

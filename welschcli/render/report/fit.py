@@ -3,7 +3,7 @@
 import shlex
 
 from welschcli.commands.fit import FitRecord
-from welschcli.model.pictures import FitPictures
+from welschcli.model.plots.pictures import FitPictures
 from welschcli.notices import listed
 from welschcli.render.report import plots
 from welschcli.render.report.common import plot_residuals, worst_rows

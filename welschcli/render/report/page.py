@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup
 
 from welschcli.commands.results import Result
-from welschcli.options.door import module_name
+from welschcli.options.request import module_name
 from welschcli.render.parts import Grid
 from welschcli.render.report.canvas import svg
 from welschcli.render.text import visible

@@ -14,8 +14,8 @@ from welschcli.commands.cv_tau import CvTauResult
 from welschcli.design.block import Floats, Mask
 from welschcli.model.coefficients import Coefficient
 from welschcli.model.flags import Outlier
-from welschcli.model.pictures import FitPictures, Points, Slice
-from welschcli.model.profiles import Profile
+from welschcli.model.plots.pictures import FitPictures, Points, Slice
+from welschcli.model.plots.profiles import PartialEffect
 from welschcli.render.report.canvas import (
     BLUE,
     GREEN,
@@ -101,7 +101,7 @@ def _band(axes: Axes, x: Floats, limit: Floats) -> None:
         )
 
 
-def profile(axes: Axes, line: Profile) -> None:
+def profile(axes: Axes, line: PartialEffect) -> None:
     """A curve with its interval, or the spread along one column."""
     if line.levels:
         _intervals(axes, line.levels, line.y.tolist(), [0.0] * len(line.levels))

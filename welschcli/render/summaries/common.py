@@ -5,8 +5,8 @@ from typing import Protocol
 
 from welschcli.design.spread import FITTED
 from welschcli.design.transforms import TRANSFORMS
+from welschcli.model.fitting.shaping import ShapeSummary
 from welschcli.model.flags import ExplainedOutlier, Outlier
-from welschcli.model.shaping import ShapeSummary
 from welschcli.notices import listed, plural
 from welschcli.render.parts import Grid, Heading, Parts
 from welschcli.render.text import as_read, figure, score, short_hint

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.design.block import Block, Floats, Ints, Mask
-from welschcli.estimator.levels import LevelBlock
+from welschcli.estimator.groups.levels import LevelBlock
 from welschcli.estimator.losses import Loss
 
 MAX_STEPS = 100

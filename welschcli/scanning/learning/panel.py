@@ -22,12 +22,12 @@ from welschcli.engines.partitions import Partitions, View
 from welschcli.estimator.solver import Objective, minimise
 from welschcli.estimator.stages import initial_fit
 from welschcli.model.absorbed import LevelEffects
+from welschcli.model.fitting.regression import problem_of
 from welschcli.model.model import Model
-from welschcli.model.regression import problem_of
 from welschcli.scanning.columns import MOST_LEVELS, Column, without_sentinels
 from welschcli.scanning.copula import Margin
-from welschcli.scanning.fitting import choose_shape, fit_column, judgeable
-from welschcli.scanning.predictors import Screen
+from welschcli.scanning.learning.fitting import choose_shape, fit_column, judgeable
+from welschcli.scanning.learning.predictors import Screen
 from welschcli.scanning.scanner import ColumnModel
 
 # The levels matter to a column when they account for this share of what its model leaves.

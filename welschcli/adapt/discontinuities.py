@@ -1,7 +1,8 @@
 """Runs of rows that leave the fit all at once, at one end of a covariate.
 
 A curve or a spread could follow them, and so hide them. But a true bend leaves the fit gradually.
-A cliff is a fault, such as a changed unit or a shifted batch, so its rows have no say in the shape.
+A discontinuity is a fault, such as a changed unit or a shifted batch, so its rows have no say in
+the shape.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ ON_THE_FIT, OFF_THE_FIT = 1.5, 2.75
 LEAST_VALUES = 50
 
 
-def beyond_cliffs(trial: Trial) -> Mask:
+def beyond_discontinuities(trial: Trial) -> Mask:
     beyond, z = np.zeros(len(trial.block), bool), trial.z
     for x in trial.block.x[list(trial.block.layout.measured)]:
         if len(np.unique(x)) >= LEAST_VALUES:
@@ -30,11 +31,11 @@ def _at_low_end(x: Floats, z: Floats) -> Mask:
     away = z[order] * np.sign(np.median(z[order[:EDGE_ROWS]]))
     run = int(np.argmax(np.cumsum(np.where(away > OFF_THE_FIT, 1, -2)))) + 1
     inside, outside = away[:run], away[run:]
-    is_cliff = (
+    is_abrupt = (
         len(outside) > run
         and 2 * len(np.unique(x[order[:run]])) > max(min(run, LEAST_VALUES), EDGE_ROWS)
         and np.mean(inside > OFF_THE_FIT) > 0.9
         and np.median(inside[-EDGE_ROWS:]) - np.median(outside[:EDGE_ROWS]) > TRIM
         and np.median(outside[:EDGE_ROWS]) < ON_THE_FIT
     )
-    return x <= x[order[run - 1]] if is_cliff else np.zeros(len(x), bool)
+    return x <= x[order[run - 1]] if is_abrupt else np.zeros(len(x), bool)

@@ -6,7 +6,7 @@ import numpy as np
 
 from welschcli.design.block import Block, Floats
 from welschcli.estimator.convexity import Curvature
-from welschcli.estimator.distributions import f_tail
+from welschcli.estimator.inference.distributions import f_tail
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.problem import Problem
 

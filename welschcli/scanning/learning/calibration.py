@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.design.block import Floats, Mask
+from welschcli.scanning.detectors.slips import nearest_slip
 from welschcli.scanning.scanner import CUTOFF, ColumnModel, Judged
-from welschcli.scanning.slips import nearest_slip
 
 # The limit on each side is this many times the z that all but a few rows stay within.
 BEYOND_TAIL = 1.85
@@ -71,6 +71,10 @@ def calibrated(model: ColumnModel, z: Floats, slight: Mask, columns: int) -> Col
     # A fit that has settled on one edge of a column's values has no true scale on that side.
     limit = np.maximum(limit, limit.max() / MOST_LOPSIDED)
     is_crowded = np.mean(~within(limit)) >= max(MANY_SHARE, MANY_ROWS / len(z))
-    crowd = CUTOFF * limits(z) / limit if is_crowded else np.zeros(2)
+    unlisted_within = CUTOFF * limits(z) / limit if is_crowded else np.zeros(2)
     below, above = (limit / CUTOFF).tolist()
-    return replace(model, widening=(below, above), crowd=(float(crowd[0]), float(crowd[1])))
+    return replace(
+        model,
+        widening=(below, above),
+        unlisted_within=(float(unlisted_within[0]), float(unlisted_within[1])),
+    )

@@ -6,8 +6,8 @@ import numpy as np
 
 from welschcli.design.block import Block, Floats
 from welschcli.engines.partitions import View
-from welschcli.estimator.effects import net_residuals
-from welschcli.estimator.levels import ALL_PAIRS, LevelBlock, differences, flat, pair_count
+from welschcli.estimator.groups.effects import net_residuals
+from welschcli.estimator.groups.levels import ALL_PAIRS, LevelBlock, differences, flat, pair_count
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import Problem, on_plane
 from welschcli.estimator.scale import m_scale, tally_residuals, trimmed_scale

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
-from welschcli.scanning.blame import suspects_in
 from welschcli.scanning.columns import without_sentinels
-from welschcli.scanning.hints import Cell, hints
+from welschcli.scanning.detectors.blame import suspects_in
+from welschcli.scanning.detectors.hints import Cell, hints
 from welschcli.scanning.scanner import Judged, Scanner
 
 FIGURES = ("value", "expected", "low", "high", "z")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from welschcli.design.sentinels import looks_like_code
 from welschcli.notices import quoted
-from welschcli.scanning.slips import nearest_slip
+from welschcli.scanning.detectors.slips import nearest_slip
 
 # A factor must match to within so many times the noise.
 WITHIN = 3

@@ -11,23 +11,23 @@ from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import TypeInference
 from welschcli.dataset.values import Kind, Notation, Values
+from welschcli.design.assignment import Assignment, assign_columns
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner
-from welschcli.design.roles import Roles, assign_roles
 from welschcli.design.screening import DroppedColumn, announce_dropped
-from welschcli.design.shape import lame_interactions
+from welschcli.design.shape import incomplete_interactions
 from welschcli.design.terms.factor import Factor
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
-from welschcli.estimator.folds import Fold, make_folds
-from welschcli.estimator.levels import buckets_of, by_level, dealt
+from welschcli.estimator.groups.levels import buckets_of, by_level, dealt
 from welschcli.estimator.losses import Loss, Welsch
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.selection.folds import Fold, make_folds
 from welschcli.estimator.stages import InitialFit, initial_fit
 from welschcli.model.absorbed import LevelEffects
+from welschcli.model.fitting.shaping import ShapeSummary, learn_shaped
 from welschcli.model.model import Model
-from welschcli.model.shaping import ShapeSummary, learn_shaped
 from welschcli.notices import Notices, counted, named, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.settings import Estimating, Folding, Modelling
@@ -103,7 +103,7 @@ def needs_of_fit(modelling: Modelling) -> Needs:
     numbers = (modelling.target, modelling.row_weights, *modelling.numeric, *modelling.log)
     groups = (modelling.absorb, None if modelling.features else modelling.cluster)
     return Needs(
-        lambda columns: assign_roles(modelling, columns).used,
+        lambda columns: assign_columns(modelling, columns).used,
         landmark=modelling.target,
         text=(*modelling.categorical, *comma_list(modelling.categorical), *filter(None, groups)),
         id=modelling.id,
@@ -112,18 +112,18 @@ def needs_of_fit(modelling: Modelling) -> Needs:
 
 
 def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> Regression:
-    roles, notices = assign_roles(modelling, dataset.columns), dataset.notices()
-    notations, dropped = _notations(dataset, roles, notices)
-    if unused := sorted(roles.chosen - set(roles.used)):
+    assigned, notices = assign_columns(modelling, dataset.columns), dataset.notices()
+    notations, dropped = _notations(dataset, assigned, notices)
+    if unused := sorted(assigned.chosen - set(assigned.used)):
         notices.note(
             "unused-option",
             f"The options given for {named(unused)} have no effect: left out by -x or --exclude.",
         )
 
     progress.report("Encoding")
-    values = dataset.values_for_many_passes(notations, costly=bool(roles.groupings))
+    values = dataset.values_for_many_passes(notations, costly=bool(assigned.groupings))
     learner = Learner(
-        values, dataset.rows, roles, notations, modelling, dataset.na, notices, dropped
+        values, dataset.rows, assigned, notations, modelling, dataset.na, notices, dropped
     )
     shaped = learn_shaped(learner, estimating)
     learner, encoding = shaped.learner, shaped.encoding
@@ -136,7 +136,7 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         raise WelschError("Every covariate is zero. Leave out --no-intercept, or check -x.")
 
     absorbed = _constant_within_levels(encoding, problem)
-    for product, column in lame_interactions(encoding, problem.active):
+    for product, column in incomplete_interactions(encoding, problem.active):
         if column in absorbed:
             continue
         raise WelschError(
@@ -152,7 +152,7 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     announce_dropped(dropped, notices)
     _announce(encoding, problem, idle_terms, notices)
     return Regression(
-        roles.id,
+        assigned.id,
         encoding,
         problem,
         ShapeSummary.of(shaped),
@@ -161,7 +161,7 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         tuple(idle_terms),
         learner.with_target,
         {name: max(learner.found.rows - c.filled, 0) for name, c in learner.found.columns.items()}
-        | {roles.target: dataset.rows - learner.with_target},
+        | {assigned.target: dataset.rows - learner.with_target},
         notices,
     )
 
@@ -178,13 +178,13 @@ def problem_of(
 
 
 def _notations(
-    dataset: Dataset, roles: Roles, notices: Notices
+    dataset: Dataset, assigned: Assignment, notices: Notices
 ) -> tuple[dict[str, Notation], list[DroppedColumn]]:
     """How to read each column, and the columns that hold nothing to read."""
     with dataset.typing(notices) as types:
-        kinds = {name: _kind(name, roles, types) for name in roles.used}
+        kinds = {name: _kind(name, assigned, types) for name in assigned.used}
         useless: dict[str, str] = {n: k for n, k in kinds.items() if k in ("empty", "unsupported")}
-        unasked = set(roles.covariates) - roles.chosen - useless.keys()
+        unasked = set(assigned.covariates) - assigned.chosen - useless.keys()
         useless |= dict.fromkeys(filter(types.is_index, unasked), "identifier")
         notations = {
             name: types.notation(name, kind) for name, kind in kinds.items() if name not in useless
@@ -192,23 +192,25 @@ def _notations(
     return notations, [DroppedColumn(name, kind) for name, kind in useless.items()]
 
 
-def _kind(name: str, roles: Roles, types: TypeInference) -> Kind:
+def _kind(name: str, assigned: Assignment, types: TypeInference) -> Kind:
     kind = types.kind(name)
-    if name in roles.groupings or (name == roles.cluster and kind in ("empty", "unsupported")):
+    if name in assigned.groupings or (
+        name == assigned.cluster and kind in ("empty", "unsupported")
+    ):
         return "text"
     must_be_number = name in (
-        roles.target,
-        roles.weights,
-        *roles.numeric,
-        *roles.shape.transforms,
-        *roles.shape.curves,
+        assigned.target,
+        assigned.weights,
+        *assigned.numeric,
+        *assigned.shape.transforms,
+        *assigned.shape.curves,
     )
-    if name in dict(roles.shape.calendar) and kind != "date":
+    if name in dict(assigned.shape.calendar) and kind != "date":
         raise WelschError(f"--calendar needs dates, and column {quoted(name)} does not hold them.")
     if not must_be_number:
-        if name in roles.categorical and kind not in ("empty", "unsupported"):
+        if name in assigned.categorical and kind not in ("empty", "unsupported"):
             return "text"
-        if name in roles.references and kind != "text":
+        if name in assigned.references and kind != "text":
             raise WelschError(
                 f"--reference needs levels, and {quoted(name)} has none. Add --categorical."
             )
@@ -218,21 +220,21 @@ def _kind(name: str, roles: Roles, types: TypeInference) -> Kind:
     if kind in ("number", "date", "boolean"):
         return kind
     if kind == "empty":
-        return "empty" if name in roles.covariates else "number"
-    if types.share(name, "number") > (0 if name in roles.numeric else 0.5):
+        return "empty" if name in assigned.covariates else "number"
+    if types.share(name, "number") > (0 if name in assigned.numeric else 0.5):
         return "number"
     example = types.evidence[name].examples.get("word")
     holds = f"holds text, such as {quoted(example)}" if example else "does not hold numbers"
-    if name == roles.target:
+    if name == assigned.target:
         raise WelschError(
             f"The target {quoted(name)} {holds}. Choose a numeric --target; or, if it does hold "
             "numbers, check --decimal and --na."
         )
     options = {
-        column: f"--{transform.name}" for column, transform in roles.shape.transforms.items()
+        column: f"--{transform.name}" for column, transform in assigned.shape.transforms.items()
     }
-    options |= dict.fromkeys(roles.shape.curves, "--curve")
-    option = "--row-weights" if name == roles.weights else options.get(name, "--numeric")
+    options |= dict.fromkeys(assigned.shape.curves, "--curve")
+    option = "--row-weights" if name == assigned.weights else options.get(name, "--numeric")
     raise WelschError(f"{option} needs numbers, and column {quoted(name)} {holds}.")
 
 

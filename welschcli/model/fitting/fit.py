@@ -8,24 +8,29 @@ import numpy as np
 
 from welschcli import progress
 from welschcli.design.block import Block, Floats, Ints
-from welschcli.estimator.clusters import clustered_meat
-from welschcli.estimator.inference import InferenceSums, inference_sums, inverse_of, sandwich
-from welschcli.estimator.levels import LevelBlock
+from welschcli.estimator.groups.levels import LevelBlock
+from welschcli.estimator.groups.panel import net_of_levels
+from welschcli.estimator.inference.clusters import clustered_meat
+from welschcli.estimator.inference.sandwich import (
+    InferenceSums,
+    inference_sums,
+    inverse_of,
+    sandwich,
+)
 from welschcli.estimator.losses import Welsch
-from welschcli.estimator.panel import net_of_levels
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.stages import InitialFit, Minimum, descend, for_least_squares
 from welschcli.estimator.tally import EXACT_ROWS
-from welschcli.model.flags import Flags, count_flags
+from welschcli.model.fitting.regression import Regression
+from welschcli.model.fitting.residuals import ResidualSums, histogram
+from welschcli.model.fitting.tau import choose_tau
+from welschcli.model.flags import FlagCounts, count_flags
 from welschcli.model.model import Model
-from welschcli.model.regression import Regression
-from welschcli.model.residuals import ResidualSums, histogram
-from welschcli.model.tau import choose_tau
 from welschcli.settings import Folding
 
 
 class RowSums(NamedTuple):
-    flags: Flags
+    flags: FlagCounts
     inference: InferenceSums
     inliers: ResidualSums
     outliers: ResidualSums

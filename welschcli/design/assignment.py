@@ -30,7 +30,7 @@ OWN_COLUMNS = frozenset(
 
 
 @dataclass(frozen=True)
-class Roles:
+class Assignment:
     target: str
     covariates: list[str]  # in table order
     weights: str | None
@@ -69,7 +69,7 @@ def find_id(name: str | None, columns: Sequence[str]) -> str | None:
     return None if name is None else find_column(name, columns, "--id")
 
 
-def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
+def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
     if modelling.target is None:
         raise WelschError(
             f"Name the column to fit with --target. The table has {named(columns, 12)}."
@@ -138,7 +138,7 @@ def assign_roles(modelling: Modelling, columns: Sequence[str]) -> Roles:
         categorical, numeric, references, shape.transforms, shape.curves, interacting, spreading
     )
     unfitted = frozenset(spreading - fitted)
-    return Roles(
+    return Assignment(
         target,
         covariates,
         weights,

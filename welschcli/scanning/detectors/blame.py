@@ -10,8 +10,8 @@ import numpy as np
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
+from welschcli.scanning.detectors.slips import slips_of
 from welschcli.scanning.scanner import Judged, Scanner
-from welschcli.scanning.slips import slips_of
 
 MOST_CELLS = 3
 # Of a row's flagged cells, so many are tried.

@@ -8,12 +8,12 @@ from welschcli import progress
 from welschcli.design.block import Block, Floats, Ints, Mask, row_uniform
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.filtering import filterable, remoteness
-from welschcli.estimator.levels import LevelBlock, by_level
+from welschcli.estimator.groups.levels import LevelBlock, by_level
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
-from welschcli.model.fitting import Fit
+from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
-from welschcli.model.profiles import Profile, curve_profiles, spread_profiles
+from welschcli.model.plots.profiles import PartialEffect, curve_profiles, spread_profiles
 
 PLOTTED_ROWS = 6_000
 PLOTTED_WORST = 500
@@ -56,8 +56,8 @@ class FitPictures:
     from_start: Slice | None
     flattest: Slice | None
     landscape_rows: int
-    curves: list[Profile]
-    spreads: list[Profile]
+    curves: list[PartialEffect]
+    spreads: list[PartialEffect]
 
 
 def thinned_points(blocks: Partitions[Block], n: int, model: Model) -> Points:

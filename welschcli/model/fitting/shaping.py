@@ -10,7 +10,7 @@ from welschcli.design.shape_options import options_for
 from welschcli.design.spread import FITTED
 from welschcli.design.transforms import IDENTITY
 from welschcli.notices import Notices
-from welschcli.options.door import as_words
+from welschcli.options.request import as_words
 from welschcli.settings import Estimating
 
 
@@ -22,8 +22,8 @@ class Shaped(NamedTuple):
 
 
 def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
-    roles, modelling, notices = learner.roles, learner.modelling, learner.notices
-    shape = roles.shape
+    assigned, modelling, notices = learner.assigned, learner.modelling, learner.notices
+    shape = assigned.shape
     if not (modelling.adapt or shape.needs_sample):
         return Shaped(learner, learner.learn(), shape, estimating)
 
@@ -50,17 +50,17 @@ def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
     drafter = Drafter(base, shape, sample, first.found.rows, extents, modelling.min_level_rows)
     if modelling.adapt:
         (shape, _), tau = Search(
-            drafter, roles.chosen, has_scale=estimating.scale is not None
+            drafter, assigned.chosen, has_scale=estimating.scale is not None
         ).run()
         estimating = replace(estimating, tau=tau) if estimating.tau is None else estimating
     else:
         shape = sized_curves(drafter)
 
-    if shape.same_columns_as(roles.shape):
+    if shape.same_columns_as(assigned.shape):
         notices.items += first.notices.items
         learner = first
     else:
-        learner = replace(learner, roles=replace(roles, shape=shape))
+        learner = replace(learner, assigned=replace(assigned, shape=shape))
         encoding = learner.learn()
         sample = sample.take(encoding.usable(sample))
     if stand_in is None:

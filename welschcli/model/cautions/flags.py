@@ -5,11 +5,11 @@ import numpy as np
 from welschcli.design.block import Block, Ints
 from welschcli.design.centring import MAD_TO_SD
 from welschcli.design.encoding import Encoding
-from welschcli.model.fitting import Fit
-from welschcli.model.flags import Flags
-from welschcli.model.meanings import warn_of_meanings
+from welschcli.model.cautions.meanings import warn_of_meanings
+from welschcli.model.fitting.fit import Fit
+from welschcli.model.fitting.regression import Regression
+from welschcli.model.flags import FlagCounts
 from welschcli.model.model import Model
-from welschcli.model.regression import Regression
 from welschcli.notices import Notices, counted, listed, named, quoted
 
 MANY_OUTLIERS = 0.25
@@ -69,7 +69,7 @@ def warn_of_growing(model: Model, notices: Notices) -> None:
         )
 
 
-def _warn_of_exact_fit(model: Model, flags: Flags, notices: Notices) -> None:
+def _warn_of_exact_fit(model: Model, flags: FlagCounts, notices: Notices) -> None:
     off = flags.outliers
     on = f"{1 - off / flags.used:.0%} of the rows" if off else "all rows checked"
     message = (
@@ -113,7 +113,7 @@ def _warn_of_flagged_levels(
         )
 
 
-def _warn_of_many_outliers(model: Model, flags: Flags, notices: Notices) -> None:
+def _warn_of_many_outliers(model: Model, flags: FlagCounts, notices: Notices) -> None:
     if flags.outliers > MANY_OUTLIERS * flags.used:
         remedy = "" if model.adapted else " If it is skewed or curved instead, try --adapt."
         notices.warn(

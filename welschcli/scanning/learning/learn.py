@@ -10,13 +10,13 @@ from welschcli import progress
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
 from welschcli.design.block import Mask
-from welschcli.scanning.blame import WILD, suspects_in
-from welschcli.scanning.calibration import calibrated, repeated_values, second_unit
 from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula, Margin
-from welschcli.scanning.fitting import ColumnShape, choose_shape, fit_column, judgeable
-from welschcli.scanning.panel import Panel
-from welschcli.scanning.predictors import Screen
+from welschcli.scanning.detectors.blame import WILD, suspects_in
+from welschcli.scanning.learning.calibration import calibrated, repeated_values, second_unit
+from welschcli.scanning.learning.fitting import ColumnShape, choose_shape, fit_column, judgeable
+from welschcli.scanning.learning.panel import Panel
+from welschcli.scanning.learning.predictors import Screen
 from welschcli.scanning.relations import find_relations
 from welschcli.scanning.scanner import ColumnModel, Scanner
 

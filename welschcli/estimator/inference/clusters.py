@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from welschcli.design.block import Block, Floats, Ints
-from welschcli.estimator.levels import LevelBlock
+from welschcli.estimator.groups.levels import LevelBlock
 from welschcli.estimator.problem import Problem
 
 # The most sums to hold at once. More groups than that allows are taken in several passes.

@@ -7,7 +7,7 @@ import numpy as np
 
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.errors import WelschError
-from welschcli.estimator.levels import by_level, differences
+from welschcli.estimator.groups.levels import by_level, differences
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.solver import Objective, Solution, minimise

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 from welschcli import progress
 from welschcli.design.block import Block
-from welschcli.estimator.folds import Fold, folding_rows
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
-from welschcli.estimator.stages import InitialFit
-from welschcli.estimator.tuning import (
+from welschcli.estimator.selection.folds import Fold, folding_rows
+from welschcli.estimator.selection.tuning import (
     DEFAULT_GRID,
-    Curve,
+    TauCurve,
     cross_validate,
     least_variance_tau,
     nearest_default,
     theory_tau,
 )
-from welschcli.model.regression import Regression
+from welschcli.estimator.stages import InitialFit
+from welschcli.model.fitting.regression import Regression
 from welschcli.settings import Folding
 
 
@@ -40,7 +40,7 @@ def folds_of(regression: Regression, rows: Block, folding: Folding) -> Iterator[
         yield next(folds)
 
 
-def tau_curve(regression: Regression, folding: Folding) -> Curve:
+def tau_curve(regression: Regression, folding: Folding) -> TauCurve:
     folds, grid = folds_of(regression, rows_to_fold(regression), folding), grid_of(folding)
     losses = [Welsch(tau) for tau in grid]
     return cross_validate(folds, losses, nearest_default(grid)[0], regression.estimating.max_iter)

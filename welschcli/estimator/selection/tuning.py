@@ -7,10 +7,10 @@ import numpy as np
 
 from welschcli import progress
 from welschcli.design.block import Floats
-from welschcli.estimator.folds import Fold, fit_path, median_influence, pooled_errors
+from welschcli.estimator.groups.panel import tally_net
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
-from welschcli.estimator.panel import tally_net
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.selection.folds import Fold, fit_path, median_influence, pooled_errors
 from welschcli.estimator.solver import Objective, minimise
 from welschcli.estimator.stages import InitialFit, rough_tolerance
 
@@ -19,7 +19,7 @@ DEFAULT_GRID = tuple(DEFAULT_TAU * 2.0**power for power in range(-4, 4))
 
 
 @dataclass(frozen=True)
-class Curve:
+class TauCurve:
     """The median absolute held-out residual of each candidate."""
 
     scores: Floats
@@ -48,7 +48,7 @@ def nearest_default(grid: Sequence[float]) -> list[int]:
 
 def cross_validate(
     folds: Iterable[Fold], losses: Sequence[Loss], first: int, max_iter: int
-) -> Curve:
+) -> TauCurve:
     errors, converged = [], True
     for fold in folds:
         solutions = fit_path(fold.training, fold.initial, losses, first, max_iter)
@@ -56,7 +56,7 @@ def cross_validate(
         converged &= all(solution.converged for solution in solutions if solution)
     sizes = np.abs(pooled_errors(errors))
     std_errors = np.array([np.linalg.norm(median_influence(row)) for row in sizes])
-    return Curve(np.median(sizes, axis=1), std_errors, converged)
+    return TauCurve(np.median(sizes, axis=1), std_errors, converged)
 
 
 def least_variance_tau(problem: Problem, initial: InitialFit, grid: Sequence[float]) -> float:

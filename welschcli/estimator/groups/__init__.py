@@ -1,0 +1,1 @@
+"""Absorbed effects: blocks of whole levels, and the start and the scale beside them."""

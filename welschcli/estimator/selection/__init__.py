@@ -1,0 +1,1 @@
+"""Choosing τ, or an estimator, by cross-validation or by rule."""

@@ -1,0 +1,1 @@
+"""Finding the suspect cells in a run of rows."""

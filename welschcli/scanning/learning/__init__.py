@@ -1,0 +1,1 @@
+"""Learning a scanner from a sample of a table."""

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from welschcli import WelschError
 from welschcli.dataset.survey import survey_part
-from welschcli.readers.native import parse_regular
 from welschcli.readers.part import Part
-from welschcli.readers.plain_columns import Parsing
 from welschcli.readers.reader import Reader
+from welschcli.readers.text.plain_columns import Parsing
+from welschcli.readers.text.regular import parse_regular
 from welschcli.settings import Reading
 
 from helpers import fit_as_in_a_shell, line, shops, text_table, with_cells

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import welschcli
 from welschcli import WelschError
-from welschcli.readers.plain_columns import Parsing
 from welschcli.readers.reader import Reader
+from welschcli.readers.text.plain_columns import Parsing
 from welschcli.settings import Reading
 
 from helpers import estimates, fit_as_in_a_shell, line, rows_with, said

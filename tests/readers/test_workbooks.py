@@ -10,7 +10,7 @@ import pytest
 
 import welschcli
 from welschcli import WelschError
-from welschcli.readers.cell_formats import as_percent, as_time, kind_of
+from welschcli.readers.workbooks.cell_formats import as_percent, as_time, kind_of
 
 from helpers import estimates, line, rows_with, said, same_fit
 from packing import workbook, zipped

@@ -16,12 +16,12 @@ from welschcli.engines.choice import budget_for, hold
 from welschcli.engines.partitions import Partitions, View
 from welschcli.errors import WelschError
 from welschcli.notices import Notice, Notices, named, quoted
-from welschcli.readers.columnar import completed
+from welschcli.readers.columnar.batches import completed
 from welschcli.readers.names import find_column, folded
 from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
 from welschcli.readers.part import Part
-from welschcli.readers.plain_columns import Parsing
 from welschcli.readers.reader import Reader
+from welschcli.readers.text.plain_columns import Parsing
 from welschcli.settings import Reading, Running
 
 T = TypeVar("T")

@@ -31,7 +31,7 @@ def require_table_suffix(path: Path, option: str) -> None:
         )
 
 
-class _Text(NamedTuple):
+class _Encoded(NamedTuple):
     pieces: list[bytes]
     defused: int  # cells that were kept from running as formulas
 
@@ -70,7 +70,7 @@ def write_delimited_rows(
 ) -> int:
     """Each part becomes text where it is made, while those before it are being written."""
 
-    def texts(frame: pl.DataFrame, part: Part) -> list[_Text]:
+    def texts(frame: pl.DataFrame, part: Part) -> list[_Encoded]:
         head = [_text(_header(frame), separator, verbatim)] if part.first_row == 1 else []
         plain = ["welsch_status", *(part.plain if part.decimal != separator else ())]
         return [*head, _text(frame, separator, verbatim, [name for name in plain if name in frame])]
@@ -90,7 +90,7 @@ def write_delimited(
     return _write(stream, (_text(frame, separator, verbatim) for frame in frames))
 
 
-def _write(stream: IO[bytes], texts: Iterable[_Text]) -> int:
+def _write(stream: IO[bytes], texts: Iterable[_Encoded]) -> int:
     defused = 0
     for text in texts:
         stream.writelines(text.pieces)
@@ -104,7 +104,7 @@ def _header(frame: pl.DataFrame) -> pl.DataFrame:
 
 def _text(
     frame: pl.DataFrame, separator: str, verbatim: bool, plain: Collection[str] = ()
-) -> _Text:
+) -> _Encoded:
     """`plain` are columns of text that are known to hold no formula, and to need no quotes."""
     frame, defused = pl.DataFrame([as_text(column) for column in frame.get_columns()]), 0
     if not verbatim:
@@ -115,7 +115,7 @@ def _text(
     # Through a buffer, so that a failed write is Python's own error, with its cause intact.
     buffer: Any = _Pieces()
     frame.write_csv(buffer, include_header=False, separator=separator, quote_style=quoting)
-    return _Text(buffer.kept, defused)
+    return _Encoded(buffer.kept, defused)
 
 
 def _holds(column: pl.Series, pattern: str) -> bool:

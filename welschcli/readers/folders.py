@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
-from welschcli.readers.sources import Keys
+from welschcli.readers.sources.source import Keys
 
 # What writers and operating systems leave beside a table. None of it holds rows.
 _SIDE_FILE = re.compile(
@@ -51,7 +51,7 @@ def is_delta(folder: Path) -> bool:
     return os.path.isdir(folder / "_delta_log")
 
 
-def refuse_lake(names: Iterable[str], shown: str) -> None:
+def refuse_table_format(names: Iterable[str], shown: str) -> None:
     """`names` are paths inside a table. Its files include rows that its log has since removed."""
     for name in names:
         for kind, pattern in (
@@ -65,10 +65,10 @@ def refuse_lake(names: Iterable[str], shown: str) -> None:
                 )
 
 
-def refuse_lake_at(root: Path, folder: Path) -> None:
+def refuse_table_format_at(root: Path, folder: Path) -> None:
     root = root.parent if root.name == "data" and not (root / "metadata").exists() else root
     marks = (*root.glob("metadata/*.metadata.json*"), *root.glob(".hoodie"))
-    refuse_lake((mark.as_posix() for mark in marks), quoted(str(folder), 200))
+    refuse_table_format((mark.as_posix() for mark in marks), quoted(str(folder), 200))
 
 
 def walk(folder: Path, above: frozenset[str] = frozenset()) -> Iterator[Path]:
@@ -82,5 +82,5 @@ def walk(folder: Path, above: frozenset[str] = frozenset()) -> Iterator[Path]:
         if closed or os.path.realpath(path) in above:
             yield path
         else:
-            refuse_lake_at(path, path)
+            refuse_table_format_at(path, path)
             yield from walk(path, above)

@@ -24,7 +24,7 @@ MULTIPLIERS = frozenset(
 # How a cell's digits are marked. The last two read either way, like 1.234 and 1,234.
 BARE, POINT, COMMA, POINT_OR_GROUP, COMMA_OR_GROUP = "bare", ".", ",", ".?", ",?"
 
-_LOOKALIKES = {chr(0xFF10 + digit): str(digit) for digit in range(10)} | dict(
+_HOMOGLYPHS = {chr(0xFF10 + digit): str(digit) for digit in range(10)} | dict(
     zip("．，－＋％−–’\u00a0\u202f\u2009", ".,-+%--'   ", strict=True)
 )
 _CURRENCY = r"[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|kr\.?|Rs\.?"
@@ -33,7 +33,7 @@ _UNIT = (
     r"|(?i:sq\.? |cu\.? |fl\.? |per )?[\p{L}°][\p{L}°²³/.]{0,11}"
 )
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
-_DRESSED = (
+_FORMATTED = (
     rf"^(?P<open>[-+(])? ?(?P<before>{_CURRENCY})? ?(?P<sign>[-+(])?"
     rf"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?\.?|[.,][0-9]+){_EXPONENT})"
     rf"(?:(?P<inner>\)|- |-$)? ?(?P<after>{_UNIT})?(?P<close>[-)])?)$"
@@ -60,25 +60,25 @@ def read_plain(cells: pl.Series, decimal: str) -> pl.Series:
     return cells.cast(pl.Float64, strict=False)
 
 
-def _undressed(cells: pl.Series) -> pl.DataFrame:
+def _digits_and_unit(cells: pl.Series) -> pl.DataFrame:
     """Each cell's signed `digits`, null if it is no number, and its `unit`."""
     simple = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).is_finite()
     frame = pl.DataFrame({"digits": cells}).with_columns(unit=pl.lit(""))
     rest = (~simple.fill_null(False) & cells.is_not_null()).arg_true()
     if rest.is_empty():
         return frame
-    found: pl.Series = cells.gather(rest).str.replace_many(_LOOKALIKES)
+    found: pl.Series = cells.gather(rest).str.replace_many(_HOMOGLYPHS)
     # In prices such as 12.-, the dash stands for no cents.
-    found = found.str.replace(r"([0-9])[.,]-{1,2}( |$)", "${1}${2}").str.extract_groups(_DRESSED)
+    found = found.str.replace(r"([0-9])[.,]-{1,2}( |$)", "${1}${2}").str.extract_groups(_FORMATTED)
     signs = pl.concat_str("open", "sign", "inner", "close", ignore_nulls=True).str.strip_chars()
-    dressed = found.struct.unnest().select(
+    formatted = found.struct.unnest().select(
         digits=pl.when(signs.is_in(["", "+"]))
         .then("digits")
         .when(signs.is_in(["-", "()"]))
         .then("-" + pl.col("digits")),
         unit=pl.concat_str("before", "after", ignore_nulls=True),
     )
-    return pl.DataFrame([column.clone().scatter(rest, dressed[column.name]) for column in frame])
+    return pl.DataFrame([column.clone().scatter(rest, formatted[column.name]) for column in frame])
 
 
 def survey_numbers(cells: pl.Series) -> Counter[tuple[str, str]]:
@@ -95,7 +95,9 @@ def survey_numbers(cells: pl.Series) -> Counter[tuple[str, str]]:
         .when(comma)
         .then(pl.lit(COMMA))
     )
-    counts = _undressed(cells).select("unit", style=style).drop_nulls().group_by("unit", "style")
+    counts = (
+        _digits_and_unit(cells).select("unit", style=style).drop_nulls().group_by("unit", "style")
+    )
     common = counts.len().sort("len", "unit", "style", descending=True).head(50)
     return Counter({(unit, style): count for unit, style, count in common.iter_rows()})
 
@@ -116,7 +118,7 @@ def read_numbers(cells: pl.Series, decimal: str, unit: str | None) -> pl.Series:
     if unit is not None:
         bare = (pl.col("unit") == "") & ((value == 0) | pl.lit(unit not in MULTIPLIERS))
         usable &= (pl.col("unit") == unit) | bare
-    return _undressed(cells).select(pl.when(usable).then(value)).to_series()
+    return _digits_and_unit(cells).select(pl.when(usable).then(value)).to_series()
 
 
 def any_numbers(column: pl.Series) -> NDArray[np.float64]:

@@ -14,11 +14,11 @@ import polars as pl
 import pyarrow.parquet
 
 from welschcli.errors import WelschError
-from welschcli.readers.arrow_types import is_plain, saved_index
-from welschcli.readers.columnar import batched_parts, completed, frame_parts
+from welschcli.readers.columnar.arrow_types import is_plain, saved_index
+from welschcli.readers.columnar.batches import batched_parts, completed, frame_parts
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Part, even_rows, rows_a_part
-from welschcli.readers.sources import Keys, Source
+from welschcli.readers.sources.source import Keys, Source
 from welschcli.threads import in_threads
 
 QUICK_FROM_CELLS = 200_000

@@ -9,16 +9,16 @@ import polars as pl
 
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, plural
-from welschcli.readers.columnar import completed, frame_parts, read_arrow
+from welschcli.readers.columnar.batches import completed, frame_parts, read_arrow
+from welschcli.readers.columnar.frames import own_copy
 from welschcli.readers.delimited import DelimitedFile
-from welschcli.readers.finding import Finder
 from welschcli.readers.forms import is_read, not_read
-from welschcli.readers.frames import own_copy
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Part
-from welschcli.readers.plain_columns import Parsing
-from welschcli.readers.sources import Source
-from welschcli.readers.totals import TOTALS_NOTES, with_totals
+from welschcli.readers.sources.finding import Finder
+from welschcli.readers.sources.source import Source
+from welschcli.readers.text.plain_columns import Parsing
+from welschcli.readers.text.totals import TOTALS_NOTES, with_totals
 from welschcli.settings import Reading
 
 if TYPE_CHECKING:
@@ -135,20 +135,20 @@ class Reader:
         if source.form in ("arrow", "arrow-stream"):
             return read_arrow(source, metadata)
         if source.form == "workbook":
-            from welschcli.readers.workbook import read_workbook
+            from welschcli.readers.workbooks.workbook import read_workbook
 
             return with_totals(read_workbook(source, reading, wanted, metadata))
         if source.form == "json-lines":
-            from welschcli.readers.json_lines import read_json_lines
+            from welschcli.readers.text.json_lines import read_json_lines
 
             return read_json_lines(source, reading.encoding, metadata)
         if source.form == "delta":
-            from welschcli.readers.delta import read_delta
+            from welschcli.readers.sources.delta import read_delta
 
             return read_delta(source)
         if not is_read(source.form):
             raise not_read(source.name, source.form)
-        from welschcli.readers.statistical import read_statistical
+        from welschcli.readers.columnar.statistical import read_statistical
 
         return read_statistical(source, reading.encoding, self._numbers, metadata)
 

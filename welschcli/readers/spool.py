@@ -10,7 +10,7 @@ from typing import IO, Any
 from welschcli.errors import WelschError
 from welschcli.readers.decoding import record_too_long
 from welschcli.readers.forms import form_of
-from welschcli.readers.sources import Opener
+from welschcli.readers.sources.source import Opener
 
 SPOOL_IN_MEMORY = 32 << 20
 
@@ -25,8 +25,8 @@ class Spool:
 
     def keep(self, stream: IO[bytes], name: str) -> Opener:
         start, head = self._size, stream.read(SPOOL_IN_MEMORY)
-        endless = len(head) == SPOOL_IN_MEMORY and b"\n" not in head and b"\r" not in head
-        if endless and form_of(head) in ("text", "blank", "json-lines"):
+        is_one_line = len(head) == SPOOL_IN_MEMORY and b"\n" not in head and b"\r" not in head
+        if is_one_line and form_of(head) in ("text", "blank", "json-lines"):
             raise record_too_long(name)
         self.write(head)
         shutil.copyfileobj(stream, self, 1 << 20)

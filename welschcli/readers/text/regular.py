@@ -41,8 +41,10 @@ def parse_regular(
         return None
     # A short row or a blank line leaves a gap in the last column; only then is a count needed.
     # Polars also overlooks one extra delimiter at the very end.
-    doubtful = cells.to_series(-1).has_nulls() or chunk[-3:].rstrip().endswith(delimiter.encode())
-    if doubtful and _delimiters(chunk, ord(delimiter), quoted) != cells.height * (width - 1):
+    may_be_ragged = cells.to_series(-1).has_nulls() or chunk[-3:].rstrip().endswith(
+        delimiter.encode()
+    )
+    if may_be_ragged and _delimiters(chunk, ord(delimiter), quoted) != cells.height * (width - 1):
         return None
     if chunk[:1] in b"\r\n":
         return None

@@ -18,7 +18,7 @@ _VALUE = re.compile(
     r"(?: ?[%$€£¥)]| [^\W\d]{1,5}\.?)?"
 )
 # The rules that SQL shells and Markdown draw around a table, and the count of rows below it.
-_FURNITURE = re.compile(
+_BORDER_OR_FOOTER = re.compile(
     r"(?=.*(?:[-=]{4}|-\+|-:|:-|-{3} ?\||\| ?-{3}))[-=+|:,;\t ]+"
     r"|\s*(?:\(\d+ (?:rows?|row\(s\))(?: affected)?\)|\d+ rows? (?:in set|selected)\b.*"
     r"|Time: [0-9.,]+ ms.*|Completion time: .*|```\w*)\s*"
@@ -57,7 +57,7 @@ class Splitter:
             ending = _LINE_END.search(text, position)
             stop, end = ending.span() if ending else (len(text), len(text))
             line, lines, stray = text[position:stop], 1, False
-            if _FURNITURE.fullmatch(line):
+            if _BORDER_OR_FOOTER.fullmatch(line):
                 cells = [""]
             elif '"' not in line:
                 cells = _plain_cells(line, self.delimiter)

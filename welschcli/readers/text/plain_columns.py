@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from welschcli.readers.header import Header
 from welschcli.readers.numerals import MISSING_TOKENS, read_plain
 from welschcli.readers.part import Part, overlaid
-from welschcli.readers.records import Record
+from welschcli.readers.text.header import Header
+from welschcli.readers.text.records import Record
 
 # Three digits after a mark could be thousands.
 _CLEAR_MARK = {mark: re.compile(rf"[{mark}](?![0-9]{{3}}$)") for mark in ".,"}

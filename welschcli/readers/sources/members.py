@@ -11,7 +11,7 @@ import polars as pl
 from welschcli.errors import WelschError
 from welschcli.readers.forms import is_read
 from welschcli.readers.numerals import any_numbers
-from welschcli.readers.sources import Source
+from welschcli.readers.sources.source import Source
 
 _PACKED = r"(\.(gz|zst|zstd|bz2|xz|lz4|zip))*"
 # A file with such an ending is meant as a table, so a fault in it is an error.
@@ -22,12 +22,12 @@ _ENDINGS = re.compile(r"(\.(?!\d+\b)[a-z0-9]{1,8}|~)+$", re.IGNORECASE)
 _BACKUP = re.compile(r"(\.(bak|orig|old|tmp|part|crdownload)|~)$", re.IGNORECASE)
 
 
-class _File(NamedTuple):
+class _FoundFile(NamedTuple):
     path: str
     source: Source
 
     @property
-    def is_sure(self) -> bool:
+    def is_table(self) -> bool:
         by_content = is_read(self.source.form) and self.source.form not in ("text", "json-lines")
         return by_content or bool(_TABLE_NAME.search(self.path))
 
@@ -38,73 +38,73 @@ def parts_of_table(
     leave_out: Callable[[str, str], None],
 ) -> list[Source]:
     """`found` has each file's path. `leave_out` is told of every other file, and why."""
-    files = [_File(*item) for item in found]
+    files = [_FoundFile(*item) for item in found]
     blank = [file.source for file in files if file.source.form == "blank"]
     files = [file for file in files if file.source.form != "blank"]
     has_parquet = any(file.source.form in ("parquet", "delta") for file in files)
 
-    def without(reason_for: Callable[[_File], str | None]) -> list[_File]:
+    def without(reason_for: Callable[[_FoundFile], str | None]) -> list[_FoundFile]:
         reasons = list(map(reason_for, files))
         for file, reason in zip(files, reasons, strict=True):
             if reason:
                 leave_out(file.source.name, reason)
         return [file for file, reason in zip(files, reasons, strict=True) if not reason]
 
-    files = without(lambda file: _plainly_other(file, has_parquet))
-    if len(files) > 1 and not all(file.is_sure for file in files):
-        files = without(_stranger_among(files, first_rows))
+    files = without(lambda file: _wrong_format(file, has_parquet))
+    if len(files) > 1 and not all(file.is_table for file in files):
+        files = without(_unrelated_among(files, first_rows))
     if len(files) > 1:
         files = without(_copy_among(files, first_rows))
     return [file.source for file in files] or blank
 
 
-def _plainly_other(file: _File, has_parquet: bool) -> str | None:
+def _wrong_format(file: _FoundFile, has_parquet: bool) -> str | None:
     form = file.source.form
     if has_parquet:
         # Under a Parquet file's name, anything else is a part that has gone wrong.
         is_part = form in ("parquet", "delta") or file.path.lower().endswith(".parquet")
         return None if is_part else "beside Parquet files, only those are read"
-    return None if is_read(form) or file.is_sure else form
+    return None if is_read(form) or file.is_table else form
 
 
-def _stranger_among(
-    files: list[_File], first_rows: Callable[[Source], pl.DataFrame]
-) -> Callable[[_File], str | None]:
+def _unrelated_among(
+    files: list[_FoundFile], first_rows: Callable[[Source], pl.DataFrame]
+) -> Callable[[_FoundFile], str | None]:
     """Text under any other name is a part if it has the table's columns."""
     columns: dict[str, frozenset[str]] = {}
-    votes: Counter[frozenset[str]] = Counter()
+    numbers_by_header: Counter[frozenset[str]] = Counter()
     errors = []
-    for file in [file for file in files if not file.is_sure]:
+    for file in [file for file in files if not file.is_table]:
         try:
             rows = first_rows(file.source)
         except WelschError as error:
             errors.append((file, error))
             continue
         columns[file.source.name] = frozenset(rows.columns)
-        votes[frozenset(rows.columns)] += _numbers(rows.head(100)).size
-    if sure := next((file for file in files if file.is_sure), None):
+        numbers_by_header[frozenset(rows.columns)] += _numbers(rows.head(100)).size
+    if sure := next((file for file in files if file.is_table), None):
         table = frozenset(first_rows(sure.source).columns)
-    elif errors and not +votes:
+    elif errors and not +numbers_by_header:
         raise max(errors, key=lambda item: "no header" in str(item[1]))[1]
     else:
-        table = votes.most_common(1)[0][0]
+        table = numbers_by_header.most_common(1)[0][0]
 
-    def reason_for(file: _File) -> str | None:
+    def reason_for(file: _FoundFile) -> str | None:
         shared = columns.get(file.source.name, frozenset()) & table
-        return None if file.is_sure or 2 * len(shared) >= len(table) else "not a part of the table"
+        return None if file.is_table or 2 * len(shared) >= len(table) else "not a part of the table"
 
     return reason_for
 
 
 def _copy_among(
-    files: list[_File], first_rows: Callable[[Source], pl.DataFrame]
-) -> Callable[[_File], str | None]:
+    files: list[_FoundFile], first_rows: Callable[[Source], pl.DataFrame]
+) -> Callable[[_FoundFile], str | None]:
     """A download often has one table twice, as in data.csv and data.xlsx."""
-    first: dict[str, _File] = {}
+    first: dict[str, _FoundFile] = {}
     for file in sorted(files, key=lambda file: bool(_BACKUP.search(file.path))):
         first.setdefault(_ENDINGS.sub("", file.path), file)
 
-    def reason_for(file: _File) -> str | None:
+    def reason_for(file: _FoundFile) -> str | None:
         if (original := first[_ENDINGS.sub("", file.path)]).path == file.path:
             return None
         ours, theirs = (_numbers(first_rows(each.source).head(5)) for each in (file, original))

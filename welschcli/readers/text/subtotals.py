@@ -23,7 +23,7 @@ TOTAL = (
 _WORDS = rf"(?i)(^|\W)({TOTAL}|(gesamt|teil)?ergebnis|average|mean)(\W|$)"
 # Most columns are cleared by this, which is far quicker to look for.
 _HINT = r"(?i)tota|sum|gesamt|ergebnis|average|mean|итого|计|計"
-# A subtotal may close so many groups before it. Hope is given up after so many candidates.
+# A subtotal may close so many groups before it. The search stops after so many candidates.
 NESTED = TRIED = 60
 # Rows without a label are tried only in a table with at most so many rows.
 UNLABELLED_ROWS = 20_000

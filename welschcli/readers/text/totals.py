@@ -9,7 +9,7 @@ import polars as pl
 
 from welschcli.readers.numerals import any_numbers
 from welschcli.readers.part import Part
-from welschcli.readers.subtotals import TOTAL, find_subtotals
+from welschcli.readers.text.subtotals import TOTAL, find_subtotals
 
 FOOT_ROWS = 12
 TOTALS_NOTES = TOTALS_NOTE, SUBTOTAL_NOTE = "a totals row", "a subtotal"

@@ -23,7 +23,7 @@ def own_copy(table: Any, index: str | None) -> tuple[pl.DataFrame, set[str]]:
     elif hasattr(table, "__arrow_c_stream__"):
         import pyarrow as pa
 
-        from welschcli.readers.arrow_types import from_arrow
+        from welschcli.readers.columnar.arrow_types import from_arrow
 
         frame = from_arrow(pa.table(table), "The table")[0]
     else:
@@ -55,7 +55,7 @@ def _series(column: Any) -> Any:
     if getattr(column.dtype, "tz", None) is not None:
         import pyarrow as pa
 
-        from welschcli.readers.arrow_types import from_arrow
+        from welschcli.readers.columnar.arrow_types import from_arrow
 
         return from_arrow(pa.table({"times": column}), "The table")[0].to_series()
     # Of categories, only numbers keep their type. The likes of intervals are shown as text.

@@ -10,7 +10,7 @@ from welschcli.errors import WelschError
 from welschcli.notices import counted, named
 from welschcli.readers.names import header_names, matches
 from welschcli.readers.numerals import MISSING_TOKENS
-from welschcli.readers.records import Record, is_value
+from welschcli.readers.text.records import Record, is_value
 from welschcli.settings import Reading
 
 HEAD_RECORDS = 300

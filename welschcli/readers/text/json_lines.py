@@ -8,13 +8,13 @@ from typing import Any
 import polars as pl
 
 from welschcli.errors import WelschError
-from welschcli.readers.columnar import frame_parts
+from welschcli.readers.columnar.batches import frame_parts
 from welschcli.readers.decoding import Decoder
 from welschcli.readers.forms import not_read
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.names import header_names
 from welschcli.readers.part import Part
-from welschcli.readers.sources import Source
+from welschcli.readers.sources.source import Source
 
 _SIMPLE = {pl.Int64(), pl.Float64(), pl.String(), pl.Boolean(), pl.Null()}
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 from welschcli.errors import WelschError
-from welschcli.readers import cell_formats
+from welschcli.readers.workbooks import cell_formats
 
 # A sheet is read whole, with room for every cell up to its last row and column.
 MAX_CELLS = 200_000_000
@@ -73,8 +73,8 @@ class Package:
         facts = SheetFacts(merged=[(_place(a.decode()), _place(b.decode())) for a, b in merges])
         has_errors = bool(re.search(rb"""t=["']e["']""", xml))
         has_formulas = bool(re.search(_PREFIX + rb"f[ >]", xml))
-        doubtful = has_formulas and (self._is_uncalculated or _FORMULA_ALONE.search(xml))
-        if self._formats or has_errors or doubtful:
+        may_lack_values = has_formulas and (self._is_uncalculated or _FORMULA_ALONE.search(xml))
+        if self._formats or has_errors or may_lack_values:
             self._read_cells(xml, facts)
         if not has_errors or (known := _NEWER_ERROR.sub(rb"\1#N/A", xml)) == xml:
             return self._data, facts
@@ -135,8 +135,10 @@ class Package:
             if lead[place[1]] > 0:
                 facts.shown[place] = cell_formats.as_percent(value)
         # Some programs store 0 for every formula.
-        stand_ins = self._is_uncalculated and set(formulas.values()) <= {"0", "", None}
-        facts.unsaved = [place for place, value in formulas.items() if stand_ins or not value]
+        are_placeholders = self._is_uncalculated and set(formulas.values()) <= {"0", "", None}
+        facts.unsaved = [
+            place for place, value in formulas.items() if are_placeholders or not value
+        ]
 
 
 def _cells(xml: bytes) -> Iterator[tuple[Place, ElementTree.Element]]:

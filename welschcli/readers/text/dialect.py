@@ -3,8 +3,8 @@
 import re
 from itertools import islice
 
-from welschcli.readers.header import HEAD_RECORDS, common_width
-from welschcli.readers.records import SPACES, Record, Splitter, is_value
+from welschcli.readers.text.header import HEAD_RECORDS, common_width
+from welschcli.readers.text.records import SPACES, Record, Splitter, is_value
 
 # In order of preference: commas and spaces also turn up inside cells, and the others seldom do.
 CANDIDATES = ("\t", ";", "|", ",", SPACES)

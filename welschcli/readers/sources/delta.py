@@ -13,10 +13,10 @@ import polars as pl
 
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
-from welschcli.readers.columnar import batched_parts
+from welschcli.readers.columnar.batches import batched_parts
 from welschcli.readers.folders import keys_of, partitions_above, table_root
 from welschcli.readers.part import Part
-from welschcli.readers.sources import Keys, Source, cause_of, optional_reader
+from welschcli.readers.sources.source import Keys, Source, cause_of, optional_reader
 
 # With any other feature, the files alone do not give the table's rows.
 _PLAIN_FEATURES = {"timestampNtz", "vacuumProtocolCheck", "v2Checkpoint"}

@@ -10,20 +10,20 @@ import polars as pl
 from welschcli import host
 from welschcli.errors import WelschError
 from welschcli.notices import counted, named, quoted
-from welschcli.readers import sections
-from welschcli.readers.columnar import frame_parts
+from welschcli.readers.columnar.batches import frame_parts
 from welschcli.readers.forms import not_read
-from welschcli.readers.header import HEAD_RECORDS, Header, find_header
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.names import matches, nearest
 from welschcli.readers.part import Part, blank_rows
-from welschcli.readers.records import Record, is_value
-from welschcli.readers.sources import Source
-from welschcli.readers.xlsx import Package, SheetFacts
+from welschcli.readers.sources.source import Source
+from welschcli.readers.text import sections
+from welschcli.readers.text.header import HEAD_RECORDS, Header, find_header
+from welschcli.readers.text.records import Record, is_value
+from welschcli.readers.workbooks.xlsx import Package, SheetFacts
 from welschcli.settings import Reading
 
 # Other files that are stored as an old workbook is, by the name of a stream in each.
-_LOOKALIKES = {
+_OTHER_DOCUMENTS = {
     "EncryptedPackage": "a workbook with a password",
     "WordDocument": "a Word document",
     "PowerPoint Document": "a PowerPoint file",
@@ -31,7 +31,7 @@ _LOOKALIKES = {
 _quiet = host.shared(lambda: host.log_level("fastexcel", logging.ERROR))
 
 
-class _Table(NamedTuple):
+class _SheetTable(NamedTuple):
     cells: pl.DataFrame
     remarks: list[str]
     unsaved: dict[str, int]  # formulas without a value, by column
@@ -44,7 +44,7 @@ def read_workbook(
     """Without --sheet, the first sheet with the `wanted` column. Hidden sheets come last."""
     with source.open() as stream:
         data = stream.read()
-    for stream_name, what in _LOOKALIKES.items():
+    for stream_name, what in _OTHER_DOCUMENTS.items():
         if data[:2] != b"PK" and stream_name.encode("utf-16-le") in data:
             raise not_read(source.name, what)
     with _quiet(), source.parsed_as("xlsx" if data[:2] == b"PK" else "xls"):
@@ -61,7 +61,7 @@ def read_workbook(
     return frame_parts(table.cells, source.name)
 
 
-def _chosen_table(data: bytes, source: str, reading: Reading, wanted: str | None) -> _Table:
+def _chosen_table(data: bytes, source: str, reading: Reading, wanted: str | None) -> _SheetTable:
     import fastexcel
 
     package, book = Package.of(data, source), fastexcel.read_excel(data)
@@ -145,7 +145,7 @@ def _records(cells: pl.DataFrame, first: int, count: int | None = None) -> list[
 
 def _table(
     cells: pl.DataFrame, facts: SheetFacts, source: str, reading: Reading, wanted: str | None
-) -> _Table:
+) -> _SheetTable:
     first = reading.skip_rows or 0
     head = sections.first_section(_records(cells, first, HEAD_RECORDS), wanted)
     header = find_header(head, source, reading, wanted)
@@ -163,7 +163,7 @@ def _table(
         if start <= row < end and str(place) in names:
             unsaved[names[str(place)]] += 1
     typed = [_typed(body[place], reading.decimal).alias(name) for place, name in names.items()]
-    return _Table(pl.DataFrame(typed), header.remarks, unsaved, next_header)
+    return _SheetTable(pl.DataFrame(typed), header.remarks, unsaved, next_header)
 
 
 def _end_of_table(cells: pl.DataFrame, start: int, header: Header) -> tuple[int, int | None]:

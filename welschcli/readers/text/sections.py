@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from welschcli.notices import Notices
-from welschcli.readers.header import Header, is_gap
 from welschcli.readers.names import matches
-from welschcli.readers.records import Record, is_value
+from welschcli.readers.text.header import Header, is_gap
+from welschcli.readers.text.records import Record, is_value
 
 # So many lines of titles may stand between two tables.
 TITLE_LINES = 8

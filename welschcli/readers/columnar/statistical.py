@@ -8,11 +8,11 @@ import polars as pl
 
 from welschcli.errors import WelschError
 from welschcli.notices import listed, quoted
-from welschcli.readers.columnar import frame_parts
+from welschcli.readers.columnar.batches import frame_parts
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.names import matches
 from welschcli.readers.part import Part
-from welschcli.readers.sources import Source, cause_of, optional_reader
+from welschcli.readers.sources.source import Source, cause_of, optional_reader
 
 # Each form's program, and pyreadstat's reader for it.
 FORMS = {

@@ -14,17 +14,17 @@ from welschcli.errors import WelschError
 from welschcli.lazy import lazy
 from welschcli.notices import Notices, listed, quoted
 from welschcli.readers import folders
-from welschcli.readers.compression import decompressor_for
 from welschcli.readers.forms import HEAD_BYTES, form_of, is_read, not_read
-from welschcli.readers.sources import Keys, Source
+from welschcli.readers.sources.compression import decompressor_for
+from welschcli.readers.sources.source import Keys, Source
 from welschcli.readers.spool import Spool
 
 if TYPE_CHECKING:
-    from welschcli.readers.archives import Member
+    from welschcli.readers.sources.archives import Member
 
 # An archive or a compressed file may hold others, down to this depth.
 MAX_DEPTH = 4
-_FRONT_TO_BACK = ("text", "blank", "json-lines", "tar")
+_SEQUENTIAL = ("text", "blank", "json-lines", "tar")
 _HIDDEN = "its name begins with . or _"
 
 
@@ -74,12 +74,12 @@ class Finder:
     def _in_folder(self, folder: Path) -> list[Source]:
         root, name = folders.table_root(folder), quoted(str(folder), 200)
         if folders.is_delta(root):
-            from welschcli.readers.delta import delta_sources
+            from welschcli.readers.sources.delta import delta_sources
 
             if sources := delta_sources(folder):
                 return sources
             raise WelschError(f"The Delta table {name} has no rows in its current version.")
-        folders.refuse_lake_at(root, folder)
+        folders.refuse_table_format_at(root, folder)
         keys, found = _keys_in(folder), []
         for path in self._each_once(list(folders.walk(folder))):
             inside = path.relative_to(folder)
@@ -119,13 +119,13 @@ class Finder:
             return self._unpacked(inner, depth + 1, seeks=False)
         form = form_of(head)
         form = "text" if form == "blank" and len(head) == HEAD_BYTES else form
-        if not seeks and is_read(form) and form not in _FRONT_TO_BACK:
+        if not seeks and is_read(form) and form not in _SEQUENTIAL:
             with source.open() as stream:
                 source = replace(source, opener=self._spool.keep(stream, source.name), layers=())
         if form not in ("zip", "tar"):
             return [replace(source, form=form)]
 
-        from welschcli.readers import archives
+        from welschcli.readers.sources import archives
 
         if form == "tar":
             return self._in_archive(source, archives.tar_members(source, self._spool), depth, True)
@@ -137,7 +137,7 @@ class Finder:
         self, archive: Source, members: "list[Member]", depth: int, seeks: bool
     ) -> list[Source]:
         paths = [path for path, _ in members]
-        folders.refuse_lake(paths, archive.name)
+        folders.refuse_table_format(paths, archive.name)
         if any("_delta_log" in path.split("/") for path in paths):
             raise WelschError(f"{archive.name} holds a Delta table. Unpack it first.")
         found = []
@@ -154,7 +154,7 @@ class Finder:
         return self._one_table(found, f"The archive {archive.name}")
 
     def _one_table(self, found: Iterable[tuple[str, Source]], holder: str) -> list[Source]:
-        from welschcli.readers.members import parts_of_table
+        from welschcli.readers.sources.members import parts_of_table
 
         sources = parts_of_table(found, self._first_rows, self._leave_out)
         if not sources:

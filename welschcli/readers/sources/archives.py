@@ -9,7 +9,7 @@ from functools import partial
 from typing import IO, Any, Self
 
 from welschcli.errors import WelschError
-from welschcli.readers.sources import Opener, Source
+from welschcli.readers.sources.source import Opener, Source
 from welschcli.readers.spool import Spool
 
 # Documents that are zip archives inside, by a file that each of them holds.
@@ -64,7 +64,7 @@ def tar_members(source: Source, spool: Spool) -> list[Member]:
     """A compressed archive can be read only from the front, so its files are kept in the spool."""
     closed = False  # by the blocks of zeros that end an archive
 
-    class Header(tarfile.TarInfo):
+    class CheckedTarInfo(tarfile.TarInfo):
         """`tarfile` takes a damaged or missing header for the end of the archive."""
 
         @classmethod
@@ -85,7 +85,9 @@ def tar_members(source: Source, spool: Spool) -> list[Member]:
     with (
         source.open() as stream,
         source.parsed_as("tar"),
-        tarfile.open(mode="r|", fileobj=stream, tarinfo=Header, ignore_zeros=True) as archive,
+        tarfile.open(
+            mode="r|", fileobj=stream, tarinfo=CheckedTarInfo, ignore_zeros=True
+        ) as archive,
     ):
         for entry in archive:
             file = archive.extractfile(entry) if entry.isfile() else None

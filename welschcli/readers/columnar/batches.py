@@ -9,7 +9,7 @@ import polars as pl
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.names import header_names
 from welschcli.readers.part import Part, even_rows, rows_a_part
-from welschcli.readers.sources import Keys, Source
+from welschcli.readers.sources.source import Keys, Source
 
 
 def frame_parts(frame: pl.DataFrame, source: str) -> Iterator[Part]:
@@ -33,7 +33,7 @@ def frame_parts(frame: pl.DataFrame, source: str) -> Iterator[Part]:
 def read_arrow(source: Source, metadata: Metadata) -> Iterator[Part]:
     import pyarrow.ipc
 
-    from welschcli.readers.arrow_types import saved_index
+    from welschcli.readers.columnar.arrow_types import saved_index
 
     with source.open() as stream, source.parsed_as("Arrow"):
         if source.form == "arrow":
@@ -49,7 +49,7 @@ def batched_parts(schema: Any, batches: Iterable[Any], source: str) -> Iterator[
     """Arrow's batches, gathered or cut into parts of a good size."""
     import pyarrow as pa
 
-    from welschcli.readers.arrow_types import from_arrow
+    from welschcli.readers.columnar.arrow_types import from_arrow
 
     def parts(waiting: list[Any]) -> Iterator[Part]:
         frame, faults = from_arrow(pa.Table.from_batches(waiting, schema), source)

@@ -1,0 +1,1 @@
+"""Tables whose columns have types: Arrow, callers' frames, and Stata, SPSS and SAS files."""

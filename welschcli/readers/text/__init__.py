@@ -1,0 +1,1 @@
+"""Text to cells: dialects, records, headers, totals and JSON Lines."""

@@ -14,7 +14,6 @@ from welschcli import host
 from welschcli.commands.idle import idle_notices
 from welschcli.dataset.dataset import Dataset
 from welschcli.errors import WelschError
-from welschcli.model.model import Model
 from welschcli.notices import merged
 from welschcli.options.request import Request, flag
 from welschcli.output import atomic
@@ -27,11 +26,11 @@ from welschcli.settings import Estimating, Folding, Modelling, Reading, Running,
 
 if TYPE_CHECKING:
     from welschcli.commands.simulate import Simulation
-    from welschcli.scanning.scanner import Scanner
+    from welschcli.gate.reference import Reference
 
 
 def run(
-    request: Request, source: Any, *, keep_cells: bool, model: "Model | Scanner | None" = None
+    request: Request, source: Any, *, keep_cells: bool, model: "Reference | None" = None
 ) -> Any:
     """`keep_cells` says that the caller will ask the result for its rows.
 
@@ -55,7 +54,7 @@ def _run(
     request: Request,
     source: Any,
     keep_cells: bool,
-    model: "Model | Scanner | None",
+    model: "Reference | None",
     so_far: Callable[[], Run],
 ) -> Any:
     command, given = import_module(f"welschcli.commands.{request.module}"), request.given
@@ -64,7 +63,7 @@ def _run(
     paths = source_paths(source)
     destinations.try_paths([*(paths or []), *(source_paths(given.get("model")) or [])])
     if model is not None or "model" in given:
-        from welschcli.scanning.saving import read_saved
+        from welschcli.gate.saving.file import read_saved
 
         _refuse_settled(request)
         model = model or read_saved(given["model"])
@@ -76,6 +75,11 @@ def _run(
     }
     settings = settings_from(command.SETTINGS, given | implied)
 
+    if given.get("update") or given.get("accept"):
+        if "model" not in given or not Path(given["model"]).is_file():
+            raise WelschError("--update and --accept rewrite the model: give its file as --model.")
+        atomic.probe(Path(given["model"]))
+
     keep_cells = destinations.need_rows or (keep_cells and command.RESULT.has_rows)
     with (
         host.one_blas_thread(),
@@ -86,7 +90,13 @@ def _run(
         result = command.run(dataset, settings)
         idle = idle_notices(request, dataset.forms)
         result = replace(result, warnings=merged([*idle, *result.warnings]))
-        return destinations.write(result, request.command_line(paths or ["TABLE"]), so_far())
+        result = destinations.write(result, request.command_line(paths or ["TABLE"]), so_far())
+    # Last of all, so that a run which ends in an error leaves the model as it was.
+    if update := getattr(result, "_update", None):
+        from welschcli.output.updating import write_update
+
+        write_update(Path(given["model"]), update)
+    return result
 
 
 def _refuse_settled(request: Request) -> None:

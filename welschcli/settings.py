@@ -19,6 +19,7 @@ TauRule = Literal["cv", "auto", "theory"]
 EngineName = Literal["auto", "memory", "stream", "dask"]
 Only = Literal["outliers", "inliers"]
 LimitKind = Literal["learned", "fixed"]
+Role = Literal["measure", "label", "identifier", "time", "ignore"]
 Tune = Literal["efficiency", "cv"]
 Interval = Literal["confidence", "prediction"]
 Noise = Literal["gaussian", "t", "pareto"]
@@ -47,12 +48,37 @@ class Limit(NamedTuple):
         return f"{100 * self.value:.10g}%" if self.is_share else str(self.value)
 
 
+class Span(NamedTuple):
+    days: float
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
 @dataclass(frozen=True)
 class Limits:
     limits: LimitKind | None = None
     max_outliers: Limit | None = None
     max_skipped: Limit | None = None
     by: str | None = None
+    waive: tuple[str, ...] = ()
+    max_age: Span | None = None
+    update: bool = False
+    accept: bool = False
+
+
+@dataclass(frozen=True)
+class Batching:
+    period: str | None = None
+    period_per_file: bool = False
+
+    def __post_init__(self) -> None:
+        if self.period is not None and self.period_per_file:
+            raise WelschError("Give --period or --period-per-file, not both.")
+
+    def __bool__(self) -> bool:
+        return self.period is not None or self.period_per_file
 
 
 @dataclass(frozen=True)
@@ -114,6 +140,8 @@ class Modelling:
     scale_floor: float | None = None
     cluster: str | None = None
     absorb: str | None = None
+    role: tuple[str, ...] = ()
+    batching: Batching = Batching()
 
     @property
     def gaps(self) -> Missing:

@@ -6,12 +6,13 @@ import pytest
 from scipy import stats
 
 import welschcli
-from welschcli.gate.chance import CHANCE, critical, most_by_chance
-from welschcli.model.summaries import Group, Quantiles, binned
+from welschcli.gate.comparing.chance import critical, most_by_chance
+from welschcli.gate.quantiles import BINS, Figure, Quantiles, bin_of, centres_of_bins
 
 from helpers import EXPORTS, FIXTURES, HOUSING, line, run, said
 
 Y, WEIGHT = pl.col("y"), pl.col("weight")
+CHANCE = 0.002
 ROW = pl.int_range(pl.len())
 
 
@@ -196,7 +197,7 @@ def test_a_month_of_training_is_checked_a_year_later(trend):
 
 @pytest.mark.parametrize("df", [5, 20, 400])
 def test_the_critical_value_is_students(df):
-    assert critical(10, df) == pytest.approx(stats.t.isf(CHANCE / 10, df), rel=0.05)
+    assert critical(CHANCE / 10, df) == pytest.approx(stats.t.isf(CHANCE / 10, df), rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -204,13 +205,13 @@ def test_the_critical_value_is_students(df):
 )
 def test_the_limit_on_a_count_is_near_the_beta_binomials(count, of, rows):
     exact = stats.betabinom.isf(CHANCE, rows, count + 0.5, of - count + 0.5)
-    assert most_by_chance(count, of, rows) * rows == pytest.approx(exact, abs=1, rel=0.01)
+    assert most_by_chance(count, of, rows, CHANCE) * rows == pytest.approx(exact, abs=1, rel=0.01)
 
 
 def test_centres_are_trimmed_means_also_from_bins():
     z = np.random.default_rng(0).exponential(size=5000) - 2
-    counts = binned(z, z > 3.5, np.zeros((1, 5000), int), 1)[0]
-    for centre in (Quantiles.of(z).centre, Group.of(counts).centre):
+    values, noises = centres_of_bins(np.bincount(bin_of(z), None, BINS)[None])
+    for centre in (Quantiles.of(np.sort(z)).centre, Figure(5000, values[0], noises[0])):
         assert centre.value == pytest.approx(stats.trim_mean(z, 0.2), abs=0.01)
         error = stats.mstats.trimmed_stde(z, (0.2, 0.2))
         assert centre.noise / 5000**0.5 == pytest.approx(error, rel=0.05)

@@ -60,7 +60,7 @@ def test_a_model_holds_no_rows(tmp_path):
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: "[1]", "not a welsch model"),
-        (lambda text: text.replace('"format": 1', '"format": 3'), "newer welsch"),
+        (lambda text: text.replace('"format": 1', '"format": 4'), "newer welsch"),
         (lambda text: text.replace('"estimate": ', '"estimate": 1', 1), "damaged"),
         (lambda text: text.replace('"tau": ', '"tau": NaN, "was": '), "damaged"),
     ],

@@ -11,6 +11,7 @@ import numpy as np
 from welschcli.adapt.drafts import Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.trial import Trial
+from welschcli.design.block import Floats
 from welschcli.design.shape import Shape
 from welschcli.design.spread import source_of
 from welschcli.design.terms.curve import Curve
@@ -28,6 +29,8 @@ MOST_INTERACTION_TERMS = 200
 MATTERS = 0.002
 # Levels cannot serve a new value as a curve can, so they must beat this many competitors.
 CODE_COMPETITORS = 1000
+# A code has at least this many values, and few of its rows are in values that are seldom seen.
+LEAST_CODES, MOST_CODES, SELDOM_SHARE = 6, 1000, 0.02
 
 
 class Candidate(NamedTuple):
@@ -103,6 +106,13 @@ def cycles(tests: ScoreTests, drafter: Drafter, shape: Shape) -> Iterator[Candid
                 calendar = Calendar(date.name, notation=date.notation, cycle=cycle)
                 change = partial(_with_cycle, pair=pair)
                 yield _levels(tests, drafter, calendar, change, len(CYCLE_DAYS) * len(dates))
+
+
+def could_be_code(numbers: Floats) -> bool:
+    """A few values that keep recurring, so that new rows will seldom bring another."""
+    counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)[1]
+    seldom = counts[counts < 3].sum()
+    return bool(LEAST_CODES <= len(counts) <= MOST_CODES and seldom <= SELDOM_SHARE * counts.sum())
 
 
 def codes(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Iterator[Candidate]:

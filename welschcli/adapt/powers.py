@@ -7,7 +7,6 @@ import numpy as np
 from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import with_spread
-from welschcli.design.screening import has_time_name
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY, LOG, SQRT, Transform
 
@@ -57,13 +56,7 @@ def with_covariate_powers(drafter: Drafter, draft: Draft, free: Sequence[Numeric
     """All the swaps that look good are tried together, and failing that the best one alone."""
     shape, trial = draft
     busy = {*shape.curves, *shape.codes, *shape.left_out}
-    terms = [
-        term
-        for term in free
-        if term.key not in busy
-        and not has_time_name(term.key)
-        and drafter.extents[term.key].low >= 0
-    ]
+    terms = [term for term in free if term.key not in busy and drafter.extents[term.key].low >= 0]
     if trial.is_exact or not terms:
         return draft
     tests, margin = ScoreTests(trial), 3 + np.log(len(terms)) + 0.002 * len(trial.block)

@@ -1,24 +1,29 @@
 """Choosing a shape. Each change is screened, then tried, and kept only if it clearly gains."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from welschcli import progress
 from welschcli.adapt import candidates
-from welschcli.adapt.candidates import Candidate, cost
-from welschcli.adapt.columns import could_be_code, is_growing, is_postal
+from welschcli.adapt.candidates import MOST_CODES, Candidate, cost, could_be_code
 from welschcli.adapt.discontinuities import beyond_discontinuities
 from welschcli.adapt.drafts import Draft, Drafter
+from welschcli.adapt.held_out import periods_in, predicts_better
 from welschcli.adapt.powers import with_covariate_powers, with_target_power
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import chosen_spread, with_spread
 from welschcli.adapt.tails import floor_for_near_misses, floor_needed, tau_needed
 from welschcli.design.block import Mask
+from welschcli.design.roles import MOST_DAYS
 from welschcli.design.shape import Shape, incomplete_interactions
 from welschcli.design.spread import FITTED
 from welschcli.design.terms.factor import Factor
+from welschcli.design.terms.interaction import Interaction
 from welschcli.design.terms.numeric import Numeric
+from welschcli.settings import Role
 
 ROUNDS = 6
 TRIALS_A_ROUND = 4
@@ -48,33 +53,46 @@ def sized_curves(drafter: Drafter) -> Shape:
 class Search:
     """All that --adapt chooses. `fixed` are the numbers that the user has said how to take."""
 
-    def __init__(self, drafter: Drafter, fixed: Collection[str], *, has_scale: bool) -> None:
+    def __init__(
+        self,
+        drafter: Drafter,
+        roles: Mapping[str, Role],
+        fixed: Collection[str],
+        *,
+        has_scale: bool,
+    ) -> None:
         asked, numbers = drafter.asked, drafter.sample.numbers
         terms = [t for t in drafter.base.numerics if t.key not in drafter.base.unfitted]
-        self.growing = {
+        distinct = {term.key: len(np.unique(numbers[term.key])) for term in terms}
+        self.times = {term.key for term in terms if roles[term.key] == "time"}
+        self.dates = [term.key for term in terms if term.variable.notation.kind == "date"]
+        # New values of these lie beyond all the old ones. Months and hours come round again.
+        self.growing = set(self.dates) | {
             term.key
             for term in terms
-            if is_growing(term.key, term.variable.notation, numbers[term.key], drafter.rows)
+            if roles[term.key] in ("time", "identifier")
+            and (
+                np.nanmax(numbers[term.key]) > MOST_DAYS
+                or 2 * distinct[term.key] > drafter.sample.height
+            )
         }
         self.free = [
             term
             for term in terms
             if term.variable.notation.kind == "number"
-            and term.key not in {*asked.transforms, *asked.curves, *self.growing}
+            and term.key not in {*asked.transforms, *asked.curves, *self.times, *self.growing}
         ]
         self.drafter, self.fixed, self.has_scale = drafter, fixed, has_scale
-        self.codable = [
-            t for t in self.free if t.key not in fixed and could_be_code(t.key, numbers[t.key])
-        ]
+        unasked = [term for term in self.free if term.key not in fixed]
+        self.codable = [term for term in unasked if could_be_code(numbers[term.key])]
+        self.labels = tuple(
+            t.key for t in unasked if roles[t.key] == "label" and 3 < distinct[t.key] <= MOST_CODES
+        )
 
     def run(self) -> tuple[Draft, float | None]:
         """The shape with its trial, and a τ if the default will not do."""
         progress.report("Choosing the shape", 0)
-        numbers = self.drafter.sample.numbers
-        postal = (
-            t.key for t in self.free if t.key not in self.fixed and is_postal(t.key, numbers[t.key])
-        )
-        whole, shape = self.drafter, replace(_first_shape(self.drafter.asked), codes=tuple(postal))
+        whole, shape = self.drafter, replace(_first_shape(self.drafter.asked), codes=self.labels)
         first = whole.cold(shape)
         if first.trial.is_exact:
             return self._exact(first), None
@@ -90,7 +108,8 @@ class Search:
             draft = self._with_spread(draft)
             before = draft.shape
             draft = with_covariate_powers(self.drafter, draft, self.free)
-            draft = _with_best(self.drafter, draft, partial(self._candidates, shape=draft.shape))
+            screen = partial(self._candidates, shape=draft.shape)
+            draft = _with_best(self.drafter, draft, screen, self._holds_over_time)
             if draft.shape == before:
                 break
         shape, trial = self._without_idle_growing(draft)
@@ -136,6 +155,22 @@ class Search:
         yield from candidates.cycles(tests, drafter, shape)
         yield from candidates.codes(tests, drafter, [t for t in self.codable if t.key not in taken])
 
+    def _holds_over_time(self, larger: Draft, smaller: Draft) -> bool:
+        """Whether any terms in time that the larger has beyond the smaller have earned a place."""
+        old = {slot.key for slot in smaller.trial.encoding.slots}
+        added = (t for t in larger.trial.encoding.terms if any(s.key not in old for s in t.slots))
+        parts = (
+            p for t in added for p in ((t.first, t.second) if isinstance(t, Interaction) else [t])
+        )
+        names = sorted(self.times.intersection(name for part in parts for name in part.notations))
+        # Without a date, nothing says which rows of one month or hour share their noise.
+        clocks = [*(n for n in names if n in self.growing), *(self.dates if names else ())]
+        if not clocks:
+            return True
+        times = self.drafter.sample.numbers[clocks[0]]
+        periods = periods_in(times, are_dates=clocks[0] in self.dates)
+        return predicts_better(larger.trial, smaller.trial, periods)
+
     def _without_idle_growing(self, draft: Draft) -> Draft:
         """A slope on a date or a running number is carried ever farther as new rows come. So it
         stays only if it clearly matters."""
@@ -146,7 +181,8 @@ class Search:
             if not trial.is_exact and trial.problem.p > 1:
                 tried = self.drafter.tried(replace(shape, left_out=(*shape.left_out, name)), draft)
                 needed = min(cost(1, 1, trial), 20) + GROWING_MATTERS * len(trial.block)
-                draft = draft if trial.gain_over(tried.trial) > needed else tried
+                matters = trial.gain_over(tried.trial) > needed
+                draft = draft if matters and self._holds_over_time(draft, tried) else tried
         return draft
 
 
@@ -163,7 +199,10 @@ def _first_shape(asked: Shape) -> Shape:
 
 
 def _with_best(
-    drafter: Drafter, draft: Draft, screen: Callable[[ScoreTests], Iterable[Candidate]]
+    drafter: Drafter,
+    draft: Draft,
+    screen: Callable[[ScoreTests], Iterable[Candidate]],
+    holds: Callable[[Draft, Draft], bool] = lambda larger, smaller: True,
 ) -> Draft:
     """The draft with those of the most promising candidates that keep their promise."""
     if (screened := draft.trial).is_exact:
@@ -183,5 +222,5 @@ def _with_best(
         terms = max(tried.trial.problem.p - trial.problem.p, 0)
         is_sound = not incomplete_interactions(tried.trial.encoding, tried.trial.problem.active)
         if is_sound and tried.trial.gain_over(trial) > cost(terms, candidate.competitors, trial):
-            draft = tried
+            draft = tried if holds(tried, draft) else draft
     return draft

@@ -12,8 +12,7 @@ from welschcli.options.keywords import FitKeywords, TargetKeyword
 from welschcli.options.request import Declared, admit, declared
 
 if TYPE_CHECKING:
-    from welschcli.model.model import Model
-    from welschcli.scanning.scanner import Scanner
+    from welschcli.gate.reference import Reference
 
 
 class Table(Protocol):
@@ -31,7 +30,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OF_A_FIT = {
     name: entry
     for name, entry in (declared(TargetKeyword) | declared(FitKeywords)).items()
-    if name not in ("rows", "only", "save_model", "report", "out")
+    if name not in ("rows", "only", "save_model", "report", "out", "period", "period_per_file")
 }
 
 
@@ -69,7 +68,7 @@ def call(
     keywords: Mapping[str, Declared],
     source: Any,
     options: Mapping[str, Any],
-    model: "Model | Scanner | None" = None,
+    model: "Reference | None" = None,
 ) -> Any:
     from welschcli import jobs
 

@@ -18,8 +18,7 @@ from welschcli.options.simulating import SimulateKeywords
 
 if TYPE_CHECKING:
     from welschcli.api import types
-    from welschcli.model.model import Model
-    from welschcli.scanning.scanner import Scanner
+    from welschcli.gate.reference import Reference
 else:
 
     class _Types:
@@ -35,7 +34,7 @@ else:
 class HoldsModel(Protocol):
     """The result of `fit`, `scan` or `load_model`."""
 
-    def _for_new_rows(self) -> "Model | Scanner": ...
+    def _for_new_rows(self) -> "Reference": ...
 
 
 @spelled_out
@@ -133,10 +132,10 @@ def simulate(**options: Unpack[SimulateKeywords]) -> "types.Simulation":
 
 def load_model(path: Path) -> "types.SavedModel":
     """Open a model that `--save-model`, or a result's `save`, has written."""
-    from welschcli.scanning.saving import read_saved
+    from welschcli.gate.saving.file import read_saved
 
     return types.SavedModel(read_saved(as_path("path", path)))
 
 
-def _path_or_model(model: object) -> tuple[object, "Model | Scanner | None"]:
+def _path_or_model(model: object) -> tuple[object, "Reference | None"]:
     return (None, model._for_new_rows()) if isinstance(model, HoldsModel) else (model, None)

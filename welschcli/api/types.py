@@ -17,20 +17,20 @@ from welschcli.commands.results import Result
 from welschcli.commands.scan import ScanRecord
 from welschcli.commands.simulate import Simulation
 from welschcli.errors import WelschError
+from welschcli.gate.reference import Reference
+from welschcli.gate.saving.file import as_if_saved, file_bytes
 from welschcli.model.coefficients import estimates
-from welschcli.model.model import Model
 from welschcli.notices import counted
 from welschcli.options.keywords import CheckKeywords, PredictKeywords
 from welschcli.options.request import as_path, declared
 from welschcli.output import atomic
-from welschcli.output.destinations import write_json
+from welschcli.output.destinations import write_bytes
 from welschcli.render.notebook import notebook_html
 from welschcli.render.parts import BLANK, Line, Parts, summary_of
 from welschcli.render.summaries import scan
 from welschcli.render.summaries.common import modelled
 from welschcli.render.summaries.fit import headline
 from welschcli.render.text import figure
-from welschcli.scanning.saving import document_of, from_document
 from welschcli.scanning.scanner import Scanner
 
 __all__ = [
@@ -49,7 +49,7 @@ TERMS_IN_REPR = 4
 
 class _Usable(ABC):
     @abstractmethod
-    def _for_new_rows(self) -> Model | Scanner: ...
+    def _for_new_rows(self) -> Reference: ...
 
     @spelled_out
     def predict(self, source: Source, **options: Unpack[PredictKeywords]) -> PredictResult:
@@ -65,7 +65,7 @@ class _Usable(ABC):
         """Write the model as JSON, for `load_model` and for `--model`."""
         file = pathlib.Path(as_path("path", path))
         atomic.probe(file)
-        write_json(file, document_of(self._for_new_rows()))
+        write_bytes(file, file_bytes(self._for_new_rows()))
 
 
 class _Fitted(Result, _Usable):
@@ -86,11 +86,10 @@ class _Fitted(Result, _Usable):
             if notice.serious:
                 yield from (BLANK, Line(f"Warning: {notice.message}"))
 
-    def _for_new_rows(self) -> Model | Scanner:
-        if not getattr(self, "converged", True) or self._model is None:
+    def _for_new_rows(self) -> Reference:
+        if not getattr(self, "converged", True) or self._reference is None:
             raise WelschError("That fit did not converge, so it is no model. Raise max_iter.")
-        # As another run would load it, so that the two give the same results.
-        return from_document(document_of(self._model))
+        return as_if_saved(self._reference.reference)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -128,28 +127,26 @@ class _PrintedText(str):
 class SavedModel(_Usable):
     """A model from `load_model`."""
 
-    _model: Model | Scanner
+    _reference: Reference
 
     @property
     def target(self) -> str | None:
         """None for a model from `scan`."""
-        return self._model.encoding.target.name if isinstance(self._model, Model) else None
+        return self._reference.target
 
     def tidy(self) -> pl.DataFrame:
         """The coefficients: term and estimate."""
-        if isinstance(self._model, Scanner):
+        if isinstance(model := self._reference.models, Scanner):
             raise WelschError("That model is from scan, and has no one table of coefficients.")
-        encoding, active = self._model.encoding, self._model.active
+        encoding, active = model.encoding, model.active
         names = [encoding.slots[index].name for index in active]
-        return pl.DataFrame(
-            {"term": names, "estimate": estimates(encoding, self._model.beta)[active]}
-        )
+        return pl.DataFrame({"term": names, "estimate": estimates(encoding, model.beta)[active]})
 
     def __repr__(self) -> str:
-        if isinstance(self._model, Scanner):
-            return f"<SavedModel of a scan: {counted(len(self._model.models), 'column')}>"
-        terms, rows = counted(len(self._model.active), "term"), counted(self._model.rows, "row")
-        return f"<SavedModel of {self._model.encoding.target.label}: {terms}, from {rows}>"
+        if isinstance(model := self._reference.models, Scanner):
+            return f"<SavedModel of a scan: {counted(len(model.models), 'column')}>"
+        terms, rows = counted(len(model.active), "term"), counted(model.rows, "row")
+        return f"<SavedModel of {model.encoding.target.label}: {terms}, from {rows}>"
 
-    def _for_new_rows(self) -> Model | Scanner:
-        return self._model
+    def _for_new_rows(self) -> Reference:
+        return self._reference

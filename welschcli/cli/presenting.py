@@ -62,7 +62,11 @@ class Shell:
                 self._show(result, sys.stderr)
         if not converged:
             return NOT_CONVERGED
-        return 0 if getattr(result, "passed", True) else CHECK_FAILED
+        return (
+            0
+            if getattr(result, "passed", True) or getattr(result, "updated", False)
+            else CHECK_FAILED
+        )
 
     def _print_rows(self, rows: "Rows") -> None:
         from welschcli.output.tables import write_delimited_rows

@@ -4,77 +4,83 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from welschcli import progress
 from welschcli.commands import fit
 from welschcli.commands.flagged import describe_flagged
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.assignment import find_id
-from welschcli.design.learn import warn_of_strays
 from welschcli.errors import TooFewRowsError, WelschError
-from welschcli.estimator.losses import DEFAULT_TAU, Welsch
-from welschcli.gate import fixed
-from welschcli.gate.advice import advise, warn_if_small, warn_if_unsure
-from welschcli.gate.batch import LISTED_ROWS, observe, pieces_of
-from welschcli.gate.checks import Check, Contrast, Outcome, listing, with_rows
-from welschcli.gate.table import TableBatch, observe_table
-from welschcli.gate.verdict import Batch
+from welschcli.gate import advice
+from welschcli.gate.age import age_check
+from welschcli.gate.batch import Batch, needs_of_check, read_batch
+from welschcli.gate.checks import LISTED_ROWS, Check, Contrast, Course, Outcome, listing
+from welschcli.gate.comparing import fixed
+from welschcli.gate.evidence import with_rows
+from welschcli.gate.policy import Policy, waivers
+from welschcli.gate.reference import Reference, Update
+from welschcli.gate.saving.file import as_if_saved
+from welschcli.gate.summarising.scoring import worst_first
+from welschcli.gate.verdict import verdict_on
 from welschcli.model.fitting.regression import prepare
-from welschcli.model.flags import REPORTED, ExplainedOutlier, Outlier, RowCounts, Suspect
-from welschcli.model.matching import (
-    ModelUse,
-    UnseenLevels,
-    match_columns,
-    needs_of_model,
-    refuse_unreadable,
-)
+from welschcli.model.flags import ExplainedOutlier, Outlier, RowCounts, with_ids
+from welschcli.model.matching import UnseenLevels
 from welschcli.model.model import Model
 from welschcli.model.plots.pictures import Points, thinned_points
-from welschcli.model.saving import as_if_saved
 from welschcli.notices import Notice
+from welschcli.readers.names import matches
 from welschcli.scanning.rows import scanned_rows
-from welschcli.scanning.scanner import Scanner
-from welschcli.scanning.table import worst_first
 from welschcli.settings import LimitKind, Limits
 
 
 @dataclass(frozen=True)
 class CheckSettings(fit.FitSettings):
     limiting: Limits = field(default_factory=Limits)
-    model: Model | Scanner | None = None
+    model: Reference | None = None
     cutoff: float | None = None  # in place of the model's
 
     def __post_init__(self) -> None:
-        if self.model is None and self.modelling.target is None:
+        limits, model = self.limiting, self.model
+        if model is None and self.modelling.target is None:
             raise WelschError(
                 "Give --target to check by fitting, or --model to check against a saved model."
             )
-        if self.limiting.limits == "learned" and self.model is None:
+        if limits.limits == "learned" and model is None:
             raise WelschError(
                 "--limits learned needs --model. Save one from a table that you trust, with "
                 "welsch fit --adapt --save-model."
             )
-        if self.limiting.limits == "learned" and self.model and self.model.baseline is None:
+        if limits.limits == "learned" and model and model.baseline is None:
             raise WelschError(
                 "The model has no baseline to learn limits from. Save it again with welsch fit "
                 "--save-model, or give --limits fixed."
             )
+        option = "--accept" if limits.accept else "--update"
+        if self.updates and not (model and model.history):
+            raise WelschError(
+                f"{option} needs a --model with a history. Save one with --period or "
+                "--period-per-file."
+            )
+        if self.updates and limits.limits == "fixed":
+            raise WelschError(f"{option} goes with learned limits. Leave out --limits fixed.")
+
+    @property
+    def updates(self) -> bool:
+        return self.limiting.update or self.limiting.accept
 
     @property
     def limits(self) -> LimitKind:
-        model = self.model
-        is_adapted = isinstance(model, Scanner) or (model and model.adapted and model.baseline)
-        return self.limiting.limits or ("learned" if is_adapted else "fixed")
+        usual: LimitKind = "learned" if self.model and self.model.learns_limits else "fixed"
+        return self.limiting.limits or usual
 
-    @property
-    def use(self) -> ModelUse | None:
-        if not isinstance(self.model, Model):
-            return None
-        model = replace(self.model, cutoff=self.cutoff or self.model.cutoff)
-        return ModelUse(model, self.modelling.id, target=True, weights=True)
+    def policy(self, header: Sequence[str]) -> Policy:
+        """Its columns go by the model's names, where it has them."""
+        known = [*self.model.needed, *(c.name for c in self.model.columns)] if self.model else []
+        names = [*dict.fromkeys(known), *(name for name in header if not matches(name, known))]
+        by = self.limiting.by and next(iter(matches(self.limiting.by, names)), None)
+        limits = replace(self.limiting, by=by)
+        return Policy(limits, self.limits == "learned", waivers(limits.waive, names))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +93,8 @@ class CheckResult(ResultWithRows):
     against: str  # "fit" or "model"
     limits: LimitKind = "fixed"
     converged: bool = True
+    periods: tuple[str, ...] = ()  # those that were judged, against a history
+    updated: bool = False  # they were added to it
     row_counts: RowCounts
     outlier_share: float | None
     training_outlier_share: float | None = None
@@ -96,33 +104,47 @@ class CheckResult(ResultWithRows):
     _worst: tuple[Outlier, ...] = field(default=(), repr=False)
     _worst_cells: RowCells = field(default_factory=dict, repr=False)
     _points: Points | None = field(default=None, repr=False, compare=False)
-    _contrasts: tuple[tuple[Check, Contrast], ...] = field(default=(), repr=False, compare=False)
+    _pictures: tuple[tuple[Check, Contrast | Course], ...] = field(
+        default=(), repr=False, compare=False
+    )
+    _update: Update | None = field(default=None, repr=False, compare=False)
 
     def table(self) -> pl.DataFrame:
         rows = pl.col("example_rows").cast(pl.List(pl.String)).list.join(" ").replace("", None)
-        return super().table().with_columns(rows, pl.col("column", "level").cast(pl.String))
+        return (
+            super().table().with_columns(rows, pl.col("column", "level", "period").cast(pl.String))
+        )
 
 
 SETTINGS, RESULT = CheckSettings, CheckResult
 
 
 def needs(settings: CheckSettings) -> Needs:
-    if isinstance(scanner := settings.model, Scanner):
-        own = needs_of_model(scanner.notations, settings.modelling.id, scanner.na)
+    if settings.model is None:
+        own = fit.needs(settings)
     else:
-        own = fit.needs(settings) if settings.use is None else settings.use.needs()
+        is_learned = settings.limits == "learned"
+        own = needs_of_check(settings.model, settings.modelling.id, is_learned=is_learned)
+    if settings.limiting.max_age is not None:
+        # Any column may be the first that holds dates.
+        first = own.columns
+        own = replace(
+            own, columns=lambda header: [*dict.fromkeys([*first(header), *header])], revisited=True
+        )
     return own.with_text(settings.limiting.by, "--by")
 
 
 def run(dataset: Dataset, settings: CheckSettings) -> CheckResult:
-    if isinstance(settings.model, Scanner):
-        return _against_scan(settings.model, dataset, settings)
-    if settings.use is None:
-        return _by_fitting(dataset, settings)
-    return _against(settings.use, dataset, settings)
+    policy, span = settings.policy(dataset.columns), settings.limiting.max_age
+    ages = [] if span is None else [age_check(dataset, settings.model, span)]
+    if settings.model is None:
+        return _by_fitting(dataset, settings, policy, ages)
+    return _against(settings.model.with_cutoff(settings.cutoff), dataset, settings, policy, ages)
 
 
-def _by_fitting(dataset: Dataset, settings: CheckSettings) -> CheckResult:
+def _by_fitting(
+    dataset: Dataset, settings: CheckSettings, policy: Policy, ages: list[Outcome]
+) -> CheckResult:
     limits, target = settings.limiting, str(settings.modelling.target)
 
     def outcomes(counts: RowCounts, with_target: int, worst: Sequence[Outlier]) -> list[Outcome]:
@@ -130,8 +152,9 @@ def _by_fitting(dataset: Dataset, settings: CheckSettings) -> CheckResult:
         return [
             Outcome(listing(fixed.outliers(counts, limits.max_outliers).check, rows)),
             fixed.skipped(counts, limits.max_skipped),
-            fixed.blank_target(target, with_target, counts.read),
+            fixed.blank_target(target, counts.read - with_target, counts.read),
             fixed.unchecked(counts),
+            *ages,
         ]
 
     try:
@@ -142,16 +165,16 @@ def _by_fitting(dataset: Dataset, settings: CheckSettings) -> CheckResult:
         # A target that has gone blank is a fault in the data, which is what a check is for.
         counts = RowCounts(error.read, 0, error.read, 0, 0)
         warnings = (Notice("no-fit", str(error), serious=True),)
-        verdict = _verdict(counts, outcomes(counts, error.with_target, ()))
+        verdict = _verdict(counts, policy.with_waivers(outcomes(counts, error.with_target, ())))
         return CheckResult(**verdict, target=target, against="fit", warnings=warnings)
     grouped = limits.by is not None
     fitted = fit.fit_and_describe(dataset, regression, replace(settings, keeps_model=grouped))
     found = outcomes(fitted.row_counts, regression.with_target, fitted._worst)
-    if grouped and fitted.converged and isinstance(fitted._model, Model):
-        use = ModelUse(as_if_saved(fitted._model), None, target=True, weights=True)
-        batch = _batch(use, dataset, settings)
-        found += with_rows(batch.groups_of_by(), batch.pieces)
-    verdict = _verdict(fitted.row_counts, found)
+    if fitted.converged and fitted._reference:
+        reference = as_if_saved(fitted._reference.reference)
+        summed = read_batch(dataset, reference, limits.by, 0, is_learned=False).summed
+        found += with_rows(policy.of_by(reference, summed.whole), dataset.parts, summed.plan)
+    verdict = _verdict(fitted.row_counts, policy.with_waivers(found))
     verdict["passed"] &= fitted.converged
     return CheckResult(
         **verdict,
@@ -167,89 +190,82 @@ def _by_fitting(dataset: Dataset, settings: CheckSettings) -> CheckResult:
     )
 
 
-def _batch(use: ModelUse, dataset: Dataset, settings: CheckSettings) -> Batch:
-    matched = use.match(dataset)
-    progress.report("Judging the rows")
-    pieces = pieces_of(dataset, matched.notations, matched.model, settings.limiting.by)
-    compared = settings.limits == "learned"
-    seen = observe(pieces, matched.model, dataset.rows, settings.top, compared=compared)
-    return Batch(matched, pieces, seen, dataset.rows)
-
-
-def _against(use: ModelUse, dataset: Dataset, settings: CheckSettings) -> CheckResult:
-    batch = _batch(use, dataset, settings)
-    matched, model, flags = batch.matched, batch.model, batch.seen.flags
-    judge = batch.by_learned_limits if settings.limits == "learned" else batch.by_fixed_limits
-    outcomes = with_rows(list(judge(settings.limiting)), batch.pieces)
-    advise(batch, outcomes, settings.limits, matched.notices)
-    worst, points = flags.worst.listed(dataset, matched.id) if flags else (), None
-    worst, cells, rows = describe_flagged(dataset, matched.notations, model, worst, settings)
-    if flags and settings.pictures:
-        points = thinned_points(matched.values.expand(model.encoding.encode), flags.used, model)
+def _against(
+    reference: Reference,
+    dataset: Dataset,
+    settings: CheckSettings,
+    policy: Policy,
+    ages: list[Outcome],
+) -> CheckResult:
+    batch = read_batch(
+        dataset, reference, settings.limiting.by, settings.top, is_learned=policy.is_learned
+    )
+    summed, plan = batch.summed, batch.summed.plan
+    periods = list(summed.periods()) if plan.timeline else []
+    verdict = verdict_on(
+        summed.whole, periods, reference, policy, [*ages, *map(fixed.gone, batch.gone)]
+    )
+    advice.on_checking(batch, verdict, reference, policy)
+    outcomes = []
+    for outcome in with_rows(verdict.outcomes, dataset.parts, plan):
+        check = advice.with_remedy(outcome.check, reference, policy)
+        column = check.column and plan.spelling.get(check.column, check.column)
+        outcomes.append(outcome._replace(check=replace(check, column=column)))
+    fields, update = _verdict(summed.whole.counts, outcomes), None
+    if settings.limiting.accept or (settings.limiting.update and fields["passed"]):
+        dropped = [name for name in batch.gone if not policy.waives("gaps", name)]
+        update = Update(reference, verdict.batches, dropped)
     return CheckResult(
-        **_verdict(batch.row_counts, outcomes),
-        target=model.encoding.target.name,
+        **fields,
+        **_flagged(batch, dataset, settings),
+        target=batch.models.encoding.target.name if isinstance(batch.models, Model) else None,
         against="model",
         limits=settings.limits,
-        training_outlier_share=model.outlier_share,
-        outliers=worst[: settings.top],
-        unseen_levels=matched.unseen,
-        warnings=tuple(matched.notices.items),
-        _rows=rows,
-        _worst_cells=cells,
-        _worst=worst,
-        _points=points,
+        periods=tuple(each.period.label for each in verdict.batches if each.period),
+        updated=update is not None,
+        unseen_levels=batch.unseen,
+        warnings=tuple(batch.notices.items),
+        _update=update,
     )
 
 
-def _against_scan(scanner: Scanner, dataset: Dataset, settings: CheckSettings) -> CheckResult:
-    notices, learned = dataset.notices(), settings.limits == "learned"
-    spelling, notations, _ = match_columns(scanner.notations, dataset, notices)
-    scanner = scanner.renamed(spelling).with_cutoff(settings.cutoff or scanner.cutoff)
-    progress.report("Judging the cells")
-    pieces = pieces_of(dataset, notations, None, settings.limiting.by)
-    seen = observe_table(pieces, scanner, dataset.rows, max(settings.top, REPORTED))
-    refuse_unreadable(seen.strays, notations, dataset.rows)
-    batch = TableBatch(scanner, seen, dataset.rows)
-    cells = worst_first(seen.worst, dataset, find_id(settings.modelling.id, dataset.columns))
-    worst = tuple(map(_as_outlier, cells.head(max(settings.top, REPORTED)).to_dicts()))
-    suspects, *others = with_rows(batch.outcomes(settings.limiting, learned=learned), pieces)
-    rows = [outlier.row for outlier in worst]
-    suspects = suspects._replace(check=listing(suspects.check, rows[:LISTED_ROWS]))
-
-    warn_of_strays(seen.strays, notices)
-    warn_if_unsure(batch.unsure, notices)
-    if learned:
-        warn_if_small(batch.row_counts.used, notices)
-    return CheckResult(
-        **_verdict(batch.row_counts, [suspects, *others]),
-        target=None,
-        against="model",
-        limits=settings.limits,
-        outliers=worst[: settings.top],
-        warnings=tuple(notices.items),
-        _rows=scanned_rows(dataset, notations, scanner),
-        _worst=worst,
-        _worst_cells=dataset.rows_at(list(notations), rows) if settings.pictures else {},
-    )
-
-
-def _as_outlier(cell: dict[str, Any]) -> Outlier:
-    value, expected, z = cell["value"], cell["expected"], cell["z"]
-    weight = float(Welsch(DEFAULT_TAU).weight(np.array([z]))[0])
-    suspect = Suspect(cell["column"], value, expected, cell["hint"])
-    return ExplainedOutlier(
-        cell["row"], cell["id"], value, expected, value - expected, z, weight, suspect
-    )
+def _flagged(batch: Batch, dataset: Dataset, settings: CheckSettings) -> dict[str, Any]:
+    """The fields of a result that tell of single rows."""
+    models, notations, plan = batch.models, batch.notations, batch.summed.plan
+    found = worst_first(batch.summed.sums.worst, plan.top)
+    worst = with_ids(found, dataset, find_id(settings.modelling.id, dataset.columns))
+    fields: dict[str, Any] = {}
+    if isinstance(models, Model):
+        worst, cells, rows = describe_flagged(dataset, notations, models, worst, settings)
+        fields["training_outlier_share"] = models.outlier_share
+        if settings.pictures and (used := batch.summed.whole.counts.used):
+            blocks = dataset.values(notations).expand(models.encoding.encode)
+            fields["_points"] = thinned_points(blocks, used, models)
+    else:
+        if settings.explain:
+            batch.notices.note(
+                "unused-option",
+                "--explain has no effect with a model from scan, which always names the cell.",
+            )
+        worst = tuple(
+            item.renamed(plan.spelling) for item in worst if isinstance(item, ExplainedOutlier)
+        )
+        rows, numbers = scanned_rows(dataset, notations, models, new=True), [o.row for o in worst]
+        cells = dataset.rows_at(list(notations), numbers) if settings.pictures else {}
+    return fields | {
+        "outliers": worst[: settings.top],
+        "_worst": worst,
+        "_worst_cells": cells,
+        "_rows": rows,
+    }
 
 
 def _verdict(counts: RowCounts, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The fields of a result that follow from its checks."""
-    failed = [outcome for outcome in outcomes if not outcome.check.passed]
     return {
-        "passed": not failed,
+        "passed": not any(outcome.check.fails for outcome in outcomes),
         "row_counts": counts,
         "outlier_share": counts.outliers / counts.used if counts.used else None,
         "checks": tuple(outcome.check for outcome in outcomes),
-        "_contrasts": tuple((check, contrast) for check, _, contrast in failed if contrast),
+        "_pictures": tuple((o.check, o.picture) for o in outcomes if o.picture),
     }

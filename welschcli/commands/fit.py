@@ -8,13 +8,14 @@ import polars as pl
 from welschcli import progress
 from welschcli.commands.flagged import Listing, describe_flagged
 from welschcli.commands.results import ResultWithRows
+from welschcli.commands.saving import Keeping, PastPeriods, kept
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.transforms import LOG
 from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
 from welschcli.estimator.inference.sandwich import r_squared
 from welschcli.estimator.losses import Welsch
-from welschcli.model.cautions.flags import warn_of_fit, warn_of_growing
+from welschcli.model.cautions.flags import warn_of_fit
 from welschcli.model.coefficients import (
     Coefficient,
     ColumnTest,
@@ -29,7 +30,6 @@ from welschcli.model.fitting.regression import Regression, needs_of_fit, prepare
 from welschcli.model.fitting.residuals import Residuals
 from welschcli.model.fitting.shaping import ShapeSummary
 from welschcli.model.flags import Outlier, RowCounts
-from welschcli.model.held_out import baseline_of
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
 from welschcli.model.plots.pictures import FitPictures, fit_pictures
@@ -37,9 +37,8 @@ from welschcli.settings import Fitting
 
 
 @dataclass(frozen=True)
-class FitSettings(Fitting, Listing):
-    keeps_model: bool = False  # the model may be used on other rows, and so needs its baseline
-    saves_model: bool = False
+class FitSettings(Fitting, Listing, Keeping):
+    pass
 
 
 @dataclass(frozen=True)
@@ -102,6 +101,8 @@ class FitRecord(ResultWithRows):
     outliers: tuple[Outlier, ...] = field(repr=False)
     dropped_columns: tuple[DroppedColumn, ...] = field(repr=False)
     dropped_terms: tuple[str, ...] = field(repr=False)
+    history: PastPeriods | None = field(repr=False)
+    _model: Model = field(repr=False, compare=False)
     _worst: tuple[Outlier, ...] = field(repr=False)
     _worst_cells: RowCells = field(repr=False)
     _effects: dict[str, Effect] = field(repr=False)
@@ -112,7 +113,7 @@ class FitRecord(ResultWithRows):
     @property
     def effects(self) -> pl.DataFrame | None:
         """Each absorbed level, with its `effect` and its `rows`. None if no column is absorbed."""
-        return effects_table(self._model) if isinstance(self._model, Model) else None
+        return effects_table(self._model)
 
     def table(self) -> pl.DataFrame:
         if self.coefficients:
@@ -124,7 +125,9 @@ SETTINGS, RESULT = FitSettings, FitRecord
 
 
 def needs(settings: FitSettings) -> Needs:
-    return settings.needs(needs_of_fit(settings.modelling))
+    own = settings.needs(needs_of_fit(settings.modelling))
+    summarised = settings.keeps_model or settings.saves_model or bool(settings.modelling.batching)
+    return replace(own, revisited=own.revisited or summarised)
 
 
 def run(dataset: Dataset, settings: FitSettings) -> FitRecord:
@@ -145,10 +148,7 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
     coefficients, column_tests = describe(model, fit.inverse_gram, sums.inference)
     convexity = _convexity(regression, fit)
     warn_of_fit(regression, fit)
-    if settings.keeps_model or settings.saves_model:
-        model = replace(model, baseline=baseline_of(regression, model, dataset.rows))
-    if settings.saves_model:
-        warn_of_growing(model, regression.notices)
+    reference, history = kept(regression.outline, model, settings, regression.notices)
     worst = sums.flags.worst.listed(dataset, regression.id)
     worst, cells, rows = describe_flagged(dataset, encoding.notations(), model, worst, settings)
     return FitRecord(
@@ -183,7 +183,9 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
         dropped_columns=regression.dropped_columns,
         dropped_terms=regression.dropped_terms,
         warnings=tuple(regression.notices.items),
+        history=history,
         _model=model,
+        _reference=reference,
         _rows=rows,
         _worst_cells=cells,
         _worst=worst,

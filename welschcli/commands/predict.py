@@ -1,6 +1,8 @@
 """`predict`: a saved model's fitted values for new rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -9,12 +11,13 @@ from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.errors import WelschError
 from welschcli.estimator.inference.distributions import t_quantile
-from welschcli.model.imputing import impute
+from welschcli.gate.reference import Reference
+from welschcli.model.imputing import Trained, impute
 from welschcli.model.matching import ModelUse, UnseenLevels
 from welschcli.model.model import Model, Scores
-from welschcli.model.rows import Additions, scored_rows
+from welschcli.model.rows import Additions, far_out, scored_rows
 from welschcli.notices import counted
-from welschcli.scanning.scanner import Scanner
+from welschcli.readers.names import matches
 from welschcli.settings import Interval, Unscorable
 
 DEFAULT_LEVEL = 0.95
@@ -22,7 +25,7 @@ DEFAULT_LEVEL = 0.95
 
 @dataclass(frozen=True)
 class PredictSettings:
-    model: Model | Scanner | None = None
+    model: Reference | None = None
     interval: Interval | None = None
     level: float | None = None
     id: str | None = None
@@ -36,13 +39,13 @@ class PredictSettings:
     def use(self) -> ModelUse:
         if self.model is None:
             raise WelschError("Give --model, a file written by welsch fit --save-model.")
-        if isinstance(self.model, Scanner):
+        if not isinstance(model := self.model.models, Model):
             raise WelschError(
                 "That model is from scan, and has no target to predict. Save one with welsch fit."
             )
         # A row's own noise depends on its weight; its fitted value does not.
         weights, imputes = self.interval == "prediction", self.missing == "impute"
-        return ModelUse(self.model, self.id, target=False, weights=weights, imputes=imputes)
+        return ModelUse(model, self.id, target=False, weights=weights, imputes=imputes)
 
 
 @dataclass(frozen=True)
@@ -78,11 +81,30 @@ def needs(settings: PredictSettings) -> Needs:
     return settings.use.needs()
 
 
+def _trained(
+    reference: Reference, header: Sequence[str]
+) -> tuple[dict[str, tuple[float, float]], Trained]:
+    """Each column's least and greatest value, and what stand-ins go by; under the table's names."""
+
+    def own(name: str) -> str:
+        return next(iter(matches(name, header)), name)
+
+    columns, groups = reference.columns, reference.baseline.groups if reference.baseline else {}
+    return {own(c.name): c.extent for c in columns if c.extent}, Trained(
+        {own(c.name): c.numbers.points for c in columns if c.numbers},
+        {own(key): dict(zip(g.levels, g.rows, strict=True)) for (_, key), g in groups.items()},
+    )
+
+
 def run(dataset: Dataset, settings: PredictSettings) -> PredictResult:
     matched, interval = settings.use.match(dataset), settings.interval
     model, notices = matched.model, matched.notices
     level = (settings.level or DEFAULT_LEVEL) if interval else None
     quantile = t_quantile(level, model.df) if level else 0.0
+
+    assert settings.model is not None
+    extents, trained = _trained(settings.model, dataset.columns)
+    fill = partial(impute, trained)
 
     def additions(scores: Scores) -> Additions:
         numbers = {"fitted": scores.fitted}
@@ -90,11 +112,11 @@ def run(dataset: Dataset, settings: PredictSettings) -> PredictResult:
             numbers["low"], numbers["high"] = scores.interval(
                 quantile, with_noise=interval == "prediction"
             )
-        return numbers, {}
+        return numbers, far_out(scores, extents)
 
     imputes, guessed = settings.missing == "impute", 0
     if imputes and matched.scored < dataset.rows:
-        guessed = matched.values.sum(lambda values: int(impute(model, values).rows.sum()))
+        guessed = matched.values.sum(lambda values: int(fill(model, values).rows.sum()))
     if guessed:
         notices.note(
             "missing-filled",
@@ -123,6 +145,6 @@ def run(dataset: Dataset, settings: PredictSettings) -> PredictResult:
             model,
             columns,
             additions,
-            impute=impute if guessed else None,
+            impute=fill if guessed else None,
         ),
     )

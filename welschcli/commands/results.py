@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import polars as pl
 
 from welschcli.errors import WelschError
-from welschcli.model.model import Model
 from welschcli.model.plain import plain
 from welschcli.model.rows import Rows
 from welschcli.notices import Notice
 
 if TYPE_CHECKING:
-    from welschcli.scanning.scanner import Scanner
+    from welschcli.commands.saving import Deferred
 
 SCHEMA = 1
 
@@ -27,7 +26,7 @@ class Result:
 
     warnings: tuple[Notice, ...] = field(repr=False)
     _rows: Rows | None = field(default=None, repr=False, compare=False)
-    _model: "Model | Scanner | None" = field(default=None, repr=False, compare=False)
+    _reference: "Deferred | None" = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""

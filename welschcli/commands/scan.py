@@ -8,10 +8,12 @@ import polars as pl
 
 from welschcli import progress
 from welschcli.commands.results import ResultWithRows
+from welschcli.commands.saving import Keeping, PastPeriods, kept
 from welschcli.dataset.dataset import Dataset, Needs
-from welschcli.dataset.values import Notation
-from welschcli.design.assignment import OWN_COLUMNS, find_id
+from welschcli.design.assignment import OWN_COLUMNS, asked_roles, find_id, named_as_labels
 from welschcli.design.learn import warn_of_strays
+from welschcli.design.outline import Outline
+from welschcli.design.periods import asked_clock, period_column
 from welschcli.engines.sums import add
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, quoted
@@ -19,36 +21,47 @@ from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_columns
 from welschcli.scanning.columns import REASONS
 from welschcli.scanning.findings import Finding, findings_of
-from welschcli.scanning.held_out import with_baselines
 from welschcli.scanning.learning.learn import learn_scanner
 from welschcli.scanning.pictures import ColumnPicture, column_pictures
 from welschcli.scanning.rows import scanned_rows
 from welschcli.scanning.scanner import CUTOFF
 from welschcli.scanning.table import check_width, sampled_columns, scan_values, worst_first
+from welschcli.settings import Batching, Role
+
+LEFT_OUT = {"identifier": "identifier", "ignore": "excluded"}  # each role's reason
 
 
 @dataclass(frozen=True)
-class ScanSettings:
+class ScanSettings(Keeping):
     columns: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     id: str | None = None
     categorical: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()
+    role: tuple[str, ...] = ()
+    batching: Batching = field(default_factory=Batching)
     cutoff: float = CUTOFF
     top: int = 10
     pictures: bool = False
-    keeps_model: bool = False
-    saves_model: bool = False
+
+    def given(self, header: Sequence[str]) -> dict[str, Role]:
+        """The roles that options settle."""
+        given = asked_roles(self.role, self.categorical, self.numeric, header)
+        given |= {name: "identifier" for name in [find_id(self.id, header)] if name}
+        given |= dict.fromkeys(find_columns(self.exclude, header, "--exclude"), "ignore")
+        for name in find_columns(self.columns, header, "--columns"):
+            if given.get(name) in LEFT_OUT:
+                raise WelschError(
+                    f"{quoted(name)} cannot be both in --columns and left out. Drop one of them."
+                )
+        return given
 
     def read(self, header: Sequence[str]) -> list[str]:
-        """The columns that are judged or serve as evidence."""
-        left_out = {*find_columns(self.exclude, header, "--exclude"), find_id(self.id, header)}
-        for name in left_out.intersection(find_columns(self.columns, header, "--columns")):
-            raise WelschError(
-                f"{quoted(str(name))} cannot be both in --columns and left out. Drop one of them."
-            )
-        names = [name for name in header if name not in left_out | OWN_COLUMNS]
+        """The columns that are judged, serve as evidence or give the periods."""
+        given, period = self.given(header), period_column(self.batching, header)[0]
+        names = [n for n in header if n not in OWN_COLUMNS and given.get(n) not in LEFT_OUT]
         check_width(len(names), "Leave some out with --exclude, or split the table.")
-        return names
+        return list(dict.fromkeys(filter(None, [*names, period])))
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,7 @@ class ScannedColumn:
     judged: bool
     reason: str | None
     suspects: int
+    role: Role
 
 
 @dataclass(frozen=True)
@@ -91,6 +105,7 @@ class ScanRecord(ResultWithRows):
     columns: tuple[ScannedColumn, ...] = field(repr=False)
     worst_cells: tuple[SuspectCell, ...] = field(repr=False)
     findings: tuple[Finding, ...] = field(repr=False)
+    history: PastPeriods | None = field(repr=False)
     _cells: pl.DataFrame = field(repr=False, compare=False)
     _pictures: list[ColumnPicture] = field(repr=False, compare=False)
 
@@ -111,15 +126,16 @@ SETTINGS, RESULT = ScanSettings, ScanRecord
 
 
 def needs(settings: ScanSettings) -> Needs:
-    text = (*settings.categorical, *comma_list(settings.categorical))
-    return Needs(settings.read, text=text, id=settings.id)
+    text = named_as_labels(settings.role, settings.categorical)
+    numbers = (*settings.numeric, *comma_list(settings.numeric))
+    return Needs(settings.read, text=text, id=settings.id, numbers=numbers)
 
 
 def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     notices, id_column = dataset.notices(), find_id(settings.id, dataset.columns)
-    notations, reasons = _notations(dataset, settings, notices)
+    outline, reasons = _outline(dataset, settings, notices)
     chosen = find_columns(settings.columns, dataset.columns, "--columns")
-    columns, sample = sampled_columns(dataset, notations, chosen) if notations else ([], None)
+    columns, sample = sampled_columns(outline, chosen) if outline.notations else ([], None)
     reasons |= {column.name: column.reason for column in columns}
     _check_judged(reasons, chosen, notices)
     assert sample is not None
@@ -138,48 +154,55 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
         )
     cells = worst_first(scanned.cells, dataset, id_column)
     counts = dict(cells["column"].value_counts().rows())
-    wants_model = settings.keeps_model or settings.saves_model
+    reference, history = kept(outline, scanner, settings, notices)
     return ScanRecord(
         cutoff=settings.cutoff,
         engine=dataset.engine,
         row_counts=ScanCounts(dataset.rows, cells["row"].n_unique(), scanned.skipped),
         columns=tuple(
-            ScannedColumn(name, reasons[name] is None, reasons[name], counts.get(name, 0))
+            ScannedColumn(
+                name, reasons[name] is None, reasons[name], counts.get(name, 0), outline.roles[name]
+            )
             for name in dataset.columns
             if name in reasons
         ),
         worst_cells=tuple(SuspectCell(*cell) for cell in cells.head(settings.top).rows()),
         findings=tuple(findings_of(scanner, scanned.affected_rows, dataset.rows)),
+        history=history,
         warnings=tuple(notices.items),
         _cells=cells,
         _pictures=column_pictures(scanner, sample, cells, dataset) if settings.pictures else [],
         _rows=scanned_rows(dataset, scanner.notations, scanner),
-        _model=with_baselines(scanner, sample) if wants_model else None,
+        _reference=reference,
     )
 
 
-def _notations(
+def _outline(
     dataset: Dataset, settings: ScanSettings, notices: Notices
-) -> tuple[dict[str, Notation], dict[str, str | None]]:
-    """How to read each column; and for those that are not read, why."""
-    names = settings.read(dataset.columns)
-    reasons: dict[str, str | None] = dict.fromkeys(set(dataset.columns) - OWN_COLUMNS, "excluded")
-    if id_column := find_id(settings.id, dataset.columns):
-        reasons[id_column] = "identifier"
-    categorical = find_columns(settings.categorical, dataset.columns, "--categorical")
+) -> tuple[Outline, dict[str, str | None]]:
+    """With the reason for each column that is not read."""
+    given, clock = settings.given(dataset.columns), asked_clock(dataset, settings.batching, notices)
+    reasons: dict[str, str | None] = {n: LEFT_OUT[r] for n, r in given.items() if r in LEFT_OUT}
     chosen, notations = find_columns(settings.columns, dataset.columns, "--columns"), {}
     with dataset.typing(notices) as types:
-        for name in names:
-            if (kind := types.kind(name)) in ("empty", "unsupported"):
+        for name in settings.read(dataset.columns):
+            kind, role = types.kind(name), given.get(name)
+            if clock and name == clock.column:
+                reasons[name] = "date"
+            elif kind in ("empty", "unsupported"):
                 reasons[name] = kind
-                continue
-            if types.is_index(name) and name not in (*categorical, *chosen):
-                reasons[name] = "identifier"
-                continue
-            if kind == "text" and name not in categorical:
-                types.warn_if_mixed(name)
-            notations[name] = types.notation(name, "text" if name in categorical else kind)
-    return notations, reasons
+            elif types.is_index(name) and role is None and name not in chosen:
+                reasons[name] = given[name] = "identifier"
+            elif role == "measure" and kind == "text" and not types.share(name, "number"):
+                raise WelschError(f"--numeric needs numbers, and column {quoted(name)} has none.")
+            else:
+                if kind == "text" and role is None:
+                    types.warn_if_mixed(name)
+                if kind == "number" and name in chosen:
+                    given.setdefault(name, "measure")
+                kind = "number" if (role, kind) == ("measure", "text") else kind
+                notations[name] = types.notation(name, "text" if role == "label" else kind)
+    return Outline(dataset, notations, given, clock), reasons
 
 
 def _check_judged(reasons: dict[str, str | None], chosen: list[str], notices: Notices) -> None:
@@ -191,7 +214,7 @@ def _check_judged(reasons: dict[str, str | None], chosen: list[str], notices: No
     if None not in reasons.values():
         raise WelschError(
             f"No column holds measurements to judge: {listed(unjudged, 4)}. If one should, check "
-            "--decimal and --na, or name it in --columns."
+            "--decimal and --na, or name it in --numeric."
         )
     if chosen and unjudged:
         notices.warn("not-judged", f"Not all of --columns can be judged: {listed(unjudged, 4)}.")

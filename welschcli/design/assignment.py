@@ -1,14 +1,17 @@
 """The part that the user gave each column, with names matched to the table's own."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import cast
 
+from welschcli.design.periods import period_column
 from welschcli.design.shape import MAX_TERMS, Shape
 from welschcli.design.shape_options import asked_shape
 from welschcli.errors import WelschError
 from welschcli.notices import named, quoted
+from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_column, find_columns, matches
-from welschcli.settings import Modelling
+from welschcli.settings import Modelling, Role
 
 # What a rows file adds. Fed back in, these would give the answer away.
 OWN_COLUMNS = frozenset(
@@ -43,6 +46,8 @@ class Assignment:
     references: dict[str, str]
     absorb: str | None = None
     cluster: str | None = None
+    period: str | None = None
+    given: Mapping[str, Role] = field(default_factory=dict)  # the roles that options settle
 
     @property
     def groupings(self) -> list[str]:
@@ -69,6 +74,30 @@ def find_id(name: str | None, columns: Sequence[str]) -> str | None:
     return None if name is None else find_column(name, columns, "--id")
 
 
+def asked_roles(
+    entries: Sequence[str], labels: Sequence[str], measures: Sequence[str], columns: Sequence[str]
+) -> dict[str, Role]:
+    """By --role, --categorical and --numeric."""
+    asked = [(name, "label") for name in find_columns(labels, columns, "--categorical")]
+    asked += [(name, "measure") for name in find_columns(measures, columns, "--numeric")]
+    for names, _, role in (entry.rpartition("=") for entry in entries):
+        asked += [(name, role) for name in find_columns([names], columns, "--role")]
+    roles: dict[str, Role] = {}
+    for name, role in asked:
+        if (other := roles.setdefault(name, cast(Role, role))) != role:
+            raise WelschError(
+                f"{quoted(name)} cannot be both {other} and {role}, as --role, --categorical and "
+                "--numeric make it. Drop one of them."
+            )
+    return roles
+
+
+def named_as_labels(entries: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:
+    """Before the header is known: the names whose cells may have to stay text."""
+    named = [*labels, *(e.removesuffix("=label") for e in entries if e.endswith("=label"))]
+    return (*named, *comma_list(named))
+
+
 def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
     if modelling.target is None:
         raise WelschError(
@@ -82,15 +111,19 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
         None if name is None else find_column(name, columns, option)
         for name, option in ((modelling.absorb, "--absorb"), (modelling.cluster, "--cluster"))
     )
-    features, exclude, categorical, numeric = (
-        frozenset(find_columns(getattr(modelling, option), columns, f"--{option}"))
-        for option in ("features", "exclude", "categorical", "numeric")
+    given = asked_roles(modelling.role, modelling.categorical, modelling.numeric, columns)
+    features = frozenset(find_columns(modelling.features, columns, "--features"))
+    excluded = find_columns(modelling.exclude, columns, "--exclude")
+    categorical, numeric, exclude = (
+        frozenset(name for name, role in given.items() if role in wanted)
+        for wanted in (["label"], ["measure"], ["identifier", "ignore"])
     )
+    exclude, period = exclude.union(excluded), period_column(modelling.batching, columns)[0]
     references, shape = _references(modelling, columns), asked_shape(modelling, columns)
     interacting = {name for pair in shape.interactions for name in pair} & set(columns)
     spreading = set(columns) & set(shape.spread)
 
-    for clash, roles in (
+    for clash, parts in (
         ({target} & features, "the target and a covariate"),
         ({target} & exclude, "the target and excluded"),
         ({target} & categorical, "the target and --categorical"),
@@ -109,7 +142,7 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
             },
             "absorbed and in a term or the spread",
         ),
-        (categorical & numeric, "--categorical and --numeric"),
+        ({target} & {period}, "the target and the period"),
         (
             categorical & {*shape.transforms, *shape.curves},
             "--categorical and transformed or curved",
@@ -123,10 +156,10 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
     ):
         if clash:
             raise WelschError(
-                f"{named(sorted(map(str, clash)))} cannot be both {roles}. Drop one of them."
+                f"{named(sorted(map(str, clash)))} cannot be both {parts}. Drop one of them."
             )
 
-    wanted = features or set(columns) - OWN_COLUMNS - {target, weights, id_column, cluster}
+    wanted = features or set(columns) - OWN_COLUMNS - {target, weights, id_column, cluster, period}
     fitted = (wanted | interacting) - exclude - {absorb}
     covariates = [name for name in columns if name in fitted or name in spreading]
     if len(covariates) > MAX_TERMS:
@@ -138,6 +171,8 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
         categorical, numeric, references, shape.transforms, shape.curves, interacting, spreading
     )
     unfitted = frozenset(spreading - fitted)
+    implied: dict[str, Role] = {name: "label" for name in (absorb, cluster) if name}
+    implied |= {id_column: "identifier"} if id_column else {}
     return Assignment(
         target,
         covariates,
@@ -151,6 +186,8 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
         references,
         absorb,
         cluster,
+        period,
+        {**implied, **given, **dict.fromkeys(excluded, "ignore"), target: "measure"},
     )
 
 

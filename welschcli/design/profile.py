@@ -36,19 +36,20 @@ class Distinct:
     """Counts distinct values from their smallest hashes: exactly up to 4,096, then within 2%."""
 
     hashes: np.ndarray
+    size: int = SKETCH_SIZE
 
     @classmethod
     def of(cls, column: pl.Series) -> "Distinct":
         return cls(np.sort(column.unique().hash().to_numpy())[:SKETCH_SIZE].copy())
 
     def __add__(self, other: "Distinct") -> "Distinct":
-        return Distinct(np.union1d(self.hashes, other.hashes)[:SKETCH_SIZE])
+        return Distinct(np.union1d(self.hashes, other.hashes)[: self.size], self.size)
 
     @property
     def count(self) -> float:
-        if len(self.hashes) < SKETCH_SIZE:
+        if len(self.hashes) < self.size:
             return len(self.hashes)
-        return (SKETCH_SIZE - 1) * 2.0**64 / float(self.hashes[-1])
+        return (self.size - 1) * 2.0**64 / float(self.hashes[-1])
 
 
 @dataclass(frozen=True)

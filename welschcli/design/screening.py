@@ -29,6 +29,7 @@ _EXPLANATIONS = {
     "nearly-unique": "text that is nearly unique per row (--categorical keeps one)",
     "unsupported": "lists, structures or binary data",
     "growing": "a date or running number whose slope does not matter (-x keeps one)",
+    "moving": "changing from period to period, which the history follows (-x keeps one)",
     "collinear": "collinear with earlier columns",
     "absorbed": "constant within each level of the absorbed column",
     "nested": "nested in earlier columns, which fix its levels",
@@ -49,12 +50,8 @@ def has_postal_name(name: str) -> bool:
     return bool(_POSTAL_NAME.search(in_words(name)))
 
 
-def has_time_name(name: str) -> bool:
-    return bool(_TIME_NAME.search(name))
-
-
 def has_id_name(name: str) -> bool:
-    return bool(_ID_NAME.search(name)) and not has_time_name(name)
+    return bool(_ID_NAME.search(name)) and not _TIME_NAME.search(name)
 
 
 def reason_to_drop(

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from welschcli.design.block import Floats
+from welschcli.design.block import Floats, Ints
 
 # Nines, as in 999, 9998 or 99.9; a repeated digit; or a negative round number.
 _CODE = re.compile(r"-?9{2,}[78]?(\.9+)?|-?9\.9{2,}|-?([1-8])\2{2,}|-[1-9]0*|32767|-32768|65535")
@@ -18,12 +18,27 @@ def looks_like_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.7g}" if abs(value) < 1e6 else f"{value:.0f}"))
 
 
+def _least_run(values: Floats, counts: Ints) -> float:
+    """How far whole numbers go on below 0 as they do above it, with no gap and no jump in their
+    counts. Codes for missing begin with such a jump, or stand alone."""
+    rows, least = (
+        dict(zip(values[np.abs(values) < 100].tolist(), counts[np.abs(values) < 100], strict=True)),
+        1,
+    )
+    while least - 1 in rows and rows[least - 1] <= 2 * rows.get(least, 0) + 2 * LEAST_ROWS:
+        least -= 1
+    # The tail thins out, so that its last few values may have gaps between them.
+    return 2 * least if least < -1 else 0
+
+
 def find_sentinels(numbers: Floats) -> tuple[float, ...]:
     """The values that recur, look like codes, and lie apart from all the others."""
     numbers = numbers[np.isfinite(numbers)]
     values, counts = np.unique(numbers, return_counts=True)
     common = counts >= max(LEAST_ROWS, LEAST_SHARE * len(numbers))
     codes = [value for value in values[common].tolist() if value == 0 or looks_like_code(value)]
+    least = _least_run(values, counts)
+    codes = [code for code in codes if not least <= code < 0]
     if not codes or len(values) - len(codes) < LEAST_OTHER_VALUES:
         return ()
     rest = numbers[~np.isin(numbers, codes)]

@@ -1,29 +1,157 @@
-"""What to say beside a verdict."""
+"""What to say beside a verdict, and when a model is saved."""
 
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
-from welschcli.gate import counts
-from welschcli.gate.checks import Outcome
-from welschcli.gate.counts import Count
-from welschcli.gate.verdict import Batch
-from welschcli.model.cautions.flags import warn_of_growing
-from welschcli.notices import Notices, counted, named
-from welschcli.settings import LimitKind
+import numpy as np
+
+from welschcli.design.outline import Outline
+from welschcli.gate.batch import Batch
+from welschcli.gate.checks import Check
+from welschcli.gate.comparing.replay import LEAST_PERIODS
+from welschcli.gate.learning import Learned
+from welschcli.gate.policy import Policy
+from welschcli.gate.quantiles import Figure
+from welschcli.gate.reference import Reference
+from welschcli.gate.summary import Key, Summary, beyond
+from welschcli.gate.verdict import Verdict
+from welschcli.model.model import Model
+from welschcli.notices import Notices, counted, listed, named, quoted
 
 # With fewer rows than this, only a gross change is beyond chance.
 SMALL_BATCH = 30
+# A model is old once the feed has run on for as long again, and at least so many periods; or
+# when its residuals have settled so many scales from where they were.
+OLD_PERIODS, OLD_SHIFT = 30, 1.0
+# Rows from more days than this are a feed, and not one batch.
+MANY_DAYS = 7
 
 
-def advise(batch: Batch, outcomes: Sequence[Outcome], kind: LimitKind, notices: Notices) -> None:
-    warn_if_unsure(batch.seen.unsure, notices)
-    failed = {outcome.check.name for outcome in outcomes if not outcome.check.passed}
-    if failed:
-        warn_of_growing(batch.model, notices)
-    if kind == "learned":
-        warn_if_small(batch.row_counts.used - batch.row_counts.unchecked, notices)
-    elif failed and failed <= _as_usual(batch):
-        remedy = "Give" if batch.model.baseline else "Save the model again, and give"
+def on_saving(learned: Learned, outline: Outline, notices: Notices) -> None:
+    reference, sample = learned.reference, outline.sample.values
+    if reference.history is None:
+        for name in (name for name, way in outline.notations.items() if way.kind == "date"):
+            days = np.unique(np.floor(sample.numbers[name][np.isfinite(sample.numbers[name])]))
+            if len(days) > MANY_DAYS:
+                notices.note(
+                    "no-history",
+                    f"The rows span {counted(len(days), 'date')} in {quoted(name)}, but the model "
+                    "takes them as one batch. If it is to check a feed, it needs to know how that "
+                    f"moves: give --period {quoted(f'{name}:day')}, or another unit.",
+                )
+                break
+    _warn_of_growing(reference, notices)
+
+
+def on_learning(learned: Learned, notices: Notices) -> None:
+    if (history := learned.reference.history) is None:
+        return
+    if history.learned_periods < LEAST_PERIODS:
+        notices.warn(
+            "few-periods",
+            f"The history has only {counted(history.learned_periods, 'period')}, too few to show "
+            "how the feed moves, so its limits are wide. They narrow as check --update adds more.",
+        )
+
+
+def _warn_of_growing(reference: Reference, notices: Notices) -> None:
+    """--adapt has already left out those that do not matter."""
+    if not isinstance(model := reference.models, Model) or model.adapted:
+        return
+    fitted = {model.encoding.slots[index].term for index in model.active}
+    lines = fitted & {term.key for term in model.encoding.numerics}
+    if growing := [c.name for c in reference.columns if c.name in lines and c.grows]:
+        notices.warn(
+            "growing-column",
+            f"The model has a slope on {named(growing)}, which will keep growing in new files, "
+            "until the model is too unsure to judge their rows. Leave out dates and running "
+            "numbers with --exclude, or let --adapt decide.",
+        )
+
+
+def with_remedy(check: Check, reference: Reference, policy: Policy) -> Check:
+    if not (check.fails and policy.is_learned and reference.history) or policy.limits.accept:
+        return check
+    remedy = "If that is as it should be" if check.name == "stale" else "If the change is real"
+    return replace(check, message=f"{check.message}. {remedy}, give --accept")
+
+
+def on_checking(batch: Batch, verdict: Verdict, reference: Reference, policy: Policy) -> None:
+    whole, notices = batch.summed.whole, batch.notices
+    if columns := [name for name, _ in whole.unsure.most_common()]:
+        notices.warn(
+            "out-of-range",
+            f"{counted(whole.unsure.total(), 'row')} could not be judged: the model has seen too "
+            f"little like their {named(columns, 3)}. Look at the unchecked rows. If the values are "
+            "right, fit the model again on newer rows, or without the column.",
+        )
+    if failed := {outcome.check.name for outcome in verdict.outcomes if outcome.check.fails}:
+        _warn_of_growing(reference, notices)
+    if not policy.is_learned:
+        _offer_learned_limits(failed, whole, reference, notices)
+        return
+    if added := [name for name in batch.added if name != policy.limits.by]:
+        notices.warn(
+            "new-column",
+            f"The model has never seen {named(added)}, so nothing there was checked. To have it "
+            "checked, save the model again.",
+        )
+    if 0 < (judged := whole.counts.used - whole.counts.unchecked) < SMALL_BATCH:
+        notices.warn(
+            "small-batch",
+            f"The batch is too small to judge as a whole: with {counted(judged, 'row')}, only a "
+            "gross change can fail it. Check several files together, or give --max-outliers.",
+        )
+    if verdict.late:
+        notices.note(
+            "late-rows", f"{_rows_of(verdict.late)} came late, and made no batch of their own."
+        )
+    if verdict.strays:
+        notices.warn(
+            "stray-periods",
+            f"{_rows_of(verdict.strays)} lie far beyond the rest of the table, and made no batch "
+            "of their own. Look for a mistyped date.",
+        )
+    _note_age(reference, verdict, notices)
+
+
+def _rows_of(summaries: Sequence[Summary]) -> str:
+    labels = (summary.period.label for summary in summaries if summary.period)
+    return f"{counted(sum(s.counts.read for s in summaries), 'row')} of {listed(labels, 3)}"
+
+
+def _note_age(reference: Reference, verdict: Verdict, notices: Notices) -> None:
+    if not (history := reference.history) or not (period := verdict.batches[-1].period):
+        return
+    age = round((period.at - history.learned_until) / history.step)
+    since = [s.figures for s in history.past if s.period and s.period.at > history.learned_until]
+    drifted = [
+        name
+        for name in reference.column_models
+        if len(shifts := [f[Key("shift", name)].value for f in since if Key("shift", name) in f])
+        > 2
+        and abs(np.median(shifts[-3:])) > OLD_SHIFT
+    ]
+    if drifted or age > max(history.learned_periods, OLD_PERIODS):
+        cause = f"{named(drifted, 3)} has since moved away" if drifted else "the feed has run on"
+        notices.note(
+            "old-model",
+            f"The model was fitted {counted(age, 'period')} ago, and {cause}. The history still "
+            "judges each batch, but single rows are flagged less well: save the model again.",
+        )
+
+
+def _offer_learned_limits(
+    failed: set[str], whole: Summary, reference: Reference, notices: Notices
+) -> None:
+    if not failed or not failed <= {"max-outliers", "max-skipped"}:
+        return
+    pooled = replace(
+        reference, history=None, baseline=reference.baseline or _by_training(reference)
+    )
+    twins = Policy().comparison(pooled).outcomes(Summary(whole.figures))
+    if failed <= {twin.check.name for twin in twins if twin.check.passed}:
+        remedy = "Give" if reference.baseline else "Save the model again, and give"
         notices.note(
             "learned-limits",
             "The table fails a fixed limit, but is no worse than the model's own rows were. "
@@ -31,32 +159,7 @@ def advise(batch: Batch, outcomes: Sequence[Outcome], kind: LimitKind, notices: 
         )
 
 
-def warn_if_unsure(unsure: Counter[str], notices: Notices) -> None:
-    if columns := [name for name, _ in unsure.most_common()]:
-        notices.warn(
-            "out-of-range",
-            f"{counted(unsure.total(), 'row')} could not be judged: the model has seen too little "
-            f"like their {named(columns, 3)}. Look at the unchecked rows. If the values are right, "
-            "fit the model again on newer rows, or without the column.",
-        )
-
-
-def warn_if_small(judged: int, notices: Notices) -> None:
-    if 0 < judged < SMALL_BATCH:
-        notices.warn(
-            "small-batch",
-            f"The batch is too small to judge as a whole: with {counted(judged, 'row')}, only a "
-            "gross change can fail it. Check several files together, or give --max-outliers.",
-        )
-
-
-def _as_usual(batch: Batch) -> set[str]:
-    """The fixed checks whose learned twins would pass."""
-    model, rows, baseline = batch.model, batch.row_counts, batch.model.baseline
-    twins = [counts.outliers(counts.usual_outliers(model), Count(rows.outliers, rows.used))]
-    twins += (
-        [counts.skipped(Count(baseline.skipped, baseline.read), Count(rows.skipped, rows.read))]
-        if baseline
-        else []
-    )
-    return {twin.check.name for twin in twins if twin.check.passed}
+def _by_training(reference: Reference) -> Summary:
+    """All that format 1 knows of its own rows."""
+    (model,) = reference.column_models.values()
+    return Summary({beyond(0): Figure(model.rows, min(model.outlier_share, 1.0))})

@@ -5,14 +5,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from welschcli.engines.partitions import Partitions
-from welschcli.gate.batch import Evidence, Piece, telling_rows
-from welschcli.model.summaries import Quantiles
-from welschcli.notices import counted, listed, plural
-from welschcli.settings import Limit
+from welschcli.gate.quantiles import Quantiles
+from welschcli.gate.summary import Key
+from welschcli.notices import listed, plural
 
-# Of one kind of check, so many failures are listed.
-MOST_FAILURES = 8
+Measure = Literal["share", "rows", "scales", "ratio", "spreads", "correlation", "days"]
+# Of one kind of check, so many failures are listed; and of each, so many rows.
+MOST_FAILURES, LISTED_ROWS = 8, 5
+NAMES = (
+    *("max-outliers", "gross-errors", "max-skipped", "blank-target", "blank-covariate"),
+    *("unchecked", "out-of-range", "rows", "duplicates", "stale", "gaps", "stuck", "new-levels"),
+    *("lost-levels", "covariate", "shift", "scatter", "group"),
+)
 
 
 @dataclass(frozen=True)
@@ -21,11 +25,17 @@ class Check:
     passed: bool
     value: float
     limit: float
-    unit: Literal["share", "rows", "scales", "ratio", "spreads"]
+    unit: Measure
     message: str
     column: str | None = None
     level: str | None = None
     example_rows: tuple[int, ...] = ()  # a few that show the fault
+    waived: bool = False  # it has not passed, but does not fail the batch
+    period: str | None = None
+
+    @property
+    def fails(self) -> bool:
+        return not (self.passed or self.waived)
 
 
 class Contrast(NamedTuple):
@@ -36,30 +46,29 @@ class Contrast(NamedTuple):
     now: Quantiles | float
 
 
+class Course(NamedTuple):
+    """The batch beside its history, for a report."""
+
+    label: str
+    periods: list[str]  # the last is the batch's
+    values: list[float]  # NaN where one was left out
+    band: tuple[float, float]  # what would have passed
+    expected: float
+
+
+class Evidence(NamedTuple):
+    """Where to look for the rows that show a fault."""
+
+    key: Key
+    side: int = 0
+    target: str | None = None  # of a group's model
+
+
 class Outcome(NamedTuple):
     check: Check
     evidence: Evidence | None = None
-    contrast: Contrast | None = None
-
-    @property
-    def excess(self) -> float:
-        return self.check.value / self.check.limit if self.check.limit else self.check.value
-
-
-def share_check(
-    name: str, what: str, count: int, total: int, limit: Limit, *, vacuous: bool = True
-) -> Check:
-    """`vacuous` is the outcome when there are no rows to count."""
-    share = count / total if total else float(not vacuous)
-    value = share if limit.is_share else count
-    allowed = f"{100 * limit.value:.4g}%" if limit.is_share else counted(int(limit.value), "row")
-    message = (
-        f"{count:,} of {counted(total, 'row')} {what} ({100 * share:.3g}%); the limit is {allowed}"
-    )
-    if not total:
-        message = "no row could be judged"
-    passed = value <= limit.value * (1 + 1e-12)
-    return Check(name, passed, value, limit.value, "share" if limit.is_share else "rows", message)
+    picture: Contrast | Course | None = None
+    excess: float = 0.0  # how far it is towards its limit, which is at 1
 
 
 def worst_of(outcomes: Iterable[Outcome]) -> list[Outcome]:
@@ -71,26 +80,21 @@ def worst_of(outcomes: Iterable[Outcome]) -> list[Outcome]:
 
 
 def _worst(outcomes: list[Outcome]) -> list[Outcome]:
-    ranked = sorted(outcomes, key=lambda outcome: (outcome.check.passed, -outcome.excess))
-    failures = [outcome for outcome in ranked if not outcome.check.passed]
+    ranked = sorted(outcomes, key=lambda o: (o.check.passed, o.check.waived, -o.excess))
+    # One line says that a column has failed a check in a period, in however many ways.
+    failures = list(
+        {
+            (o.check.column, o.check.level, o.check.period): o
+            for o in reversed(ranked)
+            if not o.check.passed
+        }.values()
+    )
+    failures.sort(key=lambda outcome: (outcome.check.waived, -outcome.excess))
     if (more := len(failures) - MOST_FAILURES) > 0:
         last = failures[MOST_FAILURES - 1]
         check = replace(last.check, message=f"{last.check.message}; {more:,} more fail too")
         failures[MOST_FAILURES - 1 :] = [last._replace(check=check)]
     return failures or ranked[:1]
-
-
-def with_rows(outcomes: Sequence[Outcome], pieces: Partitions[Piece]) -> list[Outcome]:
-    """Each failure with its rows. They take another pass, which a batch that passes is spared."""
-    failed = {
-        at: outcome.evidence
-        for at, outcome in enumerate(outcomes)
-        if outcome.evidence and not outcome.check.passed
-    }
-    outcomes = list(outcomes)
-    for at, rows in zip(failed, telling_rows(pieces, list(failed.values())), strict=True):
-        outcomes[at] = outcomes[at]._replace(check=listing(outcomes[at].check, rows))
-    return outcomes
 
 
 def listing(check: Check, rows: Sequence[int]) -> Check:

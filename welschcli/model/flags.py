@@ -1,7 +1,7 @@
 """The count of flagged rows, and the worst of them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,9 @@ class Suspect:
 class ExplainedOutlier(Outlier):
     suspect: Suspect
 
+    def renamed(self, spelling: Mapping[str, str]) -> "ExplainedOutlier":
+        return replace(self, suspect=replace(self.suspect, column=spelling[self.suspect.column]))
+
 
 @dataclass(frozen=True)
 class Worst:
@@ -66,13 +69,19 @@ class Worst:
     def __add__(self, other: "Worst") -> "Worst":
         return Worst.of(self.limit, np.vstack([self.table, other.table]))
 
-    def listed(self, dataset: Dataset, id_column: str | None) -> tuple[Outlier, ...]:
-        rows = self.table[:, 0].astype(int).tolist()
-        ids = {} if id_column is None else dataset.cells_at(id_column, rows)
-        return tuple(
-            Outlier(int(row), ids.get(int(row)), actual, fitted, residual, defined(z), weight)
+    def outliers(self) -> list[Outlier]:
+        return [
+            Outlier(int(row), None, actual, fitted, residual, defined(z), weight)
             for row, actual, fitted, residual, z, weight in self.table.tolist()
-        )
+        ]
+
+    def listed(self, dataset: Dataset, id_column: str | None) -> tuple[Outlier, ...]:
+        return with_ids(self.outliers(), dataset, id_column)
+
+
+def with_ids(found: Sequence[Outlier], dataset: Dataset, column: str | None) -> tuple[Outlier, ...]:
+    ids = {} if column is None else dataset.cells_at(column, [item.row for item in found])
+    return tuple(replace(item, id=ids.get(item.row)) for item in found)
 
 
 class FlagCounts(NamedTuple):

@@ -1,6 +1,6 @@
 """Scoring rows that have a gap or a new level, as well as the model allows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,14 +28,21 @@ class Imputed(NamedTuple):
     remarks: list[Remark]
 
 
-def impute(model: Model, values: Values) -> Imputed:
+class Trained(NamedTuple):
+    """What is known of the model's own rows."""
+
+    quantiles: Mapping[str, Floats]  # of each number
+    level_rows: Mapping[str, Mapping[str, float]]  # by term and level
+
+
+def impute(trained: Trained, model: Model, values: Values) -> Imputed:
     """A number's stand-in is its typical value, and a level's is the average of the levels."""
     encoding, zeros = model.encoding, np.zeros(values.height)
     filled, gaps = values, {}
     remarks: list[Remark] = []
     for variable in _unfilled(model, values):
         if (rows := variable.gaps(values)).any():
-            gaps[variable.name] = rows, (tried := _likely_values(model, variable))
+            gaps[variable.name] = rows, (tried := _likely_values(trained, model, variable))
             filled = _with_number(filled, variable.name, rows, tried[0])
             remarks.append((rows, variable.why_missing(values) + f", filled in with {tried[0]:g}"))
     shift, variance = zeros.copy(), zeros.copy()
@@ -44,7 +51,7 @@ def impute(model: Model, values: Values) -> Imputed:
             note = f"unseen level {factor.key}=" + factor.read(filled)
             remarks.append((rows, note + ", taken as an average level"))
             filled = factor.with_base_level(filled, rows)
-            mean, spread = _level_effects(model, factor)
+            mean, spread = _level_effects(trained, model, factor)
             shift[rows] += mean
             variance[rows] += spread
 
@@ -68,12 +75,12 @@ def _unfilled(model: Model, values: Values) -> Iterator[Variable]:
         yield encoding.weights
 
 
-def _likely_values(model: Model, variable: Variable) -> Floats:
+def _likely_values(trained: Trained, model: Model, variable: Variable) -> Floats:
     """In the column's own units, the typical one first."""
     if variable is model.encoding.weights:
         return np.array([variable.divisor])
-    if model.baseline and (known := model.baseline.numbers.get(variable.name)):
-        return np.quantile(known.points, SHARES)
+    if variable.name in trained.quantiles:
+        return np.quantile(trained.quantiles[variable.name], SHARES)
     return variable.restore(SPREADS)
 
 
@@ -90,11 +97,10 @@ def _fitted(model: Model, values: Values) -> Floats:
     return fitted
 
 
-def _level_effects(model: Model, factor: Factor) -> tuple[float, float]:
+def _level_effects(trained: Trained, model: Model, factor: Factor) -> tuple[float, float]:
     """Their mean over the training rows, from the base level, and the variance of a new one."""
     effects = model.beta[model.encoding.spans[factor.key]]
     effects = effects - effects[factor.levels.index(factor.base)]
-    groups = model.baseline.levels.get(factor.key, {}) if model.baseline else {}
-    rows = [groups[level].centre.rows if level in groups else 1 for level in factor.levels]
+    rows = [trained.level_rows.get(factor.key, {}).get(level, 1) for level in factor.levels]
     mean, count = float(np.average(effects, weights=rows)), len(effects)
     return mean, float(((effects - mean) ** 2).sum() / (count - 1) * (1 + 1 / count))

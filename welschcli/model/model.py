@@ -12,7 +12,6 @@ from welschcli.design.encoding import Encoding
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import on_plane
 from welschcli.lazy import lazy
-from welschcli.model.baseline import Baseline
 
 if TYPE_CHECKING:
     from welschcli.model.absorbed import LevelEffects
@@ -94,7 +93,6 @@ class Model:
     rows: int = 0
     outlier_share: float = 0.0
     adapted: bool = False  # its shape was chosen from the data
-    baseline: Baseline | None = None
     applied_to: NewRows | TrainingRows = NewRows()
     effects: "LevelEffects | None" = None  # of the encoding's absorbed column
     clusters: int | None = None  # how many the covariance was summed over
@@ -108,12 +106,7 @@ class Model:
 
     def renamed(self, spelling: Mapping[str, str]) -> "Model":
         """For a table that spells the columns' names differently."""
-        encoding = self.encoding.renamed(spelling)
-        pairs = zip(self.encoding.terms, encoding.terms, strict=True)
-        keys = {**spelling, **{str(old.key): str(new.key) for old, new in pairs}}
-        return replace(
-            self, encoding=encoding, baseline=self.baseline and self.baseline.renamed(keys)
-        )
+        return replace(self, encoding=self.encoding.renamed(spelling))
 
     def on_training_rows(self, inverse_gram: Floats, *, any_unchecked: bool = True) -> "Model":
         return replace(self, applied_to=TrainingRows(inverse_gram, any_unchecked))

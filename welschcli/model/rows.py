@@ -112,6 +112,18 @@ def scored_rows(
     return Rows(dataset.parts, annotate)
 
 
+def far_out(scores: Scores, extents: Mapping[str, tuple[float, float]]) -> dict[str, Mask]:
+    """Notes on the rows that lie beyond a column's old values, by more than those span."""
+    encoding, notes = scores.model.encoding, {}
+    for term in (term for term in encoding.numerics if term.key in extents):
+        low, high = extents[term.key]
+        numbers = term.restored(scores.block.x[encoding.spans[term.key]])
+        if (rows := np.abs(numbers - (low / 2 + high / 2)) > 1.5 * (high - low)).any():
+            span = f" ({low:.6g} to {high:.6g})" if term.variable.notation.kind == "number" else ""
+            notes[f"{term.key} is far outside the model's data{span}"] = rows
+    return notes
+
+
 def kept_schema(dataset: Dataset) -> dict[str, pl.DataType]:
     return {name: dtype for name, dtype in dataset.schema.items() if name not in OWN_COLUMNS}
 

@@ -71,7 +71,26 @@ class ShapeKeywords(TypedDict, total=False):
     ]
 
 
-class ColumnKeywords(TypedDict, total=False):
+class RoleKeywords(TypedDict, total=False):
+    categorical: Annotated[
+        Names, Option(NAMES, "Take these columns as labels, even if they hold numbers.", "COLS")
+    ]
+    numeric: Annotated[
+        Names,
+        Option(NAMES, "Read these as numbers, even if they look like text or identifiers.", "COLS"),
+    ]
+    role: Annotated[
+        Names | Mapping[str, str],
+        Option(
+            kinds.ROLES,
+            "Say what a column is, if its values mislead: a measure, a label, an identifier, a "
+            "time that is expected to move, or one to ignore. It can be given again.",
+            "COL=ROLE",
+        ),
+    ]
+
+
+class ColumnKeywords(RoleKeywords, total=False):
     features: Annotated[
         Names,
         Option(
@@ -85,13 +104,6 @@ class ColumnKeywords(TypedDict, total=False):
     id: Annotated[
         str | None,
         Option(NAME, "Show this column beside outliers, and leave it out of the fit.", "COL"),
-    ]
-    categorical: Annotated[
-        Names, Option(NAMES, "Take these columns as labels, even if they hold numbers.", "COLS")
-    ]
-    numeric: Annotated[
-        Names,
-        Option(NAMES, "Read these as numbers, even if they look like text or identifiers.", "COLS"),
     ]
     reference: Annotated[
         Names | Mapping[str, Any],

@@ -2,7 +2,7 @@
 
 Each entry is `name: Annotated[what Python accepts, Option(...)]`. Its default is that of the field
 with the same name in `settings.py`, or in the command's own settings. Some are in `fitting.py`,
-`reading.py` and `simulating.py`.
+`gating.py`, `reading.py`, `scanning.py` and `simulating.py`.
 """
 
 from typing import Annotated, Any, TypedDict
@@ -12,13 +12,13 @@ from welschcli.options.fitting import (
     EstimatingKeywords,
     FoldingKeywords,
     ModellingKeywords,
+    RoleKeywords,
     TauKeywords,
 )
+from welschcli.options.gating import LimitKeywords, PeriodKeywords
 from welschcli.options.kinds import (
     NAME,
-    NAMES,
     PATH,
-    POSITIVE,
     SWITCH,
     Names,
     Path,
@@ -27,10 +27,10 @@ from welschcli.options.kinds import (
 )
 from welschcli.options.reading import SourceKeywords
 from welschcli.options.request import Option
+from welschcli.options.scanning import ScanOwnKeywords
 from welschcli.settings import (
     DEFAULT_METHODS,
     Interval,
-    LimitKind,
     Only,
     Tune,
     Unscorable,
@@ -104,6 +104,7 @@ class FitKeywords(
     ModellingKeywords,
     RowsKeywords,
     ExplainKeyword,
+    PeriodKeywords,
     ReportKeywords,
     TauKeywords,
     EstimatingKeywords,
@@ -122,38 +123,6 @@ class FitKeywords(
     ]
 
 
-class ScanOwnKeywords(TypedDict, total=False):
-    columns: Annotated[
-        Names,
-        Option(NAMES, "Judge only these columns. The others still serve as evidence.", "COLS"),
-    ]
-    exclude: Annotated[Names, Option(NAMES, "Leave these columns out altogether.", "COLS")]
-    id: Annotated[str | None, Option(NAME, "Show this column beside each suspect cell.", "COL")]
-    categorical: Annotated[
-        Names, Option(NAMES, "Take these columns as labels, even if they hold numbers.", "COLS")
-    ]
-    cutoff: Annotated[
-        float | None,
-        Option(
-            POSITIVE,
-            "Name the cells that are more than this many scales out. Raise it for a shorter list. "
-            "Default: 4.",
-            "Z",
-        ),
-    ]
-    cells: Annotated[
-        Path,
-        Option(
-            PATH,
-            "Write every suspect cell: .csv, .tsv, .parquet, or - for standard output.",
-            "PATH",
-        ),
-    ]
-    save_model: Annotated[
-        Path, Option(PATH, "Write a model of the whole table as JSON, for check.", "PATH")
-    ]
-
-
 class CompareKeywords(CvTauKeywords, TauKeywords, total=False):
     methods: Annotated[
         Names,
@@ -169,42 +138,10 @@ class CompareKeywords(CvTauKeywords, TauKeywords, total=False):
     ]
 
 
-class ScanKeywords(ScanOwnKeywords, RowsKeywords, ReportKeywords, SourceKeywords):
+class ScanKeywords(
+    ScanOwnKeywords, RoleKeywords, PeriodKeywords, RowsKeywords, ReportKeywords, SourceKeywords
+):
     pass
-
-
-class LimitKeywords(TypedDict, total=False):
-    limits: Annotated[
-        LimitKind | None,
-        Option(
-            choice(LimitKind),
-            "With learned, a table fails where it clearly differs from the rows that the model "
-            "was made from. With fixed, it fails on --max-outliers and --max-skipped. Default: "
-            "learned for a model from scan or --adapt, otherwise fixed.",
-        ),
-    ]
-    by: Annotated[
-        str | None,
-        Option(NAME, "Also judge the rows of each value of this column by themselves.", "COL"),
-    ]
-    max_outliers: Annotated[
-        str | int | None,
-        Option(
-            kinds.LIMIT,
-            "Fail above this many outliers: a percentage such as 2%, or a count. Default: "
-            "learned, or 1%.",
-            "LIMIT",
-        ),
-    ]
-    max_skipped: Annotated[
-        str | int | None,
-        Option(
-            kinds.LIMIT,
-            "Fail above this many skipped rows: a percentage or a count. Default: learned, or 10%.",
-            "LIMIT",
-        ),
-    ]
-    junit: Annotated[Path, Option(PATH, "Write the checks as JUnit XML.", "PATH")]
 
 
 class CheckKeywords(LimitKeywords, RowsKeywords, ExplainKeyword, CvTauKeywords, TauKeywords):

@@ -4,11 +4,13 @@ import codecs
 import math
 import operator
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
 from numbers import Real
 from typing import Any, NamedTuple, get_args
 
-from welschcli.settings import DELIMITERS, Limit, TauRule
+from welschcli.settings import DELIMITERS, Limit, Role, Span, TauRule
 
 Names = str | Iterable[str] | None
 Path = str | os.PathLike[str] | None
@@ -120,6 +122,20 @@ def _limit(value: Any) -> Limit:
     return Limit(int(text), is_share=False)
 
 
+def _roles(value: Any) -> tuple[str, ...]:
+    pairs = (f"{_text(k)}={v}" for k, v in value.items()) if isinstance(value, Mapping) else value
+    entries = _texts(pairs)
+    _require(all(entry.rpartition("=")[2] in get_args(Role) and "=" in entry for entry in entries))
+    return entries
+
+
+def _span(value: Any) -> Span:
+    text = f"{value / timedelta(hours=1):.10f}h" if isinstance(value, timedelta) else _text(value)
+    number, unit = re.findall(r"^([0-9]+(?:\.[0-9]+)?) ?([smhdw])$", text.strip().lower())[0]
+    seconds = float(number) * {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}[unit]
+    return Span(seconds / 86_400, f"{float(number):.10g}{unit}")
+
+
 def _share(value: Any) -> float:
     in_percent = isinstance(value, str) and value.endswith("%")
     share = float(value[:-1]) / 100 if in_percent else float(value)
@@ -155,4 +171,6 @@ SHEET = Kind(
 )
 REFERENCES = Kind("COLUMN=LEVEL, a list of them, or a dict", _references, list[str])
 LIMIT = Kind("a percentage such as 2%, or a count such as 20", _limit)
+ROLES = Kind(f"COLUMN=ROLE, where ROLE is {' or '.join(get_args(Role))}", _roles, list[str])
+SPAN = Kind("a span of time such as 90m, 36h, 2d or 1w", _span)
 SHARE = Kind("a share such as 0.1 or 10%", _share)

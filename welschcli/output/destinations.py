@@ -102,10 +102,10 @@ class Destinations:
         if getattr(result, "converged", True):
             result = self._write_tables(result)
             for path in self._paths("save_model"):
-                from welschcli.scanning.saving import document_of
+                from welschcli.gate.saving.file import file_bytes
 
-                assert result._model is not None
-                write_json(path, document_of(result._model))
+                assert result._reference is not None
+                write_bytes(path, file_bytes(result._reference.reference))
             for path in self._paths("report"):
                 from welschcli.render.report.page import html
 

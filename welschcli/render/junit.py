@@ -17,8 +17,9 @@ class Run(NamedTuple):
 
 class _Case(NamedTuple):
     name: str
-    outcome: str | None = None  # "failure" or "error"
+    outcome: str | None = None  # "failure", "error" or "skipped"
     lines: Sequence[str] = ()  # the first is the message
+    period: str | None = None
 
 
 def junit_bytes(result: "CheckResult", run: Run) -> bytes:
@@ -31,9 +32,23 @@ def junit_bytes(result: "CheckResult", run: Run) -> bytes:
         # A kind of check that passes is one case, under a name that stays the same from run to run.
         is_many = sum(other.name == check.name for other in result.checks) > 1
         subject = "=".join(filter(None, (check.column, check.level)))
-        lines = [check.message, *(worst if check.name == "max-outliers" else ())]
+        subject = " in ".join(
+            filter(None, (subject, check.period if len(result.periods) > 1 else ""))
+        )
+        excuse = "waived" if check.waived else "accepted" if result.updated else ""
+        lines = [
+            ": ".join(filter(None, (excuse, check.period, check.message))),
+            *(worst if check.name == "max-outliers" else ()),
+        ]
         name = f"{check.name}: {subject}" if is_many else check.name
-        cases.append(_Case(name, None if check.passed else "failure", lines))
+        cases.append(
+            _Case(
+                name,
+                None if check.passed else "skipped" if excuse else "failure",
+                lines,
+                check.period,
+            )
+        )
     if not result.converged:
         cases.append(_Case("converged", "error", ["the fit did not converge"]))
     said = [*remarks(result), *(notice.message for notice in result.warnings)]
@@ -51,6 +66,7 @@ def _document(group: str, cases: Sequence[_Case], said: Sequence[str], run: Run)
         "tests": str(len(cases)),
         "failures": str(outcomes.count("failure")),
         "errors": str(outcomes.count("error")),
+        "skipped": str(outcomes.count("skipped")),
         "time": f"{run.seconds:.3f}",
     }
     where = {"file": visible(", ".join(run.files))} if run.files else {}
@@ -58,8 +74,11 @@ def _document(group: str, cases: Sequence[_Case], said: Sequence[str], run: Run)
     suite = ElementTree.SubElement(root, "testsuite", totals | where)
     # The checks share one pass over the rows, and so they share its time.
     shared = {"classname": visible(group), "time": f"{run.seconds / len(cases):.4f}", **where}
-    for name, outcome, lines in cases:
+    for name, outcome, lines, period in cases:
         case = ElementTree.SubElement(suite, "testcase", {"name": visible(name), **shared})
+        if period:
+            properties = ElementTree.SubElement(case, "properties")
+            ElementTree.SubElement(properties, "property", name="period", value=visible(period))
         if outcome:
             details = {"message": visible(lines[0]), "type": visible(name.partition(":")[0])}
             ElementTree.SubElement(case, outcome, details).text = "\n".join(map(visible, lines))

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from welschcli.adapt.columns import is_growing
 from welschcli.adapt.sample import are_piles
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Floats, Mask
-from welschcli.design.screening import has_id_name, has_postal_name
+from welschcli.design.outline import Outline
+from welschcli.design.roles import YEARS
 from welschcli.design.sentinels import find_sentinels
+from welschcli.settings import Role
 
 LEAST_ROWS = 8
 # A column is a rating or a count if it has at most so many values, with so many rows to each.
@@ -24,6 +25,7 @@ REASONS = {
     "code": "a code",
     "flag": "a flag with two values",
     "date": "a date or running number",
+    "per-period": "the same in all the rows of a period",
     "constant": "constant",
     "mostly-one-value": "nearly always one value",
     "few-rows": f"filled in under {LEAST_ROWS} rows",
@@ -44,6 +46,7 @@ class Column:
     piles: tuple[float, ...] = ()  # values so common that they are taken as right
     step: float = 0.0  # what its values are rounded to
     has_few_values: bool = False
+    role: Role = "measure"
 
     @property
     def hidden(self) -> float:
@@ -55,31 +58,36 @@ class Column:
         return _off_step(numbers, self.step) if self.step else np.zeros(len(numbers), bool)
 
 
-def describe(name: str, notation: Notation, sample: Values, rows: int, *, chosen: bool) -> Column:
-    """`chosen` says that the user named it, so its name and its order are not held against it."""
+def describe(name: str, outline: Outline, sample: Values) -> Column:
+    """What its role and its values leave a scan to do with it."""
+    role, notation = outline.roles[name], outline.notations[name]
+    column = Column(name, notation, None, name not in outline.moving, role=role)
     if notation.kind == "text":
         texts = sample.texts[name].drop_nulls()
+        if role == "identifier" or not len(texts):
+            return replace(
+                column, reason="identifier" if len(texts) else "empty", is_evidence=False
+            )
         levels = texts.n_unique() + (len(texts) < sample.height)
-        if levels > max(len(texts) / 2, 2):
-            return Column(name, notation, "identifier" if len(texts) else "empty")
-        common = int((texts.unique_counts() >= 5).sum())
-        return Column(name, notation, "text", is_evidence=levels > 1 and common <= MOST_LEVELS)
+        is_fit = levels > 1 and int((texts.unique_counts() >= 5).sum()) <= MOST_LEVELS
+        return replace(column, reason="text", is_evidence=column.is_evidence and is_fit)
 
     numbers = sample.numbers[name]
     sentinels = find_sentinels(numbers) if notation.kind == "number" else ()
     numbers = numbers[np.isfinite(numbers) & ~np.isin(numbers, sentinels)]
     values, counts = np.unique(numbers, return_counts=True)
-    column = Column(name, notation, None, True, sentinels)
+    column, repeats = replace(column, sentinels=sentinels), 2 * len(values) <= len(numbers)
     if len(numbers) < LEAST_ROWS or len(values) == 1:
         reason = "constant" if len(numbers) >= LEAST_ROWS else "few-rows"
         return replace(column, reason=reason if len(numbers) else "empty", is_evidence=False)
-    if notation.kind == "date" or (not chosen and is_growing(name, notation, numbers, rows)):
-        return replace(column, reason="identifier" if has_id_name(name) else "date")
-    if not chosen and (has_id_name(name) or has_postal_name(name)) and (values % 1 == 0).all():
-        is_code = 2 * len(values) <= len(numbers)
-        return replace(column, reason="code" if is_code else "identifier", is_evidence=False)
+    # A month or a year has only so many values, and so can still be judged.
+    is_calendar = repeats and notation.kind == "number" and values[len(values) // 2] <= YEARS[1]
+    if name in outline.moving or (role == "time" and (name in outline.given or not is_calendar)):
+        return replace(column, reason="date" if role == "time" else "per-period")
     if len(values) == 2:
         return replace(column, reason="flag")
+    if role in ("identifier", "label"):
+        return replace(column, reason="code" if repeats else "identifier", is_evidence=False)
 
     few = any(len(values) <= min(most, len(numbers) / rows) for most, rows in FEW_VALUES)
     piled = are_piles(counts)

@@ -10,6 +10,7 @@ from welschcli import progress
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Floats, Ints
+from welschcli.design.outline import Outline
 from welschcli.model.flags import ExplainedOutlier, Outlier, Suspect
 from welschcli.model.model import Model
 from welschcli.scanning.detectors.cells import suspect_cells
@@ -30,7 +31,9 @@ class Explainer:
     ) -> "Explainer":
         own = model.encoding.notations(weights=False)
         check_width(len(own), "Leave out --explain, or take fewer covariates with -x.")
-        columns, sample = sampled_columns(dataset, {name: notations[name] for name in own})
+        columns, sample = sampled_columns(
+            Outline(dataset, {name: notations[name] for name in own}, {})
+        )
         if all(column.reason for column in columns):
             return cls(model, None)
         evidence = [c for c in columns if c.is_evidence or c.notation.kind == "text"]

@@ -1,14 +1,16 @@
 """Every row of a scanned table, with its suspect cells named."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
-from welschcli.dataset.values import Notation, read_values
+from welschcli.dataset.values import Notation, Values, read_values
+from welschcli.design.block import Ints
 from welschcli.model.rows import Rows, annotated, kept_schema
 from welschcli.readers.part import Part
+from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.scanner import Scanner
 
@@ -19,10 +21,18 @@ _FINDINGS = {
 }
 
 
+def _unsure(scanner: Scanner, values: Values) -> Iterator[tuple[str, Ints]]:
+    values = without_sentinels(values, scanner.columns)
+    for column in scanner.with_residuals:
+        for scores in map(column.model.score, column.known_blocks(values)):
+            for name, rows in scanner.unsure_of(scores).items():
+                yield name, scores.block.row[rows] - values.first_row
+
+
 def scanned_rows(
-    dataset: Dataset, notations: Mapping[str, Notation], scanner: Scanner
+    dataset: Dataset, notations: Mapping[str, Notation], scanner: Scanner, *, new: bool = False
 ) -> Rows | None:
-    """None if the dataset has not kept its cells."""
+    """None if the dataset has not kept its cells. Only `new` rows can be beyond judging."""
     if not dataset.keep_cells:
         return None
     schema, na = kept_schema(dataset), dataset.na
@@ -53,6 +63,10 @@ def scanned_rows(
             "status": status.to_series(),
             "note": own["note"],
         }
+        for name, unsure in _unsure(scanner, values) if new else ():
+            at = unsure[added["status"].gather(unsure).to_numpy() == "ok"]
+            added["status"].scatter(at, "unchecked")
+            added["note"].scatter(at, f"the model is too unsure of this {name} to judge the row")
         if skipped := values.skipped:
             added["status"].scatter(sorted(skipped), "skipped")
             added["note"].scatter(sorted(skipped), [skipped[at] for at in sorted(skipped)])

@@ -1,25 +1,17 @@
-"""A scanner in model format 2: each column's model as `fit` saves one, and what they share."""
-
-import os
+"""A scanner as it is saved: each column's model as `fit` saves one, and what they share."""
 
 from welschcli.dataset.values import Notation
 from welschcli.design import stored as entries
 from welschcli.design.stored import Stored, check, number, typed
 from welschcli.design.variable import Variable
-from welschcli.model import saving
 from welschcli.model.formats import format2
-from welschcli.model.model import Model
-from welschcli.scanning.baseline import TableBaseline
 from welschcli.scanning.columns import REASONS, Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.scanner import ColumnModel, Scanner
 
 
-def document_of(saved: Model | Scanner) -> Stored:
-    if isinstance(saved, Model):
-        return saving.model_document(saved)
-    assert saved.baseline is not None
+def write(saved: Scanner) -> Stored:
     models = [
         {
             "widening": list(each.widening),
@@ -34,40 +26,25 @@ def document_of(saved: Model | Scanner) -> Stored:
         {"column": r.column, "parts": r.parts, "constant": r.constant, "product": r.is_product}
         for r in saved.relations
     ]
-    scan = {
+    return {
         "cutoff": saved.cutoff,
         "na": list(saved.na),
         "columns": list(map(_saved_column, saved.columns)),
         "models": models,
         "relations": relations,
         "copula": saved.copula.saved(),
-        "baseline": saved.baseline.saved(),
     }
-    return saving.HEAD | {"scan": scan}
 
 
-def read_saved(path: str | os.PathLike[str]) -> Model | Scanner:
-    """A model from `fit` or from `scan`."""
-    return saving.read_file(path, from_document)
-
-
-def from_document(document: Stored) -> Model | Scanner:
-    if "scan" not in document:
-        return saving.from_document(document)
-    stored = document["scan"]
+def read(stored: Stored) -> Scanner:
     columns = {column.name: column for column in map(_column, typed(stored, "columns", list))}
     listed = typed(stored, "models", list)
     copula = Copula.from_saved(stored["copula"], len(listed))
     models = tuple(_model(*pair, columns) for pair in zip(listed, copula.margins, strict=True))
     names = {model.name for model in models}
     relations = tuple(map(_relation, typed(stored, "relations", list)))
-    baseline = TableBaseline.from_saved(stored["baseline"])
     check(0 < len(names) == len(models), "models")
     check(all(names.issuperset(relation.members) for relation in relations), "relations")
-    texts = {name for name, column in columns.items() if column.notation.kind == "text"}
-    check(texts.issuperset(factor.name for factor in baseline.factors), "baseline")
-    check(baseline.gaps.keys() == columns.keys() >= baseline.numbers.keys(), "baseline")
-    check(texts.isdisjoint(baseline.numbers), "baseline")
     return Scanner(
         tuple(columns.values()),
         models,
@@ -75,7 +52,6 @@ def from_document(document: Stored) -> Model | Scanner:
         relations,
         entries.positive(stored, "cutoff"),
         entries.texts(stored, "na"),
-        baseline,
     )
 
 

@@ -10,8 +10,7 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Block, Floats, Mask
 from welschcli.design.terms.base import RARE
 from welschcli.lazy import lazy
-from welschcli.model.model import Model
-from welschcli.scanning.baseline import TableBaseline
+from welschcli.model.model import Model, Scores
 from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.relations import Relation
@@ -179,12 +178,16 @@ class Scanner:
     relations: tuple[Relation, ...]
     cutoff: float
     na: tuple[str, ...] = ()
-    baseline: TableBaseline | None = None
 
     @property
     def chosen(self) -> list[ColumnModel]:
         """The others are modelled only so that their errors are not put down to these."""
         return [model for model in self.models if model.column.reason is None]
+
+    @property
+    def with_residuals(self) -> list[ColumnModel]:
+        """A rating has none to speak of."""
+        return [model for model in self.chosen if not model.column.has_few_values]
 
     @lazy
     def names(self) -> list[str]:
@@ -209,8 +212,27 @@ class Scanner:
             columns=tuple(replace(column, name=spelling[column.name]) for column in self.columns),
             models=tuple(model.renamed(spelling) for model in self.models),
             relations=tuple(relations),
-            baseline=self.baseline and self.baseline.renamed(spelling),
         )
+
+    def for_new_rows(self) -> "Scanner":
+        """With only the columns that it goes by. Times are expected to move, and are not judged."""
+        used = {name for model in self.models for name in (model.name, *model.predictors)}
+
+        def settled(column: Column) -> Column:
+            return (
+                replace(column, reason=column.reason or "date") if column.role == "time" else column
+            )
+
+        return replace(
+            self,
+            columns=tuple(settled(column) for column in self.columns if column.name in used),
+            models=tuple(replace(model, column=settled(model.column)) for model in self.models),
+        )
+
+    def unsure_of(self, scores: Scores) -> dict[str, Mask]:
+        """Any column but a time is judged itself, so a wild value in it is no blind spot."""
+        times = {column.name for column in self.columns if column.reason == "date"}
+        return {name: rows for name, rows in scores.unsure_of.items() if name in times}
 
     def with_cutoff(self, cutoff: float) -> "Scanner":
         models = (replace(m, model=replace(m.model, cutoff=cutoff)) for m in self.models)

@@ -1,6 +1,6 @@
 """From a dataset to its scanner, and the one pass that judges all its cells."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +8,8 @@ import polars as pl
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset
-from welschcli.dataset.values import Notation, Values
+from welschcli.dataset.values import Values
+from welschcli.design.outline import Outline
 from welschcli.design.profile import Strays, drawn_rows, find_strays
 from welschcli.errors import WelschError
 from welschcli.scanning.columns import Column, describe, without_sentinels
@@ -29,11 +30,10 @@ def check_width(count: int, remedy: str) -> None:
         )
 
 
-def sampled_columns(
-    dataset: Dataset, notations: Mapping[str, Notation], chosen: Collection[str] = ()
-) -> tuple[list[Column], Values]:
+def sampled_columns(outline: Outline, chosen: Collection[str] = ()) -> tuple[list[Column], Values]:
     """What each column is, and the sample that shows it, without its sentinels."""
     progress.report("Sampling")
+    dataset, notations = outline.dataset, outline.notations
     size = min(max(SAMPLE_CELLS // len(notations), LEAST_SAMPLE_ROWS), SAMPLE_ROWS)
     share = 1.0 if dataset.rows <= 1.2 * size else size / dataset.rows
 
@@ -41,10 +41,7 @@ def sampled_columns(
         return piece.take(drawn_rows(piece, share, 4) & piece.unskipped())
 
     sample = Values.join(list(dataset.values(notations).map(draw)))
-    columns = [
-        describe(name, notation, sample, dataset.rows, chosen=name in chosen)
-        for name, notation in notations.items()
-    ]
+    columns = [describe(name, outline, sample) for name in notations]
     if chosen:
         columns = [
             column

@@ -10,7 +10,7 @@ from welschcli.model.fitting.fit import Fit
 from welschcli.model.fitting.regression import Regression
 from welschcli.model.flags import FlagCounts
 from welschcli.model.model import Model
-from welschcli.notices import Notices, counted, listed, named, quoted
+from welschcli.notices import Notices, counted, listed, quoted
 
 MANY_OUTLIERS = 0.25
 # The typical residual must grow this much, from the lowest fifth of fitted values to the highest.
@@ -53,19 +53,6 @@ def warn_of_fit(regression: Regression, fit: Fit) -> None:
             f"Half or more of the rows are flagged in {counted(len(split), 'level')} of "
             f"{quoted(absorbed.name)}: {levels}. Such a level's effect may follow the wrong rows: "
             "look at them all.",
-        )
-
-
-def warn_of_growing(model: Model, notices: Notices) -> None:
-    """--adapt has already left out those that do not matter."""
-    fitted = {model.encoding.slots[index].term for index in model.active}
-    growing = [name for name in model.baseline.growing if name in fitted] if model.baseline else []
-    if growing and not model.adapted:
-        notices.warn(
-            "growing-column",
-            f"The model has a slope on {named(growing)}, which will keep growing in new files, "
-            "until the model is too unsure to judge their rows. Leave out dates and running "
-            "numbers with --exclude, or let --adapt decide.",
         )
 
 

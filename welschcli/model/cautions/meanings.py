@@ -5,10 +5,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from welschcli.adapt.columns import is_postal
 from welschcli.adapt.sample import on_a_pile
 from welschcli.dataset.values import Values
 from welschcli.design.block import Block, Floats, Mask, row_uniform
+from welschcli.design.roles import role_of_numbers
+from welschcli.design.screening import has_postal_name
 from welschcli.design.sentinels import find_sentinels
 from welschcli.design.terms.derived import CYCLE_DAYS, Calendar
 from welschcli.design.terms.numeric import Numeric
@@ -35,7 +36,9 @@ def warn_of_meanings(model: Model, sample: Block, rows: int, notices: Notices) -
     _warn_of_pile(
         model, sample.actual[~np.isin(sample.actual, codes)], len(sample) == rows, notices
     )
-    for name in (name for name, x in numbers.items() if is_postal(name, x)):
+    for name in filter(has_postal_name, numbers):
+        if role_of_numbers(name, numbers[name], rows) != "label":
+            continue
         notices.warn(
             "numeric-code",
             f"{quoted(name)} looks like a postal code, but is fitted as a number with a slope. "

@@ -1,6 +1,6 @@
 """From a dataset to a regression problem: typed, encoded, and without what is collinear."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,10 +11,12 @@ from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import TypeInference
 from welschcli.dataset.values import Kind, Notation, Values
-from welschcli.design.assignment import Assignment, assign_columns
+from welschcli.design.assignment import Assignment, assign_columns, named_as_labels
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner
+from welschcli.design.outline import Outline
+from welschcli.design.periods import asked_clock
 from welschcli.design.screening import DroppedColumn, announce_dropped
 from welschcli.design.shape import incomplete_interactions
 from welschcli.design.terms.factor import Factor
@@ -48,7 +50,7 @@ class Regression:
     dropped_columns: tuple[DroppedColumn, ...]
     dropped_terms: tuple[str, ...]
     with_target: int
-    gaps: dict[str, int]  # rows without the target, and rows with it but without each other column
+    outline: Outline
     notices: Notices
 
     def initial_fit(self) -> InitialFit:
@@ -102,10 +104,15 @@ class Regression:
 def needs_of_fit(modelling: Modelling) -> Needs:
     numbers = (modelling.target, modelling.row_weights, *modelling.numeric, *modelling.log)
     groups = (modelling.absorb, None if modelling.features else modelling.cluster)
+
+    def read(columns: Sequence[str]) -> list[str]:
+        assigned = assign_columns(modelling, columns)
+        return list(dict.fromkeys(filter(None, [*assigned.used, assigned.period])))
+
     return Needs(
-        lambda columns: assign_columns(modelling, columns).used,
+        read,
         landmark=modelling.target,
-        text=(*modelling.categorical, *comma_list(modelling.categorical), *filter(None, groups)),
+        text=(*named_as_labels(modelling.role, modelling.categorical), *filter(None, groups)),
         id=modelling.id,
         numbers=[name for name in (*numbers, *comma_list(numbers[2:])) if name],
     )
@@ -120,12 +127,21 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
             f"The options given for {named(unused)} have no effect: left out by -x or --exclude.",
         )
 
+    given = {item.column: "identifier" for item in dropped if item.reason == "identifier"}
+    clock = asked_clock(dataset, modelling.batching, notices)
+    outline = Outline(dataset, notations, given | dict(assigned.given), clock)  # type: ignore[arg-type]
+    if clock and modelling.adapt:
+        moving = outline.moving.intersection(assigned.covariates) - assigned.chosen
+        dropped += [DroppedColumn(name, "moving") for name in moving]
+        assigned = replace(assigned, covariates=[c for c in assigned.covariates if c not in moving])
+        notations = {name: way for name, way in notations.items() if name in assigned.used}
+
     progress.report("Encoding")
     values = dataset.values_for_many_passes(notations, costly=bool(assigned.groupings))
     learner = Learner(
         values, dataset.rows, assigned, notations, modelling, dataset.na, notices, dropped
     )
-    shaped = learn_shaped(learner, estimating)
+    shaped = learn_shaped(learner, estimating, outline)
     learner, encoding = shaped.learner, shaped.encoding
     problem = problem_of(encoding, partial(dataset.encode, values))
     if problem.n <= problem.parameters:
@@ -160,8 +176,7 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         tuple(dropped),
         tuple(idle_terms),
         learner.with_target,
-        {name: max(learner.found.rows - c.filled, 0) for name, c in learner.found.columns.items()}
-        | {assigned.target: dataset.rows - learner.with_target},
+        outline,
         notices,
     )
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner, check_size
+from welschcli.design.outline import Outline
 from welschcli.design.shape import Shape, check_shape
 from welschcli.design.shape_options import options_for
 from welschcli.design.spread import FITTED
@@ -21,7 +22,7 @@ class Shaped(NamedTuple):
     estimating: Estimating  # with any τ that was chosen
 
 
-def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
+def learn_shaped(learner: Learner, estimating: Estimating, outline: Outline) -> Shaped:
     assigned, modelling, notices = learner.assigned, learner.modelling, learner.notices
     shape = assigned.shape
     if not (modelling.adapt or shape.needs_sample):
@@ -50,7 +51,7 @@ def learn_shaped(learner: Learner, estimating: Estimating) -> Shaped:
     drafter = Drafter(base, shape, sample, first.found.rows, extents, modelling.min_level_rows)
     if modelling.adapt:
         (shape, _), tau = Search(
-            drafter, assigned.chosen, has_scale=estimating.scale is not None
+            drafter, outline.roles, assigned.chosen, has_scale=estimating.scale is not None
         ).run()
         estimating = replace(estimating, tau=tau) if estimating.tau is None else estimating
     else:

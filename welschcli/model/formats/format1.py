@@ -13,7 +13,7 @@ def read(document: Stored) -> Model:
         "columns": [_column(column) for column in typed(stored, "columns", list)],
         "spread": None,
     }
-    return format2.read(document | {"encoding": encoding, "adapted": False, "baseline": None})
+    return format2.read(document | {"encoding": encoding, "adapted": False})
 
 
 def _column(stored: Stored) -> Stored:

@@ -1,5 +1,5 @@
-"""Format 2: any term, a spread and a baseline. It keeps every key of format 1. The keys `clusters`
-and `absorbed` may be left out.
+"""One column's model, as formats 2 and 3 hold it: any term, and a spread. It keeps every key of
+format 1. The keys `clusters` and `absorbed` may be left out.
 
 Coefficients are stored by term and level, never by their place in memory. They and their
 covariance are kept for the centred and scaled columns, where a large offset costs no digits;
@@ -23,7 +23,6 @@ from welschcli.design.terms.interaction import Interaction, interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
 from welschcli.model.absorbed import LevelEffects, saved_grouping
-from welschcli.model.baseline import Baseline
 from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 
@@ -66,7 +65,6 @@ def write(model: Model) -> Stored:
             for index, slot in zip(active, slots, strict=True)
         ],
         "covariance": None if covariance is None else covariance.tolist(),
-        "baseline": model.baseline and model.baseline.saved(),
         "clusters": model.clusters,
         "absorbed": model.effects.saved(encoding.absorbed, active.tolist())
         if model.effects and encoding.absorbed
@@ -120,7 +118,6 @@ def read(document: Stored) -> Model:
         typed(training, "rows", int),
         number(training, "outlier_share", least=0),
         typed(document, "adapted", bool),
-        None if document["baseline"] is None else Baseline.from_saved(document["baseline"]),
         effects=absorbed and LevelEffects.from_saved(absorbed, active.tolist(), len(beta)),
         clusters=None
         if document.get("clusters") is None

@@ -1,10 +1,14 @@
 """The page for `check`."""
 
 from welschcli.commands.check import CheckResult
+from welschcli.gate.checks import Course
 from welschcli.render.report.common import plot_residuals, worst_rows
-from welschcli.render.report.contrasts import beside_baseline
+from welschcli.render.report.contrasts import beside_baseline, beside_history
 from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import check as content
+
+# The checks that are drawn for a table that passes.
+MAIN = ("rows", "max-outliers", "shift", "scatter", "covariate")
 
 
 def page(result: CheckResult) -> Page:
@@ -16,11 +20,21 @@ def page(result: CheckResult) -> Page:
         "limits": result.limits,
     }
     gallery = Gallery("Plots")
-    for check, contrast in result._contrasts:
+    shown = [(check, picture) for check, picture in result._pictures if not check.passed]
+    main = [
+        (c, picture)
+        for c, picture in result._pictures
+        if c.name in MAIN and isinstance(picture, Course)
+    ]
+    for check, picture in shown or main:
         subject = "=".join(filter(None, (check.column, check.level)))
         title = f"{check.name}: {subject}" if subject else check.name
+        title += f" ({check.period})" if len(result.periods) > 1 else ""
         caption = f"{check.message[0].upper()}{check.message[1:]}."
-        gallery.plot(title, caption, beside_baseline, contrast, height=2.6)
+        if isinstance(picture, Course):
+            gallery.plot(title, caption, beside_history, picture, check.passed, height=2.8)
+        else:
+            gallery.plot(title, caption, beside_baseline, picture, height=2.6)
     if result._points is not None:
         plot_residuals(gallery, result._points, result)
     return Page(

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from welschcli.commands.check import CheckResult
 from welschcli.commands.fit import FitRecord
+from welschcli.commands.saving import PastPeriods
 from welschcli.model.flags import ExplainedOutlier
 from welschcli.model.plots.pictures import Points
 from welschcli.render.parts import Grid
 from welschcli.render.report import plots
 from welschcli.render.report.page import Gallery, Section
-from welschcli.render.summaries.common import outlier_grid
+from welschcli.render.summaries.common import history_sentence, left_out_grid, outlier_grid
 
 
 def _thinning(points: Points) -> str:
@@ -19,6 +20,12 @@ def _thinning(points: Points) -> str:
         f"The plots are thinned: they show a random sample of {points.sampled.sum():,} of the "
         f"{points.of:,} rows, and the worst outliers besides. Counts and tables cover all rows."
     )
+
+
+def history_sections(history: PastPeriods | None) -> list[Section]:
+    if history is None or not history.left_out:
+        return []
+    return [Section("Periods left out", left_out_grid(history.left_out), history_sentence(history))]
 
 
 def worst_rows(result: FitRecord | CheckResult, fitted: str) -> list[Section]:

@@ -6,7 +6,7 @@ from welschcli.commands.fit import FitRecord
 from welschcli.model.plots.pictures import FitPictures
 from welschcli.notices import listed
 from welschcli.render.report import plots
-from welschcli.render.report.common import plot_residuals, worst_rows
+from welschcli.render.report.common import history_sections, plot_residuals, worst_rows
 from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import fit as content
 from welschcli.render.summaries.common import modelled, shape_sentences
@@ -43,7 +43,13 @@ def page(result: FitRecord) -> Page:
             *content.group_sentences(result),
             *content.convexity_sentences(result),
         ],
-        [*worst_rows(result, "fitted"), gallery, *_tables(result), landscape],
+        [
+            *worst_rows(result, "fitted"),
+            *history_sections(result.history),
+            gallery,
+            *_tables(result),
+            landscape,
+        ],
         settings,
     )
 

@@ -8,6 +8,7 @@ from welschcli.notices import counted, listed
 from welschcli.render.parts import Grid
 from welschcli.render.report import plots
 from welschcli.render.report.canvas import GREY, label_axes, label_points, legend
+from welschcli.render.report.common import history_sections
 from welschcli.render.report.page import Page, Section, drawn
 from welschcli.render.summaries import scan as content
 from welschcli.render.text import figure, span
@@ -25,7 +26,7 @@ def page(result: ScanRecord) -> Page:
         "Scan for wrong cells",
         content.headline(result),
         [finding.message for finding in result.findings],
-        [*map(_column_section, result._pictures), columns],
+        [*map(_column_section, result._pictures), *history_sections(result.history), columns],
         {"suspect": f"|z| above {result.cutoff:g}", "engine": result.engine},
     )
 

@@ -10,7 +10,7 @@ from welschcli.render.text import percent
 
 
 def summary(result: CheckResult) -> Parts:
-    yield Line(headline(result), "good" if result.passed else "bad")
+    yield Line(headline(result), "good" if result.passed or result.updated else "bad")
     yield replace(check_grid(result, every=False), self_evident=True)
     yield from map(Line, remarks(result))
     yield from worst_rows(result.outliers, result.row_counts.outliers, "expected")
@@ -19,6 +19,10 @@ def summary(result: CheckResult) -> Parts:
 def headline(result: CheckResult) -> str:
     basis = "against the model" if result.against == "model" else "by fitting the table itself"
     verdict = "PASSED" if result.passed else "FAILED"
+    verdict = "ACCEPTED" if result.updated and not result.passed else verdict
+    if periods := result.periods:
+        span = periods[0] if len(periods) == 1 else f"{periods[0]} to {periods[-1]}"
+        basis = f"for {span} against the model's history"
     return f"{verdict}: {result.target or 'every column'}, checked {basis}"
 
 
@@ -31,9 +35,14 @@ def check_grid(result: CheckResult, *, every: bool = True) -> Grid:
     shown = [c for c in result.checks if every or not c.passed or c.name.startswith("max-")]
     if result.limits == "learned":
         shown.sort(key=lambda check: check.passed)
-    rows = [["pass" if check.passed else "FAIL", check.name, check.message] for check in shown]
-    failed = {(at, 0) for at, check in enumerate(shown) if not check.passed}
-    return Grid(["result", "check", "detail"], rows, (0, 1, 2), marked=failed)
+    words = ["FAIL" if c.fails else "waived" if c.waived else "pass" for c in shown]
+    columns = {"result": words, "check": [check.name for check in shown]}
+    if len(result.periods) > 1:
+        columns["period"] = [check.period or "" for check in shown]
+    columns["detail"] = [check.message for check in shown]
+    rows = list(map(list, zip(*columns.values(), strict=True)))
+    failed = {(at, 0) for at, check in enumerate(shown) if check.fails}
+    return Grid(list(columns), rows, tuple(range(len(columns))), marked=failed)
 
 
 def remarks(result: CheckResult) -> list[str]:
@@ -41,6 +50,12 @@ def remarks(result: CheckResult) -> list[str]:
     if result.limits == "learned":
         passed = sum(check.passed for check in result.checks)
         said.append(f"The limits are learned. {passed} of {len(result.checks)} checks passed.")
+        if result.updated:
+            said.append(f"Added {counted(len(result.periods), 'period')} to the history.")
+        elif not (result.passed or result.periods):
+            said.append(
+                "If the change is real, save the model again, or give --waive CHECK:COLUMN."
+            )
         said += [
             "The batch is too small to judge as a whole."
             for notice in result.warnings

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from welschcli.commands.saving import LeftOut, PastPeriods
 from welschcli.design.spread import FITTED
 from welschcli.design.transforms import TRANSFORMS
 from welschcli.model.fitting.shaping import ShapeSummary
 from welschcli.model.flags import ExplainedOutlier, Outlier
-from welschcli.notices import listed, plural
-from welschcli.render.parts import Grid, Heading, Parts
+from welschcli.notices import counted, listed, plural
+from welschcli.render.parts import Grid, Heading, Line, Parts
 from welschcli.render.text import as_read, figure, score, short_hint
+
+MOST_LEFT_OUT = 10
 
 
 class _Modelled(Protocol):
@@ -54,6 +57,29 @@ def shape_sentences(result: _Modelled) -> list[str]:
     ]
     choices = "; ".join(what for what, chosen in said if chosen)
     return [f"Adapted: {choices or 'a straight line with one scale fits, so nothing was changed'}."]
+
+
+def history_parts(history: PastPeriods | None) -> Parts:
+    """The evidence that a gate would suit the feed."""
+    if history is None:
+        return
+    yield Heading("History")
+    yield Line(history_sentence(history))
+    if left_out := history.left_out[:MOST_LEFT_OUT]:
+        yield left_out_grid(left_out)
+
+
+def left_out_grid(left_out: Sequence[LeftOut]) -> Grid:
+    rows = [[each.period, ", ".join(each.checks), each.reasons[0]] for each in left_out]
+    return Grid(["period", "check", "detail"], rows, (0, 1, 2))
+
+
+def history_sentence(history: PastPeriods) -> str:
+    span = f"{counted(history.periods, 'period')}, from {history.first} to {history.last}"
+    if not history.left_out:
+        return f"{span}. None is left out as an incident."
+    more = " (--format json lists all)" if len(history.left_out) > MOST_LEFT_OUT else ""
+    return f"{span}. Left out, since check would have failed them: {len(history.left_out)}{more}."
 
 
 def outlier_grid(outliers: Sequence[Outlier], fitted: str) -> Grid:

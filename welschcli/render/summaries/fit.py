@@ -6,7 +6,7 @@ from welschcli.commands.fit import FitRecord
 from welschcli.model.coefficients import Coefficient, ColumnTest, Effect
 from welschcli.notices import counted, listed
 from welschcli.render.parts import BLANK, Grid, Heading, Histogram, Line, Parts
-from welschcli.render.summaries.common import modelled, shape_sentences, worst_rows
+from welschcli.render.summaries.common import history_parts, modelled, shape_sentences, worst_rows
 from welschcli.render.text import UNDEFINED, figure, p_value, percent, score
 
 ALL_TERMS_UP_TO = 22
@@ -23,6 +23,7 @@ def summary(result: FitRecord) -> Parts:
     if unchecked := result.row_counts.unchecked:
         why = "cannot be judged, and --rows FILE says why"
         yield Line(f"{counted(unchecked, 'unchecked row')} {why}.", "aside")
+    yield from history_parts(result.history)
     yield from _coefficients(result)
     yield Heading("The fit")
     yield Line(key_figures(result))

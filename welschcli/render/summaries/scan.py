@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from welschcli.commands.scan import ScanRecord, SuspectCell
 from welschcli.notices import counted, listed, named, plural
 from welschcli.render.parts import BLANK, Grid, Heading, Line, Parts
+from welschcli.render.summaries.common import history_parts
 from welschcli.render.text import as_read, figure, percent, score, short_hint, span
 from welschcli.scanning.columns import REASONS
 
@@ -22,6 +23,7 @@ def summary(result: ScanRecord) -> Parts:
         aside = f"({len(shown)} of {result._cells.height:,}; --cells FILE writes all)"
         yield Heading("Worst cells", aside if len(shown) < result._cells.height else "")
         yield cell_grid(shown)
+    yield from history_parts(result.history)
     yield BLANK
     yield from (Line(sentence, "aside") for sentence in column_sentences(result))
 

@@ -76,7 +76,8 @@ def choose_shape(
         shape, trial = drafter.cold(Shape())
     else:
         # The floor is learned later, without the suspects.
-        (shape, trial), _ = Search(drafter, (), has_scale=True).run()
+        roles = {other.name: other.role for other in predictors}
+        (shape, trial), _ = Search(drafter, roles, (), has_scale=True).run()
     return ColumnShape(column, trial.encoding, shape.spread, trial.beta, _hidden(trial, predictors))
 
 

@@ -1,0 +1,52 @@
+"""Whether a term in time predicts periods that it was not fitted on.
+
+Rows of one day share that day's noise. Taken as independent, they seem strong evidence for a curve
+that only follows the noise.
+"""
+
+import numpy as np
+
+from welschcli.adapt.trial import Trial
+from welschcli.design.block import Floats, Ints
+from welschcli.estimator.inference.sandwich import inverse_of
+
+MOST_PERIODS, FOLDS = 100, 5
+# Dates that span fewer days than this are cut into shorter periods.
+LEAST_DAYS = 4
+# The gain must be so many of its standard errors, from period to period.
+ERRORS = 2.0
+
+
+def periods_in(times: Floats, *, are_dates: bool) -> Ints:
+    """Runs of the values, with whole days where there are several."""
+    times = np.nan_to_num(times, posinf=0, neginf=0)
+    if are_dates:
+        times = np.floor(times if len(np.unique(np.floor(times))) >= LEAST_DAYS else 24 * times)
+    values, place = np.unique(times, return_inverse=True)
+    return place * min(MOST_PERIODS, len(values)) // len(values)
+
+
+def predicts_better(larger: Trial, smaller: Trial, periods: Ints) -> bool:
+    """`periods` has an entry for each row of the sample."""
+    periods = periods[smaller.block.row - 1]
+    # Both are measured in the smaller model's scales, with a loss that a wild row cannot swell.
+    scale = max(smaller.level, 1e-100) * smaller.ratio
+    before, after = (
+        np.log1p(np.clip(_held_out(trial, periods % FOLDS) / scale, -1e3, 1e3) ** 2 / 4)
+        for trial in (smaller, larger)
+    )
+    gains = np.bincount(periods, before - after)[np.unique(periods)]
+    return len(gains) > 2 and bool(gains.mean() > ERRORS * gains.std(ddof=1) / len(gains) ** 0.5)
+
+
+def _held_out(trial: Trial, folds: Ints) -> Floats:
+    """Each row's residual after one reweighted fit without its fold."""
+    block, weight = trial.block, trial.soft_weight / trial.ratio**2
+    residuals = block.residuals(trial.beta)
+    whole, score = block.gram(weight), block.project(weight * residuals)
+    for fold in np.unique(folds):
+        own, rows = block.take(folds == fold), folds == fold
+        inverse = inverse_of(whole - own.gram(weight[rows]), trial.problem)
+        step = inverse @ (score - own.project(weight[rows] * residuals[rows]))
+        residuals[rows] -= own.fitted(step)
+    return residuals

@@ -1,0 +1,106 @@
+"""A table's periods and its columns' roles, each found once, for all that goes by them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.values import Notation, Values, read_values
+from welschcli.design.block import Ints, row_uniform
+from welschcli.design.periods import Clock, Timeline, dated_files
+from welschcli.design.roles import over_periods, role_of
+from welschcli.errors import WelschError
+from welschcli.lazy import lazy
+from welschcli.notices import quoted
+from welschcli.readers.part import Part
+from welschcli.settings import Role
+
+SAMPLE_ROWS = 20_000
+
+
+class Drawn(NamedTuple):
+    values: Values
+    period: Ints
+
+
+@dataclass(frozen=True)
+class Outline:
+    dataset: Dataset
+    notations: Mapping[str, Notation]  # of the columns that are read
+    given: Mapping[str, Role]  # by the user, or by the file; these need not be read
+    clock: Clock | None = None
+
+    @lazy
+    def timeline(self) -> Timeline | None:
+        if (clock := self.clock) is None:
+            return None
+        timeline = Timeline.of(clock, self.dataset)
+        if len(timeline.periods) < 2 and clock.per_file:
+            raise WelschError("--period-per-file needs several files: name them, or their folder.")
+        if len(timeline.periods) < 2:
+            raise WelschError(
+                f"Column {quoted(str(clock.column))} makes only one period, "
+                f"{quoted(timeline.periods[0].label)}, and a history needs several. Give more "
+                "rows, a shorter unit, or another --period."
+            )
+        return self._dated(timeline) if clock.per_file else timeline
+
+    def _dated(self, timeline: Timeline) -> Timeline:
+        """Files are placed in time by the first column of dates that moves on with each."""
+        for name, notation in self.notations.items():
+            for unit in ("day", "hour") if notation.kind == "date" else ():
+                clock = replace(timeline.clock, column=name, notation=notation, unit=unit)
+                dated = dated_files(timeline, clock, self.dataset)
+                if np.mean(np.diff([period.at for period in dated.periods]) > 0) == 1:
+                    return dated
+        return timeline
+
+    @lazy
+    def sample(self) -> Drawn:
+        notations, na, timeline = self.notations, self.dataset.na, self.timeline
+        share = SAMPLE_ROWS / self.dataset.rows
+
+        def draw(part: Part) -> list[Drawn]:
+            rows = np.arange(part.cells.height) + part.first_row
+            chosen = row_uniform(rows, 5) < share
+            chosen[list(part.skipped)] = False
+            few = Part(part.for_reading().filter(pl.Series(chosen)))
+            period = timeline.codes(few, rows[chosen]) if timeline else np.zeros(chosen.sum(), int)
+            return [Drawn(read_values(few, notations, na), period)]
+
+        values, periods = zip(*self.dataset.parts.sum(draw), strict=True)
+        return Drawn(Values.join(values), np.concatenate(periods))
+
+    @property
+    def roles(self) -> dict[str, Role]:
+        """Of every column, in the table's order."""
+        return {name: role for name, (role, _) in self._found.items()}
+
+    @property
+    def moving(self) -> set[str]:
+        """The columns that change between periods. A history follows them, so no model need."""
+        return {name for name, (_, moves) in self._found.items() if moves and self.clock}
+
+    @lazy
+    def _found(self) -> dict[str, tuple[Role, bool]]:
+        (sample, period), rows = self.sample, self.dataset.rows
+        dates = [sample.numbers[n] for n, way in self.notations.items() if way.kind == "date"]
+        given = dict(self.given)
+        if self.clock and not self.clock.per_file:
+            given[str(self.clock.column)] = "time"
+
+        def find(name: str) -> tuple[Role, bool]:
+            if name in given or name not in self.notations:
+                return given.get(name, "ignore"), given.get(name) == "time"
+            role = role_of(name, self.notations[name], sample, rows, dates)
+            if self.clock is None or self.notations[name].kind == "date":
+                return role, role == "time"
+            if (column := sample.texts.get(name)) is None:
+                numbers = sample.numbers[name]
+                column = pl.Series(np.where(np.isfinite(numbers), numbers, np.nan)).fill_nan(None)
+            return over_periods(role, column, period)
+
+        return {name: find(name) for name in self.dataset.columns}

@@ -1,0 +1,218 @@
+"""A table's rows, put into periods by a column's values or by their files."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+import polars as pl
+
+from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.values import Notation, read_values, stored_kind
+from welschcli.design.block import Floats, Ints, row_uniform
+from welschcli.errors import WelschError
+from welschcli.notices import Notices, counted, listed, quoted
+from welschcli.readers.names import find_column, matches
+from welschcli.readers.part import Part
+from welschcli.settings import Batching
+
+Unit = Literal["hour", "day", "week", "month", "quarter", "year"]
+UNITS: tuple[Unit, ...] = get_args(Unit)
+# More periods than this are a sign of timestamps that were given no unit.
+MOST_PERIODS = 50_000
+_TIME = r"([0-9]):([0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)( ?[AaPp][Mm])?"
+ZONE = r" ?(?:Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?)"
+
+
+class Period(NamedTuple):
+    at: float  # where it begins: in days since 1970 for a date, else its number or its place
+    label: str
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What says which period a row is in."""
+
+    column: str | None = None  # for files, the dates that place them in time, if there are any
+    notation: Notation | None = None
+    unit: Unit | None = None
+    per_file: bool = False
+
+    @property
+    def is_dated(self) -> bool:
+        return self.notation is not None and self.notation.kind == "date"
+
+    @property
+    def is_ordinal(self) -> bool:
+        """Whether periods have only an order, and no distance."""
+        return self.notation is None or self.notation.kind == "text"
+
+    def read(self, part: Part, na: tuple[str, ...]) -> pl.Series:
+        """Each row's period: as text, or as where it begins. Null where there is none."""
+        assert self.column is not None and self.notation is not None
+        cells = part.for_reading()[self.column]
+        if self.is_dated:
+            cells = _as_written(cells, to_the_hour=self.unit is not None)
+        values = read_values(Part(cells.to_frame()), {self.column: self.notation}, na)
+        if self.is_ordinal:
+            return values.texts[self.column]
+        numbers = values.numbers[self.column]
+        numbers = np.where(np.abs(numbers) < (3e6 if self.is_dated else np.inf), numbers, np.nan)
+        return pl.Series(self.start(numbers) + 0.0, nan_to_null=True)
+
+    def start(self, days: Floats) -> Floats:
+        if self.unit is None:
+            return days
+        # A time on the hour must not be rounded into the hour before.
+        hours = np.floor(days * 24 + 1e-6)
+        if self.unit in ("hour", "day", "week"):
+            size = {"hour": 1, "day": 24, "week": 168}[self.unit]
+            # 1970 began three days after a Monday.
+            return ((hours + 72) // size * size - 72) / 24
+        months = np.nan_to_num(hours).astype(np.int64).astype("M8[h]").astype("M8[M]")
+        size = {"month": 1, "quarter": 3, "year": 12}[self.unit]
+        first = (months.astype(np.int64) // size * size).astype("M8[M]").astype("M8[D]")
+        return np.where(np.isnan(days), np.nan, first.astype(np.int64))
+
+    def period(self, at: float) -> Period:
+        if not self.is_dated:
+            return Period(at, f"{at:.15g}")
+        day, _, time = str(np.datetime64(round(at * 86_400), "s")).partition("T")
+        labels = {
+            None: f"{day} {time}".removesuffix(" 00:00:00"),
+            "hour": f"{day} {time[:5]}",
+            "month": day[:-3],
+            "quarter": f"{day[:-6]}-Q{(int(day[-5:-3]) + 2) // 3}",
+            "year": day[:-6],
+        }
+        return Period(at, labels.get(self.unit, day))
+
+
+def _as_written(cells: pl.Series, *, to_the_hour: bool) -> pl.Series:
+    """Without any zone, so that a day is the local one. Whole hours are far quicker to read."""
+    if cells.dtype == pl.Datetime:
+        return cells.dt.replace_time_zone(None)
+    if stored_kind(cells.dtype) != "text":
+        return cells
+    kept = "${1}:00${3}" if to_the_hour else "${1}:${2}${3}"
+    return cells.cast(pl.String).str.replace(rf"{_TIME}(?:{ZONE})?\s*$", kept)
+
+
+def period_column(batching: Batching, columns: Sequence[str]) -> tuple[str | None, Unit | None]:
+    if (text := batching.period) is None:
+        return None, None
+    name, _, unit = text.rpartition(":")
+    if matches(text, columns) or not matches(name, columns):
+        return find_column(name if unit in UNITS else text, columns, "--period"), None
+    for known in (known for known in UNITS if known == unit.strip().lower()):
+        return find_column(name, columns, "--period"), known
+    raise WelschError(f"--period has no unit {quoted(unit)}. The units are {listed(UNITS)}.")
+
+
+def asked_clock(dataset: Dataset, batching: Batching, notices: Notices) -> Clock | None:
+    name, unit = period_column(batching, dataset.columns)
+    if name is None:
+        return Clock(per_file=True) if batching.period_per_file else None
+    with dataset.typing(notices) as types:
+        kind = types.kind(name)
+        if kind in ("empty", "unsupported") or (unit and kind not in ("date", "number")):
+            raise no_periods(name, "dates" if unit else "values")
+        return Clock(name, types.notation(name, "date" if unit else kind), unit)
+
+
+def no_periods(name: str, what: str) -> WelschError:
+    return WelschError(
+        f"Column {quoted(name)} holds no {what} that can be read, so its rows cannot be put into "
+        "periods. Mend the column, or check --period and --na."
+    )
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The periods of one table, in order."""
+
+    clock: Clock
+    periods: tuple[Period, ...]
+    rows: Ints  # in each
+    na: tuple[str, ...] = ()
+    files: Ints | None = None  # (2, files): each one's first row, and its period
+
+    @classmethod
+    def of(cls, clock: Clock, dataset: Dataset) -> "Timeline":
+        return (_of_files if clock.per_file else _of_column)(clock, dataset)
+
+    def codes(self, part: Part, rows: Ints | None = None) -> Ints:
+        """Each row's period. `rows` are their numbers, if the part is a sample."""
+        rows = np.arange(part.cells.height) + part.first_row if rows is None else rows
+        if self.files is not None:
+            return self.files[1, np.searchsorted(self.files[0], rows, "right") - 1]
+        keys = self.clock.read(part, self.na)
+        known = [period.label if self.clock.is_ordinal else period.at for period in self.periods]
+        codes = keys.replace_strict(known, range(len(known)), default=-1, return_dtype=pl.Int64)
+        found = codes.fill_null(-1).to_numpy().copy()
+        # Rows without a period are dealt out evenly, so that each period shows its share of them.
+        tickets = row_uniform(rows[found < 0], 6) * self.rows.sum()
+        found[found < 0] = np.searchsorted(np.cumsum(self.rows), tickets, "right")
+        return found
+
+
+def _in_natural_order(label: str) -> list[tuple[str, int, str]]:
+    """So that 9 comes before 10."""
+    runs = re.findall(r"([^0-9]*)0*([0-9]*)", label)
+    return [(words, len(digits), digits) for words, digits in runs]
+
+
+def _of_column(clock: Clock, dataset: Dataset) -> Timeline:
+    na, name = dataset.na, str(clock.column)
+
+    def count(part: Part) -> Counter[str | float]:
+        keys = clock.read(part, na)
+        keys = keys.scatter(sorted(part.skipped), None) if part.skipped else keys
+        counts = keys.drop_nulls().alias("key").value_counts()
+        _check_count(name, counts.height)
+        return Counter(dict(counts.rows()))
+
+    counts = dataset.parts.sum(count)
+    _check_count(name, len(counts))
+    if 2 * counts.total() < dataset.rows:
+        raise no_periods(name, f"{'dates' if clock.is_dated else 'values'}, in most rows,")
+    keys = sorted(counts, key=lambda key: _in_natural_order(key) if isinstance(key, str) else key)
+    periods = (
+        Period(at, key) if isinstance(key, str) else clock.period(key)
+        for at, key in enumerate(keys)
+    )
+    return Timeline(clock, tuple(periods), np.array([counts[key] for key in keys]), na)
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > MOST_PERIODS:
+        raise WelschError(
+            f"Column {quoted(name)} makes over {counted(MOST_PERIODS, 'period')}. If it holds "
+            f"times, give a unit, as in --period {quoted(f'{name}:day')}."
+        )
+
+
+def _of_files(clock: Clock, dataset: Dataset) -> Timeline:
+    names, starts = zip(*dataset.files, strict=True)
+    order = sorted(range(len(names)), key=lambda at: _in_natural_order(names[at]))
+    periods = tuple(Period(place, names[at].strip("'")) for place, at in enumerate(order))
+    files = np.array([starts, np.argsort(order)])
+    timeline = Timeline(clock, periods, np.diff([*starts, dataset.rows + 1])[order], (), files)
+    return timeline if clock.column is None else dated_files(timeline, clock, dataset)
+
+
+def dated_files(timeline: Timeline, clock: Clock, dataset: Dataset) -> Timeline:
+    """Each file at the date of its middle row in time. It is NaN for a file without dates."""
+    na = dataset.na
+
+    def count(part: Part) -> list[pl.DataFrame]:
+        frame = pl.DataFrame({"file": timeline.codes(part), "at": clock.read(part, na)})
+        return [frame.drop_nulls().group_by("file", "at").len()]
+
+    counts = pl.concat(dataset.parts.sum(count)).sort("at")
+    is_late = 2 * pl.col("len").cum_sum() >= pl.col("len").sum()
+    middles = dict(counts.group_by("file").agg(pl.col("at").filter(is_late).first()).rows())
+    periods = (p._replace(at=middles.get(at, np.nan)) for at, p in enumerate(timeline.periods))
+    return replace(timeline, clock=clock, periods=tuple(periods))

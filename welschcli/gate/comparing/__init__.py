@@ -1,0 +1,1 @@
+"""From summaries to checks. Nothing here touches a row."""

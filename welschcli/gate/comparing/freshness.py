@@ -1,0 +1,154 @@
+"""Whether a batch's periods are new ones, and follow each other with none left out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from welschcli.design.periods import Period
+from welschcli.gate.checks import Check, Outcome
+from welschcli.gate.history import History
+from welschcli.gate.summary import Key, Summary
+from welschcli.notices import quoted
+
+# A feed that repeated itself in more of its periods than this may do so again.
+USUAL_REPEATS = 0.1
+# Fewer rows than this can be the same as another period's by chance.
+LEAST_ROWS = 5
+# Old rows are late ones if they are under this share of what their period had.
+LATE_SHARE = 0.5
+# Rows that lie apart from the file's periods are strays if they are under this share of it.
+STRAY_SHARE = 0.02
+# A gap is a hole if it is this many times the usual one. Months differ by a tenth.
+HOLE = 1.4
+# A feed is regular if this share of its gaps are the usual ones.
+REGULAR = 0.85
+
+
+class Sorted(NamedTuple):
+    batches: list[Summary]
+    late: list[Summary]
+    strays: list[Summary]
+
+
+def _period(summary: Summary) -> Period:
+    assert summary.period is not None
+    return summary.period
+
+
+def _is_old(summary: Summary, history: History) -> bool:
+    """A period that is missing since the model was saved may still come, out of its turn."""
+    at, periods = _period(summary).at, history.periods
+    return at <= max(history.learned_until, periods[0].at) or any(at == p.at for p in periods)
+
+
+def sort_out(summaries: Sequence[Summary], history: History) -> Sorted:
+    """A file's periods: those to judge, and the few rows that belong to none of them."""
+    found, total = Sorted([], [], []), sum(summary.counts.read for summary in summaries)
+    if history.clock.per_file:
+        return found._replace(batches=list(summaries))
+    rows = {
+        _period(s).at: s.figures[Key("rows")].rows
+        for s in history.usual
+        if Key("rows") in s.figures
+    }
+    summaries = [history.placed(summary) for summary in summaries]
+    is_main = [
+        summary.counts.read >= min(STRAY_SHARE * total, total / len(summaries) / 4)
+        for summary in summaries
+    ]
+    new = [
+        s for s, main in zip(summaries, is_main, strict=True) if main and not _is_old(s, history)
+    ]
+    reach = -np.inf
+    for summary, main in zip(summaries, is_main, strict=True):
+        at, usual = _period(summary).at, float(np.median(list(rows.values()) or [0]))
+        if (
+            new
+            and _is_old(summary, history)
+            and summary.counts.read < LATE_SHARE * rows.get(at, usual)
+        ):
+            found.late.append(summary)
+        elif (
+            new
+            and not main
+            and at > _period(new[-1]).at
+            and at > reach + HOLE * _longest_gap(history)
+        ):
+            found.strays.append(summary)
+        else:
+            found.batches.append(summary)
+            reach = at
+    return found
+
+
+def _stale(message: str, *, passed: bool = False) -> Outcome:
+    return Outcome(
+        Check("stale", passed, float(not passed), 0.0, "share", message), excess=float(not passed)
+    )
+
+
+def resent(
+    summary: Summary, earlier: Sequence[Summary], every: Sequence[Summary]
+) -> Outcome | None:
+    twin = next((other for other in reversed(earlier) if other.digest == summary.digest), None)
+    rows = summary.figures.get(Key("rows"))
+    if twin is None or not rows or rows.rows < LEAST_ROWS or not summary.digest.strip("0"):
+        return None
+    if len(every) - len({other.digest for other in every}) > max(USUAL_REPEATS * len(every), 1):
+        return None
+    return _stale(
+        f"its rows are the same as those of {quoted(_period(twin).label)}, in the history"
+    )
+
+
+def staleness(summary: Summary, history: History) -> Outcome:
+    if outcome := resent(summary, history.past, history.past):
+        return outcome
+    last, own = history.periods[-1], _period(summary)
+    if history.clock.per_file and history.clock.is_dated:
+        last, own = history.clock.period(last.at), history.clock.period(own.at)
+    if _is_old(summary, history):
+        return _stale(f"its rows are of {own.label}, and the history already reaches {last.label}")
+    return _stale(f"the history reaches {last.label}, and does not have these rows", passed=True)
+
+
+def _longest_gap(history: History) -> float:
+    return float(np.diff([period.at for period in history.periods]).max(initial=history.step))
+
+
+def _usual_gap(history: History, at: float) -> float | None:
+    """To the next period, from one on the same weekday or at the same hour. None if it varies."""
+    times = np.array([*(period.at for period in history.periods), at])
+    gaps, hours = np.diff(times[:-1]), np.round(24 * np.delete(times, -2))
+    kinds = hours % (168 if np.ptp(times[:-1]) >= 14 or history.step >= 1 else 24)
+    if not history.clock.is_dated or history.step >= 7:
+        kinds = np.zeros(len(hours))
+    usual = {kind: float(np.median(gaps[kinds[:-1] == kind])) for kind in set(kinds[:-1])}
+    kept = [gap < HOLE * usual[kind] for gap, kind in zip(gaps, kinds[:-1], strict=True)]
+    # Numbers such as 202412 jump by themselves, so theirs must have no other gap at all.
+    needed = REGULAR if history.clock.is_dated else 1
+    return usual.get(kinds[-1]) if len(kept) > 2 and np.mean(kept) >= needed else None
+
+
+def holes(batches: Sequence[Summary], history: History) -> Iterator[Outcome]:
+    """A period inside the file that has no rows, where the history always had some."""
+    clock = history.clock
+    if clock.is_ordinal or clock.per_file:
+        return
+    for before, after in pairwise(_period(s) for s in batches if not _is_old(s, history)):
+        gap = _usual_gap(history, before.at)
+        if gap and after.at - before.at > HOLE * gap:
+            # A little farther, so that the shortest month still leads into the next.
+            missing = clock.period(
+                float(
+                    clock.start(
+                        np.array([before.at + gap * (1.1 if clock.unit and gap > 7 else 1)])
+                    )[0]
+                )
+            )
+            message = f"no rows between {before.label} and {after.label}, against the usual run"
+            check = Check("rows", False, 0, 1, "rows", message)
+            yield Outcome(replace(check, period=missing.label), excess=np.inf)

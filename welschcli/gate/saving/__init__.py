@@ -1,0 +1,1 @@
+"""A reference as versioned JSON. Each format that was ever released keeps its reader."""

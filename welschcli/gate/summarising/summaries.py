@@ -1,0 +1,177 @@
+"""A table's sums, made into a summary of each period or of the whole."""
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from welschcli.design.block import Floats
+from welschcli.engines.partitions import Partitions
+from welschcli.gate.columns import KnownColumn
+from welschcli.gate.quantiles import BINS, Figure, Quantiles, centres_of_bins
+from welschcli.gate.summarising.pieces import Piece, Plan
+from welschcli.gate.summarising.sums import Cells, ModelSums, Sums, group_place, sums_of
+from welschcli.gate.summary import Groups, Key, Summary, share
+from welschcli.lazy import lazy
+from welschcli.model.flags import RowCounts
+from welschcli.model.model import Model, Status
+from welschcli.readers.part import Part
+
+# Under a floor, or in an exact fit, residuals can be far smaller than the scale. Then their size
+# counts as this many scales.
+LEAST_WIDTH = 0.3
+# A period's own pull on the fit is undone up to this share. Beyond it little of its shift is left.
+MOST_PULL = 0.8
+# With fewer rows, a rank correlation or a tail says nothing.
+LEAST_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Summed:
+    plan: Plan
+    sums: Sums
+    models: Mapping[str, Model]  # by target
+
+    @classmethod
+    def of(cls, parts: Partitions[Part], plan: Plan, models: Mapping[str, Model]) -> "Summed":
+        return cls(plan, parts.sum(lambda part: sums_of(Piece(plan, part))), models)
+
+    @lazy
+    def whole(self) -> Summary:
+        return self._summary(0, len(self.plan.period_rows))
+
+    def periods(self) -> Iterator[Summary]:
+        first = 1 if self.plan.passed_over else 0
+        return (self._summary(at, at + 1) for at in range(first, len(self.plan.period_rows)))
+
+    @lazy
+    def _samples(self) -> dict[str | None, Floats]:
+        """In the order of the periods: the table's, and each model's."""
+        lists = {None: self.sums.sample} | {k: v.sample for k, v in self.sums.models.items()}
+        joined = {name: np.hstack(pieces) for name, pieces in lists.items()}
+        return {name: x[:, np.argsort(x[0], kind="stable")] for name, x in joined.items()}
+
+    def _sample(self, name: str | None, span: slice) -> Floats:
+        sample = self._samples[name]
+        return sample[1:, slice(*np.searchsorted(sample[0], [span.start, span.stop]))]
+
+    def _summary(self, start: int, stop: int) -> Summary:
+        sums, plan, span = self.sums, self.plan, slice(start, stop)
+        totals = {key: counts[:, span].sum(axis=1).tolist() for key, counts in sums.shares.items()}
+        rows, statuses = totals.pop(Key("rows"))[0], sums.statuses[span].sum(axis=0).tolist()
+        read, skipped = sum(statuses), statuses[Status.SKIPPED]
+        summary = Summary(
+            {key: share(*pair) for key, pair in totals.items() if pair[1]},
+            plan.timeline.periods[start + plan.passed_over] if plan.timeline else None,
+            f"{int(sums.digests[span].sum()):016x}" if rows else "",
+            counts=RowCounts(
+                read, read - skipped, skipped, statuses[Status.OUTLIER], statuses[Status.UNCHECKED]
+            ),
+            unsure=+Counter({name: int(each[span].sum()) for name, each in sums.unsure.items()}),
+        )
+        if read:
+            summary.figures[Key("skipped")] = share(skipped, read)
+        if rows and plan.columns:
+            sketches = (sums.distinct[at] for at in range(start, stop) if at in sums.distinct)
+            repeats = max(rows - round(reduce(operator.add, sketches).count), 0)
+            summary.figures[Key("duplicates")] = share(repeats, rows)
+            summary.figures[Key("rows")] = Figure(rows, math.log(rows), 1.0)
+        for column, ordered in zip(plan.columns, np.sort(self._sample(None, span)), strict=True):
+            _add_column(summary, column, ordered[: np.searchsorted(ordered, np.nan)])
+        for target, own in sums.models.items():
+            self._add_residuals(summary, target, own, span)
+        return summary
+
+    def _add_residuals(self, summary: Summary, target: str, own: ModelSums, span: slice) -> None:
+        model, (z, fitted, actual) = self.models[target], self._sample(target, span)
+        if not len(z):
+            return
+        summary.quantiles[Key("shift", target)] = found = Quantiles.of(np.sort(z))
+        figures = residual_figures(found)
+        if own.design is not None and model.covariance is not None:
+            rows, (sampled, shift, noise) = int(own.judged[span].sum()), figures["shift"]
+            design = own.design[span].sum(axis=0) / rows
+            # Of the batch's mean fitted value, in squared scales.
+            variance = max(float(design @ model.covariance @ design), 0)
+            if not self.plan.trusted:
+                # On rows like the model's own, the baseline's error already stands for it.
+                beyond = max(variance - noise**2 / model.rows, 0)
+                noise = math.sqrt(noise**2 + sampled * beyond)
+            elif span.stop - span.start < len(self.plan.period_rows):
+                # A model that had not seen the period would have missed it by so much more.
+                whole = rows * self.plan.period_rows[span].sum() / summary.counts.read
+                shift /= 1 - min(whole * variance, MOST_PULL)
+            figures["shift"] = Figure(sampled, shift, noise)
+        if self.plan.timeline and (agreement := _agreement(fitted, actual)):
+            figures["agreement"] = agreement
+        summary.figures.update({Key(name, target): figure for name, figure in figures.items()})
+        for name, cells in own.groups.items():
+            if groups := _groups(cells, self.plan.level_names(model, name), span):
+                summary.groups[target, name] = groups
+
+
+def residual_figures(z: Quantiles) -> dict[str, Figure]:
+    rows, width, noise = z.distances.centre
+    width = max(width, LEAST_WIDTH)
+    # Measuring from their own centre, and trimming, add to the error of the distances.
+    return {"shift": z.centre, "scatter": Figure(rows, math.log(width), 1.1 * noise / width)}
+
+
+def _add_column(summary: Summary, column: KnownColumn, ordered: Floats) -> None:
+    if len(ordered) > 1 and column.role != "time":
+        ends = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1], True])
+        # Any one row holds the commonest value among itself.
+        alike = share(np.diff(ends).max() - 1, len(ordered) - 1)
+        summary.figures[Key("commonest", column.name)] = alike
+    if len(ordered) and column.is_measured:
+        figures = column.figures(found := Quantiles.of(ordered))
+        summary.quantiles[Key(next(iter(figures)), column.name)] = found
+        summary.figures.update({Key(name, column.name): each for name, each in figures.items()})
+        if summary.period and len(ordered) >= LEAST_ROWS and column.role == "measure":
+            summary.figures.update(_tail(column, ordered))
+
+
+def _tail(column: KnownColumn, ordered: Floats) -> dict[Key, Figure]:
+    """The logarithm of how far the top 3% lie above the tenth below them."""
+    n = len(ordered)
+    top, base = ordered[-max(round(0.03 * n), 1) :], ordered[int(0.85 * n)]
+    if base <= 0:
+        return {}
+    return {
+        Key("tail", column.name): Figure(
+            n,
+            float(np.mean(np.log(top) - np.log(base))),
+            4 * float(np.log(ordered[int(0.93 * n)]) - np.log(base)) + 0.1,
+        )
+    }
+
+
+def _agreement(fitted: Floats, actual: Floats) -> Figure | None:
+    """Spearman's correlation, on Fisher's scale."""
+
+    def ranks(x: Floats) -> Floats:
+        _, at, counts = np.unique(x, return_inverse=True, return_counts=True)
+        return (np.cumsum(counts) - counts / 2)[at] - len(x) / 2
+
+    first, second = ranks(fitted), ranks(actual)
+    if len(first) < LEAST_ROWS or not (size := math.sqrt(first @ first * (second @ second))):
+        return None
+    return Figure(len(first), math.atanh(0.99 * float(first @ second) / size), 1.06)
+
+
+def _groups(cells: Cells, names: tuple[str, ...], span: slice) -> Groups | None:
+    ends = np.searchsorted(cells.places, group_place(np.array([span.start, span.stop]), 0))
+    level, bins = np.divmod(cells.places[slice(*ends)] % group_place(1, 0), BINS + 1)
+    if not len(level):
+        return None
+    present, at = np.unique(level, return_inverse=True)
+    flat = np.bincount(
+        at * (BINS + 1) + bins, cells.counts[slice(*ends)], len(present) * (BINS + 1)
+    )
+    counts: Floats = flat.reshape(-1, BINS + 1).astype(float)
+    levels, rows = tuple(names[at] for at in present), counts[:, :-1].sum(axis=1)
+    return Groups(levels, rows, *centres_of_bins(counts[:, :-1]), counts[:, -1])

@@ -1,0 +1,78 @@
+"""The options of a gate: how its history is cut into periods, and what fails a table."""
+
+from datetime import timedelta
+from typing import Annotated, TypedDict
+
+from welschcli.options import kinds
+from welschcli.options.kinds import NAME, NAMES, PATH, SWITCH, Names, Path, choice
+from welschcli.options.request import Option
+from welschcli.settings import LimitKind
+
+
+class PeriodKeywords(TypedDict, total=False):
+    period: Annotated[
+        str | None,
+        Option(
+            NAME,
+            "Take each value of this column as one past batch, so that check knows how the feed "
+            "moves. For dates add hour, day, week, month, quarter or year, as in sold:day.",
+            "COL[:UNIT]",
+        ),
+    ]
+    period_per_file: Annotated[
+        bool, Option(SWITCH, "Take each file as one past batch, in the order of their names.")
+    ]
+
+
+class LimitKeywords(TypedDict, total=False):
+    limits: Annotated[
+        LimitKind | None,
+        Option(
+            choice(LimitKind),
+            "With learned, a table fails where it clearly differs from the rows that the model "
+            "was made from. With fixed, it fails on --max-outliers and --max-skipped. Default: "
+            "learned for a model from scan, --adapt or --period, otherwise fixed.",
+        ),
+    ]
+    by: Annotated[
+        str | None,
+        Option(NAME, "Also judge the rows of each value of this column by themselves.", "COL"),
+    ]
+    max_outliers: Annotated[
+        str | int | None,
+        Option(
+            kinds.LIMIT,
+            "Fail above this many outliers: a percentage such as 2%, or a count. Default: "
+            "learned, or 1%.",
+            "LIMIT",
+        ),
+    ]
+    max_skipped: Annotated[
+        str | int | None,
+        Option(
+            kinds.LIMIT,
+            "Fail above this many skipped rows: a percentage or a count. Default: learned, or 10%.",
+            "LIMIT",
+        ),
+    ]
+    max_age: Annotated[
+        str | timedelta | None,
+        Option(kinds.SPAN, "Fail if the newest date is older than this, as in 36h or 2d.", "SPAN"),
+    ]
+    waive: Annotated[
+        Names,
+        Option(
+            NAMES,
+            "Report this check, but do not fail on it, as in rows or covariate:weight. It can be "
+            "given again.",
+            "CHECK[:COL]",
+        ),
+    ]
+    update: Annotated[
+        bool, Option(SWITCH, "If the table passes, add it to the history in the --model file.")
+    ]
+    accept: Annotated[
+        bool,
+        Option(SWITCH, "Add it to the history even if it fails, because the change is real."),
+    ]
+    junit: Annotated[Path, Option(PATH, "Write the checks as JUnit XML.", "PATH")]

@@ -1,6 +1,6 @@
 """The summaries of a feed's past periods."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,8 @@ from welschcli.gate.summary import Summary
 MOST_HOURS, MOST_DAYS = 400, 130
 # A wide table keeps fewer periods, so that the file stays under a megabyte.
 MOST_FIGURES, LEAST_KEPT = 40_000, 30
+# So many steps are more than any weekend or holiday.
+FAR = 20
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,18 @@ class History:
         past = {s.period.at: s for s in (*self.past, *summaries) if s.period}
         kept = [Summary(s.figures, s.period, s.digest) for _, s in sorted(past.items())]
         return replace(self, past=tuple(kept))
+
+    def without(self, incidents: Collection[int]) -> "History":
+        """As it is saved: with no figures for the periods at these places."""
+        past = [replace(s, figures={}) if at in incidents else s for at, s in enumerate(self.past)]
+        times = [period.at for period in self.periods]
+        # A few rows with a mistyped year must not put the end of the history in the future.
+        while (
+            len(past) - 1 in incidents
+            and times[len(past) - 1] - times[len(past) - 2] > FAR * self.step
+        ):
+            past.pop()
+        return replace(self, past=tuple(past), learned_until=times[len(past) - 1])
 
     def bounded(self) -> "History":
         most = MOST_HOURS if self.clock.is_dated and self.step < 1 else MOST_DAYS

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from welschcli import progress
 from welschcli.design.groups import TEXT
 from welschcli.design.outline import Outline
+from welschcli.design.periods import Clock
 from welschcli.gate.checks import Check
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.comparing.replay import incidents
@@ -39,26 +40,18 @@ def learn_reference(outline: Outline, models: Model | Scanner) -> Learned:
     reference = replace(reference, baseline=replace(summed.whole, period=None))
     if timeline is None:
         return Learned(reference, {})
-
     progress.report("Replaying the history")
-    periods = list(summed.periods())
-    history = History(timeline.clock, (), timeline.periods[-1].at, len(timeline.periods))
+    return with_history(reference, timeline.clock, list(summed.periods()), len(timeline.periods))
+
+
+def with_history(reference: Reference, clock: Clock, periods: list[Summary], count: int) -> Learned:
+    """`periods` are the last of so many."""
+    history = History(clock, (), 0.0, count)
     comparison = Policy().comparison(replace(reference, history=history))
     history = history.with_periods(list(map(comparison.remembered, periods)))
     failed = incidents(comparison, history)
-    history = history.with_periods(
-        [Summary({}, periods[at].period, periods[at].digest) for at in failed]
-    )
-    # A few rows with a mistyped year must not put the end of the history in the future.
-    last = max(at for at, summary in enumerate(history.past) if summary.figures)
-    end = history.periods[last].at + (len(periods) - last) * 5 * history.step
-    past = tuple(
-        s for s, period in zip(history.past, history.periods, strict=True) if period.at <= end
-    )
-    history = replace(history, past=past)
-    history = replace(history, learned_until=history.periods[-1].at).bounded()
-    labels = {timeline.periods[at - len(periods)].label: checks for at, checks in failed.items()}
-    return Learned(replace(reference, history=history), labels)
+    labels = {history.periods[at].label: checks for at, checks in failed.items()}
+    return Learned(replace(reference, history=history.without(failed).bounded()), labels)
 
 
 def _columns(outline: Outline, reference: Reference) -> tuple[KnownColumn, ...]:

@@ -1,9 +1,10 @@
-"""Write the made-up housing table, and the list of errors planted in it.
+"""Write the made-up housing table with the list of errors planted in it, and a made-up daily feed.
 
-No real house, place or sale is in it. Run `python sample_data/generate.py [FOLDER]`.
+No real house, place or sale is in them. Run `python sample_data/generate.py [FOLDER]`.
 """
 
 import sys
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -78,9 +79,44 @@ def housing() -> tuple[pl.DataFrame, pl.DataFrame]:
     return table, pl.DataFrame(sorted(planted), schema, orient="row")
 
 
+def deliveries(day: int) -> pl.DataFrame:
+    """One day's parcels, counted from Monday 3 February 2025. Weekends are quiet, and each day has
+    its own level of fees."""
+    rng = np.random.default_rng([SEED, day])
+    rows = rng.poisson((25 if day % 7 > 4 else 80) * np.exp(rng.normal(0, 0.05)))
+    km, kg = np.exp(rng.normal([[2.6], [1.2]], [[0.45], [0.5]], (2, rows))).round(1)
+    depot = rng.choice(3, rows, p=[0.45, 0.35, 0.2])
+    fee = 4 + 0.35 * km + 0.6 * kg + 0.8 * depot + rng.normal(0, 0.15) + rng.normal(0, 0.5, rows)
+    opening = datetime(2025, 2, 3, 8) + timedelta(day)
+    times = (opening + timedelta(minutes=int(at)) for at in np.sort(rng.integers(600, size=rows)))
+    return pl.DataFrame(
+        {
+            "parcel": [f"P{number:06X}" for number in rng.integers(16**6, size=rows)],
+            "sent": [f"{time:%Y-%m-%d %H:%M}" for time in times],
+            "depot": np.array(["Harbour", "Airport", "Uplands"])[depot],
+            "km": km,
+            "kg": kg,
+            "fee": fee.round(2),
+        }
+    )
+
+
+def feed() -> dict[str, pl.DataFrame]:
+    """Six weeks with one day loaded twice; a good Monday; and a Tuesday that is cut short."""
+    days = [deliveries(day) for day in range(44)]
+    return {
+        "history": pl.concat([*days[:17], *days[16:42]]),
+        "monday": days[42],
+        "tuesday": days[43].head(31),
+    }
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
     table, errors = housing()
     table.write_csv(folder / "housing.csv")
     table.write_parquet(folder / "housing.parquet")
     errors.write_csv(folder / "planted_errors.csv")
+    (folder / "feed").mkdir(exist_ok=True)
+    for name, table in feed().items():
+        table.write_csv(folder / "feed" / f"{name}.csv")

@@ -31,6 +31,7 @@ LEAST_ROWS = 10
 EVEN = 0.1
 # The first and last values of a month, a day of the month, an hour and a week.
 CYCLES = {(1, 12), (1, 28), (1, 29), (1, 30), (1, 31), (0, 23), (1, 24), (1, 52), (1, 53)}
+FEW_VALUES = 14
 YEARS, MOST_DAYS = (1900, 2100), 366
 # More years than this, unevenly filled, are years of birth or of building.
 MOST_YEARS = 30
@@ -67,7 +68,7 @@ def role_of_numbers(name: str, numbers: Floats, rows: int) -> Role:
     is_named = has_id_name(re.sub(r"(?i)^no[\W_]of(?![a-z])", "count", name))
     if _is_running(numbers, len(values), rows):
         return "identifier" if is_named else "time"
-    if _has_one_peak(numbers):
+    if _has_one_peak(numbers) or _is_counted(numbers):
         return "measure"
     if has_postal_name(name):
         return "label" if 2 * len(values) <= len(numbers) else "identifier"
@@ -103,17 +104,26 @@ def _has_one_peak(ordered: Floats) -> bool:
     return bool(is_smooth and len(roots) > 4 and 2 * min(roots[0], roots[-1]) < roots[peak])
 
 
+def _is_counted(ordered: Floats) -> bool:
+    """Amounts are heaped at 0 and at round numbers, and small counts have few values. Numbers that
+    only name things are neither."""
+    is_small = ordered[-1] <= FEW_VALUES and not _is_even(ordered)
+    return bool(is_small or np.mean(ordered % 5 == 0) > 0.5)
+
+
 def _is_calendar(name: str, values: Floats, counts: Ints) -> bool:
     """Years; or a run of small numbers with about as many rows in each."""
-    is_level = bool(counts[1:-1].max(initial=0) <= 3 * np.min(counts[1:-1], initial=10**18) + 5)
+    # The table may begin or end in the middle of one.
+    inner = np.sort(counts)[1:]
+    is_level = bool(len(inner) < 2 or inner[-1] <= 3 * inner[0] + 5)
     if YEARS[0] <= values[0] and values[-1] <= YEARS[1]:
         return counts.sum() > 2 * len(values) and (len(values) <= MOST_YEARS or is_level)
     is_run = len(values) == values[-1] - values[0] + 1 and values[-1] <= MOST_DAYS
-    if not (is_run and is_level):
+    if not (is_run and is_level) or (values[0] == 0 and len(values) < 7):
         return False
-    is_whole_cycle = (values[0], values[-1]) in CYCLES and counts.min() >= LEAST_ROWS / 2
+    is_whole_cycle = (values[0], values[-1]) in CYCLES and counts.sum() >= 5 * len(counts)
     is_named = _CALENDAR_NAME.search(re.sub(r"(?i)per[\W_]\w+", "", in_words(name)))
-    return bool(is_named or (is_whole_cycle and 3 * counts[0] >= np.median(counts)))
+    return bool(is_named or is_whole_cycle)
 
 
 def _is_part_of(numbers: Floats, days: Floats) -> bool:

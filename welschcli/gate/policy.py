@@ -144,4 +144,5 @@ def _context(reference: Reference) -> Context:
         cutoff,
         baseline.gross(cutoff) if baseline else cutoff,
         "with a suspect cell" if reference.target is None else "flagged as outliers",
+        reference.history is not None,
     )

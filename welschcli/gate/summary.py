@@ -1,5 +1,6 @@
 """All that the gate knows of a batch."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -58,6 +59,16 @@ class Summary:
         ladder = self.ladder
         sizes = [size for size in sorted(ladder) if size >= GROSS and size > cutoff]
         return next((s for s in sizes if ladder[s].value <= GROSS_SHARE), max([cutoff, *sizes]))
+
+    def drift(self, baseline: "Summary", target: str) -> tuple[float, float]:
+        """How far one model's z has shifted, and how many times as wide it is, if it is wider."""
+        shift, scatter = (
+            self.figures[key].value - baseline.figures[key].value
+            if key in self.figures and key in baseline.figures
+            else 0.0
+            for key in (Key("shift", target), Key("scatter", target))
+        )
+        return shift, math.exp(min(max(scatter, 0), 20))
 
     def compared(self, cutoff: float, gross: float) -> dict[Key, Figure]:
         """The figures, with the ladder's two rungs that a check goes by in place of it."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from welschcli.gate.checks import Contrast, Course, Outcome
-from welschcli.gate.comparing.expecting import Expected, Table, as_in_baseline
+from welschcli.gate.comparing.expecting import Table, as_in_baseline
 from welschcli.gate.comparing.groups import GroupChecks
-from welschcli.gate.comparing.limits import chances, judged, limit_of
+from welschcli.gate.comparing.limits import band_of, chances, judged
 from welschcli.gate.comparing.statistics import STATISTICS
-from welschcli.gate.comparing.wording import Context, Said
+from welschcli.gate.comparing.wording import Context
 from welschcli.gate.history import History
 from welschcli.gate.quantiles import Figure
 from welschcli.gate.summary import Key, Summary
@@ -21,6 +21,8 @@ GROUP_EXCESS = Key("group-excess")
 # Groups may go so many times as far as they did in all but a tenth of the last periods.
 GROUP_ROOM, GROUP_PERIODS = 1.5, 30
 PLOTTED_PERIODS = 60
+# However old the history, limits widen for at most so many periods of the models' ageing.
+MOST_AGEING = 4
 
 
 @dataclass(frozen=True)
@@ -34,20 +36,30 @@ class Comparison:
         """Those that a check goes by."""
         return {
             key: figure
-            for key, figure in summary.compared(self.context.cutoff, self.context.gross).items()
+            for key, figure in summary.compared(*self._cutoffs(summary)).items()
             if (statistic := STATISTICS.get(key.statistic))
             and (self.history or not statistic.needs_history)
             and key not in self.unjudged
         }
 
+    def _cutoffs(self, summary: Summary) -> tuple[float, float]:
+        """For outliers and for gross errors. A feed drifts, and its shift and scatter have checks
+        of their own. So in a history these are measured from each period's centre, in its width."""
+        sizes = np.array([self.context.cutoff, self.context.gross])
+        drifts = [summary.drift(self.baseline, target) for target in self.context.models]
+        if self.history and drifts:
+            sizes = np.mean([abs(shift) + width * sizes for shift, width in drifts], axis=0)
+        return float(sizes[0]), float(sizes[1])
+
     def outcomes(self, now: Summary) -> list[Outcome]:
         figures = self.figures(now)
         budget, for_groups = chances(figures)
         if self.history is None:
-            found = list(self._against_baseline(now, figures, budget))
+            found, ageing = list(self._against_baseline(now, figures, budget)), 1.0
         else:
-            found = list(self._against_history(self.history, now, figures, budget))
-        groups = GroupChecks(now, self.baseline, self.context, for_groups, self._widening)
+            found, ageing = self._against_history(self.history, now, figures, budget)
+        widening = self.history and ageing * _group_widening(self.history)
+        groups = GroupChecks(now, self.baseline, self.context, for_groups, widening)
         return [*found, *_beyond_shifts(list(groups.outcomes()), found, now)]
 
     def remembered(self, summary: Summary) -> Summary:
@@ -56,15 +68,6 @@ class Comparison:
         groups = GroupChecks(summary, self.baseline, self.context, for_groups, 1.0)
         excess = max((outcome.excess for outcome in groups.outcomes()), default=0.0)
         return replace(summary, figures=summary.figures | {GROUP_EXCESS: Figure(1, excess)})
-
-    @property
-    def _widening(self) -> float | None:
-        if self.history is None:
-            return None
-        past = [
-            s.figures[GROUP_EXCESS].value for s in self.history.past if GROUP_EXCESS in s.figures
-        ]
-        return max(GROUP_ROOM * float(np.quantile(past[-GROUP_PERIODS:] or [1.0], 0.9)), 1.0)
 
     def _against_baseline(
         self, now: Summary, figures: dict[Key, Figure], budget: dict[Key, float]
@@ -83,44 +86,46 @@ class Comparison:
 
     def _against_history(
         self, history: History, now: Summary, figures: dict[Key, Figure], budget: dict[Key, float]
-    ) -> Iterator[Outcome]:
+    ) -> tuple[list[Outcome], float]:
+        """With how far the models may have aged."""
         assert now.period is not None
         # A period that is not the latest is judged by those before it, unless they are too few.
         usual = [s for s in history.usual if s.period and s.period.at != now.period.at]
         earlier = [s for s in usual if s.period and s.period.at < now.period.at]
         usual = earlier if 2 * len(earlier) > len(usual) else usual
         if not (usual and figures):
-            return
-        at = np.array([summary.period.at for summary in (*usual, now) if summary.period])
-        past = list(map(self.figures, usual))
+            return [], 1.0
+        periods = [summary.period for summary in (*usual, now) if summary.period]
+        at, past = np.array([period.at for period in periods]), list(map(self.figures, usual))
         table = Table(list(figures), at, [*past, {}], self.context, history.clock.is_dated)
-        steps = abs(at[-1] - at[-2]) / max(history.step, np.ptp(at[:-1]) / len(usual))
-        forecast = table.forecast(max(round(min(steps, 1e6)), 1))
-        labels = [s.period.label for s in (*usual, now) if s.period][-PLOTTED_PERIODS:]
+        distance = abs(at[-1] - at[-2]) / max(history.step, np.ptp(at[:-1]) / len(usual))
+        steps = max(round(min(distance, 1e6)), 1)
+        plain = now.compared(self.context.cutoff, self.context.gross)
+        context = replace(
+            self.context,
+            steps=steps,
+            ageing=min(steps, MOST_AGEING) ** table.wandering,
+            is_widened=any(figures[key] != plain[key] for key in figures),
+        )
+        forecast, found = table.forecast(steps), []
+        labels = [period.label for period in periods[-PLOTTED_PERIODS:]]
         for place, (key, figure) in enumerate(figures.items()):
             if expected := table.expected(forecast, -1, place):
-                outcome, said = judged(key, figure, expected, budget[key], self.context)
-                values = [each[key].value if key in each else np.nan for each in (*past, figures)]
-                course = self._course(key, figure, expected, budget[key], said)
-                yield outcome._replace(
-                    picture=course._replace(
-                        periods=labels, values=[said.shown(x) for x in values[-PLOTTED_PERIODS:]]
-                    )
+                outcome, said = judged(key, figure, expected, budget[key], context)
+                shown = (*past, figures)[-PLOTTED_PERIODS:]
+                values = [said.shown(each[key].value) if key in each else np.nan for each in shown]
+                low, middle, high = map(
+                    said.shown, band_of(key, figure, expected, budget[key], context)
                 )
+                course = Course(said.label, labels, values, (low, high), middle)
+                found.append(outcome._replace(picture=course))
+        return found, context.ageing
 
-    def _course(
-        self, key: Key, now: Figure, expected: Expected, chance: float, said: Said
-    ) -> Course:
-        statistic = STATISTICS[key.statistic]
-        band = [
-            limit_of(key, now, expected, side, chance, self.context)[1]
-            if statistic.side != -side
-            else side * np.inf
-            for side in (-1, 1)
-        ]
-        low, high = np.clip(band, 0, 1).tolist() if statistic.is_share else band
-        middle = said.shown((expected.low + expected.high) / 2)
-        return Course(said.label, [], [], (said.shown(low), said.shown(high)), middle)
+
+def _group_widening(history: History) -> float:
+    past = [s.figures[GROUP_EXCESS].value for s in history.past if GROUP_EXCESS in s.figures]
+    past = past[-GROUP_PERIODS:] or [1.0]
+    return max(GROUP_ROOM * max(float(np.quantile(past, 0.9)), past[-1]), 1.0)
 
 
 def _beyond_shifts(groups: list[Outcome], others: Sequence[Outcome], now: Summary) -> list[Outcome]:

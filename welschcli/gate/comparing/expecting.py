@@ -19,6 +19,8 @@ from welschcli.lazy import lazy
 PRIOR = 0.5
 # Real movement has heavier tails than a long history of small errors suggests.
 LEAST_DF, MOST_DF = 5, 20
+# A figure that a long history has seen fewer times than this is not yet judged.
+LEAST_SEEN = 4
 # A figure that was at the end of its scale in this share of the periods may be there again.
 USUAL_EXTREME = 0.1
 
@@ -110,6 +112,18 @@ class Table:
             low=found.low[way] + self.effects, high=found.high[way] + self.effects
         )
 
+    @property
+    def wandering(self) -> float:
+        """From 0 to 1: how much the modelled columns' levels carry over from period to period.
+        Where they wander, the relations between them do too, and a model ages."""
+        own = [
+            k.statistic in ("size", "centre") and k.column in self.context.models for k in self.keys
+        ]
+        values = (self.values - self.effects)[:, own]
+        values = np.nan_to_num(values - seasons.typical(values))
+        carried = (values[1:] * values[:-1]).sum(axis=0) / ((values**2).sum(axis=0) + 1e-300)
+        return float(np.clip(carried, 0, 1).mean()) if any(own) else 0.0
+
     @lazy
     def _extremes(self) -> Floats:
         """The share of the periods in which each figure was at the end of its scale."""
@@ -119,7 +133,7 @@ class Table:
 
     def expected(self, forecast: Forecast, period: int, place: int) -> Expected | None:
         low, high = forecast.low[period, place], forecast.high[period, place]
-        if np.isnan(low):
+        if np.isnan(low) or forecast.errors[place] < min(LEAST_SEEN, len(self.at) // 4 - 1):
             return None
         if self._is_share[place]:
             low, high = as_share(low), as_share(high)

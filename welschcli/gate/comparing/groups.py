@@ -29,7 +29,7 @@ class GroupChecks:
     baseline: Summary | None
     context: Context
     chance: float
-    # With a history: the batch's own shift is taken off, and the limits are so many times wider.
+    # With a history: the batch's own drift is allowed for, and the limits are so many times wider.
     widening: float | None = None
 
     def outcomes(self) -> Iterator[Outcome]:
@@ -65,6 +65,8 @@ class GroupChecks:
         rows, centres, noises, shares = self._usual(target, column, now)
         z, df, wider = NormalDist().inv_cdf(chance / 2), 0.6 * rows + PRIOR_ROWS, self.widening or 1
         errors = np.sqrt(df * np.expm1(z * z * (df - 1.5) / (df - 1) ** 2))
+        if self.widening and self.baseline:
+            wider *= self.now.drift(self.baseline, target)[1]
         error = np.hypot(noises / np.sqrt(rows), np.maximum(noises, now.noises) / np.sqrt(now.rows))
         moved, limits = now.centres - centres, wider * np.maximum(GROUP_SHIFT, errors * error)
         rises = wider * (shares / 2 + GROUP_OUTLIERS)

@@ -37,8 +37,13 @@ def limit_of(
     if not statistic.is_share:
         # A few rows can agree by luck, so they count as no quieter than usual.
         error = expected.sampling * max(expected.noise, now.noise) / math.sqrt(now.rows)
+        if key.statistic == "rows":
+            # A count's error goes by the count that was expected, and is even in its root.
+            root = side * errors * expected.sampling / 2 / math.exp(min(usual / 2, 50))
+            error = abs(2 * math.log(max(1 + root, 1e-3))) / errors
         room = errors * math.hypot(error, expected.movement)
         return usual, usual + side * max(room, statistic.matters(usual, key, context))
+    shown = usual
     if key.statistic == "duplicates":
         usual = repeats_among(now.rows, usual, expected.batch_rows)
     # A fall in a share is a rise in the rest.
@@ -47,7 +52,22 @@ def limit_of(
     room = float(as_share(evened(start) + math.hypot(sampled, errors * expected.movement))) - start
     if statistic.only_at_end and expected.may_be_extreme:
         room = 1.0
-    return usual, usual + side * max(room, statistic.matters(usual, key, context))
+    return shown, usual + side * max(room, statistic.matters(usual, key, context))
+
+
+def band_of(
+    key: Key, now: Figure, expected: Expected, chance: float, context: Context
+) -> tuple[float, float, float]:
+    """The lower limit, what is expected, and the upper limit."""
+    statistic = STATISTICS[key.statistic]
+    low, high = (
+        side * math.inf
+        if statistic.side == -side
+        else limit_of(key, now, expected, side, chance, context)[1]
+        for side in (-1, 1)
+    )
+    low, high = (max(low, 0), min(high, 1)) if statistic.is_share else (low, high)
+    return low, (expected.low + expected.high) / 2, high
 
 
 def repeats_among(rows: float, share: float, of: float) -> float:

@@ -16,19 +16,21 @@ from welschcli.gate.summary import Key
 
 # The least changes that matter: in scales, as factors, in spreads and as shares of the rows.
 SHIFT = 0.25
-WIDER, RESIZED, MORE_ROWS, LONGER_TAIL = 1.3, 1.5, 1.25, 1.5
+WIDER, RESIZED, MORE_ROWS, LONGER_TAIL = 1.3, 1.5, 1.25, 2.5
 MOVED = 0.5
-MORE_GAPS, MORE_OUTLIERS, MORE_GROSS_ERRORS = 0.05, 0.005, 0.001
-# On Fisher's scale: from a correlation of 0.9 to 0.8, or from 0.4 to nothing.
+# A correlation must halve, and fall by so much on Fisher's scale.
 LESS_AGREEMENT = 0.35
 # A column is stuck when it keeps under this share of its variety, and had more than it.
 VARIETY = 0.02
 
 
+Matters = Callable[[float, Key, Context], float]  # given the figure's usual value
+
+
 class Statistic(NamedTuple):
     check: str
     side: int  # 1 if only a rise is a fault, −1 if only a fall is, and 0 if either is
-    matters: Callable[[float, Key, Context], float]  # given its usual value
+    matters: Matters
     say: Callable[[Compared], Said]
     is_share: bool = False
     needs_history: bool = False
@@ -36,12 +38,35 @@ class Statistic(NamedTuple):
     only_at_end: bool = False  # it is a fault only as a share of 0 or 1, and only if that is new
 
 
-def _by(change: float) -> Callable[[float, Key, Context], float]:
-    return lambda *_: change
+def _by(change: float, in_history: float | None = None) -> Matters:
+    return lambda _, __, context: in_history if in_history and context.has_history else change
 
 
-def _half_more(rise: float) -> Callable[[float, Key, Context], float]:
-    return lambda usual, *_: usual / 2 + rise
+def _rise(rise: float, more: float, in_history: float) -> Matters:
+    """By so much, and by `more` times the usual share. In a history, shares come and go: there it
+    must rise by twice itself and by `in_history`, or else by most of what is left."""
+
+    def matters(usual: float, _: Key, context: Context) -> float:
+        if context.has_history:
+            return min(in_history + 2 * usual, max(0.75 * (1 - usual), rise))
+        return rise + more * usual
+
+    return matters
+
+
+def _ageing(matters: Matters) -> Matters:
+    return lambda usual, key, context: context.ageing * matters(usual, key, context)
+
+
+def _new_levels(usual: float, key: Key, context: Context) -> float:
+    """Where levels keep turning up, they pile up with each period that is not known."""
+    return min(
+        MORE_GAPS(usual, key, context) + 4 * usual * (context.steps - 1), 0.8 * (1 - usual) + 0.01
+    )
+
+
+def _disagreement(usual: float, *_: object) -> float:
+    return max(usual - math.atanh(math.tanh(usual) / 2), LESS_AGREEMENT)
 
 
 def _resized(_: float, key: Key, context: Context) -> float:
@@ -64,25 +89,26 @@ def _stuck(usual: float, *_: object) -> float:
 
 
 def _repeats(usual: float, *_: object) -> float:
-    return MORE_GAPS + min(usual, 1 - usual) / 4
+    return 0.05 + min(usual, 1 - usual) / 4
 
 
+MORE_GAPS = _rise(0.05, 0, 0.1)
 STATISTICS = {
-    "outliers": Statistic("max-outliers", 1, _half_more(MORE_OUTLIERS), wording.outliers, True),
-    # Most honest tables have no gross error at all, and cannot fail by them. Less evidence will do.
-    "gross": Statistic(
-        "gross-errors", 1, _half_more(MORE_GROSS_ERRORS), wording.gross, True, weight=5
+    "outliers": Statistic(
+        "max-outliers", 1, _ageing(_rise(0.005, 0.5, 0.03)), wording.outliers, True
     ),
+    # Most honest tables have no gross error at all, and cannot fail by them. Less evidence will do.
+    "gross": Statistic("gross-errors", 1, _rise(0.001, 0.5, 0.005), wording.gross, True, weight=5),
     "tail": Statistic(
         "gross-errors", 1, _by(math.log(LONGER_TAIL)), wording.tail, needs_history=True
     ),
-    "skipped": Statistic("max-skipped", 1, _by(MORE_GAPS), wording.skipped, True),
+    "skipped": Statistic("max-skipped", 1, MORE_GAPS, wording.skipped, True),
     "rows": Statistic("rows", 0, _by(math.log(MORE_ROWS)), wording.rows, needs_history=True),
     "duplicates": Statistic("duplicates", 1, _repeats, wording.duplicates, True),
-    "gaps": Statistic("gaps", 1, _by(MORE_GAPS), wording.gaps, True),
+    "gaps": Statistic("gaps", 1, MORE_GAPS, wording.gaps, True),
     "commonest": Statistic("stuck", 1, _stuck, wording.commonest, True, only_at_end=True),
     "changed": Statistic("stuck", 1, _by(0.5), wording.changed, True),
-    "new-levels": Statistic("new-levels", 1, _by(MORE_GAPS), wording.new_levels, True),
+    "new-levels": Statistic("new-levels", 1, _new_levels, wording.new_levels, True),
     "level": Statistic(
         "lost-levels",
         -1,
@@ -95,9 +121,11 @@ STATISTICS = {
     "size": Statistic("covariate", 0, _resized, wording.size),
     "centre": Statistic("covariate", 0, _moved, wording.centre),
     "spread": Statistic("covariate", 0, _by(math.log(RESIZED)), wording.spread),
-    "shift": Statistic("shift", 0, _by(SHIFT), wording.shift),
-    "scatter": Statistic("scatter", 1, _by(math.log(WIDER)), wording.scatter),
+    "shift": Statistic("shift", 0, _by(SHIFT, 2 * SHIFT), wording.shift),
+    "scatter": Statistic(
+        "scatter", 1, _ageing(_by(math.log(WIDER), math.log(1.5))), wording.scatter
+    ),
     "agreement": Statistic(
-        "scatter", -1, _by(LESS_AGREEMENT), wording.agreement, needs_history=True
+        "scatter", -1, _ageing(_disagreement), wording.agreement, needs_history=True
     ),
 }

@@ -23,6 +23,11 @@ class Context:
     cutoff: float = 3.5
     gross: float = 8.0
     flagged: str = "flagged as outliers"
+    has_history: bool = False
+    steps: int = 1  # from the last known period
+    ageing: float = 1.0  # how many times as much the models' errors may have changed in those
+
+    is_widened: bool = False  # the batch's own shift and scatter have raised the cutoff
 
     def column(self, key: Key) -> KnownColumn:
         return self.columns[str(key.column)]
@@ -71,11 +76,16 @@ def of_rows(it: Compared, what: str) -> Said:
 
 
 def outliers(it: Compared) -> Said:
-    return of_rows(it, it.context.flagged)
+    beyond = ", net of its drift" if it.context.is_widened else ""
+    return of_rows(it, it.context.flagged + beyond)
 
 
 def gross(it: Compared) -> Said:
-    return of_rows(it, f"over {it.context.gross:g} scales out")
+    return of_rows(
+        it,
+        f"over {it.context.gross:g} scales out"
+        + (", net of its drift" if it.context.is_widened else ""),
+    )
 
 
 def skipped(it: Compared) -> Said:

@@ -18,7 +18,7 @@ from welschcli.gate.summarising.sums import Cells, ModelSums, Sums, group_place,
 from welschcli.gate.summary import Groups, Key, Summary, share
 from welschcli.lazy import lazy
 from welschcli.model.flags import RowCounts
-from welschcli.model.model import Model, Status
+from welschcli.model.model import Model, Status, TrainingRows
 from welschcli.readers.part import Part
 
 # Under a floor, or in an exact fit, residuals can be far smaller than the scale. Then their size
@@ -28,6 +28,8 @@ LEAST_WIDTH = 0.3
 MOST_PULL = 0.8
 # With fewer rows, a rank correlation or a tail says nothing.
 LEAST_ROWS = 20
+# A tail is the mean above the last of these quantiles, measured from the first.
+TAIL_SHARES = (0.85, 0.93, 0.97)
 
 
 @dataclass(frozen=True)
@@ -95,23 +97,34 @@ class Summed:
         if own.design is not None and model.covariance is not None:
             rows, (sampled, shift, noise) = int(own.judged[span].sum()), figures["shift"]
             design = own.design[span].sum(axis=0) / rows
-            # Of the batch's mean fitted value, in squared scales.
-            variance = max(float(design @ model.covariance @ design), 0)
             if not self.plan.trusted:
-                # On rows like the model's own, the baseline's error already stands for it.
-                beyond = max(variance - noise**2 / model.rows, 0)
-                noise = math.sqrt(noise**2 + sampled * beyond)
+                # The variance of the batch's mean fitted value, in squared scales. On rows like
+                # the model's own, the baseline's error already stands for it.
+                variance = float(design @ model.covariance @ design) - noise**2 / model.rows
+                noise = math.sqrt(noise**2 + sampled * max(variance, 0))
             elif span.stop - span.start < len(self.plan.period_rows):
                 # A model that had not seen the period would have missed it by so much more.
                 whole = rows * self.plan.period_rows[span].sum() / summary.counts.read
-                shift /= 1 - min(whole * variance, MOST_PULL)
+                shift /= 1 - min(
+                    whole * float(design @ _unit_covariance(model) @ design), MOST_PULL
+                )
             figures["shift"] = Figure(sampled, shift, noise)
-        if self.plan.timeline and (agreement := _agreement(fitted, actual)):
-            figures["agreement"] = agreement
+        if self.plan.timeline:
+            # Where the residuals are wide, these show slips and misaligned rows better.
+            more = {"agreement": _agreement(fitted, actual), "tail": _tail(np.sort(actual))}
+            figures |= {name: figure for name, figure in more.items() if figure}
         summary.figures.update({Key(name, target): figure for name, figure in figures.items()})
         for name, cells in own.groups.items():
             if groups := _groups(cells, self.plan.level_names(model, name), span):
                 summary.groups[target, name] = groups
+
+
+def _unit_covariance(model: Model) -> Floats:
+    """As least squares would have it. A fit's own also allows for heavy tails and for clusters."""
+    if isinstance(model.applied_to, TrainingRows):
+        return model.scale**2 * model.applied_to.inverse_gram
+    assert model.covariance is not None
+    return model.covariance
 
 
 def residual_figures(z: Quantiles) -> dict[str, Figure]:
@@ -122,7 +135,7 @@ def residual_figures(z: Quantiles) -> dict[str, Figure]:
 
 
 def _add_column(summary: Summary, column: KnownColumn, ordered: Floats) -> None:
-    if len(ordered) > 1 and column.role != "time":
+    if len(ordered) > 1 and (summary.period or column.role != "time"):
         ends = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1], True])
         # Any one row holds the commonest value among itself.
         alike = share(np.diff(ends).max() - 1, len(ordered) - 1)
@@ -131,23 +144,16 @@ def _add_column(summary: Summary, column: KnownColumn, ordered: Floats) -> None:
         figures = column.figures(found := Quantiles.of(ordered))
         summary.quantiles[Key(next(iter(figures)), column.name)] = found
         summary.figures.update({Key(name, column.name): each for name, each in figures.items()})
-        if summary.period and len(ordered) >= LEAST_ROWS and column.role == "measure":
-            summary.figures.update(_tail(column, ordered))
 
 
-def _tail(column: KnownColumn, ordered: Floats) -> dict[Key, Figure]:
-    """The logarithm of how far the top 3% lie above the tenth below them."""
-    n = len(ordered)
-    top, base = ordered[-max(round(0.03 * n), 1) :], ordered[int(0.85 * n)]
-    if base <= 0:
-        return {}
-    return {
-        Key("tail", column.name): Figure(
-            n,
-            float(np.mean(np.log(top) - np.log(base))),
-            4 * float(np.log(ordered[int(0.93 * n)]) - np.log(base)) + 0.1,
-        )
-    }
+def _tail(ordered: Floats) -> Figure | None:
+    """How far the largest values lie above a high quantile, in logarithms."""
+    base, middle, top = (int(share * len(ordered)) for share in TAIL_SHARES)
+    if len(ordered) < LEAST_ROWS or ordered[base] <= 0:
+        return None
+    logs = np.log(ordered[base:]) - np.log(ordered[base])
+    # For a Pareto tail, the noise is ten times the rise to the middle quantile.
+    return Figure(len(ordered), float(logs[top - base :].mean()), 10 * float(logs[middle - base]))
 
 
 def _agreement(fitted: Floats, actual: Floats) -> Figure | None:

@@ -123,7 +123,8 @@ def _of_model(piece: Piece, target: str, residuals: Residuals) -> ModelSums:
     plan, values, z = piece.plan, piece.scored_values, residuals.z
     period, periods, judged = piece.period[piece.chosen], len(plan.period_rows), ~np.isnan(z)
     design = None
-    for scores in (scores for scores in residuals.scores if scores.model.scale):
+    # Beside absorbed effects, the covariance is of slopes within levels, and says nothing of this.
+    for scores in (s for s in residuals.scores if s.model.scale and s.model.effects is None):
         block, at = scores.block, scores.block.row - values.first_row
         slots, own = block.layout.slots, period[at]
         weight = block.weighted((judged[at] & ~scores.outlier) / scores.noise)

@@ -54,10 +54,9 @@ def _with_cells(grid: Grid, result: FitRecord | CheckResult) -> Grid:
 
 def plot_residuals(built: Gallery, points: Points, result: FitRecord | CheckResult) -> None:
     built.note = _thinning(points)
-    caption = (
-        "Rows beyond the green limits are flagged, and the worst show their row numbers. If the "
-        "cloud bends, or widens where the limits do not, fit with --adapt."
-    )
+    caption = "Rows beyond the green limits are flagged, and the worst show their row numbers."
+    if isinstance(result, FitRecord) and not result.shape.adapted:
+        caption += " If the cloud bends, or widens where the limits do not, fit with --adapt."
     built.plot(
         "Residuals against fitted values",
         caption,

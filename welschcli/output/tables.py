@@ -17,9 +17,14 @@ from welschcli.readers.part import Part
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", "": ","}
 
+# Spreadsheets take the full-width signs for the plain ones.
+_SIGNS = "=+@＝＋－＠-"
 # A quick test that clears most columns, those of negative numbers too.
-_SUSPECT = r"^(?:[=+@\s]|-[0-9.,]*[^0-9.,])"
-_FORMULA = r"^(?:\s*[-=+@]|[\t\r])"
+_SUSPECT = r"^(?:[=+@＝＋－＠\s]|-[0-9.,]*[^0-9.,])|[;\t\r\n]"
+_FORMULA = rf"^(?:\s*[{_SIGNS}]|[\t\r])"
+# Where the locale's separator is not the file's, quotes protect nothing: a new cell begins after
+# any semicolon, tab or line end. It runs on into the next columns, so no amount is safe there.
+_INNER_FORMULA = rf'([;\t\r\n])((?:[^\S\t\r\n]|")*[{_SIGNS}])'
 # A sign before a plain amount, or on its own, is nothing that a spreadsheet can run.
 _AMOUNT = r"(?i)^\s*[-+]+(?:\p{Sc}? ?[0-9.,'\s]*(?:e[-+]?[0-9]+)? ?(?:%|\p{Sc})?|inf)\s*$"
 
@@ -127,8 +132,10 @@ def _defused(frame: pl.DataFrame, plain: Collection[str]) -> tuple[pl.DataFrame,
     for column in frame.get_columns():
         if column.name not in plain and _holds(column, _SUSPECT):
             risky = (column.str.contains(_FORMULA) & ~column.str.contains(_AMOUNT)).fill_null(False)
-            column = ("'" + column).zip_with(risky, column).alias(column.name)
-            count += int(risky.sum())
+            safe = column.str.replace_all(_INNER_FORMULA, "${1}'${2}")
+            safe = ("'" + safe).zip_with(risky, safe).alias(column.name)
+            count += int((safe != column).sum())
+            column = safe
         columns.append(column)
     return pl.DataFrame(columns), count
 

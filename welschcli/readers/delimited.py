@@ -163,7 +163,9 @@ class DelimitedFile:
         return part, regular.lines, regular.rest
 
     def _split(self, chunk: bytes, header: Header, *, final: bool) -> tuple[Part, bytes]:
-        splitter = Splitter(chunk.decode(), self.delimiter, final=final)
+        splitter = Splitter(
+            chunk.decode(), self.delimiter, final=final, width=header.width, valued=header.valued
+        )
         rows: list[list[str]] = []
         skipped: dict[int, str] = {}
         first, size = header.margin, len(header.names)
@@ -177,6 +179,8 @@ class DelimitedFile:
                 self._faults["header"].append(line)
             if record.stray_quote:
                 self._faults["quote"].append(line)
+            if record.holds_rows:
+                self._faults["rows"].append(line)
             extra = cells[:first] + cells[first + size :]
             row = cells[first : first + size]
             if len(row) < size:
@@ -239,6 +243,11 @@ class DelimitedFile:
             ("header", "repeated-header", "its header again on {}, skipped"),
             ("long", "bad-lines", "too many cells on {}, skipped"),
             ("quote", "stray-quote", "an unclosed quote on {}, kept as part of its cell"),
+            (
+                "rows",
+                "stray-quote",
+                "quotes around what look like rows, from {} on, which were read as one cell",
+            ),
         ):
             if lines := self._faults[fault]:
                 where = f"{plural('line', len(lines))} {listed(lines[:6], total=len(lines))}"

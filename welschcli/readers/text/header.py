@@ -9,8 +9,7 @@ from itertools import pairwise
 from welschcli.errors import WelschError
 from welschcli.notices import counted, named
 from welschcli.readers.names import header_names, matches
-from welschcli.readers.numerals import MISSING_TOKENS
-from welschcli.readers.text.records import Record, is_value
+from welschcli.readers.text.records import Record, is_gap, is_value
 from welschcli.settings import Reading
 
 HEAD_RECORDS = 300
@@ -97,10 +96,6 @@ def _first_filled(cells: list[str]) -> int:
 def _used_width(records: Sequence[Record]) -> int:
     """The cells up to the last that any of the records fills."""
     return max((len(r.cells) - _first_filled(r.cells[::-1]) for r in records), default=0)
-
-
-def is_gap(cell: str) -> bool:
-    return cell.strip().lower() in MISSING_TOKENS
 
 
 def _valued_places(body: Sequence[Record], width: int) -> list[int]:

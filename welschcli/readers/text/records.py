@@ -1,15 +1,17 @@
 """A forgiving splitter of delimited text, for a file's first lines and for irregular stretches.
 
-A quote opens a cell only at the cell's start, and only if it closes at a cell's end without
-swallowing lines that are rows in their own right. Any other quote is just a character.
+RFC 4180 comes first: a record that is valid and as wide as the table is read as the standard says,
+unless every line of it is a whole row by itself. A quote that does not close at a cell's end, or
+that swallows rows to make a record of another width, is just a character.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
 from welschcli.readers.decoding import lines_of
+from welschcli.readers.numerals import MISSING_TOKENS
 
 SPACES = " "  # as a delimiter: any run of blanks
 
@@ -18,12 +20,15 @@ _VALUE = re.compile(
     r"(?: ?[%$€£¥)]| [^\W\d]{1,5}\.?)?"
 )
 # The rules that SQL shells and Markdown draw around a table, and the count of rows below it.
-_BORDER_OR_FOOTER = re.compile(
-    r"(?=.*(?:[-=]{4}|-\+|-:|:-|-{3} ?\||\| ?-{3}))[-=+|:,;\t ]+"
-    r"|\s*(?:\(\d+ (?:rows?|row\(s\))(?: affected)?\)|\d+ rows? (?:in set|selected)\b.*"
+_BORDER = re.compile(r"(?=.*(?:[-=]{4}|-\+|-:|:-|-{3} ?\||\| ?-{3}))[-=+|:,;\t ]+")
+_FOOTER = re.compile(
+    r"\s*(?:\(\d+ (?:rows?|row\(s\))(?: affected)?\)|\d+ rows? (?:in set|selected)\b.*"
     r"|Time: [0-9.,]+ ms.*|Completion time: .*|```\w*)\s*"
 )
+_FIGURES = re.compile(r"[eE](?=[-+\d])|[-+−()\d.,'\s]")
 _LINE_END = re.compile(r"\r\n?|\n")
+# Free text may look like a row by chance, but not for so many lines of one cell.
+SUSPECT_ROWS = 3
 
 
 class Record(NamedTuple):
@@ -31,6 +36,7 @@ class Record(NamedTuple):
     start: int  # characters before it
     cells: list[str]
     stray_quote: bool = False
+    holds_rows: bool = False  # it is valid, but most lines of a quoted cell look like rows
 
     @property
     def filled(self) -> int:
@@ -42,22 +48,39 @@ def is_value(cell: str) -> bool:
     return _VALUE.fullmatch(cell.strip()) is not None
 
 
+def is_gap(cell: str) -> bool:
+    return cell.strip().lower() in MISSING_TOKENS
+
+
 class Splitter:
     """Iterating gives the records. Unless the text is `final`, it stops before a quoted cell that
-    is still open at the end, and leaves that record in `rest`."""
+    is still open at the end, and leaves that record in `rest`.
 
-    def __init__(self, text: str, delimiter: str, *, final: bool = True) -> None:
+    `width` is the table's, and `valued` are its places of numbers and dates. Until the header has
+    settled those, a record is held to the width of the one before, and to its own values.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        delimiter: str,
+        *,
+        final: bool = True,
+        width: int = 0,
+        valued: Sequence[int] = (),
+    ) -> None:
         self.text, self.delimiter, self.final = text, delimiter, final
+        self._width, self._valued = width, valued
         self.rest = ""
         self.lines = 0
 
     def __iter__(self) -> Iterator[Record]:
-        text, position = self.text, 0
+        text, position, width = self.text, 0, self._width
         while position < len(text):
             ending = _LINE_END.search(text, position)
             stop, end = ending.span() if ending else (len(text), len(text))
-            line, lines, stray = text[position:stop], 1, False
-            if _BORDER_OR_FOOTER.fullmatch(line):
+            line, lines, stray, holds_rows = text[position:stop], 1, False, False
+            if _BORDER.fullmatch(line) or self._is_footer(line):
                 cells = [""]
             elif '"' not in line:
                 cells = _plain_cells(line, self.delimiter)
@@ -68,13 +91,49 @@ class Splitter:
                     return
                 if after > end:
                     spanned = lines_of(text[position:after])
-                    if are_rows(spanned, self.delimiter):
+                    if stray or len(cells) != (width or len(cells)):
+                        swallows = are_rows(spanned, self.delimiter)
+                    else:
+                        swallows, holds_rows = self._rows_within(cells, spanned)
+                    if swallows:
                         cells, stray = _quoted_cells(line, 0, self.delimiter)[0], True
                     else:
                         end, lines = after, len(spanned)
-            yield Record(self.lines, position, cells, stray)
+            yield Record(self.lines, position, cells, stray, holds_rows)
             self.lines += lines
             position = end
+            if not self._width and len(cells) > 1:
+                width = len(cells)
+
+    def _is_footer(self, line: str) -> bool:
+        """With more cells after it, the same text is the first cell of a row."""
+        is_one_cell = self.delimiter == SPACES or self.delimiter not in line
+        return is_one_cell and _FOOTER.fullmatch(line) is not None
+
+    def _rows_within(self, joined: list[str], lines: list[str]) -> tuple[bool, bool]:
+        """Whether every line of a valid record is a whole row; and if not, whether most are."""
+        places = self._valued or [at for at, cell in enumerate(joined) if is_value(cell)]
+        split = [_quoted_cells(line, 0, self.delimiter)[0] for line in lines if line.strip()]
+        rows = [[row[at].strip('"') for at in places] for row in split if len(row) == len(joined)]
+        values = [sum(map(is_value, row)) for row in rows]
+        # Commas alone make no row: the quoted text must hold values where the table has them.
+        if sum(values) <= sum(is_value(joined[at]) for at in places):
+            return False, False
+        # The first and last lines are half free text, which may hold amounts of another kind.
+        ends = [
+            (cell, joined[at])
+            for row in (rows[0], rows[-1])
+            for cell, at in zip(row, places, strict=True)
+        ]
+        if len(rows) == len(split) and all(_could_replace(*pair) for pair in ends):
+            return True, False
+        return False, sum(map(bool, values)) >= max(SUSPECT_ROWS, len(split) / 2)
+
+
+def _could_replace(cell: str, other: str) -> bool:
+    """Whether it is a gap, or a value with the other's unit."""
+    same_unit = _FIGURES.sub("", cell) == _FIGURES.sub("", other) or not is_value(other)
+    return is_gap(cell) or (is_value(cell) and same_unit)
 
 
 def are_rows(lines: list[str], delimiter: str) -> bool:

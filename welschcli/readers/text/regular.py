@@ -109,7 +109,7 @@ def _survey_quotes(chunk: bytes, delimiter: int, width: int) -> tuple[int, int] 
         marks = _marks_within(data == delimiter, quotes)
         record = np.searchsorted(newlines[~is_inner], quotes[::2])
         hidden = np.bincount(record, marks)[np.searchsorted(newlines[~is_inner], inner)]
-        if (hidden >= min(width - 1, 2)).any():
+        if (hidden >= width - 1).any():
             return None
     return end, len(inner)
 

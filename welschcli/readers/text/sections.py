@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from welschcli.notices import Notices
 from welschcli.readers.names import matches
-from welschcli.readers.text.header import Header, is_gap
-from welschcli.readers.text.records import Record, is_value
+from welschcli.readers.text.header import Header
+from welschcli.readers.text.records import Record, is_gap, is_value
 
 # So many lines of titles may stand between two tables.
 TITLE_LINES = 8

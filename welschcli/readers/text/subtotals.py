@@ -117,21 +117,25 @@ def _of_named_groups(
 
 
 def _sums(numbers: Floats) -> Floats:
-    """(3, columns): the count of the numbers, their sum, and the sum of their sizes."""
+    """(4, columns): the count of the numbers, and the sums of them, their sizes and their squares."""
     present = np.isfinite(numbers)
     numbers = np.where(present, numbers, 0)
-    return np.array([present.sum(axis=0), numbers.sum(axis=0), np.abs(numbers).sum(axis=0)])
+    return np.array([each.sum(axis=0) for each in (present, numbers, np.abs(numbers), numbers**2)])
 
 
 def _agreeing(row: Floats, runs: Floats, is_mean: bool) -> int:
     """The rows in the longest of these runs that the row sums up; 0 if there is none.
 
-    Half of its numbers must agree, since a row of totals may also hold a year or a rate.
+    In a row of means all the numbers must agree. In a row of totals half will do, since it may also
+    hold a year or a rate. The mean of a constant, or the sum of one number and zeros, proves nothing.
     """
-    count, total, size = np.moveaxis(runs, 1, 0)
+    count, total, size, squares = np.moveaxis(runs, 1, 0)
     rows, filled = np.maximum(count, 1), np.isfinite(row) & (size > 0)
     tolerance = 1e-3 * size / np.sqrt(rows)
     sums = filled & (np.abs((row * rows if is_mean else row) - total) <= tolerance)
-    others = filled & (np.abs(row * rows - total) <= tolerance) & sums.any(axis=1, keepdims=True)
-    agrees = sums.any(axis=1) & (2 * (sums | others).sum(axis=1) >= filled.sum(axis=1))
+    others = filled & (np.abs(row * rows - total) <= tolerance)
+    is_trivial = np.isclose(squares * (rows if is_mean else 1), total**2, rtol=1e-9, atol=0)
+    telling = sums & (~is_trivial | (count == 1))
+    needed = filled.sum(axis=1) / (1 if is_mean else 2)
+    agrees = telling.any(axis=1) & ((sums | others).sum(axis=1) >= needed)
     return int(count[agrees].max(initial=0))

@@ -16,6 +16,7 @@ TOTALS_NOTES = TOTALS_NOTE, SUBTOTAL_NOTE = "a totals row", "a subtotal"
 
 _BARE_LABEL = re.compile(rf"\W*{TOTAL}\W*", re.IGNORECASE)
 _LABEL = re.compile(rf"(.{{0,30}}\W)?({TOTAL}|average|mean|all)(\W.{{0,30}})?", re.IGNORECASE)
+_ONE_WORD = re.compile(rf"\W*({TOTAL}|average|mean|all)\W*", re.IGNORECASE)
 _STATISTIC = re.compile(
     r"\W*(average|avg|mean|median|min(imum)?|max(imum)?|sd|st(andar)?d\.? ?(dev\w*)?|count|n)\W*",
     re.IGNORECASE,
@@ -56,20 +57,27 @@ def _with_foot(part: Part, *, whole_file: bool) -> Part:
     columns = [any_numbers(column) for column in cells.get_columns()]
     data = ~np.isin(np.arange(cells.height), list(part.skipped))
     for at in sorted({*labelled, *bare}):
-        sums = means = beyond = filled = 0
+        sums = means = large_sums = beyond = filled = 0
         for column in columns:
             above = column[:at][np.isfinite(column[:at]) & data[:at]]
             if len(above) < 3 or not np.isfinite(value := column[at]):
                 continue
             filled += 1
             total, size = above.sum(), np.abs(above).sum()
-            sums += size > 0 and abs(value - total) <= 1e-3 * size / np.sqrt(len(above))
+            is_sum = size > 0 and abs(value - total) <= 1e-3 * size / np.sqrt(len(above))
+            sums += is_sum
+            # Among zeros and ones, or small numbers of either sign, a sum turns up by chance.
+            large_sums += is_sum and abs(value) > np.abs(above).max()
             means += above.std() > 0 and abs(value - above.mean()) <= 0.01 * above.std()
-            beyond += abs(value) > 2 * np.abs(above).max()
+            # A filtered export, or the last part of a long file, does not add up to its total. But
+            # a total is not far below the sum of those rows, as a mere outlier is.
+            beyond += abs(value) > max(2 * np.abs(above).max(), abs(total) / 2)
         if at in labelled:
-            # A filtered export, or the last part of a long file, does not add up to its total.
             is_total = (
-                sums or means == filled > 0 or (beyond and _has_label(cells, at, _BARE_LABEL))
+                large_sums
+                or filled in (sums, means)
+                and filled > (0 if _has_label(cells, at, _ONE_WORD) else 1)
+                or (beyond and _has_label(cells, at, _BARE_LABEL))
             )
         else:
             is_total = sums == filled and beyond and (filled > 1 or _has_gap(cells, at))

@@ -1,6 +1,7 @@
 """What a folder holds, and what the names of folders stand for."""
 
 import os
+import posixpath
 import re
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
@@ -41,14 +42,28 @@ def partitions_above(folder: Path) -> list[str]:
     return list(takewhile(_PARTITION.fullmatch, names))[::-1]
 
 
-def table_root(folder: Path) -> Path:
-    """The folder itself or, if it is a partition, the one that it is a partition of."""
-    whole = Path(os.path.abspath(folder))
-    return Path(*whole.parts[: len(whole.parts) - len(partitions_above(folder))])
+def _partition_roots(folder: Path) -> list[Path]:
+    """Its real path, and each folder above that it may be a partition of."""
+    real = Path(os.path.realpath(folder))
+    return [real, *real.parents][: len(partitions_above(real)) + 1]
 
 
-def is_delta(folder: Path) -> bool:
+def has_delta_log(folder: Path) -> bool:
     return os.path.isdir(folder / "_delta_log")
+
+
+def delta_root(folder: Path) -> Path | None:
+    """The real path of the Delta table that this folder is, or is a partition of."""
+    return next(filter(has_delta_log, _partition_roots(folder)), None)
+
+
+def catalog_among(names: Iterable[str], table: str) -> str | None:
+    """Which of these paths holds the labels of the SAS table at this one."""
+    folder, _, name = table.lower().rpartition("/")
+    stem = name.rpartition(".sas7bdat")[0] or PurePath(name).stem
+    by_lower = {other.lower(): other for other in names}
+    wanted = (posixpath.join(folder, f"{each}.sas7bcat") for each in (stem, "formats"))
+    return next((by_lower[path] for path in wanted if path in by_lower), None)
 
 
 def refuse_table_format(names: Iterable[str], shown: str) -> None:
@@ -65,9 +80,12 @@ def refuse_table_format(names: Iterable[str], shown: str) -> None:
                 )
 
 
-def refuse_table_format_at(root: Path, folder: Path) -> None:
-    root = root.parent if root.name == "data" and not (root / "metadata").exists() else root
-    marks = (*root.glob("metadata/*.metadata.json*"), *root.glob(".hoodie"))
+def refuse_table_format_at(folder: Path) -> None:
+    roots = _partition_roots(folder)
+    if roots[-1].name == "data" and not (roots[-1] / "metadata").exists():
+        roots.append(roots[-1].parent)
+    patterns = ("metadata/*.metadata.json*", ".hoodie")
+    marks = (mark for root in roots for pattern in patterns for mark in root.glob(pattern))
     refuse_table_format((mark.as_posix() for mark in marks), quoted(str(folder), 200))
 
 
@@ -78,9 +96,9 @@ def walk(folder: Path, above: frozenset[str] = frozenset()) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         if is_side_file(path.name):
             continue
-        closed = is_hidden(path.name) or not path.is_dir() or is_delta(path)
+        closed = is_hidden(path.name) or not path.is_dir() or delta_root(path)
         if closed or os.path.realpath(path) in above:
             yield path
         else:
-            refuse_table_format_at(path, path)
+            refuse_table_format_at(path)
             yield from walk(path, above)

@@ -1,7 +1,9 @@
 """The files in a zip or tar archive. Nothing is ever unpacked to a path."""
 
+import posixpath
 import re
 import tarfile
+import unicodedata
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,13 +23,19 @@ _DOCUMENTS = {
 }
 _ENCRYPTED = 1
 
-# A file's path in the archive, and how to open it: None for a link or a device.
+# A file's canonical path in the archive, and how to open it: None for a link or a device.
 Member = tuple[str, Opener | None]
+
+
+def canonical(name: str) -> str:
+    """One spelling of a member's path, whichever system packed it and from wherever."""
+    path = unicodedata.normalize("NFC", name).replace("\\", "/")
+    return posixpath.normpath("/" + path.lstrip("/")).lstrip("/")
 
 
 def zip_form(source: Source) -> str:
     with source.open() as stream, source.parsed_as("zip or xlsx"):
-        names = zipfile.ZipFile(stream).namelist()
+        names = list(map(canonical, zipfile.ZipFile(stream).namelist()))
     found = (form for form, part in _DOCUMENTS.items() if any(re.fullmatch(part, n) for n in names))
     return next(found, "zip")
 
@@ -35,7 +43,9 @@ def zip_form(source: Source) -> str:
 def zip_members(source: Source) -> list[Member]:
     with source.parsed_as("zip"):
         archive = zipfile.ZipFile(source.opener())
-        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        entries = [
+            entry for entry in archive.infolist() if not entry.filename.endswith(("/", "\\"))
+        ]
     if any(entry.flag_bits & _ENCRYPTED for entry in entries):
         raise WelschError(f"The archive {source.name} needs a password. Unpack it first.")
 
@@ -53,7 +63,7 @@ def zip_members(source: Source) -> list[Member]:
             raise source.damaged("zip", error) from error
 
     openers: list[Any] = [None if _is_link(entry) else partial(opened, entry) for entry in entries]
-    return list(zip((entry.filename for entry in entries), openers, strict=True))
+    return list(zip((canonical(entry.filename) for entry in entries), openers, strict=True))
 
 
 def _is_link(entry: zipfile.ZipInfo) -> bool:
@@ -91,6 +101,8 @@ def tar_members(source: Source, spool: Spool) -> list[Member]:
     ):
         for entry in archive:
             file = archive.extractfile(entry) if entry.isfile() else None
-            if not entry.isdir():
-                members.append((entry.name, spool.keep(file, source.name) if file else None))
+            path = canonical(entry.name)
+            # A file that is named twice is stored the second time as a link to itself.
+            if not (entry.isdir() or (entry.islnk() and canonical(entry.linkname) == path)):
+                members.append((path, spool.keep(file, source.name) if file else None))
     return members

@@ -2,10 +2,10 @@
 
 import os
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -47,6 +47,7 @@ class Finder:
         for source in sources:
             if not is_read(source.form):
                 raise not_read(source.name, source.form)
+        _check_against_logs(sources, notices)
         # Writers leave empty parts behind. Alone, an empty file is for the reader to refuse.
         filled = [source for source in sources if source.form != "blank"]
         return filled or [replace(source, form="text") for source in sources[:1]]
@@ -62,7 +63,7 @@ class Finder:
             if given and path.is_dir():
                 return self._in_folder(path)
             if path.is_file() and not given.startswith(("/dev/stdin", "/dev/fd/")):
-                return self._unpacked(Source.of(path, _keys_in(path.parent)))
+                return self._in_file(path, _keys_in(path.parent))
             with open(given, "rb") as pipe:
                 return self._unpacked(Source(name, self._spool.keep(pipe, name)))
         except OSError as error:
@@ -71,22 +72,30 @@ class Finder:
                 raise WelschError(f"The file {name} does not exist. Check the path.") from None
             raise WelschError(f"Cannot read {name}: {error.strerror}.") from error
 
+    def _in_file(self, path: Path, keys: Keys) -> list[Source]:
+        sources = self._unpacked(Source.of(path, keys))
+        if [source.form for source in sources] == ["sas"] and not sources[0].catalog:
+            beside = (other.name for other in path.parent.iterdir() if other.is_file())
+            if name := folders.catalog_among(beside, path.name):
+                return [replace(sources[0], catalog=Source.of(path.with_name(name)))]
+        return sources
+
     def _in_folder(self, folder: Path) -> list[Source]:
-        root, name = folders.table_root(folder), quoted(str(folder), 200)
-        if folders.is_delta(root):
+        name = quoted(str(folder), 200)
+        if root := folders.delta_root(folder):
             from welschcli.readers.sources.delta import delta_sources
 
-            if sources := delta_sources(folder):
+            if sources := delta_sources(root, folder):
                 return sources
             raise WelschError(f"The Delta table {name} has no rows in its current version.")
-        folders.refuse_table_format_at(root, folder)
+        folders.refuse_table_format_at(folder)
         keys, found = _keys_in(folder), []
         for path in self._each_once(list(folders.walk(folder))):
             inside = path.relative_to(folder)
             if path.is_dir():
                 sources = self._in_folder(path)
             else:
-                sources = self._unpacked(Source.of(path, keys | folders.keys_of(inside.parts[:-1])))
+                sources = self._in_file(path, keys | folders.keys_of(inside.parts[:-1]))
             found += [(inside.as_posix(), source) for source in sources]
         return self._one_table(found, f"The folder {name}")
 
@@ -98,10 +107,15 @@ class Finder:
             if not folders.is_hidden(path.name):
                 path.stat()  # A broken link is an error.
                 chosen.setdefault(real[path], path)
+
+        def is_unread_delta(folder: Path) -> bool:
+            root = folders.delta_root(folder)
+            return root is not None and chosen.get(str(root), folder) == folder
+
         for path in paths:
             if folders.is_hidden(path.name):
                 self._leave_out(quoted(str(path), 200), _HIDDEN)
-            elif chosen[real[path]] != path or (path.is_dir() and not folders.is_delta(path)):
+            elif chosen[real[path]] != path or (path.is_dir() and not is_unread_delta(path)):
                 self._leave_out(quoted(str(path), 200), "a link to what is read already")
             elif not (path.is_file() or path.is_dir()):
                 self._leave_out(quoted(str(path), 200), "not a regular file")
@@ -136,21 +150,28 @@ class Finder:
     def _in_archive(
         self, archive: Source, members: "list[Member]", depth: int, seeks: bool
     ) -> list[Source]:
-        paths = [path for path, _ in members]
-        folders.refuse_table_format(paths, archive.name)
-        if any("_delta_log" in path.split("/") for path in paths):
+        latest = dict(members)  # as when it is unpacked
+        folders.refuse_table_format(latest, archive.name)
+        if any("_delta_log" in path.split("/") for path in latest):
             raise WelschError(f"{archive.name} holds a Delta table. Unpack it first.")
-        found = []
-        for path, opener in sorted(members, key=lambda member: member[0].split("/")):
-            words = [word for word in PurePosixPath(path).parts if word != ".."]
+        found, versions = [], Counter(path for path, _ in members)
+        for path, opener in sorted(latest.items(), key=lambda member: member[0].split("/")):
+            words = path.split("/")
             name = f"{quoted(path, 200)} in {archive.name}"
             if any(map(folders.is_side_file, words)):
                 continue
             if opener is None or any(map(folders.is_hidden, words)):
                 self._leave_out(name, _HIDDEN if opener else "not a regular file")
                 continue
+            if versions[path] > 1:
+                self._leave_out(f"an earlier {name}", "a later one of that name replaces it")
             member = Source(name, opener, keys=archive.keys | folders.keys_of(words[:-1]))
-            found += [(path, source) for source in self._unpacked(member, depth + 1, seeks=seeks)]
+            for source in self._unpacked(member, depth + 1, seeks=seeks):
+                labels = folders.catalog_among(latest, path) if source.form == "sas" else None
+                if labels and (open_labels := latest[labels]) and not source.catalog:
+                    catalog = Source(f"{quoted(labels, 200)} in {archive.name}", open_labels)
+                    source = replace(source, catalog=catalog)
+                found.append((path, source))
         return self._one_table(found, f"The archive {archive.name}")
 
     def _one_table(self, found: Iterable[tuple[str, Source]], holder: str) -> list[Source]:
@@ -165,6 +186,24 @@ class Finder:
 
     def _leave_out(self, name: str, reason: str) -> None:
         self._left_out[reason].append(name)
+
+
+def _check_against_logs(sources: list[Source], notices: Notices) -> None:
+    """A Delta table's files may have been named one by one, by a pattern, or through links."""
+    by_folder: dict[Path, dict[Path, str]] = defaultdict(dict)
+    for source in sources:
+        if source.form == "parquet" and source.path and source.columns is None:
+            path = source.path.parent.resolve() / source.path.name
+            for real in {path, path.resolve()}:
+                by_folder[real.parent][real] = source.name
+    by_table: dict[Path, dict[Path, str]] = defaultdict(dict)
+    for folder, names in by_folder.items():
+        if root := next(filter(folders.has_delta_log, (folder, *folder.parents)), None):
+            by_table[root] |= names
+    for root, names in by_table.items():
+        from welschcli.readers.sources.delta import warn_if_outdated
+
+        warn_if_outdated(root, names, notices)
 
 
 def _keys_in(folder: Path) -> Keys:

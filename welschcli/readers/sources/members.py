@@ -1,8 +1,9 @@
 """Which of the files in a folder or an archive are parts of its table."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _TABLE_NAME = re.compile(
 )
 _ENDINGS = re.compile(r"(\.(?!\d+\b)[a-z0-9]{1,8}|~)+$", re.IGNORECASE)
 _BACKUP = re.compile(r"(\.(bak|orig|old|tmp|part|crdownload)|~)$", re.IGNORECASE)
+# Enough rows to tell two tables apart, and the share of them that an edited copy still has.
+COMPARED_ROWS, COPY_SHARE = 1000, 0.9
 
 
 class _FoundFile(NamedTuple):
@@ -100,18 +103,41 @@ def _copy_among(
     files: list[_FoundFile], first_rows: Callable[[Source], pl.DataFrame]
 ) -> Callable[[_FoundFile], str | None]:
     """A download often has one table twice, as in data.csv and data.xlsx."""
-    first: dict[str, _FoundFile] = {}
-    for file in sorted(files, key=lambda file: bool(_BACKUP.search(file.path))):
-        first.setdefault(_ENDINGS.sub("", file.path), file)
+    rows_of = lru_cache(3)(lambda at: first_rows(files[at].source).head(COMPARED_ROWS))
+    kept: dict[str, list[int]] = defaultdict(list)
+    reasons: dict[str, str] = {}
+    # A backup comes straight after its original.
+    order = sorted((_BACKUP.sub("", f.path), f.path, at) for at, f in enumerate(files))
+    for _, path, at in order:
+        namesakes = kept[_ENDINGS.sub("", path)]
+        for other in dict.fromkeys(namesakes[-1:] + namesakes[:1]):
+            if _are_copies(rows_of(at), rows_of(other)):
+                reasons[files[at].source.name] = f"a copy of {files[other].source.name}"
+                break
+        else:
+            namesakes.append(at)
+    return lambda file: reasons.get(file.source.name)
 
-    def reason_for(file: _FoundFile) -> str | None:
-        if (original := first[_ENDINGS.sub("", file.path)]).path == file.path:
-            return None
-        ours, theirs = (_numbers(first_rows(each.source).head(5)) for each in (file, original))
-        is_same = len(ours) and np.isin(ours.round(6), theirs.round(6)).mean() > 0.8
-        return f"a copy of {original.source.name}" if is_same else None
 
-    return reason_for
+def _are_copies(first: pl.DataFrame, second: pl.DataFrame) -> bool:
+    """By whole rows of numbers, to the decimals of the one that has fewer."""
+    columns = []
+    for name in filter(second.columns.__contains__, first.columns):
+        pair = any_numbers(first[name]), any_numbers(second[name])
+        if all(np.isfinite(numbers).any() for numbers in pair):
+            decimals = min(map(_decimals, pair))
+            columns.append([np.nan_to_num(numbers.round(decimals)).tolist() for numbers in pair])
+    if not columns:
+        return False
+    ours, theirs = (list(zip(*side, strict=True)) for side in zip(*columns, strict=True))
+    # Rows that recur within a file, as answers on a scale do, recur in any other file too.
+    shared = len(set(ours) & set(theirs))
+    return ours == theirs or shared >= COPY_SHARE * min(len(ours), len(theirs)) > 1
+
+
+def _decimals(numbers: np.ndarray) -> int:
+    exact = (d for d in range(6) if np.array_equal(numbers.round(d), numbers, equal_nan=True))
+    return next(exact, 6)
 
 
 def _numbers(rows: pl.DataFrame) -> np.ndarray:

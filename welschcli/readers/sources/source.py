@@ -29,6 +29,7 @@ class Source:
     keys: Keys = field(default_factory=dict)
     # The table's columns, where something else lists them. Those that the file lacks are empty.
     columns: tuple[str, ...] | None = None
+    catalog: "Source | None" = None  # of value labels, which SAS keeps in a file of their own
 
     @classmethod
     def of(cls, path: Path, keys: Keys | None = None) -> "Source":

@@ -94,14 +94,14 @@ class Dataset:
         keep_cells: bool,
         stack: ExitStack,
     ) -> None:
-        self._reader = Reader(source, reading, needs.landmark, needs.id, needs.numbers)
+        self._reader = Reader(source, reading, needs.landmark, needs.id, needs.numbers, needs.text)
         self._reading, self._running, self._needs = reading, running, needs
         self.keep_cells, self._stack = keep_cells, stack
         self.na = tuple(dict.fromkeys([*needs.na, *reading.na]))
 
         texts = {folded(name) for name in (*needs.text, needs.id) if name is not None}
         self._read(lambda name: folded(name) in texts or bool(DATE_NAME.search(name)))
-        if self._parsed_too_soon():
+        if self._reader.is_outdated or self._parsed_too_soon():
             del self.parts
             self._read(lambda name: True)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from welschcli.dataset.survey import Evidence, Example
@@ -76,6 +76,14 @@ class TypeInference:
         if decimal == "," and self.reading.decimal is None:
             self._remark("decimal commas", name)
         return Notation(kind, decimal, unit)
+
+    def provisional(self, name: str, kind: Kind) -> Notation:
+        """For a column that may yet be left out. One that reads in two ways is refused only when
+        `confirm` is told that it is used."""
+        try:
+            return self.notation(name, kind)
+        except WelschError as error:
+            return Notation(kind, refusal=str(error))
 
     def _remark(self, what: str, name: str) -> None:
         self.remarks.setdefault(what, []).append(name)
@@ -188,6 +196,13 @@ class TypeInference:
             f"Column {quoted(name)} mixes {found}, and was read as text. Give --numeric if it "
             "holds quantities, or --categorical to confirm.",
         )
+
+
+def confirm(used: Iterable[Notation]) -> None:
+    """Refuse a provisional reading that the result would depend on."""
+    for notation in used:
+        if notation.refusal:
+            raise WelschError(notation.refusal)
 
 
 def _unit(evidence: Evidence) -> str:

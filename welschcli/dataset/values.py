@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -32,6 +33,7 @@ class Notation:
     # How to match a table to a model. Neither is ever stored.
     levels: tuple[str, ...] = ()  # the spellings to prefer
     factor: float = 1.0  # what to multiply by
+    refusal: str | None = None  # why this is a guess, good only for a column that is left out
 
 
 @dataclass(frozen=True)
@@ -121,11 +123,14 @@ def without_gaps(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
 
 def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ...]) -> Values:
     values = Values(part.first_row, part.cells.height, part.skipped, {}, {}, {})
-    cells, codes = part.for_reading(), _missing_codes(na)
+    cells, tokens = part.for_reading(), na
     for name, notation in notations.items():
-        column = cells.get_column(name)
+        column, labels = cells.get_column(name), part.labels.get(name, {})
+        na = (*tokens, *_synonyms(tokens, labels))
         if notation.kind == "text":
-            values.texts[name] = respelled(_levels(column, na), notation.levels)
+            column = column if part.unmarked is None else part.cells.get_column(name)
+            levels = _relabelled(_levels(column, na), labels, notation.levels)
+            values.texts[name] = respelled(levels, notation.levels)
             continue
         if notation.kind in ("boolean", "date") and column.dtype.is_numeric():
             column = _levels(column, na)  # Only 0 and 1 will do, or the likes of 20240301.
@@ -135,7 +140,7 @@ def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ..
                 values.strays[name] = strays
         else:
             numbers = _stored(column)
-        if codes and notation.kind == "number":
+        if notation.kind == "number" and (codes := _missing_codes(na)):
             numbers = numbers.set(numbers.is_in(codes).fill_null(False), None)
         values.numbers[name] = (
             numbers if notation.factor == 1 else numbers * notation.factor
@@ -143,6 +148,24 @@ def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ..
     return values
 
 
+def _synonyms(na: tuple[str, ...], labels: Mapping[str, str]) -> list[str]:
+    """A code and its label are one value, so a token that names either stands for both."""
+    if not (na and labels):
+        return []
+    numbers = (str(number).removesuffix(".0") for number in _missing_codes(na))
+    named = {*map(str.strip, na), *numbers}
+    return [word for pair in labels.items() if named.intersection(pair) for word in pair]
+
+
+def _relabelled(cells: pl.Series, labels: Mapping[str, str], levels: Sequence[str]) -> pl.Series:
+    """Codes or their labels, whichever a model has among its `levels`."""
+    if not (labels and levels):
+        return cells
+    known, pairs = set(levels), [*labels.items(), *map(reversed, labels.items())]
+    return cells.replace({old: new for old, new in pairs if new in known and old not in known})
+
+
+@cache
 def _missing_codes(na: tuple[str, ...]) -> list[float]:
     """The tokens of --na that are numbers, so that -200 also matches -200,0."""
     if not na:

@@ -7,17 +7,11 @@ from collections.abc import Iterator
 from typing import IO
 
 from welschcli.errors import WelschError
-from welschcli.readers.forms import form_of, is_read, not_read
+from welschcli.readers.forms import form_of, is_read, not_read, wide_encoding
 
 CHUNK_BYTES = 8 << 20
 MAX_RECORD_BYTES = 16 << 20
 
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _ESCAPED = re.compile("[\udc80-\udcff]")
 # Windows-1252, with its five unassigned bytes kept as they are in Latin-1.
@@ -60,7 +54,7 @@ class Decoder:
 
     def _blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
         block = _read(stream, self._size)
-        encoding = self.encoding or _wide_encoding(block)
+        encoding = self.encoding or wide_encoding(block)
         if self.encoding is None and encoding is not None:
             self.found = encoding.upper()
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
@@ -130,14 +124,3 @@ def _read(stream: IO[bytes], size: int) -> bytes:
 def lines_of(text: str) -> list[str]:
     """Split at any line end, keeping it. `str.splitlines` would split at more than line ends."""
     return io.StringIO(text, newline="").readlines()
-
-
-def _wide_encoding(block: bytes) -> str | None:
-    for bom, encoding in _BOMS.items():
-        if block.startswith(bom):
-            return encoding
-    head = block[:2048]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 4 + 1:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None

@@ -1,11 +1,18 @@
 """A file's format, told by its first bytes."""
 
+import codecs
 import re
 
 from welschcli.errors import WelschError
 
 HEAD_BYTES = 4096
 
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 _READ = {
     # A header may begin with the same letters.
     "parquet": rb"PAR1(?![ -~\t\r\n]{4})",
@@ -57,9 +64,26 @@ _REMEDIES = {
 
 def form_of(head: bytes) -> str:
     """The name of a format that is read, or words for one that is not. All else is text."""
-    known = (_READ | _ONLY_NAMED).items()
-    found = (form for form, magic in known if re.match(magic, head, re.DOTALL))
-    return next(found, "text" if head.strip(b" \t\r\n\xef\xbb\xbf") else "blank")
+    for form, magic in (_READ | _ONLY_NAMED).items():
+        if re.match(magic, head, re.DOTALL):
+            return form
+    if (encoding := wide_encoding(head)) and re.match(
+        _READ["json-lines"], head.decode(encoding, "replace").encode()
+    ):
+        return "json-lines"
+    return "text" if head.strip(b" \t\r\n\xef\xbb\xbf") else "blank"
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if text that begins so is in one of them."""
+    for bom, encoding in _BOMS.items():
+        if head.startswith(bom):
+            return encoding
+    head = head[:2048]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4 + 1:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
 
 
 def is_read(form: str) -> bool:

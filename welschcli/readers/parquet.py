@@ -1,7 +1,7 @@
 """Parquet files as parts, or as slices for others to read.
 
-PyArrow can read every file, verify its checksums, and take a row group a batch at a time. Polars
-can do none of these, but it is quicker, so it gets the large files that need none of them.
+PyArrow can read nearly every file, verify its checksums, and take a row group a batch at a time.
+Polars is quicker, so it gets the large files that need none of that, and those with its own types.
 """
 
 import re
@@ -14,7 +14,7 @@ import polars as pl
 import pyarrow.parquet
 
 from welschcli.errors import WelschError
-from welschcli.readers.columnar.arrow_types import is_plain, saved_index
+from welschcli.readers.columnar.arrow_types import from_polars, is_plain, saved_index
 from welschcli.readers.columnar.batches import batched_parts, completed, frame_parts
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Part, even_rows, rows_a_part
@@ -53,7 +53,7 @@ class ParquetSlice:
             if self.is_quick:
                 try:
                     scan = pl.scan_parquet(self.path, glob=False, hive_partitioning=False)
-                    return [*frame_parts(scan.slice(self.start, self.rows).collect(), source.name)]
+                    return _by_polars(scan.slice(self.start, self.rows), source)
                 except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
                     pass  # PyArrow can tell whether the fault is in a column that matters.
             return list(_by_arrow(_opened(stream), self.groups, source))
@@ -62,7 +62,11 @@ class ParquetSlice:
 def read_parquet(source: Source, budget: float, metadata: Metadata) -> Iterator[Part]:
     """`budget` is the bytes of values that may be read in one go."""
     with source.open() as stream, source.parsed_as("Parquet"):
-        file = _opened(stream)
+        if (file := _opened_unless_polars(stream)) is None:
+            scan, rows, step = _scanned(source, stream)
+            for start in range(0, rows, step):
+                yield from _by_polars(scan.slice(start, step), source)
+            return
         metadata.index |= saved_index(file.schema_arrow)
         cells = file.metadata.num_rows * file.metadata.num_columns
         if source.path is None or 8 * cells > budget or not _is_quick(file, stream):
@@ -80,10 +84,18 @@ def parquet_slices(source: Source, metadata: Metadata) -> tuple[Part, list[Parqu
             "not one. Convert it, or use --engine stream."
         )
     with source.open() as stream, source.parsed_as("Parquet"):
-        file = _opened(stream)
-        metadata.index |= saved_index(file.schema_arrow)
-        empty = completed(next(_by_arrow(file, range(0), source)), source.keys, source.columns)
-        slices = _slices(file, source.path, _is_quick(file, stream))
+        if (file := _opened_unless_polars(stream)) is None:
+            scan, rows, step = _scanned(source, stream)
+            (empty,) = _by_polars(scan.head(0), source)
+            starts = range(0, rows, step)
+            slices = [
+                ParquetSlice(source.path, range(0), s, min(step, rows - s), True) for s in starts
+            ]
+        else:
+            metadata.index |= saved_index(file.schema_arrow)
+            empty = next(_by_arrow(file, range(0), source))
+            slices = _slices(file, source.path, _is_quick(file, stream))
+    empty = completed(empty, source.keys, source.columns)
     return empty, [replace(piece, keys=source.keys, columns=source.columns) for piece in slices]
 
 
@@ -97,13 +109,33 @@ def _opened(stream: IO[bytes]) -> Any:
     )
 
 
+def _opened_unless_polars(stream: IO[bytes]) -> Any:
+    """None for a file with a type that only Polars has, such as its integers of 128 bits."""
+    try:
+        return _opened(stream)
+    except NotImplementedError:
+        return None
+
+
+def _scanned(source: Source, stream: IO[bytes]) -> tuple[pl.LazyFrame, int, int]:
+    """The file for Polars to read, its rows, and how many to read at a time."""
+    stream.seek(0)
+    scan = pl.scan_parquet(source.path or stream.read(), glob=False, hive_partitioning=False)
+    return scan, scan.select(pl.len()).collect().item(), rows_a_part(len(scan.collect_schema()))
+
+
+def _by_polars(scan: pl.LazyFrame, source: Source) -> list[Part]:
+    frame, faults = from_polars(scan.collect(), source.name)
+    return list(frame_parts(frame, source.name, faults))
+
+
 def _is_quick(file: Any, stream: IO[bytes]) -> bool:
     footer = file.metadata
     stream.seek(0)
     return (
         footer.num_rows * footer.num_columns >= max(QUICK_FROM_CELLS, 1)
         and bool(_WITHOUT_CHECKSUM.match(stream.read(32)))
-        and all(is_plain(field.type) for field in file.schema_arrow)
+        and all(is_plain(field) for field in file.schema_arrow)
         and all(column.physical_type != "INT96" for column in file.schema)
     )
 

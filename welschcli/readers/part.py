@@ -21,10 +21,15 @@ class Part:
     nulls_as_nan: dict[str, int] = field(default_factory=dict)  # how many, by column
     floats: pl.DataFrame | None = None  # the `parsed` columns, where `cells` keeps their text
     faults: dict[str, str] = field(default_factory=dict)  # why a column must not be used
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # of each code, by column
+    # Columns where the source mixes numbers with text. Those numbers have no locale, so here they
+    # are spelled without a mark: 1.234 is 1234e-3.
+    unmarked: pl.DataFrame | None = None
 
     def for_reading(self) -> pl.DataFrame:
-        """The cells, with floats in place of the text that has been parsed already."""
-        return self.cells if self.floats is None else overlaid(self.cells, self.floats)
+        """The cells, with the numbers that are known already in a form that cannot be misread."""
+        known = self.unmarked if self.floats is None else self.floats
+        return self.cells if known is None else overlaid(self.cells, known)
 
     @property
     def plain(self) -> list[str]:

@@ -11,6 +11,7 @@ from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, plural
 from welschcli.readers.columnar.batches import completed, frame_parts, read_arrow
 from welschcli.readers.columnar.frames import own_copy
+from welschcli.readers.columnar.labels import Labeller
 from welschcli.readers.delimited import DelimitedFile
 from welschcli.readers.forms import is_read, not_read
 from welschcli.readers.metadata import Metadata
@@ -44,11 +45,14 @@ class Reader:
         wanted: str | None,
         index: str | None = None,
         numbers: Sequence[str] = (),
+        levels: Sequence[str] = (),
     ) -> None:
         """`wanted` is a column to look for where there are several sheets or headers, `index` the
-        name of a pandas index to read as a column, and `numbers` must not be read as labels."""
-        self._reading, self._wanted, self._numbers = reading, wanted, numbers
-        self._frame: pl.DataFrame | None = None
+        name of a pandas index to read as a column. `numbers` must not be read as labels, and
+        `levels` will not be read as numbers."""
+        self._reading, self._wanted = reading, wanted
+        self._labeller = Labeller(numbers, levels)
+        self._frame: Part | None = None
         self._sources: list[Source] = []
         self._declared = Metadata()
         if (paths := source_paths(source)) is None:
@@ -68,7 +72,13 @@ class Reader:
         """Whether the first part shows all the columns."""
         return len(self._sources) <= 1 and "json-lines" not in self.forms
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether what it has learned from later files would change its reading of earlier ones."""
+        return self._labeller.is_outdated
+
     def _reset(self) -> None:
+        self._labeller.is_outdated = False
         self.schema: dict[str, pl.DataType] = {}
         self.rows = 0
         declared = self._declared
@@ -82,9 +92,10 @@ class Reader:
         """Every part with rows. `budget` is the bytes that may be read in one go."""
         self._reset()
         if self._frame is not None:
-            yield from self._numbered(frame_parts(self._frame, "The table"), self.name)
+            slices = frame_parts(self._frame.cells, "The table", self._frame.faults)
+            yield from self._numbered(slices, self.name)
         for source in self._sources:
-            parts = self._read(source, parsing, budget, self.metadata)
+            parts = self._read(source, parsing, budget, self.metadata, self._labeller)
             whole = (completed(part, source.keys, source.columns) for part in parts)
             yield from self._numbered(whole, source.name)
             if source.form == "json-lines":  # A key that is left out is an empty cell.
@@ -118,11 +129,16 @@ class Reader:
                 self.metadata.lacking.setdefault(column, name)
 
     def _first_rows(self, source: Source) -> pl.DataFrame:
-        parts = self._read(source, Parsing(lambda name: True), 0, Metadata())
+        parts = self._read(source, Parsing(lambda name: True), 0, Metadata(), Labeller((), ()))
         return next(parts, Part(pl.DataFrame())).cells
 
     def _read(
-        self, source: Source, parsing: Parsing, budget: float, metadata: Metadata
+        self,
+        source: Source,
+        parsing: Parsing,
+        budget: float,
+        metadata: Metadata,
+        labeller: Labeller,
     ) -> Iterator[Part]:
         """The reader of each format but text is loaded only when it is needed."""
         reading, wanted = self._reading, self._wanted
@@ -141,7 +157,7 @@ class Reader:
         if source.form == "json-lines":
             from welschcli.readers.text.json_lines import read_json_lines
 
-            return read_json_lines(source, reading.encoding, metadata)
+            return read_json_lines(source, reading.encoding, wanted, metadata)
         if source.form == "delta":
             from welschcli.readers.sources.delta import read_delta
 
@@ -150,7 +166,7 @@ class Reader:
             raise not_read(source.name, source.form)
         from welschcli.readers.columnar.statistical import read_statistical
 
-        return read_statistical(source, reading.encoding, self._numbers, metadata)
+        return read_statistical(source, reading.encoding, labeller, metadata)
 
     def _numbered(self, parts: Iterator[Part], name: str) -> Iterator[Part]:
         totals = []

@@ -12,7 +12,9 @@ from welschcli.readers.part import Part, even_rows, rows_a_part
 from welschcli.readers.sources.source import Keys, Source
 
 
-def frame_parts(frame: pl.DataFrame, source: str) -> Iterator[Part]:
+def frame_parts(
+    frame: pl.DataFrame, source: str, faults: dict[str, str] | None = None
+) -> Iterator[Part]:
     """Slices of a frame, cut where its chunks end so that none has to be copied."""
     names = header_names(frame.columns, source)
     frame = frame.rename(dict(zip(frame.columns, names, strict=True)))
@@ -24,7 +26,7 @@ def frame_parts(frame: pl.DataFrame, source: str) -> Iterator[Part]:
     for length in lengths:
         step = even_rows(length, frame.width)
         for offset in range(0, length, step):
-            yield Part(frame.slice(start + offset, min(step, length - offset)))
+            yield Part(frame.slice(start + offset, min(step, length - offset)), faults=faults or {})
         start += length
     if not frame.height:
         yield Part(frame)
@@ -33,14 +35,19 @@ def frame_parts(frame: pl.DataFrame, source: str) -> Iterator[Part]:
 def read_arrow(source: Source, metadata: Metadata) -> Iterator[Part]:
     import pyarrow.ipc
 
-    from welschcli.readers.columnar.arrow_types import saved_index
+    from welschcli.readers.columnar.arrow_types import from_polars, saved_index
 
     with source.open() as stream, source.parsed_as("Arrow"):
-        if source.form == "arrow":
-            file = pyarrow.ipc.open_file(stream)
-            batches = map(file.get_batch, range(file.num_record_batches))
-        else:
-            batches = file = pyarrow.ipc.open_stream(stream)
+        is_file = source.form == "arrow"
+        try:
+            file = (pyarrow.ipc.open_file if is_file else pyarrow.ipc.open_stream)(stream)
+        except NotImplementedError:  # Polars has types of its own.
+            stream.seek(0)
+            read: Any = pl.read_ipc if is_file else pl.read_ipc_stream
+            frame, faults = from_polars(read(stream.read()), source.name)
+            yield from frame_parts(frame, source.name, faults)
+            return
+        batches = map(file.get_batch, range(file.num_record_batches)) if is_file else file
         metadata.index |= saved_index(file.schema)
         yield from batched_parts(file.schema, batches, source.name)
 
@@ -53,7 +60,7 @@ def batched_parts(schema: Any, batches: Iterable[Any], source: str) -> Iterator[
 
     def parts(waiting: list[Any]) -> Iterator[Part]:
         frame, faults = from_arrow(pa.Table.from_batches(waiting, schema), source)
-        return (replace(part, faults=faults) for part in frame_parts(frame, source))
+        return frame_parts(frame, source, faults)
 
     waiting: list[Any] = []
     rows = 0

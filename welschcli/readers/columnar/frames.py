@@ -1,6 +1,7 @@
 """A caller's Polars, pandas or Arrow table, copied so that changing it later changes no result."""
 
-from contextlib import suppress
+from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -8,24 +9,34 @@ import polars as pl
 
 from welschcli.errors import WelschError
 from welschcli.readers.names import header_names, matches
+from welschcli.readers.part import Part
+from welschcli.readers.sources.source import cause_of
 
 
-def own_copy(table: Any, index: str | None) -> tuple[pl.DataFrame, set[str]]:
-    """The table as a Polars frame, and the columns that it declares to be categories.
+def own_copy(table: Any, index: str | None) -> tuple[Part, set[str]]:
+    """The whole table as one part, and the columns that it declares to be categories.
 
     A level of a pandas index becomes a column if it is the one that `index` names.
     """
+    import pyarrow as pa
+
+    from welschcli.readers.columnar.arrow_types import converted, from_arrow, from_polars
+
     categorical: set[str] = set()
     if isinstance(table, pl.DataFrame | pl.LazyFrame):
-        frame = table if isinstance(table, pl.DataFrame) else table.collect()
+        frame, faults = from_polars(table.lazy().collect(), "the table")
     elif type(table).__module__.partition(".")[0] == "pandas" and hasattr(table, "columns"):
-        frame, categorical = _from_pandas(table, index)
+        named = _pandas_columns(table, index)
+        categorical = {name for name, cells in named.items() if cells.dtype == "category"}
+        frame, faults = converted(named.items(), _from_pandas, "the table")
     elif hasattr(table, "__arrow_c_stream__"):
-        import pyarrow as pa
-
-        from welschcli.readers.columnar.arrow_types import from_arrow
-
-        frame = from_arrow(pa.table(table), "The table")[0]
+        try:
+            frame, faults = from_arrow(pa.table(table), "the table")
+        except pa.ArrowException as error:
+            raise WelschError(
+                f"The {type(table).__name__} cannot be read as a table ({cause_of(error)}). Give a "
+                "Polars, pandas or Arrow table."
+            ) from error
     else:
         raise WelschError(
             "The source must be a path or a Polars, pandas or Arrow table, not "
@@ -37,29 +48,47 @@ def own_copy(table: Any, index: str | None) -> tuple[pl.DataFrame, set[str]]:
         column if column.dtype == pl.String else column.gather(every_row)
         for column in frame.get_columns()
     ]
-    return pl.DataFrame(columns), categorical
+    return Part(pl.DataFrame(columns), faults=faults), categorical
 
 
-def _from_pandas(table: Any, index: str | None) -> tuple[pl.DataFrame, set[str]]:
+def _pandas_columns(table: Any, index: str | None) -> dict[str, Any]:
     names = header_names([str(name) for name in table.columns], "The table")
     columns = {name: table.iloc[:, place] for place, name in enumerate(names)}
     if index is not None and not matches(index, names):
         for place, name in enumerate(table.index.names):
             if name is not None and matches(index, [str(name)]):
                 columns = {str(name): table.index.get_level_values(place).to_series()} | columns
-    categorical = {name for name, cells in columns.items() if cells.dtype == "category"}
-    return pl.DataFrame({name: _series(cells) for name, cells in columns.items()}), categorical
+    return columns
 
 
-def _series(column: Any) -> Any:
-    if getattr(column.dtype, "tz", None) is not None:
-        import pyarrow as pa
+def _from_pandas(column: Any) -> pl.Series:
+    import pyarrow as pa
 
-        from welschcli.readers.columnar.arrow_types import from_arrow
+    from welschcli.readers.columnar.arrow_types import arrow_column
 
-        return from_arrow(pa.table({"times": column}), "The table")[0].to_series()
-    # Of categories, only numbers keep their type. The likes of intervals are shown as text.
-    if column.dtype != "category" or column.cat.categories.dtype.kind in "iufb":
-        with suppress(TypeError, ValueError):  # numbers and words in one column
-            return pl.from_pandas(column)
-    return pl.from_pandas(column.astype("string"))
+    if column.dtype == "category":
+        # Only numbers keep their type. The likes of intervals are shown as text.
+        is_numeric = column.cat.categories.dtype.kind in "iufb"
+        column = column.astype(object if is_numeric else "string")
+    elif hasattr(column, "sparse"):
+        column = column.sparse.to_dense()
+    if isinstance(column.dtype, np.dtype) and not column.dtype.isnative:
+        column = column.astype(column.dtype.newbyteorder("="))
+    try:
+        array = pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        return _from_objects(column.astype(object).where(column.notna(), None).tolist())
+    return arrow_column(pa.table([array], ["c"]))
+
+
+def _from_objects(cells: list[Any]) -> pl.Series:
+    """Values that no Arrow type holds: of several kinds, or with too many digits."""
+    filled = [cell for cell in cells if cell is not None]
+    if all(isinstance(c, Real | Decimal) for c in filled) and not all(
+        isinstance(c, Integral) for c in filled
+    ):
+        return pl.Series(
+            [None if cell is None else float(cell) for cell in cells], dtype=pl.Float64
+        )
+    texts = (None if c is None else str(c).encode(errors="replace").decode() for c in cells)
+    return pl.Series(list(texts), dtype=pl.String)

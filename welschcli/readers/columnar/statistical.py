@@ -1,41 +1,48 @@
-"""Stata, SPSS and SAS files, with their value labels and missing codes."""
+"""Stata, SPSS and SAS files, with their dates, value labels and missing codes."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+import io
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
 from welschcli.errors import WelschError
-from welschcli.notices import listed, quoted
 from welschcli.readers.columnar.batches import frame_parts
+from welschcli.readers.columnar.calendars import from_sas, from_spss, from_stata
+from welschcli.readers.columnar.labels import Labeller
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.names import matches
+from welschcli.readers.names import header_names
 from welschcli.readers.part import Part
 from welschcli.readers.sources.source import Source, cause_of, optional_reader
 
-# Each form's program, and pyreadstat's reader for it.
+# Each form's program, pyreadstat's reader for it, and how it stores time.
 FORMS = {
-    "stata": ("Stata", "read_dta"),
-    "spss": ("SPSS", "read_sav"),
-    "spss-portable": ("SPSS", "read_por"),
-    "sas": ("SAS", "read_sas7bdat"),
-    "sas-transport": ("SAS", "read_xport"),
+    "stata": ("Stata", "read_dta", from_stata),
+    "spss": ("SPSS", "read_sav", from_spss),
+    "spss-portable": ("SPSS", "read_por", from_spss),
+    "sas": ("SAS", "read_sas7bdat", from_sas),
+    "sas-transport": ("SAS", "read_xport", from_sas),
 }
-# A column stands for its labels when this share of its different values have one.
-LABELLED = 0.8
+_CARD = 80  # A transport file is made of records of so many bytes.
+_CARD_HEADER = re.compile(rb"HEADER RECORD\*{7}(MEMB|OBS).{4,5}HEADER RECORD!{7}( +[0-9]+ )?")
 
 
 def read_statistical(
-    source: Source, encoding: str | None, numbers: Sequence[str], metadata: Metadata
+    source: Source, encoding: str | None, labeller: Labeller, metadata: Metadata
 ) -> Iterator[Part]:
-    """`numbers` are columns that keep their codes, whatever labels those have."""
-    program, reader = FORMS[source.form]
+    program, reader, as_times = FORMS[source.form]
     pyreadstat = optional_reader("pyreadstat", source.name, f"a {program} file")
     options: dict[str, Any] = {"encoding": encoding} if encoding and reader != "read_por" else {}
     with source.open() as stream, source.parsed_as(program):
+        if source.form == "sas-transport":
+            stream = io.BytesIO(data := stream.read())
+            rows_header = _only_member(data, source.name)
         try:
-            frame, about = getattr(pyreadstat, reader)(stream, output_format="polars", **options)
+            frame, about = getattr(pyreadstat, reader)(
+                stream, output_format="polars", disable_datetime_conversion=True, **options
+            )
         except (UnicodeError, pyreadstat.ReadstatError) as error:
             if isinstance(error, UnicodeError) or "encoding" in str(error):
                 raise WelschError(
@@ -43,44 +50,49 @@ def read_statistical(
                     f"({cause_of(error)}). Give --encoding, such as cp1252."
                 ) from error
             raise
-        if about.number_rows not in (None, frame.height):
-            raise ValueError(f"it has {frame.height:,} of its {about.number_rows:,} rows")
-        labels = about.variable_value_labels or _from_catalog(source, about, pyreadstat)
-    for name in labels.keys() & set(frame.columns):
-        if not any(matches(wanted, [name]) for wanted in numbers):
-            frame = frame.with_columns(_labelled(frame[name], labels[name], metadata))
-    yield from frame_parts(frame, source.name)
+        rows = about.number_rows
+        if source.form == "sas-transport":
+            size = frame.height * sum(about.variable_storage_width.values())
+            if data[rows_header.start() + _CARD + size :].strip(b" \0"):
+                raise ValueError("it ends in the middle of a row")
+            rows = max(int(rows_header[2] or 0), frame.height)
+        if rows not in (None, frame.height):
+            raise ValueError(f"it has {frame.height:,} of its {rows:,} rows")
+    declared = about.variable_value_labels or _from_catalog(source, about, pyreadstat, options)
+    columns, labels = [], {}
+    for column, name in zip(frame, header_names(frame.columns, source.name), strict=True):
+        shown_as, times = about.original_variable_types.get(column.name), None
+        if shown_as and column.dtype != pl.String:
+            times = as_times(column.cast(pl.Float64), shown_as)
+        if times is None and column.name in declared:
+            column, labels[name] = labeller.read(
+                column.alias(name), declared[column.name], metadata
+            )
+        columns.append((column if times is None else times).alias(name))
+    for part in frame_parts(pl.DataFrame(columns), source.name):
+        yield replace(part, labels=labels)
 
 
-def _from_catalog(source: Source, about: Any, pyreadstat: Any) -> dict[str, Mapping[Any, str]]:
-    """SAS keeps its labels in a file of their own."""
-    if source.form != "sas" or source.path is None:
+def _only_member(data: bytes, source: str) -> re.Match[bytes]:
+    """The header above a transport file's rows. pyreadstat takes all that follows it for rows."""
+    if len(data) % _CARD:
+        raise ValueError(f"its length is not a multiple of {_CARD} bytes")
+    headers = [found for found in _CARD_HEADER.finditer(data) if not found.start() % _CARD]
+    if (members := sum(found[1] == b"MEMB" for found in headers)) > 1:
+        raise WelschError(
+            f"{source} holds {members} data sets, or members. Export the one to read by itself."
+        )
+    if not headers or headers[-1][1] != b"OBS":
+        raise ValueError("it ends before its rows")
+    return headers[-1]
+
+
+def _from_catalog(
+    source: Source, about: Any, pyreadstat: Any, options: dict[str, Any]
+) -> dict[str, Mapping[Any, str]]:
+    if source.catalog is None:
         return {}
-    for path in (source.path.with_suffix(".sas7bcat"), source.path.with_name("formats.sas7bcat")):
-        if path.is_file():
-            sets = pyreadstat.read_sas7bcat(path, output_format="dict")[1].value_labels
-            return {name: sets[key] for name, key in about.variable_to_label.items() if key in sets}
-    return {}
-
-
-def _labelled(column: pl.Series, labels: Mapping[Any, str], metadata: Metadata) -> pl.Series:
-    codes = column.drop_nulls().unique().sort()
-    named = {code: labels[code] for code in codes if labels.get(code, "").strip()}
-    if not named:
-        return column
-    if column.dtype.is_numeric() and len(named) < LABELLED * len(codes):
-        pairs = listed((f"{code:g} is {quoted(label)}" for code, label in named.items()), 4)
-        metadata.notices.warn(
-            "partly-labelled",
-            f"Column {quoted(column.name)} is read as numbers, and only some have a label: "
-            f"{pairs}. Give --na for any that stands for missing.",
-        )
-        return column
-    uses, levels = Counter(named.values()), []
-    for code in codes:
-        shown, label = str(code).removesuffix(".0"), named.get(code)
-        levels.append(
-            shown if label is None else label if uses[label] == 1 else f"{label} ({shown})"
-        )
-    metadata.categorical.add(column.name)
-    return column.replace_strict(codes, levels, default=None, return_dtype=pl.String)
+    with source.catalog.open() as stream, source.catalog.parsed_as("SAS catalog"):
+        catalog = io.BytesIO(stream.read())
+        sets = pyreadstat.read_sas7bcat(catalog, output_format="dict", **options)[1].value_labels
+    return {name: sets[key] for name, key in about.variable_to_label.items() if key in sets}

@@ -1,8 +1,11 @@
 """JSON Lines: an object on each line, whose keys are the columns."""
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import polars as pl
@@ -12,21 +15,27 @@ from welschcli.readers.columnar.batches import frame_parts
 from welschcli.readers.decoding import Decoder
 from welschcli.readers.forms import not_read
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.names import header_names
+from welschcli.readers.names import header_names, matches
 from welschcli.readers.part import Part
 from welschcli.readers.sources.source import Source
 
 _SIMPLE = {pl.Int64(), pl.Float64(), pl.String(), pl.Boolean(), pl.Null()}
 
 
-def read_json_lines(source: Source, encoding: str | None, metadata: Metadata) -> Iterator[Part]:
+def read_json_lines(
+    source: Source, encoding: str | None, wanted: str | None, metadata: Metadata
+) -> Iterator[Part]:
+    """`wanted` is a key that rows should have."""
     line = 1
     with source.open() as stream:
         for chunk in Decoder(source.name, encoding).chunks(stream):
-            frame = _flat_rows(chunk)
-            if frame is None:
-                frame = _any_rows(chunk, line, source.name, metadata)
-            yield from frame_parts(frame, source.name)
+            if (frame := _flat_rows(chunk)) is not None:
+                yield from frame_parts(frame, source.name)
+            else:
+                rows = _objects(chunk, line, source.name)
+                if line == 1 and rows and _is_document(rows, wanted):
+                    raise not_read(source.name, "a JSON document")
+                yield from _parts(rows, source.name, metadata)
             line += chunk.count(b"\n")
 
 
@@ -36,12 +45,22 @@ def _flat_rows(chunk: bytes) -> pl.DataFrame | None:
     if b"[" not in chunk and chunk.count(b"{") == lines:
         with suppress(pl.exceptions.PolarsError):
             frame = pl.read_ndjson(chunk, infer_schema_length=None)
-            return frame if frame.height == lines and set(frame.dtypes) <= _SIMPLE else None
+            if frame.height == lines and set(frame.dtypes) <= _SIMPLE:
+                return None if _has_numbers_as_text(frame, chunk) else frame
     return None
 
 
-def _any_rows(chunk: bytes, first: int, source: str, metadata: Metadata) -> pl.DataFrame:
-    rows = []
+def _has_numbers_as_text(frame: pl.DataFrame, chunk: bytes) -> bool:
+    """Where a key has both strings and numbers, Polars makes strings of them all."""
+    texts = (column for column in frame if column.dtype == pl.String)
+    if not any(column.str.contains(r"^-?[0-9]+\.[0-9]").any() for column in texts):
+        return False
+    written = pl.Series([chunk.decode()]).str.count_matches(r'"\s*:\s*-?[0-9]').item()
+    return bool(written > sum(column.count() for column in frame if column.dtype.is_numeric()))
+
+
+def _objects(chunk: bytes, first: int, source: str) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
     for number, line in enumerate(chunk.split(b"\n"), first):
         if not line.strip():
             continue
@@ -49,8 +68,7 @@ def _any_rows(chunk: bytes, first: int, source: str, metadata: Metadata) -> pl.D
             row = json.loads(line)
         except (ValueError, RecursionError):
             row = None
-        is_row = isinstance(row, dict) and not (row and all(map(_is_nested, row.values())))
-        if number == 1 and not is_row:
+        if first == 1 and not rows and not isinstance(row, dict):
             raise not_read(source, "a JSON document")
         if not isinstance(row, dict):
             raise WelschError(
@@ -58,14 +76,47 @@ def _any_rows(chunk: bytes, first: int, source: str, metadata: Metadata) -> pl.D
                 "file again."
             )
         rows.append(row)
+    return rows
+
+
+def _is_document(rows: list[dict[str, Any]], wanted: str | None) -> bool:
+    """Whether these objects hold a table within them, in place of being its rows."""
+    nested = [cell for cell in rows[0].values() if _is_nested(cell)]
+    if not nested or len(nested) == len(rows[0]):
+        return bool(nested)
+    if wanted is None:
+        return len(rows) == 1
+    flat = {key for row in rows for key, cell in row.items() if not _is_nested(cell)}
+    is_inside = len(rows) == 1 or json.dumps(wanted).lower() in json.dumps(nested).lower()
+    return is_inside and not matches(wanted, list(map(_encodable, flat)))
+
+
+def _parts(rows: list[dict[str, Any]], source: str, metadata: Metadata) -> Iterator[Part]:
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    columns = []
+    columns, unmarked = [], []
     for key, name in zip(keys, header_names(list(map(_encodable, keys)), source), strict=True):
         cells = [row.get(key) for row in rows]
         if any(map(_is_nested, cells)):
             metadata.nested.add(name)
         columns.append(_column(name, cells))
-    return pl.DataFrame(columns)
+        if columns[-1].dtype == pl.String and float in map(type, cells):
+            unmarked.append(_column(name, list(map(_unmarked, cells))))
+    start = 0
+    for part in frame_parts(pl.DataFrame(columns), source):
+        same_rows = pl.DataFrame(unmarked).slice(start, part.cells.height) if unmarked else None
+        yield replace(part, unmarked=same_rows)
+        start += part.cells.height
+
+
+def _unmarked(cell: Any) -> Any:
+    if not (isinstance(cell, float) and math.isfinite(cell)):
+        return cell
+    sign, digits, exponent = Decimal(repr(cell)).as_tuple()
+    return (
+        str(int(cell))
+        if cell.is_integer()
+        else f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    )
 
 
 def _is_nested(cell: Any) -> bool:

@@ -117,7 +117,7 @@ def _of_named_groups(
 
 
 def _sums(numbers: Floats) -> Floats:
-    """(4, columns): the count of the numbers, and the sums of them, their sizes and their squares."""
+    """(4, columns): how many numbers there are, and their sum, sum of sizes and sum of squares."""
     present = np.isfinite(numbers)
     numbers = np.where(present, numbers, 0)
     return np.array([each.sum(axis=0) for each in (present, numbers, np.abs(numbers), numbers**2)])
@@ -126,14 +126,17 @@ def _sums(numbers: Floats) -> Floats:
 def _agreeing(row: Floats, runs: Floats, is_mean: bool) -> int:
     """The rows in the longest of these runs that the row sums up; 0 if there is none.
 
-    In a row of means all the numbers must agree. In a row of totals half will do, since it may also
-    hold a year or a rate. The mean of a constant, or the sum of one number and zeros, proves nothing.
+    In a row of means all the numbers must agree. In a row of totals half will do, since it may
+    also hold a year or a rate. The mean of a constant proves nothing, and nor does the sum of one
+    number and zeros.
     """
     count, total, size, squares = np.moveaxis(runs, 1, 0)
     rows, filled = np.maximum(count, 1), np.isfinite(row) & (size > 0)
     tolerance = 1e-3 * size / np.sqrt(rows)
     sums = filled & (np.abs((row * rows if is_mean else row) - total) <= tolerance)
     others = filled & (np.abs(row * rows - total) <= tolerance)
+    for decimals in range(4) if is_mean else ():  # as it may have been rounded
+        others |= filled & (np.round(total / rows, decimals) == row)
     is_trivial = np.isclose(squares * (rows if is_mean else 1), total**2, rtol=1e-9, atol=0)
     telling = sums & (~is_trivial | (count == 1))
     needed = filled.sum(axis=1) / (1 if is_mean else 2)

@@ -75,8 +75,10 @@ def _with_foot(part: Part, *, whole_file: bool) -> Part:
         if at in labelled:
             is_total = (
                 large_sums
-                or filled in (sums, means)
-                and filled > (0 if _has_label(cells, at, _ONE_WORD) else 1)
+                or (
+                    filled in (sums, means)
+                    and filled > (0 if _has_label(cells, at, _ONE_WORD) else 1)
+                )
                 or (beyond and _has_label(cells, at, _BARE_LABEL))
             )
         else:

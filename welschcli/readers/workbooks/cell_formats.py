@@ -13,17 +13,23 @@ BUILT_IN = {
     19: "h:mm:ss AM/PM",
     20: "h:mm",
     21: "h:mm:ss",
+    32: "h:mm",
+    33: "h:mm:ss",
     45: "mm:ss",
     46: "[h]:mm:ss",
     47: "mm:ss.0",
 }
-_DECORATION = re.compile(r'"[^"]*"|[_*].|\\[^: ]|\\|\[(?![hms]+\])[^\]]*\]', re.IGNORECASE)
-_TIME_PIECE = re.compile(r"\[[hms]+\]|am/pm|h+|m+|s+|\.0+", re.IGNORECASE)
+_DECORATION = re.compile(r'"[^"]*"|[_*\\].|\[(?![hms]+\])[^\]]*\]', re.IGNORECASE)
+_TIME_PIECE = re.compile(r"\[[hms]+\]|h+|m+|s+")
+_HALF_DAY = re.compile(r"am/pm|a/p")
+# Days that are followed by hours, with no month or year, are part of a duration.
+_DAYS_AND_HOURS = re.compile(r"^dd?[^a-z]*h+")
 _SECONDS = {"h": 3600, "m": 60, "s": 1}
 
 
 def _bare(code: str) -> str:
-    return _DECORATION.sub("", code).split(";")[0].strip().lower()
+    bare = _DECORATION.sub(" ", code).split(";")[0].strip().lower()
+    return _DAYS_AND_HOURS.sub("[h]", bare)
 
 
 @cache
@@ -42,21 +48,22 @@ def as_percent(stored: str) -> str:
 
 
 def as_time(stored: str, code: str) -> str:
-    bare, days = _bare(code), float(stored)
-    decimals = len(found[1]) if (found := re.search(r"\.(0+)", bare)) else 0
+    """With colons, whatever the format has between its pieces: 2.42 or 0242 would be a number."""
+    (bare, has_halves), days = _HALF_DAY.subn("", _bare(code)), float(stored)
+    pieces = _TIME_PIECE.findall(bare)
+    pieces += ["mm"] * (has_halves and len(pieces) == 1)
+    decimals = len(found[1]) if (found := re.search(r"[.,] ?(0+)", bare)) else 0
     seconds, fraction = divmod(round(abs(days) * 86_400 * 10**decimals), 10**decimals)
 
-    def piece(match: re.Match[str]) -> str:
-        word = match[0].strip("[]")
-        if word == "am/pm":
-            return "AM" if seconds % 86_400 < 43_200 else "PM"
-        if word[0] == ".":
-            return f".{fraction:0{decimals}d}"
+    def shown(piece: str) -> str:
+        word = piece.strip("[]")
         count = seconds // _SECONDS[word[0]]
-        if match[0][0] != "[":
+        if piece[0] != "[":
             count %= 24 if word[0] == "h" else 60
-        if word[0] == "h" and "am/pm" in bare:
+        if word[0] == "h" and has_halves:
             count = count % 12 or 12
         return f"{count:0{min(len(word), 2)}d}"
 
-    return ("-" if days < 0 else "") + _TIME_PIECE.sub(piece, bare)
+    text = ":".join(map(shown, pieces)) + f".{fraction:0{decimals}d}" * bool(decimals)
+    half = " AM" if seconds % 86_400 < 43_200 else " PM"
+    return "-" * (days < 0) + text + half * bool(has_halves)

@@ -64,11 +64,15 @@ def read_workbook(
 def _chosen_table(data: bytes, source: str, reading: Reading, wanted: str | None) -> _SheetTable:
     import fastexcel
 
-    package, book = Package.of(data, source), fastexcel.read_excel(data)
-    sheets = book.sheet_names
+    package = Package.of(data, source)
+    data = package.data if package else data
+    book = fastexcel.read_excel(data)
+    sheets = package.sheets if package else book.sheet_names
     hidden = package.hidden if package else {s for s in sheets if _is_hidden(book, s)}
     tables, errors = [], []
     for sheet in _asked(sheets, reading.sheet) or sorted(sheets, key=hidden.__contains__):
+        if package and not package.has_cells(sheet):
+            continue
         readable, facts = package.open_sheet(sheet) if package else (data, SheetFacts())
         cells = _cells(book if readable is data else fastexcel.read_excel(readable), sheet, facts)
         try:
@@ -83,7 +87,8 @@ def _chosen_table(data: bytes, source: str, reading: Reading, wanted: str | None
             return table
         tables.append(table)
     if not tables:
-        raise errors[0] if errors else WelschError(f"{source} has no sheets.")
+        which = "no sheet" if reading.sheet is None else f"no sheet {quoted(str(reading.sheet))}"
+        raise errors[0] if errors else WelschError(f"{source} has {which} with cells.")
     return tables[0]
 
 

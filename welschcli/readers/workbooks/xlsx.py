@@ -10,12 +10,15 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 from welschcli.errors import WelschError
+from welschcli.readers.sources.archives import canonical
 from welschcli.readers.workbooks import cell_formats
 
 # A sheet is read whole, with room for every cell up to its last row and column.
 MAX_CELLS = 200_000_000
 MAX_BYTES = 2 << 30
 
+_BOOK = "xl/workbook.xml"
+_WITHOUT_CELLS = re.compile(r"(chart|dialog|macro)sheets/")
 _PREFIX = rb"<(?:\w+:)?"
 _NEWER_ERROR = re.compile(
     rb"""(t=["']e["'](?:[^<]|<(?!/(?:\w+:)?c>))*?v>)#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)[^<]*"""
@@ -39,35 +42,45 @@ class Package:
 
     def __init__(self, data: bytes, name: str) -> None:
         self._zip, self._name = zipfile.ZipFile(io.BytesIO(data)), name
-        self._data = data
-        if sum(entry.file_size for entry in self._zip.infolist()) > MAX_BYTES:
+        self._entries = {canonical(entry.filename): entry for entry in self._zip.infolist()}
+        self._changed: dict[str, bytes] = {}
+        if sum(entry.file_size for entry in self._entries.values()) > MAX_BYTES:
             raise self._too_large()
-        book = self._tree("xl/workbook.xml")
+        book = self._tree(_BOOK)
         links = self._tree("xl/_rels/workbook.xml.rels")
         targets = {link.get("Id"): link.get("Target", "") for link in links}
-        self._paths, self.hidden = {}, set()
+        self.sheets, self._paths, self.hidden = [], {}, set()
         for sheet in book.iterfind(".//{*}sheet"):
             link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
-            path = posixpath.normpath(posixpath.join("/xl", targets[link]))
-            self._paths[sheet.get("name", "")] = path.lstrip("/")
+            self.sheets.append(sheet.get("name", ""))
+            # Modules, macros, dialogs and charts are sheets too, and fastexcel fails over some.
+            if link and not _WITHOUT_CELLS.search(targets[link]):
+                self._paths[self.sheets[-1]] = canonical(posixpath.join("/xl", targets[link]))
+            else:
+                listing = self._read(_BOOK)
+                named = rb"""sheet\s[^>]*:id=["']""" + re.escape((link or "").encode())
+                entry = _PREFIX + named + rb"""["'][^>]*?(?:/>|>\s*</[^>]*>)"""
+                self._changed[_BOOK] = re.sub(entry, b"", listing)
             if sheet.get("state", "visible") != "visible":
                 self.hidden.add(sheet.get("name", ""))
         # A program that cannot calculate asks for it to be done on opening.
         asks = (item.get("fullCalcOnLoad") for item in book.iterfind("{*}calcPr"))
         self._is_uncalculated = any(answer in ("1", "true") for answer in asks)
         self._formats = self._number_formats()
+        self.data = self._with({}) if self._changed else data  # for fastexcel to read
 
     @classmethod
     def of(cls, data: bytes, name: str) -> "Package | None":
         """None for the other kinds of workbook."""
-        is_xlsx = (
-            data[:2] == b"PK" and "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist()
-        )
-        return cls(data, name) if is_xlsx else None
+        names = zipfile.ZipFile(io.BytesIO(data)).namelist() if data[:2] == b"PK" else []
+        return cls(data, name) if _BOOK in map(canonical, names) else None
+
+    def has_cells(self, sheet: str) -> bool:
+        return sheet in self._paths
 
     def open_sheet(self, sheet: str) -> tuple[bytes, SheetFacts]:
         """A workbook in which fastexcel can read this sheet, and what it will miss there."""
-        xml = self._zip.read(self._paths[sheet])
+        xml = self._read(self._paths[sheet])
         self._check_extent(xml)
         merges = re.findall(_PREFIX + rb"""mergeCell [^>]*ref=["']([^"':]+):([^"']+)""", xml)
         facts = SheetFacts(merged=[(_place(a.decode()), _place(b.decode())) for a, b in merges])
@@ -77,20 +90,24 @@ class Package:
         if self._formats or has_errors or may_lack_values:
             self._read_cells(xml, facts)
         if not has_errors or (known := _NEWER_ERROR.sub(rb"\1#N/A", xml)) == xml:
-            return self._data, facts
+            return self.data, facts
+        return self._with({self._paths[sheet]: known}), facts
+
+    def _with(self, files: dict[str, bytes]) -> bytes:
         with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
-            for name in self._zip.namelist():
-                archive.writestr(
-                    name, known if name == self._paths[sheet] else self._zip.read(name)
-                )
-        return copy.getvalue(), facts
+            for path in self._entries:
+                archive.writestr(path, files.get(path) or self._read(path))
+        return copy.getvalue()
+
+    def _read(self, path: str) -> bytes:
+        return self._changed.get(path) or self._zip.read(self._entries[path])
 
     def _tree(self, path: str) -> ElementTree.Element:
-        return ElementTree.fromstring(self._zip.read(path))
+        return ElementTree.fromstring(self._read(path))
 
     def _number_formats(self) -> dict[str, str]:
         """Those of percentages and times, by the number of each style that has one."""
-        if "xl/styles.xml" not in self._zip.namelist():
+        if "xl/styles.xml" not in self._entries:
             return {}
         styles = self._tree("xl/styles.xml")
         codes = {str(number): code for number, code in cell_formats.BUILT_IN.items()}

@@ -5,6 +5,7 @@ import gzip
 import json
 import lzma
 import pickle
+import tarfile
 import zipfile
 from functools import partial
 
@@ -12,11 +13,12 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 import pytest
+from readers.reading import cells, same_values, values
 
 import welschcli
 from welschcli import WelschError
 
-from helpers import estimates, line, run, said, same_fit, shops, written
+from helpers import FIXTURES, estimates, line, run, said, same_fit, shops, written
 from packing import statistical, tarred, zipped
 
 TABLE = shops(300)
@@ -181,3 +183,62 @@ def test_value_labels_and_missing_codes(save, form, code):
     assert "6 is 'best'" in said(result, "partly-labelled")
     assert "size" in estimates(welschcli.fit(path, "y", numeric="size"))
     assert welschcli.fit(path, "size").target == "size"
+
+
+@pytest.mark.parametrize("pack", [zipped, tarred])
+@pytest.mark.parametrize("earlier", ["./s/t.csv", "s\\t.csv", "/s//t.csv", "s/x/../t.csv"])
+def test_a_member_is_read_once_however_its_name_is_spelled(save, pack, earlier):
+    found = same_values(save(pack({earlier: HALVES[0], "s\\": b"", "s/t.csv": TEXT})), TABLE)
+    assert "an earlier 's/t.csv'" in said(found, "file-left-out")
+
+
+def test_a_member_that_links_to_itself_is_still_read(save):
+    link = tarfile.TarInfo("t.csv")
+    link.type, link.linkname = tarfile.LNKTYPE, "./t.csv"
+    same_values(save(tarred({"t.csv": TEXT}) + link.tobuf() + bytes(1024)), TABLE)
+
+
+@pytest.mark.parametrize("catalog", ["d/SALES.SAS7BCAT", "d/formats.sas7bcat"])
+def test_sas_finds_its_catalog_wherever_the_two_are(save, catalog):
+    with zipfile.ZipFile(FIXTURES / "formats" / "catalog.zip") as archive:
+        table, labels = (archive.read(f"sales.sas7b{kind}") for kind in ("dat", "cat"))
+    files = {"d/sales.sas7bdat.gz": gzip.compress(table), catalog: labels}
+    path, _ = (save(data, name) for name, data in files.items())
+    for source in (path, path.parent, save(tarred(files))):
+        assert set(cells(source).table["region"]) == {"east", "north", "west"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32"])
+def test_json_lines_in_wide_encodings(save, encoding):
+    same_values(save(TABLE.write_ndjson().encode(encoding)), TABLE)
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+@pytest.mark.parametrize("extra", [{}, {"tags": ["a"]}])
+def test_json_numbers_among_strings_have_no_locale(save, decimal, extra):
+    given = [1.234, -2.5, 3.0, "4,25", "5,75", "n/a"] * 3
+    path = save("\n".join(json.dumps({"y": y, "fee": "7,5"} | extra) for y in given))
+    assert values(path, decimal=decimal).table["y"][:6].to_list() == [
+        1.234,
+        -2.5,
+        3,
+        4.25,
+        5.75,
+        None,
+    ]
+    assert cells(path).table["y"][0] == "1.234"
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ('{"n": 1, "data": [{"y": 1}]}', None),
+        ('{"n": 1, "y": [1, 2]}', "y"),
+        ('{"page": 1, "data": [{"y": 1}]}\n' * 2, "y"),
+        ('\n{"n": 1,\n"data": []}', "y"),
+    ],
+)
+def test_a_json_document_is_told_from_a_row_with_a_list(save, text, wanted):
+    with pytest.raises(WelschError, match="JSON document"):
+        cells(save(text), wanted)
+    assert cells(save('{"y": 1, "data": [{"y": 1}]}'), "y").rows == 1

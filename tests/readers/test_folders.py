@@ -10,6 +10,7 @@ from pathlib import Path
 import deltalake
 import polars as pl
 import pytest
+from readers.reading import cells
 
 import welschcli
 from welschcli import WelschError
@@ -169,12 +170,12 @@ def test_a_delta_table_with_renamed_columns(tmp_path):
     assert same_fit(tmp_path, TABLE).rows["y"].to_list() == TABLE["y"].to_list()
 
 
-@pytest.mark.parametrize("path", ["../outside.parquet", "s3://bucket/part.parquet", "a%00b"])
+@pytest.mark.parametrize(
+    "path", ["../outside.parquet", "file:{}/outside.parquet", "s3://bucket/part.parquet", "a%00b"]
+)
 def test_a_delta_log_cannot_name_other_files(save, tmp_path, path):
     save(written("parquet", TABLE), "outside.parquet")
-    *head, last = (EXPORTS / "delta/_delta_log/00000000000000000000.json").read_text().splitlines()
-    entry = {"add": json.loads(last)["add"] | {"path": path}}
-    save("\n".join([*head, json.dumps(entry)]), "t/_delta_log/00000000000000000000.json")
+    logged_as(save, path.format(tmp_path))
     with pytest.raises(WelschError, match="outside its own folder"):
         welschcli.fit(tmp_path / "t", "price")
 
@@ -187,3 +188,46 @@ def test_without_the_extra_the_format_and_the_remedy_are_named(monkeypatch, name
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(WelschError, match=rf"{words}.*pip install '\.\[formats\]'"):
         welschcli.fit(EXPORTS / name, "price")
+
+
+def logged_as(save, path):
+    """A Delta table whose log has one file, under this name."""
+    *head, last = (EXPORTS / "delta/_delta_log/00000000000000000000.json").read_text().splitlines()
+    entry = {"add": json.loads(last)["add"] | {"path": path}}
+    log = save("\n".join([*head, json.dumps(entry)]), "t/_delta_log/00000000000000000000.json")
+    return log.parent.parent
+
+
+@pytest.mark.parametrize("start", ["file:", "file://", "file://localhost", ""])
+@pytest.mark.parametrize("folder", ["t", "link"])
+def test_a_delta_log_may_name_its_own_files_in_full(save, tmp_path, start, folder):
+    save(written("parquet", A.rename({"y": "price"})), "t/a b.parquet")
+    (tmp_path / "link").symlink_to(tmp_path / "t")
+    table = logged_as(save, f"{start}{tmp_path / folder}/a%20b.parquet")
+    assert cells(table).table["price"].to_list() == A["y"].to_list()
+
+
+def test_delta_tables_may_be_partitions_and_links_add_no_rows(tmp_path):
+    for env, part in (("dev", A), ("prod", B)):
+        deltalake.write_deltalake(tmp_path / f"env={env}", part, partition_by="shop")
+    (tmp_path / "latest").symlink_to(tmp_path / "env=prod/shop=s1")
+    found = cells(tmp_path)
+    assert found.table["env"].to_list() == ["dev"] * 100 + ["prod"] * 100
+    assert "latest" in said(found, "file-left-out")
+
+
+@pytest.mark.parametrize(
+    ("north", "south", "is_copy"),
+    [
+        (A, A.with_columns(pl.col("a", "y").round(2)), True),
+        (A, A[1:], True),
+        (A, A.with_columns(y=B["y"]), False),
+        (A, pl.concat([A[:10], B[10:]]), False),
+        (*(part.select(pl.col("a", "y").sign()) for part in (A, B)), False),
+    ],
+    ids=["rounded", "edited", "one design", "one start", "few values"],
+)
+def test_a_copy_is_told_by_whole_rows(save, tmp_path, north, south, is_copy):
+    save(written("csv", north), "t/t.north.csv"), save(written("csv", south), "t/t.south.csv")
+    save(written("ndjson", south), "t/t.south.jsonl")
+    assert cells(tmp_path / "t").rows == (100 if is_copy else 200)

@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import polars as pl
 import pytest
+from readers.reading import cells, same_values
 
 import welschcli
 from welschcli import WelschError
@@ -30,6 +31,11 @@ def rows_of(table):
         ("[$-409]h:mm\\ AM/PM;@", 0.5625, "1:30 PM"),
         ("[h]:mm:ss", 1.5, "36:00:00"),
         ("[mm]:ss", -0.0625, "-90:00"),
+        ('[h]"h"mm', 1.1125, "26:42"),
+        ("h.mm", 0.1125, "2:42"),
+        ("hhmm", 0.1125, "02:42"),
+        ('d "days" h:mm', 1.1125, "26:42"),
+        ("h AM/PM", 0.5625, "1:30 PM"),
         ("mm:ss.0", 61.25 / 86_400 + 1e-9, "01:01.3"),
     ],
 )
@@ -126,3 +132,23 @@ def test_a_stray_cell_in_the_far_corner_is_refused(save):
     data = workbook(rows_of(TABLE), finish=lambda book, sheet: sheet.write(1_000_000, 16_000, 1))
     with pytest.raises(WelschError, match="stray cells"):
         welschcli.fit(save(data), "y")
+
+
+@pytest.mark.parametrize("kind", ["module", "chartsheet", "dialogsheet", "macrosheet", "empty"])
+def test_a_sheet_without_cells_is_passed_over(save, kind):
+    with zipfile.ZipFile(io.BytesIO(workbook(rows_of(TABLE)))) as book:
+        files = {name: book.read(name).decode() for name in book.namelist()}
+    link, tag = "" if kind == "module" else "rId9", "worksheet" if kind == "empty" else kind
+    target = f'<Relationship Id="rId9" Type="x/{tag}" Target="{tag}s/first.xml"/>'
+    files[f"xl/{tag}s/first.xml"] = (
+        "<worksheet><sheetData/></worksheet>" if kind == "empty" else "<a/>"
+    )
+    for name, before, new in (
+        ("xl/workbook.xml", "<sheet ", f'<sheet name="First" sheetId="9" r:id="{link}"/>'),
+        ("xl/_rels/workbook.xml.rels", "</Relationships>", target),
+    ):
+        files[name] = files[name].replace(before, new + before)
+    path = save(zipped({name.replace("/", "\\"): text for name, text in files.items()}))
+    same_values(path, TABLE), same_values(path, TABLE, sheet=2)
+    with pytest.raises(WelschError, match=r"with cells|is empty"):
+        cells(path, sheet="First")

@@ -1,11 +1,16 @@
 """Users' text stays text in every output."""
 
+import csv
+import io
 from xml.etree import ElementTree
 
 import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import welschcli
+from welschcli.output.tables import write_delimited
 
 from helpers import CASES, line, run, said, text_table, with_cells
 
@@ -93,3 +98,15 @@ def test_rows_as_markdown(save, tmp_path):
     assert head.startswith(r"| x | \<b\>\| | welsch_row |") and rule.count("|") == 6
     assert r"| \[a\](b)\|\\n\*c\* |" in row
     assert len(run("simulate", "-n", 3, "--format", "markdown").out.splitlines()) == 5
+
+
+@settings(max_examples=30)
+@given(st.lists(st.text(st.sampled_from('a1;,\t\r\n" =+-@＝＋－＠'), max_size=6), min_size=20))
+def test_no_formula_begins_however_a_file_is_split(notes):
+    notes = [f"a{note}" for note in notes] + ["＝1", "＋1+1", "－1+1", "＠A", 'a;"=1']
+    write_delimited(file := io.BytesIO(), [pl.DataFrame({"n": 1, "note": notes})], verbatim=False)
+    text = file.getvalue().decode()
+    for mark in ",;":
+        cells = [c for row in csv.reader(io.StringIO(text, ""), delimiter=mark) for c in row]
+        assert not [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@＝＋－＠"))]
+    assert [row[1] for row in csv.reader(io.StringIO(text.replace("'", ""), ""))][1:] == notes

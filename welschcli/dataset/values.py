@@ -100,9 +100,11 @@ def as_text(column: pl.Series) -> pl.Series:
         return column.bin.encode("hex")
     kind = stored_kind(column.dtype)
     if kind == "unsupported":
-        cells = [
-            None if cell is None else json.dumps(cell, default=str) for cell in column.to_list()
-        ]
+        try:
+            nested = column.to_list()
+        except (ValueError, OverflowError, pl.exceptions.PanicException):  # a date beyond Python's
+            nested = column.to_physical().to_list()
+        cells = [None if cell is None else json.dumps(cell, default=str) for cell in nested]
         return pl.Series(column.name, cells, pl.String)
     return column.cast(pl.String) if kind == "text" else column
 

@@ -1,6 +1,9 @@
 """Numbers as people write them: decimal commas, thousands marks, currencies and units."""
 
+import math
 from collections import Counter
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -49,6 +52,16 @@ def _valid(decimal: str) -> str:
         rf"|[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
     )
     return rf"^[-+]?(?:{whole})(?:[{decimal}][0-9]*)?{_EXPONENT}$"
+
+
+def without_mark(cell: Any) -> Any:
+    """A float as text that reads alike in every locale, such as 1234e-3. Other cells stay."""
+    if not (isinstance(cell, float) and math.isfinite(cell)):
+        return cell
+    if cell.is_integer():
+        return str(int(cell))
+    sign, digits, exponent = Decimal(str(cell)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
 
 
 def read_plain(cells: pl.Series, decimal: str) -> pl.Series:

@@ -15,7 +15,7 @@ import pyarrow.parquet
 
 from welschcli.errors import WelschError
 from welschcli.readers.columnar.arrow_types import from_polars, is_plain, saved_index
-from welschcli.readers.columnar.batches import batched_parts, completed, frame_parts
+from welschcli.readers.columnar.batches import batched_parts, completed, sliced
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Part, even_rows, rows_a_part
 from welschcli.readers.sources.source import Keys, Source
@@ -125,8 +125,7 @@ def _scanned(source: Source, stream: IO[bytes]) -> tuple[pl.LazyFrame, int, int]
 
 
 def _by_polars(scan: pl.LazyFrame, source: Source) -> list[Part]:
-    frame, faults = from_polars(scan.collect(), source.name)
-    return list(frame_parts(frame, source.name, faults))
+    return list(sliced(from_polars(scan.collect(), source.name), source.name))
 
 
 def _is_quick(file: Any, stream: IO[bytes]) -> bool:

@@ -9,7 +9,7 @@ import polars as pl
 
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, plural
-from welschcli.readers.columnar.batches import completed, frame_parts, read_arrow
+from welschcli.readers.columnar.batches import completed, read_arrow, sliced
 from welschcli.readers.columnar.frames import own_copy
 from welschcli.readers.columnar.labels import Labeller
 from welschcli.readers.delimited import DelimitedFile
@@ -92,8 +92,7 @@ class Reader:
         """Every part with rows. `budget` is the bytes that may be read in one go."""
         self._reset()
         if self._frame is not None:
-            slices = frame_parts(self._frame.cells, "The table", self._frame.faults)
-            yield from self._numbered(slices, self.name)
+            yield from self._numbered(sliced(self._frame, "The table"), self.name)
         for source in self._sources:
             parts = self._read(source, parsing, budget, self.metadata, self._labeller)
             whole = (completed(part, source.keys, source.columns) for part in parts)

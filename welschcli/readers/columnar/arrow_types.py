@@ -10,13 +10,10 @@ import pyarrow as pa
 
 from welschcli.readers.columnar.calendars import from_periods
 from welschcli.readers.names import header_names
+from welschcli.readers.part import Part
 from welschcli.readers.sources.source import cause_of
 
 _MOST_DIGITS = 38
-
-
-# A frame, and the fault of each column that must not be used.
-Converted = tuple[pl.DataFrame, dict[str, str]]
 
 
 def is_plain(field: Any) -> bool:
@@ -26,7 +23,7 @@ def is_plain(field: Any) -> bool:
 
 def converted(
     columns: Iterable[tuple[str, Any]], convert: Callable[[Any], pl.Series], source: str
-) -> Converted:
+) -> Part:
     """Each column by itself, so that one that cannot be read stops only a run that uses it."""
     named, done, faults = list(columns), [], {}
     for name, (_, column) in zip(header_names([n for n, _ in named], source), named, strict=True):
@@ -40,19 +37,19 @@ def converted(
         except (Exception, pl.exceptions.PanicException) as error:
             faults[name] = f"cannot be read from {source} ({cause_of(error)})"
             done.append(pl.repeat(None, len(column), eager=True).alias(name))
-    return pl.DataFrame(done), faults
+    return Part(pl.DataFrame(done), faults=faults)
 
 
 class _InvalidTextError(Exception):
     """It carries the cells, as nearly as they can be shown."""
 
 
-def from_arrow(table: Any, source: str) -> Converted:
+def from_arrow(table: Any, source: str) -> Part:
     columns = ((field.name, table.select([at])) for at, field in enumerate(table.schema))
     return converted(columns, arrow_column, source)
 
 
-def from_polars(frame: pl.DataFrame, source: str) -> Converted:
+def from_polars(frame: pl.DataFrame, source: str) -> Part:
     return converted(zip(frame.columns, frame, strict=True), _polars_column, source)
 
 
@@ -132,6 +129,8 @@ def _plain(kind: Any) -> Any:
         values = _plain(kind.value_type)
         return kind if types.is_dictionary(kind) and values == kind.value_type else values
     if isinstance(kind, pa.BaseExtensionType) or types.is_union(kind) or types.is_interval(kind):
+        return None
+    if types.is_struct(kind) and not kind.num_fields:  # Parquet cannot hold one.
         return None
     if types.is_list_view(kind) or types.is_large_list_view(kind):
         return None

@@ -12,10 +12,13 @@ from welschcli.readers.part import Part, even_rows, rows_a_part
 from welschcli.readers.sources.source import Keys, Source
 
 
-def frame_parts(
-    frame: pl.DataFrame, source: str, faults: dict[str, str] | None = None
-) -> Iterator[Part]:
-    """Slices of a frame, cut where its chunks end so that none has to be copied."""
+def frame_parts(frame: pl.DataFrame, source: str) -> Iterator[Part]:
+    return sliced(Part(frame), source)
+
+
+def sliced(whole: Part, source: str) -> Iterator[Part]:
+    """Parts of a good size, cut where the frame's chunks end so that none has to be copied."""
+    frame, unmarked = whole.cells, whole.unmarked
     names = header_names(frame.columns, source)
     frame = frame.rename(dict(zip(frame.columns, names, strict=True)))
     size = rows_a_part(frame.width)
@@ -26,10 +29,12 @@ def frame_parts(
     for length in lengths:
         step = even_rows(length, frame.width)
         for offset in range(0, length, step):
-            yield Part(frame.slice(start + offset, min(step, length - offset)), faults=faults or {})
+            rows = slice(start + offset, start + min(offset + step, length))
+            same_rows = None if unmarked is None or unmarked.is_empty() else unmarked[rows]
+            yield replace(whole, cells=frame[rows], unmarked=same_rows)
         start += length
     if not frame.height:
-        yield Part(frame)
+        yield replace(whole, cells=frame)
 
 
 def read_arrow(source: Source, metadata: Metadata) -> Iterator[Part]:
@@ -44,8 +49,7 @@ def read_arrow(source: Source, metadata: Metadata) -> Iterator[Part]:
         except NotImplementedError:  # Polars has types of its own.
             stream.seek(0)
             read: Any = pl.read_ipc if is_file else pl.read_ipc_stream
-            frame, faults = from_polars(read(stream.read()), source.name)
-            yield from frame_parts(frame, source.name, faults)
+            yield from sliced(from_polars(read(stream.read()), source.name), source.name)
             return
         batches = map(file.get_batch, range(file.num_record_batches)) if is_file else file
         metadata.index |= saved_index(file.schema)
@@ -59,8 +63,7 @@ def batched_parts(schema: Any, batches: Iterable[Any], source: str) -> Iterator[
     from welschcli.readers.columnar.arrow_types import from_arrow
 
     def parts(waiting: list[Any]) -> Iterator[Part]:
-        frame, faults = from_arrow(pa.Table.from_batches(waiting, schema), source)
-        return frame_parts(frame, source, faults)
+        return sliced(from_arrow(pa.Table.from_batches(waiting, schema), source), source)
 
     waiting: list[Any] = []
     rows = 0

@@ -1,5 +1,6 @@
 """A caller's Polars, pandas or Arrow table, copied so that changing it later changes no result."""
 
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -9,6 +10,7 @@ import polars as pl
 
 from welschcli.errors import WelschError
 from welschcli.readers.names import header_names, matches
+from welschcli.readers.numerals import without_mark
 from welschcli.readers.part import Part
 from welschcli.readers.sources.source import cause_of
 
@@ -24,14 +26,22 @@ def own_copy(table: Any, index: str | None) -> tuple[Part, set[str]]:
 
     categorical: set[str] = set()
     if isinstance(table, pl.DataFrame | pl.LazyFrame):
-        frame, faults = from_polars(table.lazy().collect(), "the table")
+        whole = from_polars(table.lazy().collect(), "the table")
     elif type(table).__module__.partition(".")[0] == "pandas" and hasattr(table, "columns"):
         named = _pandas_columns(table, index)
         categorical = {name for name, cells in named.items() if cells.dtype == "category"}
-        frame, faults = converted(named.items(), _from_pandas, "the table")
+        whole = converted(named.items(), _from_pandas, "the table")
+        mixed = {
+            name: _from_objects(cells.astype(object).map(without_mark))
+            for name, cells in named.items()
+            if cells.dtype == object
+            and whole.cells[name].dtype == pl.String
+            and any(isinstance(cell, float) for cell in cells.dropna())
+        }
+        whole = replace(whole, unmarked=pl.DataFrame(mixed))
     elif hasattr(table, "__arrow_c_stream__"):
         try:
-            frame, faults = from_arrow(pa.table(table), "the table")
+            whole = from_arrow(pa.table(table), "the table")
         except pa.ArrowException as error:
             raise WelschError(
                 f"The {type(table).__name__} cannot be read as a table ({cause_of(error)}). Give a "
@@ -43,12 +53,12 @@ def own_copy(table: Any, index: str | None) -> tuple[Part, set[str]]:
             f"{type(table).__name__}."
         )
     # Numbers and times may still lie in the caller's own arrays.
-    every_row = pl.Series(np.arange(frame.height), dtype=pl.get_index_type())
+    every_row = pl.Series(np.arange(whole.cells.height), dtype=pl.get_index_type())
     columns = [
         column if column.dtype == pl.String else column.gather(every_row)
-        for column in frame.get_columns()
+        for column in whole.cells.get_columns()
     ]
-    return Part(pl.DataFrame(columns), faults=faults), categorical
+    return replace(whole, cells=pl.DataFrame(columns)), categorical
 
 
 def _pandas_columns(table: Any, index: str | None) -> dict[str, Any]:
@@ -77,12 +87,13 @@ def _from_pandas(column: Any) -> pl.Series:
     try:
         array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
-        return _from_objects(column.astype(object).where(column.notna(), None).tolist())
+        return _from_objects(column)
     return arrow_column(pa.table([array], ["c"]))
 
 
-def _from_objects(cells: list[Any]) -> pl.Series:
+def _from_objects(column: Any) -> pl.Series:
     """Values that no Arrow type holds: of several kinds, or with too many digits."""
+    cells = column.astype(object).where(column.notna(), None).tolist()
     filled = [cell for cell in cells if cell is not None]
     if all(isinstance(c, Real | Decimal) for c in filled) and not all(
         isinstance(c, Integral) for c in filled

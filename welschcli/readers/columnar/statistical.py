@@ -3,13 +3,12 @@
 import io
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
 from welschcli.errors import WelschError
-from welschcli.readers.columnar.batches import frame_parts
+from welschcli.readers.columnar.batches import sliced
 from welschcli.readers.columnar.calendars import from_sas, from_spss, from_stata
 from welschcli.readers.columnar.labels import Labeller
 from welschcli.readers.metadata import Metadata
@@ -69,8 +68,7 @@ def read_statistical(
                 column.alias(name), declared[column.name], metadata
             )
         columns.append((column if times is None else times).alias(name))
-    for part in frame_parts(pl.DataFrame(columns), source.name):
-        yield replace(part, labels=labels)
+    yield from sliced(Part(pl.DataFrame(columns), labels=labels), source.name)
 
 
 def _only_member(data: bytes, source: str) -> re.Match[bytes]:

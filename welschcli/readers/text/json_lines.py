@@ -1,21 +1,19 @@
 """JSON Lines: an object on each line, whose keys are the columns."""
 
 import json
-import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
-from decimal import Decimal
 from typing import Any
 
 import polars as pl
 
 from welschcli.errors import WelschError
-from welschcli.readers.columnar.batches import frame_parts
+from welschcli.readers.columnar.batches import frame_parts, sliced
 from welschcli.readers.decoding import Decoder
 from welschcli.readers.forms import not_read
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.names import header_names, matches
+from welschcli.readers.numerals import without_mark
 from welschcli.readers.part import Part
 from welschcli.readers.sources.source import Source
 
@@ -100,23 +98,8 @@ def _parts(rows: list[dict[str, Any]], source: str, metadata: Metadata) -> Itera
             metadata.nested.add(name)
         columns.append(_column(name, cells))
         if columns[-1].dtype == pl.String and float in map(type, cells):
-            unmarked.append(_column(name, list(map(_unmarked, cells))))
-    start = 0
-    for part in frame_parts(pl.DataFrame(columns), source):
-        same_rows = pl.DataFrame(unmarked).slice(start, part.cells.height) if unmarked else None
-        yield replace(part, unmarked=same_rows)
-        start += part.cells.height
-
-
-def _unmarked(cell: Any) -> Any:
-    if not (isinstance(cell, float) and math.isfinite(cell)):
-        return cell
-    sign, digits, exponent = Decimal(repr(cell)).as_tuple()
-    return (
-        str(int(cell))
-        if cell.is_integer()
-        else f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
-    )
+            unmarked.append(_column(name, list(map(without_mark, cells))))
+    return sliced(Part(pl.DataFrame(columns), unmarked=pl.DataFrame(unmarked)), source)
 
 
 def _is_nested(cell: Any) -> bool:

@@ -100,4 +100,5 @@ def _heads_another(records: Sequence[Record], at: int, header: Header) -> bool:
         for place, cell in labels
         for other in others
     )
-    return not recurs and not (under_numbers and all(map(is_gap, under_numbers)))
+    says_missing = any(is_gap(cell) and cell.strip() for cell in under_numbers)
+    return not (recurs or says_missing or (under_numbers and all(map(is_gap, under_numbers))))

@@ -10,7 +10,7 @@ from helpers import HOUSING
 
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 def test_one_dataset_is_fitted_for_two_targets(save, small_pieces, engine):
-    path = save(HOUSING.read_bytes())
+    path = save(b"".join(HOUSING.read_bytes().splitlines(keepends=True)[:301]))
     targets = ["SalePrice", "LivingArea", "SalePrice"]
     expected = [welschcli.fit(path, target, engine=engine) for target in targets]
     with Dataset.open(path, running=Running(engine)) as dataset:

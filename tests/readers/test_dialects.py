@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 import pytest
+from readers.reading import same_values
 
 import welschcli
 from welschcli import WelschError
@@ -33,7 +34,8 @@ def make_rows(n=60):
 
 
 ROWS = make_rows()
-CLEAN = welschcli.fit(pl.DataFrame(ROWS, HEADER, orient="row"), "price")
+TABLE = pl.DataFrame(ROWS, HEADER, orient="row")
+CLEAN = welschcli.fit(TABLE, "price")
 
 
 def saved(number=str, day=str, text=str, header=HEADER, **dialect):
@@ -129,17 +131,20 @@ def assert_clean(result):
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_each_way_gives_the_clean_result(save, way):
-    result = welschcli.fit(save(WAYS[way], "odd [name].dat"), "price")
-    assert_clean(result)
-    assert result.row_counts == CLEAN.row_counts
+def test_each_way_gives_the_clean_values(save, way):
+    result = same_values(save(WAYS[way], "odd [name].dat"), TABLE, wanted="price")
+    assert not result.skipped
     assert not [notice for notice in result.warnings if notice.serious]
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_and_so_it_does_in_many_chunks(save, way, small_pieces):
+    assert not same_values(save(WAYS[way]), TABLE, wanted="price", keep_cells=False).skipped
 
-    result = fit_as_in_a_shell(save(WAYS[way]), "price")
+
+def test_and_so_the_clean_result(save, small_pieces):
+    assert_clean(welschcli.fit(path := save(WAYS["thousands points"]), "price"))
+    result = fit_as_in_a_shell(path, "price")
     assert estimates(result) == pytest.approx(estimates(CLEAN), rel=1e-9)
     assert (result.row_counts, result.outliers[0].row) == (CLEAN.row_counts, 21)
 

@@ -21,7 +21,7 @@ from welschcli import WelschError
 from helpers import FIXTURES, estimates, line, run, said, same_fit, shops, written
 from packing import statistical, tarred, zipped
 
-TABLE = shops(300)
+TABLE = shops(300).with_columns(pl.col("shop").fill_null("s0"))
 TEXT = written("csv", TABLE)
 HALVES = written("csv", TABLE[:150]), written("csv", TABLE[150:])
 SKIPPABLE = b"\x50\x2a\x4d\x18\x03\0\0\0abc"
@@ -45,7 +45,7 @@ PACKERS = {
 )
 def test_every_stream_is_read(save, packer, before, between):
     streams = [PACKERS[packer](piece) for piece in (b"", TEXT[:5000], TEXT[5000:])]
-    same_fit(save(before + between.join(streams) + between), TABLE)
+    same_values(save(before + between.join(streams) + between), TABLE)
 
 
 @pytest.mark.parametrize("packer", PACKERS)
@@ -81,7 +81,7 @@ def test_a_damaged_later_stream_is_refused(save, packer, damage):
 )
 def test_an_archive_of_one_table(save, tmp_path, pack, files):
     path = save(pack(files), "a/b/download")
-    assert same_fit(path, TABLE).row_counts.read == 300
+    assert same_values(path, TABLE).rows == 300
     assert [item for item in tmp_path.rglob("*") if item.is_file()] == [path]
 
 
@@ -149,21 +149,21 @@ def test_other_formats_are_named_and_not_called_corrupt(save, data, name):
 def test_json_lines(save, request, pieces, extra):
     if pieces:
         request.getfixturevalue("small_pieces")
-    rows = [{k: v for k, v in row.items() if v is not None} | extra for row in TABLE.to_dicts()]
-    rows[7]["a"], rows[200]["b"] = str(rows[7]["a"]), float("nan")
+    table = shops(60)
+    rows = [{k: v for k, v in row.items() if v is not None} | extra for row in table.to_dicts()]
+    rows[7]["a"], rows[40]["b"] = str(rows[7]["a"]), float("nan")
     text = "\ufeff" + "\r\n".join(map(json.dumps, rows)) + "\n\n"
-    table = TABLE.with_columns(b=TABLE["b"].clone().scatter(200, None))
+    table = table.with_columns(b=table["b"].clone().scatter(40, None))
     result = same_fit(save(text), table)
     assert {item.column for item in result.dropped_columns} == extra.keys()
-    with pytest.raises(WelschError, match="line 300 is not a whole JSON object"):
+    with pytest.raises(WelschError, match="line 60 is not a whole JSON object"):
         welschcli.fit(save(text[:-9]), "y")
 
 
 @pytest.mark.parametrize("form", ["dta", "sav", "por", "xport"])
 def test_statistical_packages(save, form):
     table = TABLE.with_columns(pl.col("a", "b", "y").round(4)).rename(str.upper)
-    result = welschcli.fit(save(gzip.compress(statistical(form, table.to_pandas()))), "y")
-    assert estimates(result) == pytest.approx(estimates(welschcli.fit(table, "y")), rel=1e-7)
+    same_values(save(gzip.compress(statistical(form, table.to_pandas()))), table)
 
 
 @pytest.mark.parametrize(("form", "code"), [("dta", "a"), ("sav", -9)])

@@ -10,14 +10,14 @@ from pathlib import Path
 import deltalake
 import polars as pl
 import pytest
-from readers.reading import cells
+from readers.reading import cells, same_values
 
 import welschcli
 from welschcli import WelschError
 
 from helpers import EXPORTS, run, said, same_fit, shops, written
 
-TABLE = shops(300)
+TABLE = shops(300).with_columns(pl.col("shop").fill_null("s0"))
 A, B, C = TABLE[:100], TABLE[100:200], TABLE[200:]
 
 
@@ -39,7 +39,7 @@ def test_files_are_told_by_their_content(save, tmp_path, form, names):
         save(b"\x01\x02side", f"t/{name}")
     save(b"", "t/3.parquet"), save(gzip.compress(b""), "t/4.csv.gz")
     save(written(form, A.clear()), "t/5")
-    assert not said(same_fit(tmp_path / "t", TABLE), "file-left-out")
+    assert not said(same_values(tmp_path / "t", TABLE), "file-left-out")
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])
@@ -61,7 +61,7 @@ def test_files_are_told_by_their_content(save, tmp_path, form, names):
 )
 def test_any_other_file_is_named(save, tmp_path, form, name, content):
     save(written(form, TABLE), f"t/t.{form}"), save(content, f"t/{name}")
-    assert name.split("/")[0] in said(same_fit(tmp_path / "t", TABLE), "file-left-out")
+    assert name.split("/")[0] in said(same_values(tmp_path / "t", TABLE), "file-left-out")
 
 
 @pytest.mark.parametrize("name", ["1.parquet", "1.csv.bz2"])
@@ -81,7 +81,7 @@ def test_links_are_followed_and_nothing_is_read_twice(save, tmp_path):
     (folder / "0-latest").symlink_to(folder / "1")
     (folder / "1" / "loop").symlink_to(folder)
     os.mkfifo(folder / "pipe")
-    message = said(same_fit(folder, TABLE), "file-left-out")
+    message = said(same_values(folder, TABLE), "file-left-out")
     assert all(name in message for name in ("0-latest", "loop", "pipe"))
     (folder / "4.csv").symlink_to(tmp_path / "gone.csv")
     with pytest.raises(WelschError, match=r"4\.csv"):
@@ -143,7 +143,7 @@ def test_other_lakes_are_refused_by_name(save, tmp_path, mark, kind, named):
 @pytest.fixture
 def lake(tmp_path):
     """Rows that were overwritten and deleted, a checkpoint, and a column that came later."""
-    path, table = tmp_path / "lake" / "t", TABLE.with_columns(shop=pl.col("shop") + " a/b%")
+    path, table = tmp_path / "lake" / "t", shops(300).with_columns(shop=pl.col("shop") + " a/b%")
     deltalake.write_deltalake(path, table.with_columns(y=0.0), partition_by="shop")
     deltalake.write_deltalake(path, table[:200], mode="overwrite")
     deltalake.DeltaTable(path).create_checkpoint()

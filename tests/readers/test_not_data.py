@@ -6,6 +6,7 @@ import io
 import numpy as np
 import polars as pl
 import pytest
+from readers.reading import cells, same_values, values
 
 import welschcli
 
@@ -58,25 +59,21 @@ LAYOUTS = {
 @pytest.mark.parametrize("foot", [[], [GRAND]], ids=["", "grand"])
 def test_subtotals_are_skipped(save, layout, foot):
     body = [row for group in GROUPS.items() for row in LAYOUTS[layout](*group)]
-    result = same_fit(save(text([ROWS[0], *body, *foot])), TABLE)
-    assert result.row_counts.used == 240 and said(result, "totals-row")
+    result = same_values(save(text([ROWS[0], *body, *foot])), TABLE)
+    assert result.table.height == 240 and said(result, "totals-row")
 
 
 def test_subtotals_in_any_form_of_file(saved):
     body = [row for group in GROUPS.items() for row in LAYOUTS["below"](*group)]
-    assert rows_with(same_fit(saved([ROWS[0], *body, GRAND]), TABLE), "skipped") == [
-        101,
-        104,
-        243,
-        244,
-    ]
+    result = same_fit(saved([ROWS[0], *body, GRAND]), TABLE)
+    assert rows_with(result, "skipped") == [101, 104, 243, 244]
 
 
 def test_subtotals_without_a_label_or_gathered_at_the_foot(save):
     rolled_up = [row for rows in GROUPS.values() for row in (*rows, summing("", rows))]
     at_the_foot = [*ROWS[1:], *(summing(f"{name} total", rows) for name, rows in GROUPS.items())]
     for body in (rolled_up, at_the_foot):
-        assert same_fit(save(text([ROWS[0], *body])), TABLE).row_counts.used == 240
+        assert same_values(save(text([ROWS[0], *body])), TABLE).table.height == 240
 
 
 @pytest.mark.parametrize("name", ["Total", "Total Energies", "Sum Wong", None])
@@ -85,7 +82,7 @@ def test_a_customer_is_not_a_subtotal(save, name, seed):
     rng = np.random.default_rng(seed)
     names = [[name, "Shell", "BP", "Esso"][at] for at in rng.integers(4, size=80)]
     table = pl.DataFrame({"g": names, "y": rng.integers(1, 9, size=80)})
-    assert welschcli.fit(save(table.write_csv()), "y").row_counts.used == 80
+    assert cells(save(table.write_csv())).table.height == 80
 
 
 SECOND = {
@@ -100,9 +97,9 @@ SECOND = {
 @pytest.mark.parametrize("second", SECOND)
 @pytest.mark.parametrize("rows", [30, 240])
 def test_a_second_table_is_not_data(saved, second, rows):
-    result = same_fit(saved([*ROWS[: rows + 1], *SECOND[second]]), TABLE[:rows])
+    result = same_values(saved([*ROWS[: rows + 1], *SECOND[second]]), TABLE[:rows])
     line = rows + 2 + next(at for at, row in enumerate(SECOND[second]) if len(row) > 1)
-    assert result.row_counts.read == rows
+    assert result.rows == rows
     assert f"line {line} " in said(result, "second-table")
 
 
@@ -117,8 +114,9 @@ def test_a_second_table_is_not_data(saved, second, rows):
     ],
 )
 def test_a_table_goes_on_after_a_gap_or_its_own_header(saved, between):
-    result = same_fit(saved([*ROWS[:50], *between, *ROWS[50:]]), TABLE)
-    assert result.row_counts.used == 240 and not said(result, "second-table")
+    result = values(saved([*ROWS[:50], *between, *ROWS[50:]]))
+    assert result.table.drop_nulls().rows() == TABLE.rows()
+    assert not said(result, "second-table")
 
 
 def drawn(rule, row, foot, boxed=False):
@@ -138,8 +136,8 @@ def drawn(rule, row, foot, boxed=False):
     ids=["psql", "mysql", "sqlcmd", "sqlplus", "markdown"],
 )
 def test_a_shells_rules_and_footer_are_not_rows(save, content):
-    result = same_fit(save(content), TABLE)
-    assert (result.row_counts.read, [item.code for item in result.warnings if item.serious]) == (
+    result = same_values(save(content), TABLE)
+    assert (result.rows, [item.code for item in result.warnings if item.serious]) == (
         240,
         [],
     )
@@ -150,7 +148,7 @@ def test_a_shells_rules_and_footer_are_not_rows(save, content):
 def test_numpys_header(tmp_path, delimiter, above):
     header, table = above + delimiter.join(["x", "k", "y"]), TABLE.drop("g")
     np.savetxt(tmp_path / "t", table.to_numpy(), delimiter=delimiter, header=header)
-    same_fit(tmp_path / "t", table)
+    same_values(tmp_path / "t", table)
 
 
 @pytest.mark.parametrize("name", ["# of rooms", "# rooms", "#"])

@@ -1,6 +1,7 @@
 """Parquet's types and checksums, by both of its readers and in both local engines."""
 
 import io
+import os
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
@@ -11,13 +12,15 @@ import pyarrow as pa
 import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
+from readers.reading import same_values, values
 
 import welschcli
 from welschcli import WelschError
 
-from helpers import estimates, line, same_fit, spawn
+from helpers import ROOT, estimates, line, same_fit, spawn
 
 TABLE = line(60)
+EXPECTED = pytest.approx(estimates(welschcli.fit(TABLE, "y")), rel=1e-7)
 COUNTS = np.random.default_rng(1).integers(1000, size=60).tolist()
 pytestmark = pytest.mark.usefixtures("small_pieces")
 
@@ -58,8 +61,10 @@ def times(zone):
 def test_values_keep_their_meaning(save, tmp_path, column, twin, engine):
     table = with_column(column)
     pyarrow.feather.write_feather(table, tmp_path / "t.arrow")
+    expected = values(with_column(twin)).table
+    assert expected["c"].dtype == pl.Float64
     for source in (save(parquet(table)), tmp_path / "t.arrow", table):
-        assert "c" in estimates(same_fit(source, with_column(twin), engine=engine))
+        same_values(source, expected, engine=engine)
 
 
 def test_a_pandas_frame_with_a_fixed_offset():
@@ -86,8 +91,8 @@ AWKWARD = {
 @pytest.mark.parametrize("name", AWKWARD)
 def test_a_column_that_is_not_used_never_stops_a_run(save, tmp_path, name, ending, engine):
     path, rows = save(parquet(with_column(AWKWARD[name]))), tmp_path / f"rows.{ending}"
-    same_fit(path, TABLE, features="x", engine=engine)
-    welschcli.fit(path, "y", features="x", rows=rows, engine=engine)
+    result = welschcli.fit(path, "y", features="x", rows=rows, engine=engine)
+    assert estimates(result) == EXPECTED
     assert getattr(pl, f"read_{ending}")(rows).height == 60
 
 
@@ -135,5 +140,5 @@ def test_a_panic_over_a_damaged_file_is_not_shown(save):
     script += "parquet._opened = lambda stream: os.write(2, b'panicked') / 0\n"
     hook = save(script, "hook/sitecustomize.py").parent
     path = save(parquet(TABLE.to_arrow()))
-    done = spawn("fit", path, "-t", "y", code=2, env={"PYTHONPATH": str(hook)})
+    done = spawn("fit", path, "-t", "y", code=2, env={"PYTHONPATH": f"{hook}{os.pathsep}{ROOT}"})
     assert done.err.startswith("error: ") and "panicked" not in done.err

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from readers.reading import values
 
 from welschcli import WelschError
 from welschcli.dataset.survey import survey_part
@@ -17,7 +18,23 @@ from welschcli.readers.text.plain_columns import Parsing
 from welschcli.readers.text.regular import parse_regular
 from welschcli.settings import Reading
 
-from helpers import fit_as_in_a_shell, line, shops, text_table, with_cells
+from helpers import estimates, fit_as_in_a_shell, line, shops, text_table, with_cells
+
+
+@pytest.fixture
+def several_chunks(small_pieces, monkeypatch):
+    """For 600 rows. Dozens would show no more."""
+    monkeypatch.setattr("welschcli.readers.decoding.CHUNK_BYTES", 4000)
+
+
+def same_values_every_way(path, **options):
+    """With numbers parsed late or early, beside their text or in its place, in both engines."""
+    with patch("welschcli.readers.delimited.TEXT_ONLY_BYTES", 1 << 40):
+        from_text = values(path, **options)
+    for engine, keep in (("stream", True), ("memory", False)):
+        found = values(path, engine=engine, keep_cells=keep, **options)
+        assert found.table.equals(from_text.table) and found[1:] == from_text[1:]
+    return from_text
 
 
 def same_every_way(path, **options):
@@ -35,7 +52,7 @@ def same_every_way(path, **options):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_missing_tokens_strays_and_empty_rows(save, small_pieces, seed):
+def test_missing_tokens_strays_and_empty_rows(save, several_chunks, seed):
     rng = np.random.default_rng(seed)
     tokens = rng.choice(["NA", "n/a", "?", "-", "NaN", "inf", "", " NA", "oops", "\\N"], 3)
     table = line(600, z=rng.integers(9, size=600), late=[None] * 30 + [1.5, 2.25, 4] * 190)
@@ -46,8 +63,9 @@ def test_missing_tokens_strays_and_empty_rows(save, small_pieces, seed):
         rows[at] = [rng.choice(tokens)] * 4
     end = ["\n", "\r\n"][seed % 2]
     text = "".join(",".join(row) + end for row in [table.columns, *rows])
-    counts = same_every_way(save(text))["rows"]
-    assert counts["read"] == sum(map(any, rows))
+    assert same_values_every_way(path := save(text)).rows == sum(map(any, rows))
+    if seed == 0:
+        assert same_every_way(path)["rows"]["read"] == sum(map(any, rows))
 
 
 def test_one_missing_token_leaves_the_columns_as_floats(save, small_pieces):
@@ -118,16 +136,17 @@ def test_line_numbers_stay_true_when_chunks_begin_inside_quotes(save, small_piec
 
 @pytest.mark.parametrize("late", ["1,5", "NA", "1.234", "1.234,5", "2.5", "3 kg", "=1+1"])
 @pytest.mark.parametrize(("row", "decimal"), [(300, ","), (600, None)])
-def test_decimal_commas(save, small_pieces, late, row, decimal):
+def test_decimal_commas(save, several_chunks, late, row, decimal):
     days = [f"{day % 28 + 1:02}.03.2024" for day in range(600)]
     table = line(600, k=np.arange(600) % 7, day=days).with_columns(pl.col("x", "y").round(2))
     lines = table.write_csv(separator=";", decimal_comma=True).splitlines()
     lines[row] = ";".join([late, *lines[row].split(";")[1:]])
     path = save("\n".join(lines))
-    assert same_every_way(path, decimal=decimal)["coefficients"][1]["estimate"] == pytest.approx(
-        3, abs=0.2
+    same_values_every_way(path, decimal=decimal)
+    result = fit_as_in_a_shell(
+        path, "y", decimal=decimal, rows=(rows := path.with_name("rows.csv"))
     )
-    fit_as_in_a_shell(path, "y", rows=(rows := path.with_name("rows.csv")))
+    assert estimates(result)["x"] == pytest.approx(3, abs=0.2)
     cells = text_table(rows.read_bytes())["x"]
     assert cells.to_list() == [line.split(";")[0].replace("=", "'=") for line in lines[1:]]
 

@@ -9,19 +9,16 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from readers.reading import cells
 
 import welschcli
 from welschcli import WelschError
-from welschcli.readers.reader import Reader
-from welschcli.readers.text.plain_columns import Parsing
-from welschcli.settings import Reading
 
 from helpers import estimates, fit_as_in_a_shell, line, rows_with, said
 
 
-def cells_of(path, **options):
-    parts = Reader(path, Reading(**options), None).parts(Parsing(lambda name: True), 0)
-    return pl.concat(part.cells for part in parts).fill_null("")
+def cells_of(path):
+    return cells(path).table.fill_null("")
 
 
 def noted(notes):
@@ -55,8 +52,9 @@ def test_csv_spectrum(data):
 def test_stray_quotes_lose_no_rows(save, request, notes, pieces):
     if pieces:
         request.getfixturevalue("small_pieces")
-    cells = cells_of(save(noted(notes)))
-    assert cells["note"].to_list() == [notes.get(row, "ok") for row in range(1, 41)]
+    assert cells_of(save(noted(notes)))["note"].to_list() == [
+        notes.get(row, "ok") for row in range(1, 41)
+    ]
 
 
 def test_line_numbers_stay_true_after_quoted_line_ends_and_blank_lines(save, small_pieces):
@@ -132,5 +130,5 @@ def test_random_tables_in_random_dialects_read_back(
     csv.writer(buffer, delimiter=delimiter, lineterminator=end, quoting=quoting).writerows(table)
     data, path = buffer.getvalue().encode(encoding), tmp_path_factory.getbasetemp() / "random"
     path.write_bytes(gzip.compress(data) if packed else data)
-    cells = cells_of(path)
-    assert [cells.columns, *map(list, cells.rows())] == [list(map(str, row)) for row in table]
+    found = cells_of(path)
+    assert [found.columns, *map(list, found.rows())] == [list(map(str, row)) for row in table]

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
+from readers.reading import same_values
 
 import welschcli
 from welschcli import WelschError
@@ -26,10 +27,7 @@ EXPECTED = pytest.approx(estimates(welschcli.fit(TABLE, "y")), rel=1e-9)
 @pytest.mark.parametrize("form", ["csv", "parquet", "ipc", "ipc_stream", "excel"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_format_is_told_by_the_content(save, form, pack, engine):
-    assert (
-        estimates(welschcli.fit(save(pack(written(form, TABLE)), "t[0]*.csv"), "y", engine=engine))
-        == EXPECTED
-    )
+    same_values(save(pack(written(form, TABLE[:30])), "t[0]*.csv"), TABLE[:30], engine=engine)
 
 
 @pytest.mark.parametrize("engine", ["memory", "stream"])

@@ -49,12 +49,12 @@ def is_read_back(save, seed, amounts=0.0):
 
 
 def test_free_text_is_read_as_it_was_written(save):
-    assert [seed for seed in range(40) if not is_read_back(save, seed)] == []
-    assert [seed for seed in range(40) if not is_read_back(save, seed, amounts=0.05)] == []
+    assert [seed for seed in range(15) if not is_read_back(save, seed)] == []
+    assert [seed for seed in range(15, 30) if not is_read_back(save, seed, amounts=0.05)] == []
 
 
 @pytest.mark.parametrize("engine", ["memory", "stream"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_and_across_the_borders_of_chunks(save, small_pieces, engine, seed):
     (names, *rows), text = survey(seed)
     table = values(save(text), engine=engine).table

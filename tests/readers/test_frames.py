@@ -1,6 +1,6 @@
 """A caller's frame is read like an Arrow file, and no unused column stops a run."""
 
-from datetime import datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
 from fractions import Fraction
 
@@ -49,6 +49,11 @@ def test_polars_own_integers(save, form):
 def test_a_float_among_words_has_no_locale():
     table = TABLE.to_pandas().assign(c=[1.234, "n/a", None] * 4, fee="7,5")
     assert values(table).table["c"][:3].to_list() == [1.234, None, None]
+
+
+def test_times_among_dates_keep_their_hours():
+    table = TABLE.to_pandas().assign(c=[date(1970, 1, 2), datetime(1970, 1, 2, 12)] * 6)
+    assert values(table).table["c"][:2].to_list() == [1, 1.5]
 
 
 BEYOND_A_DAY = pa.array([10**12] * 12).cast(pa.time64("us"), safe=False)

@@ -46,6 +46,11 @@ def test_times_and_durations(save, code, stored, shown):
     assert rows["t"][0] == shown
 
 
+def test_a_duration_in_one_unit_keeps_its_whole_value():
+    codes = ['[h]" h"', "[mm]", "ss.00"]
+    assert [as_time("1.1125", code) for code in codes] == ["26.7", "1602", "96120"]
+
+
 def test_only_a_bare_percent_sign_scales():
     codes = ["0.0%", "[Red]0%;-0%", '0"%"', "0\\%", "yyyy-mm-dd hh:mm", '0 "hours"', "General"]
     assert list(map(kind_of, codes)) == ["percent"] * 2 + [None] * 5

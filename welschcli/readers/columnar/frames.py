@@ -1,6 +1,7 @@
 """A caller's Polars, pandas or Arrow table, copied so that changing it later changes no result."""
 
 from dataclasses import replace
+from datetime import datetime
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -88,6 +89,8 @@ def _from_pandas(column: Any) -> pl.Series:
         array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         return _from_objects(column)
+    if pa.types.is_date(array.type) and any(isinstance(cell, datetime) for cell in column):
+        return _from_objects(column)  # Arrow goes by the first, and would drop the times.
     return arrow_column(pa.table([array], ["c"]))
 
 

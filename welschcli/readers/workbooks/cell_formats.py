@@ -42,9 +42,12 @@ def kind_of(code: str) -> Literal["percent", "time"] | None:
 
 
 def as_percent(stored: str) -> str:
-    """With all its digits, and never just three decimals, which could be read as thousands."""
-    digits = f"{Decimal(f'{float(stored):.15g}').scaleb(2):f}"
-    return re.sub(r"(\.[0-9]{3})$", r"\g<1>0", digits) + "%"
+    return _all_digits(Decimal(f"{float(stored):.15g}").scaleb(2)) + "%"
+
+
+def _all_digits(number: Decimal) -> str:
+    """And never just three decimals, which could be read as thousands."""
+    return re.sub(r"(\.[0-9]{3})$", r"\g<1>0", f"{number:f}")
 
 
 def as_time(stored: str, code: str) -> str:
@@ -52,6 +55,8 @@ def as_time(stored: str, code: str) -> str:
     (bare, has_halves), days = _HALF_DAY.subn("", _bare(code)), float(stored)
     pieces = _TIME_PIECE.findall(bare)
     pieces += ["mm"] * (has_halves and len(pieces) == 1)
+    if len(pieces) == 1 and pieces[0][0] != "h":  # It is read as a number, so nothing is cut off.
+        return _all_digits(Decimal(f"{days * 86_400 / _SECONDS[pieces[0].strip('[')[0]]:.12g}"))
     decimals = len(found[1]) if (found := re.search(r"[.,] ?(0+)", bare)) else 0
     seconds, fraction = divmod(round(abs(days) * 86_400 * 10**decimals), 10**decimals)
 

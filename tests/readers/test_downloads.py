@@ -5,6 +5,7 @@ import gzip
 import json
 import lzma
 import pickle
+import tarfile
 import zipfile
 from functools import partial
 
@@ -12,14 +13,15 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 import pytest
+from readers.reading import cells, same_values, values
 
 import welschcli
 from welschcli import WelschError
 
-from helpers import estimates, line, run, said, same_fit, shops, written
+from helpers import FIXTURES, estimates, line, run, said, same_fit, shops, written
 from packing import statistical, tarred, zipped
 
-TABLE = shops(300)
+TABLE = shops(300).with_columns(pl.col("shop").fill_null("s0"))
 TEXT = written("csv", TABLE)
 HALVES = written("csv", TABLE[:150]), written("csv", TABLE[150:])
 SKIPPABLE = b"\x50\x2a\x4d\x18\x03\0\0\0abc"
@@ -43,7 +45,7 @@ PACKERS = {
 )
 def test_every_stream_is_read(save, packer, before, between):
     streams = [PACKERS[packer](piece) for piece in (b"", TEXT[:5000], TEXT[5000:])]
-    same_fit(save(before + between.join(streams) + between), TABLE)
+    same_values(save(before + between.join(streams) + between), TABLE)
 
 
 @pytest.mark.parametrize("packer", PACKERS)
@@ -79,7 +81,7 @@ def test_a_damaged_later_stream_is_refused(save, packer, damage):
 )
 def test_an_archive_of_one_table(save, tmp_path, pack, files):
     path = save(pack(files), "a/b/download")
-    assert same_fit(path, TABLE).row_counts.read == 300
+    assert same_values(path, TABLE).rows == 300
     assert [item for item in tmp_path.rglob("*") if item.is_file()] == [path]
 
 
@@ -147,21 +149,21 @@ def test_other_formats_are_named_and_not_called_corrupt(save, data, name):
 def test_json_lines(save, request, pieces, extra):
     if pieces:
         request.getfixturevalue("small_pieces")
-    rows = [{k: v for k, v in row.items() if v is not None} | extra for row in TABLE.to_dicts()]
-    rows[7]["a"], rows[200]["b"] = str(rows[7]["a"]), float("nan")
+    table = shops(60)
+    rows = [{k: v for k, v in row.items() if v is not None} | extra for row in table.to_dicts()]
+    rows[7]["a"], rows[40]["b"] = str(rows[7]["a"]), float("nan")
     text = "\ufeff" + "\r\n".join(map(json.dumps, rows)) + "\n\n"
-    table = TABLE.with_columns(b=TABLE["b"].clone().scatter(200, None))
+    table = table.with_columns(b=table["b"].clone().scatter(40, None))
     result = same_fit(save(text), table)
     assert {item.column for item in result.dropped_columns} == extra.keys()
-    with pytest.raises(WelschError, match="line 300 is not a whole JSON object"):
+    with pytest.raises(WelschError, match="line 60 is not a whole JSON object"):
         welschcli.fit(save(text[:-9]), "y")
 
 
 @pytest.mark.parametrize("form", ["dta", "sav", "por", "xport"])
 def test_statistical_packages(save, form):
     table = TABLE.with_columns(pl.col("a", "b", "y").round(4)).rename(str.upper)
-    result = welschcli.fit(save(gzip.compress(statistical(form, table.to_pandas()))), "y")
-    assert estimates(result) == pytest.approx(estimates(welschcli.fit(table, "y")), rel=1e-7)
+    same_values(save(gzip.compress(statistical(form, table.to_pandas()))), table)
 
 
 @pytest.mark.parametrize(("form", "code"), [("dta", "a"), ("sav", -9)])
@@ -181,3 +183,62 @@ def test_value_labels_and_missing_codes(save, form, code):
     assert "6 is 'best'" in said(result, "partly-labelled")
     assert "size" in estimates(welschcli.fit(path, "y", numeric="size"))
     assert welschcli.fit(path, "size").target == "size"
+
+
+@pytest.mark.parametrize("pack", [zipped, tarred])
+@pytest.mark.parametrize("earlier", ["./s/t.csv", "s\\t.csv", "/s//t.csv", "s/x/../t.csv"])
+def test_a_member_is_read_once_however_its_name_is_spelled(save, pack, earlier):
+    found = same_values(save(pack({earlier: HALVES[0], "s\\": b"", "s/t.csv": TEXT})), TABLE)
+    assert "an earlier 's/t.csv'" in said(found, "file-left-out")
+
+
+def test_a_member_that_links_to_itself_is_still_read(save):
+    link = tarfile.TarInfo("t.csv")
+    link.type, link.linkname = tarfile.LNKTYPE, "./t.csv"
+    same_values(save(tarred({"t.csv": TEXT}) + link.tobuf() + bytes(1024)), TABLE)
+
+
+@pytest.mark.parametrize("catalog", ["d/SALES.SAS7BCAT", "d/formats.sas7bcat"])
+def test_sas_finds_its_catalog_wherever_the_two_are(save, catalog):
+    with zipfile.ZipFile(FIXTURES / "formats" / "catalog.zip") as archive:
+        table, labels = (archive.read(f"sales.sas7b{kind}") for kind in ("dat", "cat"))
+    files = {"d/sales.sas7bdat.gz": gzip.compress(table), catalog: labels}
+    path, _ = (save(data, name) for name, data in files.items())
+    for source in (path, path.parent, save(tarred(files))):
+        assert set(cells(source).table["region"]) == {"east", "north", "west"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32"])
+def test_json_lines_in_wide_encodings(save, encoding):
+    same_values(save(TABLE.write_ndjson().encode(encoding)), TABLE)
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+@pytest.mark.parametrize("extra", [{}, {"tags": ["a"]}])
+def test_json_numbers_among_strings_have_no_locale(save, decimal, extra):
+    given = [1.234, -2.5, 3.0, "4,25", "5,75", "n/a"] * 3
+    path = save("\n".join(json.dumps({"y": y, "fee": "7,5"} | extra) for y in given))
+    assert values(path, decimal=decimal).table["y"][:6].to_list() == [
+        1.234,
+        -2.5,
+        3,
+        4.25,
+        5.75,
+        None,
+    ]
+    assert cells(path).table["y"][0] == "1.234"
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ('{"n": 1, "data": [{"y": 1}]}', None),
+        ('{"n": 1, "y": [1, 2]}', "y"),
+        ('{"page": 1, "data": [{"y": 1}]}\n' * 2, "y"),
+        ('\n{"n": 1,\n"data": []}', "y"),
+    ],
+)
+def test_a_json_document_is_told_from_a_row_with_a_list(save, text, wanted):
+    with pytest.raises(WelschError, match="JSON document"):
+        cells(save(text), wanted)
+    assert cells(save('{"y": 1, "data": [{"y": 1}]}'), "y").rows == 1

@@ -10,13 +10,14 @@ from pathlib import Path
 import deltalake
 import polars as pl
 import pytest
+from readers.reading import cells, same_values
 
 import welschcli
 from welschcli import WelschError
 
 from helpers import EXPORTS, run, said, same_fit, shops, written
 
-TABLE = shops(300)
+TABLE = shops(300).with_columns(pl.col("shop").fill_null("s0"))
 A, B, C = TABLE[:100], TABLE[100:200], TABLE[200:]
 
 
@@ -38,7 +39,7 @@ def test_files_are_told_by_their_content(save, tmp_path, form, names):
         save(b"\x01\x02side", f"t/{name}")
     save(b"", "t/3.parquet"), save(gzip.compress(b""), "t/4.csv.gz")
     save(written(form, A.clear()), "t/5")
-    assert not said(same_fit(tmp_path / "t", TABLE), "file-left-out")
+    assert not said(same_values(tmp_path / "t", TABLE), "file-left-out")
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])
@@ -60,7 +61,7 @@ def test_files_are_told_by_their_content(save, tmp_path, form, names):
 )
 def test_any_other_file_is_named(save, tmp_path, form, name, content):
     save(written(form, TABLE), f"t/t.{form}"), save(content, f"t/{name}")
-    assert name.split("/")[0] in said(same_fit(tmp_path / "t", TABLE), "file-left-out")
+    assert name.split("/")[0] in said(same_values(tmp_path / "t", TABLE), "file-left-out")
 
 
 @pytest.mark.parametrize("name", ["1.parquet", "1.csv.bz2"])
@@ -80,7 +81,7 @@ def test_links_are_followed_and_nothing_is_read_twice(save, tmp_path):
     (folder / "0-latest").symlink_to(folder / "1")
     (folder / "1" / "loop").symlink_to(folder)
     os.mkfifo(folder / "pipe")
-    message = said(same_fit(folder, TABLE), "file-left-out")
+    message = said(same_values(folder, TABLE), "file-left-out")
     assert all(name in message for name in ("0-latest", "loop", "pipe"))
     (folder / "4.csv").symlink_to(tmp_path / "gone.csv")
     with pytest.raises(WelschError, match=r"4\.csv"):
@@ -142,7 +143,7 @@ def test_other_lakes_are_refused_by_name(save, tmp_path, mark, kind, named):
 @pytest.fixture
 def lake(tmp_path):
     """Rows that were overwritten and deleted, a checkpoint, and a column that came later."""
-    path, table = tmp_path / "lake" / "t", TABLE.with_columns(shop=pl.col("shop") + " a/b%")
+    path, table = tmp_path / "lake" / "t", shops(300).with_columns(shop=pl.col("shop") + " a/b%")
     deltalake.write_deltalake(path, table.with_columns(y=0.0), partition_by="shop")
     deltalake.write_deltalake(path, table[:200], mode="overwrite")
     deltalake.DeltaTable(path).create_checkpoint()
@@ -169,12 +170,12 @@ def test_a_delta_table_with_renamed_columns(tmp_path):
     assert same_fit(tmp_path, TABLE).rows["y"].to_list() == TABLE["y"].to_list()
 
 
-@pytest.mark.parametrize("path", ["../outside.parquet", "s3://bucket/part.parquet", "a%00b"])
+@pytest.mark.parametrize(
+    "path", ["../outside.parquet", "file:{}/outside.parquet", "s3://bucket/part.parquet", "a%00b"]
+)
 def test_a_delta_log_cannot_name_other_files(save, tmp_path, path):
     save(written("parquet", TABLE), "outside.parquet")
-    *head, last = (EXPORTS / "delta/_delta_log/00000000000000000000.json").read_text().splitlines()
-    entry = {"add": json.loads(last)["add"] | {"path": path}}
-    save("\n".join([*head, json.dumps(entry)]), "t/_delta_log/00000000000000000000.json")
+    logged_as(save, path.format(tmp_path))
     with pytest.raises(WelschError, match="outside its own folder"):
         welschcli.fit(tmp_path / "t", "price")
 
@@ -187,3 +188,46 @@ def test_without_the_extra_the_format_and_the_remedy_are_named(monkeypatch, name
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(WelschError, match=rf"{words}.*pip install '\.\[formats\]'"):
         welschcli.fit(EXPORTS / name, "price")
+
+
+def logged_as(save, path):
+    """A Delta table whose log has one file, under this name."""
+    *head, last = (EXPORTS / "delta/_delta_log/00000000000000000000.json").read_text().splitlines()
+    entry = {"add": json.loads(last)["add"] | {"path": path}}
+    log = save("\n".join([*head, json.dumps(entry)]), "t/_delta_log/00000000000000000000.json")
+    return log.parent.parent
+
+
+@pytest.mark.parametrize("start", ["file:", "file://", "file://localhost", ""])
+@pytest.mark.parametrize("folder", ["t", "link"])
+def test_a_delta_log_may_name_its_own_files_in_full(save, tmp_path, start, folder):
+    save(written("parquet", A.rename({"y": "price"})), "t/a b.parquet")
+    (tmp_path / "link").symlink_to(tmp_path / "t")
+    table = logged_as(save, f"{start}{tmp_path / folder}/a%20b.parquet")
+    assert cells(table).table["price"].to_list() == A["y"].to_list()
+
+
+def test_delta_tables_may_be_partitions_and_links_add_no_rows(tmp_path):
+    for env, part in (("dev", A), ("prod", B)):
+        deltalake.write_deltalake(tmp_path / f"env={env}", part, partition_by="shop")
+    (tmp_path / "latest").symlink_to(tmp_path / "env=prod/shop=s1")
+    found = cells(tmp_path)
+    assert found.table["env"].to_list() == ["dev"] * 100 + ["prod"] * 100
+    assert "latest" in said(found, "file-left-out")
+
+
+@pytest.mark.parametrize(
+    ("north", "south", "is_copy"),
+    [
+        (A, A.with_columns(pl.col("a", "y").round(2)), True),
+        (A, A[1:], True),
+        (A, A.with_columns(y=B["y"]), False),
+        (A, pl.concat([A[:10], B[10:]]), False),
+        (*(part.select(pl.col("a", "y").sign()) for part in (A, B)), False),
+    ],
+    ids=["rounded", "edited", "one design", "one start", "few values"],
+)
+def test_a_copy_is_told_by_whole_rows(save, tmp_path, north, south, is_copy):
+    save(written("csv", north), "t/t.north.csv"), save(written("csv", south), "t/t.south.csv")
+    save(written("ndjson", south), "t/t.south.jsonl")
+    assert cells(tmp_path / "t").rows == (100 if is_copy else 200)

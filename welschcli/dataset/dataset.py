@@ -118,6 +118,11 @@ class Dataset:
         return self._reader.rows
 
     @property
+    def files(self) -> list[tuple[str, int]]:
+        """Each file's name in quotes, and its first row."""
+        return self._reader.files
+
+    @property
     def forms(self) -> set[str]:
         return self._reader.forms
 

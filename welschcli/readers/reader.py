@@ -86,6 +86,7 @@ class Reader:
             Notices(list(declared.notices.items)), categorical=set(declared.categorical)
         )
         self._columns_in: dict[str, set[str]] = {}
+        self.files: list[tuple[str, int]] = []  # each one that has rows, and its first
         self.is_ragged = False  # some parts lack columns that others have
 
     def parts(self, parsing: Parsing, budget: float) -> Iterator[Part]:
@@ -111,6 +112,7 @@ class Reader:
         slices = []
         for source in self._sources:
             empty, found = parquet_slices(source, self.metadata)
+            self.files += [(source.name, self.rows + 1)] * any(piece.rows for piece in found)
             for piece in found:
                 self._merge_schema(empty.cells.schema, source.name)
                 slices.append(replace(piece, first_row=self.rows + 1))
@@ -168,7 +170,7 @@ class Reader:
         return read_statistical(source, reading.encoding, labeller, metadata)
 
     def _numbered(self, parts: Iterator[Part], name: str) -> Iterator[Part]:
-        totals = []
+        totals, first = [], self.rows + 1
         for part in parts:
             if not part.cells.height:
                 continue
@@ -178,6 +180,7 @@ class Reader:
             ]
             self.rows += part.cells.height
             yield replace(part, first_row=self.rows - part.cells.height + 1)
+        self.files += [(name, first)] * (self.rows >= first)
         if totals:
             held = "it holds totals" if len(totals) == 1 else "they hold totals"
             rows = f"{plural('row', len(totals))} {listed(sorted(totals))}"

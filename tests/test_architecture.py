@@ -1,5 +1,6 @@
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
@@ -86,3 +87,15 @@ def test_no_import_runs_in_a_circle(graph):
     # A folder that loads one of its own modules by name is not a circle.
     graph = {a: {b for b in used if not a.startswith(f"{b}.")} for a, used in graph.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph) > 50
+
+
+def test_no_two_classes_have_one_name():
+    trees = (ast.parse(path.read_bytes()) for path in FILES.values())
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_comparing_touches_no_rows(graph):
+    rows = ("welschcli.readers", "welschcli.engines", "welschcli.gate.summarising")
+    used = {b for a in graph if a.startswith("welschcli.gate.comparing") for b in graph[a]}
+    assert [module for module in used if module.startswith(rows)] == []

@@ -201,7 +201,9 @@ def _against(
         dataset, reference, settings.limiting.by, settings.top, is_learned=policy.is_learned
     )
     summed, plan = batch.summed, batch.summed.plan
-    periods = list(summed.periods()) if plan.timeline else []
+    periods = (
+        list(summed.periods(reference.baseline)) if plan.timeline and reference.baseline else []
+    )
     verdict = verdict_on(
         summed.whole, periods, reference, policy, [*ages, *map(fixed.gone, batch.gone)]
     )

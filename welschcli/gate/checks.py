@@ -56,7 +56,7 @@ class Course(NamedTuple):
     expected: float
 
 
-class Evidence(NamedTuple):
+class Culprits(NamedTuple):
     """Where to look for the rows that show a fault."""
 
     key: Key
@@ -66,7 +66,7 @@ class Evidence(NamedTuple):
 
 class Outcome(NamedTuple):
     check: Check
-    evidence: Evidence | None = None
+    evidence: Culprits | None = None
     picture: Contrast | Course | None = None
     excess: float = 0.0  # how far it is towards its limit, which is at 1
 

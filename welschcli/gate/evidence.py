@@ -6,7 +6,7 @@ import numpy as np
 
 from welschcli.design.block import Floats, Mask
 from welschcli.engines.partitions import Partitions
-from welschcli.gate.checks import LISTED_ROWS, Evidence, Outcome, listing
+from welschcli.gate.checks import LISTED_ROWS, Culprits, Outcome, listing
 from welschcli.gate.summarising.pieces import Piece, Plan
 from welschcli.model.model import Status
 from welschcli.readers.part import Part
@@ -38,7 +38,7 @@ def _among(rows: Mask, weight: Floats | float = 0.0) -> Floats:
     return np.where(rows, weight, np.nan)
 
 
-def _weights(piece: Piece, evidence: Evidence) -> Floats:
+def _weights(piece: Piece, evidence: Culprits) -> Floats:
     """How well each row shows a fault: the larger the better, and NaN if it has no part in it."""
     (statistic, name, level), side, target = evidence
     columns, name = {column.name: column for column in piece.plan.columns}, str(name)

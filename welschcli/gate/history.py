@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from welschcli.design.block import Floats
 from welschcli.design.periods import Clock, Period
 from welschcli.gate.summary import Summary
 
@@ -36,6 +37,17 @@ class History:
         """The usual distance from one period to the next."""
         steps = np.diff([period.at for period in self.periods])
         return float(np.median(steps)) if len(steps) else 1.0
+
+    def distances(self, at: Floats) -> Floats:
+        """From each of these periods to the next. From 202412 to 202501 is just one step."""
+        gaps = np.diff(at)
+        is_carry = (at[1:] // 100 > at[:-1] // 100) & (at[1:] % 100 < 10) & (gaps > FAR * self.step)
+        return gaps if self.clock.is_dated else np.where(is_carry, self.step, gaps)
+
+    def spaced(self, periods: Sequence[Period]) -> Floats:
+        """Their places, at those distances."""
+        at = np.array([period.at for period in periods])
+        return at if self.clock.is_dated else np.r_[0, self.distances(at).cumsum()]
 
     def placed(self, summary: Summary) -> Summary:
         """A period that has only an order takes its known place, or else the next."""

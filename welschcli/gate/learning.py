@@ -41,7 +41,9 @@ def learn_reference(outline: Outline, models: Model | Scanner) -> Learned:
     if timeline is None:
         return Learned(reference, {})
     progress.report("Replaying the history")
-    return with_history(reference, timeline.clock, list(summed.periods()), len(timeline.periods))
+    return with_history(
+        reference, timeline.clock, list(summed.periods(summed.whole)), len(timeline.periods)
+    )
 
 
 def with_history(reference: Reference, clock: Clock, periods: list[Summary], count: int) -> Learned:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from welschcli.gate.checks import Contrast, Course, Outcome
-from welschcli.gate.comparing.expecting import Table, as_in_baseline
+from welschcli.gate.comparing.expecting import FigureTable, as_in_baseline
 from welschcli.gate.comparing.groups import GroupChecks
 from welschcli.gate.comparing.limits import band_of, chances, judged
 from welschcli.gate.comparing.statistics import STATISTICS
@@ -19,7 +19,7 @@ from welschcli.gate.summary import Key, Summary
 # How near the worst group came to its limit. A history keeps this in place of every group.
 GROUP_EXCESS = Key("group-excess")
 # Groups may go so many times as far as they did in all but a tenth of the last periods.
-GROUP_ROOM, GROUP_PERIODS = 1.5, 30
+GROUP_ROOM, GROUP_PERIODS = 2.0, 30
 PLOTTED_PERIODS = 60
 # However old the history, limits widen for at most so many periods of the models' ageing.
 MOST_AGEING = 4
@@ -36,20 +36,11 @@ class Comparison:
         """Those that a check goes by."""
         return {
             key: figure
-            for key, figure in summary.compared(*self._cutoffs(summary)).items()
+            for key, figure in summary.compared(self.context.cutoff, self.context.gross).items()
             if (statistic := STATISTICS.get(key.statistic))
             and (self.history or not statistic.needs_history)
             and key not in self.unjudged
         }
-
-    def _cutoffs(self, summary: Summary) -> tuple[float, float]:
-        """For outliers and for gross errors. A feed drifts, and its shift and scatter have checks
-        of their own. So in a history these are measured from each period's centre, in its width."""
-        sizes = np.array([self.context.cutoff, self.context.gross])
-        drifts = [summary.drift(self.baseline, target) for target in self.context.models]
-        if self.history and drifts:
-            sizes = np.mean([abs(shift) + width * sizes for shift, width in drifts], axis=0)
-        return float(sizes[0]), float(sizes[1])
 
     def outcomes(self, now: Summary) -> list[Outcome]:
         figures = self.figures(now)
@@ -58,7 +49,7 @@ class Comparison:
             found, ageing = list(self._against_baseline(now, figures, budget)), 1.0
         else:
             found, ageing = self._against_history(self.history, now, figures, budget)
-        widening = self.history and ageing * _group_widening(self.history)
+        widening = ageing * _group_widening(self.history) if self.history else None
         groups = GroupChecks(now, self.baseline, self.context, for_groups, widening)
         return [*found, *_beyond_shifts(list(groups.outcomes()), found, now)]
 
@@ -96,16 +87,14 @@ class Comparison:
         if not (usual and figures):
             return [], 1.0
         periods = [summary.period for summary in (*usual, now) if summary.period]
-        at, past = np.array([period.at for period in periods]), list(map(self.figures, usual))
-        table = Table(list(figures), at, [*past, {}], self.context, history.clock.is_dated)
+        at, past = history.spaced(periods), list(map(self.figures, usual))
+        table = FigureTable(list(figures), at, [*past, {}], self.context, history.clock.is_dated)
         distance = abs(at[-1] - at[-2]) / max(history.step, np.ptp(at[:-1]) / len(usual))
         steps = max(round(min(distance, 1e6)), 1)
-        plain = now.compared(self.context.cutoff, self.context.gross)
         context = replace(
             self.context,
             steps=steps,
             ageing=min(steps, MOST_AGEING) ** table.wandering,
-            is_widened=any(figures[key] != plain[key] for key in figures),
         )
         forecast, found = table.forecast(steps), []
         labels = [period.label for period in periods[-PLOTTED_PERIODS:]]
@@ -125,7 +114,7 @@ class Comparison:
 def _group_widening(history: History) -> float:
     past = [s.figures[GROUP_EXCESS].value for s in history.past if GROUP_EXCESS in s.figures]
     past = past[-GROUP_PERIODS:] or [1.0]
-    return max(GROUP_ROOM * max(float(np.quantile(past, 0.9)), past[-1]), 1.0)
+    return GROUP_ROOM * max(float(np.quantile(past, 0.9)), past[-1], 1.0)
 
 
 def _beyond_shifts(groups: list[Outcome], others: Sequence[Outcome], now: Summary) -> list[Outcome]:

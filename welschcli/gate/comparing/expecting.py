@@ -55,7 +55,7 @@ def as_share(angle: Floats | float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Table:
+class FigureTable:
     """The figures of some periods: a row for each period, and a column for each key."""
 
     keys: Sequence[Key]

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from welschcli.gate.checks import Check, Evidence, Outcome
+from welschcli.gate.checks import Check, Culprits, Outcome
 from welschcli.gate.summary import Key, Summary
 from welschcli.model.flags import RowCounts
 from welschcli.notices import counted, named, quoted
@@ -32,7 +32,7 @@ def _within(
         message = "no row could be judged"
     passed = value <= limit.value * (1 + 1e-12)
     check = Check(name, passed, value, limit.value, "share" if limit.is_share else "rows", message)
-    return Outcome(replace(check, column=key.column), Evidence(key), None, 1 + value - limit.value)
+    return Outcome(replace(check, column=key.column), Culprits(key), None, 1 + value - limit.value)
 
 
 def outliers(counts: RowCounts, limit: Limit | None, what: str = "flagged as outliers") -> Outcome:

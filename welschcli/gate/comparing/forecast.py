@@ -27,6 +27,9 @@ SLOPES, SLOPE_SPAN = 12, 4
 MOST_ERRORS, LEAST_ERRORS = 60, 5
 # An error counts for at most so many widths, so that one bad day does not widen every limit.
 MOST_WIDTHS = 3.0
+# With what the mean of such squares should be. Before its incidents are left out, up to a quarter of
+# a history may be wrong. Gaussian errors would then give 0.78: the rest is for heavier tails.
+USUAL, AMID_INCIDENTS = (MOST_WIDTHS, 1.0), (1.5, 0.62)
 # A figure so many widths off has jumped. After so many jumps to one side, the old level is gone.
 JUMP, LASTING = 2.5, 3
 # Before any history, a figure is taken to move by a guess that weighs as much as so many periods.
@@ -58,12 +61,13 @@ class Series:
         that distance too. Without `jumps`, nothing is made of a period that was far off."""
         tried = max(min(steps, (len(self.at) - 1) // 3), 1)
         ways = self._ways(tried)
-        centre = self._best(ways)
+        # A short window would follow a run of incidents, so among those it must do far better.
+        centre = self._best(ways, 1 if jumps else 4)
         low = high = centre
         if jumps:
             low, high = self._after_jumps(centre, ways, tried)
         errors = self.values - np.clip(self.values, low, high)
-        movement, noise, count = self._widths(errors)
+        movement, noise, count = self._widths(errors, *(USUAL if jumps else AMID_INCIDENTS))
         if steps > 1:
             near = self.forecast(jumps=jumps)
             # Few independent errors go into a long step, so they can be small by luck.
@@ -86,15 +90,15 @@ class Series:
             ways[window, True] = fallback + slope * (at[:, None] - median_of(at[:, None], places))
         return ways
 
-    def _best(self, ways: dict[tuple[int, bool], Floats]) -> Floats:
+    def _best(self, ways: dict[tuple[int, bool], Floats], handicap: int) -> Floats:
         centres = np.array([ways[way] for way in WAYS])
         sizes = np.abs(self.values - centres)[:, -MOST_ERRORS:]
-        most = (
-            2
-            * MOST_WIDTHS
-            * np.fmax(np.min([typical(each) for each in sizes], axis=0), self.prior / 4)
+        least = np.fmax(np.min([typical(each) for each in sizes], axis=0), self.prior / 10)
+        most = MOST_WIDTHS * least
+        losses = (
+            np.nansum(np.minimum(sizes, most), axis=1)
+            * np.array([*WAYS.values()])[:, None] ** handicap
         )
-        losses = np.nansum(np.minimum(sizes, most), axis=1) * np.array([*WAYS.values()])[:, None]
         best = losses.argmin(axis=0) * ((~np.isnan(sizes[0])).sum(axis=0) >= LEAST_ERRORS)
         return np.take_along_axis(centres, best[None, None], 0)[0]
 
@@ -102,7 +106,7 @@ class Series:
         self, centre: Floats, ways: dict[tuple[int, bool], Floats], steps: int
     ) -> tuple[Floats, Floats]:
         errors = self.values - centre
-        movement, noise, _ = self._widths(errors)
+        movement, noise, _ = self._widths(errors, *AMID_INCIDENTS)
         sides = np.sign(errors) * (
             np.abs(errors) > JUMP * np.sqrt(movement**2 + noise**2 * self.variances)
         )
@@ -117,19 +121,21 @@ class Series:
             is_open, both.max(axis=0), centre
         )
 
-    def _widths(self, errors: Floats) -> tuple[Floats, Floats, Floats]:
+    def _widths(
+        self, errors: Floats, most: float, usual_square: float
+    ) -> tuple[Floats, Floats, Floats]:
         """The width at which the errors' mean square is 1, as in Huber's second proposal."""
         squares, variances = errors[-MOST_ERRORS:] ** 2, self.variances[-MOST_ERRORS:] + 1e-12
         count = np.count_nonzero(~np.isnan(squares), axis=0).astype(float)
 
         def mean_square(widths: Floats) -> Floats:
-            return np.nansum(np.minimum(squares / widths, MOST_WIDTHS**2), axis=0) / np.maximum(
-                count, 1
-            )
+            return np.nansum(
+                np.minimum(squares / widths, most**2) / usual_square, axis=0
+            ) / np.maximum(count, 1)
 
         usual = np.nan_to_num(typical(variances))
         moved = np.nan_to_num(typical(squares))
-        for _ in range(8):
+        for _ in range(12):
             moved = np.maximum((moved + usual) * mean_square(moved + variances) - usual, 0)
         noise = (count * np.minimum(mean_square(variances), 1) + PRIOR_PERIODS) / (
             count + PRIOR_PERIODS

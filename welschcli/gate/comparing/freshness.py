@@ -21,8 +21,8 @@ LEAST_ROWS = 5
 LATE_SHARE = 0.5
 # Rows that lie apart from the file's periods are strays if they are under this share of it.
 STRAY_SHARE = 0.02
-# A gap is a hole if it is this many times the usual one. Months differ by a tenth.
-HOLE = 1.4
+# A gap is a hole if it is this share of a step beyond the usual one. Months differ by a tenth.
+HOLE = 0.4
 # A feed is regular if this share of its gaps are the usual ones.
 REGULAR = 0.85
 
@@ -75,7 +75,7 @@ def sort_out(summaries: Sequence[Summary], history: History) -> Sorted:
             new
             and not main
             and at > _period(new[-1]).at
-            and at > reach + HOLE * _longest_gap(history)
+            and at > reach + _longest_gap(history) + HOLE * history.step
         ):
             found.strays.append(summary)
         else:
@@ -122,15 +122,15 @@ def _longest_gap(history: History) -> float:
 def _usual_gap(history: History, at: float) -> float | None:
     """To the next period, from one on the same weekday or at the same hour. None if it varies."""
     times = np.array([*(period.at for period in history.periods), at])
-    gaps, hours = np.diff(times[:-1]), np.round(24 * np.delete(times, -2))
+    gaps, hours = history.distances(times[:-1]), np.round(24 * np.delete(times, -2))
     kinds = hours % (168 if np.ptp(times[:-1]) >= 14 or history.step >= 1 else 24)
     if not history.clock.is_dated or history.step >= 7:
         kinds = np.zeros(len(hours))
     usual = {kind: float(np.median(gaps[kinds[:-1] == kind])) for kind in set(kinds[:-1])}
-    kept = [gap < HOLE * usual[kind] for gap, kind in zip(gaps, kinds[:-1], strict=True)]
-    # Numbers such as 202412 jump by themselves, so theirs must have no other gap at all.
-    needed = REGULAR if history.clock.is_dated else 1
-    return usual.get(kinds[-1]) if len(kept) > 2 and np.mean(kept) >= needed else None
+    kept = [
+        gap < usual[kind] + HOLE * history.step for gap, kind in zip(gaps, kinds[:-1], strict=True)
+    ]
+    return usual.get(kinds[-1]) if len(kept) > 2 and np.mean(kept) >= REGULAR else None
 
 
 def holes(batches: Sequence[Summary], history: History) -> Iterator[Outcome]:
@@ -140,7 +140,7 @@ def holes(batches: Sequence[Summary], history: History) -> Iterator[Outcome]:
         return
     for before, after in pairwise(_period(s) for s in batches if not _is_old(s, history)):
         gap = _usual_gap(history, before.at)
-        if gap and after.at - before.at > HOLE * gap:
+        if gap and np.ptp(history.spaced([before, after])) > gap + HOLE * history.step:
             # A little farther, so that the shortest month still leads into the next.
             missing = clock.period(
                 float(

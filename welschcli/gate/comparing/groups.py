@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from welschcli.design.block import Floats
-from welschcli.gate.checks import MOST_FAILURES, Check, Contrast, Evidence, Outcome
+from welschcli.gate.checks import MOST_FAILURES, Check, Contrast, Culprits, Outcome
 from welschcli.gate.comparing.chance import most_by_chance
 from welschcli.gate.comparing.wording import Compared, Context, of_rows, runs
 from welschcli.gate.quantiles import SHARES, Figure, Quantiles
@@ -29,7 +29,7 @@ class GroupChecks:
     baseline: Summary | None
     context: Context
     chance: float
-    # With a history: the batch's own drift is allowed for, and the limits are so many times wider.
+    # With a history: the batch's own shift is taken off, and the limits are so many times wider.
     widening: float | None = None
 
     def outcomes(self) -> Iterator[Outcome]:
@@ -57,7 +57,9 @@ class GroupChecks:
                 known[known >= 0]
             ]
         if self.widening is not None:
-            usual[:, 1] += self.now.figures[Key("shift", target)].value - whole.value
+            # The shift of the middle row's level, so that one bad level does not drag the others.
+            moved = groups.centres - usual[:, 1]
+            usual[:, 1] += np.quantile(moved, 0.5, weights=groups.rows, method="inverted_cdf")
             usual[:, 3] = np.maximum(usual[:, 3], groups.outliers.sum() / groups.rows.sum())
         return usual.T
 
@@ -65,10 +67,13 @@ class GroupChecks:
         rows, centres, noises, shares = self._usual(target, column, now)
         z, df, wider = NormalDist().inv_cdf(chance / 2), 0.6 * rows + PRIOR_ROWS, self.widening or 1
         errors = np.sqrt(df * np.expm1(z * z * (df - 1.5) / (df - 1) ** 2))
-        if self.widening and self.baseline:
-            wider *= self.now.drift(self.baseline, target)[1]
         error = np.hypot(noises / np.sqrt(rows), np.maximum(noises, now.noises) / np.sqrt(now.rows))
-        moved, limits = now.centres - centres, wider * np.maximum(GROUP_SHIFT, errors * error)
+        moved, limits = (
+            now.centres - centres,
+            np.maximum(
+                wider * np.maximum(GROUP_SHIFT, errors * error), self.context.slight(target)
+            ),
+        )
         rises = wider * (shares / 2 + GROUP_OUTLIERS)
         shifted, flagged = np.abs(moved) / limits, (now.outliers / now.rows - shares) / rises
         enough = np.flatnonzero(now.rows >= LEAST_ROWS)
@@ -88,7 +93,7 @@ class GroupChecks:
             )
             picture = Contrast("typical z", float(centres[at]), float(now.centres[at]))
             yield Outcome(
-                check, Evidence(key, int(np.sign(change)), target), picture, float(shifted[at])
+                check, Culprits(key, int(np.sign(change)), target), picture, float(shifted[at])
             )
         crowded = enough[(flagged[enough] > 1) & (shifted[enough] <= 1)]
         for at in crowded[np.argsort(-now.outliers[crowded], kind="stable")][: 4 * MOST_FAILURES]:
@@ -106,7 +111,7 @@ class GroupChecks:
             check = Check("group", found.value <= limit, *said[:4], *key[1:])
             picture = Contrast(said.label, 100 * usual, 100 * found.value)
             yield Outcome(
-                check, Evidence(key, 0, target), picture, (found.value - usual) / (limit - usual)
+                check, Culprits(key, 0, target), picture, (found.value - usual) / (limit - usual)
             )
 
 

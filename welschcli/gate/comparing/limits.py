@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Collection
 
-from welschcli.gate.checks import Check, Evidence, Outcome
+from welschcli.gate.checks import Check, Culprits, Outcome
 from welschcli.gate.comparing.chance import critical, most_by_chance
 from welschcli.gate.comparing.expecting import Expected, as_share, evened
 from welschcli.gate.comparing.statistics import STATISTICS
@@ -96,4 +96,4 @@ def judged(
     passed = side * (now.value - limit) <= 1e-12
     check = Check(statistic.check, passed, *said[:4], key.column, key.level)
     excess = (now.value - usual) / ((limit - usual) or side * 1e-12)
-    return Outcome(check, Evidence(key, side), None, excess), said
+    return Outcome(check, Culprits(key, side), None, excess), said

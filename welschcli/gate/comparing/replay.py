@@ -11,7 +11,7 @@ import numpy as np
 
 from welschcli.gate.checks import Check
 from welschcli.gate.comparing.compare import Comparison
-from welschcli.gate.comparing.expecting import Table
+from welschcli.gate.comparing.expecting import FigureTable
 from welschcli.gate.comparing.freshness import resent
 from welschcli.gate.comparing.limits import chances, judged
 from welschcli.gate.history import History
@@ -47,8 +47,8 @@ def _failures(
 ) -> dict[int, list[Check]]:
     periods = [comparison.figures(history.past[at]) for at in kept]
     keys = list(dict.fromkeys(key for period in periods for key in period))
-    times = np.array([history.periods[at].at for at in kept])
-    table = Table(keys, times, periods, comparison.context, history.clock.is_dated)
+    times = history.spaced(history.periods)[list(kept)]
+    table = FigureTable(keys, times, periods, comparison.context, history.clock.is_dated)
     budget = chances(keys)[0]
     ways = [table.forecast(jumps=at_ends, backwards=backwards) for backwards in (False, True)]
     far = np.ones(table.values.shape, bool)

@@ -13,6 +13,8 @@ from welschcli.design.block import Floats, Ints
 OTHERS = 8
 # The log-likelihood that a cycle must gain. Noise alone loses some, as each period is left out.
 LEAST_GAIN = 4.0
+# An effect of so many times the noise stands out by itself.
+PEAK = 3.0
 
 
 def median_of(values: Floats, places: Ints) -> Floats:
@@ -47,10 +49,12 @@ def effects(days: Floats, values: Floats, floor: Floats) -> Floats:
         left -= _level(days, left, length, kinds)
         effect = np.nan_to_num(median_of(left, places))
         noise = np.fmax(2 * typical(np.abs(left - effect)), floor)
-        gain = 2.5 * np.nansum(
-            np.log1p((left / noise) ** 2) - np.log1p(((left - effect) / noise) ** 2), axis=0
-        )
-        total += effect * (gain > LEAST_GAIN)
+        # A cycle may touch every period a little, or a few of them a lot.
+        ways = np.array([np.zeros(effect.shape), effect * (np.abs(effect) > PEAK * noise), effect])
+        # Under Student's t with four degrees of freedom.
+        losses = 2.5 * np.nansum(np.log1p(((left - ways) / noise) ** 2), axis=1)
+        losses[0] -= LEAST_GAIN
+        total += np.take_along_axis(ways, losses.argmin(axis=0)[None, None], 0)[0]
     return total
 
 

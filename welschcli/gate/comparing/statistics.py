@@ -15,8 +15,9 @@ from welschcli.gate.quantiles import Quantiles
 from welschcli.gate.summary import Key
 
 # The least changes that matter: in scales, as factors, in spreads and as shares of the rows.
-SHIFT = 0.25
-WIDER, RESIZED, MORE_ROWS, LONGER_TAIL = 1.3, 1.5, 1.25, 2.5
+# Pairs are for a baseline and for a history, where more movement is no fault.
+SHIFTS, WIDER = (0.25, 0.5), (1.3, 1.5)
+RESIZED, MORE_ROWS, LONGER_TAIL = 1.5, 1.25, 2.5
 MOVED = 0.5
 # A correlation must halve, and fall by so much on Fisher's scale.
 LESS_AGREEMENT = 0.35
@@ -38,8 +39,17 @@ class Statistic(NamedTuple):
     only_at_end: bool = False  # it is a fault only as a share of 0 or 1, and only if that is new
 
 
-def _by(change: float, in_history: float | None = None) -> Matters:
-    return lambda _, __, context: in_history if in_history and context.has_history else change
+def _by(change: float) -> Matters:
+    return lambda *_: change
+
+
+def _shifted(_: float, key: Key, context: Context) -> float:
+    return max(SHIFTS[context.has_history], context.slight(key.column))
+
+
+def _wider(usual: float, key: Key, context: Context) -> float:
+    slight = math.log(context.slight(key.column) + 1e-300) - usual
+    return max(math.log(WIDER[context.has_history]), slight)
 
 
 def _rise(rise: float, more: float, in_history: float) -> Matters:
@@ -121,10 +131,8 @@ STATISTICS = {
     "size": Statistic("covariate", 0, _resized, wording.size),
     "centre": Statistic("covariate", 0, _moved, wording.centre),
     "spread": Statistic("covariate", 0, _by(math.log(RESIZED)), wording.spread),
-    "shift": Statistic("shift", 0, _by(SHIFT, 2 * SHIFT), wording.shift),
-    "scatter": Statistic(
-        "scatter", 1, _ageing(_by(math.log(WIDER), math.log(1.5))), wording.scatter
-    ),
+    "shift": Statistic("shift", 0, _shifted, wording.shift),
+    "scatter": Statistic("scatter", 1, _ageing(_wider), wording.scatter),
     "agreement": Statistic(
         "scatter", -1, _ageing(_disagreement), wording.agreement, needs_history=True
     ),

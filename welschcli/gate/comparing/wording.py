@@ -13,6 +13,8 @@ from welschcli.gate.summary import Key
 from welschcli.model.model import Model
 from welschcli.notices import counted, quoted
 
+SLIGHT = 0.1  # of a column's spread
+
 
 @dataclass(frozen=True)
 class Context:
@@ -27,7 +29,11 @@ class Context:
     steps: int = 1  # from the last known period
     ageing: float = 1.0  # how many times as much the models' errors may have changed in those
 
-    is_widened: bool = False  # the batch's own shift and scatter have raised the cutoff
+    def slight(self, target: str | None) -> float:
+        """In scales, a change that is too small to matter to its column. Among many models some
+        are nearly exact, and over time those miss by thousands of scales and next to nothing."""
+        scale = self.models[str(target)].scale
+        return SLIGHT / scale if self.has_history and len(self.models) > 1 and scale else 0.0
 
     def column(self, key: Key) -> KnownColumn:
         return self.columns[str(key.column)]
@@ -76,16 +82,11 @@ def of_rows(it: Compared, what: str) -> Said:
 
 
 def outliers(it: Compared) -> Said:
-    beyond = ", net of its drift" if it.context.is_widened else ""
-    return of_rows(it, it.context.flagged + beyond)
+    return of_rows(it, it.context.flagged + " within the period" * it.context.has_history)
 
 
 def gross(it: Compared) -> Said:
-    return of_rows(
-        it,
-        f"over {it.context.gross:g} scales out"
-        + (", net of its drift" if it.context.is_widened else ""),
-    )
+    return of_rows(it, f"over {it.context.gross:g} scales out")
 
 
 def skipped(it: Compared) -> Said:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from welschcli.engines.partitions import Partitions
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.quantiles import BINS, Figure, Quantiles, centres_of_bins
 from welschcli.gate.summarising.pieces import Piece, Plan
-from welschcli.gate.summarising.sums import Cells, ModelSums, Sums, group_place, sums_of
-from welschcli.gate.summary import Groups, Key, Summary, share
+from welschcli.gate.summarising.sums import Cells, Sums, group_place, sums_of
+from welschcli.gate.summary import Groups, Key, Summary, beyond, share
 from welschcli.lazy import lazy
 from welschcli.model.flags import RowCounts
 from welschcli.model.model import Model, Status, TrainingRows
@@ -46,20 +47,26 @@ class Summed:
     def whole(self) -> Summary:
         return self._summary(0, len(self.plan.period_rows))
 
-    def periods(self) -> Iterator[Summary]:
-        first = 1 if self.plan.passed_over else 0
-        return (self._summary(at, at + 1) for at in range(first, len(self.plan.period_rows)))
+    def periods(self, baseline: Summary) -> Iterator[Summary]:
+        for at in range(1 if self.plan.passed_over else 0, len(self.plan.period_rows)):
+            summary, sample = self._summary(at, at + 1), self._sample(slice(at, at + 1))
+            drifts = [summary.drift(baseline, target) for target in sample.z]
+            summary.figures.update(_net_of_drift(summary, sample, drifts))
+            yield summary
 
     @lazy
-    def _samples(self) -> dict[str | None, Floats]:
-        """In the order of the periods: the table's, and each model's."""
-        lists = {None: self.sums.sample} | {k: v.sample for k, v in self.sums.models.items()}
-        joined = {name: np.hstack(pieces) for name, pieces in lists.items()}
-        return {name: x[:, np.argsort(x[0], kind="stable")] for name, x in joined.items()}
+    def _by_period(self) -> Floats:
+        joined = np.hstack(self.sums.sample)
+        return joined[:, np.argsort(joined[0], kind="stable")] if self.plan.timeline else joined
 
-    def _sample(self, name: str | None, span: slice) -> Floats:
-        sample = self._samples[name]
-        return sample[1:, slice(*np.searchsorted(sample[0], [span.start, span.stop]))]
+    def _sample(self, span: slice) -> "_Sample":
+        rows = self._by_period[
+            1:, slice(*np.searchsorted(self._by_period[0], [span.start, span.stop]))
+        ]
+        width, targets = len(self.plan.columns), self.sums.models
+        z, fitted = (dict(zip(targets, rows[width + at :: 2], strict=True)) for at in (1, 2))
+        names = (column.name for column in self.plan.columns)
+        return _Sample(dict(zip(names, rows, strict=False)), rows[width], z, fitted)
 
     def _summary(self, start: int, stop: int) -> Summary:
         sums, plan, span = self.sums, self.plan, slice(start, stop)
@@ -82,15 +89,21 @@ class Summed:
             repeats = max(rows - round(reduce(operator.add, sketches).count), 0)
             summary.figures[Key("duplicates")] = share(repeats, rows)
             summary.figures[Key("rows")] = Figure(rows, math.log(rows), 1.0)
-        for column, ordered in zip(plan.columns, np.sort(self._sample(None, span)), strict=True):
+        sample = self._sample(span)
+        for column in plan.columns:
+            ordered = np.sort(sample.columns[column.name])
             _add_column(summary, column, ordered[: np.searchsorted(ordered, np.nan)])
-        for target, own in sums.models.items():
-            self._add_residuals(summary, target, own, span)
+        for target in sums.models:
+            self._add_residuals(summary, target, sample, span)
         return summary
 
-    def _add_residuals(self, summary: Summary, target: str, own: ModelSums, span: slice) -> None:
-        model, (z, fitted, actual) = self.models[target], self._sample(target, span)
-        if not len(z):
+    def _add_residuals(self, summary: Summary, target: str, sample: "_Sample", span: slice) -> None:
+        model, own, judged = (
+            self.models[target],
+            self.sums.models[target],
+            ~np.isnan(sample.z[target]),
+        )
+        if not len(z := sample.z[target][judged]):
             return
         summary.quantiles[Key("shift", target)] = found = Quantiles.of(np.sort(z))
         figures = residual_figures(found)
@@ -109,7 +122,8 @@ class Summed:
                     whole * float(design @ _unit_covariance(model) @ design), MOST_PULL
                 )
             figures["shift"] = Figure(sampled, shift, noise)
-        if self.plan.timeline:
+        if self.plan.timeline and target in sample.columns:
+            fitted, actual = sample.fitted[target][judged], sample.columns[target][judged]
             # Where the residuals are wide, these show slips and misaligned rows better.
             more = {"agreement": _agreement(fitted, actual), "tail": _tail(np.sort(actual))}
             figures |= {name: figure for name, figure in more.items() if figure}
@@ -117,6 +131,29 @@ class Summed:
         for name, cells in own.groups.items():
             if groups := _groups(cells, self.plan.level_names(model, name), span):
                 summary.groups[target, name] = groups
+
+
+class _Sample(NamedTuple):
+    columns: dict[str, Floats]
+    size: Floats  # of the z of each row's worst cell
+    z: dict[str, Floats]  # by target
+    fitted: dict[str, Floats]
+
+
+def _net_of_drift(
+    summary: Summary, sample: _Sample, drifts: list[tuple[float, float]]
+) -> dict[Key, Figure]:
+    """A feed drifts, and its shift and scatter have checks of their own. So a period's outliers
+    are counted from its own centre, and in its own width."""
+    size = sample.size[~np.isnan(sample.size)]
+    if not (len(size) and drifts):
+        return {}
+    z = np.array(list(sample.z.values()))[:, ~np.isnan(sample.size)]
+    shifts, widths = np.transpose(drifts)[:, :, None]
+    gross, net = (np.nan_to_num(np.abs(x)).max(axis=0) for x in (z, (z - shifts) / widths))
+    # A cell that no model's z accounts for, such as a rating, has no drift to allow for.
+    size = size * np.where(gross > size / 2, np.minimum(net / (gross + 1e-300), 1), 1)
+    return {beyond(rung): share(int((size > rung).sum()), len(size)) for rung in summary.ladder}
 
 
 def _unit_covariance(model: Model) -> Floats:

@@ -37,7 +37,6 @@ class Cells:
 
 
 class ModelSums(NamedTuple):
-    sample: list[Floats]  # of the judged rows: the period, z, the fitted value and the actual one
     design: Floats | None  # the sum of the inliers' terms, each over its noise
     judged: Ints
     groups: dict[str, Cells]  # by period, level and bin of z; a last bin counts the outliers
@@ -47,7 +46,7 @@ class Sums(NamedTuple):
     statuses: Ints
     shares: dict[Key, Ints]  # (2, periods): the rows that count, and the rows that could
     unsure: dict[str, Ints]
-    sample: list[Floats]  # the period, and then each column's numbers
+    sample: list[Floats]  # the period, each column's numbers, the worst z, each model's z and fit
     models: dict[str, ModelSums]
     distinct: dict[int, Distinct]
     digests: np.ndarray
@@ -95,13 +94,20 @@ def sums_of(piece: Piece) -> Sums:
         statuses.reshape(periods, -1),
         shares,
         {name: count(rows, of_scored) for name, rows in scored.unsure.items()},
-        [np.array([x[piece.sampled] for x in (period, *piece.numbers.values())], float)],
+        [_sample(piece)],
         {target: _of_model(piece, target, found) for target, found in scored.residuals.items()},
         distinct,
         digests,
         scored.worst,
         find_strays(piece.values),
     )
+
+
+def _sample(piece: Piece) -> Floats:
+    scored, among_scored = piece.scored, piece.sampled[piece.chosen]
+    figures = [x for own in scored.residuals.values() for x in (own.z, own.fitted)]
+    rows = [x[piece.sampled] for x in (piece.period, *piece.numbers.values())]
+    return np.array([*rows, *(x[among_scored] for x in (scored.size, *figures))], float)
 
 
 def _repeats(piece: Piece, listed: Mask, periods: int) -> tuple[dict[int, Distinct], np.ndarray]:
@@ -140,11 +146,7 @@ def _of_model(piece: Piece, target: str, residuals: Residuals) -> ModelSums:
         is_known = codes[judged] >= 0
         first = group_place(period[judged], codes[judged])
         groups[name] = Cells.of(np.r_[(first + bins)[is_known], first[outlier & is_known] + BINS])
-    rows = judged & piece.sampled[piece.chosen]
-    sample = np.array(
-        [x[rows] for x in (period, z, residuals.fitted, values.numbers[target])], float
-    )
-    return ModelSums([sample], design, np.bincount(period[judged], None, periods), groups)
+    return ModelSums(design, np.bincount(period[judged], None, periods), groups)
 
 
 MOST_GROUPS = 20_000

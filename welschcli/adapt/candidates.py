@@ -12,6 +12,7 @@ from welschcli.adapt.drafts import Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.trial import Trial
 from welschcli.design.block import Floats
+from welschcli.design.levels import RARE_ROWS
 from welschcli.design.shape import Shape
 from welschcli.design.spread import source_of
 from welschcli.design.terms.curve import Curve
@@ -20,17 +21,24 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY
 
-CURVE_SIZES = (2, 3, 5, 8, 12, 18, 27)
+# Each size is half as large again as the last. Where one of 8 terms shows nothing, none will.
+CURVE_SIZES, TELLING_SIZE = (2, 3, 5, 8, 12, 18, 27), 8
+# With fewer rows between its knots, a curve can bend to a few outliers.
 ROWS_A_CURVE_TERM = 12
-# Pairs are sought among this many columns, the strongest first.
-PAIRED_COLUMNS = 30
-MOST_INTERACTION_TERMS = 200
+# Pairs are sought among so many of the strongest columns, and may add so many terms. Both bound
+# the time that a wide table takes.
+PAIRED_COLUMNS, MOST_INTERACTION_TERMS = 30, 200
 # A term matters if it gains this much a row, which is about as much as 0.2% off the scale.
 MATTERS = 0.002
-# Levels cannot serve a new value as a curve can, so they must beat this many competitors.
-CODE_COMPETITORS = 1000
-# A code has at least this many values, and few of its rows are in values that are seldom seen.
-LEAST_CODES, MOST_CODES, SELDOM_SHARE = 6, 1000, 0.02
+# The search looks many times, so new terms must be e⁴, or 55, times as likely as BIC asks.
+# Any other change must be e³, or 20, times as likely as no change.
+BEYOND_BIC, BEYOND_CHANCE = 4, 3
+# Half of the rows, and at least so many, must be left over to judge the fit by.
+LEAST_SPARE_ROWS = 15
+# A cycle must come round again, or it is only a stand-in for time itself.
+LEAST_TURNS = 0.95
+# New rows get no effect from a level that was too rare to learn, so few may be in such values.
+MOST_CODES, SELDOM_SHARE = 1000, 0.02
 
 
 class Candidate(NamedTuple):
@@ -43,9 +51,15 @@ class Candidate(NamedTuple):
 def cost(terms: int, competitors: int, trial: Trial) -> float:
     """The gain that a change must bring: beyond chance, by BIC, and large enough to matter."""
     n, left = len(trial.block), len(trial.block) - trial.problem.p - terms
-    if left < max(n / 2, 15):
+    if left < max(n / 2, LEAST_SPARE_ROWS):
         return np.inf
-    return float((terms * np.log(n) / 2 + np.log(competitors) + 4) * n / left + MATTERS * n)
+    chance = terms * np.log(n) / 2 + np.log(competitors) + BEYOND_BIC
+    return float(chance * n / left + MATTERS * n)
+
+
+def margin_for(competitors: int, rows: int) -> float:
+    """As `cost`, for a choice that adds no term to the shape that was asked for."""
+    return float(np.log(competitors) + BEYOND_CHANCE + MATTERS * rows)
 
 
 def curves(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Iterator[Candidate]:
@@ -62,8 +76,7 @@ def curves(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Ite
             found.append(
                 Candidate(change, tests.added(curve.bends(x)), curve.size - now, len(terms))
             )
-            # Where eight terms show nothing, more are not tried.
-            if curve.size < size or (size >= 8 and max(item.gain for item in found) < size):
+            if curve.size < size or (size >= TELLING_SIZE and max(c.gain for c in found) < size):
                 break
         if found:
             yield max(found, key=lambda item: item.gain - cost(item.terms, item.competitors, trial))
@@ -100,25 +113,28 @@ def cycles(tests: ScoreTests, drafter: Drafter, shape: Shape) -> Iterator[Candid
     for date in dates:
         extent = drafter.extents[date.name]
         for cycle, period in CYCLE_DAYS.items():
-            # A cycle must come round again, or it is only a stand-in for time itself.
-            recurs, pair = extent.high - extent.low >= 0.95 * period, (date.name, cycle)
+            recurs, pair = extent.high - extent.low >= LEAST_TURNS * period, (date.name, cycle)
             if recurs and pair not in shape.calendar:
                 calendar = Calendar(date.name, notation=date.notation, cycle=cycle)
                 change = partial(_with_cycle, pair=pair)
                 yield _levels(tests, drafter, calendar, change, len(CYCLE_DAYS) * len(dates))
 
 
+def fits_levels(numbers: Floats) -> bool:
+    """Two values are levels already."""
+    return 2 < len(np.unique(numbers[np.isfinite(numbers)])) <= MOST_CODES
+
+
 def could_be_code(numbers: Floats) -> bool:
     """A few values that keep recurring, so that new rows will seldom bring another."""
     counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)[1]
-    seldom = counts[counts < 3].sum()
-    return bool(LEAST_CODES <= len(counts) <= MOST_CODES and seldom <= SELDOM_SHARE * counts.sum())
+    return fits_levels(numbers) and counts[counts < RARE_ROWS].sum() <= SELDOM_SHARE * counts.sum()
 
 
 def codes(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Iterator[Candidate]:
     for term in terms:
         code = Code(term.key, notation=term.variable.notation)
-        yield _levels(tests, drafter, code, partial(_with_code, name=term.key), CODE_COMPETITORS)
+        yield _levels(tests, drafter, code, partial(_with_code, name=term.key), len(terms))
 
 
 def _levels(

@@ -11,9 +11,10 @@ from welschcli.adapt.trial import Trial
 from welschcli.design.block import Floats, Mask
 from welschcli.estimator.scale import TRIM
 
-# The rows on each side of the edge that show whether it is abrupt.
+# The rows on each side of the edge that show whether it is abrupt: a median of 7 bears 3 outliers.
 EDGE_ROWS = 7
-ON_THE_FIT, OFF_THE_FIT = 1.5, 2.75
+# Sizes of z that noise often reaches, and seldom; and the share of a run that must be that far.
+ON_THE_FIT, OFF_THE_FIT, NEARLY_ALL = 1.5, 2.75, 0.9
 # A column of few values has only abrupt steps.
 LEAST_VALUES = 50
 
@@ -29,12 +30,13 @@ def beyond_discontinuities(trial: Trial) -> Mask:
 def _at_low_end(x: Floats, z: Floats) -> Mask:
     order = np.lexsort((-np.abs(z), x))
     away = z[order] * np.sign(np.median(z[order[:EDGE_ROWS]]))
+    # The run goes on as long as two rows in three are off the fit.
     run = int(np.argmax(np.cumsum(np.where(away > OFF_THE_FIT, 1, -2)))) + 1
     inside, outside = away[:run], away[run:]
     is_abrupt = (
         len(outside) > run
         and 2 * len(np.unique(x[order[:run]])) > max(min(run, LEAST_VALUES), EDGE_ROWS)
-        and np.mean(inside > OFF_THE_FIT) > 0.9
+        and np.mean(inside > OFF_THE_FIT) > NEARLY_ALL
         and np.median(inside[-EDGE_ROWS:]) - np.median(outside[:EDGE_ROWS]) > TRIM
         and np.median(outside[:EDGE_ROWS]) < ON_THE_FIT
     )

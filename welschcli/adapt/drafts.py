@@ -18,6 +18,9 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import Transform
 
+# Beyond the sample there may be values this many times smaller, which are no less true.
+SMALLER = 1000
+
 
 class Draft(NamedTuple):
     shape: Shape
@@ -68,8 +71,7 @@ class Drafter:
             if self.any_value or term.key == self.base.target.name:
                 numbers = self.sample.numbers[term.key]
                 least = float(numbers[numbers > 0].min())
-                # Beyond the sample there may be smaller values, which are no less true.
-                least /= 1000 if self.any_value and not (numbers <= 0).any() else 1
+                least /= SMALLER if self.any_value and not (numbers <= 0).any() else 1
                 transform = replace(transform, straight_below=least)
             variable = replace(term.variable, transform=transform)
             found = standardised(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from welschcli.adapt.sample import SAMPLE_ROWS
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Floats, Ints, row_uniform
 from welschcli.design.encoding import Encoding
@@ -14,7 +15,8 @@ from welschcli.design.terms.base import CodedTerm, Slot
 from welschcli.engines.partitions import Partitions
 from welschcli.lazy import lazy
 
-LEVELS, ROWS = 300, 10_000
+# Each level is a term in every trial, so more would be slow.
+LEVELS = 300
 # Smaller levels are used only if there are too few others: their effects leave little to go by.
 GOOD_SIZE = 5
 
@@ -55,7 +57,7 @@ def sample_levels(values: Partitions[Values], grouping: Grouping) -> tuple[Stand
     ticket = row_uniform(np.arange(grouping.size), 7) - np.minimum(grouping.rows, GOOD_SIZE)
     chosen = np.sort(np.argsort(ticket)[: min(LEVELS, np.count_nonzero(grouping.rows > 1))])
     few = replace(grouping, levels=grouping.levels.gather(chosen), rows=grouping.rows[chosen])
-    shares = np.append(ROWS / few.size / few.rows, 0)
+    shares = np.append(SAMPLE_ROWS / few.size / few.rows, 0)
 
     def draw(piece: Values) -> Values:
         codes = few.read(piece).replace_strict(few.levels, np.arange(few.size), default=few.size)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from welschcli.adapt.candidates import margin_for
 from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import with_spread
@@ -12,8 +13,8 @@ from welschcli.design.transforms import IDENTITY, LOG, SQRT, Transform
 
 # In a close call the more readable one wins: each must gain this many margins over no transform.
 HANDICAPS = {IDENTITY: 0.0, LOG: 1.0, SQRT: 1.4}
-# A target may have this share of values that its transform takes only as a straight line.
-MOST_OUTSIDE = {LOG: 0.05, SQRT: 0.02}
+# A few zeros must not rule out the logarithm. It takes up to this share as a straight line.
+MOST_OUTSIDE = 0.05
 # A power that evens out the spread by itself is worth this much a row, for each unit of the
 # standard deviation of the log scale that it saves.
 EVENNESS = 0.3
@@ -23,26 +24,24 @@ def with_target_power(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -
     """Each power is tried under its own spread, and with the covariates' powers that suit it."""
     target = drafter.base.target
     numbers = drafter.sample.numbers[target.name]
-    powers = [
-        power for power, most in MOST_OUTSIDE.items() if np.mean(~power.admits(numbers)) <= most
-    ]
+    powers = [power for power in (LOG, SQRT) if np.mean(~power.admits(numbers)) <= MOST_OUTSIDE]
     if not powers or target.name in drafter.asked.transforms or target.notation.kind != "number":
         return draft
-
-    margin = 4 + 0.005 * len(numbers)
 
     def under(power: Transform) -> Draft:
         found = draft
         if power != draft.shape.transform_of(target.name):
             found = drafter.tried(draft.shape.with_transforms({target.name: power}), draft)
-        even, uneven = with_spread(found.trial, []), with_spread(found.trial, [None])
-        found = found._replace(trial=uneven if uneven.gain_over(even) > margin else even)
-        swapped = with_covariate_powers(drafter, found, free)
-        return (
-            found if swapped.shape == found.shape else with_covariate_powers(drafter, swapped, free)
-        )
+        found = found._replace(trial=with_spread(found.trial, [None]))
+        # One covariate's power can show only once another's is right.
+        for _ in range(2):
+            before, found = found.shape, with_covariate_powers(drafter, found, free)
+            if found.shape == before:
+                break
+        return found
 
     drafts = {power: under(power) for power in (IDENTITY, *powers)}
+    margin = margin_for(len(HANDICAPS), len(numbers))
 
     def merit(power: Transform) -> float:
         trial = drafts[power].trial
@@ -53,14 +52,14 @@ def with_target_power(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -
 
 
 def with_covariate_powers(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -> Draft:
-    """All the swaps that look good are tried together, and failing that the best one alone."""
+    """All the swaps that look good are tried together."""
     shape, trial = draft
     busy = {*shape.curves, *shape.codes, *shape.left_out}
     terms = [term for term in free if term.key not in busy and drafter.extents[term.key].low >= 0]
     if trial.is_exact or not terms:
         return draft
-    tests, margin = ScoreTests(trial), 3 + np.log(len(terms)) + 0.002 * len(trial.block)
-    swaps: list[tuple[float, str, Transform]] = []
+    tests, margin = ScoreTests(trial), margin_for(len(terms), len(trial.block))
+    swaps: dict[str, Transform] = {}
     for term in terms:
         slot, now = trial.encoding.spans[term.key].start, shape.transform_of(term.key)
         least = np.array([drafter.extents[term.key].low])
@@ -71,14 +70,7 @@ def with_covariate_powers(drafter: Drafter, draft: Draft, free: Sequence[Numeric
             if power != now and power.admits(least).all() and slot in trial.problem.active
         }
         if max(merits.values(), default=0) > 0:
-            best = max(merits, key=merits.__getitem__)
-            swaps.append((merits[best], term.key, best))
-    swaps.sort(key=lambda swap: -swap[0])
-    for count in sorted({len(swaps), min(len(swaps), 1)} - {0}, reverse=True):
-        changes = {name: power for _, name, power in swaps[:count]}
-        tried = drafter.tried(shape.with_transforms(changes), draft)
-        if tried.trial.gain_over(trial) > margin * sum(
-            power != IDENTITY for power in changes.values()
-        ):
-            return tried
-    return draft
+            swaps[term.key] = max(merits, key=merits.__getitem__)
+    tried = drafter.tried(shape.with_transforms(swaps), draft) if swaps else draft
+    needed = margin * sum(power != IDENTITY for power in swaps.values())
+    return tried if tried.trial.gain_over(trial) > needed else draft

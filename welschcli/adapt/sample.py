@@ -8,11 +8,14 @@ from welschcli.design.encoding import Encoding
 from welschcli.design.profile import drawn_rows
 from welschcli.engines.partitions import Partitions
 
+# A gain that is too small to show in so many rows is too small to matter.
 SAMPLE_ROWS = 10_000
+# With fewer, a robust fit can settle on whichever rows happen to agree.
 ROWS_A_TERM = 10
-# A pile is one value in this share of the rows, and this many times as common as the third value.
-PILE_SHARE = 0.05
-PILE_RATIO = 3
+# A pile is one value in this share of the rows, and in so many, that is this many times as common
+# as the third value. A count's commonest values are more alike than that.
+PILE_SHARE, PILE_ROWS, PILE_RATIO = 0.05, 5, 3
+# The other rows must be enough to give a scale.
 LEAST_OFF_PILE = 20
 
 
@@ -29,7 +32,7 @@ def draw_sample(values: Partitions[Values], encoding: Encoding, rows: int) -> Va
 def are_piles(counts: Ints) -> Mask:
     """Of a column's values, by the rows that each has."""
     third = np.sort(counts)[-3] if len(counts) > 2 else counts.sum()
-    return counts >= max(PILE_SHARE * counts.sum(), PILE_RATIO * third, 5)
+    return counts >= max(PILE_SHARE * counts.sum(), PILE_RATIO * third, PILE_ROWS)
 
 
 def on_a_pile(numbers: Floats) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 
 from welschcli import progress
 from welschcli.adapt import candidates
-from welschcli.adapt.candidates import MOST_CODES, Candidate, cost, could_be_code
+from welschcli.adapt.candidates import Candidate, cost, could_be_code, fits_levels, margin_for
 from welschcli.adapt.discontinuities import beyond_discontinuities
 from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.held_out import periods_in, predicts_better
@@ -25,13 +25,12 @@ from welschcli.design.terms.interaction import Interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.settings import Role
 
-ROUNDS = 6
-TRIALS_A_ROUND = 4
+# These bound the time. The screens go stale as changes are taken, so a round tries only a few.
+ROUNDS, TRIALS_A_ROUND = 6, 4
 # A score test tends to fall short of the gain, so it is taken this many times over.
 SCORE_ALLOWANCE = 1.5
+# The least that can bend both ways.
 FIRST_CURVE_SIZE = 3
-# The gain a row that a date or running number must bring, beyond any other term's.
-GROWING_MATTERS = 0.005
 
 
 def sized_curves(drafter: Drafter) -> Shape:
@@ -63,18 +62,14 @@ class Search:
     ) -> None:
         asked, numbers = drafter.asked, drafter.sample.numbers
         terms = [t for t in drafter.base.numerics if t.key not in drafter.base.unfitted]
-        distinct = {term.key: len(np.unique(numbers[term.key])) for term in terms}
         self.times = {term.key for term in terms if roles[term.key] == "time"}
         self.dates = [term.key for term in terms if term.variable.notation.kind == "date"]
         # New values of these lie beyond all the old ones. Months and hours come round again.
         self.growing = set(self.dates) | {
-            term.key
-            for term in terms
-            if roles[term.key] in ("time", "identifier")
-            and (
-                np.nanmax(numbers[term.key]) > MOST_DAYS
-                or 2 * distinct[term.key] > drafter.sample.height
-            )
+            name
+            for name in (term.key for term in terms if roles[term.key] in ("time", "identifier"))
+            if (numbers[name] > MOST_DAYS).any()
+            or 2 * len(np.unique(numbers[name])) > drafter.sample.height
         }
         self.free = [
             term
@@ -86,7 +81,9 @@ class Search:
         unasked = [term for term in self.free if term.key not in fixed]
         self.codable = [term for term in unasked if could_be_code(numbers[term.key])]
         self.labels = tuple(
-            t.key for t in unasked if roles[t.key] == "label" and 3 < distinct[t.key] <= MOST_CODES
+            term.key
+            for term in unasked
+            if roles[term.key] == "label" and fits_levels(numbers[term.key])
         )
 
     def run(self) -> tuple[Draft, float | None]:
@@ -180,15 +177,14 @@ class Search:
                 continue
             if not trial.is_exact and trial.problem.p > 1:
                 tried = self.drafter.tried(replace(shape, left_out=(*shape.left_out, name)), draft)
-                needed = min(cost(1, 1, trial), 20) + GROWING_MATTERS * len(trial.block)
-                matters = trial.gain_over(tried.trial) > needed
+                matters = trial.gain_over(tried.trial) > margin_for(1, len(trial.block))
                 draft = draft if matters and self._holds_over_time(draft, tried) else tried
         return draft
 
 
 def _errors(shape: Shape) -> float:
-    """The evidence that heavy tails need. A straight line with even noise has the benefit of the
-    doubt, and a table that has shown itself to be something else has not."""
+    """The standard errors by which tails must be heavy. More are asked of a straight line with even
+    noise than of a table that has shown itself to be something else."""
     return 3 if shape.is_plain else 2
 
 

@@ -6,29 +6,36 @@ from functools import partial
 
 import numpy as np
 
+from welschcli.adapt.candidates import BEYOND_BIC
 from welschcli.adapt.panel import without_effects
 from welschcli.adapt.trial import Trial, reaching_score, scale_score, welsch_scale
 from welschcli.design.block import Floats, Mask
 from welschcli.design.spread import Spread, SpreadPart, source_of
 from welschcli.lazy import lazy
 
+# Each part makes every refit slower, and later ones add little.
 MOST_PARTS = 5
-LEAST_ROWS = 40
 # The sizes of z just around the cutoff, and the share of Gaussian noise that lies there.
 SHOULDER, SHOULDER_SHARE = (2.5, 4.0), 0.0124
+# Tails are heavy from this many times that share: fewer bring no false flags to speak of.
+HEAVY = 1.5
+# Of a log scale, from one row: 0.5 at best, and more for a score that far rows cannot swell.
 SCORE_VARIANCE = 0.65
 # How far a level's log scale, or one knot's from the next, is expected to stray before any data.
 PRIOR_SD = 0.35
 # Beyond these quantiles the spread is flat: a row is not excused for being extreme.
 EDGE = 0.02
+# Knots grow as the fourth root of the rows, up to so many: a spread is a smooth thing.
+MOST_KNOTS = 8
 # Rows with more leverage than this have no residual to speak of.
 MOST_LEVERAGE = 0.8
+# A step moves a log scale by at most 1, so the first kind reach scales 150 times the typical.
 REACHING_STEPS, SETTLING_STEPS = 5, 6
-# The parts hear from rows well into the tails, where the flags are. The level stays robust.
-PARTS_TAU = 0.05
-HEAVY_TAILED_TAU = 0.2
-# What a part must gain for each height that it adds, and the head start of the fitted value.
-COST_A_HEIGHT, FITTED_FIRST = 0.75, 2.0
+# The parts hear from rows well into the tails, where the flags are. The level stays robust, and
+# hears from them only if the tails are heavy.
+PARTS_TAU, HEAVY_TAILED_TAU = 0.05, 0.2
+# What a part must gain for each height that it adds. Chance alone brings 0.5.
+COST_A_HEIGHT = 0.75
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class Basis:
             return cls(term, source, None, spans[term].stop - spans[term].start)
         trusted = source[informative]
         trusted = trusted if len(trusted) else source
-        count = int(np.clip(len(trusted) ** 0.25, 2, 8))
+        count = int(np.clip(len(trusted) ** 0.25, 2, MOST_KNOTS))
         # Closer at the ends, where a spread that is proportional to a column changes fastest.
         shares = EDGE + (1 - 2 * EDGE) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
         knots = np.quantile(trusted, shares)
@@ -85,9 +92,8 @@ def studentised(trial: Trial) -> tuple[Floats, Mask]:
     count."""
     leverage = np.minimum(trial.leverage, MOST_LEVERAGE)
     informative = ~trial.piled & (trial.leverage < MOST_LEVERAGE)
-    return trial.residuals / np.sqrt(
-        1 - leverage
-    ), informative if informative.any() else ~trial.piled
+    residuals = trial.residuals / np.sqrt(1 - leverage)
+    return residuals, informative if informative.any() else ~trial.piled
 
 
 def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPart, ...], Floats]:
@@ -150,7 +156,7 @@ def has_heavy_tails(z: Floats, errors: float = 2) -> bool:
     found = np.count_nonzero((size > low) & (size < high))
     # A tail thins out. Many more rows farther out are a group of moderate outliers.
     farther = np.count_nonzero((size >= high) & (size < 2 * high - low))
-    return bool(found > max(farther / 2, 1.5 * expected, expected + errors * np.sqrt(expected)))
+    return bool(found > max(farther / 2, HEAVY * expected, expected + errors * np.sqrt(expected)))
 
 
 def chosen_spread(
@@ -163,11 +169,15 @@ def chosen_spread(
     # A pile would draw the estimator's own scale down, so there must be a spread to replace it.
     terms: list[str | None] = [None] if trial.piled.any() else []
     trial = with_spread(trial, terms)
-    if trial.is_exact or len(trial.block) - trial.problem.p < LEAST_ROWS:
+    if trial.is_exact:
         return tuple(terms), trial
     # Heavy tails often are an uneven spread, so with them less evidence will do.
     competitors = np.log(len(columns) + 1)
-    penalty = competitors / 2 if has_heavy_tails(trial.z[~trial.piled], errors) else competitors + 4
+    penalty = (
+        competitors / 2
+        if has_heavy_tails(trial.z[~trial.piled], errors)
+        else competitors + BEYOND_BIC
+    )
     residuals, informative = studentised(trial)
     bases = [Basis.of(term, trial, informative) for term in (None, *columns) if term not in terms]
     for _ in range(min(MOST_PARTS, len(bases))):
@@ -178,11 +188,10 @@ def chosen_spread(
             - (basis.size - 1) * COST_A_HEIGHT
             for basis in bases
         ]
-        merits[0] += FITTED_FIRST if bases[0].term is None else 0
         if max(merits) <= penalty:
             break
         best = bases.pop(int(np.argmax(merits))).term
         tried = with_spread(trial, [*terms, best])
-        if not tried.is_exact and tried.gain_over(trial) > penalty / 2:
+        if not tried.is_exact:
             terms, trial, residuals = [*terms, best], tried, studentised(tried)[0]
     return tuple(terms), trial

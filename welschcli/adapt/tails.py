@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from welschcli.adapt.spreads import has_heavy_tails, shoulder_excess, studentised
+from welschcli.adapt.sample import ROWS_A_TERM
+from welschcli.adapt.spreads import SHOULDER, has_heavy_tails, shoulder_excess, studentised
 from welschcli.adapt.trial import Trial, welsch_scale
 from welschcli.design.block import Floats
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.estimator.scale import TRIM
 from welschcli.estimator.solver import Objective, minimise
 
-# The floor is at most this share of the range between the trusted targets' 10% and 90% points.
+# A floor of over this share of the targets' range would hide errors that anyone can see.
 MOST_FLOOR = 0.1
-# It is enough when the rows around the cutoff are this share of those under Gaussian noise.
+# Heavy tails reach farther, so the rows around the cutoff must be this share of a Gaussian's.
 ENOUGH = 0.5
-# An exact rule is only nearly true if this share of the rows miss it, by this share of that range.
+# So many rows that miss an exact rule by so little of the targets' range are noise, not errors.
 MANY_MISSES, NEAR = 0.25, 0.05
 # With fewer outliers than this, the default τ is never drawn far.
 MANY_OUTLIERS = 0.05
-LARGER_TAU = 0.45
-# With fewer rows a term, a larger τ settles on whichever rows happen to agree.
-ROWS_A_TERM = 10
+# Twice the default. It must bring slopes that differ by so many standard deviations of the test.
+LARGER_TAU, DEVIATIONS = 0.45, 3
 
 
 def floor_needed(trial: Trial, errors: float) -> float:
@@ -33,22 +33,30 @@ def floor_needed(trial: Trial, errors: float) -> float:
     if not has_heavy_tails(size / noise, errors):
         return 0.0
     targets = trial.block.unweighted(trial.block.y)[informative][z <= max(TRIM, np.median(z))]
-    most = MOST_FLOOR * float(np.ptp(np.quantile(targets, [0.1, 0.9])))
+    most = MOST_FLOOR * _range_of(targets)
     floors = most * 2 ** (np.arange(-80, 1) / 4)
     enough = (f for f in floors if shoulder_excess(size / np.hypot(noise, f)) <= ENOUGH)
-    # Rounded, so that the option which repeats it is short.
-    return float(f"{next(enough, most) * trial.encoding.residual_unit:.6g}")
+    return _as_option(next(enough, most), trial)
 
 
 def floor_for_near_misses(trial: Trial) -> float:
     """An exact fit flags every row off its plane. If very many lie close to it, those are the
     noise, and the floor lets them pass. Otherwise there is none."""
-    size, targets = np.abs(trial.block.unweighted(trial.residuals)), trial.block.y
-    reach = NEAR * np.ptp(np.quantile(trial.block.unweighted(targets), [0.1, 0.9]))
+    size = np.abs(trial.block.unweighted(trial.residuals))
+    reach = NEAR * _range_of(trial.block.unweighted(trial.block.y))
     near = size[(np.abs(trial.z) > TRIM) & (size <= reach)]
     if len(near) <= MANY_MISSES * len(size):
         return 0.0
-    return float(f"{np.quantile(near, 0.99) / 2.5 * trial.encoding.residual_unit:.6g}")
+    return _as_option(np.quantile(near, 0.99) / SHOULDER[0], trial)
+
+
+def _range_of(targets: Floats) -> float:
+    return float(np.ptp(np.quantile(targets, [0.1, 0.9])))
+
+
+def _as_option(floor: float, trial: Trial) -> float:
+    """Rounded, so that the option which repeats it is short."""
+    return float(f"{floor * trial.encoding.residual_unit:.6g}")
 
 
 def tau_needed(trial: Trial, floor: float) -> float | None:
@@ -70,7 +78,8 @@ def tau_needed(trial: Trial, floor: float) -> float | None:
     moved -= ones * (weight * ones @ moved) / (weight @ ones**2)
     chance = float(np.mean((_influence(losses[0], z) - _influence(losses[1], z)) ** 2))
     slopes = max(problem.p - 1, 1)
-    return LARGER_TAU if weight @ moved**2 > chance * (slopes + 3 * np.sqrt(2 * slopes)) else None
+    critical = slopes + DEVIATIONS * np.sqrt(2 * slopes)
+    return LARGER_TAU if weight @ moved**2 > chance * critical else None
 
 
 def _influence(loss: Welsch, z: Floats) -> Floats:

@@ -21,12 +21,16 @@ from welschcli.lazy import lazy
 # Above the default, so that a group of moderate outliers has no say in the shape.
 TAU = 0.35
 LOSS = Welsch(TAU)
-REACHING_STEPS = 4
-WELSCH_STEPS = 5
+# A trial need only be near enough its minimum to be compared with another.
+REACHING_STEPS, WELSCH_STEPS = 4, 5
+# Tails so heavy that a far row is still felt, though it cannot take over.
+STUDENT_DF = 4
+# A scale that reaching widens by more than its own jitter shows that the far rows were outliers.
+JITTER = 1.02
 # One fit whose scale is this many times another's has lost, whatever else it gains.
 FAR_WIDER = 1.4
-# In spreads of the target.
-DWINDLED = 1e-5
+# A scale this small, in spreads of the target, is noise only if it holds this share of the rows.
+DWINDLED, MOST_ROWS = 1e-5, 0.8
 
 
 @dataclass(frozen=True)
@@ -83,8 +87,7 @@ class Trial:
         for _ in range(REACHING_STEPS):
             trial = trial._stepped(trial.soft_weight)
         trial = trial._rescaled()
-        # A wider scale shows that they were outliers after all, and have drawn the fit away.
-        return (trial if trial.level <= 1.02 * self.level else self).settled()
+        return (trial if trial.level <= JITTER * self.level else self).settled()
 
     def settled(self, steps: int = WELSCH_STEPS) -> "Trial":
         trial = self
@@ -97,7 +100,7 @@ class Trial:
     def is_exact(self) -> bool:
         """Also where the scale is dwindling to nothing, onto the rows that lie on one plane."""
         is_tiny = self.level * float(np.median(self.ratio)) < DWINDLED
-        return self.level == 0 or bool(is_tiny and np.mean(np.abs(self.z) < TRIM) < 0.8)
+        return self.level == 0 or bool(is_tiny and np.mean(np.abs(self.z) < TRIM) < MOST_ROWS)
 
     @lazy
     def residuals(self) -> Floats:
@@ -113,8 +116,7 @@ class Trial:
 
     @lazy
     def soft_weight(self) -> Floats:
-        """Student's weight, which falls slowly enough for a far row still to be felt."""
-        return 1 / (1 + self.z**2 / 4)
+        return 1 / (1 + self.z**2 / STUDENT_DF)
 
     @lazy
     def inverse_gram(self) -> Floats:

@@ -1,7 +1,6 @@
 """Warnings of values that mean something other than the number that they are fitted as."""
 
 from collections import defaultdict
-from statistics import NormalDist
 
 import numpy as np
 
@@ -13,13 +12,18 @@ from welschcli.design.screening import has_postal_name
 from welschcli.design.sentinels import find_sentinels
 from welschcli.design.terms.derived import CYCLE_DAYS, Calendar
 from welschcli.design.terms.numeric import Numeric
+from welschcli.estimator.inference.distributions import f_tail
 from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, named, quoted
 
+# With fewer values the target is a rating or a count, where a common end value is no limit.
 LEAST_TARGET_VALUES = 15
 # Flags follow a cycle if that is this unlikely by chance, and a part of it has this share flagged.
 CYCLE_CHANCE, CYCLE_SHARE = 1e-5, 0.3
+# A few odd dates can fall on one weekday by chance, so its flags must come in so many turns.
 CYCLE_TURNS = 3
+# With so many degrees of freedom below, an F test is a chi-squared test.
+ENDLESS = 10**6
 
 
 def warn_of_meanings(model: Model, sample: Block, rows: int, notices: Notices) -> None:
@@ -105,14 +109,11 @@ def _warn_of_cycle(
         names, at, rows = np.unique(parts.to_numpy(), return_inverse=True, return_counts=True)
         shares, df = np.bincount(at, flagged) / rows, max(len(names) - 1, 1)
         statistic = float(rows @ (shares - share) ** 2) / (share * (1 - share))
-        # Wilson and Hilferty's approximation to the critical value.
-        root = 1 - 2 / (9 * df) - NormalDist().inv_cdf(CYCLE_CHANCE) * (2 / (9 * df)) ** 0.5
-        crowded = (shares >= CYCLE_SHARE) & (shares * rows >= 5)
-        # A few odd dates can fall on one weekday by chance.
+        crowded = shares >= CYCLE_SHARE
         for part in np.flatnonzero(crowded):
             turns = np.unique(days[flagged & (at == part)] // period)
             crowded[part] = len(turns) >= min(CYCLE_TURNS, int(np.ptp(days) // period))
-        if statistic > df * root**3 and crowded.any():
+        if crowded.any() and f_tail(statistic / df, df, ENDLESS) < CYCLE_CHANCE:
             notices.warn(
                 "periodic",
                 f"The flags follow the {cycle} of {quoted(term.key)}: they crowd into "

@@ -3,6 +3,17 @@
 import numpy as np
 import polars as pl
 
+from welschcli.adapt.drafts import Drafter
+from welschcli.adapt.search import Search
+from welschcli.dataset.values import Notation, Values
+from welschcli.design.centring import standardised
+from welschcli.design.encoding import Encoding
+from welschcli.design.levels import make_factor
+from welschcli.design.profile import Extent
+from welschcli.design.shape import Shape
+from welschcli.design.terms.factor import Factor
+from welschcli.design.variable import Variable
+
 SLOPES = np.linspace(-2, 2, 10)
 
 
@@ -59,3 +70,31 @@ def least_squares(x, y):
 
 def rms(errors):
     return float(np.sqrt(np.mean(np.sum(np.square(errors), axis=1))))
+
+
+def drafter(y, **columns):
+    """What --adapt works on, without a file or a fit. A column of dates is given in days."""
+    texts = {name: pl.Series(x) for name, x in columns.items() if x.dtype.kind == "U"}
+    numbers = {name: 1.0 * x for name, x in (columns | {"y": y}).items() if name not in texts}
+    sample = Values(1, len(y), {}, numbers, texts, {})
+    extents = {name: Extent.of(x) for name, x in numbers.items()}
+
+    def term(name):
+        if name in texts:
+            return make_factor(Factor(name), Factor(name).counts(sample), None, None)
+        variable = Variable(name, Notation("date" if name == "date" else "number"))
+        return standardised(variable, numbers[name], extents[name], None, centred=True)
+
+    base = Encoding(term("y").variable, tuple(map(term, columns)))
+    return Drafter(base, Shape(), sample, len(y), extents, None)
+
+
+def straight(y, **columns):
+    """The trial of a straight line."""
+    return drafter(y, **columns).cold(Shape()).trial
+
+
+def searched(y, roles=(), **columns):
+    """The shape that --adapt chooses."""
+    roles = dict.fromkeys(columns, "measure") | {"date": "time"} | dict(roles)
+    return Search(drafter(y, **columns), roles, (), has_scale=False).run()[0].shape

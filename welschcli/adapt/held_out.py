@@ -42,13 +42,14 @@ def predicts_better(larger: Trial, smaller: Trial, periods: Ints) -> bool:
 
 
 def _held_out(trial: Trial, folds: Ints) -> Floats:
-    """Each row's residual after one reweighted fit without its fold."""
+    """Each row's residual from one reweighted fit without its fold.
+
+    That fit starts from nothing, or a term that only the fold's rows fix would keep their say.
+    """
     block, weight = trial.block, trial.soft_weight / trial.ratio**2
-    residuals = block.residuals(trial.beta)
-    whole, score = block.gram(weight), block.project(weight * residuals)
+    residuals = np.empty(len(block))
     for fold in np.unique(folds):
-        own, rows = block.take(folds == fold), folds == fold
-        inverse = inverse_of(whole - own.gram(weight[rows]), trial.problem)
-        step = inverse @ (score - own.project(weight[rows] * residuals[rows]))
-        residuals[rows] -= own.fitted(step)
+        rows = folds == fold
+        inverse = inverse_of(block.gram(weight * ~rows), trial.problem)
+        residuals[rows] = block.residuals(inverse @ block.project(weight * ~rows * block.y))[rows]
     return residuals

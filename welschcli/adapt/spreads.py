@@ -172,12 +172,8 @@ def chosen_spread(
     if trial.is_exact:
         return tuple(terms), trial
     # Heavy tails often are an uneven spread, so with them less evidence will do.
-    competitors = np.log(len(columns) + 1)
-    penalty = (
-        competitors / 2
-        if has_heavy_tails(trial.z[~trial.piled], errors)
-        else competitors + BEYOND_BIC
-    )
+    chance, is_heavy = np.log(len(columns) + 1), has_heavy_tails(trial.z[~trial.piled], errors)
+    penalty = chance / 2 if is_heavy else chance + BEYOND_BIC
     residuals, informative = studentised(trial)
     bases = [Basis.of(term, trial, informative) for term in (None, *columns) if term not in terms]
     for _ in range(min(MOST_PARTS, len(bases))):

@@ -33,7 +33,7 @@ def floor_needed(trial: Trial, errors: float) -> float:
     if not has_heavy_tails(size / noise, errors):
         return 0.0
     targets = trial.block.unweighted(trial.block.y)[informative][z <= max(TRIM, np.median(z))]
-    most = MOST_FLOOR * _range_of(targets)
+    most = MOST_FLOOR * range_of(targets)
     floors = most * 2 ** (np.arange(-80, 1) / 4)
     enough = (f for f in floors if shoulder_excess(size / np.hypot(noise, f)) <= ENOUGH)
     return _as_option(next(enough, most), trial)
@@ -43,14 +43,19 @@ def floor_for_near_misses(trial: Trial) -> float:
     """An exact fit flags every row off its plane. If very many lie close to it, those are the
     noise, and the floor lets them pass. Otherwise there is none."""
     size = np.abs(trial.block.unweighted(trial.residuals))
-    reach = NEAR * _range_of(trial.block.unweighted(trial.block.y))
+    reach = NEAR * range_of(trial.block.unweighted(trial.block.y))
     near = size[(np.abs(trial.z) > TRIM) & (size <= reach)]
     if len(near) <= MANY_MISSES * len(size):
         return 0.0
-    return _as_option(np.quantile(near, 0.99) / SHOULDER[0], trial)
+    return _as_option(floor_passing(near), trial)
 
 
-def _range_of(targets: Floats) -> float:
+def floor_passing(misses: Floats) -> float:
+    """The floor under which nearly all of these are short of the rows around the cutoff."""
+    return float(np.quantile(misses, 0.99)) / SHOULDER[0]
+
+
+def range_of(targets: Floats) -> float:
     return float(np.ptp(np.quantile(targets, [0.1, 0.9])))
 
 

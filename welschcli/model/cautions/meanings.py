@@ -13,6 +13,7 @@ from welschcli.design.sentinels import find_sentinels
 from welschcli.design.terms.derived import CYCLE_DAYS, Calendar
 from welschcli.design.terms.numeric import Numeric
 from welschcli.estimator.inference.distributions import f_tail
+from welschcli.model.cautions.near_misses import warn_of_near_misses
 from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, named, quoted
 
@@ -30,6 +31,7 @@ def warn_of_meanings(model: Model, sample: Block, rows: int, notices: Notices) -
     """`sample` is all of so many `rows`, or some with more of the rare levels."""
     if len(sample) < rows:
         sample = sample.take(row_uniform(sample.row) < len(sample) / rows)
+    warn_of_near_misses(model, sample, rows, notices)
     encoding = model.encoding
     fitted = {encoding.slots[index].term for index in model.active}
     terms = [term for term in encoding.numerics if term.key in fitted]

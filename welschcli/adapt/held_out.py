@@ -6,22 +6,21 @@ that only follows the noise.
 
 import numpy as np
 
-from welschcli.adapt.trial import Trial
+from welschcli.adapt.trial import STUDENT_DF, Trial
 from welschcli.design.block import Floats, Ints
 from welschcli.estimator.inference.sandwich import inverse_of
 
+# Neighbouring days are alike too, so a long table is cut into runs of them.
 MOST_PERIODS, FOLDS = 100, 5
-# Dates that span fewer days than this are cut into shorter periods.
-LEAST_DAYS = 4
-# The gain must be so many of its standard errors, from period to period.
+# The gain must be so many of its standard errors, which chance brings less than once in 40 times.
 ERRORS = 2.0
 
 
 def periods_in(times: Floats, *, are_dates: bool) -> Ints:
-    """Runs of the values, with whole days where there are several."""
+    """Runs of the values, with whole days if there are enough and otherwise hours."""
     times = np.nan_to_num(times, posinf=0, neginf=0)
     if are_dates:
-        times = np.floor(times if len(np.unique(np.floor(times))) >= LEAST_DAYS else 24 * times)
+        times = np.floor(times if len(np.unique(np.floor(times))) >= FOLDS else 24 * times)
     values, place = np.unique(times, return_inverse=True)
     return place * min(MOST_PERIODS, len(values)) // len(values)
 
@@ -29,24 +28,28 @@ def periods_in(times: Floats, *, are_dates: bool) -> Ints:
 def predicts_better(larger: Trial, smaller: Trial, periods: Ints) -> bool:
     """`periods` has an entry for each row of the sample."""
     periods = periods[smaller.block.row - 1]
+    if len(seen := np.unique(periods)) < FOLDS:
+        # They cannot tell a trend from noise, and a real step left out would flag a whole period.
+        return True
     # Both are measured in the smaller model's scales, with a loss that a wild row cannot swell.
     scale = max(smaller.level, 1e-100) * smaller.ratio
     before, after = (
-        np.log1p(np.clip(_held_out(trial, periods % FOLDS) / scale, -1e3, 1e3) ** 2 / 4)
+        np.log1p(np.clip(_held_out(trial, periods % FOLDS) / scale, -1e3, 1e3) ** 2 / STUDENT_DF)
         for trial in (smaller, larger)
     )
-    gains = np.bincount(periods, before - after)[np.unique(periods)]
-    return len(gains) > 2 and bool(gains.mean() > ERRORS * gains.std(ddof=1) / len(gains) ** 0.5)
+    gains = np.bincount(periods, before - after)[seen]
+    return bool(gains.mean() > ERRORS * gains.std(ddof=1) / len(gains) ** 0.5)
 
 
 def _held_out(trial: Trial, folds: Ints) -> Floats:
-    """Each row's residual after one reweighted fit without its fold."""
+    """Each row's residual from one reweighted fit without its fold.
+
+    That fit starts from nothing, or a term that only the fold's rows fix would keep their say.
+    """
     block, weight = trial.block, trial.soft_weight / trial.ratio**2
-    residuals = block.residuals(trial.beta)
-    whole, score = block.gram(weight), block.project(weight * residuals)
+    residuals = np.empty(len(block))
     for fold in np.unique(folds):
-        own, rows = block.take(folds == fold), folds == fold
-        inverse = inverse_of(whole - own.gram(weight[rows]), trial.problem)
-        step = inverse @ (score - own.project(weight[rows] * residuals[rows]))
-        residuals[rows] -= own.fitted(step)
+        rows = folds == fold
+        inverse = inverse_of(block.gram(weight * ~rows), trial.problem)
+        residuals[rows] = block.residuals(inverse @ block.project(weight * ~rows * block.y))[rows]
     return residuals

@@ -35,6 +35,11 @@ y += 50 * (rng.random(len(y)) < 0.03)
 table = table.with_columns(shop="s" + pl.Series(shop).cast(str), y=y)
 table.write_csv(sys.argv[2], float_precision=6)
 """
+FEED = """
+import sys, polars as pl
+day = pl.date(2024, 1, 1) + pl.duration(days=pl.int_range(pl.len()) * 100 // pl.len())
+pl.scan_parquet(sys.argv[1]).with_columns(day=day).sink_csv(sys.argv[2], float_precision=6)
+"""
 RELATED = """
 import sys, numpy as np, polars as pl
 rng, rows, columns = np.random.default_rng(0), int(sys.argv[2]), int(sys.argv[3])

@@ -21,7 +21,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from made_up import BEND, COVARIATES, PANEL, RELATED, REWRITE, SLOPES, WELSCH, made_up
+from made_up import BEND, COVARIATES, FEED, PANEL, RELATED, REWRITE, SLOPES, WELSCH, made_up
 
 HERE = Path(__file__).parent
 # A command slower than this runs three times at most.
@@ -269,6 +269,17 @@ def scanned(options):
     yield "welsch scan, related columns", sizes
 
 
+def periods(options):
+    path, model = options.folder / "feed.csv", options.folder / "model.json"
+    if not path.exists():
+        source = made_up(options.folder, 10**6, "parquet")
+        subprocess.run([sys.executable, "-c", FEED, source, path], check=True)
+    for name, command in {"fit": welsch("fit", path), "scan": scan(path)}.items():
+        command = [*command, "--save-model", model]
+        ways = {"without --period": command, "with it": [*command, "--period", "day"]}
+        yield f"{name} --save-model, 1,000,000 × 20 in 100 days, csv", ways
+
+
 def outputs(options):
     path, page = made_up(options.folder, 10**6, "csv"), options.folder / "report.html"
     commands = {
@@ -285,7 +296,7 @@ SUITES = {
     suite.__name__: suite
     for suite in (
         *(million, tails, peers, large, levels, panel, messy),
-        *(stream, room, commands, adapted, scanned, outputs),
+        *(stream, room, commands, adapted, scanned, periods, outputs),
     )
 }
 

@@ -12,7 +12,10 @@ from helpers import HOUSING, ROOT, estimates, line, rows_with, said, shops, spaw
 
 
 def test_the_sample_is_what_its_script_makes():
-    table, errors = runpy.run_path(str(ROOT / "sample_data" / "generate.py"))["housing"]()
+    script = runpy.run_path(str(ROOT / "sample_data" / "generate.py"))
+    for name, table in script["feed"]().items():
+        assert table.equals(pl.read_csv(ROOT / "sample_data" / "feed" / f"{name}.csv"))
+    table, errors = script["housing"]()
     assert table.equals(pl.read_csv(HOUSING))
     assert table.equals(pl.read_parquet(HOUSING.with_suffix(".parquet")))
     assert errors.equals(pl.read_csv(HOUSING.with_name("planted_errors.csv")))

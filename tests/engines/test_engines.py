@@ -171,6 +171,24 @@ def test_a_cluster_agrees_even_when_a_worker_is_killed(folder, in_memory, cluste
     assert victim.wait(5) == -signal.SIGKILL
 
 
+def test_a_history_gives_the_same_verdict_on_a_cluster(cluster, tmp_path):
+    day = pl.int_range(pl.len()) // 200
+    feed = shops(3000, outliers=0).with_columns(day=day, y=pl.col("y") + 5 * (day == 13))
+    twice = feed.filter(pl.col("day") == 14)
+    for name, rows in {"past": feed[:2400], "new": pl.concat([feed[2400:], twice])}.items():
+        (tmp_path / name).mkdir()
+        for index, piece in enumerate(rows.iter_slices(500)):
+            piece.write_parquet(tmp_path / name / f"{index}.parquet")
+
+    def verdict(**engine):
+        model = welschcli.fit(tmp_path / "past", "y", period="day", **engine)
+        return model.check(tmp_path / "new", **engine).checks
+
+    here, there = verdict(), verdict(engine="dask", scheduler=cluster[0])
+    assert {("shift", "13"), ("duplicates", "14")} <= {(c.name, c.period) for c in here if c.fails}
+    assert [check.message for check in there] == [check.message for check in here]
+
+
 def test_losing_the_scheduler_is_a_clear_error(folder, cluster):
     address, (scheduler, *_) = cluster
     failure = at_step("Fitting", lambda: (scheduler.kill(), time.sleep(0.2)))

@@ -14,8 +14,9 @@ import pytest
 import welschcli
 from welschcli import WelschError
 from welschcli.dataset.values import Notation
-from welschcli.design.periods import UNITS, Clock
+from welschcli.design.periods import UNITS, Clock, period_column
 from welschcli.readers.part import Part
+from welschcli.settings import Batching
 
 from helpers import line, run, said
 
@@ -86,6 +87,14 @@ def test_any_kind_of_value_makes_periods(column, option, label, tmp_path):
     assert (result.passed, result.periods) == (True, (label,))
     assert failed(welschcli.check(batch(12, 1), model=path)) == {("stale", label)}
     assert welschcli.check(pl.concat([batch(13), batch(14)]), model=path).passed
+
+
+@pytest.mark.parametrize(
+    ("given", "found"),
+    [("year", ("Year", None)), ("day:day", ("day", "day")), ("a:day", ("a:day", None))],
+)
+def test_a_column_may_be_named_like_a_unit(given, found):
+    assert period_column(Batching(period=given), ["Year", "day", "a", "a:day"]) == found
 
 
 def test_files_are_placed_by_their_dates(tmp_path):

@@ -103,11 +103,12 @@ def _as_written(cells: pl.Series, *, to_the_hour: bool) -> pl.Series:
 def period_column(batching: Batching, columns: Sequence[str]) -> tuple[str | None, Unit | None]:
     if (text := batching.period) is None:
         return None, None
-    name, _, unit = text.rpartition(":")
-    if matches(text, columns) or not matches(name, columns):
-        return find_column(name if unit in UNITS else text, columns, "--period"), None
+    name, colon, unit = text.rpartition(":")
+    if not colon or matches(text, columns):
+        return find_column(text, columns, "--period"), None
+    name = find_column(name, columns, "--period")
     for known in (known for known in UNITS if known == unit.strip().lower()):
-        return find_column(name, columns, "--period"), known
+        return name, known
     raise WelschError(f"--period has no unit {quoted(unit)}. The units are {listed(UNITS)}.")
 
 

@@ -110,7 +110,8 @@ class FitResult(FitRecord, _Fitted):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ScanResult(ScanRecord, _Fitted):
-    """A scan. `.cells` has every suspect cell, and `.findings` what is amiss with whole columns."""
+    """A scan. `.cells` has every suspect number, `.text_cells` every fault in text, and
+    `.findings` what is amiss with whole columns."""
 
     def __repr__(self) -> str:
         return f"<ScanResult: {scan.headline(self)}>"

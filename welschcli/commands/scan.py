@@ -1,9 +1,10 @@
 """`scan`: the cells that are wrong, in any column."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from welschcli import progress
@@ -19,13 +20,16 @@ from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_columns
-from welschcli.scanning.columns import REASONS
-from welschcli.scanning.findings import Finding, findings_of
+from welschcli.scanning.columns import LEAST_ROWS, REASONS, without_sentinels
+from welschcli.scanning.detectors.duplicates import comparable, repeated_rows
+from welschcli.scanning.detectors.peers import Peers
+from welschcli.scanning.findings import Affected, Finding, findings_of
 from welschcli.scanning.learning.learn import learn_scanner
 from welschcli.scanning.pictures import ColumnPicture, column_pictures
 from welschcli.scanning.rows import scanned_rows
 from welschcli.scanning.scanner import CUTOFF
-from welschcli.scanning.table import check_width, sampled_columns, scan_values, worst_first
+from welschcli.scanning.table import Sampled, TableScan, check_width, sampled_columns, with_row_ids
+from welschcli.scanning.text import TextCell, TextScanner, surest_first
 from welschcli.settings import Batching, Role
 
 LEFT_OUT = {"identifier": "identifier", "ignore": "excluded"}  # each role's reason
@@ -78,6 +82,7 @@ class ScannedColumn:
     reason: str | None
     suspects: int
     role: Role
+    text_suspects: int
 
 
 @dataclass(frozen=True)
@@ -104,22 +109,29 @@ class ScanRecord(ResultWithRows):
     row_counts: ScanCounts
     columns: tuple[ScannedColumn, ...] = field(repr=False)
     worst_cells: tuple[SuspectCell, ...] = field(repr=False)
+    surest_text_cells: tuple[TextCell, ...] = field(repr=False)
     findings: tuple[Finding, ...] = field(repr=False)
     history: PastPeriods | None = field(repr=False)
     _cells: pl.DataFrame = field(repr=False, compare=False)
+    _text_cells: pl.DataFrame = field(repr=False, compare=False)
     _pictures: list[ColumnPicture] = field(repr=False, compare=False)
 
     @property
     def cells(self) -> pl.DataFrame:
-        """Every suspect cell, the worst first."""
+        """Every suspect number, the worst first."""
         return self._cells.clone()
+
+    @property
+    def text_cells(self) -> pl.DataFrame:
+        """Every fault in text or in a date, the surest first."""
+        return self._text_cells.clone()
 
     def table(self) -> pl.DataFrame:
         return self.cells
 
     def to_dict(self) -> dict[str, Any]:
-        document = super().to_dict()
-        return {"cells" if key == "worst_cells" else key: item for key, item in document.items()}
+        keys = {"worst_cells": "cells", "surest_text_cells": "text_cells"}
+        return {keys.get(key, key): item for key, item in super().to_dict().items()}
 
 
 SETTINGS, RESULT = ScanSettings, ScanRecord
@@ -135,14 +147,21 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     notices, id_column = dataset.notices(), find_id(settings.id, dataset.columns)
     outline, reasons = _outline(dataset, settings, notices)
     chosen = find_columns(settings.columns, dataset.columns, "--columns")
-    columns, sample = sampled_columns(outline, chosen) if outline.notations else ([], None)
-    reasons |= {column.name: column.reason for column in columns}
-    _check_judged(reasons, chosen, notices)
-    assert sample is not None
-    scanner = learn_scanner(columns, sample, dataset, settings.cutoff)
+    if not outline.notations:
+        raise _nothing_to_judge(reasons, chosen)
+    # Rows are repeats only if they agree in their ids and periods too. A saved index is no id.
+    ids = [name for name, role in settings.given(dataset.columns).items() if role == "identifier"]
+    period = outline.clock.column if outline.clock else None
+    unread = [
+        name for name in dict.fromkeys([*ids, period]) if name and name not in outline.notations
+    ]
+    sampled = sampled_columns(outline, chosen, unread)
+    reasons |= {column.name: column.reason for column in sampled.columns}
+    scan = _learned(outline, sampled, reasons, chosen, settings.cutoff, notices)
+    scanner, sample, compared = scan.scanner, sampled.values, [*outline.notations, *unread]
 
     scanned, done = None, 0
-    for piece in dataset.values(scanner.notations).map(lambda values: scan_values(scanner, values)):
+    for piece in dataset.parts.map(lambda part: scan.scanned(part, compared)):
         scanned, done = add(scanned, piece), done + piece.rows
         progress.report("Judging the cells", done / dataset.rows)
     assert scanned is not None
@@ -152,27 +171,40 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
             "sampled",
             f"Modelled the columns on a sample of {sample.height:,} rows, and judged every row.",
         )
-    cells = worst_first(scanned.cells, dataset, id_column)
-    counts = dict(cells["column"].value_counts().rows())
+    cells = pl.concat(scanned.cells).sort(-pl.col("z").abs(), "row", "column")
+    cells = with_row_ids(cells, dataset, id_column)
+    text = with_row_ids(surest_first(pl.concat(scanned.text_cells)), dataset, id_column)
+    counts, in_text = (dict(found["column"].value_counts().rows()) for found in (cells, text))
+    hashes, rows = map(np.concatenate, zip(*scanned.hashes, strict=True))
+    repeats = Affected.of(repeated_rows(hashes, rows, comparable(sampled.excerpt, compared)))
     reference, history = kept(outline, scanner, settings, notices)
     return ScanRecord(
         cutoff=settings.cutoff,
         engine=dataset.engine,
-        row_counts=ScanCounts(dataset.rows, cells["row"].n_unique(), scanned.skipped),
+        row_counts=ScanCounts(
+            dataset.rows, pl.concat([cells["row"], text["row"]]).n_unique(), scanned.skipped
+        ),
         columns=tuple(
             ScannedColumn(
-                name, reasons[name] is None, reasons[name], counts.get(name, 0), outline.roles[name]
+                name,
+                reasons[name] is None,
+                reasons[name],
+                counts.get(name, 0),
+                outline.roles[name],
+                in_text.get(name, 0),
             )
             for name in dataset.columns
             if name in reasons
         ),
         worst_cells=tuple(SuspectCell(*cell) for cell in cells.head(settings.top).rows()),
-        findings=tuple(findings_of(scanner, scanned.affected_rows, dataset.rows)),
+        surest_text_cells=tuple(TextCell(*cell) for cell in text.head(settings.top).rows()),
+        findings=tuple(findings_of(scanner, scanned.affected_rows, repeats, dataset.rows)),
         history=history,
         warnings=tuple(notices.items),
         _cells=cells,
+        _text_cells=text,
         _pictures=column_pictures(scanner, sample, cells, dataset) if settings.pictures else [],
-        _rows=scanned_rows(dataset, scanner.notations, scanner),
+        _rows=scanned_rows(dataset, scan.notations, scanner, scan.peers),
         _reference=reference,
     )
 
@@ -205,16 +237,41 @@ def _outline(
     return Outline(dataset, notations, given, clock), reasons
 
 
-def _check_judged(reasons: dict[str, str | None], chosen: list[str], notices: Notices) -> None:
-    unjudged = [
-        f"{quoted(name)} is {REASONS[why]}"
-        for name in chosen or reasons
-        if (why := reasons.get(name))
-    ]
+def _learned(
+    outline: Outline,
+    sampled: Sampled,
+    reasons: dict[str, str | None],
+    chosen: list[str],
+    cutoff: float,
+    notices: Notices,
+) -> TableScan:
+    (columns, sample, excerpt), dataset = sampled, outline.dataset
+    read = {column.name for column in columns if column.notation.kind != "number"}
     if None not in reasons.values():
-        raise WelschError(
-            f"No column holds measurements to judge: {listed(unjudged, 4)}. If one should, check "
-            "--decimal and --na, or name it in --numeric."
-        )
-    if chosen and unjudged:
-        notices.warn("not-judged", f"Not all of --columns can be judged: {listed(unjudged, 4)}.")
+        if sample.height < LEAST_ROWS or not read.intersection(chosen or read):
+            raise _nothing_to_judge(reasons, chosen)
+        if not chosen:
+            message = "No column holds measurements, so only text, dates and repeats were judged."
+            notices.note("not-judged", message)
+    if unjudged := _unjudged(reasons, [name for name in chosen if name not in read]):
+        notices.warn("not-judged", f"Not all of --columns can be judged: {unjudged}.")
+
+    progress.report("Reading the text")
+    text = TextScanner.learn(excerpt, columns, chosen, over_time=outline.clock is not None)
+    scanner = replace(learn_scanner(columns, sample, dataset, cutoff), text=text)
+    # Text that hardly repeats is only hashed, which is much quicker than reading it.
+    used = {*scanner.notations, *text.columns}
+    notations = {n: way for n, way in outline.notations.items() if n in used or way.kind != "text"}
+    peers = Peers(without_sentinels(excerpt.values.select(notations), columns), excerpt.rows)
+    return TableScan(scanner, notations, dataset.na, peers)
+
+
+def _unjudged(reasons: dict[str, str | None], names: Iterable[str]) -> str:
+    return listed((f"{quoted(n)} is {REASONS[why]}" for n in names if (why := reasons.get(n))), 4)
+
+
+def _nothing_to_judge(reasons: dict[str, str | None], chosen: list[str]) -> WelschError:
+    return WelschError(
+        f"No column holds measurements to judge: {_unjudged(reasons, chosen or reasons)}. If one "
+        "should, check --decimal and --na, or name it in --numeric."
+    )

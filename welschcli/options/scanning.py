@@ -26,7 +26,16 @@ class ScanOwnKeywords(TypedDict, total=False):
         Path,
         Option(
             PATH,
-            "Write every suspect cell: .csv, .tsv, .parquet, or - for standard output.",
+            "Write every suspect number: .csv, .tsv, .parquet, or - for standard output.",
+            "PATH",
+        ),
+    ]
+    text_cells: Annotated[
+        Path,
+        Option(
+            PATH,
+            "Write every misspelt, unreadable or contradicted cell, and every stray date: .csv, "
+            ".tsv or .parquet.",
             "PATH",
         ),
     ]

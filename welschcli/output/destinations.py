@@ -13,6 +13,7 @@ from welschcli.commands.results import Result
 from welschcli.errors import WelschError
 from welschcli.model.rows import Rows
 from welschcli.notices import Notice, counted, quoted
+from welschcli.options.request import flag
 from welschcli.output import atomic
 from welschcli.output.tables import require_table_suffix, write_parquet, write_rows, write_table
 from welschcli.readers.part import Part
@@ -48,7 +49,7 @@ class Destinations:
     def of(
         cls, given: Mapping[str, Any], result: type[Result], *, on_cluster: bool
     ) -> "Destinations":
-        options = ("rows", "cells", "save_model", "junit", "report")
+        options = ("rows", "cells", "text_cells", "save_model", "junit", "report")
         named = {name: Path(given[name]) for name in options if name in given}
         rows_folder = None
         if "rows" in named and not given["rows"].startswith("/dev/"):
@@ -61,6 +62,7 @@ class Destinations:
             in_out = {"summary": out / "summary.json", "table": out / f"{result.main_table}.csv"}
             in_out |= {"rows": out / "rows.csv"} if result.has_rows else {}
             in_out |= {"save_model": out / "model.json"} if result.has_model else {}
+            in_out |= {"text_cells": out / "text_cells.csv"} if result.command == "scan" else {}
             may_absorb = result.command == "fit" and given.keys() & {"absorb", "adapt"}
             in_out |= {"effects": out / "effects.csv"} if may_absorb else {}
         return cls(named, out, in_out, rows_folder, given.get("only"), given.get("verbatim", False))
@@ -84,8 +86,8 @@ class Destinations:
         files = [*self.named.values(), *self.in_out.values()]
         folders = [] if self.rows_folder is None else [self.rows_folder]
         atomic.refuse_inputs([*folders, *files], inputs)
-        for name in self.named.keys() & {"rows", "cells"}:
-            require_table_suffix(self.named[name], f"--{name}")
+        for name in self.named.keys() & {"rows", "cells", "text_cells"}:
+            require_table_suffix(self.named[name], flag(name))
         for path in (*folders, *files):
             atomic.probe(path, folder=path in folders, parents=path.parent == self.out)
 
@@ -130,9 +132,10 @@ class Destinations:
                 defused += write_rows(path, rows, self.only, verbatim=self.verbatim)
         for path in (*self._paths("table"), *self._paths("cells")):
             defused += write_table(path, [result.table()], verbatim=self.verbatim)
-        for path in self._paths("effects"):
-            if (effects := getattr(result, "effects", None)) is not None:
-                defused += write_table(path, [effects], verbatim=self.verbatim)
+        for name in ("text_cells", "effects"):
+            for path in self._paths(name):
+                if (table := getattr(result, name, None)) is not None:
+                    defused += write_table(path, [table], verbatim=self.verbatim)
         if defused:
             message = (
                 f"Put an apostrophe before {counted(defused, 'cell')} that a spreadsheet would run "

@@ -18,6 +18,10 @@ LEAST_ROWS = 8
 FEW_VALUES = ((14, 4), (24, 40))
 MOST_LEVELS = 200
 MOST_UNROUNDED = 0.035
+ENDLESS = (-np.inf, np.inf)
+# Values end at a limit if the nearest of them, this share, would carry on into at least so many
+# rows beyond it, and into so many times as many rows as are there.
+NEAR_LIMIT, ABRUPT = 0.03, 8
 
 REASONS = {
     "text": "text",
@@ -47,6 +51,7 @@ class Column:
     step: float = 0.0  # what its values are rounded to
     has_few_values: bool = False
     role: Role = "measure"
+    limits: tuple[float, float] = ENDLESS  # beyond these, a value is impossible
 
     @property
     def hidden(self) -> float:
@@ -96,7 +101,25 @@ def describe(name: str, outline: Outline, sample: Values) -> Column:
     # A rating is spread over its few values. Otherwise they are what is left beside a pile.
     few = few and not (counts[~piled] == 1).all()
     piles = () if few else tuple(values[piled].tolist())
-    return replace(column, piles=piles, step=rounding_step(numbers), has_few_values=few)
+    column = replace(column, piles=piles, step=rounding_step(numbers), has_few_values=few)
+    return column if few else replace(column, limits=natural_limits(numbers))
+
+
+def natural_limits(numbers: Floats) -> tuple[float, float]:
+    """Zero, and the top of a share or a percentage, where the values crowd up to it and stop."""
+
+    def ends(room: Floats, widest: float) -> bool:
+        if not (inside := room[room > 0]).size:
+            return False
+        width = np.quantile(inside, NEAR_LIMIT, method="higher")
+        beyond, near, before = np.bincount(
+            np.digitize(room, [0, 1.001 * width, 2.001 * width]), minlength=4
+        )[:3]
+        carried_on = min(near * min(near / max(before, 1), 1), NEAR_LIMIT * 2 * len(room))
+        return bool(width <= widest and carried_on >= ABRUPT * max(beyond, 1))
+
+    top = next((top for top in (1.0, 100.0) if ends(top - numbers, top / 10)), np.inf)
+    return 0.0 if ends(numbers, np.inf) else -np.inf, top
 
 
 def rounding_step(numbers: Floats) -> float:

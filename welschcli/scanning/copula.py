@@ -110,6 +110,8 @@ class Copula:
             knots, scores = entries.array(margin, "knots"), entries.array(margin, "scores")
             entries.check(len(knots) == len(scores) > 1 and (np.diff(knots) > 0).all(), "margins")
             margins.append(Margin(entries.positive(margin, "unit"), knots, scores))
+        if not (columns or margins):
+            return cls((), np.empty((0, 0)))
         correlation = entries.array(stored, "correlation", 2)
         entries.check(correlation.shape == (columns, columns) == (len(margins),) * 2, "correlation")
         entries.check(np.linalg.eigvalsh(correlation + correlation.T).min() > 0, "correlation")

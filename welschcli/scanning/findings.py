@@ -1,7 +1,8 @@
 """What is amiss with a whole column: one finding in place of many cells."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,14 @@ from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.slips import slips_of
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.scanner import ColumnModel, Scanner
+from welschcli.scanning.text import DETECTORS
 
 EXAMPLES = 5
 
 
 @dataclass(frozen=True)
 class Finding:
-    column: str
+    column: str  # empty if it is about whole rows
     code: str
     rows: int
     message: str
@@ -32,13 +34,19 @@ class Affected:
 
     rows: int = 0
     first: tuple[int, ...] = ()
+    details: Counter[str] = field(default_factory=Counter)  # the rows with each
 
     @classmethod
-    def of(cls, rows: np.ndarray) -> "Affected":
-        return cls(len(rows), tuple(rows[:EXAMPLES].tolist()))
+    def of(cls, rows: np.ndarray, details: Iterable[str] = ()) -> "Affected":
+        return cls(len(rows), tuple(rows[:EXAMPLES].tolist()), Counter(details))
 
     def __add__(self, other: "Affected") -> "Affected":
-        return Affected(self.rows + other.rows, (self.first + other.first)[:EXAMPLES])
+        first = (self.first + other.first)[:EXAMPLES]
+        return Affected(self.rows + other.rows, first, self.details + other.details)
+
+    @property
+    def commonest(self) -> list[str]:
+        return sorted(self.details, key=lambda detail: (-self.details[detail], detail))
 
     @property
     def see(self) -> str:
@@ -50,15 +58,15 @@ class Key(NamedTuple):
     code: str
 
 
-def affected_rows(scanner: Scanner, values: Values, cells: pl.DataFrame) -> dict[Key, Affected]:
+def affected_rows(
+    scanner: Scanner, values: Values, cells: pl.DataFrame, text: pl.DataFrame
+) -> dict[Key, Affected]:
     """Of one run of rows and its suspect cells."""
     found = {}
     for column in scanner.columns:
         if column.sentinels:
             rows = np.isin(values.numbers[column.name], column.sentinels) & values.unskipped()
             found[Key(column.name, "sentinel")] = np.flatnonzero(rows) + values.first_row
-    for (name, code), group in cells.drop_nulls("finding").group_by("column", "finding"):
-        found[Key(name, code)] = group["row"].to_numpy()
     numbers = without_sentinels(values, scanner.columns).numbers
     for relation in scanner.relations:
         suspect = cells.filter(pl.col("column").is_in(relation.members))["row"].to_numpy()
@@ -66,19 +74,51 @@ def affected_rows(scanner: Scanner, values: Values, cells: pl.DataFrame) -> dict
         found[Key(relation.column, "exact-relation")] = np.union1d(
             suspect, broken + values.first_row
         )
-    return {key: Affected.of(rows) for key, rows in found.items()}
+    for name in (model.name for model in scanner.chosen if model.lookup):
+        found[Key(name, "exact-relation")] = cells.filter(column=name)["row"].to_numpy()
+    affected = {key: Affected.of(rows) for key, rows in found.items()}
+    for (name, code), group in cells.drop_nulls("finding").group_by("column", "finding"):
+        details = group["value"].cast(pl.String) if code == "repeated-value" else group["alike_in"]
+        affected[Key(name, code)] = Affected.of(group["row"].to_numpy(), details.drop_nulls())
+    for (name, kind), group in text.filter("common").group_by("column", "kind"):
+        pairs = group.select("value", "expected").iter_rows()
+        details = (quoted(a) + ("" if b is None else f" for {quoted(b)}") for a, b in pairs)
+        affected[Key(name, kind)] = Affected.of(group["row"].to_numpy(), details)
+    return affected
 
 
-def findings_of(scanner: Scanner, found: dict[Key, Affected], rows: int) -> list[Finding]:
-    """Faults first, and then the relations that hold throughout."""
+def findings_of(
+    scanner: Scanner, found: dict[Key, Affected], repeats: Affected, rows: int
+) -> list[Finding]:
+    """Faults first, then what may be one, and then the relations that hold throughout."""
     every = [*_sentinels(scanner, found)]
+    if repeats.rows:
+        message = (
+            f"An earlier row is repeated exactly in {counted(repeats.rows, 'row')}. {repeats.see}"
+        )
+        every.insert(0, Finding("", "duplicate-rows", repeats.rows, message, repeats.first))
     for model in scanner.chosen:
         every += _of_model(model, found, rows)
-    every += [_relation(r, found[Key(r.column, "exact-relation")]) for r in scanner.relations]
-    return sorted(every, key=lambda finding: not finding.rows)
+    every += [_in_text(key, found[key], rows) for key in sorted(found) if key.code in DETECTORS]
+    exact = [(r.column, f"exactly {_formula(r)}") for r in scanner.relations]
+    exact += [
+        (model.name, f"fixed by {' and '.join(map(quoted, model.lookup.keys))}")
+        for model in scanner.chosen
+        if model.lookup
+    ]
+    every += [_relation(name, rule, found[Key(name, "exact-relation")]) for name, rule in exact]
+    return sorted(every, key=lambda finding: (not finding.rows, finding.code == "unusual-group"))
 
 
-def _numbers(values: tuple[float, ...]) -> str:
+def _in_text(key: Key, hit: Affected, rows: int) -> Finding:
+    message = (
+        f"{quoted(key.column)} {DETECTORS[key.code].fault} in {counted(hit.rows, 'row')} "
+        f"({hit.rows / rows:.0%}), too many to list: {listed(hit.commonest, 3)}. {hit.see}"
+    )
+    return Finding(key.column, "many-text-faults", hit.rows, message, hit.first)
+
+
+def _numbers(values: Iterable[float]) -> str:
     return listed((f"{value:.10g}" for value in values), 3)
 
 
@@ -108,7 +148,7 @@ def _of_model(model: ColumnModel, found: dict[Key, Affected], rows: int) -> Iter
         yield Finding(model.name, "second-unit", hit.rows, message, hit.first)
     if hit := found.get(Key(model.name, "repeated-value")):
         message = (
-            f"{name} is {_numbers(model.repeated)} in {counted(hit.rows, 'row')} where the other "
+            f"{name} is {_numbers(map(float, hit.commonest))} in {counted(hit.rows, 'row')} where the other "
             f"columns suggest otherwise. It may be a default, a cap or a code. {hit.see}"
         )
         yield Finding(model.name, "repeated-value", hit.rows, message, hit.first)
@@ -118,14 +158,22 @@ def _of_model(model: ColumnModel, found: dict[Key, Affected], rows: int) -> Iter
             f"({hit.rows / rows:.0%}), too many to list. It may mix two kinds of row. {hit.see}"
         )
         yield Finding(model.name, "many-suspects", hit.rows, message, hit.first)
+    if hit := found.get(Key(model.name, "unusual-group")):
+        message = (
+            f"{name} is far from what the other columns suggest in {counted(hit.rows, 'row')}, but "
+            f"so it is in others with much the same {quoted(hit.commonest[0])}. Such rows may be "
+            f"of their own kind, or share a fault. {hit.see}"
+        )
+        yield Finding(model.name, "unusual-group", hit.rows, message, hit.first)
 
 
-def _relation(relation: Relation, hit: Affected) -> Finding:
+def _relation(name: str, rule: str, hit: Affected) -> Finding:
     outcome = "No row breaks that."
     if hit.rows:
         outcome = f"That fails in {counted(hit.rows, 'row')}. {hit.see}"
-    message = f"{quoted(relation.column)} is exactly {_formula(relation)}. {outcome}"
-    return Finding(relation.column, "exact-relation", hit.rows, message, hit.first)
+    return Finding(
+        name, "exact-relation", hit.rows, f"{quoted(name)} is {rule}. {outcome}", hit.first
+    )
 
 
 def _formula(relation: Relation) -> str:

@@ -15,6 +15,8 @@ HOLDS = 0.85
 CLOSE = 0.01
 CONCENTRATION_STEPS = 8
 MOST_PARTS = 30
+# It is sought in the rows without gaps, which must be this share. To a product, 0 is a gap.
+COMPLETE = 0.5
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,8 @@ def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]
                 (np.log(numbers), steps / numbers) if is_product else (numbers, steps + 0 * numbers)
             )
         derived = {relation.column for relation in relations}
-        usable = np.isfinite(x).mean(axis=1) >= 0.9
-        usable &= np.array([column.name not in derived for column in columns])
-        complete = np.isfinite(x[usable]).all(axis=0)
+        free = np.array([column.name not in derived for column in columns])
+        usable, complete = _with_few_gaps(np.isfinite(x) & free[:, None])
         if usable.sum() < 2 or complete.sum() < max(4 * usable.sum(), 20):
             continue
         names = [column.name for column, kept in zip(columns, usable, strict=True) if kept]
@@ -63,6 +64,15 @@ def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]
     relations = [r if r.is_product else _beyond_rounding(r, hidden) for r in relations]
     # Twice a column is also a power of it.
     return list({frozenset(r.members): r for r in reversed(relations)}.values())[::-1]
+
+
+def _with_few_gaps(filled: Mask) -> tuple[Mask, Mask]:
+    """The fullest columns, as many as leave enough complete rows; and those rows."""
+    usable, complete = np.zeros(len(filled), bool), np.ones(filled.shape[1], bool)
+    for at in np.argsort(-filled.sum(axis=1), kind="stable"):
+        if (complete & filled[at]).mean() >= COMPLETE:
+            usable[at], complete = True, complete & filled[at]
+    return usable, complete
 
 
 def _beyond_rounding(relation: Relation, hidden: Mapping[str, float]) -> Relation:

@@ -1,14 +1,18 @@
 """A scanner as it is saved: each column's model as `fit` saves one, and what they share."""
 
+import math
+
 from welschcli.dataset.values import Notation
 from welschcli.design import stored as entries
 from welschcli.design.stored import Stored, check, number, typed
 from welschcli.design.variable import Variable
 from welschcli.model.formats import format2
-from welschcli.scanning.columns import REASONS, Column
+from welschcli.scanning.columns import ENDLESS, REASONS, Column
 from welschcli.scanning.copula import Copula, Margin
+from welschcli.scanning.lookup import Lookup
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.scanner import ColumnModel, Scanner
+from welschcli.scanning.text import TextScanner
 
 
 def write(saved: Scanner) -> Stored:
@@ -18,6 +22,8 @@ def write(saved: Scanner) -> Stored:
             "second_unit": each.second_unit,
             "repeated": list(each.repeated),
             "crowd": list(each.unlisted_within),
+            "extent": _saved_range(each.extent),
+            "lookup": each.lookup and each.lookup.saved(),
             "model": format2.write(each.model),
         }
         for each in saved.models
@@ -33,6 +39,7 @@ def write(saved: Scanner) -> Stored:
         "models": models,
         "relations": relations,
         "copula": saved.copula.saved(),
+        "text": saved.text.saved(),
     }
 
 
@@ -43,7 +50,7 @@ def read(stored: Stored) -> Scanner:
     models = tuple(_model(*pair, columns) for pair in zip(listed, copula.margins, strict=True))
     names = {model.name for model in models}
     relations = tuple(map(_relation, typed(stored, "relations", list)))
-    check(0 < len(names) == len(models), "models")
+    check(len(names) == len(models) and (models or "text" in stored), "models")
     check(all(names.issuperset(relation.members) for relation in relations), "relations")
     return Scanner(
         tuple(columns.values()),
@@ -52,7 +59,20 @@ def read(stored: Stored) -> Scanner:
         relations,
         entries.positive(stored, "cutoff"),
         entries.texts(stored, "na"),
+        TextScanner.from_saved(stored["text"]) if "text" in stored else TextScanner(),
     )
+
+
+def _saved_range(ends: tuple[float, float]) -> list[float | None]:
+    return [end if math.isfinite(end) else None for end in ends]
+
+
+def _range(stored: Stored, key: str) -> tuple[float, float]:
+    """Format 2 has none."""
+    ends = zip(stored.get(key, (None, None)), ENDLESS, strict=True)
+    low, high = (usual if end is None else number({key: end}, key) for end, usual in ends)
+    check(low <= high, key)
+    return low, high
 
 
 def _saved_column(column: Column) -> Stored:
@@ -65,6 +85,7 @@ def _saved_column(column: Column) -> Stored:
         "piles": list(column.piles),
         "step": column.step,
         "few_values": column.has_few_values,
+        "limits": _saved_range(column.limits),
     }
 
 
@@ -79,6 +100,7 @@ def _column(stored: Stored) -> Column:
         piles=tuple(entries.array(stored, "piles").tolist()),
         step=number(stored, "step", least=0),
         has_few_values=typed(stored, "few_values", bool),
+        limits=_range(stored, "limits"),
     )
 
 
@@ -91,6 +113,8 @@ def _model(stored: Stored, margin: Margin, columns: dict[str, Column]) -> Column
     notations = model.encoding.notations().items()
     check(all(columns[name].notation.kind == way.kind for name, way in notations), "columns")
     check(min(below, above) >= 1 and model.scale > 0 and stored["second_unit"] != 0, "models")
+    lookup = Lookup.from_saved(stored["lookup"]) if stored.get("lookup") else None
+    check(not lookup or columns.keys() >= set(lookup.keys), "lookup")
     return ColumnModel(
         columns[model.encoding.target.name],
         model,
@@ -99,6 +123,8 @@ def _model(stored: Stored, margin: Margin, columns: dict[str, Column]) -> Column
         None if stored["second_unit"] is None else number(stored, "second_unit"),
         tuple(entries.array(stored, "repeated").tolist()),
         (crowd_below, crowd_above),
+        _range(stored, "extent"),
+        lookup,
     )
 
 

@@ -5,22 +5,24 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Block, Floats, Mask
 from welschcli.design.terms.base import RARE
 from welschcli.lazy import lazy
 from welschcli.model.model import Model, Scores
-from welschcli.scanning.columns import Column
+from welschcli.scanning.columns import ENDLESS, Column
 from welschcli.scanning.copula import Copula, Margin
+from welschcli.scanning.lookup import Lookup
 from welschcli.scanning.relations import Relation
+from welschcli.scanning.text import TextScanner
 
 CUTOFF = 4.0
 # On its own, a value is suspect when its normal score is so many cutoffs out.
 MARGIN_CUTOFFS = 1.5
-# A value with more digits than its column has was not recorded as the others were. It is allowed
-# only this share of their distance from the fitted value.
-UNROUNDED_CREDIT = 0.4
+# In spreads of a column: about the error of a number that was once stored in single precision.
+LEAST_NOISE = 1e-6
 
 
 class Judged(NamedTuple):
@@ -42,6 +44,8 @@ class ColumnModel:
     repeated: tuple[float, ...] = ()  # values that are suspect in many rows
     # Where suspects are too many to list, the size of z that they reach, below and above.
     unlisted_within: tuple[float, float] = (0.0, 0.0)
+    extent: tuple[float, float] = ENDLESS  # of its unsuspected values
+    lookup: Lookup | None = None  # it takes the model's place in the groups that it knows
 
     @property
     def name(self) -> str:
@@ -49,11 +53,13 @@ class ColumnModel:
 
     @lazy
     def predictors(self) -> list[str]:
-        return list(self.model.encoding.notations(target=False))
+        keys = self.lookup.keys if self.lookup else ()
+        return [*self.model.encoding.notations(target=False), *keys]
 
     def renamed(self, spelling: Mapping[str, str]) -> "ColumnModel":
         column = replace(self.column, name=spelling[self.name])
-        return replace(self, column=column, model=self.model.renamed(spelling))
+        lookup = self.lookup and self.lookup.renamed(spelling)
+        return replace(self, column=column, model=self.model.renamed(spelling), lookup=lookup)
 
     def blocks(self, values: Values) -> Iterator[tuple[Block, Floats]]:
         """The cells that can be judged, and the variance that their unknown levels add."""
@@ -83,67 +89,92 @@ class ColumnModel:
         return [block for block in blocks if len(block)]
 
     def judge(self, values: Values) -> Judged:
-        model, found = self.model, Judged(*np.zeros((3, values.height)))
+        model, numbers = self.model, values.numbers[self.name]
+        fitted, noise = np.zeros((2, values.height))
         for block, level_variance in self.blocks(values):
             scores, at = model.score(block), block.row - values.first_row
-            variance = (
-                block.unweighted(np.asarray(scores.noise)) ** 2
-                + level_variance
-                + self._rounding(block) ** 2
-            )
+            fitted[at] = own = block.unweighted(scores.encoded_fit)
+            variance = block.unweighted(np.asarray(scores.noise)) ** 2 + level_variance
+            # A prediction beyond all the column's values is as uncertain as it is far beyond them.
+            variance += (own - np.clip(own, *self._encoded_extent)) ** 2
             if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
                 variance += effect.variance
-            found.noise[at] = noise = np.sqrt(variance)
-            z = np.clip(block.unweighted(scores.encoded_residual) / noise, -1e100, 1e100)
-            found.z[at] = self._allowed_for(z, block.actual)
-            found.fitted[at] = block.unweighted(scores.encoded_fit)
-        return found
+            noise[at] = np.sqrt(variance + self._rounding(block.actual) ** 2)
+        if self.lookup:
+            usual = self.lookup.expected(values).cast(pl.Float64, strict=False).to_numpy()
+            known = np.isfinite(self._encoded(usual)) & np.isfinite(self._encoded(numbers))
+            fitted[known] = self._encoded(usual[known])
+            noise[known] = np.maximum(self._rounding(usual[known]), LEAST_NOISE)
+        judged, rows = Judged(np.zeros(values.height), fitted, noise), noise > 0
+        own = Judged(*(figure[rows] for figure in judged))
+        judged.z[rows] = self._calibrated(numbers[rows], own)
+        return judged
 
     def might_flag(self, values: Values) -> Mask:
         """Quicker than `judge`, and never misses what it flags."""
-        model, rows = self.model, np.zeros(values.height, bool)
+        model, numbers = self.model, values.numbers[self.name]
+        if self.lookup:
+            return np.abs(self.judge(values).z) > model.cutoff
+        rows = (numbers < self.column.limits[0]) | (numbers > self.column.limits[1])
         for block, _ in self.blocks(values):
-            limit = model.cutoff * model.scale * self._credit(block.actual)
-            far = np.abs(model.score(block).encoded_residual) > limit
+            far = np.abs(model.score(block).encoded_residual) > model.cutoff * model.scale
             rows[block.row[far] - values.first_row] = True
         return rows
 
-    def _rounding(self, block: Block) -> Floats:
+    def _encoded(self, numbers: Floats) -> Floats:
+        target = self.model.encoding.target
+        return target.scaled(target.transform.forward(numbers))
+
+    @lazy
+    def _encoded_extent(self) -> Floats:
+        return np.array(ENDLESS) if self.extent == ENDLESS else self._encoded(np.array(self.extent))
+
+    def _rounding(self, numbers: Floats) -> Floats:
         """No value is wrong by its own rounding, which in logarithms is more for a small one."""
         target = self.model.encoding.target
-        slope = target.transform.slope(np.maximum(block.actual, self.column.step or 1))
+        slope = target.transform.slope(np.maximum(numbers, self.column.step or 1))
         return self.column.step / 7 * slope / target.divisor
 
-    def _allowed_for(self, z: Floats, numbers: Floats) -> Floats:
-        """A heavy tail is no excuse for a value that is also far beyond all its column's others."""
+    def _calibrated(self, numbers: Floats, judged: Judged) -> Floats:
+        """A heavy tail is no excuse for a value that is also far beyond all its column's others,
+        and an impossible value is always beyond the usual cutoff."""
+        z = np.clip(self.z_of(numbers, judged), -1e100, 1e100)
         size = np.abs(z) / np.where(z < 0, *self.widening)
         if max(self.widening) > 1:
             own = np.sign(z) * self.margin.score(numbers) / MARGIN_CUTOFFS
             size = np.maximum(size, np.minimum(np.abs(z), own))
-        return np.copysign(size, z) / self._credit(numbers)
+        possible = np.clip(numbers, *self.column.limits)
+        if (beyond := possible != numbers).any():
+            excess = (z - self.z_of(possible, judged))[beyond]
+            size[beyond], z[beyond] = np.maximum(size[beyond], CUTOFF + np.abs(excess)), excess
+        return np.copysign(size, z)
 
-    def _credit(self, numbers: Floats) -> Floats:
-        return np.where(self.column.unrounded(numbers), UNROUNDED_CREDIT, 1.0)
+    def _possible(self, numbers: Floats) -> Floats:
+        """Within the column's limits, and of its sign if all its values have one."""
+        (low, high), (least, most) = self.column.limits, self.extent
+        return np.clip(numbers, 0 if least >= 0 else low, 0 if most <= 0 else high)
 
-    def bounds(self, numbers: Floats, judged: Judged) -> tuple[Floats, Floats]:
+    def expected(self, judged: Judged) -> Floats:
+        return self._possible(self.restore(judged.fitted))
+
+    def bounds(self, judged: Judged) -> tuple[Floats, Floats]:
         """Between these, a value would not be suspect."""
-        cutoff, (below, above) = self.model.cutoff * self._credit(numbers), self.widening
+        cutoff, (below, above) = self.model.cutoff, self.widening
 
         def bound(side: int, widening: float) -> Floats:
             near, far = (
                 self.restore(judged.fitted + side * cutoff * judged.noise * times)
                 for times in (1, widening)
             )
-            own = self.margin.value(side * cutoff * MARGIN_CUTOFFS)
-            return np.median([near, own, far], axis=0)
+            own = self.margin.value(np.full(len(near), side * cutoff * MARGIN_CUTOFFS))
+            return self._possible(np.median([near, own, far], axis=0))
 
         return bound(-1, below), bound(1, above)
 
     def z_of(self, numbers: Floats, judged: Judged) -> Floats:
         """What z would be with these numbers in the cells, before any widening."""
-        target = self.model.encoding.target
         with np.errstate(invalid="ignore", divide="ignore"):
-            return (target.scaled(target.transform.forward(numbers)) - judged.fitted) / judged.noise
+            return (self._encoded(numbers) - judged.fitted) / judged.noise
 
     def width(self, judged: Judged) -> Floats:
         """The noise, as a share of the fitted value."""
@@ -158,10 +189,11 @@ class ColumnModel:
             return np.zeros(len(numbers), bool)
         return np.abs(self.z_of(numbers / self.second_unit, judged)) < CUTOFF
 
-    def findings(self, numbers: Floats, judged: Judged) -> dict[str, Mask]:
+    def findings(self, numbers: Floats, judged: Judged, alike: Mask) -> dict[str, Mask]:
         """The cells that, if they are suspect, come under each finding about the whole column."""
         return {
             "second-unit": self.in_second_unit(numbers, judged),
+            "unusual-group": alike,
             "many-suspects": np.abs(judged.z) <= np.where(judged.z < 0, *self.unlisted_within),
             "repeated-value": np.isin(numbers, self.repeated),
         }
@@ -178,6 +210,7 @@ class Scanner:
     relations: tuple[Relation, ...]
     cutoff: float
     na: tuple[str, ...] = ()
+    text: TextScanner = TextScanner()
 
     @property
     def chosen(self) -> list[ColumnModel]:
@@ -212,6 +245,7 @@ class Scanner:
             columns=tuple(replace(column, name=spelling[column.name]) for column in self.columns),
             models=tuple(model.renamed(spelling) for model in self.models),
             relations=tuple(relations),
+            text=self.text.renamed(spelling),
         )
 
     def for_new_rows(self) -> "Scanner":
@@ -227,6 +261,7 @@ class Scanner:
             self,
             columns=tuple(settled(column) for column in self.columns if column.name in used),
             models=tuple(replace(model, column=settled(model.column)) for model in self.models),
+            text=self.text.for_new_rows(),
         )
 
     def unsure_of(self, scores: Scores) -> dict[str, Mask]:

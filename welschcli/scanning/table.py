@@ -1,24 +1,32 @@
-"""From a dataset to its scanner, and the one pass that judges all its cells."""
+"""From a dataset to its samples, and the one pass that judges all its cells."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset
-from welschcli.dataset.values import Values
+from welschcli.dataset.values import Notation, Values
+from welschcli.design.block import Ints, Mask, row_uniform
 from welschcli.design.outline import Outline
-from welschcli.design.profile import Strays, drawn_rows, find_strays
+from welschcli.design.profile import Strays, find_strays
 from welschcli.errors import WelschError
+from welschcli.readers.part import Part
 from welschcli.scanning.columns import Column, describe, without_sentinels
 from welschcli.scanning.detectors.cells import suspect_cells
+from welschcli.scanning.detectors.duplicates import row_hashes
+from welschcli.scanning.detectors.peers import Peers
+from welschcli.scanning.excerpt import Excerpt
 from welschcli.scanning.findings import Affected, Key, affected_rows
 from welschcli.scanning.scanner import Scanner
 
-# A wide table has a shorter sample.
+# The models are fitted on so many rows. A wide table has a shorter sample.
 SAMPLE_ROWS, SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 5_000, 400_000, 2_500
+# Levels and small groups need more rows to show, and counting them is cheap.
+WIDER = 4
 MOST_COLUMNS = 500
 
 
@@ -30,17 +38,33 @@ def check_width(count: int, remedy: str) -> None:
         )
 
 
-def sampled_columns(outline: Outline, chosen: Collection[str] = ()) -> tuple[list[Column], Values]:
-    """What each column is, and the sample that shows it, without its sentinels."""
+class Sampled(NamedTuple):
+    columns: list[Column]
+    values: Values  # for the models, and without sentinels
+    excerpt: Excerpt  # those rows and more
+
+
+def sampled_columns(
+    outline: Outline, chosen: Collection[str] = (), unread: Sequence[str] = ()
+) -> Sampled:
+    """What each column is, and the rows that show it. These have the `unread` columns' cells too."""
     progress.report("Sampling")
-    dataset, notations = outline.dataset, outline.notations
+    dataset, notations, na = outline.dataset, outline.notations, outline.dataset.na
     size = min(max(SAMPLE_CELLS // len(notations), LEAST_SAMPLE_ROWS), SAMPLE_ROWS)
-    share = 1.0 if dataset.rows <= 1.2 * size else size / dataset.rows
+    total, names = dataset.rows, [*notations, *unread]
 
-    def draw(piece: Values) -> Values:
-        return piece.take(drawn_rows(piece, share, 4) & piece.unskipped())
+    def drawn(rows: Ints, size: int) -> Mask:
+        return row_uniform(rows, 4) < (1.0 if total <= 1.2 * size else size / total)
 
-    sample = Values.join(list(dataset.values(notations).map(draw)))
+    def draw(part: Part) -> Excerpt:
+        rows = np.arange(part.cells.height) + part.first_row
+        kept = drawn(rows, WIDER * size)
+        kept[list(part.skipped)] = False
+        few = Part(part.for_reading()[names].filter(pl.Series(kept)))
+        return replace(Excerpt.read(few, notations, na), rows=rows[kept])
+
+    excerpt = Excerpt.join(list(dataset.parts.map(draw)))
+    sample = excerpt.values.take(drawn(excerpt.rows, size))
     columns = [describe(name, outline, sample) for name in notations]
     if chosen:
         columns = [
@@ -49,34 +73,49 @@ def sampled_columns(outline: Outline, chosen: Collection[str] = ()) -> tuple[lis
             else replace(column, reason="not-chosen")
             for column in columns
         ]
-    return columns, without_sentinels(sample, columns)
+    return Sampled(columns, without_sentinels(sample, columns), excerpt)
 
 
 class Scanned(NamedTuple):
     cells: list[pl.DataFrame]  # those that come under no finding
+    text_cells: list[pl.DataFrame]  # likewise
     affected_rows: dict[Key, Affected]
+    hashes: list[tuple[np.ndarray, Ints]]
     strays: dict[str, Strays]
     rows: int
     skipped: int
 
 
-def scan_values(scanner: Scanner, values: Values) -> Scanned:
-    cells = suspect_cells(scanner, values)
-    listed = cells.filter(pl.col("finding").is_null()).drop("finding")
-    return Scanned(
-        [listed],
-        affected_rows(scanner, values, cells),
-        find_strays(values),
-        values.height,
-        len(values.skipped),
-    )
+@dataclass(frozen=True)
+class TableScan:
+    """All that judges a piece of a table."""
+
+    scanner: Scanner
+    notations: Mapping[str, Notation]
+    na: tuple[str, ...]
+    peers: Peers | None = None  # None for rows that the scanner was not learned on
+
+    def found(self, part: Part) -> tuple[Excerpt, pl.DataFrame, pl.DataFrame]:
+        """With its suspect numbers, and the faults in its text."""
+        excerpt = Excerpt.read(part, self.notations, self.na)
+        cells = suspect_cells(self.scanner, excerpt.values, self.peers)
+        return excerpt, cells, self.scanner.text.cells(excerpt)
+
+    def scanned(self, part: Part, compared: Sequence[str]) -> Scanned:
+        """Rows are repeats if they agree in the `compared` columns."""
+        excerpt, cells, text = self.found(part)
+        return Scanned(
+            [cells.filter(pl.col("finding").is_null()).drop("finding", "alike_in")],
+            [text.remove("common")],
+            affected_rows(self.scanner, excerpt.values, cells, text),
+            [row_hashes(excerpt, compared)],
+            find_strays(excerpt.values),
+            excerpt.values.height,
+            len(part.skipped),
+        )
 
 
-def worst_first(
-    frames: Sequence[pl.DataFrame], dataset: Dataset, id_column: str | None
-) -> pl.DataFrame:
-    """One table of cells, with each row's id."""
-    cells = pl.concat(frames).sort(-pl.col("z").abs(), "row", "column")
+def with_row_ids(cells: pl.DataFrame, dataset: Dataset, id_column: str | None) -> pl.DataFrame:
     rows = cells["row"].to_list()
     ids = {} if id_column is None else dataset.cells_at(id_column, sorted(set(rows)))
     return cells.insert_column(1, pl.Series("id", list(map(ids.get, rows)), pl.String))

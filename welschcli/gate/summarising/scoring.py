@@ -12,13 +12,17 @@ from welschcli.model.flags import ExplainedOutlier, Outlier, Suspect, count_flag
 from welschcli.model.model import UNSURE_LEVERAGE, Model, Scores, Status
 from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.cells import suspect_cells
+from welschcli.scanning.excerpt import Excerpt
 from welschcli.scanning.scanner import Scanner
+from welschcli.scanning.text import counted_rows
 
 # An infinite z, off the plane of an exact fit, counts as this.
 LARGEST_Z = 1e6
 # A scan's shapes and limits were chosen to suit its own rows. New rows pass the cutoff about as
 # often as those pass this share of it.
 HELD_OUT_CUTOFF = 0.85
+# A fault in text has no z. Its row counts as just beyond the cutoff, and never as a gross outlier.
+TEXT_CUTOFFS = 1.01
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,7 @@ def _by_many(scanner: Scanner, values: Values, top: int, trusted: bool) -> Score
     credit = HELD_OUT_CUTOFF if trusted else 1.0
     cells = suspect_cells(scanner.with_cutoff(credit * scanner.cutoff), values)
     cells = cells.unique("row", keep="first", maintain_order=True)
+    in_text = counted_rows(scanner.text.cells(Excerpt.of(values))) - values.first_row
     values, residuals, unsure = without_sentinels(values, scanner.columns), {}, dict[str, Mask]()
     for column in scanner.with_residuals:
         model = column.model
@@ -103,6 +108,7 @@ def _by_many(scanner: Scanner, values: Values, top: int, trusted: bool) -> Score
     for rows in unsure.values():
         rows &= status == Status.OK
         status[rows] = Status.UNCHECKED
+    status[in_text], size[in_text] = Status.OUTLIER, TEXT_CUTOFFS * scanner.cutoff
     at = cells["row"].to_numpy() - values.first_row
     status[at], size[at] = Status.OUTLIER, cells["z"].abs().to_numpy() / credit
     status[~values.unskipped()], size[~values.unskipped()] = Status.SKIPPED, np.nan

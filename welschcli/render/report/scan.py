@@ -1,5 +1,7 @@
 """The page for `scan`."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -14,21 +16,43 @@ from welschcli.render.summaries import scan as content
 from welschcli.render.text import figure, span
 from welschcli.scanning.columns import REASONS
 from welschcli.scanning.pictures import ColumnPicture
+from welschcli.scanning.text import DETECTORS
+
+ROWS_A_KIND = 25
 
 
 def page(result: ScanRecord) -> Page:
     rows = [
-        [c.column, f"{c.suspects:,}" if c.judged else "", REASONS[c.reason] if c.reason else ""]
+        [
+            c.column,
+            f"{c.suspects + c.text_suspects:,}" if c.judged or c.text_suspects else "",
+            REASONS[c.reason] if c.reason else "",
+        ]
         for c in result.columns
     ]
-    columns = Section("Columns", Grid(["column", "suspects", "not judged"], rows, (0, 2)))
+    columns = Section(
+        "Columns", Grid(["column", "suspects", "not judged as numbers"], rows, (0, 2))
+    )
     return Page(
         "Scan for wrong cells",
         content.headline(result),
         [finding.message for finding in result.findings],
-        [*map(_column_section, result._pictures), *history_sections(result.history), columns],
+        [
+            *map(_column_section, result._pictures),
+            *_text_sections(result),
+            *history_sections(result.history),
+            columns,
+        ],
         {"suspect": f"|z| above {result.cutoff:g}", "engine": result.engine},
     )
+
+
+def _text_sections(result: ScanRecord) -> Iterator[Section]:
+    for (kind,), cells in result._text_cells.group_by("kind", maintain_order=True):
+        shown = content.varied_text_cells(cells, ROWS_A_KIND)
+        some = f", of which {len(shown)} are shown" if len(shown) < cells.height else ""
+        note = f"{counted(cells.height, 'cell')}{some}. Each {DETECTORS[kind].fault}."
+        yield Section(f"Text and dates: {kind}", content.text_grid(shown), note)
 
 
 def _column_section(picture: ColumnPicture) -> Section:

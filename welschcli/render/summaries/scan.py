@@ -3,14 +3,18 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+import polars as pl
+
 from welschcli.commands.scan import ScanRecord, SuspectCell
-from welschcli.notices import counted, listed, named, plural
+from welschcli.notices import counted, listed, named, plural, quoted
 from welschcli.render.parts import BLANK, Grid, Heading, Line, Parts
 from welschcli.render.summaries.common import history_parts
 from welschcli.render.text import as_read, figure, percent, score, short_hint, span
 from welschcli.scanning.columns import REASONS
+from welschcli.scanning.text import TextCell
 
 MOST_FINDINGS = 6
+LONGEST_TEXT = 40
 
 
 def summary(result: ScanRecord) -> Parts:
@@ -23,13 +27,21 @@ def summary(result: ScanRecord) -> Parts:
         aside = f"({len(shown)} of {result._cells.height:,}; --cells FILE writes all)"
         yield Heading("Worst cells", aside if len(shown) < result._cells.height else "")
         yield cell_grid(shown)
+    if varied := varied_text_cells(result._text_cells, len(result.surest_text_cells)):
+        kinds = result._text_cells["kind"].value_counts().sort("count", "kind", descending=True)
+        counts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.rows())
+        is_all = len(varied) == result._text_cells.height
+        yield Heading(
+            "Text and dates", "" if is_all else f"({counts}; --text-cells FILE writes all)"
+        )
+        yield text_grid(varied)
     yield from history_parts(result.history)
     yield BLANK
     yield from (Line(sentence, "aside") for sentence in column_sentences(result))
 
 
 def headline(result: ScanRecord) -> str:
-    counts, cells = result.row_counts, result._cells.height
+    counts, cells = result.row_counts, result._cells.height + result._text_cells.height
     line = f"No suspect cell in {counted(counts.read, 'row')}"
     if cells:
         line = f"{counted(cells, 'suspect cell')} in {counts.suspect:,} of "
@@ -55,8 +67,38 @@ def column_sentences(result: ScanRecord) -> list[str]:
         if column.reason:
             by_reason[column.reason].append(column.column)
     others = "; ".join(f"{listed(found, 3)} ({REASONS[why]})" for why, found in by_reason.items())
-    said = [f"Judged {len(judged)} {plural('column', len(judged))}: {listed(names)}."]
-    return said + ([f"Not judged: {others}."] if others else [])
+    said = [f"Judged {len(judged)} {plural('column', len(judged))}: {listed(names)}."] * bool(
+        judged
+    )
+    return said + ([f"Not judged as numbers: {others}."] if others else [])
+
+
+def varied_text_cells(cells: pl.DataFrame, most: int) -> list[TextCell]:
+    """Kinds take turns, and so do the columns of a kind and the values of a column. Those that are
+    shown are then grouped by kind."""
+    ranked = cells.with_row_index().with_columns(first=pl.col("index").min().over("kind"))
+    for by in (["kind", "column", "value"], ["kind", "column"], ["kind"]):
+        ranked = ranked.sort(pl.int_range(pl.len()).over(by), maintain_order=True)
+    shown = ranked.head(most).sort("first", "index").select(cells.columns)
+    return [TextCell(*cell) for cell in shown.rows()]
+
+
+def text_grid(cells: Sequence[TextCell]) -> Grid:
+    """Quotes show the spaces at a cell's ends."""
+    ids = ["id"] if any(cell.id is not None for cell in cells) else []
+    rows = [
+        [
+            str(cell.row),
+            *(cell.id or "" for _ in ids),
+            cell.column,
+            cell.kind,
+            quoted(cell.value, LONGEST_TEXT),
+            "" if cell.expected is None else quoted(cell.expected, LONGEST_TEXT),
+        ]
+        for cell in cells
+    ]
+    headers = ["row", *ids, "column", "kind", "value", "expected"]
+    return Grid(headers, rows, tuple(range(1, len(headers))))
 
 
 def cell_grid(cells: Sequence[SuspectCell]) -> Grid:

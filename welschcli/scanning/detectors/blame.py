@@ -10,7 +10,7 @@ import numpy as np
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
-from welschcli.scanning.detectors.slips import slips_of
+from welschcli.scanning.detectors.slips import SLIPS
 from welschcli.scanning.scanner import Judged, Scanner
 
 MOST_CELLS = 3
@@ -133,11 +133,9 @@ def _best_repair(
 
 def _telltale(scanner: Scanner, numbers: Floats, judged: Judged) -> Floats:
     """How much likelier each value is as a known kind of slip than as just any wrong value."""
-    found = []
+    found, (factors, weights) = [], np.array([(slip.factor, slip.odds) for slip in SLIPS]).T
     for model, values, *figures in zip(scanner.models, numbers, *judged, strict=True):
         own = Judged(*figures)
-        slips = slips_of(model.name)
-        factors, weights = np.array([(slip.factor, slip.odds) for slip in slips]).T
         z = np.clip(np.nan_to_num(model.z_of(values / factors[:, None], own), nan=1e9), -1e9, 1e9)
         odds = 1 + SLIP_ODDS * weights @ np.exp(-_surprise(z)) / np.maximum(model.width(own), 1e-3)
         found.append(np.log(odds) + np.where(model.column.unrounded(values), UNROUNDED_GAIN, 0))

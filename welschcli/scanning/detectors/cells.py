@@ -1,54 +1,84 @@
-"""The suspect cells of a run of rows, as a table."""
+"""The suspect numbers of a run of rows, as a table."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
+from welschcli.design.block import Ints
 from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.blame import suspects_in
-from welschcli.scanning.detectors.hints import Cell, hints
-from welschcli.scanning.scanner import Judged, Scanner
+from welschcli.scanning.detectors.hints import Cell, hints, is_decimal_slip
+from welschcli.scanning.detectors.peers import Peers
+from welschcli.scanning.detectors.zeros import contradicted_zeros
+from welschcli.scanning.scanner import ColumnModel, Judged, Scanner
 
 FIGURES = ("value", "expected", "low", "high", "z")
-# `finding` is the code of a finding about the whole column that the cell comes under.
+# `finding` is the code of a finding about the whole column that the cell comes under, and
+# `alike_in` the column in which it is like the others of an "unusual-group".
 SCHEMA = pl.Schema(
     {"row": pl.Int64, "column": pl.String}
     | dict.fromkeys(FIGURES, pl.Float64)
-    | dict.fromkeys(("hint", "finding"), pl.String)
+    | dict.fromkeys(("hint", "finding", "alike_in"), pl.String)
 )
+# Misses that similar rows share are worth a finding from so many cutoffs out.
+NOTABLE_CUTOFFS = 3
 
 
-def suspect_cells(scanner: Scanner, values: Values) -> pl.DataFrame:
-    """By row, and within a row the worst first."""
+def suspect_cells(scanner: Scanner, values: Values, peers: Peers | None = None) -> pl.DataFrame:
+    """By row, and within a row the worst first. Only a table's own rows have `peers`."""
     values = without_sentinels(values, scanner.columns)
-    found, frames = suspects_in(scanner, values), []
-    for index in np.unique(found.column):
-        model, own = scanner.models[index], found.column == index
-        if model.column.reason is not None:
-            continue
-        numbers = values.numbers[model.name][found.at[own]]
-        judged = Judged(found.z[own], found.fitted[own], found.noise[own])
-        low, high = model.bounds(numbers, judged)
-        covered = model.findings(numbers, judged)
-        finding = pl.coalesce(
-            pl.when(pl.Series(rows)).then(pl.lit(code)) for code, rows in covered.items()
-        )
-        figures = (numbers, model.restore(judged.fitted), low, high, judged.z)
-        frame = pl.DataFrame(
-            {"row": found.at[own] + values.first_row, **dict(zip(FIGURES, figures, strict=True))}
-        )
-        frames.append(
-            frame.with_columns(
-                column=pl.lit(model.name),
-                width=model.width(judged) * max(model.widening),
-                finding=finding,
-            )
-        )
-    if not frames:
+    if not (frames := list(_by_column(scanner, values, peers))):
         return SCHEMA.to_frame()
-    cells = pl.concat(frames).sort("row", -pl.col("z").abs(), "column")
+    cells = pl.concat(frames, how="diagonal").sort("row", -pl.col("z").abs(), "column")
+    is_slight = pl.col("z").abs() < NOTABLE_CUTOFFS * scanner.cutoff
+    cells = cells.remove(pl.col("finding").eq_missing("unusual-group") & is_slight)
     listed = cells["finding"].is_null()
     said = hints([Cell(*cell) for cell in cells.filter(listed).select(Cell._fields).iter_rows()])
     hint = pl.repeat(None, cells.height, dtype=pl.String, eager=True)
     hint = hint.scatter(listed.arg_true(), pl.Series(said, dtype=pl.String))
     return cells.with_columns(hint=hint).select(SCHEMA.names())
+
+
+def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterator[pl.DataFrame]:
+    found, unblamed = suspects_in(scanner, values), values.unskipped()
+    unblamed[found.at] = False
+    for index, model in enumerate(scanner.models):
+        if model.column.reason is not None:
+            continue
+        if (own := found.column == index).any():
+            judged = Judged(found.z[own], found.fitted[own], found.noise[own])
+            yield _described(model, values, found.at[own], judged, peers)
+        if peers and 0 in model.column.piles:
+            at, judged = contradicted_zeros(model, values, unblamed, peers)
+            if len(at):
+                yield _described(model, values, at, judged, None)
+
+
+def _described(
+    model: ColumnModel, values: Values, at: Ints, judged: Judged, peers: Peers | None
+) -> pl.DataFrame:
+    numbers, rows = values.numbers[model.name][at], at + values.first_row
+    expected, width = model.expected(judged), model.width(judged) * max(model.widening)
+    alike = pl.repeat(None, len(at), dtype=pl.String, eager=True)
+    if peers:
+        # Company is no excuse for a value that is impossible, or is plainly a slip.
+        is_plain = (numbers != np.clip(numbers, *model.column.limits)) | is_decimal_slip(
+            numbers, expected, width
+        )
+        alike = peers.alike_in(model, values.take(at), rows, judged.z)
+        alike = alike.set(pl.Series(is_plain), None)
+    covered = model.findings(numbers, judged, alike.is_not_null().to_numpy())
+    finding = pl.coalesce(
+        pl.when(pl.Series(cells)).then(pl.lit(code)) for code, cells in covered.items()
+    )
+    figures = (numbers, expected, *model.bounds(judged), judged.z)
+    return pl.DataFrame({"row": rows, **dict(zip(FIGURES, figures, strict=True))}).with_columns(
+        column=pl.lit(model.name),
+        width=width,
+        rarity=np.abs(model.margin.score(numbers)),
+        limit=np.clip(numbers, *model.column.limits),
+        finding=finding,
+        alike_in=alike,
+    )

@@ -1,15 +1,20 @@
-"""Guesses at how a cell went wrong."""
+"""Guesses at how a cell went wrong. Each is a claim, made only where chance is a poor rival."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from welschcli.design.block import Floats, Mask
 from welschcli.design.sentinels import looks_like_code
 from welschcli.notices import quoted
-from welschcli.scanning.detectors.slips import nearest_slip
+from welschcli.scanning.detectors.slips import DECIMAL_TOLERANCE, nearest_slip, slips_of
 
-# A factor must match to within so many times the noise.
-WITHIN = 3
+# A factor must match to within so many times the noise, and a little more for rounding.
+WITHIN, ROUNDING = 3, 0.01
+# 99 or −5 is an ordinary number too. It is a code only this far out in its own column.
+CODE_RARITY = 4
 
 
 class Cell(NamedTuple):
@@ -20,6 +25,8 @@ class Cell(NamedTuple):
     low: float
     high: float
     width: float  # the noise, as a share of the expected value
+    rarity: float = np.inf  # the size of its normal score in its own column
+    limit: float | None = None  # the nearest value that the column can have
 
 
 def hints(cells: Sequence[Cell]) -> list[str | None]:
@@ -44,9 +51,21 @@ def hint(cell: Cell) -> str | None:
     value, expected = cell.value, cell.expected
     if value == 0:
         return "looks like an impossible zero" if cell.low > 0 else None
-    slip = expected and nearest_slip(cell.column, value / expected, 0.01 + WITHIN * cell.width)
-    # 99 or −5 is an ordinary number too, so there a slip that fits is the better guess.
+    tolerance = ROUNDING + WITHIN * cell.width
+    slip = nearest_slip(slips_of(cell.column), value / expected, tolerance) if expected else None
     is_code = looks_like_code(value) and (value < 0 or "99" in f"{value:.7g}")
-    if is_code and (abs(value) >= 100 or not slip):
+    if is_code and (abs(value) >= 100 or (cell.rarity > CODE_RARITY and not slip)):
         return "looks like a code for missing"
-    return f"looks like {slip.name}" if slip else None
+    if slip:
+        return f"looks like {slip.name}"
+    if cell.limit and cell.limit < value:
+        return f"looks like a {'percentage' if cell.limit > 1 else 'share'} over {cell.limit:g}"
+    return None
+
+
+def is_decimal_slip(numbers: Floats, expected: Floats, width: Floats) -> Mask:
+    """Out by a power of ten, where the noise is too small for that to be chance."""
+    with np.errstate(all="ignore"):
+        powers = np.log10(numbers / expected)
+        miss, tolerance = np.log(10) * np.abs(powers - powers.round()), ROUNDING + WITHIN * width
+    return (powers.round() != 0) & (miss <= tolerance) & (tolerance <= DECIMAL_TOLERANCE / 2)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.design.block import Floats, Mask
-from welschcli.scanning.detectors.slips import nearest_slip
+from welschcli.scanning.detectors.slips import SLIPS, nearest_slip
 from welschcli.scanning.scanner import CUTOFF, ColumnModel, Judged
 
 # The limit on each side is this many times the z that all but a few rows stay within.
@@ -19,7 +19,7 @@ UNIT_SHARE, UNIT_ROWS = 0.05, 10
 LEAST_FACTOR = 1.5
 # Noise under this share of the value.
 TIGHT = 0.2
-REPEATED_SHARE, REPEATED_ROWS = 0.005, 5
+REPEATED_SHARE, REPEATED_ROWS = 0.002, 4
 
 
 def second_unit(model: ColumnModel, numbers: Floats, judged: Judged, blamed: Mask) -> float | None:
@@ -36,7 +36,7 @@ def second_unit(model: ColumnModel, numbers: Floats, judged: Judged, blamed: Mas
     # Where the noise is wide, any second kind of row looks like a multiple of the first.
     if width > TIGHT and abs(np.log(abs(factor))) < 2 * CUTOFF * np.log1p(width) and factor > 0:
         return None
-    known = nearest_slip(model.name, factor, 0.02 + 3 * min(width, 1) / np.sqrt(fits.sum()))
+    known = nearest_slip(SLIPS, factor, 0.02 + 3 * min(width, 1) / np.sqrt(fits.sum()))
     return known.factor if known else factor
 
 

@@ -27,6 +27,9 @@ from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 from welschcli.scanning.columns import LEAST_ROWS, Column
 
+# A column whose 98% point is so many times its median is modelled in logarithms.
+SKEWED = 20
+
 
 @dataclass(frozen=True)
 class ColumnShape:
@@ -59,6 +62,7 @@ def choose_shape(
     rows: int,
     *,
     in_logs: bool = False,
+    may_log: bool = True,
     stand_in: StandIn | None = None,
 ) -> ColumnShape:
     """`rows` is the size of the table. `in_logs` is for a product of the other columns."""
@@ -68,7 +72,10 @@ def choose_shape(
     extents = {name: Extent.of(x[np.isfinite(x)]) for name, x in own.numbers.items()}
     terms = filter(None, (_term(other, own, extents) for other in predictors))
     target = _number(column, own, extents[column.name]).variable
-    asked = Shape(dict.fromkeys(own.numbers, LOG) if in_logs else {})
+    logged = (
+        own.numbers if in_logs else [column.name] if may_log and _is_skewed(own, column) else []
+    )
+    asked = Shape(dict.fromkeys(logged, LOG))
     drafter = Drafter(
         Encoding(target, (*first, *terms)), asked, own, rows, extents, None, any_value=True
     )
@@ -79,6 +86,12 @@ def choose_shape(
         roles = {other.name: other.role for other in predictors}
         (shape, trial), _ = Search(drafter, roles, (), has_scale=True).run()
     return ColumnShape(column, trial.encoding, shape.spread, trial.beta, _hidden(trial, predictors))
+
+
+def _is_skewed(sample: Values, column: Column) -> bool:
+    """A robust search would fit the bulk of such a column, and give up its tail as outliers."""
+    low, middle, high, top = np.quantile(sample.numbers[column.name], [0, 0.5, 0.9, 0.98])
+    return bool(low >= 0 < middle and top > SKEWED * middle and high > SKEWED**0.5 * middle)
 
 
 def _hidden(trial: Trial, predictors: Sequence[Column]) -> float:

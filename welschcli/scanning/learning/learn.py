@@ -10,13 +10,14 @@ from welschcli import progress
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
 from welschcli.design.block import Mask
-from welschcli.scanning.columns import Column
+from welschcli.design.profile import Extent
+from welschcli.scanning.columns import ENDLESS, Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.detectors.blame import WILD, suspects_in
 from welschcli.scanning.learning.calibration import calibrated, repeated_values, second_unit
 from welschcli.scanning.learning.fitting import ColumnShape, choose_shape, fit_column, judgeable
 from welschcli.scanning.learning.panel import Panel
-from welschcli.scanning.learning.predictors import Screen
+from welschcli.scanning.learning.predictors import Screen, fixed_by_labels
 from welschcli.scanning.relations import find_relations
 from welschcli.scanning.scanner import ColumnModel, Scanner
 
@@ -29,6 +30,9 @@ def learn_scanner(
     columns: Sequence[Column], sample: Values, table: Dataset, cutoff: float
 ) -> Scanner:
     """`sample` is without its sentinels. The scanner keeps the columns that it needs."""
+    if all(column.reason for column in columns):
+        coded = tuple(column for column in columns if column.sentinels)
+        return Scanner(coded, (), Copula((), np.empty((0, 0))), (), cutoff, table.na)
     panel = Panel.find(columns, sample, table)
     columns = [column for column in columns if column.is_evidence or column.sentinels]
     evidence = {column.name: column for column in columns if column.is_evidence}
@@ -47,12 +51,15 @@ def learn_scanner(
     ]
     numbers = np.array([sample.numbers[column.name] for column in modelled])
     relations = find_relations(modelled, numbers)
+    exact = {name for found in relations for name in found.members}
+    free = (c for c in modelled if c.name not in exact and not c.has_few_values)
+    lookups = {c.name: found for c in free if (found := fixed_by_labels(c, best(c), sample))}
     # Until the columns have their models, only the wildest values are set aside.
     suspects = {name: np.abs(np.nan_to_num(score)) > 1.5 * WILD for name, score in scores.items()}
 
     def shape(column: Column) -> ColumnShape:
         relation = next((found for found in relations if column.name in found.members), None)
-        if column.has_few_values:
+        if column.has_few_values or column.name in lookups:
             names, relation = [], None
         elif relation:
             names = [name for name in relation.members if name != column.name]
@@ -61,12 +68,25 @@ def learn_scanner(
         predictors, trusted = [evidence[name] for name in names], ~_in_any(names, suspects)
         in_logs = relation is not None and relation.is_product
         with progress.muted():
-            return choose_shape(column, predictors, sample, trusted, table.rows, in_logs=in_logs)
+            return choose_shape(
+                column,
+                predictors,
+                sample,
+                trusted,
+                table.rows,
+                in_logs=in_logs,
+                may_log=relation is None,
+            )
 
     def fitted(shaped: ColumnShape) -> ColumnModel:
         trusted = ~_in_any(shaped.encoding.notations(target=False), suspects)
+        name, model = shaped.column.name, fit_column(shaped, sample, trusted, cutoff)
+        numbers = sample.numbers[name]
+        own = Extent.of(numbers[np.isfinite(numbers) & ~suspects[name]])
+        # A relation holds however far it is taken.
+        extent = ENDLESS if name in exact or own.low > own.high else (own.low, own.high)
         return ColumnModel(
-            shaped.column, fit_column(shaped, sample, trusted, cutoff), margins[shaped.column.name]
+            shaped.column, model, margins[name], extent=extent, lookup=lookups.get(name)
         )
 
     shapes = [shape(column) for column in progress.track("Modelling the columns", modelled)]

@@ -87,7 +87,7 @@ class Panel:
         judged = model.judge(self.sample)
         rows = judged.noise > 0
         free = np.count_nonzero(rows) - self.stand_in.grouping.size - len(model.predictors)
-        if model.column.has_few_values or free < LEAST_ROWS:
+        if model.column.has_few_values or model.lookup or free < LEAST_ROWS:
             return False
         z = np.where(rows, np.clip(judged.z, -3, 3), np.nan)
         # Within levels the slopes may be quite different, so they are fitted again.

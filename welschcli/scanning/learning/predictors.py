@@ -1,12 +1,16 @@
 """Each column's best predictors, picked one at a time by what they explain of its normal score."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 import polars as pl
 
+from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Mask
+from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import bounded
+from welschcli.scanning.lookup import USUAL_ROWS, Lookup
 
 MOST_PREDICTORS = 8
 MOST_TERMS = 220
@@ -15,6 +19,22 @@ ROWS_A_TERM = 6
 SCREENED_LEVELS = 24
 # Among this few, a number is taken even if it explains nothing in this way: it may be a wave.
 FEW_NUMBERS = 4
+# Labels take a model's place if they fix the value in this share of the rows.
+LOOKED_UP = 0.8
+
+
+def fixed_by_labels(column: Column, predictors: Sequence[str], sample: Values) -> Lookup | None:
+    """By one of its three best labels, or two of them."""
+    numbers = sample.numbers[column.name]
+    filled = np.isfinite(numbers)
+    if column.piles or USUAL_ROWS * len(np.unique(numbers[filled])) > filled.sum():
+        return None
+    labels = [name for name in predictors if name in sample.texts][:3]
+    for keys in (*combinations(labels, 1), *combinations(labels, 2)):
+        found = Lookup.find(sample, column.name, keys)
+        if found and found.expected(sample).filter(filled).count() >= LOOKED_UP * filled.sum():
+            return found
+    return None
 
 
 class Screen:

@@ -1,0 +1,1 @@
+"""The faults that need no model, each kind behind the interface in `base.py`."""

@@ -1,0 +1,92 @@
+"""A label that differs from the one which another label nearly always goes with."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from welschcli.design.block import Ints
+from welschcli.design.stored import Stored, number
+from welschcli.scanning.columns import Column
+from welschcli.scanning.detectors.text.base import SURE, Detector
+from welschcli.scanning.excerpt import Excerpt
+from welschcli.scanning.lookup import MOST_EXCEPTIONS, MOST_UNEXPLAINED, Lookup, as_labels
+
+# Columns are screened on so many pairs of rows that share a key, and need at least so many.
+SCREENED_PAIRS, LEAST_PAIRS = 1_000, 20
+# A column keeps so many of the keys that fix it.
+MOST_KEYS = 3
+# A dependency is sure if under this share of the rows break it.
+SURE_EXCEPTIONS = 0.005
+LIKELY = 0.85  # the certainty of any other, less that share
+
+
+@dataclass(frozen=True)
+class Dependency(Detector):
+    kind, fault = "dependency", "does not go with the rest of its row"
+
+    lookup: Lookup
+    certainty: float
+
+    @classmethod
+    def learn(cls, sample: Excerpt, columns: Sequence[Column]) -> Iterator[Self]:
+        values = sample.values
+        names = [c.name for c in columns if c.role in ("label", "identifier")]
+        labels = {name: as_labels(values, name) for name in names}
+        codes = np.array([x.rank("dense").fill_null(0).to_numpy() for x in labels.values()])
+        for name, keys in zip(names, _likely_keys(codes), strict=True):
+            for key in keys:
+                if lookup := Lookup.find(values, name, [names[key]]):
+                    broken = labels[name] != lookup.expected(values)
+                    share = broken.sum() / max(broken.count(), 1)
+                    yield cls(name, lookup, SURE if share < SURE_EXCEPTIONS else LIKELY - share)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return self.lookup.keys
+
+    def find(self, excerpt: Excerpt) -> pl.DataFrame:
+        expected = self.lookup.expected(excerpt.values)
+        at = (as_labels(excerpt.values, self.column) != expected).arg_true()
+        found = pl.DataFrame({"at": at, "expected": expected.gather(at)})
+        return found.with_columns(certainty=self.certainty)
+
+    def renamed(self, spelling: Mapping[str, str]) -> Self:
+        return replace(super().renamed(spelling), lookup=self.lookup.renamed(spelling))
+
+    def saved(self) -> Stored:
+        return {"lookup": self.lookup.saved(), "certainty": self.certainty}
+
+    @classmethod
+    def from_saved(cls, column: str, stored: Stored) -> Self:
+        return cls(column, Lookup.from_saved(stored["lookup"]), number(stored, "certainty"))
+
+
+def _likely_keys(codes: Ints) -> list[list[int]]:
+    """For each column, those whose equal rows nearly always agree in it too. 0 is a gap."""
+    differ, random = np.ones((len(codes), len(codes))), np.random.default_rng(0)
+    if len(codes) < 2:
+        return [[] for _ in codes]
+    codes = codes[:, random.permutation(codes.shape[1])]
+
+    def differing(first: Ints, second: Ints) -> np.ndarray:
+        one, other = codes[:, first[:SCREENED_PAIRS]], codes[:, second[:SCREENED_PAIRS]]
+        filled = (one > 0) & (other > 0)
+        pairs = filled.sum(axis=1)
+        return np.where(pairs < LEAST_PAIRS, 1, ((one != other) & filled).sum(axis=1) / (pairs + 1))
+
+    for key, own in enumerate(codes):
+        order = np.argsort(own, kind="stable")
+        same = np.flatnonzero((np.diff(own[order]) == 0) & (own[order][1:] > 0))
+        same = random.permutation(same)
+        differ[key] = differing(order[same], order[same + 1])
+    np.fill_diagonal(differ, 1)
+    rows = np.arange(codes.shape[1])
+    # An exception spoils two pairs, and a screen must allow for chance.
+    most = 3 * np.minimum(MOST_EXCEPTIONS, MOST_UNEXPLAINED * differing(rows[1:], rows[:-1]))
+    return [
+        [int(key) for key in np.argsort(own, kind="stable")[:MOST_KEYS] if own[key] < limit]
+        for own, limit in zip(differ.T, most, strict=True)
+    ]

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from welschcli.adapt.sample import are_piles
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Floats, Mask
+from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.outline import Outline
-from welschcli.design.roles import YEARS
+from welschcli.design.roles import NEARLY_ALL, YEARS
 from welschcli.design.sentinels import find_sentinels
 from welschcli.settings import Role
 
@@ -18,10 +19,13 @@ LEAST_ROWS = 8
 FEW_VALUES = ((14, 4), (24, 40))
 MOST_LEVELS = 200
 MOST_UNROUNDED = 0.035
-ENDLESS = (-np.inf, np.inf)
-# Values end at a limit if the nearest of them, this share, would carry on into at least so many
+# Values end at a ceiling if the nearest of them, this share, would carry on into at least so many
 # rows beyond it, and into so many times as many rows as are there.
-NEAR_LIMIT, ABRUPT = 0.03, 8
+CEILINGS, NEAR_CEILING, ABRUPT = (1.0, 100.0), 0.03, 8
+# A day, as hours and minutes are written in one number. So many values make that plain.
+DAY, CLOCK_VALUES = 2400, 30
+# A number that only names a label has at least so many digits, and the label so many levels.
+CODE_DIGITS, CODE_LEVELS = 5, 30
 
 REASONS = {
     "text": "text",
@@ -51,7 +55,8 @@ class Column:
     step: float = 0.0  # what its values are rounded to
     has_few_values: bool = False
     role: Role = "measure"
-    limits: tuple[float, float] = ENDLESS  # beyond these, a value is impossible
+    ceiling: float = np.inf  # above this, a value is impossible
+    is_clock: bool = False  # 2359 is next to 0
 
     @property
     def hidden(self) -> float:
@@ -91,7 +96,8 @@ def describe(name: str, outline: Outline, sample: Values) -> Column:
         return replace(column, reason="date" if role == "time" else "per-period")
     if len(values) == 2:
         return replace(column, reason="flag")
-    if role in ("identifier", "label"):
+    is_code = role == "measure" and name not in outline.given and _names_a_label(name, sample)
+    if role in ("identifier", "label") or is_code:
         return replace(column, reason="code" if repeats else "identifier", is_evidence=False)
 
     few = any(len(values) <= min(most, len(numbers) / rows) for most, rows in FEW_VALUES)
@@ -102,24 +108,45 @@ def describe(name: str, outline: Outline, sample: Values) -> Column:
     few = few and not (counts[~piled] == 1).all()
     piles = () if few else tuple(values[piled].tolist())
     column = replace(column, piles=piles, step=rounding_step(numbers), has_few_values=few)
-    return column if few else replace(column, limits=natural_limits(numbers))
+    if few:
+        return column
+    return replace(column, ceiling=ceiling_of(numbers), is_clock=_is_clock(values, counts))
 
 
-def natural_limits(numbers: Floats) -> tuple[float, float]:
-    """Zero, and the top of a share or a percentage, where the values crowd up to it and stop."""
+def ceiling_of(numbers: Floats) -> float:
+    """The top of a share or a percentage, if the values crowd up to it and stop."""
+    for top in CEILINGS:
+        if (inside := top - numbers[numbers < top]).size:
+            width = 1.001 * np.quantile(inside, NEAR_CEILING, method="higher")
+            bands = np.digitize(top - numbers, [0, width, 2 * width])
+            beyond, near, before = np.bincount(bands, minlength=4)[:3]
+            carried_on = min(near * min(near / max(before, 1), 1), 2 * NEAR_CEILING * len(numbers))
+            if width <= top / 10 and carried_on >= ABRUPT * max(beyond, 1):
+                return top
+    return np.inf
 
-    def ends(room: Floats, widest: float) -> bool:
-        if not (inside := room[room > 0]).size:
-            return False
-        width = np.quantile(inside, NEAR_LIMIT, method="higher")
-        beyond, near, before = np.bincount(
-            np.digitize(room, [0, 1.001 * width, 2.001 * width]), minlength=4
-        )[:3]
-        carried_on = min(near * min(near / max(before, 1), 1), NEAR_LIMIT * 2 * len(room))
-        return bool(width <= widest and carried_on >= ABRUPT * max(beyond, 1))
 
-    top = next((top for top in (1.0, 100.0) if ends(top - numbers, top / 10)), np.inf)
-    return 0.0 if ends(numbers, np.inf) else -np.inf, top
+def _is_clock(values: Floats, counts: Ints) -> bool:
+    """Any other numbers would end in 60 to 99 in four cases of ten."""
+    is_time = (values % 1 == 0) & (values >= 0) & (values <= DAY) & (values % 100 < 60)
+    is_varied = len(np.unique(values[is_time] % 100)) >= CLOCK_VALUES / 3 and values[-1] > DAY / 2
+    is_most = counts[is_time].sum() >= NEARLY_ALL * counts.sum()
+    return bool(is_time.sum() >= CLOCK_VALUES and is_varied and is_most)
+
+
+def _names_a_label(name: str, sample: Values) -> bool:
+    """Long whole numbers of one length, each of which goes with one level of some text."""
+    numbers = sample.numbers[name]
+    digits = np.floor(np.log10(np.maximum(numbers[np.isfinite(numbers)], 1))) + 1
+    usual = np.median(digits)
+    if usual < CODE_DIGITS or np.mean(digits == usual) < NEARLY_ALL or (numbers % 1 > 0).any():
+        return False
+    own = pl.Series(name, numbers)
+    levels = own.n_unique()
+    return CODE_LEVELS <= levels < NEARLY_ALL * len(own) and any(
+        NEARLY_ALL * pl.DataFrame([own, text]).n_unique() <= min(levels, text.n_unique())
+        for text in sample.texts.values()
+    )
 
 
 def rounding_step(numbers: Floats) -> float:

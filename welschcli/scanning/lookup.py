@@ -9,8 +9,9 @@ from welschcli.dataset.values import Values
 from welschcli.design import stored as entries
 from welschcli.design.stored import Stored
 
-# A group's usual value is one that at least so many of its rows have, and this share of them.
-USUAL_ROWS, USUAL_SHARE = 3, 0.7
+# A group's usual value is one that at least so many of its rows have, and all but one row or
+# this share of them.
+USUAL_ROWS, MOST_OTHERS = 3, 0.15
 # Labels fix a column if no more than this share of the rows differ from their group's commonest
 # value. At one in ten, columns that merely tend to agree are taken in.
 MOST_EXCEPTIONS = 0.05
@@ -50,7 +51,9 @@ class Lookup:
         varied = judged - overall["rows"].sort()[-1]
         if exceptions >= min(MOST_EXCEPTIONS * judged, MOST_UNEXPLAINED * varied):
             return None
-        usual = pairs.filter(rows >= USUAL_ROWS, rows >= USUAL_SHARE * pl.col("total"))
+        usual = pairs.filter(
+            rows >= USUAL_ROWS, pl.col("total") - rows <= (MOST_OTHERS * pl.col("total")).clip(1)
+        )
         return cls(tuple(keys), dict(usual.sort("group").select("group", "value").rows()))
 
     def expected(self, values: Values) -> pl.Series:

@@ -15,6 +15,8 @@ HOLDS = 0.85
 CLOSE = 0.01
 CONCENTRATION_STEPS = 8
 MOST_PARTS = 30
+# The relative error of a number in single precision, and of a ratio printed to six digits.
+SINGLE, SIX_DIGITS = 3e-7, 1e-5
 # It is sought in the rows without gaps, which must be this share. To a product, 0 is a gap.
 COMPLETE = 0.5
 
@@ -40,7 +42,7 @@ class Relation:
                 )
             else:
                 miss = sum((size * numbers[name] for name, size in terms), np.array(self.constant))
-            return np.abs(miss) > self.tolerance
+            return np.isfinite(miss) & (np.abs(miss) > self.tolerance)
 
 
 def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]:
@@ -58,7 +60,8 @@ def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]
         if usable.sum() < 2 or complete.sum() < max(4 * usable.sum(), 20):
             continue
         names = [column.name for column, kept in zip(columns, usable, strict=True) if kept]
-        found = _linear(x[usable][:, complete], slack[usable][:, complete])
+        x, slack = x[usable][:, complete], slack[usable][:, complete]
+        found = _linear(x, slack, SIX_DIGITS + 0 * x if is_product else SINGLE * np.abs(x))
         relations += [_named(names, *each, is_product) for each in found]
     hidden = {column.name: column.hidden for column in columns}
     relations = [r if r.is_product else _beyond_rounding(r, hidden) for r in relations]
@@ -82,16 +85,16 @@ def _beyond_rounding(relation: Relation, hidden: Mapping[str, float]) -> Relatio
     return replace(relation, tolerance=max(relation.tolerance, least))
 
 
-def _linear(x: Floats, slack: Floats) -> Iterator[tuple[Floats, float, float]]:
+def _linear(x: Floats, slack: Floats, precision: Floats) -> Iterator[tuple[Floats, float, float]]:
     """Each c and k for which c·x = k, and how far that may miss.
 
-    `slack` is how far rounding may have moved each value.
+    `slack` is how far rounding may have moved each value, and `precision` how far storing it may.
     """
     centre = np.median(x, axis=1, keepdims=True)
     distances = np.abs(x - centre)
     size = np.array([np.median(row[row > 0]) if row.any() else 1.0 for row in distances])[:, None]
     slack = np.vstack([np.zeros(x.shape[1]), slack / size])
-    precision = np.vstack([np.zeros(x.shape[1]), 3e-7 * np.abs(x) / size])
+    precision = np.vstack([np.zeros(x.shape[1]), precision / size])
     x = np.vstack([np.ones(x.shape[1]), np.clip((x - centre) / size, -1e6, 1e6)])
     core = _concentrated(x)
     gram, basis = x[:, core] @ x[:, core].T, [0]

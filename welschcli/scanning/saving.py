@@ -7,11 +7,11 @@ from welschcli.design import stored as entries
 from welschcli.design.stored import Stored, check, number, typed
 from welschcli.design.variable import Variable
 from welschcli.model.formats import format2
-from welschcli.scanning.columns import ENDLESS, REASONS, Column
+from welschcli.scanning.columns import REASONS, Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.lookup import Lookup
 from welschcli.scanning.relations import Relation
-from welschcli.scanning.scanner import ColumnModel, Scanner
+from welschcli.scanning.scanner import ENDLESS, ColumnModel, Scanner
 from welschcli.scanning.text import TextScanner
 
 
@@ -24,6 +24,7 @@ def write(saved: Scanner) -> Stored:
             "crowd": list(each.unlisted_within),
             "extent": _saved_range(each.extent),
             "lookup": each.lookup and each.lookup.saved(),
+            "zero_factors": list(each.zero_factors),
             "model": format2.write(each.model),
         }
         for each in saved.models
@@ -85,7 +86,8 @@ def _saved_column(column: Column) -> Stored:
         "piles": list(column.piles),
         "step": column.step,
         "few_values": column.has_few_values,
-        "limits": _saved_range(column.limits),
+        "ceiling": column.ceiling if math.isfinite(column.ceiling) else None,
+        "clock": column.is_clock,
     }
 
 
@@ -100,7 +102,8 @@ def _column(stored: Stored) -> Column:
         piles=tuple(entries.array(stored, "piles").tolist()),
         step=number(stored, "step", least=0),
         has_few_values=typed(stored, "few_values", bool),
-        limits=_range(stored, "limits"),
+        ceiling=math.inf if stored.get("ceiling") is None else entries.positive(stored, "ceiling"),
+        is_clock=bool(stored.get("clock")),
     )
 
 
@@ -115,6 +118,8 @@ def _model(stored: Stored, margin: Margin, columns: dict[str, Column]) -> Column
     check(min(below, above) >= 1 and model.scale > 0 and stored["second_unit"] != 0, "models")
     lookup = Lookup.from_saved(stored["lookup"]) if stored.get("lookup") else None
     check(not lookup or columns.keys() >= set(lookup.keys), "lookup")
+    zero_factors = entries.texts(stored, "zero_factors") if "zero_factors" in stored else ()
+    check({name for name, way in notations if way.kind != "text"} >= set(zero_factors), "factors")
     return ColumnModel(
         columns[model.encoding.target.name],
         model,
@@ -125,6 +130,7 @@ def _model(stored: Stored, margin: Margin, columns: dict[str, Column]) -> Column
         (crowd_below, crowd_above),
         _range(stored, "extent"),
         lookup,
+        zero_factors,
     )
 
 

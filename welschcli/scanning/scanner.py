@@ -1,18 +1,19 @@
 """The models of a table's columns, and what they make of its cells."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Block, Floats, Mask
+from welschcli.design.block import Block, Floats, Ints, Mask
 from welschcli.design.terms.base import RARE
+from welschcli.design.transforms import LOG
 from welschcli.lazy import lazy
 from welschcli.model.model import Model, Scores
-from welschcli.scanning.columns import ENDLESS, Column
+from welschcli.scanning.columns import CEILINGS, DAY, Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.lookup import Lookup
 from welschcli.scanning.relations import Relation
@@ -23,6 +24,9 @@ CUTOFF = 4.0
 MARGIN_CUTOFFS = 1.5
 # In spreads of a column: about the error of a number that was once stored in single precision.
 LEAST_NOISE = 1e-6
+ENDLESS = (-np.inf, np.inf)
+# A column whose values come this near to 1 or 100, and never pass it, is taken to end there.
+NEARLY_FULL = 0.98
 
 
 class Judged(NamedTuple):
@@ -31,6 +35,9 @@ class Judged(NamedTuple):
     z: Floats
     fitted: Floats  # encoded, as is the noise
     noise: Floats
+
+    def at(self, rows: Mask | Ints) -> "Judged":
+        return Judged(*(figure[..., rows] for figure in self))
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,8 @@ class ColumnModel:
     unlisted_within: tuple[float, float] = (0.0, 0.0)
     extent: tuple[float, float] = ENDLESS  # of its unsuspected values
     lookup: Lookup | None = None  # it takes the model's place in the groups that it knows
+    # The factors of a product that are often 0. Its logarithm says nothing of those rows.
+    zero_factors: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -59,7 +68,8 @@ class ColumnModel:
     def renamed(self, spelling: Mapping[str, str]) -> "ColumnModel":
         column = replace(self.column, name=spelling[self.name])
         lookup = self.lookup and self.lookup.renamed(spelling)
-        return replace(self, column=column, model=self.model.renamed(spelling), lookup=lookup)
+        model, factors = self.model.renamed(spelling), tuple(spelling[n] for n in self.zero_factors)
+        return replace(self, column=column, model=model, lookup=lookup, zero_factors=factors)
 
     def blocks(self, values: Values) -> Iterator[tuple[Block, Floats]]:
         """The cells that can be judged, and the variance that their unknown levels add."""
@@ -68,11 +78,11 @@ class ColumnModel:
             values.select([self.name, *self.predictors]),
             np.zeros(values.height),
         )
-        if self.column.piles:
+        if self.column.piles or self.zero_factors:
             numbers = values.numbers[self.name]
-            values.numbers[self.name] = np.where(
-                np.isin(numbers, self.column.piles), np.nan, numbers
-            )
+            unjudged = [np.isin(numbers, self.column.piles)]
+            unjudged += [values.numbers[name] == 0 for name in self.zero_factors]
+            values.numbers[self.name] = np.where(np.any(unjudged, axis=0), np.nan, numbers)
         for factor in encoding.factors:
             # A rare level has an effect of its own, which is likely to be as large as the others'.
             codes, effects = factor.codes(values), self.model.beta[encoding.spans[factor.key]]
@@ -106,8 +116,7 @@ class ColumnModel:
             fitted[known] = self._encoded(usual[known])
             noise[known] = np.maximum(self._rounding(usual[known]), LEAST_NOISE)
         judged, rows = Judged(np.zeros(values.height), fitted, noise), noise > 0
-        own = Judged(*(figure[rows] for figure in judged))
-        judged.z[rows] = self._calibrated(numbers[rows], own)
+        judged.z[rows] = self._calibrated(numbers[rows], judged.at(rows))
         return judged
 
     def might_flag(self, values: Values) -> Mask:
@@ -115,7 +124,7 @@ class ColumnModel:
         model, numbers = self.model, values.numbers[self.name]
         if self.lookup:
             return np.abs(self.judge(values).z) > model.cutoff
-        rows = (numbers < self.column.limits[0]) | (numbers > self.column.limits[1])
+        rows = numbers > self.column.ceiling
         for block, _ in self.blocks(values):
             far = np.abs(model.score(block).encoded_residual) > model.cutoff * model.scale
             rows[block.row[far] - values.first_row] = True
@@ -127,7 +136,10 @@ class ColumnModel:
 
     @lazy
     def _encoded_extent(self) -> Floats:
-        return np.array(ENDLESS) if self.extent == ENDLESS else self._encoded(np.array(self.extent))
+        ends = np.array(self.extent)
+        return np.where(
+            np.isfinite(ends), self._encoded(np.nan_to_num(ends, posinf=1, neginf=1)), ends
+        )
 
     def _rounding(self, numbers: Floats) -> Floats:
         """No value is wrong by its own rounding, which in logarithms is more for a small one."""
@@ -143,19 +155,22 @@ class ColumnModel:
         if max(self.widening) > 1:
             own = np.sign(z) * self.margin.score(numbers) / MARGIN_CUTOFFS
             size = np.maximum(size, np.minimum(np.abs(z), own))
-        possible = np.clip(numbers, *self.column.limits)
-        if (beyond := possible != numbers).any():
-            excess = (z - self.z_of(possible, judged))[beyond]
-            size[beyond], z[beyond] = np.maximum(size[beyond], CUTOFF + np.abs(excess)), excess
+        if (beyond := numbers > self.column.ceiling).any():
+            excess = self.z_of(np.full(len(z), self.column.ceiling), judged)
+            least = CUTOFF + (z - excess)[beyond]
+            size[beyond], z[beyond] = np.maximum(size[beyond], least), 1
         return np.copysign(size, z)
 
-    def _possible(self, numbers: Floats) -> Floats:
-        """Within the column's limits, and of its sign if all its values have one."""
-        (low, high), (least, most) = self.column.limits, self.extent
-        return np.clip(numbers, 0 if least >= 0 else low, 0 if most <= 0 else high)
+    @lazy
+    def _possible(self) -> tuple[float, float]:
+        """A column's values keep to their sign, and a share's to its ceiling."""
+        least, most = self.extent
+        tops = [top for top in CEILINGS if least >= 0 and NEARLY_FULL * top <= most <= top]
+        tops += [0] * (most <= 0) + [DAY] * self.column.is_clock
+        return 0 if least >= 0 else -np.inf, min([self.column.ceiling, *tops])
 
     def expected(self, judged: Judged) -> Floats:
-        return self._possible(self.restore(judged.fitted))
+        return np.clip(self.restore(judged.fitted), *self._possible)
 
     def bounds(self, judged: Judged) -> tuple[Floats, Floats]:
         """Between these, a value would not be suspect."""
@@ -167,13 +182,19 @@ class ColumnModel:
                 for times in (1, widening)
             )
             own = self.margin.value(np.full(len(near), side * cutoff * MARGIN_CUTOFFS))
-            return self._possible(np.median([near, own, far], axis=0))
+            return np.clip(np.median([near, own, far], axis=0), *self._possible)
 
         return bound(-1, below), bound(1, above)
 
     def z_of(self, numbers: Floats, judged: Judged) -> Floats:
         """What z would be with these numbers in the cells, before any widening."""
         with np.errstate(invalid="ignore", divide="ignore"):
+            if self.column.is_clock:
+                days = np.clip(np.round((self.restore(judged.fitted) - numbers) / DAY), -1, 1)
+                numbers = np.where(numbers <= DAY, numbers + DAY * days, numbers)
+            elif self.model.encoding.target.transform == LOG:
+                # A 0 may be a small value that was rounded, and not one infinitely far down.
+                numbers = np.where(numbers == 0, self.column.step / 2, numbers)
             return (self._encoded(numbers) - judged.fitted) / judged.noise
 
     def width(self, judged: Judged) -> Floats:
@@ -210,7 +231,7 @@ class Scanner:
     relations: tuple[Relation, ...]
     cutoff: float
     na: tuple[str, ...] = ()
-    text: TextScanner = TextScanner()
+    text: TextScanner = field(default_factory=TextScanner)
 
     @property
     def chosen(self) -> list[ColumnModel]:

@@ -29,7 +29,7 @@ SCHEMA = pl.Schema(
 )
 # One value is too common to list from this share of the rows, and so many. So are all of a
 # column's faults of one kind, from the second pair.
-COMMON_VALUE, COMMON_KIND = (0.02, 10), (0.1, 20)
+COMMON_VALUE, COMMON_KIND = (0.02, 10), (0.06, 20)
 
 
 @dataclass(frozen=True)

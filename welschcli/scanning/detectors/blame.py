@@ -70,7 +70,7 @@ def _blame(scanner: Scanner, values: Values) -> Suspects:
         size = np.where(open_to_blame, np.maximum(size, at_first[:, rows]), 0)[:, odd]
         # A cell within the cutoff may yet explain a mild row best, and then none is named.
         size[(size <= cutoff) & (size.max(axis=0) >= 4 * cutoff)] = 0
-        rows, judged = rows[odd], Judged(*(figure[:, odd] for figure in judged))
+        rows, judged = rows[odd], judged.at(odd)
         now = scanner.with_numbers(values, numbers).take(rows)
         cells, numbers[:, rows], judged = _best_repair(scanner, now, judged, size, blamed[:, rows])
         blamed[:, rows] |= cells
@@ -128,7 +128,7 @@ def _best_repair(
     cost[cells[derived].any(axis=0)] -= TOTAL_GAIN
     order = np.lexsort((cost, row))
     best = order[np.unique(row[order], return_index=True)[1]]
-    return cells[:, best], tried[:, best], Judged(*(figure[:, best] for figure in after))
+    return cells[:, best], tried[:, best], after.at(best)
 
 
 def _telltale(scanner: Scanner, numbers: Floats, judged: Judged) -> Floats:

@@ -9,7 +9,7 @@ from welschcli.dataset.values import Values
 from welschcli.design.block import Ints
 from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.blame import suspects_in
-from welschcli.scanning.detectors.hints import Cell, hints, is_decimal_slip
+from welschcli.scanning.detectors.hints import Cell, hints
 from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.detectors.zeros import contradicted_zeros
 from welschcli.scanning.scanner import ColumnModel, Judged, Scanner
@@ -63,12 +63,11 @@ def _described(
     expected, width = model.expected(judged), model.width(judged) * max(model.widening)
     alike = pl.repeat(None, len(at), dtype=pl.String, eager=True)
     if peers:
-        # Company is no excuse for a value that is impossible, or is plainly a slip.
-        is_plain = (numbers != np.clip(numbers, *model.column.limits)) | is_decimal_slip(
-            numbers, expected, width
-        )
-        alike = peers.alike_in(model, values.take(at), rows, judged.z)
-        alike = alike.set(pl.Series(is_plain), None)
+        alike = peers.alike_in(model, values.take(at), rows, judged)
+        # Company is no excuse for an impossible value, and only a label is for a repeated one.
+        is_labelled = alike.is_in(list(values.texts)).fill_null(False).to_numpy()
+        is_repeated = np.isin(numbers, model.repeated) & ~is_labelled
+        alike = alike.set(pl.Series((numbers > model.column.ceiling) | is_repeated), None)
     covered = model.findings(numbers, judged, alike.is_not_null().to_numpy())
     finding = pl.coalesce(
         pl.when(pl.Series(cells)).then(pl.lit(code)) for code, cells in covered.items()
@@ -78,7 +77,7 @@ def _described(
         column=pl.lit(model.name),
         width=width,
         rarity=np.abs(model.margin.score(numbers)),
-        limit=np.clip(numbers, *model.column.limits),
+        ceiling=model.column.ceiling,
         finding=finding,
         alike_in=alike,
     )

@@ -36,24 +36,31 @@ def repeated_rows(hashes: np.ndarray, rows: Ints, sample: pl.DataFrame) -> Ints:
     # Where most rows are repeats, they are cases of a few kinds, unless all were copied alike.
     if not repeats or (repeats > len(counts) and np.ptp(counts) > 0):
         return rows[:0]
-    by_chance = len(counts) ** 2 / 2 * _chance_of_a_match(sample.unique())
+    by_chance = len(counts) ** 2 / 2 * _chance_of_a_match(sample)
     if by_chance > CHANCE and repeats < BEYOND_CHANCE * (by_chance + 1):
         return rows[:0]
     return rows[~pl.Series(hashes).is_first_distinct().to_numpy()]
 
 
-def _chance_of_a_match(distinct: pl.DataFrame) -> float:
-    """That two rows agree in every column. Columns depend on each other, so matches are counted
-    for as many columns as the sample has any in, and only the rest are taken as independent."""
-    if distinct.height < 2:
+def _chance_of_a_match(sample: pl.DataFrame) -> float:
+    """That two rows agree in every column. Where that happens by chance, many more pairs agree in
+    all columns but one, in step with the odds against a match in that one."""
+    cells = np.array([column.hash(seed).to_numpy() for seed, column in enumerate(sample)])
+    whole, first, copies = np.unique(cells.sum(axis=0), return_index=True, return_counts=True)
+
+    def matches(hashes: np.ndarray) -> Ints:
+        """For each kind of row, how many other kinds have its hash."""
+        return pl.DataFrame({"x": hashes}).select(pl.len().over("x") - 1).to_numpy()[:, 0]
+
+    cells, pairs = cells[:, first], max(len(whole) * (len(whole) - 1), 1)
+    alone = np.ones(len(cells))
+    for at, column in enumerate(cells):
+        alone[at] = matches(column).sum() / pairs
+        if not alone[at]:
+            return 0.0
+    nearly = np.array([matches(whole - column) for column in cells])
+    # Repeats may gather in one corner of a table, such as the children in a survey of work.
+    is_hemmed_in = np.count_nonzero(nearly[:, copies > 1], axis=0) > 1
+    if 2 * is_hemmed_in.sum() > len(is_hemmed_in):
         return 1.0
-
-    def matching(names: Sequence[str]) -> float:
-        counts = distinct.select(names).hash_rows().unique_counts().to_numpy().astype(float)
-        return float(counts @ (counts - 1)) / distinct.height / (distinct.height - 1)
-
-    alone = {name: matching([name]) for name in distinct.columns}
-    chance, names = 1.0, sorted(alone, key=alone.__getitem__)
-    while names and (together := matching([n for n in alone if n not in names[1:]])):
-        chance, names = together, names[1:]
-    return chance * float(np.prod([alone[name] for name in names]))
+    return max(nearly.sum() / pairs / float(np.sum(1 / alone - 1)), float(alone.prod()))

@@ -26,7 +26,7 @@ class Cell(NamedTuple):
     high: float
     width: float  # the noise, as a share of the expected value
     rarity: float = np.inf  # the size of its normal score in its own column
-    limit: float | None = None  # the nearest value that the column can have
+    ceiling: float = np.inf  # of its column
 
 
 def hints(cells: Sequence[Cell]) -> list[str | None]:
@@ -58,8 +58,8 @@ def hint(cell: Cell) -> str | None:
         return "looks like a code for missing"
     if slip:
         return f"looks like {slip.name}"
-    if cell.limit and cell.limit < value:
-        return f"looks like a {'percentage' if cell.limit > 1 else 'share'} over {cell.limit:g}"
+    if value > (top := cell.ceiling):
+        return f"looks like a {'percentage' if top > 1 else 'share'} over {top:g}"
     return None
 
 

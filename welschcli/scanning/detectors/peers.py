@@ -13,6 +13,7 @@ import polars as pl
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.lazy import lazy
+from welschcli.scanning.detectors.hints import is_decimal_slip
 from welschcli.scanning.scanner import CUTOFF, ColumnModel, Judged
 
 NEIGHBOURS = 64
@@ -25,35 +26,39 @@ CHANCE = 0.003
 
 
 class Ordering(NamedTuple):
-    """The sample by one column, and among equal values by row number."""
+    """The sample by one column."""
 
     levels: pl.Series  # its distinct values, in order
-    order: Ints
-    places: Floats  # of the rows in that order: twice the level's rank, and a fraction for the row
+    ranks: Ints  # each row's
 
     @classmethod
-    def of(cls, column: pl.Series, rows: Ints) -> "Ordering":
-        unsorted = cls(column.drop_nulls().unique().sort(), rows, np.empty(0))
-        places = unsorted.place(column, rows)
-        return unsorted._replace(order=(order := places.argsort()), places=places[order])
+    def of(cls, column: pl.Series) -> "Ordering":
+        levels = column.drop_nulls().unique().sort()
+        return cls(levels, _ranks(levels, column))
 
-    def place(self, column: pl.Series, rows: Ints) -> Floats:
-        """Gaps have a level of their own, and so has each value that the sample lacks."""
-        low, high = (self.levels.search_sorted(column, side) for side in ("left", "right"))
-        rank = (low + high).cast(pl.Float64).set(column.is_null(), -len(self.levels) - 1.0)
-        return 2 * rank.to_numpy() + rows / 2.0**32
-
-    def nearest(self, column: pl.Series, rows: Ints) -> Ints:
-        """Each row's neighbours in the sample, the nearest first, and then −1."""
-        own = self.place(column, rows)[:, None]
-        window = np.searchsorted(self.places, own) + np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
-        distance = np.abs(self.places.take(window, mode="clip") - own)
-        # A label has no neighbouring levels.
-        reach = 1 if column.dtype == pl.String else np.inf
-        distance[(window < 0) | (window >= len(self.order)) | (distance == 0)] = np.inf
+    def nearest(self, column: pl.Series, by_fit: Ints, places: Ints) -> Ints:
+        """The neighbours of some rows, the nearest first, and then −1. Among equal values, the
+        fitted value decides: `by_fit` orders the sample so, and the rows have `places` in that."""
+        within = np.argsort(self.ranks[by_fit], kind="stable")
+        order, size = by_fit[within], 2.0 * len(by_fit)
+        along = self.ranks[order] + within / size
+        own = (_ranks(self.levels, column) + places / size)[:, None]
+        window = np.searchsorted(along, own) + np.arange(-NEIGHBOURS, NEIGHBOURS)
+        distance = np.abs(along.take(window, mode="clip") - own)
+        distance[(window < 0) | (window >= len(order))] = np.inf
         first = np.argsort(distance, kind="stable")[:, :NEIGHBOURS]
-        found = self.order.take(np.take_along_axis(window, first, 1), mode="clip")
+        found = order.take(np.take_along_axis(window, first, 1), mode="clip")
+        # A label has no neighbouring levels.
+        reach = 0.5 if column.dtype == pl.String else np.inf
         return np.where(np.take_along_axis(distance, first, 1) < reach, found, -1)
+
+
+def _ranks(levels: pl.Series, column: pl.Series) -> Ints:
+    """Gaps come first, and a value that the levels lack lies between two of them. So short a type
+    is sorted in one pass."""
+    low, high = (levels.search_sorted(column, side) for side in ("left", "right"))
+    ranks = (low + high + 1).set(column.is_null(), 0).to_numpy()
+    return ranks.astype(np.min_scalar_type(2 * len(levels) + 1))
 
 
 def _column(values: Values, name: str) -> pl.Series:
@@ -71,32 +76,45 @@ class Peers:
     @lazy
     def _orderings(self) -> dict[str, Ordering]:
         names = [*self.sample.texts, *self.sample.numbers]
-        return {name: Ordering.of(_column(self.sample, name), self.rows) for name in names}
+        return {name: Ordering.of(_column(self.sample, name)) for name in names}
 
     def judged(self, model: ColumnModel) -> Judged:
+        """A slip vouches for no other value, and so has a z of 0."""
         if (key := (model.name, bool(model.column.piles))) not in self._judged:
-            self._judged[key] = model.judge(self.sample)
+            judged, numbers = model.judge(self.sample), self.sample.numbers[model.name]
+            width = model.width(judged) * max(model.widening)
+            judged.z[is_decimal_slip(numbers, model.expected(judged), width)] = 0
+            self._judged[key] = judged
         return self._judged[key]
 
     def alike_in(
-        self, model: ColumnModel, values: Values, rows: Ints, z: Floats, share: float = LEAST_SHARE
+        self,
+        model: ColumnModel,
+        values: Values,
+        rows: Ints,
+        own: Judged,
+        share: float = LEAST_SHARE,
     ) -> pl.Series:
-        """For each of some rows with this z: the column in which the rows near it miss likewise,
-        or null. `rows` are their numbers."""
-        judged, size = self.judged(model), np.abs(z)
+        """For each of some suspects: the column in which the rows near it miss likewise, or null.
+        `rows` are their numbers in the table."""
+        judged, size = self.judged(model), np.abs(own.z)
         # The farther out a cell is, the less closely another need match it.
         least = np.minimum(size / 2, CUTOFF * (size / CUTOFF) ** 0.75)
-        ordered = np.sort(judged.z[judged.noise > 0])
+        by_fit = np.flatnonzero(judged.noise > 0)
+        by_fit = by_fit[np.argsort(judged.fitted[by_fit], kind="stable")]
+        ordered = np.sort(judged.z[by_fit])
         below, above = np.searchsorted(ordered, -least, "right"), np.searchsorted(ordered, least)
-        misses = np.where(z < 0, below, len(ordered) - above) - np.isin(rows, self.rows)
-        names = [name for name in self._orderings if name != model.name]
-        evidence = np.zeros((1 + len(names), len(z)))
-        evidence[0] = np.log(max(len(names), 1) / CHANCE)
+        misses = np.where(own.z < 0, below, len(ordered) - above) - np.isin(rows, self.rows)
         at = np.flatnonzero(misses >= LEAST_ALIKE)
+        places = np.searchsorted(judged.fitted[by_fit], own.fitted[at])
+
+        names = [name for name in self._orderings if name != model.name]
+        evidence = np.zeros((1 + len(names), len(rows)))
+        evidence[0] = np.log(max(len(names), 1) / CHANCE)
         for index, name in enumerate(names if len(at) else (), 1):
-            near = self._orderings[name].nearest(_column(values, name).gather(at), rows[at])
-            counted = (near >= 0) & (judged.noise[near] > 0)
-            likewise = counted & (np.sign(z[at, None]) * judged.z[near] >= least[at, None])
+            near = self._orderings[name].nearest(_column(values, name).gather(at), by_fit, places)
+            counted = (near >= 0) & (self.rows[near] != rows[at, None])
+            likewise = counted & (np.sign(own.z[at, None]) * judged.z[near] >= least[at, None])
             evidence[index, at] = _evidence(likewise, counted, misses[at] / len(ordered), share)
         return pl.Series([None, *names], dtype=pl.String).gather(evidence.argmax(axis=0))
 

@@ -23,17 +23,17 @@ def contradicted_zeros(
     model = replace(model, column=replace(model.column, piles=()))
     at = np.flatnonzero(open_rows & (values.numbers[model.name] == 0))
     judged = model.judge(values.take(at))
-    far = judged.z < -model.model.cutoff
-    if far.any():
+    if (far := judged.z < -model.model.cutoff).any():
         expected = model.restore(peers.judged(model).fitted)
         numbers = peers.sample.numbers[model.name]
         every, zeros = (np.sort(expected[rows]) for rows in (np.isfinite(numbers), numbers == 0))
         half = model.restore(judged.fitted) / 2
         rows, piled = (len(x) - np.searchsorted(x, half) for x in (every, zeros))
         far &= np.maximum(piled, 1) <= RARE * rows
-        own = at[far]
-        alike = peers.alike_in(
-            model, values.take(own), own + values.first_row, judged.z[far], USUAL
-        )
-        far[far] = alike.is_null().to_numpy()
-    return at[far], Judged(*(figure[far] for figure in judged))
+        # It would be suspect even as the least of the column's other values.
+        far &= model.bounds(judged)[0] > numbers[numbers > 0].min(initial=np.inf)
+    at, judged = at[far], judged.at(far)
+    if not len(at):
+        return at, judged
+    alike = peers.alike_in(model, values.take(at), at + values.first_row, judged, USUAL)
+    return at[alone := alike.is_null().to_numpy()], judged.at(alone)

@@ -12,6 +12,9 @@ from welschcli.scanning.scanner import CUTOFF, ColumnModel, Judged
 BEYOND_TAIL = 1.85
 # A tail is followed out by steps of this factor. What lies beyond a wider gap is no part of it.
 TAIL_STEP = 2
+# An exponential tail thins out twentyfold over this many times the distance in which it thins
+# fivefold. That is what a power law leaves in logarithms.
+TAIL_REACH = 1.9
 MOST_LOPSIDED = 5
 # From this share of the rows, and this many, suspects are one finding.
 MANY_SHARE, MANY_ROWS = 0.06, 20
@@ -57,7 +60,9 @@ def calibrated(model: ColumnModel, z: Floats, slight: Mask, columns: int) -> Col
     def limits(z: Floats) -> Floats:
         # One side's own quantile rests on few rows, so it is drawn towards that of both.
         sides = np.abs(np.quantile(z, [share, 1 - share]))
-        return np.maximum(factor * np.sqrt(sides * np.quantile(np.abs(z), 1 - 2 * share)), CUTOFF)
+        usual = factor * np.sqrt(sides * np.quantile(np.abs(z), 1 - 2 * share))
+        inner = np.abs(np.quantile(z, [min(5 * share, 0.5), max(1 - 5 * share, 0.5)]))
+        return np.maximum(np.maximum(usual, sides + TAIL_REACH * (sides - inner)), CUTOFF)
 
     def within(limit: Floats) -> Mask:
         return (z >= -limit[0]) & (z <= limit[1])

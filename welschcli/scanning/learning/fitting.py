@@ -1,6 +1,6 @@
 """One column's model, chosen and fitted on the sample."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +27,8 @@ from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 from welschcli.scanning.columns import LEAST_ROWS, Column
 
-# A column whose 98% point is so many times its median is modelled in logarithms.
+# A column whose 98% point is so many times its median is modelled in logarithms, if its 90%
+# point shows that this is a tail and not a few slips.
 SKEWED = 20
 
 
@@ -61,21 +62,17 @@ def choose_shape(
     trusted: Mask,
     rows: int,
     *,
-    in_logs: bool = False,
-    may_log: bool = True,
+    in_logs: Collection[str] = (),
     stand_in: StandIn | None = None,
 ) -> ColumnShape:
-    """`rows` is the size of the table. `in_logs` is for a product of the other columns."""
+    """`rows` is the size of the table. The columns `in_logs` are taken so without a search."""
     first = [stand_in] if stand_in else []
     names = [*(term.key for term in first), *(other.name for other in predictors)]
     own = _rows(column, names, sample, trusted)
     extents = {name: Extent.of(x[np.isfinite(x)]) for name, x in own.numbers.items()}
     terms = filter(None, (_term(other, own, extents) for other in predictors))
     target = _number(column, own, extents[column.name]).variable
-    logged = (
-        own.numbers if in_logs else [column.name] if may_log and _is_skewed(own, column) else []
-    )
-    asked = Shape(dict.fromkeys(logged, LOG))
+    asked = Shape({name: LOG for name in own.numbers if name in in_logs})
     drafter = Drafter(
         Encoding(target, (*first, *terms)), asked, own, rows, extents, None, any_value=True
     )
@@ -88,9 +85,10 @@ def choose_shape(
     return ColumnShape(column, trial.encoding, shape.spread, trial.beta, _hidden(trial, predictors))
 
 
-def _is_skewed(sample: Values, column: Column) -> bool:
+def is_skewed(column: Column, sample: Values) -> bool:
     """A robust search would fit the bulk of such a column, and give up its tail as outliers."""
-    low, middle, high, top = np.quantile(sample.numbers[column.name], [0, 0.5, 0.9, 0.98])
+    numbers = sample.numbers[column.name][judgeable(column, sample)]
+    low, middle, high, top = np.quantile(numbers, [0, 0.5, 0.9, 0.98])
     return bool(low >= 0 < middle and top > SKEWED * middle and high > SKEWED**0.5 * middle)
 
 

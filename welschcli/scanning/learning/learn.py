@@ -1,6 +1,6 @@
 """A scanner, learned on a sample of a table."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, reduce
 
@@ -11,14 +11,20 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
 from welschcli.design.block import Mask
 from welschcli.design.profile import Extent
-from welschcli.scanning.columns import ENDLESS, Column
+from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.detectors.blame import WILD, suspects_in
 from welschcli.scanning.learning.calibration import calibrated, repeated_values, second_unit
-from welschcli.scanning.learning.fitting import ColumnShape, choose_shape, fit_column, judgeable
+from welschcli.scanning.learning.fitting import (
+    ColumnShape,
+    choose_shape,
+    fit_column,
+    is_skewed,
+    judgeable,
+)
 from welschcli.scanning.learning.panel import Panel
 from welschcli.scanning.learning.predictors import Screen, fixed_by_labels
-from welschcli.scanning.relations import find_relations
+from welschcli.scanning.relations import Relation, find_relations
 from welschcli.scanning.scanner import ColumnModel, Scanner
 
 CALIBRATIONS = 4
@@ -57,36 +63,42 @@ def learn_scanner(
     # Until the columns have their models, only the wildest values are set aside.
     suspects = {name: np.abs(np.nan_to_num(score)) > 1.5 * WILD for name, score in scores.items()}
 
+    def relation_of(column: Column) -> Relation | None:
+        found = (relation for relation in relations if column.name in relation.members)
+        return None if column.has_few_values else next(found, None)
+
+    def zero_factors(column: Column, names: Iterable[str]) -> tuple[str, ...]:
+        is_product = (relation := relation_of(column)) and relation.is_product
+        return tuple(name for name in names if is_product and 0 in evidence[name].piles)
+
+    def trusted(column: Column, names: Collection[str]) -> Mask:
+        zeros = {name: sample.numbers[name] == 0 for name in zero_factors(column, names)}
+        return ~(_in_any(names, suspects) | _in_any(names, zeros))
+
     def shape(column: Column) -> ColumnShape:
-        relation = next((found for found in relations if column.name in found.members), None)
-        if column.has_few_values or column.name in lookups:
-            names, relation = [], None
-        elif relation:
+        if relation := relation_of(column):
             names = [name for name in relation.members if name != column.name]
+            in_logs = relation.members if relation.is_product else []
         else:
-            names = best(column)
-        predictors, trusted = [evidence[name] for name in names], ~_in_any(names, suspects)
-        in_logs = relation is not None and relation.is_product
+            names = [] if column.has_few_values or column.name in lookups else best(column)
+            in_logs = [column.name] if is_skewed(column, sample) else []
+        predictors, rows = [evidence[name] for name in names], trusted(column, names)
         with progress.muted():
-            return choose_shape(
-                column,
-                predictors,
-                sample,
-                trusted,
-                table.rows,
-                in_logs=in_logs,
-                may_log=relation is None,
-            )
+            return choose_shape(column, predictors, sample, rows, table.rows, in_logs=in_logs)
 
     def fitted(shaped: ColumnShape) -> ColumnModel:
-        trusted = ~_in_any(shaped.encoding.notations(target=False), suspects)
-        name, model = shaped.column.name, fit_column(shaped, sample, trusted, cutoff)
-        numbers = sample.numbers[name]
-        own = Extent.of(numbers[np.isfinite(numbers) & ~suspects[name]])
+        column, names = shaped.column, shaped.encoding.notations(target=False)
+        numbers = sample.numbers[column.name]
+        own = Extent.of(numbers[np.isfinite(numbers) & ~suspects[column.name]])
         # A relation holds however far it is taken.
-        extent = ENDLESS if name in exact or own.low > own.high else (own.low, own.high)
+        is_open = column.name in exact or own.low > own.high
         return ColumnModel(
-            shaped.column, model, margins[name], extent=extent, lookup=lookups.get(name)
+            column,
+            fit_column(shaped, sample, trusted(column, names), cutoff),
+            margins[column.name],
+            extent=(0 if own.low >= 0 else -np.inf, np.inf) if is_open else (own.low, own.high),
+            lookup=lookups.get(column.name),
+            zero_factors=zero_factors(column, names),
         )
 
     shapes = [shape(column) for column in progress.track("Modelling the columns", modelled)]

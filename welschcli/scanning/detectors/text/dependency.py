@@ -33,7 +33,7 @@ class Dependency(Detector):
     @classmethod
     def learn(cls, sample: Excerpt, columns: Sequence[Column]) -> Iterator[Self]:
         values = sample.values
-        names = [c.name for c in columns if c.role in ("label", "identifier")]
+        names = [c.name for c in columns if c.role in ("label", "identifier") or c.reason == "code"]
         labels = {name: as_labels(values, name) for name in names}
         codes = np.array([x.rank("dense").fill_null(0).to_numpy() for x in labels.values()])
         for name, keys in zip(names, _likely_keys(codes), strict=True):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from os.path import commonprefix
 from typing import Self
 
 import polars as pl
@@ -18,7 +17,7 @@ USUAL_ROWS = 3
 # A typo's level is at least so many times as frequent as the typo.
 TYPO_RATIO = 8
 # A typo that has more rows than an established spelling needs is under this share of them.
-TYPO_SHARE = 0.002
+TYPO_SHARE = 0.0005
 # Shorter words and levels differ by one letter on purpose: Type A and Type B, Iran and Iraq.
 LEAST_WORD, LEAST_LEVEL = 4, 5
 # The work for a level grows with the square of its length.
@@ -129,14 +128,20 @@ def _one_letter_apart(levels: pl.Series, frequent: pl.Series) -> list[tuple[str,
     return [pair for pair in distinct.rows() if is_typo(*pair)]
 
 
+def _shared(one: str, other: str) -> int:
+    """The length of their common beginning."""
+    differing = (at for at, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
+    return next(differing, min(len(one), len(other)))
+
+
 def is_typo(typed: str, meant: str) -> bool:
     """One letter of a word is added, lost, changed, or swapped with the next. A word's first
     letter is seldom mistyped, and tells Gambia from Zambia."""
     typed, meant = typed.lower(), meant.lower()
-    start = len(commonprefix([typed, meant]))
-    end = len(commonprefix([typed[start:][::-1], meant[start:][::-1]]))
+    start = _shared(typed, meant)
+    end = _shared(typed[start:][::-1], meant[start:][::-1])
     wrong, right = typed[start : len(typed) - end], meant[start : len(meant) - end]
     is_one = max(len(wrong), len(right)) == 1 or (len(wrong) == 2 and wrong == right[::-1])
-    words = (found.span() for found in re.finditer(r"[^\W\d_]+", meant))
+    words = (found.span() for found in re.finditer(r"[^\W_]+", meant) if found[0].isalpha())
     in_word = any(a < start <= b and b - a >= LEAST_WORD for a, b in words)
     return is_one and in_word and (wrong + right).isalpha()

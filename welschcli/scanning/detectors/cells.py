@@ -32,8 +32,7 @@ def suspect_cells(scanner: Scanner, values: Values, peers: Peers | None = None) 
     if not (frames := list(_by_column(scanner, values, peers))):
         return SCHEMA.to_frame()
     cells = pl.concat(frames, how="diagonal").sort("row", -pl.col("z").abs(), "column")
-    is_slight = pl.col("z").abs() < NOTABLE_CUTOFFS * scanner.cutoff
-    cells = cells.remove(pl.col("finding").eq_missing("unusual-group") & is_slight)
+    cells = cells.remove("is_excused")
     listed = cells["finding"].is_null()
     said = hints([Cell(*cell) for cell in cells.filter(listed).select(Cell._fields).iter_rows()])
     hint = pl.repeat(None, cells.height, dtype=pl.String, eager=True)
@@ -72,6 +71,12 @@ def _described(
     finding = pl.coalesce(
         pl.when(pl.Series(cells)).then(pl.lit(code)) for code, cells in covered.items()
     )
+    # The model has shown that it does not predict these. Nor does any line predict a calendar.
+    is_excused = covered["unusual-group"] & (
+        np.abs(judged.z) < NOTABLE_CUTOFFS * model.model.cutoff
+    )
+    if model.column.role == "time":
+        is_excused = covered["unusual-group"] | covered["many-suspects"]
     figures = (numbers, expected, *model.bounds(judged), judged.z)
     return pl.DataFrame({"row": rows, **dict(zip(FIGURES, figures, strict=True))}).with_columns(
         column=pl.lit(model.name),
@@ -80,4 +85,5 @@ def _described(
         ceiling=model.column.ceiling,
         finding=finding,
         alike_in=alike,
+        is_excused=is_excused,
     )

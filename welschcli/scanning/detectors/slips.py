@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from welschcli.design.screening import in_words
 
-# A ratio is taken for a slip only within this share of its factor, and only where the noise is
-# under that share too. Powers of ten lie far apart, and units close together.
-DECIMAL_TOLERANCE, UNIT_TOLERANCE = 0.5, 0.25
+# A ratio is taken for a slip only within this share of its factor, and only where the noise cannot
+# reach twice as far. Powers of ten lie far apart, and units close together.
+DECIMAL_TOLERANCE, UNIT_TOLERANCE = 0.5, 0.06
 
 
 class Slip(NamedTuple):

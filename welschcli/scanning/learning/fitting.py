@@ -30,6 +30,9 @@ from welschcli.scanning.columns import LEAST_ROWS, Column
 # A column whose 98% point is so many times its median is modelled in logarithms, if its 90%
 # point shows that this is a tail and not a few slips.
 SKEWED = 20
+# No row's scale is under this share of the typical one. Where most rows of a kind have the same
+# value, their own scale shrinks to nothing.
+NARROWEST = 0.25
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,7 @@ def fit_column(shaped: ColumnShape, sample: Values, trusted: Mask, cutoff: float
         trial = with_spread(trial, shaped.spread)
     floor = 0.0 if trial.is_exact else floor_needed(trial, 2) / encoding.residual_unit
     floor = max(floor, _least_scale(column, trial), shaped.hidden / cutoff)
+    floor = max(floor, NARROWEST * trial.level if shaped.spread else 0)
     spread = spread_of(trial, shaped.spread, float(floor))
     problem = trial.problem
     return Model(

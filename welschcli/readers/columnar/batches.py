@@ -13,7 +13,12 @@ from welschcli.readers.sources.source import Keys, Source
 
 
 def frame_parts(frame: pl.DataFrame, source: str) -> Iterator[Part]:
-    """Slices of a frame, cut where its chunks end so that none has to be copied."""
+    return sliced(Part(frame), source)
+
+
+def sliced(whole: Part, source: str) -> Iterator[Part]:
+    """Parts of a good size, cut where the frame's chunks end so that none has to be copied."""
+    frame, unmarked = whole.cells, whole.unmarked
     names = header_names(frame.columns, source)
     frame = frame.rename(dict(zip(frame.columns, names, strict=True)))
     size = rows_a_part(frame.width)
@@ -24,23 +29,29 @@ def frame_parts(frame: pl.DataFrame, source: str) -> Iterator[Part]:
     for length in lengths:
         step = even_rows(length, frame.width)
         for offset in range(0, length, step):
-            yield Part(frame.slice(start + offset, min(step, length - offset)))
+            rows = slice(start + offset, start + min(offset + step, length))
+            same_rows = None if unmarked is None or unmarked.is_empty() else unmarked[rows]
+            yield replace(whole, cells=frame[rows], unmarked=same_rows)
         start += length
     if not frame.height:
-        yield Part(frame)
+        yield replace(whole, cells=frame)
 
 
 def read_arrow(source: Source, metadata: Metadata) -> Iterator[Part]:
     import pyarrow.ipc
 
-    from welschcli.readers.columnar.arrow_types import saved_index
+    from welschcli.readers.columnar.arrow_types import from_polars, saved_index
 
     with source.open() as stream, source.parsed_as("Arrow"):
-        if source.form == "arrow":
-            file = pyarrow.ipc.open_file(stream)
-            batches = map(file.get_batch, range(file.num_record_batches))
-        else:
-            batches = file = pyarrow.ipc.open_stream(stream)
+        is_file = source.form == "arrow"
+        try:
+            file = (pyarrow.ipc.open_file if is_file else pyarrow.ipc.open_stream)(stream)
+        except NotImplementedError:  # Polars has types of its own.
+            stream.seek(0)
+            read: Any = pl.read_ipc if is_file else pl.read_ipc_stream
+            yield from sliced(from_polars(read(stream.read()), source.name), source.name)
+            return
+        batches = map(file.get_batch, range(file.num_record_batches)) if is_file else file
         metadata.index |= saved_index(file.schema)
         yield from batched_parts(file.schema, batches, source.name)
 
@@ -52,8 +63,7 @@ def batched_parts(schema: Any, batches: Iterable[Any], source: str) -> Iterator[
     from welschcli.readers.columnar.arrow_types import from_arrow
 
     def parts(waiting: list[Any]) -> Iterator[Part]:
-        frame, faults = from_arrow(pa.Table.from_batches(waiting, schema), source)
-        return (replace(part, faults=faults) for part in frame_parts(frame, source))
+        return sliced(from_arrow(pa.Table.from_batches(waiting, schema), source), source)
 
     waiting: list[Any] = []
     rows = 0

@@ -53,42 +53,44 @@ class Affected:
         return f"See {plural('row', self.rows)} {listed(self.first, total=self.rows)}."
 
 
-class Key(NamedTuple):
+class Topic(NamedTuple):
+    """What a finding is about."""
+
     column: str
     code: str
 
 
 def affected_rows(
     scanner: Scanner, values: Values, cells: pl.DataFrame, text: pl.DataFrame
-) -> dict[Key, Affected]:
+) -> dict[Topic, Affected]:
     """Of one run of rows and its suspect cells."""
     found = {}
     for column in scanner.columns:
         if column.sentinels:
             rows = np.isin(values.numbers[column.name], column.sentinels) & values.unskipped()
-            found[Key(column.name, "sentinel")] = np.flatnonzero(rows) + values.first_row
+            found[Topic(column.name, "sentinel")] = np.flatnonzero(rows) + values.first_row
     numbers = without_sentinels(values, scanner.columns).numbers
     for relation in scanner.relations:
         suspect = cells.filter(pl.col("column").is_in(relation.members))["row"].to_numpy()
         broken = np.flatnonzero(relation.broken(numbers) & values.unskipped())
-        found[Key(relation.column, "exact-relation")] = np.union1d(
+        found[Topic(relation.column, "exact-relation")] = np.union1d(
             suspect, broken + values.first_row
         )
     for name in (model.name for model in scanner.chosen if model.lookup):
-        found[Key(name, "exact-relation")] = cells.filter(column=name)["row"].to_numpy()
+        found[Topic(name, "exact-relation")] = cells.filter(column=name)["row"].to_numpy()
     affected = {key: Affected.of(rows) for key, rows in found.items()}
     for (name, code), group in cells.drop_nulls("finding").group_by("column", "finding"):
         details = group["value"].cast(pl.String) if code == "repeated-value" else group["alike_in"]
-        affected[Key(name, code)] = Affected.of(group["row"].to_numpy(), details.drop_nulls())
+        affected[Topic(name, code)] = Affected.of(group["row"].to_numpy(), details.drop_nulls())
     for (name, kind), group in text.filter("common").group_by("column", "kind"):
         pairs = group.select("value", "expected").iter_rows()
         details = (quoted(a) + ("" if b is None else f" for {quoted(b)}") for a, b in pairs)
-        affected[Key(name, kind)] = Affected.of(group["row"].to_numpy(), details)
+        affected[Topic(name, kind)] = Affected.of(group["row"].to_numpy(), details)
     return affected
 
 
 def findings_of(
-    scanner: Scanner, found: dict[Key, Affected], repeats: Affected, rows: int
+    scanner: Scanner, found: dict[Topic, Affected], repeats: Affected, rows: int
 ) -> list[Finding]:
     """Faults first, then what may be one, and then the relations that hold throughout."""
     every = [*_sentinels(scanner, found)]
@@ -106,11 +108,11 @@ def findings_of(
         for model in scanner.chosen
         if model.lookup
     ]
-    every += [_relation(name, rule, found[Key(name, "exact-relation")]) for name, rule in exact]
+    every += [_relation(name, rule, found[Topic(name, "exact-relation")]) for name, rule in exact]
     return sorted(every, key=lambda finding: (not finding.rows, finding.code == "unusual-group"))
 
 
-def _in_text(key: Key, hit: Affected, rows: int) -> Finding:
+def _in_text(key: Topic, hit: Affected, rows: int) -> Finding:
     message = (
         f"{quoted(key.column)} {DETECTORS[key.code].fault} in {counted(hit.rows, 'row')} "
         f"({hit.rows / rows:.0%}), too many to list: {listed(hit.commonest, 3)}. {hit.see}"
@@ -122,9 +124,9 @@ def _numbers(values: Iterable[float]) -> str:
     return listed((f"{value:.10g}" for value in values), 3)
 
 
-def _sentinels(scanner: Scanner, found: dict[Key, Affected]) -> Iterator[Finding]:
+def _sentinels(scanner: Scanner, found: dict[Topic, Affected]) -> Iterator[Finding]:
     for column in scanner.columns:
-        if hit := found.get(Key(column.name, "sentinel")):
+        if hit := found.get(Topic(column.name, "sentinel")):
             code = f"{column.sentinels[0]:.10g}"
             remedy = f" --na {code} reads it so in every column." if float(code) else ""
             message = (
@@ -135,9 +137,9 @@ def _sentinels(scanner: Scanner, found: dict[Key, Affected]) -> Iterator[Finding
             yield Finding(column.name, "sentinel", hit.rows, message, hit.first)
 
 
-def _of_model(model: ColumnModel, found: dict[Key, Affected], rows: int) -> Iterator[Finding]:
+def _of_model(model: ColumnModel, found: dict[Topic, Affected], rows: int) -> Iterator[Finding]:
     name = quoted(model.name)
-    if (hit := found.get(Key(model.name, "second-unit"))) and (factor := model.second_unit):
+    if (hit := found.get(Topic(model.name, "second-unit"))) and (factor := model.second_unit):
         names = (slip.name for slip in slips_of(model.name) if slip.factor == factor)
         cause = next((f"a second unit: {n}" for n in names if " in place " in n), "a second unit")
         message = (
@@ -146,19 +148,19 @@ def _of_model(model: ColumnModel, found: dict[Key, Affected], rows: int) -> Iter
             f"{hit.see}"
         )
         yield Finding(model.name, "second-unit", hit.rows, message, hit.first)
-    if hit := found.get(Key(model.name, "repeated-value")):
+    if hit := found.get(Topic(model.name, "repeated-value")):
         message = (
             f"{name} is {_numbers(map(float, hit.commonest))} in {counted(hit.rows, 'row')} where the other "
             f"columns suggest otherwise. It may be a default, a cap or a code. {hit.see}"
         )
         yield Finding(model.name, "repeated-value", hit.rows, message, hit.first)
-    if hit := found.get(Key(model.name, "many-suspects")):
+    if hit := found.get(Topic(model.name, "many-suspects")):
         message = (
             f"{name} is far from what the other columns suggest in {counted(hit.rows, 'row')} "
             f"({hit.rows / rows:.0%}), too many to list. It may mix two kinds of row. {hit.see}"
         )
         yield Finding(model.name, "many-suspects", hit.rows, message, hit.first)
-    if hit := found.get(Key(model.name, "unusual-group")):
+    if hit := found.get(Topic(model.name, "unusual-group")):
         message = (
             f"{name} is far from what the other columns suggest in {counted(hit.rows, 'row')}, but "
             f"so it is in others with much the same {quoted(hit.commonest[0])}. Such rows may be "

@@ -20,7 +20,7 @@ from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.detectors.duplicates import row_hashes
 from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.excerpt import Excerpt
-from welschcli.scanning.findings import Affected, Key, affected_rows
+from welschcli.scanning.findings import Affected, Topic, affected_rows
 from welschcli.scanning.scanner import Scanner
 
 # The models are fitted on so many rows. A wide table has a shorter sample.
@@ -79,7 +79,7 @@ def sampled_columns(
 class Scanned(NamedTuple):
     cells: list[pl.DataFrame]  # those that come under no finding
     text_cells: list[pl.DataFrame]  # likewise
-    affected_rows: dict[Key, Affected]
+    affected_rows: dict[Topic, Affected]
     hashes: list[tuple[np.ndarray, Ints]]
     strays: dict[str, Strays]
     rows: int

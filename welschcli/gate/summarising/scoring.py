@@ -26,7 +26,7 @@ TEXT_CUTOFFS = 1.01
 
 
 @dataclass(frozen=True)
-class Residuals:
+class RowResiduals:
     """One model's, with an entry for each row. Both are NaN in a row that it cannot judge."""
 
     z: Floats
@@ -38,7 +38,7 @@ class Residuals:
 class Scored:
     status: Ints
     size: Floats  # of the z of each row's worst cell
-    residuals: dict[str, Residuals]
+    residuals: dict[str, RowResiduals]
     unsure: dict[str, Mask]  # by the column responsible
     worst: list[Outlier]
     unseen: dict[str, Mask] = field(default_factory=dict)  # in an absorbed column
@@ -51,7 +51,7 @@ def score(models: Model | Scanner, values: Values, top: int, *, trusted: bool) -
     return _by_many(models, values, top, trusted)
 
 
-def _residuals(scores: list[Scores], values: Values, trusted: bool) -> Residuals:
+def _residuals(scores: list[Scores], values: Values, trusted: bool) -> RowResiduals:
     z, fitted = np.full((2, values.height), np.nan)
     for each in scores:
         own, judged = each.z, ~each.unchecked
@@ -62,7 +62,7 @@ def _residuals(scores: list[Scores], values: Values, trusted: bool) -> Residuals
         at = each.block.row[judged] - values.first_row
         z[at] = np.clip(own[judged], -LARGEST_Z, LARGEST_Z)
         fitted[at] = each.block.unweighted(each.encoded_fit)[judged]
-    return Residuals(z, fitted, scores)
+    return RowResiduals(z, fitted, scores)
 
 
 def _marked(masks: dict[str, Mask], found: dict[str, Mask], scores: Scores, values: Values) -> None:

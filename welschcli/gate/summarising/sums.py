@@ -9,7 +9,7 @@ from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.profile import Distinct, Strays, find_strays
 from welschcli.gate.quantiles import BINS, bin_of
 from welschcli.gate.summarising.pieces import Piece
-from welschcli.gate.summarising.scoring import Residuals
+from welschcli.gate.summarising.scoring import RowResiduals
 from welschcli.gate.summary import LADDER, Key, beyond
 from welschcli.model.flags import Outlier
 from welschcli.model.model import Status
@@ -125,7 +125,7 @@ def _repeats(piece: Piece, listed: Mask, periods: int) -> tuple[dict[int, Distin
     return distinct, digests
 
 
-def _of_model(piece: Piece, target: str, residuals: Residuals) -> ModelSums:
+def _of_model(piece: Piece, target: str, residuals: RowResiduals) -> ModelSums:
     plan, values, z = piece.plan, piece.scored_values, residuals.z
     period, periods, judged = piece.period[piece.chosen], len(plan.period_rows), ~np.isnan(z)
     design = None

@@ -1,26 +1,32 @@
 """The models of a table's columns, and what they make of its cells."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Block, Floats, Mask
+from welschcli.design.block import Block, Floats, Ints, Mask
 from welschcli.design.terms.base import RARE
+from welschcli.design.transforms import LOG
 from welschcli.lazy import lazy
 from welschcli.model.model import Model, Scores
-from welschcli.scanning.columns import Column
+from welschcli.scanning.columns import CEILINGS, DAY, Column
 from welschcli.scanning.copula import Copula, Margin
+from welschcli.scanning.lookup import Lookup
 from welschcli.scanning.relations import Relation
+from welschcli.scanning.text import TextScanner
 
 CUTOFF = 4.0
 # On its own, a value is suspect when its normal score is so many cutoffs out.
 MARGIN_CUTOFFS = 1.5
-# A value with more digits than its column has was not recorded as the others were. It is allowed
-# only this share of their distance from the fitted value.
-UNROUNDED_CREDIT = 0.4
+# In spreads of a column: about the error of a number that was once stored in single precision.
+LEAST_NOISE = 1e-6
+ENDLESS = (-np.inf, np.inf)
+# A column whose values come this near to 1 or 100, and never pass it, is taken to end there.
+NEARLY_FULL = 0.98
 
 
 class Judged(NamedTuple):
@@ -29,6 +35,9 @@ class Judged(NamedTuple):
     z: Floats
     fitted: Floats  # encoded, as is the noise
     noise: Floats
+
+    def at(self, rows: Mask | Ints) -> "Judged":
+        return Judged(*(figure[..., rows] for figure in self))
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,10 @@ class ColumnModel:
     repeated: tuple[float, ...] = ()  # values that are suspect in many rows
     # Where suspects are too many to list, the size of z that they reach, below and above.
     unlisted_within: tuple[float, float] = (0.0, 0.0)
+    extent: tuple[float, float] = ENDLESS  # of its unsuspected values
+    lookup: Lookup | None = None  # it takes the model's place in the groups that it knows
+    # The factors of a product that are often 0. Its logarithm says nothing of those rows.
+    zero_factors: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -49,11 +62,14 @@ class ColumnModel:
 
     @lazy
     def predictors(self) -> list[str]:
-        return list(self.model.encoding.notations(target=False))
+        keys = self.lookup.keys if self.lookup else ()
+        return [*self.model.encoding.notations(target=False), *keys]
 
     def renamed(self, spelling: Mapping[str, str]) -> "ColumnModel":
         column = replace(self.column, name=spelling[self.name])
-        return replace(self, column=column, model=self.model.renamed(spelling))
+        lookup = self.lookup and self.lookup.renamed(spelling)
+        model, factors = self.model.renamed(spelling), tuple(spelling[n] for n in self.zero_factors)
+        return replace(self, column=column, model=model, lookup=lookup, zero_factors=factors)
 
     def blocks(self, values: Values) -> Iterator[tuple[Block, Floats]]:
         """The cells that can be judged, and the variance that their unknown levels add."""
@@ -62,11 +78,11 @@ class ColumnModel:
             values.select([self.name, *self.predictors]),
             np.zeros(values.height),
         )
-        if self.column.piles:
+        if self.column.piles or self.zero_factors:
             numbers = values.numbers[self.name]
-            values.numbers[self.name] = np.where(
-                np.isin(numbers, self.column.piles), np.nan, numbers
-            )
+            unjudged = [np.isin(numbers, self.column.piles)]
+            unjudged += [values.numbers[name] == 0 for name in self.zero_factors]
+            values.numbers[self.name] = np.where(np.any(unjudged, axis=0), np.nan, numbers)
         for factor in encoding.factors:
             # A rare level has an effect of its own, which is likely to be as large as the others'.
             codes, effects = factor.codes(values), self.model.beta[encoding.spans[factor.key]]
@@ -83,67 +99,103 @@ class ColumnModel:
         return [block for block in blocks if len(block)]
 
     def judge(self, values: Values) -> Judged:
-        model, found = self.model, Judged(*np.zeros((3, values.height)))
+        model, numbers = self.model, values.numbers[self.name]
+        fitted, noise = np.zeros((2, values.height))
         for block, level_variance in self.blocks(values):
             scores, at = model.score(block), block.row - values.first_row
-            variance = (
-                block.unweighted(np.asarray(scores.noise)) ** 2
-                + level_variance
-                + self._rounding(block) ** 2
-            )
+            fitted[at] = own = block.unweighted(scores.encoded_fit)
+            variance = block.unweighted(np.asarray(scores.noise)) ** 2 + level_variance
+            # A prediction beyond all the column's values is as uncertain as it is far beyond them.
+            variance += (own - np.clip(own, *self._encoded_extent)) ** 2
             if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
                 variance += effect.variance
-            found.noise[at] = noise = np.sqrt(variance)
-            z = np.clip(block.unweighted(scores.encoded_residual) / noise, -1e100, 1e100)
-            found.z[at] = self._allowed_for(z, block.actual)
-            found.fitted[at] = block.unweighted(scores.encoded_fit)
-        return found
+            noise[at] = np.sqrt(variance + self._rounding(block.actual) ** 2)
+        if self.lookup:
+            usual = self.lookup.expected(values).cast(pl.Float64, strict=False).to_numpy()
+            known = np.isfinite(self._encoded(usual)) & np.isfinite(self._encoded(numbers))
+            fitted[known] = self._encoded(usual[known])
+            noise[known] = np.maximum(self._rounding(usual[known]), LEAST_NOISE)
+        judged, rows = Judged(np.zeros(values.height), fitted, noise), noise > 0
+        judged.z[rows] = self._calibrated(numbers[rows], judged.at(rows))
+        return judged
 
     def might_flag(self, values: Values) -> Mask:
         """Quicker than `judge`, and never misses what it flags."""
-        model, rows = self.model, np.zeros(values.height, bool)
+        model, numbers = self.model, values.numbers[self.name]
+        if self.lookup:
+            return np.abs(self.judge(values).z) > model.cutoff
+        rows = numbers > self.column.ceiling
         for block, _ in self.blocks(values):
-            limit = model.cutoff * model.scale * self._credit(block.actual)
-            far = np.abs(model.score(block).encoded_residual) > limit
+            far = np.abs(model.score(block).encoded_residual) > model.cutoff * model.scale
             rows[block.row[far] - values.first_row] = True
         return rows
 
-    def _rounding(self, block: Block) -> Floats:
+    def _encoded(self, numbers: Floats) -> Floats:
+        target = self.model.encoding.target
+        return target.scaled(target.transform.forward(numbers))
+
+    @lazy
+    def _encoded_extent(self) -> Floats:
+        ends = np.array(self.extent)
+        return np.where(
+            np.isfinite(ends), self._encoded(np.nan_to_num(ends, posinf=1, neginf=1)), ends
+        )
+
+    def _rounding(self, numbers: Floats) -> Floats:
         """No value is wrong by its own rounding, which in logarithms is more for a small one."""
         target = self.model.encoding.target
-        slope = target.transform.slope(np.maximum(block.actual, self.column.step or 1))
+        slope = target.transform.slope(np.maximum(numbers, self.column.step or 1))
         return self.column.step / 7 * slope / target.divisor
 
-    def _allowed_for(self, z: Floats, numbers: Floats) -> Floats:
-        """A heavy tail is no excuse for a value that is also far beyond all its column's others."""
+    def _calibrated(self, numbers: Floats, judged: Judged) -> Floats:
+        """A heavy tail is no excuse for a value that is also far beyond all its column's others,
+        and an impossible value is always beyond the usual cutoff."""
+        z = np.clip(self.z_of(numbers, judged), -1e100, 1e100)
         size = np.abs(z) / np.where(z < 0, *self.widening)
         if max(self.widening) > 1:
             own = np.sign(z) * self.margin.score(numbers) / MARGIN_CUTOFFS
             size = np.maximum(size, np.minimum(np.abs(z), own))
-        return np.copysign(size, z) / self._credit(numbers)
+        if (beyond := numbers > self.column.ceiling).any():
+            excess = self.z_of(np.full(len(z), self.column.ceiling), judged)
+            least = CUTOFF + (z - excess)[beyond]
+            size[beyond], z[beyond] = np.maximum(size[beyond], least), 1
+        return np.copysign(size, z)
 
-    def _credit(self, numbers: Floats) -> Floats:
-        return np.where(self.column.unrounded(numbers), UNROUNDED_CREDIT, 1.0)
+    @lazy
+    def _possible(self) -> tuple[float, float]:
+        """A column's values keep to their sign, and a share's to its ceiling."""
+        least, most = self.extent
+        tops = [top for top in CEILINGS if least >= 0 and NEARLY_FULL * top <= most <= top]
+        tops += [0] * (most <= 0) + [DAY] * self.column.is_clock
+        return 0 if least >= 0 else -np.inf, min([self.column.ceiling, *tops])
 
-    def bounds(self, numbers: Floats, judged: Judged) -> tuple[Floats, Floats]:
+    def expected(self, judged: Judged) -> Floats:
+        return np.clip(self.restore(judged.fitted), *self._possible)
+
+    def bounds(self, judged: Judged) -> tuple[Floats, Floats]:
         """Between these, a value would not be suspect."""
-        cutoff, (below, above) = self.model.cutoff * self._credit(numbers), self.widening
+        cutoff, (below, above) = self.model.cutoff, self.widening
 
         def bound(side: int, widening: float) -> Floats:
             near, far = (
                 self.restore(judged.fitted + side * cutoff * judged.noise * times)
                 for times in (1, widening)
             )
-            own = self.margin.value(side * cutoff * MARGIN_CUTOFFS)
-            return np.median([near, own, far], axis=0)
+            own = self.margin.value(np.full(len(near), side * cutoff * MARGIN_CUTOFFS))
+            return np.clip(np.median([near, own, far], axis=0), *self._possible)
 
         return bound(-1, below), bound(1, above)
 
     def z_of(self, numbers: Floats, judged: Judged) -> Floats:
         """What z would be with these numbers in the cells, before any widening."""
-        target = self.model.encoding.target
         with np.errstate(invalid="ignore", divide="ignore"):
-            return (target.scaled(target.transform.forward(numbers)) - judged.fitted) / judged.noise
+            if self.column.is_clock:
+                days = np.clip(np.round((self.restore(judged.fitted) - numbers) / DAY), -1, 1)
+                numbers = np.where(numbers <= DAY, numbers + DAY * days, numbers)
+            elif self.model.encoding.target.transform == LOG:
+                # A 0 may be a small value that was rounded, and not one infinitely far down.
+                numbers = np.where(numbers == 0, self.column.step / 2, numbers)
+            return (self._encoded(numbers) - judged.fitted) / judged.noise
 
     def width(self, judged: Judged) -> Floats:
         """The noise, as a share of the fitted value."""
@@ -158,10 +210,11 @@ class ColumnModel:
             return np.zeros(len(numbers), bool)
         return np.abs(self.z_of(numbers / self.second_unit, judged)) < CUTOFF
 
-    def findings(self, numbers: Floats, judged: Judged) -> dict[str, Mask]:
+    def findings(self, numbers: Floats, judged: Judged, alike: Mask) -> dict[str, Mask]:
         """The cells that, if they are suspect, come under each finding about the whole column."""
         return {
             "second-unit": self.in_second_unit(numbers, judged),
+            "unusual-group": alike,
             "many-suspects": np.abs(judged.z) <= np.where(judged.z < 0, *self.unlisted_within),
             "repeated-value": np.isin(numbers, self.repeated),
         }
@@ -178,6 +231,7 @@ class Scanner:
     relations: tuple[Relation, ...]
     cutoff: float
     na: tuple[str, ...] = ()
+    text: TextScanner = field(default_factory=TextScanner)
 
     @property
     def chosen(self) -> list[ColumnModel]:
@@ -212,6 +266,7 @@ class Scanner:
             columns=tuple(replace(column, name=spelling[column.name]) for column in self.columns),
             models=tuple(model.renamed(spelling) for model in self.models),
             relations=tuple(relations),
+            text=self.text.renamed(spelling),
         )
 
     def for_new_rows(self) -> "Scanner":
@@ -227,6 +282,7 @@ class Scanner:
             self,
             columns=tuple(settled(column) for column in self.columns if column.name in used),
             models=tuple(replace(model, column=settled(model.column)) for model in self.models),
+            text=self.text.for_new_rows(),
         )
 
     def unsure_of(self, scores: Scores) -> dict[str, Mask]:

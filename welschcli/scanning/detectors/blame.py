@@ -10,7 +10,7 @@ import numpy as np
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
-from welschcli.scanning.detectors.slips import slips_of
+from welschcli.scanning.detectors.slips import SLIPS
 from welschcli.scanning.scanner import Judged, Scanner
 
 MOST_CELLS = 3
@@ -70,7 +70,7 @@ def _blame(scanner: Scanner, values: Values) -> Suspects:
         size = np.where(open_to_blame, np.maximum(size, at_first[:, rows]), 0)[:, odd]
         # A cell within the cutoff may yet explain a mild row best, and then none is named.
         size[(size <= cutoff) & (size.max(axis=0) >= 4 * cutoff)] = 0
-        rows, judged = rows[odd], Judged(*(figure[:, odd] for figure in judged))
+        rows, judged = rows[odd], judged.at(odd)
         now = scanner.with_numbers(values, numbers).take(rows)
         cells, numbers[:, rows], judged = _best_repair(scanner, now, judged, size, blamed[:, rows])
         blamed[:, rows] |= cells
@@ -128,16 +128,14 @@ def _best_repair(
     cost[cells[derived].any(axis=0)] -= TOTAL_GAIN
     order = np.lexsort((cost, row))
     best = order[np.unique(row[order], return_index=True)[1]]
-    return cells[:, best], tried[:, best], Judged(*(figure[:, best] for figure in after))
+    return cells[:, best], tried[:, best], after.at(best)
 
 
 def _telltale(scanner: Scanner, numbers: Floats, judged: Judged) -> Floats:
     """How much likelier each value is as a known kind of slip than as just any wrong value."""
-    found = []
+    found, (factors, weights) = [], np.array([(slip.factor, slip.odds) for slip in SLIPS]).T
     for model, values, *figures in zip(scanner.models, numbers, *judged, strict=True):
         own = Judged(*figures)
-        slips = slips_of(model.name)
-        factors, weights = np.array([(slip.factor, slip.odds) for slip in slips]).T
         z = np.clip(np.nan_to_num(model.z_of(values / factors[:, None], own), nan=1e9), -1e9, 1e9)
         odds = 1 + SLIP_ODDS * weights @ np.exp(-_surprise(z)) / np.maximum(model.width(own), 1e-3)
         found.append(np.log(odds) + np.where(model.column.unrounded(values), UNROUNDED_GAIN, 0))

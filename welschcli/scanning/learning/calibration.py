@@ -5,13 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.design.block import Floats, Mask
-from welschcli.scanning.detectors.slips import nearest_slip
+from welschcli.scanning.detectors.slips import SLIPS, nearest_slip
 from welschcli.scanning.scanner import CUTOFF, ColumnModel, Judged
 
 # The limit on each side is this many times the z that all but a few rows stay within.
 BEYOND_TAIL = 1.85
 # A tail is followed out by steps of this factor. What lies beyond a wider gap is no part of it.
 TAIL_STEP = 2
+# An exponential tail thins out twentyfold over this many times the distance in which it thins
+# fivefold. That is what a power law leaves in logarithms.
+TAIL_REACH = 1.9
 MOST_LOPSIDED = 5
 # From this share of the rows, and this many, suspects are one finding.
 MANY_SHARE, MANY_ROWS = 0.06, 20
@@ -19,7 +22,7 @@ UNIT_SHARE, UNIT_ROWS = 0.05, 10
 LEAST_FACTOR = 1.5
 # Noise under this share of the value.
 TIGHT = 0.2
-REPEATED_SHARE, REPEATED_ROWS = 0.005, 5
+REPEATED_SHARE, REPEATED_ROWS = 0.002, 4
 
 
 def second_unit(model: ColumnModel, numbers: Floats, judged: Judged, blamed: Mask) -> float | None:
@@ -36,7 +39,7 @@ def second_unit(model: ColumnModel, numbers: Floats, judged: Judged, blamed: Mas
     # Where the noise is wide, any second kind of row looks like a multiple of the first.
     if width > TIGHT and abs(np.log(abs(factor))) < 2 * CUTOFF * np.log1p(width) and factor > 0:
         return None
-    known = nearest_slip(model.name, factor, 0.02 + 3 * min(width, 1) / np.sqrt(fits.sum()))
+    known = nearest_slip(SLIPS, factor, 0.02 + 3 * min(width, 1) / np.sqrt(fits.sum()))
     return known.factor if known else factor
 
 
@@ -57,7 +60,9 @@ def calibrated(model: ColumnModel, z: Floats, slight: Mask, columns: int) -> Col
     def limits(z: Floats) -> Floats:
         # One side's own quantile rests on few rows, so it is drawn towards that of both.
         sides = np.abs(np.quantile(z, [share, 1 - share]))
-        return np.maximum(factor * np.sqrt(sides * np.quantile(np.abs(z), 1 - 2 * share)), CUTOFF)
+        usual = factor * np.sqrt(sides * np.quantile(np.abs(z), 1 - 2 * share))
+        inner = np.abs(np.quantile(z, [min(5 * share, 0.5), max(1 - 5 * share, 0.5)]))
+        return np.maximum(np.maximum(usual, sides + TAIL_REACH * (sides - inner)), CUTOFF)
 
     def within(limit: Floats) -> Mask:
         return (z >= -limit[0]) & (z <= limit[1])

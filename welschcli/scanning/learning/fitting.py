@@ -1,6 +1,6 @@
 """One column's model, chosen and fitted on the sample."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +26,13 @@ from welschcli.design.variable import Variable
 from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 from welschcli.scanning.columns import LEAST_ROWS, Column
+
+# A column whose 98% point is so many times its median is modelled in logarithms, if its 90%
+# point shows that this is a tail and not a few slips.
+SKEWED = 20
+# No row's scale is under this share of the typical one. Where most rows of a kind have the same
+# value, their own scale shrinks to nothing.
+NARROWEST = 0.25
 
 
 @dataclass(frozen=True)
@@ -58,17 +65,17 @@ def choose_shape(
     trusted: Mask,
     rows: int,
     *,
-    in_logs: bool = False,
+    in_logs: Collection[str] = (),
     stand_in: StandIn | None = None,
 ) -> ColumnShape:
-    """`rows` is the size of the table. `in_logs` is for a product of the other columns."""
+    """`rows` is the size of the table. The columns `in_logs` are taken so without a search."""
     first = [stand_in] if stand_in else []
     names = [*(term.key for term in first), *(other.name for other in predictors)]
     own = _rows(column, names, sample, trusted)
     extents = {name: Extent.of(x[np.isfinite(x)]) for name, x in own.numbers.items()}
     terms = filter(None, (_term(other, own, extents) for other in predictors))
     target = _number(column, own, extents[column.name]).variable
-    asked = Shape(dict.fromkeys(own.numbers, LOG) if in_logs else {})
+    asked = Shape({name: LOG for name in own.numbers if name in in_logs})
     drafter = Drafter(
         Encoding(target, (*first, *terms)), asked, own, rows, extents, None, any_value=True
     )
@@ -79,6 +86,13 @@ def choose_shape(
         roles = {other.name: other.role for other in predictors}
         (shape, trial), _ = Search(drafter, roles, (), has_scale=True).run()
     return ColumnShape(column, trial.encoding, shape.spread, trial.beta, _hidden(trial, predictors))
+
+
+def is_skewed(column: Column, sample: Values) -> bool:
+    """A robust search would fit the bulk of such a column, and give up its tail as outliers."""
+    numbers = sample.numbers[column.name][judgeable(column, sample)]
+    low, middle, high, top = np.quantile(numbers, [0, 0.5, 0.9, 0.98])
+    return bool(low >= 0 < middle and top > SKEWED * middle and high > SKEWED**0.5 * middle)
 
 
 def _hidden(trial: Trial, predictors: Sequence[Column]) -> float:
@@ -117,6 +131,7 @@ def fit_column(shaped: ColumnShape, sample: Values, trusted: Mask, cutoff: float
         trial = with_spread(trial, shaped.spread)
     floor = 0.0 if trial.is_exact else floor_needed(trial, 2) / encoding.residual_unit
     floor = max(floor, _least_scale(column, trial), shaped.hidden / cutoff)
+    floor = max(floor, NARROWEST * trial.level if shaped.spread else 0)
     spread = spread_of(trial, shaped.spread, float(floor))
     problem = trial.problem
     return Model(

@@ -1,0 +1,129 @@
+"""Whether the rows that are like a suspect's row miss in the same way.
+
+Mistakes fall at random. Misses that gather under one label, on one day or at one end of a column
+show a place where the model does not predict, and there it is not trusted.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from welschcli.dataset.values import Values
+from welschcli.design.block import Floats, Ints, Mask
+from welschcli.lazy import lazy
+from welschcli.scanning.detectors.hints import is_decimal_slip
+from welschcli.scanning.scanner import CUTOFF, ColumnModel, Judged
+
+NEIGHBOURS = 64
+# So many of a row's nearest neighbours must miss likewise. One may be a copy of the same mistake.
+LEAST_ALIKE = 2
+# And this share of them. Where misses are rarer, the model predicts well enough.
+LEAST_SHARE = 0.1
+# The chance that a mistake has such neighbours, in any of the columns.
+CHANCE = 0.003
+
+
+class Ordering(NamedTuple):
+    """The sample by one column."""
+
+    levels: pl.Series  # its distinct values, in order
+    ranks: Ints  # each row's
+
+    @classmethod
+    def of(cls, column: pl.Series) -> "Ordering":
+        levels = column.drop_nulls().unique().sort()
+        return cls(levels, _ranks(levels, column))
+
+    def nearest(self, column: pl.Series, by_fit: Ints, places: Ints) -> Ints:
+        """The neighbours of some rows, the nearest first, and then −1. Among equal values, the
+        fitted value decides: `by_fit` orders the sample so, and the rows have `places` in that."""
+        within = np.argsort(self.ranks[by_fit], kind="stable")
+        order, size = by_fit[within], 2.0 * len(by_fit)
+        along = self.ranks[order] + within / size
+        own = (_ranks(self.levels, column) + places / size)[:, None]
+        window = np.searchsorted(along, own) + np.arange(-NEIGHBOURS, NEIGHBOURS)
+        distance = np.abs(along.take(window, mode="clip") - own)
+        distance[(window < 0) | (window >= len(order))] = np.inf
+        first = np.argsort(distance, kind="stable")[:, :NEIGHBOURS]
+        found = order.take(np.take_along_axis(window, first, 1), mode="clip")
+        # A label has no neighbouring levels.
+        reach = 0.5 if column.dtype == pl.String else np.inf
+        return np.where(np.take_along_axis(distance, first, 1) < reach, found, -1)
+
+
+def _ranks(levels: pl.Series, column: pl.Series) -> Ints:
+    """Gaps come first, and a value that the levels lack lies between two of them. So short a type
+    is sorted in one pass."""
+    low, high = (levels.search_sorted(column, side) for side in ("left", "right"))
+    ranks = (low + high + 1).set(column.is_null(), 0).to_numpy()
+    return ranks.astype(np.min_scalar_type(2 * len(levels) + 1))
+
+
+def _column(values: Values, name: str) -> pl.Series:
+    if name in values.texts:
+        return values.texts[name]
+    return pl.Series(values.numbers[name], nan_to_null=True)
+
+
+@dataclass(frozen=True)
+class Peers:
+    sample: Values  # without its sentinels
+    rows: Ints  # their numbers in the table
+    _judged: dict[tuple[str, bool], Judged] = field(default_factory=dict, init=False)
+
+    @lazy
+    def _orderings(self) -> dict[str, Ordering]:
+        names = [*self.sample.texts, *self.sample.numbers]
+        return {name: Ordering.of(_column(self.sample, name)) for name in names}
+
+    def judged(self, model: ColumnModel) -> Judged:
+        """A slip vouches for no other value, and so has a z of 0."""
+        if (key := (model.name, bool(model.column.piles))) not in self._judged:
+            judged, numbers = model.judge(self.sample), self.sample.numbers[model.name]
+            width = model.width(judged) * max(model.widening)
+            judged.z[is_decimal_slip(numbers, model.expected(judged), width)] = 0
+            self._judged[key] = judged
+        return self._judged[key]
+
+    def alike_in(
+        self,
+        model: ColumnModel,
+        values: Values,
+        rows: Ints,
+        own: Judged,
+        share: float = LEAST_SHARE,
+    ) -> pl.Series:
+        """For each of some suspects: the column in which the rows near it miss likewise, or null.
+        `rows` are their numbers in the table."""
+        judged, size = self.judged(model), np.abs(own.z)
+        # The farther out a cell is, the less closely another need match it.
+        least = np.minimum(size / 2, CUTOFF * (size / CUTOFF) ** 0.75)
+        by_fit = np.flatnonzero(judged.noise > 0)
+        by_fit = by_fit[np.argsort(judged.fitted[by_fit], kind="stable")]
+        ordered = np.sort(judged.z[by_fit])
+        below, above = np.searchsorted(ordered, -least, "right"), np.searchsorted(ordered, least)
+        misses = np.where(own.z < 0, below, len(ordered) - above) - np.isin(rows, self.rows)
+        at = np.flatnonzero(misses >= LEAST_ALIKE)
+        places = np.searchsorted(judged.fitted[by_fit], own.fitted[at])
+
+        names = [name for name in self._orderings if name != model.name]
+        evidence = np.zeros((1 + len(names), len(rows)))
+        evidence[0] = np.log(max(len(names), 1) / CHANCE)
+        for index, name in enumerate(names if len(at) else (), 1):
+            near = self._orderings[name].nearest(_column(values, name).gather(at), by_fit, places)
+            counted = (near >= 0) & (self.rows[near] != rows[at, None])
+            likewise = counted & (np.sign(own.z[at, None]) * judged.z[near] >= least[at, None])
+            evidence[index, at] = _evidence(likewise, counted, misses[at] / len(ordered), share)
+        return pl.Series([None, *names], dtype=pl.String).gather(evidence.argmax(axis=0))
+
+
+def _evidence(likewise: Mask, counted: Mask, rate: Floats, least_share: float) -> Floats:
+    """Kulldorff's scan statistic: the largest log-likelihood ratio for a higher rate of misses
+    among the first few neighbours than the column's own `rate`."""
+    hits, trials = likewise.cumsum(axis=1), np.maximum(counted.cumsum(axis=1), 1)
+    share, usual = np.clip(hits / trials, 1e-9, 1 - 1e-9), np.minimum(rate, 1 - 1e-9)[:, None]
+    ratio = hits * np.log(share / usual) + (trials - hits) * np.log((1 - share) / (1 - usual))
+    is_raised = (hits >= LEAST_ALIKE) & (share >= np.maximum(least_share, usual))
+    return np.where(is_raised, ratio, 0).max(axis=1)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
 import typer
 
+from welschcli.notices import Notice, named
 from welschcli.options.kinds import SWITCH, choice
 from welschcli.options.request import Declared, Option, declared, flag
 
@@ -29,9 +30,17 @@ class SummaryFlags(QuietFlag):
     ]
 
 
+class Repeated(NamedTuple):
+    """An option that takes one value, and was given different ones."""
+
+    last: Any
+    typed: tuple[str, ...]
+
+
 class Flags(NamedTuple):
     known: dict[str, Declared]
     given: dict[str, Any]
+    repeats: tuple[Notice, ...]
 
 
 def taking(*groups: type) -> Callable[[Command], Command]:
@@ -44,9 +53,11 @@ def taking(*groups: type) -> Callable[[Command], Command]:
 
         def command(**values: Any) -> int:
             arguments = [values.pop(parameter.name) for parameter in own]
-            return function(
-                Flags(known, {k: v for k, v in values.items() if v not in (None, [])}), *arguments
-            )
+            repeated = {k: v for k, v in values.items() if isinstance(v, Repeated)}
+            values |= {name: found.last for name, found in repeated.items()}
+            given = {k: v for k, v in values.items() if v not in (None, [])}
+            repeats = tuple(_warning(name, found.typed) for name, found in repeated.items())
+            return function(Flags(known, given, repeats), *arguments)
 
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -55,6 +66,15 @@ def taking(*groups: type) -> Callable[[Command], Command]:
         return command
 
     return decorate
+
+
+def _warning(name: str, typed: tuple[str, ...]) -> Notice:
+    return Notice(
+        "repeated-option",
+        f"{flag(name)} takes one value, and was given {named(typed)}. Only the last counts: leave "
+        "out the others.",
+        serious=True,
+    )
 
 
 def options_of(command: Any) -> dict[str, Declared]:

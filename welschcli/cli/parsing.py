@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from typer.core import TyperCommand
 
-from welschcli.cli.flags import options_of
+from welschcli.cli.flags import Repeated, options_of
 
 
 class Command(TyperCommand):
@@ -21,6 +21,15 @@ class Command(TyperCommand):
                 kind = kinds[param.name] if param.required else get_args(kinds[param.name])[0]
                 convert = partial(_converted, kind, param.required, param.process_value)
                 param.process_value = convert  # type: ignore[method-assign]
+
+    def make_parser(self, ctx: Any) -> Any:
+        """It keeps every value of an option that takes one, where Typer's would keep the last."""
+        parser = super().make_parser(ctx)
+        for name, entry in options_of(self.callback).items():
+            if entry.option.kind.in_shell not in (bool, list[str]):
+                param: Any = next(param for param in self.params if param.name == name)
+                parser.add_option(param, param.opts, name, action="append")
+        return parser
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["FILE..."] * self._takes_files + ["[OPTIONS]"]
@@ -46,6 +55,9 @@ class Command(TyperCommand):
 def _converted(kind: Any, required: bool, by_typer: Any, context: Any, value: Any) -> Any:
     if value is None or value == ():
         return by_typer(context, value) if required else None
+    if isinstance(value, list) and get_origin(kind) is not list:
+        values = [_converted(kind, required, by_typer, context, each) for each in value]
+        return Repeated(values[-1], tuple(value)) if len(set(values)) > 1 else values[-1]
     if get_origin(kind) is Literal:
         return value if value in get_args(kind) else by_typer(context, value)
     with suppress(ValueError):

@@ -35,7 +35,7 @@ class Shell:
         if self.prints_rows:
             own |= {"rows"} if "out" in given else {"rows", "only"}
         options = {name: value for name, value in given.items() if name not in own}
-        self.request = admit(command, flags.known, options, flag)
+        self.request = admit(command, flags.known, options, flag)._replace(repeats=flags.repeats)
 
     def run(self, files: list[str], *, keep_cells: bool = False) -> int:
         from welschcli import jobs

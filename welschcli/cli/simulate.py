@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from welschcli.cli import streams
 from welschcli.cli.flags import Flags, QuietFlag, taking
 from welschcli.cli.presenting import Shell
 from welschcli.cli.progress_bar import showing_progress
@@ -26,6 +27,8 @@ def command(flags: Flags) -> int:
     shell = Shell("simulate", flags._replace(given={"rows": "-"} | flags.given))
     with showing_progress(quiet=shell.quiet):
         simulation = jobs.simulate(shell.request)
+    for notice in () if shell.quiet else flags.repeats:
+        streams.notice(notice)
     if shell.prints_rows:
         shell.print_frames(simulation.frames())
     return 0

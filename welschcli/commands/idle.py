@@ -24,7 +24,7 @@ def idle_notices(request: Request, forms: set[str]) -> list[Notice]:
     reasons = dict.fromkeys(request.foreign, f"in {request.command}")
     for names, reason in _conditions(request.command, given, forms):
         reasons = dict.fromkeys(names, reason) | reasons
-    return [
+    return [*request.repeats] + [
         Notice("unused-option", f"{flag(name)} has no effect {reasons[name]}.")
         for name in given
         if name in reasons

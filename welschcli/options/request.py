@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple, get_args
 
 from welschcli.errors import UsageError
-from welschcli.notices import quoted
+from welschcli.notices import Notice, quoted
 from welschcli.options.kinds import PATH, Kind
 
 
@@ -29,6 +29,7 @@ class Request(NamedTuple):
     given: dict[str, Any]  # converted, and without the options that were left out
     words: list[str]  # the same options, as they would be typed
     foreign: tuple[str, ...] = ()  # those that only other commands have a use for
+    repeats: tuple[Notice, ...] = ()  # of values that a later one took the place of
 
     @property
     def module(self) -> str:

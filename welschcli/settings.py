@@ -6,7 +6,7 @@ checked: see the package `options`.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from welschcli.errors import WelschError
 
@@ -22,6 +22,7 @@ LimitKind = Literal["learned", "fixed"]
 Role = Literal["measure", "label", "identifier", "time", "ignore"]
 Tune = Literal["efficiency", "cv"]
 Interval = Literal["confidence", "prediction"]
+Weighting = Literal["row", "frequency", "sampling"]
 Noise = Literal["gaussian", "t", "pareto"]
 Attack = Literal["random", "aligned", "leverage"]
 
@@ -138,10 +139,25 @@ class Modelling:
     calendar: tuple[str, ...] = ()
     spread: tuple[str, ...] = ()
     scale_floor: float | None = None
-    cluster: str | None = None
-    absorb: str | None = None
+    cluster: tuple[str, ...] = ()
+    absorb: tuple[str, ...] = ()
     role: tuple[str, ...] = ()
     batching: Batching = Batching()
+    frequency_weights: str | None = None
+    sampling_weights: str | None = None
+
+    @property
+    def weighting(self) -> tuple[Weighting, str | None]:
+        """The kind of weights, and their column if there is one."""
+        given: list[tuple[Weighting, str | None]] = [
+            (kind, name)
+            for kind in get_args(Weighting)
+            if (name := getattr(self, f"{kind}_weights")) is not None
+        ]
+        if len(given) > 1:
+            options = " and ".join(f"--{kind}-weights" for kind, _ in given)
+            raise WelschError(f"A fit takes one kind of weights, not {options}. Keep one of them.")
+        return given[0] if given else ("row", None)
 
     @property
     def gaps(self) -> Missing:
@@ -156,6 +172,7 @@ class Estimating:
     cutoff: float = 3.5
     max_iter: int = 500
     certify: bool = False
+    jackknife: bool = False
     theory_outliers: int | None = None
     theory_delta: float = 0.05
     theory_moments: float = 2.0

@@ -14,12 +14,13 @@ COLS = "COLS is one column's name or a comma list of them. Such an option can be
 
 GROUPS = {
     "Everyday options": "model target adapt explain features columns exclude id top methods tune "
-    "interval level n p noise df shape outliers magnitude attack",
+    "interval level mean n p noise df shape outliers magnitude attack",
     "Limits": "limits max_outliers max_skipped max_age by waive",
     "A history of past batches": "period period_per_file update accept",
     "Output": "rows only cells report save_model junit truth out format verbatim quiet",
-    "Columns": "role categorical numeric missing reference min_level_rows row_weights no_intercept",
-    "Rows in groups": "cluster absorb",
+    "Columns": "role categorical numeric missing reference min_level_rows no_intercept",
+    "Weights": "frequency_weights sampling_weights row_weights",
+    "Rows in groups": "cluster jackknife absorb",
     "A shape by hand": "log sqrt curve interact calendar spread scale_floor",
     "Reading the file": "na sheet delimiter decimal encoding skip_rows no_header day_first "
     "month_first skip_bad_lines",

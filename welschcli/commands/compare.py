@@ -14,7 +14,8 @@ from welschcli.design.transforms import LOG
 from welschcli.errors import WelschError
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.selection.folds import median_influence, pooled_errors
+from welschcli.estimator.ranks import medians
+from welschcli.estimator.selection.folds import median_influence, pooled_counts, pooled_errors
 from welschcli.estimator.selection.methods import (
     Method,
     MethodFit,
@@ -130,20 +131,21 @@ def run(dataset: Dataset, settings: CompareSettings) -> CompareResult:
     methods = [replace(m, loss=welsch) if m.name == "welsch" else m for m in methods]
 
     rows = rows_to_fold(regression)
-    by_fold, converged = [], np.ones(len(methods), bool)
+    by_fold, counts, converged = [], [], np.ones(len(methods), bool)
     for fold in folds_of(regression, rows, folding):
         training = fold.training.sample(fold.training.n)
         fits = _fit_all(regression, methods, settings, fold.training, training, fold.initial)
         by_fold.append([fold.errors(fit.beta) for fit in fits])
+        counts.append(fold.held_out.count)
         converged &= [fit.converged for fit in fits]
-    errors = pooled_errors(by_fold)
+    errors, count = pooled_errors(by_fold), pooled_counts(counts)
 
     progress.report("Fitting all rows")
     fits = _fit_all(regression, methods, settings, problem, rows, initial)
     converged &= [fit.converged for fit in fits]
     _warn(regression, methods, converged.tolist(), len(rows), initial)
 
-    held_out = _held_out(errors, encoding.residual_unit)
+    held_out = _held_out(errors, count, encoding.residual_unit)
     outliers = count_outliers(
         problem.blocks,
         [regression.model_at(fit.beta, initial.scale, fit.method.loss or welsch) for fit in fits],
@@ -175,7 +177,7 @@ def run(dataset: Dataset, settings: CompareSettings) -> CompareResult:
         methods=results,
         disagreements=_disagreements(regression, fits),
         warnings=tuple(regression.notices.items),
-        _densities=_densities(errors, encoding.residual_unit),
+        _densities=_densities(errors, count, encoding.residual_unit),
     )
 
 
@@ -232,20 +234,20 @@ def _warn(
         )
 
 
-def _held_out(errors: Floats, unit: float) -> list[HeldOut]:
+def _held_out(errors: Floats, count: Floats | None, unit: float) -> list[HeldOut]:
     sizes = np.abs(errors)
-    medians, influence = (
-        np.median(sizes, axis=1),
-        np.array([median_influence(row) for row in sizes]),
+    typical, influence = (
+        medians(sizes, count),
+        np.array([median_influence(s, count) for s in sizes]),
     )
-    best = int(np.argmin(medians))
-    behind, noise = medians - medians[best], np.linalg.norm(influence - influence[best], axis=1)
+    best = int(np.argmin(typical))
+    behind, noise = typical - typical[best], np.linalg.norm(influence - influence[best], axis=1)
     figures = np.column_stack(
         [
-            medians,
-            sizes.mean(axis=1),
-            np.sqrt((errors**2).mean(axis=1)),
-            np.median(errors, axis=1),
+            typical,
+            np.average(sizes, 1, count),
+            np.sqrt(np.average(errors**2, 1, count)),
+            medians(errors, count),
             np.linalg.norm(influence, axis=1),
             behind,
             noise,
@@ -263,18 +265,19 @@ def _disagreements(regression: Regression, fits: list[MethodFit]) -> tuple[str, 
     # Other quantiles than the median estimate something else, and would top every list.
     central = [fit.beta for fit in fits if fit.method.level == 0.5]
     betas = central if len(central) > 1 else [fit.beta for fit in fits]
-    effect = np.ptp(betas, axis=0) * np.sqrt(np.diag(problem.bounded_gram))
+    effect = np.ptp(betas, axis=0)[: problem.layout.slots] * np.sqrt(np.diag(problem.bounded_gram))
     slots = [slot for slot in problem.active if encoding.slots[slot].term and effect[slot] > 0]
     slots.sort(key=lambda slot: -effect[slot])
     return tuple(encoding.slots[slot].name for slot in slots[:DISAGREEMENTS])
 
 
-def _densities(errors: Floats, unit: float) -> tuple[Floats, Floats]:
+def _densities(errors: Floats, count: Floats | None, unit: float) -> tuple[Floats, Floats]:
     """A grid of residuals, and each method's smoothed density on it."""
     typical = np.median(np.abs(errors), axis=1)
     reach = 8 * max(float(np.median(typical)), 1e-12)
     edges = np.linspace(-reach, reach, DENSITY_BINS + 1)
     grid, width = (edges[1:] + edges[:-1]) / 2, reach / 6 * errors.shape[1] ** -0.2
     kernel = np.exp(-(((grid[:, None] - grid) / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
-    counts = np.array([np.histogram(row, edges)[0] for row in errors])
-    return grid * unit, counts @ kernel / errors.shape[1] / unit
+    counts = np.array([np.histogram(row, edges, weights=count)[0] for row in errors])
+    cases = errors.shape[1] if count is None else count.sum()
+    return grid * unit, counts @ kernel / cases / unit

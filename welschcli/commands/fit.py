@@ -12,8 +12,9 @@ from welschcli.commands.saving import Keeping, PastPeriods, kept
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.transforms import LOG
+from welschcli.errors import WelschError
 from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
-from welschcli.estimator.inference.sandwich import r_squared
+from welschcli.estimator.inference.sandwich import explained_share, r_squared
 from welschcli.estimator.losses import Welsch
 from welschcli.model.cautions.flags import warn_of_fit
 from welschcli.model.coefficients import (
@@ -33,12 +34,17 @@ from welschcli.model.flags import Outlier, RowCounts
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
 from welschcli.model.plots.pictures import FitPictures, fit_pictures
+from welschcli.notices import named
 from welschcli.settings import Fitting
 
 
 @dataclass(frozen=True)
 class FitSettings(Fitting, Listing, Keeping):
-    pass
+    def __post_init__(self) -> None:
+        if self.estimating.jackknife and not self.modelling.cluster:
+            raise WelschError(
+                "--jackknife leaves out one group at a time: name them with --cluster."
+            )
 
 
 @dataclass(frozen=True)
@@ -58,15 +64,36 @@ class Convexity:
 
 
 @dataclass(frozen=True)
-class Clustered:
+class ClusterColumn:
     column: str
     groups: int
 
 
 @dataclass(frozen=True)
-class Absorbed:
+class Clustered(ClusterColumn):
+    """The first column, and all of them."""
+
+    all: tuple[ClusterColumn, ...]
+
+
+@dataclass(frozen=True)
+class AbsorbedColumn:
     column: str
     levels: int
+
+
+@dataclass(frozen=True)
+class Absorbed(AbsorbedColumn):
+    """The first column, and all of them."""
+
+    all: tuple[AbsorbedColumn, ...]
+
+
+@dataclass(frozen=True)
+class Weighted:
+    column: str
+    kind: str
+    cases: float  # the rows; their frequencies; or the equal rows that a sample is worth
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,9 +115,12 @@ class FitRecord(ResultWithRows):
     start: str
     engine: str
     r_squared: float | None
+    r_squared_within: float | None
     df: int
+    standard_errors: str | None
     cluster: Clustered | None
     absorbed: Absorbed | None
+    weights: Weighted | None
     iterations: Iterations
     row_counts: RowCounts
     coefficients: tuple[Coefficient, ...] = field(repr=False)
@@ -112,7 +142,8 @@ class FitRecord(ResultWithRows):
 
     @property
     def effects(self) -> pl.DataFrame | None:
-        """Each absorbed level, with its `effect` and its `rows`. None if no column is absorbed."""
+        """Each absorbed level, with its `effect`, its `rows` and, if there are several, its
+        `column`. None if no column is absorbed."""
         return effects_table(self._model)
 
     def table(self) -> pl.DataFrame:
@@ -144,11 +175,17 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
         fit.sums,
         settings.estimating,
     )
-    loss, cluster, absorbed = Welsch(model.tau), encoding.cluster, encoding.absorbed
-    coefficients, column_tests = describe(model, fit.inverse_gram, sums.inference)
+    loss, weights = Welsch(model.tau), encoding.any_weights
+    coefficients, column_tests = _described(regression, fit)
+    within = explained_share(fit.explained_within, sums.inference.moments[-1], loss.tau)
     convexity = _convexity(regression, fit)
     warn_of_fit(regression, fit)
-    reference, history = kept(regression.outline, model, settings, regression.notices)
+    reference, history = kept(
+        regression.outline,
+        replace(model, encoding=encoding.as_stored()),
+        settings,
+        regression.notices,
+    )
     worst = sums.flags.worst.listed(dataset, regression.id)
     worst, cells, rows = describe_flagged(dataset, encoding.notations(), model, worst, settings)
     return FitRecord(
@@ -167,9 +204,14 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
         r_squared=defined(
             r_squared(sums.inference.moments, loss.tau, centred=bool(encoding.constant))
         ),
+        r_squared_within=defined(within) if encoding.absorbed else None,
         df=model.df,
-        cluster=Clustered(cluster.name, cluster.size) if cluster else None,
-        absorbed=Absorbed(absorbed.name, absorbed.size) if absorbed else None,
+        standard_errors=_kind_of_errors(regression, fit),
+        cluster=_clustered(regression, fit),
+        absorbed=_absorbed(regression),
+        weights=Weighted(weights.name, settings.modelling.weighting[0], regression.problem.cases)
+        if weights
+        else None,
         iterations=Iterations(
             fit.initial.start.lad_iterations, fit.minimum.iterations if fit.minimum else 0
         ),
@@ -196,11 +238,44 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
     )
 
 
+def _described(
+    regression: Regression, fit: Fit
+) -> tuple[tuple[Coefficient, ...], tuple[ColumnTest, ...]]:
+    own = (fit.clustering.covariance, fit.clustering.thin) if fit.clustering else (None, None)
+    coefficients, tests, one_way = describe(fit.model, fit.inverse_gram, fit.sums.inference, *own)
+    if one_way:
+        regression.notices.warn(
+            "two-way-variance",
+            f"The two-way variance is negative or implausibly small for {named(one_way)}, as it "
+            "can be with few groups. The larger of the two one-way standard errors is shown.",
+        )
+    return coefficients, tests
+
+
+def _kind_of_errors(regression: Regression, fit: Fit) -> str | None:
+    if fit.clustering:
+        return "jackknife" if regression.estimating.jackknife else "clustered"
+    return "HC3" if fit.minimum else None
+
+
+def _clustered(regression: Regression, fit: Fit) -> Clustered | None:
+    columns = regression.encoding.clusters
+    sizes = fit.clustering.groups if fit.clustering else [column.size for column in columns]
+    every = tuple(map(ClusterColumn, (column.name for column in columns), sizes))
+    return Clustered(every[0].column, every[0].groups, every) if every else None
+
+
+def _absorbed(regression: Regression) -> Absorbed | None:
+    sizes = {grouping.name: grouping.size for grouping in regression.encoding.all_absorbed}
+    every = tuple(AbsorbedColumn(name, sizes[name]) for name in regression.absorb)
+    return Absorbed(every[0].column, every[0].levels, every) if every else None
+
+
 def _convexity(regression: Regression, fit: Fit) -> Convexity:
     problem, at_start, model = regression.problem, fit.initial.start_residuals, fit.model
     if fit.minimum is None:
         # In the limit of a vanishing scale, the rows on the plane are a least-squares problem.
-        share = float(at_start.counts @ (at_start.values == 0) / problem.n)
+        share = float(at_start.counts @ (at_start.values == 0) / problem.cases)
         return Convexity("strictly-convex", share, share, None, None, None)
     curvature = fit.minimum.curvature
     basin = model.scale / np.sqrt(2 * model.tau) if model.tau else np.inf
@@ -213,7 +288,7 @@ def _convexity(regression: Regression, fit: Fit) -> Convexity:
     return Convexity(
         curvature.verdict,
         curvature.basin_fraction,
-        float(at_start.within(basin).sum() / problem.n),
+        float(at_start.within(basin).sum() / problem.cases),
         *eigenvalue_bounds(problem, curvature),
         radius,
     )

@@ -16,6 +16,7 @@ from welschcli.model.imputing import Trained, impute
 from welschcli.model.matching import ModelUse, UnseenLevels
 from welschcli.model.model import Model, Scores
 from welschcli.model.rows import Additions, far_out, scored_rows
+from welschcli.model.smearing import Smearing
 from welschcli.notices import counted
 from welschcli.readers.names import matches
 from welschcli.settings import Interval, Unscorable
@@ -30,6 +31,7 @@ class PredictSettings:
     level: float | None = None
     id: str | None = None
     missing: Unscorable = "drop"
+    mean: bool = False
 
     def __post_init__(self) -> None:
         if self.level is not None and self.interval is None:
@@ -43,9 +45,10 @@ class PredictSettings:
             raise WelschError(
                 "That model is from scan, and has no target to predict. Save one with welsch fit."
             )
-        # A row's own noise depends on its weight; its fitted value does not.
-        weights, imputes = self.interval == "prediction", self.missing == "impute"
-        return ModelUse(model, self.id, target=False, weights=weights, imputes=imputes)
+        # A row's own noise depends on its weight, and so does its mean; its fitted value does not.
+        weights = self.interval == "prediction" or (self.mean and _smearing(model).z.any())
+        imputes = self.missing == "impute"
+        return ModelUse(model, self.id, target=False, weights=bool(weights), imputes=imputes)
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class PredictResult(ResultWithRows):
 
     def to_dict(self) -> dict[str, Any]:
         added = self.rows.select(
-            pl.col("^welsch_(row|fitted|low|high|note)$").name.map(
+            pl.col("^welsch_(row|fitted|low|high|note|mean)$").name.map(
                 lambda name: name.removeprefix("welsch_")
             )
         )
@@ -79,6 +82,10 @@ SETTINGS, RESULT = PredictSettings, PredictResult
 
 def needs(settings: PredictSettings) -> Needs:
     return settings.use.needs()
+
+
+def _smearing(model: Model) -> Smearing:
+    return model.smearing or Smearing.normal(model.encoding.target.transform)
 
 
 def _trained(
@@ -104,7 +111,13 @@ def run(dataset: Dataset, settings: PredictSettings) -> PredictResult:
 
     assert settings.model is not None
     extents, trained = _trained(settings.model, dataset.columns)
-    fill = partial(impute, trained)
+    fill, smearing = partial(impute, trained), _smearing(model)
+    if settings.mean and model.smearing is None:
+        notices.note(
+            "normal-noise",
+            "The model is from an older release and does not hold its residuals, so welsch_mean "
+            "takes the noise to be normal. Save the model again to go by the residuals.",
+        )
 
     def additions(scores: Scores) -> Additions:
         numbers = {"fitted": scores.fitted}
@@ -112,6 +125,8 @@ def run(dataset: Dataset, settings: PredictSettings) -> PredictResult:
             numbers["low"], numbers["high"] = scores.interval(
                 quantile, with_noise=interval == "prediction"
             )
+        if settings.mean:
+            numbers["mean"] = scores.mean(smearing)
         return numbers, far_out(scores, extents)
 
     imputes, guessed = settings.missing == "impute", 0
@@ -131,7 +146,7 @@ def run(dataset: Dataset, settings: PredictSettings) -> PredictResult:
         )
     if interval and model.scale == 0:
         notices.warn("exact-fit", "The model is an exact fit, so its intervals have no width.")
-    columns = ("fitted", "low", "high") if interval else ("fitted",)
+    columns = ["fitted", *("low", "high") * bool(interval), *["mean"] * settings.mean]
     return PredictResult(
         target=model.encoding.target.name,
         interval=interval,

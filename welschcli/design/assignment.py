@@ -28,6 +28,7 @@ OWN_COLUMNS = frozenset(
         "high",
         "scale",
         "suspect",
+        "mean",
     )
 )
 
@@ -44,16 +45,15 @@ class Assignment:
     shape: Shape
     unfitted: frozenset[str]  # among the covariates only because the spread goes by them
     references: dict[str, str]
-    absorb: str | None = None
-    cluster: str | None = None
+    absorb: tuple[str, ...] = ()
+    cluster: tuple[str, ...] = ()
     period: str | None = None
     given: Mapping[str, Role] = field(default_factory=dict)  # the roles that options settle
 
     @property
     def groupings(self) -> list[str]:
         """The columns that are read only to put the rows into groups."""
-        names = (self.absorb, self.cluster)
-        return [name for name in names if name is not None and name not in self.covariates]
+        return [name for name in (*self.absorb, *self.cluster) if name not in self.covariates]
 
     @property
     def shape_columns(self) -> set[str | None]:
@@ -104,13 +104,15 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
             f"Name the column to fit with --target. The table has {named(columns, 12)}."
         )
     target = find_column(modelling.target, columns, "--target")
-    weights, id_column = None, find_id(modelling.id, columns)
-    if modelling.row_weights is not None:
-        weights = find_column(modelling.row_weights, columns, "--row-weights")
-    absorb, cluster = (
-        None if name is None else find_column(name, columns, option)
-        for name, option in ((modelling.absorb, "--absorb"), (modelling.cluster, "--cluster"))
-    )
+    (kind, weights), id_column = modelling.weighting, find_id(modelling.id, columns)
+    if weights is not None:
+        weights = find_column(weights, columns, f"--{kind}-weights")
+    absorb = _groups(modelling.absorb, columns, "--absorb")
+    if len(cluster := _groups(modelling.cluster, columns, "--cluster")) > 2:
+        raise WelschError(
+            f"--cluster takes one column or two, not {named(cluster)}. Leave out any whose groups "
+            "lie within another's, as firms within sectors: it would change nothing."
+        )
     given = asked_roles(modelling.role, modelling.categorical, modelling.numeric, columns)
     features = frozenset(find_columns(modelling.features, columns, "--features"))
     excluded = find_columns(modelling.exclude, columns, "--exclude")
@@ -127,10 +129,10 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
         ({target} & features, "the target and a covariate"),
         ({target} & exclude, "the target and excluded"),
         ({target} & categorical, "the target and --categorical"),
-        ({target} & {weights}, "the target and the row weights"),
-        ({target, weights} & {absorb, cluster} - {None}, "the groups and the target or weights"),
+        ({target} & {weights}, f"the target and the {kind} weights"),
+        ({target, weights} & {*absorb, *cluster}, "the groups and the target or weights"),
         (
-            {absorb}
+            {*absorb}
             & {
                 *numeric,
                 *shape.transforms,
@@ -159,8 +161,8 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
                 f"{named(sorted(map(str, clash)))} cannot be both {parts}. Drop one of them."
             )
 
-    wanted = features or set(columns) - OWN_COLUMNS - {target, weights, id_column, cluster, period}
-    fitted = (wanted | interacting) - exclude - {absorb}
+    wanted = features or set(columns) - OWN_COLUMNS - {target, weights, id_column, *cluster, period}
+    fitted = (wanted | interacting) - exclude - {*absorb}
     covariates = [name for name in columns if name in fitted or name in spreading]
     if len(covariates) > MAX_TERMS:
         raise WelschError(
@@ -171,7 +173,7 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
         categorical, numeric, references, shape.transforms, shape.curves, interacting, spreading
     )
     unfitted = frozenset(spreading - fitted)
-    implied: dict[str, Role] = {name: "label" for name in (absorb, cluster) if name}
+    implied: dict[str, Role] = dict.fromkeys((*absorb, *cluster), "label")
     implied |= {id_column: "identifier"} if id_column else {}
     return Assignment(
         target,
@@ -189,6 +191,15 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
         period,
         {**implied, **given, **dict.fromkeys(excluded, "ignore"), target: "measure"},
     )
+
+
+def _groups(entries: Sequence[str], columns: Sequence[str], option: str) -> tuple[str, ...]:
+    """An entry that names nothing, as an unset shell variable does, is refused."""
+    found = (
+        find_columns([entry], columns, option) or [find_column(entry, columns, option)]
+        for entry in entries
+    )
+    return tuple(dict.fromkeys(name for names in found for name in names))
 
 
 def _references(modelling: Modelling, columns: Sequence[str]) -> dict[str, str]:

@@ -37,6 +37,10 @@ class Layout:
     sparse: tuple[tuple[int, float], ...]  # dense slots that mostly hold one value, and that value
     offsets: tuple[float, ...]  # |centre| / divisor of each dense slot, then of the target
     largest: float = np.inf  # no scaled covariate is larger than this
+    crossed: tuple[
+        int, ...
+    ] = ()  # places for each further absorbed column: its levels, and one new
+    sampling: bool = False  # the rows' counts are sampling weights, and not frequencies
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -66,7 +70,10 @@ class Layout:
 
 @dataclass(frozen=True)
 class Block:
-    """m rows. With row weights, the design and `y` are the rows times `sqrt_weight`."""
+    """m rows. With row weights, the design and `y` are the rows times `sqrt_weight`.
+
+    With frequency or sampling weights, every sum over the rows takes each `count` times.
+    """
 
     layout: Layout
     x: Floats  # (dense, m), centred and scaled
@@ -76,7 +83,9 @@ class Block:
     row: Ints  # (m,), row numbers in the input, from 1
     actual: Floats  # (m,), the target as it was read
     level: Ints | None = None  # (m,), in the absorbed column
-    cluster: Ints | None = None  # (m,)
+    clusters: Ints | None = None  # (ways, m)
+    crossed: Ints | None = None  # (columns, m), places among all the further absorbed levels
+    count: Floats | None = None  # (m,), the cases that each row stands for
 
     def __len__(self) -> int:
         return len(self.y)
@@ -91,6 +100,23 @@ class Block:
     def unweighted(self, values: Floats) -> Floats:
         return values if self.sqrt_weight is None else values / self.sqrt_weight
 
+    def counted(self, values: Floats) -> Floats:
+        """Each row's value, for all of its cases."""
+        return values if self.count is None else values * self.count
+
+    def per_draw(self, values: Floats) -> Floats:
+        """Each row's value, for the cases that were observed as one: all, if it was sampled."""
+        return self.counted(values) if self.layout.sampling else values
+
+    @property
+    def cases(self) -> float:
+        return len(self) if self.count is None else float(self.count.sum())
+
+    @property
+    def draws(self) -> Floats:
+        """How many observations each row is."""
+        return np.ones(len(self)) if self.count is None or self.layout.sampling else self.count
+
     def fitted(self, beta: Floats) -> Floats:
         """Xβ."""
         total = np.dot(beta[: self.layout.dense], self.x)
@@ -104,7 +130,7 @@ class Block:
 
     def project(self, values: Floats) -> Floats:
         """Xᵀv."""
-        values = self.weighted(values)
+        values = self.counted(self.weighted(values))
         if not len(self.codes):
             return np.dot(self.x, values)
         repeated = np.tile(values, len(self.codes))
@@ -114,6 +140,8 @@ class Block:
 
     def gram(self, weights: Floats | None = None) -> Floats:
         """Xᵀ diag(weights) X, for weights of either sign."""
+        if self.count is not None:
+            weights = self.count if weights is None else weights * self.count
         if self.sqrt_weight is not None:
             weights = self.sqrt_weight**2 if weights is None else weights * self.sqrt_weight**2
         if weights is None or weights.min(initial=0.0) >= 0:
@@ -155,7 +183,8 @@ class Block:
 
     def sums_by(self, groups: Ints, count: int, values: Floats) -> Floats:
         """Xᵀv within each of so many groups (slots × groups)."""
-        values, groups, slots = self.weighted(values), groups.astype(np.intp), self.layout.slots
+        values = self.counted(self.weighted(values))
+        groups, slots = groups.astype(np.intp), self.layout.slots
         sums = np.zeros((slots, count))
         if len(self.codes):
             cells = (self.codes.astype(np.intp) * count + groups).ravel()
@@ -214,7 +243,7 @@ class Block:
 
     def _arrays(self) -> tuple[Any, ...]:
         own = self.x, self.codes, self.y, self.sqrt_weight, self.row, self.actual
-        return *own, self.level, self.cluster
+        return *own, self.level, self.clusters, self.crossed, self.count
 
     def _expanded(self, factor: Floats | None) -> Floats:
         """The dense columns and the narrow factors' indicators, each row times `factor`."""

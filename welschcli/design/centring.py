@@ -54,16 +54,19 @@ def with_exact_fill(
     if term.fill is None:
         return term
     low, high = -np.inf, np.inf
-    if len(present) > 100:
+    if len(present) > 100 and (draft.counts is None or draft.sampling):
         margin = 3 / np.sqrt(len(present))
         low, high = np.quantile(present, [0.5 - margin, 0.5 + margin], method="nearest")
 
     def count(values: Values) -> tuple[int, int, Counter[float]]:
-        numbers = term.variable.read(values)[draft.usable(values)]
-        numbers = numbers[np.isfinite(numbers)]
-        near, counts = np.unique(numbers[(numbers >= low) & (numbers <= high)], return_counts=True)
+        numbers, cases = term.variable.read(values), draft.frequencies(values)
+        rows = draft.usable(values) & np.isfinite(numbers)
+        numbers, cases = numbers[rows], np.ones(rows.sum()) if cases is None else cases[rows]
+        is_near = (numbers >= low) & (numbers <= high)
+        near, at = np.unique(numbers[is_near], return_inverse=True)
+        counts = np.bincount(at, cases[is_near]).astype(int)
         tally = Counter(dict(zip(near.tolist(), counts.tolist(), strict=True)))
-        return len(numbers), int(np.count_nonzero(numbers < low)), tally
+        return int(cases.sum()), int(cases[numbers < low].sum()), tally
 
     total, below, near = pieces.sum(count)
     ordered = np.array(sorted(near))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -38,8 +39,24 @@ class Encoding:
     na: tuple[str, ...] = ()
     spread: Spread | None = None
     unfitted: frozenset[str] = frozenset()  # terms that only the spread goes by
-    absorbed: Grouping | None = None
-    cluster: Grouping | None = None  # it matters only to the fit, and is never stored
+    absorbed: Grouping | None = None  # of several, the one with the most levels
+    crossed: tuple[Grouping, ...] = ()  # the other absorbed columns
+    # These matter only to the fit, and are never stored:
+    cluster: tuple[Grouping, ...] | None = None
+    counts: Variable | None = None  # frequency or sampling weights; over its divisor, the cases
+    sampling: bool = False
+
+    @property
+    def clusters(self) -> tuple[Grouping, ...]:
+        return self.cluster or ()
+
+    @property
+    def all_absorbed(self) -> tuple[Grouping, ...]:
+        return (self.absorbed, *self.crossed) if self.absorbed else ()
+
+    @property
+    def any_weights(self) -> Variable | None:
+        return self.weights or self.counts
 
     @cached_property
     def numerics(self) -> list[Numeric]:
@@ -53,7 +70,7 @@ class Encoding:
     @property
     def with_levels(self) -> list[Factor | Grouping]:
         """All in which a new row can have a level that is not known."""
-        return [*self.factors, *filter(None, [self.absorbed])]
+        return [*self.factors, *self.all_absorbed]
 
     @cached_property
     def _dense(self) -> list[DenseTerm]:
@@ -105,6 +122,8 @@ class Encoding:
             tuple((index, s.usual) for index, s in enumerate(dense) if s.usual is not None),
             (*(slot.offset for slot in dense), abs(self.target.offset)),
             max((term.largest for term in self._dense), default=1.0),
+            tuple(grouping.size + 1 for grouping in self.crossed),
+            self.sampling,
         )
 
     @property
@@ -114,9 +133,9 @@ class Encoding:
 
     def notations(self, *, target: bool = True, weights: bool = True) -> dict[str, Notation]:
         """The columns to read: the covariates, and those of the other two that are asked for."""
-        own = [self.target if target else None, self.weights if weights else None]
+        own = [self.target if target else None, self.any_weights if weights else None]
         found = {variable.name: variable.notation for variable in own if variable}
-        for grouping in filter(None, (self.cluster if weights else None, self.absorbed)):
+        for grouping in (*(self.clusters if weights else ()), *self.all_absorbed):
             found[grouping.name] = grouping.notation
         return found | {name: way for term in self.terms for name, way in term.notations.items()}
 
@@ -131,7 +150,15 @@ class Encoding:
             spread=self.spread and self.spread.renamed(keys),
             weights=self.weights and self.weights.renamed(spelling),
             absorbed=self.absorbed and self.absorbed.renamed(spelling),
+            crossed=tuple(grouping.renamed(spelling) for grouping in self.crossed),
         )
+
+    def as_stored(self) -> "Encoding":
+        """Without the columns that only the fit needs."""
+        return replace(self, cluster=None, counts=None, sampling=False)
+
+    def frequencies(self, values: Values) -> Floats | None:
+        return None if self.counts is None or self.sampling else self.counts.read(values)
 
     def usable(self, values: Values) -> Mask:
         """The rows that have every number needed. A target or weight that was not read is not."""
@@ -151,8 +178,8 @@ class Encoding:
     def scorable(self, values: Values) -> Mask:
         """The usable rows whose levels all have a slot."""
         known = [factor.codes(values) >= 0 for factor in self.factors]
-        if self.absorbed and not self.absorbed.takes_any:
-            known.append(~self.absorbed.unseen(values))
+        known += [~g.unseen(values) for g in self.all_absorbed if not g.takes_any]
+        known += [~rows for rows, _ in self._unlinked(values)]
         return np.logical_and.reduce([self.usable(values), *known])
 
     def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
@@ -168,6 +195,7 @@ class Encoding:
             yield from term.remarks(values, encoded)
         for grouping in self._groupings_in(values):
             yield from grouping.remarks(values, encoded)
+        yield from self._unlinked(values)
 
     def encode(self, values: Values) -> list[Block]:
         """The rows that can be encoded, as blocks."""
@@ -177,12 +205,20 @@ class Encoding:
             row[:] = coded.codes(values)
             usable &= row >= 0
             row += self.spans[coded.key].start
-        groups = [
-            grouping.codes(values) if grouping and grouping.is_in(values) else None
-            for grouping in (self.absorbed, self.cluster)
-        ]
-        if self.absorbed and not self.absorbed.takes_any:
-            usable &= groups[0] != self.absorbed.size
+        absorbed = [grouping.codes(values) for grouping in self.all_absorbed]
+        for grouping, found in zip(self.all_absorbed, absorbed, strict=True):
+            if not grouping.takes_any:
+                usable &= found != grouping.size
+        for unlinked, _ in self._unlinked(values):
+            usable &= ~unlinked
+        firsts = accumulate(layout.crossed, initial=0)
+        clusters = [grouping.codes(values) for grouping in self.clusters if grouping.is_in(values)]
+        optional: tuple[Any, ...] = (
+            absorbed[0] if absorbed else None,
+            np.array(clusters) if clusters else None,
+            np.array(list(map(add, absorbed[1:], firsts))) if self.crossed else None,
+            self._cases(values),
+        )
         kept, depth = np.flatnonzero(usable), layout.dense + 3
         store, blocks = pages.empty(depth * len(kept)), []
         for cut in layout.cuts(len(kept)):
@@ -200,7 +236,7 @@ class Encoding:
                 y *= sqrt_weight
             np.add(kept[cut], values.first_row, out=row)
             levels = np.ascontiguousarray(codes[:, rows])
-            own = (None if group is None else group[rows] for group in groups)
+            own = (None if each is None else each[..., rows].copy() for each in optional)
             block = Block(layout, x, levels, y, sqrt_weight, row, actual, *own)
             blocks.append(self._with_spread(block))
         return blocks
@@ -230,12 +266,24 @@ class Encoding:
         return block.reweighted(1 / self.spread.scale_at(self.spread.log_ratio(block, self.spans)))
 
     def _groupings_in(self, values: Values) -> list[Grouping]:
-        return [g for g in (self.absorbed, self.cluster) if g and g.is_in(values)]
+        return [g for g in (*self.all_absorbed, *self.clusters) if g.is_in(values)]
+
+    def _unlinked(self, values: Values) -> Iterator[tuple[Mask, str]]:
+        for grouping in self.crossed:
+            if (first := self.absorbed) and grouping.components:
+                note = f"no rows of the model link this {first.name} with this {grouping.name}"
+                yield grouping.unlinked(values, first), note
 
     def _weights_in(self, values: Values) -> Variable | None:
-        return self.weights if self.weights and self.weights.name in values.numbers else None
+        weights = self.any_weights
+        return weights if weights and weights.name in values.numbers else None
+
+    def _cases(self, values: Values) -> Floats | None:
+        if self.counts is None or self.counts.name not in values.numbers:
+            return None
+        return self.counts.read(values) / self.counts.divisor
 
     def _sqrt_weight(self, values: Values, rows: slice | Ints) -> Floats | None:
-        if (weights := self._weights_in(values)) is None:
+        if (weights := self.weights) is None or weights.name not in values.numbers:
             return None
         return np.sqrt(np.minimum(weights.read(values, rows) / weights.divisor, 1e30))

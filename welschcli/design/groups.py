@@ -8,7 +8,9 @@ import polars as pl
 
 from welschcli.dataset.spellings import respelled
 from welschcli.dataset.values import Notation, Values
+from welschcli.design import stored as entries
 from welschcli.design.block import Ints, Mask
+from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, Remark
 from welschcli.lazy import lazy
 
@@ -38,6 +40,9 @@ class Grouping:
     takes_any: bool = False
     levels: pl.Series = field(default_factory=lambda: pl.Series(dtype=pl.String))
     rows: Ints = field(default_factory=lambda: np.zeros(0, int))  # in each level
+    # Of a further absorbed column, where the rows fall into sets that share no level: the set of
+    # each level of the first column, and of each of its own. Effects compare only within a set.
+    components: tuple[Ints, Ints] | None = None
 
     @property
     def size(self) -> int:
@@ -83,6 +88,16 @@ class Grouping:
     def unseen(self, values: Values) -> Mask:
         return self.codes(values) == self.size
 
+    def unlinked(self, values: Values, first: "Grouping") -> Mask:
+        """The rows whose levels here and in the first absorbed column are in different sets."""
+        if self.components is None:
+            return np.zeros(values.height, bool)
+        theirs, own = (
+            np.append(sets, -1)[grouping.codes(values)]
+            for sets, grouping in zip(self.components, (first, self), strict=True)
+        )
+        return (theirs != own) & (np.minimum(theirs, own) >= 0)
+
     def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
         gaps, unseen = self.gaps(values), self.unseen(values)
         note = f"unseen level {self.name}=" + self.read(values) if unseen.any() else ""
@@ -94,3 +109,28 @@ class Grouping:
 
     def renamed(self, spelling: Mapping[str, str]) -> "Grouping":
         return replace(self, name=spelling.get(self.name, self.name))
+
+    def saved(self) -> Stored:
+        sets = {"components": [own.tolist() for own in self.components]} if self.components else {}
+        return {
+            "name": self.name,
+            "takes_any": self.takes_any,
+            "levels": self.levels.to_list(),
+            "rows": self.rows.tolist(),
+        } | sets
+
+    @classmethod
+    def from_saved(cls, stored: Stored, first: "Grouping | None" = None) -> "Grouping":
+        """`first` is the first absorbed column, if this is a further one."""
+        levels = pl.Series(entries.texts(stored, "levels"), dtype=pl.String)
+        rows, components = entries.array(stored, "rows").astype(int), None
+        entries.check(levels.n_unique() == len(levels) == len(rows) > 1, "levels")
+        if first and "components" in stored:
+            theirs, own = (np.array(sets, int) for sets in stored["components"])
+            entries.check((theirs.shape, own.shape) == (first.rows.shape, rows.shape), "components")
+            components = theirs, own
+        name, takes_any = (
+            entries.typed(stored, "name", str),
+            entries.typed(stored, "takes_any", bool),
+        )
+        return cls(name, TEXT, takes_any, levels, rows, components)

@@ -11,6 +11,7 @@ from welschcli.design.centring import standardised, with_exact_fill
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
 from welschcli.design.learn_groups import note_gaps, with_groups, worth_absorbing
+from welschcli.design.learn_weights import refuse_negative, with_counts
 from welschcli.design.levels import RARE_ROWS, make_factor, warn_of_twins
 from welschcli.design.profile import Census, Profile, Strays, census, profile
 from welschcli.design.screening import (
@@ -51,7 +52,7 @@ class Learner:
     found: Profile = field(init=False, repr=False)
 
     def learn(self) -> Encoding:
-        assigned = self.assigned
+        assigned, kind = self.assigned, self.modelling.weighting[0]
         weights = (
             None
             if assigned.weights is None
@@ -60,10 +61,12 @@ class Learner:
         bare = Encoding(
             self._variable(assigned.target),
             (),
-            not self.modelling.no_intercept or assigned.absorb is not None,
-            weights,
+            not self.modelling.no_intercept or bool(assigned.absorb),
+            weights if kind == "row" else None,
             self.na,
             unfitted=assigned.unfitted,
+            counts=None if kind == "row" else weights,
+            sampling=kind == "sampling",
         )
         if self.modelling.gaps == "keep":
             bare = _taking_any_target(bare, 1.0)
@@ -79,7 +82,7 @@ class Learner:
             bare = _taking_any_target(bare, target.positive.low / (1 if has_others else 1000))
         self._check_target(bare, found)
 
-        if self.modelling.adapt and assigned.absorb is None and bare.intercept:
+        if self.modelling.adapt and not assigned.absorb and bare.intercept:
             self._choose_absorbed(found)
         terms = self._screen(found)
         draft = self._grouped(replace(bare, terms=tuple(terms)))
@@ -100,6 +103,8 @@ class Learner:
             )
         encoding = self._finish(draft, found, counts, sampled=share < 1)
         check_size(encoding)
+        if weights:
+            encoding = with_counts(encoding, self.pieces, found.columns[weights.name].extent)
         return with_groups(encoding, self.pieces, self.notices)
 
     def _choose_absorbed(self, found: Profile) -> None:
@@ -111,14 +116,16 @@ class Learner:
         ]
         if name := worth_absorbing({name: found.columns[name] for name in texts}):
             covariates = [other for other in self.assigned.covariates if other != name]
-            self.assigned = replace(self.assigned, absorb=name, covariates=covariates)
+            self.assigned = replace(self.assigned, absorb=(name,), covariates=covariates)
 
     def _grouped(self, draft: Encoding) -> Encoding:
-        absorb, cluster = self.assigned.absorb, self.assigned.cluster
+        takes_any = self.modelling.gaps == "keep"
+        absorbed = [Grouping(name, takes_any=takes_any) for name in self.assigned.absorb]
         return replace(
             draft,
-            absorbed=Grouping(absorb, takes_any=self.modelling.gaps == "keep") if absorb else None,
-            cluster=Grouping(cluster, self.notations[cluster]) if cluster else None,
+            absorbed=absorbed[0] if absorbed else None,
+            crossed=tuple(absorbed[1:]),
+            cluster=tuple(Grouping(name, self.notations[name]) for name in self.assigned.cluster),
         )
 
     def too_few(self, rows: int, terms: int) -> TooFewRowsError:
@@ -143,16 +150,14 @@ class Learner:
                 "Choose another --target, or check --na.",
                 self.rows,
             )
-        if bare.weights and found.columns[bare.weights.name].extent.low < 0:
-            raise WelschError(
-                f"The row weights {quoted(bare.weights.name)} have a negative value. They are "
-                "inverse variances: give --row-weights a column of positive numbers."
-            )
+        kind, weights = self.modelling.weighting[0], bare.any_weights
+        if weights:
+            refuse_negative(kind, weights.name, found.columns[weights.name].extent)
         self._check_domains(bare, found)
         if found.rows < 2:
             raise self.too_few(found.rows, len(self.assigned.covariates) + bare.intercept)
         if lacking := found.unskipped - found.rows:
-            what = "target or row weight" if bare.weights else f"target {quoted(bare.target.name)}"
+            what = f"target or {kind} weight" if weights else f"target {quoted(bare.target.name)}"
             say = self.notices.warn if 2 * lacking > self.rows else self.notices.note
             say("skipped-rows", f"Skipped {counted(lacking, 'row')} without a usable {what}.")
 
@@ -162,7 +167,8 @@ class Learner:
             if name not in self.notations:
                 continue
             kind, column = self.notations[name].kind, found.columns[name]
-            if reason := reason_to_drop(name, kind, column, found.rows, self.assigned):
+            in_cases = column._replace(filled=round(column.filled * found.cases / found.rows))
+            if reason := reason_to_drop(name, kind, in_cases, found.cases, self.assigned):
                 self.dropped.append(DroppedColumn(name, reason))
             elif name in self.assigned.shape.left_out:
                 self.dropped.append(DroppedColumn(name, "growing"))
@@ -253,7 +259,8 @@ class Learner:
                     has_effect=self.modelling.gaps != "keep" or gaps >= RARE_ROWS,
                 )
             term = standardised(variable, sample, found.columns[name].extent, fill, centred=centred)
-            return with_exact_fill(term, sample, self.pieces, draft) if sampled else term
+            is_rough = sampled or found.cases > found.rows
+            return with_exact_fill(term, sample, self.pieces, draft) if is_rough else term
 
         learned: dict[str | None, Term] = {t.key: measured(t.variable) for t in draft.numerics}
         learned.update(factors.items())

@@ -12,7 +12,6 @@ from welschcli.errors import WelschError
 from welschcli.notices import Notices, counted, quoted
 
 MAX_ABSORBED = 1_000_000
-FEW_CLUSTERS = 30
 # --adapt absorbs a text column with over so many levels, if they have so many rows on average.
 MANY_LEVELS, ROWS_A_LEVEL = 500, 3
 
@@ -26,7 +25,7 @@ def worth_absorbing(texts: Mapping[str, ColumnProfile], least: int = MANY_LEVELS
 
 
 def note_gaps(draft: Encoding, found: Profile, notices: Notices) -> None:
-    for grouping in filter(None, (draft.absorbed, draft.cluster)):
+    for grouping in (*draft.all_absorbed, *draft.clusters):
         name, filled = quoted(grouping.name), found.columns[grouping.name].filled
         if not filled:
             raise WelschError(f"Column {name} is empty, so it gives no groups. Choose another.")
@@ -48,12 +47,15 @@ def with_groups(encoding: Encoding, pieces: Partitions[Values], notices: Notices
         counts = pieces.sum(lambda values: grouping.counted(values, encoding.usable(values)))
         return grouping.with_levels(counts)
 
-    absorbed, cluster = (g and learned(g) for g in (encoding.absorbed, encoding.cluster))
-    if absorbed:
-        _check_absorbed(absorbed, notices)
-    if cluster:
-        _check_clusters(cluster, notices)
-    return replace(encoding, absorbed=absorbed, cluster=cluster)
+    # The order in which the columns were named must not show in the fit.
+    absorbed = sorted(map(learned, encoding.all_absorbed), key=lambda g: (-g.size, g.name))
+    clusters = tuple(map(learned, encoding.clusters))
+    for grouping in absorbed:
+        _check_absorbed(grouping, notices)
+    for grouping in clusters:
+        _check_clusters(grouping, notices)
+    first = absorbed[0] if absorbed else None
+    return replace(encoding, absorbed=first, crossed=tuple(absorbed[1:]), cluster=clusters)
 
 
 def _check_absorbed(absorbed: Grouping, notices: Notices) -> None:
@@ -64,7 +66,7 @@ def _check_absorbed(absorbed: Grouping, notices: Notices) -> None:
             "Absorb a coarser column, or split the table."
         )
     if absorbed.size == 1:
-        raise WelschError(f"Column {name} has only one level in the rows used. Leave out --absorb.")
+        raise WelschError(f"Column {name} has only one level in the rows used. Do not --absorb it.")
     if (alone := int((absorbed.rows == 1).sum())) == absorbed.size:
         raise WelschError(
             f"Every level of {name} has just one row, so its effect would leave nothing to fit. "
@@ -83,12 +85,6 @@ def _check_clusters(cluster: Grouping, notices: Notices) -> None:
         raise WelschError(
             f"Column {name} has only one group in the rows used, and --cluster needs at least two. "
             "Choose another column, or leave it out."
-        )
-    if cluster.size < FEW_CLUSTERS:
-        notices.warn(
-            "few-clusters",
-            f"Column {name} has only {cluster.size} groups. With under about {FEW_CLUSTERS}, "
-            "clustered standard errors tend to be too small.",
         )
     if cluster.rows.max() == 1:
         notices.warn(

@@ -29,13 +29,14 @@ class PairedBlock(Block):
     pair_cells: Ints  # for each pair of levels in a row, its place in the flat Gram matrix
 
     def project(self, values: Floats) -> Floats:
-        values, total = self.weighted(values), np.zeros(self.layout.slots)
+        values, total = self.counted(self.weighted(values)), np.zeros(self.layout.slots)
         total[: self.layout.dense] = np.dot(self.x, values)
         total[self.levels] = np.add.reduceat(values.take(self.level_rows), self.starts)
         return total
 
     def gram(self, weights: Floats | None = None) -> Floats:
-        weights = self.weighted(self.weighted(np.ones(len(self)) if weights is None else weights))
+        weights = np.ones(len(self)) if weights is None else weights
+        weights = self.counted(self.weighted(self.weighted(weights)))
         dense, slots = self.layout.dense, self.layout.slots
         pairs = np.bincount(self.pair_cells, weights.take(self.pair_rows), slots * slots)
         upper = pairs.astype(float, copy=False).reshape(slots, slots)

@@ -79,6 +79,7 @@ class Profile(NamedTuple):
     unskipped: int  # all but those that the reader has already skipped
     columns: dict[str, ColumnProfile]
     strays: dict[str, Strays]
+    cases: int  # that the rows stand for under frequency weights, and else as many
 
 
 class Census(NamedTuple):
@@ -110,7 +111,7 @@ def profile(
 ) -> Profile:
     """`bare` has the target and the weights, and no covariates yet."""
     usable, unskipped = bare.usable(values), values.unskipped()
-    own = (bare.target.name, bare.weights and bare.weights.name)
+    own = (bare.target.name, bare.any_weights and bare.any_weights.name)
     own_rows, rows = _chosen(unskipped), _chosen(usable)
     columns = {
         name: _profile_numbers(
@@ -122,7 +123,9 @@ def profile(
         texts = texts.filter(usable).drop_nulls()
         columns[name] = ColumnProfile(len(texts), distinct=Distinct.of(texts))
     counts = int(np.count_nonzero(usable)), int(np.count_nonzero(unskipped))
-    return Profile(*counts, columns, find_strays(values))
+    frequencies = bare.frequencies(values)
+    cases = counts[0] if frequencies is None else int(frequencies[usable].clip(1, 1e18).sum())
+    return Profile(*counts, columns, find_strays(values), cases)
 
 
 def _chosen(rows: Mask) -> Mask | slice:
@@ -160,7 +163,8 @@ def census(values: Values, draft: Encoding, share: float) -> Census:
         for term in draft.numerics
         if term.fill is not None
     }
-    levels = {factor.key: factor.counts(values, usable) for factor in draft.factors}
+    frequencies = draft.frequencies(values)
+    levels = {factor.key: factor.counts(values, usable, frequencies) for factor in draft.factors}
     return Census(
         int(np.count_nonzero(usable)),
         Extent.of(values.numbers[draft.target.name][_chosen(usable)]),

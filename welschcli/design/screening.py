@@ -31,7 +31,7 @@ _EXPLANATIONS = {
     "growing": "a date or running number whose slope does not matter (-x keeps one)",
     "moving": "changing from period to period, which the history follows (-x keeps one)",
     "collinear": "collinear with earlier columns",
-    "absorbed": "constant within each level of the absorbed column",
+    "absorbed": "fixed by the absorbed effects, which leave nothing of it to fit",
     "nested": "nested in earlier columns, which fix its levels",
 }
 

@@ -36,21 +36,26 @@ class Curvature:
 
     @classmethod
     def at(cls, objective: Objective, beta: Floats) -> "Curvature":
-        loss, scale, n = objective.loss, objective.scale, objective.problem.n
+        loss, scale, n = objective.loss, objective.scale, objective.problem.cases
 
-        def sums(block: Block) -> tuple[PointSums, Floats, Floats, Floats, int]:
+        def sums(block: Block) -> tuple[PointSums, Floats, Floats, Floats, float]:
             z = z_scores(block, beta, loss, scale)
             weight = loss.weight(z)
             first_order = point_sums(block, loss, z, weight)
             outside = block.take(weight < BASIN_WEIGHT)
             weighted, hessian = block.gram_and_hessian(weight, loss.slope(z, weight))
-            return first_order, hessian, weighted, outside.gram(), len(outside)
+            return first_order, hessian, weighted, outside.gram(), outside.cases
 
         first_order, hessian, weighted, outside, count = objective.problem.blocks.sum(sums)
         whitener = objective.whiten(weighted)
         values = np.linalg.eigvalsh(whitener.T @ hessian @ whitener / n)
         point = objective.point(beta, first_order)
         return cls(point, hessian, weighted, outside, 1 - count / n, whitener, values)
+
+    @property
+    def held(self) -> bool:
+        """With no weight on any row the gradient vanishes too, but that is no fit."""
+        return bool(self.values[-1] > 0.01)
 
     @property
     def verdict(self) -> str:
@@ -100,9 +105,9 @@ def certified_radius(
             return block.gram(loss.slope(worst, loss.weight(worst)))
 
         matrix = curvature.whitener.T @ problem.blocks.sum(bound) @ curvature.whitener
-        return bool(np.linalg.eigvalsh(matrix)[0] > 1e-10 * problem.n)
+        return bool(np.linalg.eigvalsh(matrix)[0] > 1e-10 * problem.cases)
 
-    low, high = 0.0, float(np.sqrt(problem.n / problem.p / loss.tau))
+    low, high = 0.0, float(np.sqrt(problem.cases / problem.p / loss.tau))
     for _ in range(60):
         if not proven(high):
             break

@@ -32,7 +32,9 @@ def escape(objective: Objective, curvature: Curvature) -> Floats | None:
     rows = Block.join(list(objective.problem.blocks.map(most_moved)))
     moves = np.array([rows.fitted(direction) for direction in directions.T]).T
     z = z_scores(rows, beta, objective.loss, scale)
-    landing = _land(objective.loss, moves, z, rows.fitted(beta) / scale)
+    landing = _land(
+        objective.loss, moves, z, rows.fitted(beta) / scale, rows.counted(np.ones(len(z)))
+    )
     # A saddle that rests on many rows has no landing, but any small step off it goes down.
     nudge = directions[:, 0] * 0.3 / np.abs(moves[:, 0]).max()
     return _lowest(objective, curvature, [directions @ landing, nudge, -nudge])
@@ -44,7 +46,7 @@ def _lowest(objective: Objective, curvature: Curvature, steps: list[Floats]) -> 
     return best.beta if best.value < curvature.point.value * (1 - 1e-12) else None
 
 
-def _land(loss: Loss, moves: Floats, z: Floats, fitted: Floats) -> Floats:
+def _land(loss: Loss, moves: Floats, z: Floats, fitted: Floats, count: Floats) -> Floats:
     """Take the directions one group of rows at a time, and put the fit through the best row."""
     left, sizes, right = np.linalg.svd(moves, full_matrices=False)
     spanned = sizes > 1e-9 * sizes[0]
@@ -58,7 +60,7 @@ def _land(loss: Loss, moves: Floats, z: Floats, fitted: Floats) -> Floats:
         moved = np.flatnonzero(np.abs(move) > 0.05 * np.abs(move).max())
         lengths = np.sort(z[moved] / move[moved])
         lengths = lengths[:: max(len(lengths) // MAX_LANDINGS, 1)]
-        losses = np.array([loss.rho(z[moved] - length * move[moved]).sum() for length in lengths])
+        losses = np.array([loss.rho(z[moved] - t * move[moved]) @ count[moved] for t in lengths])
         # Between equally good rows, side with the one nearer the middle of the target.
         ties = lengths[losses <= losses.min() + 1e-6]
         length = min(ties, key=lambda t: np.abs(fitted[moved] + t * move[moved]).sum())

@@ -11,6 +11,7 @@ import numpy as np
 
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.estimator.linalg import NormalEquations
+from welschcli.estimator.ranks import ranked
 
 MAX_STEPS = 200
 TO_BOUNDARY = 0.9995
@@ -32,8 +33,8 @@ class _Point(NamedTuple):
     above: Floats
     below: Floats
 
-    def gap(self) -> float:
-        return float(self.a @ self.below + self.slack @ self.above)
+    def gap(self, block: Block) -> float:
+        return float(self.a @ block.counted(self.below) + self.slack @ block.counted(self.above))
 
     def moved(self, step: "_Point") -> "_Point":
         dual = min(_reach(self.a, step.a), _reach(self.slack, step.slack))
@@ -46,19 +47,19 @@ def quantile_fit(
     block: Block, active: Ints, level: float = 0.5, tolerance: float = 1e-9
 ) -> QuantileFit:
     """Minimise the check loss, to a duality gap a row of `tolerance` typical residuals."""
-    n = len(block)
+    n, rows = block.cases, len(block)
     beta = NormalEquations(block.gram(), active, block.layout).solve(block.project(block.y))
     residuals = block.residuals(beta)
-    margin = np.abs(residuals).mean() / 2 + 1e-12
+    margin = block.counted(np.abs(residuals)).sum() / n / 2 + 1e-12
     above, below = np.maximum(residuals, 0) + margin, np.maximum(-residuals, 0) + margin
-    point = _Point(beta, np.full(n, 1 - level), np.full(n, level), above, below)
+    point = _Point(beta, np.full(rows, 1 - level), np.full(rows, level), above, below)
     balance = block.project(point.a)
     typical = min((n + len(active)) // 2, n - 1)
     tolerance *= 2 * min(level, 1 - level)
 
     for steps in range(MAX_STEPS):
-        size = np.partition(np.abs(point.above - point.below), typical)[typical]
-        if point.gap() <= n * (tolerance * size + 1e-15):
+        size = ranked(np.abs(point.above - point.below), typical, block.count)
+        if point.gap(block) <= n * (tolerance * size + 1e-15):
             return QuantileFit(point.beta, steps, True)
         point = _step(block, active, point, balance)
     return QuantileFit(point.beta, MAX_STEPS, False)
@@ -78,8 +79,8 @@ def _step(block: Block, active: Ints, point: _Point, balance: Floats) -> _Point:
         return _Point(beta, a, -a, above, below)
 
     trial = direction(0.0, 0.0)
-    gap = point.gap()
-    centre = (point.moved(trial).gap() / gap) ** 3 * gap / (2 * len(block))
+    gap = point.gap(block)
+    centre = (point.moved(trial).gap(block) / gap) ** 3 * gap / (2 * block.cases)
     return point.moved(
         direction(
             (centre - trial.slack * trial.above) / point.slack,

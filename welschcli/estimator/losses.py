@@ -9,6 +9,8 @@ from welschcli.design.block import Floats
 
 # Where Welsch's Gaussian efficiency is 95%.
 DEFAULT_TAU = 0.2245157989358806
+# As a share of the weight. A Newton step is then at most about three of reweighted least squares.
+LEAST_SLOPE = 0.3
 
 
 class Loss(ABC):
@@ -29,6 +31,10 @@ class Loss(ABC):
     @property
     @abstractmethod
     def tuning(self) -> float | list[float]: ...
+
+    def damped_slope(self, z: Floats, weight: Floats) -> Floats:
+        """ψ′, kept above zero so that every Newton step goes down."""
+        return np.maximum(self.slope(z, weight), LEAST_SLOPE * weight)
 
     def total(self, z: Floats, weight: Floats) -> float:
         """Σρ, given the weights at the same z."""

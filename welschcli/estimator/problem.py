@@ -1,7 +1,7 @@
 """A regression problem: row blocks, and what one pass over them says of the design."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, cast
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.groups.levels import LevelBlock, by_level
 from welschcli.estimator.linalg import independent
+
+if TYPE_CHECKING:
+    from welschcli.estimator.groups.crossing import Crossing
 
 EPS = float(np.finfo(float).eps)
 # A row with a covariate beyond this many robust spreads is far out.
@@ -20,7 +23,7 @@ LEAST_LEVELS = 500
 
 
 class _DesignSums(NamedTuple):
-    rows: int
+    sizes: Floats  # rows, cases and observations
     near: Floats
     far: Floats | None
     shrunk: Floats | None
@@ -32,13 +35,18 @@ class _DesignSums(NamedTuple):
 class Problem:
     blocks: Partitions[Block]
     layout: Layout
-    n: int
+    n: int  # rows
+    cases: float  # that they stand for
+    observations: int  # the cases under frequency weights, and otherwise the rows
     active: Ints  # the slots with a coefficient, in table order
     gram: Floats  # XᵀX
     bounded_gram: Floats  # XᵀX with far rows shrunk, so that no single row can swamp it
     support: Ints  # rows in each level, and off the usual value in each sparse column
     has_far_rows: bool
     levels: int = 0  # of the absorbed column. Its blocks are then `LevelBlock`s.
+    # With further absorbed columns, the Gram matrices are net of those too, and a vector of
+    # coefficients goes on past the slots with their effects.
+    crossing: "Crossing | None" = None
 
     @classmethod
     def of(cls, blocks: Partitions[Block], layout: Layout, slots: Ints | None = None) -> "Problem":
@@ -46,18 +54,27 @@ class Problem:
         sums = blocks.sum(_design_sums)
         gram = sums.near if sums.far is None else sums.near + sums.far
         bounded_gram = sums.near if sums.shrunk is None else sums.near + sums.shrunk
+        crossing = None
+        if layout.crossed:
+            from welschcli.estimator.groups.crossing import Crossing  # It needs SciPy.
+
+            crossing = Crossing.of(cast("Partitions[LevelBlock]", blocks), layout, bounded_weights)
+            gram = bounded_gram = crossing.sweep.gram
         candidates = np.array(layout.candidates, dtype=int) if slots is None else slots
-        kept = independent(bounded_gram, candidates)
+        rows, cases, observations = sums.sizes.tolist()
         return cls(
             blocks,
             layout,
-            sums.rows,
-            kept,
+            round(rows),
+            cases,
+            round(observations),
+            independent(bounded_gram, candidates),
             gram,
             bounded_gram,
             sums.support,
             sums.far is not None,
             sums.levels,
+            crossing,
         )
 
     @property
@@ -67,7 +84,17 @@ class Problem:
     @property
     def parameters(self) -> int:
         """With the absorbed effects, of which the intercept's slot stands for one."""
-        return self.p + max(self.levels - 1, 0)
+        return self.p + sum(self.free_effects)
+
+    @property
+    def free_effects(self) -> list[int]:
+        """How many each absorbed column adds to the intercept and to the columns before it."""
+        first = [self.levels - 1] if self.levels else []
+        return first + (self.crossing.free if self.crossing else [])
+
+    @property
+    def df(self) -> int:
+        return self.observations - self.parameters
 
     @property
     def level_blocks(self) -> Partitions[LevelBlock]:
@@ -80,15 +107,21 @@ class Problem:
         return Problem.of(blocks, self.layout, self.active)
 
     def sample(self, size: int) -> Block:
-        """About `size` rows from the whole table, and enough more to cover every level."""
+        """About `size` rows from the whole table, and enough more to cover every level.
+
+        Rows are drawn in proportion to their counts, so that no heavy one is missed.
+        """
         if size >= self.n:
             return Block.join(list(self.blocks.map(lambda block: block)))
-        share = size / self.n
+        share, usual_count = size / self.n, self.cases / self.n
         chance = np.maximum(share, ROWS_A_LEVEL / np.maximum(self.support, 1))
 
         def draw(block: Block) -> Block:
             ticket = row_uniform(block.row)
             chosen = ticket < share
+            if block.count is not None:
+                expected = block.count * (share / usual_count)
+                chosen, block = ticket < expected, replace(block, count=np.maximum(expected, 1))
             for codes in block.codes:
                 chosen |= ticket < chance[codes]
             for slot, usual in block.layout.sparse:
@@ -129,17 +162,23 @@ def shrinkage(block: Block) -> Floats:
     return FAR / np.abs(block.x).max(axis=0, initial=FAR)
 
 
+def bounded_weights(block: Block) -> Floats:
+    return shrinkage(block) ** 2
+
+
 def _design_sums(block: Block) -> _DesignSums:
     support = block.level_counts()
     for slot, usual in block.layout.sparse:
         support[slot] = np.count_nonzero(block.x[slot] != usual)
     levels = len(block.starts) if isinstance(block, LevelBlock) else 0
+    rows = len(block)
+    sizes = np.array([rows, block.cases, rows if block.layout.sampling else block.cases])
     if block.layout.largest <= FAR or max(block.x.max(initial=0), -block.x.min(initial=0)) <= FAR:
-        return _DesignSums(len(block), block.gram(), None, None, support, levels)
+        return _DesignSums(sizes, block.gram(), None, None, support, levels)
     factor = shrinkage(block)
     if levels:
         bounded = block.gram(factor**2)
-        return _DesignSums(len(block), bounded, block.gram() - bounded, None, support, levels)
+        return _DesignSums(sizes, bounded, block.gram() - bounded, None, support, levels)
     is_far = factor < 1
     near, far = block.take(~is_far), block.take(is_far)
-    return _DesignSums(len(block), near.gram(), far.gram(), far.gram(factor[is_far] ** 2), support)
+    return _DesignSums(sizes, near.gram(), far.gram(), far.gram(factor[is_far] ** 2), support)

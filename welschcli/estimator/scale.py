@@ -64,5 +64,7 @@ def clean_residuals(block: Block, beta: Floats, resolution: float) -> Floats:
 def tally_residuals(problem: Problem, beta: Floats, unit: float) -> Tally:
     resolution, exact = problem.resolution(beta), problem.n <= EXACT_ROWS
     return problem.blocks.sum(
-        lambda block: Tally.of(clean_residuals(block, beta, resolution), unit, exact=exact)
+        lambda block: Tally.of(
+            clean_residuals(block, beta, resolution), unit, block.count, exact=exact
+        )
     )

@@ -7,6 +7,7 @@ the first step's length, nor that the last step needs no pass to confirm it.
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from welschcli.design.block import Block, Floats
 from welschcli.estimator.groups.effects import net_residuals
+from welschcli.estimator.groups.levels import LevelBlock
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import EPS, Problem
@@ -26,6 +28,9 @@ ROUND = 40
 FLOOR = 1e-6
 # A step that has cut the gradient to this share or less shows that the next can be trusted.
 STEEP = 0.05
+# With several absorbed columns: the steps after which their equations are set up again, and how
+# closely those are solved. L-BFGS makes up for both.
+CROSSED_ROUND, CROSSED_TOLERANCE = 8, 1e-4
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,12 @@ class PointSums(NamedTuple):
 
 def point_sums(block: Block, loss: Loss, z: Floats, weight: Floats) -> PointSums:
     psi = z * weight
-    totals = [loss.total(z, weight), np.dot(psi, psi), np.dot(weight * block.y, block.y)]
+    rho = loss.total(z, weight) if block.count is None else block.count @ loss.rho(z)
+    totals = [
+        rho,
+        np.dot(block.counted(psi), psi),
+        np.dot(block.counted(weight) * block.y, block.y),
+    ]
     return PointSums(np.array(totals), block.project(psi))
 
 
@@ -64,9 +74,11 @@ class Objective:
         return self.point(beta, self.problem.blocks.sum(sums))
 
     def point(self, beta: Floats, sums: PointSums) -> Point:
-        value, psi_squares, y_squares = (sums.totals / self.problem.n).tolist()
-        rounding = 16 * EPS * (1 + float(np.abs(beta).sum()) + y_squares**0.5) / self.scale
-        return Point(beta, value, -sums.psi_x / self.problem.n, psi_squares**0.5, rounding)
+        cases, (slopes, effects) = self.problem.cases, np.split(beta, [self.problem.layout.slots])
+        value, psi_squares, y_squares = (sums.totals / cases).tolist()
+        size = float(np.abs(slopes).sum() + np.abs(effects).max(initial=0))
+        rounding = 16 * EPS * (1 + size + y_squares**0.5) / self.scale
+        return Point(beta, value, -sums.psi_x / cases, psi_squares**0.5, rounding)
 
     def whitener_at(self, beta: Floats) -> Floats:
         """The whitener at `beta`."""
@@ -80,7 +92,7 @@ class Objective:
     def whiten(self, weighted_gram: Floats) -> Floats:
         problem = self.problem
         return make_whitener(
-            (weighted_gram + FLOOR * problem.bounded_gram) / problem.n, problem.active
+            (weighted_gram + FLOOR * problem.bounded_gram) / problem.cases, problem.active
         )
 
     def tolerance(self) -> float:
@@ -113,6 +125,9 @@ def minimise(
     max_iter: int = MAX_ITER,
 ) -> Solution:
     """A `Point` to start from must be this objective's, and saves the first pass."""
+    if objective.problem.crossing:
+        beta = start.beta if isinstance(start, Point) else start
+        return _minimise_crossed(objective, beta, tolerance or objective.tolerance(), max_iter)
     point, used = start if isinstance(start, Point) else objective.at(start), 0
     tolerance, fresh = tolerance or objective.tolerance(), whitener is None
     while True:
@@ -158,13 +173,61 @@ def _descend(
     return point, budget, None
 
 
-def _direction(gradient: Floats, history: deque[tuple[Floats, Floats]]) -> Floats:
-    """The two-loop recursion. With no history it is one step of reweighted least squares."""
+def _minimise_crossed(
+    objective: Objective, beta: Floats, tolerance: float, max_iter: int
+) -> Solution:
+    """The further effects are too many to whiten, so L-BFGS builds on Newton's step instead."""
+    from welschcli.estimator.groups.links import JointEquations, LinkSums, link_sums
+
+    problem, loss, scale, used = objective.problem, objective.loss, objective.scale, 0
+
+    def sums(block: LevelBlock) -> tuple[PointSums, LinkSums]:
+        weight = loss.weight(z := z_scores(block, beta, loss, scale))
+        return point_sums(block, loss, z, weight), link_sums(block, loss.damped_slope(z, weight))
+
+    def newton(gradient: Floats) -> Floats:
+        return problem.cases * equations.solve(gradient, CROSSED_TOLERANCE)
+
+    while True:
+        first_order, second_order = problem.level_blocks.sum(sums)
+        point = objective.point(beta, first_order)
+        whitener = make_whitener(
+            second_order.gram + FLOOR * problem.bounded_gram, problem.active[1:]
+        )
+        equations, previous = JointEquations.of(second_order, whitener), np.inf
+        history: deque[tuple[Floats, Floats]] = deque()
+        for steps in range(CROSSED_ROUND):
+            direction = _direction(point.gradient, history, newton)
+            descent = max(-float(point.gradient @ direction), 0)
+            norm = descent**0.5 / max(point.psi_rms, 1.0)
+            if norm <= tolerance or previous <= norm <= point.rounding:
+                return Solution(point.beta + scale * direction, used, True, whitener, True)
+            found = _search(objective, point, direction, descent) if used < max_iter else None
+            if found is None:
+                if steps and used < max_iter:
+                    break
+                return Solution(point.beta, used, norm <= point.rounding, whitener, True)
+            step, change = found[1] * direction, found[0].gradient - point.gradient
+            if step @ change > 1e-6 * found[1] * descent:
+                history.append((step, change))
+            point, previous, used = found[0], norm, used + 1
+        beta = point.beta
+
+
+def _direction(
+    gradient: Floats,
+    history: deque[tuple[Floats, Floats]],
+    newton: Callable[[Floats], Floats] | None = None,
+) -> Floats:
+    """The two-loop recursion. With no history it is one step of reweighted least squares, or of
+    `newton`, which applies an inverse Hessian."""
     direction, shares = -gradient, []
     for step, change in reversed(history):
         shares.append(step @ direction / (step @ change))
         direction -= shares[-1] * change
-    if history:
+    if newton:
+        direction = newton(direction)
+    elif history:
         step, change = history[-1]
         direction *= step @ change / (change @ change)
     for (step, change), share in zip(history, reversed(shares), strict=True):

@@ -1,12 +1,15 @@
 """The two stages joined: a start and a scale, then a descent to a strict minimum."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from welschcli.design.block import Floats
+from welschcli.engines.partitions import View
 from welschcli.estimator.convexity import Curvature
 from welschcli.estimator.escape import escape
+from welschcli.estimator.groups.levels import flat
 from welschcli.estimator.groups.panel import panel_start, tally_net
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
@@ -15,6 +18,9 @@ from welschcli.estimator.scale import SCALE_TAU, m_scale, tally_residuals, trimm
 from welschcli.estimator.solver import MAX_ITER, Objective, Point, minimise, z_scores
 from welschcli.estimator.start import Start, find_start
 from welschcli.estimator.tally import Tally
+
+if TYPE_CHECKING:
+    from welschcli.estimator.groups.crossing import Sweep
 
 MAX_ESCAPES = 12
 MAX_REFINEMENTS = 5
@@ -38,6 +44,7 @@ class Minimum:
     iterations: int
     converged: bool
     curvature: Curvature
+    sweep: "Sweep | None" = None  # of any further absorbed columns, under the final weights
 
 
 def initial_fit(problem: Problem, method: str = "auto", scale: float | None = None) -> InitialFit:
@@ -57,7 +64,7 @@ def initial_fit(problem: Problem, method: str = "auto", scale: float | None = No
     if not _hangs_on_the_scale(problem, point.gradient @ initial.whitener):
         return replace(initial, at_default=point)
     start, residuals = _start_on_all_rows(problem, start, residuals)
-    return _with_scale(problem, start, residuals, tolerance=1e-3 / np.sqrt(problem.n))
+    return _with_scale(problem, start, residuals, tolerance=1e-3 / np.sqrt(problem.cases))
 
 
 def _with_levels(problem: Problem, method: str, given: float | None) -> InitialFit:
@@ -69,7 +76,9 @@ def _with_levels(problem: Problem, method: str, given: float | None) -> InitialF
         return InitialFit(start, residuals, start.beta, scale)
     objective = Objective(problem, loss, scale)
     pilot = minimise(
-        objective, start.beta, tolerance=max(rough_tolerance(objective), 1e-3 / np.sqrt(problem.n))
+        objective,
+        start.beta,
+        tolerance=max(rough_tolerance(objective), 1e-3 / np.sqrt(problem.cases)),
     )
     at_pilot = tally_net(problem, pilot.beta, Welsch(), scale, widened=True)
     if at_pilot.counts.sum() > problem.p:
@@ -100,7 +109,7 @@ def _with_scale(
         return InitialFit(start, residuals, pilot.beta, scale, pilot.whitener)
     # The plain whitener served, so scale it to make the default fit's first step Newton's too.
     z, loss = np.clip(at_pilot.values / scale, -1e100, 1e100), Welsch()
-    slope = float(at_pilot.counts @ loss.slope(z, loss.weight(z))) / problem.n
+    slope = float(at_pilot.counts @ loss.slope(z, loss.weight(z))) / problem.cases
     whitener = objective.whiten(max(slope, 0.1) * problem.gram)
     return InitialFit(start, residuals, pilot.beta, scale, whitener)
 
@@ -112,7 +121,7 @@ def _hangs_on_the_scale(problem: Problem, gradient: Floats) -> bool:
     Under symmetric noise it is not, and a slightly different scale changes nothing. Under skewed
     noise it is, and the luck of the start's sample would show in the coefficients.
     """
-    return bool(np.linalg.norm(gradient) * np.sqrt(problem.n) > 0.3 * (np.sqrt(problem.p) + 3))
+    return bool(np.linalg.norm(gradient) * np.sqrt(problem.cases) > 0.3 * (np.sqrt(problem.p) + 3))
 
 
 def _start_on_all_rows(problem: Problem, start: Start, residuals: Tally) -> tuple[Start, Tally]:
@@ -120,11 +129,11 @@ def _start_on_all_rows(problem: Problem, start: Start, residuals: Tally) -> tupl
     beta, whitener, before = start.beta, None, np.inf
     for _ in range(MAX_REFINEMENTS):
         scale = m_scale(residuals.values, problem.p, residuals.counts, guess=start.scale)
-        if scale == 0 or abs(before / scale - 1) < 0.05 / np.sqrt(problem.n):
+        if scale == 0 or abs(before / scale - 1) < 0.05 / np.sqrt(problem.cases):
             break
         objective = Objective(problem, Welsch(SCALE_TAU), scale)
         solution = minimise(
-            objective, beta, whitener=whitener, tolerance=0.02 / np.sqrt(problem.n), max_iter=50
+            objective, beta, whitener=whitener, tolerance=0.02 / np.sqrt(problem.cases), max_iter=50
         )
         beta, whitener, before = solution.beta, solution.whitener, scale
         residuals = tally_residuals(problem, beta, scale)
@@ -158,13 +167,15 @@ def for_least_squares(problem: Problem, initial: InitialFit) -> InitialFit:
         return initial
     objective = Objective(problem, Welsch(0), 1.0)
     point = objective.at(minimise(objective, initial.beta).beta)
-    scale = point.psi_rms * np.sqrt(problem.n / (problem.n - problem.parameters))
+    scale = point.psi_rms * np.sqrt(problem.observations / problem.df)
     return replace(initial, beta=point.beta, scale=float(scale))
 
 
 def descend(problem: Problem, loss: Loss, initial: InitialFit, max_iter: int = MAX_ITER) -> Minimum:
     """Minimise, check the end point under its own weights, and leave it if it is not strict."""
     objective = Objective(problem, loss, initial.scale)
+    if problem.crossing:
+        return _descend_crossed(objective, initial.beta, max_iter)
     known = initial.at_default if loss == Welsch() else None
     start, whitener, used = known or initial.beta, initial.whitener, 0
     for _ in range(MAX_ESCAPES):
@@ -183,6 +194,26 @@ def descend(problem: Problem, loss: Loss, initial: InitialFit, max_iter: int = M
             if (lower := escape(objective, curvature)) is None:
                 break
             start, whitener = lower, None
-    # With no weight on any row the gradient vanishes too, but that is no fit.
-    held = curvature.values[-1] > 0.01
-    return Minimum(point.beta, used, bool(solution.converged and settled and held), curvature)
+    return Minimum(point.beta, used, solution.converged and settled and curvature.held, curvature)
+
+
+def _descend_crossed(objective: Objective, start: Floats, max_iter: int) -> Minimum:
+    """The curvature is that of the slopes, in columns that are net of the further effects."""
+    from welschcli.estimator.groups.crossing import Sweep
+
+    problem, loss, scale = objective.problem, objective.loss, objective.scale
+    solution = minimise(objective, start, max_iter=max_iter)
+    beta = solution.beta
+    sweep = Sweep.of(
+        View(problem.blocks, lambda b: (b, loss.weight(z_scores(b, beta, loss, scale))))
+    )
+    swept = Objective(without_crossed(problem, sweep, beta), loss, scale)
+    curvature = Curvature.at(swept, beta[: problem.layout.slots])
+    converged = solution.converged and curvature.held
+    return Minimum(beta, solution.iterations, converged, curvature, sweep)
+
+
+def without_crossed(problem: Problem, sweep: "Sweep", beta: Floats) -> Problem:
+    """A problem with one absorbed column, and with the same residuals at these slopes."""
+    blocks = View(problem.blocks, sweep.remover(beta))
+    return replace(problem, blocks=blocks, layout=flat(problem.layout), crossing=None)

@@ -16,6 +16,7 @@ from welschcli.estimator.lad import quantile_fit
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.estimator.problem import Problem, on_plane, shrinkage
+from welschcli.estimator.ranks import ranked
 from welschcli.estimator.scale import SCALE_TAU, clean_residuals, m_scale
 from welschcli.threads import in_threads
 
@@ -46,11 +47,14 @@ class _Candidate:
     scale: float
 
 
-def find_start(problem: Problem, method: str = "auto") -> Start:
+def start_sample(problem: Problem) -> Block:
     size = max(SAMPLE_ROWS, SAMPLE_ROWS_A_TERM * problem.p)
-    whole = problem.n <= 2 * size
-    sample = problem.sample(problem.n if whole else size)
-    search = _Search(problem if whole else problem.on(sample), sample)
+    return problem.sample(problem.n if problem.n <= 2 * size else size)
+
+
+def find_start(problem: Problem, method: str = "auto") -> Start:
+    sample = start_sample(problem)
+    search = _Search(problem if len(sample) == problem.n else problem.on(sample), sample)
 
     if method == "lad":
         best = search.lad(None, tolerance=1e-9)
@@ -71,7 +75,7 @@ def _filters(sample: Block) -> list[Floats]:
     """Row weights from filtering the covariates, then covariates and target together."""
     filters: list[Floats] = []
     for with_target in (False, True):
-        distance = remoteness(filterable(sample, with_target=with_target))
+        distance = remoteness(filterable(sample, with_target=with_target), sample.count)
         weights = np.where(distance > 1, FILTERED_WEIGHT / np.maximum(distance, 1), 1.0)
         weights *= shrinkage(sample) ** 2
         if (weights < 1).any() and not any(np.array_equal(weights, seen) for seen in filters):
@@ -113,17 +117,18 @@ class _Search:
 
     def snap(self, candidate: _Candidate) -> _Candidate:
         """The plane that holds over half of the rows exactly, if the candidate is near one."""
-        half = min((len(self.block) + self.problem.p) // 2, len(self.block) - 1)
+        cases, count = self.block.cases, self.block.count
+        half = min((cases + self.problem.p) // 2, cases - 1)
         trial = candidate
         for _ in range(20):
             size = np.abs(trial.residuals)
-            before = np.partition(size, half)[half]
+            before = ranked(size, half, count)
             if trial.scale == 0:
                 exact = on_plane(self.block, size, self.problem.resolution(trial.beta))
                 polished = self._least_squares(trial, exact.astype(float))
                 return polished if polished.scale == 0 else trial
             trial = self._least_squares(trial, (size <= before).astype(float))
-            if np.partition(np.abs(trial.residuals), half)[half] > before / 2:
+            if ranked(np.abs(trial.residuals), half, count) > before / 2:
                 break
         return candidate
 
@@ -138,4 +143,5 @@ class _Search:
 
     def _candidate(self, beta: Floats, guess: float = 0.0) -> _Candidate:
         residuals = clean_residuals(self.block, beta, self.problem.resolution(beta))
-        return _Candidate(beta, residuals, m_scale(residuals, self.problem.p, guess=guess))
+        scale = m_scale(residuals, self.problem.p, self.block.count, guess)
+        return _Candidate(beta, residuals, scale)

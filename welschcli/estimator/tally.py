@@ -11,6 +11,7 @@ import numpy as np
 
 from welschcli.design.block import Floats
 from welschcli.engines import pages
+from welschcli.estimator.ranks import ranked
 
 # Tables up to this many rows are always tallied exactly.
 EXACT_ROWS = 50_000
@@ -28,23 +29,25 @@ _RELATIVE_WIDTH = np.log(2) / (1 << _MANTISSA_BITS)
 class Tally:
     exact: tuple[Floats, ...] = ()
     bins: Floats | None = None  # (2, bins): counts and sums
+    cases: tuple[Floats, ...] = ()  # that each exact value stands for, if not one
 
     @classmethod
-    def of(cls, values: Floats, unit: float, *, exact: bool) -> "Tally":
+    def of(
+        cls, values: Floats, unit: float, count: Floats | None = None, *, exact: bool
+    ) -> "Tally":
         """`unit` is the rough size of the values; bins are laid out around it."""
         if exact:
-            return cls((values,))
+            return cls((values,), cases=() if count is None else (count,))
         # A float's leading bits are its logarithm, near enough. Zero has a bin of its own.
         index = (np.abs(values) / unit).view(np.int64) >> (52 - _MANTISSA_BITS)
         index = np.clip(index - _FIRST, 1, _BINS) * np.sign(values).astype(np.int64) + _BINS
         size = 2 * _BINS + 1
-        return cls(
-            bins=np.array([np.bincount(index, None, size), np.bincount(index, values, size)])
-        )
+        sums = np.bincount(index, values if count is None else values * count, size)
+        return cls(bins=np.array([np.bincount(index, count, size), sums]))
 
     def __add__(self, other: "Tally") -> "Tally":
         if self.bins is None or other.bins is None:
-            return Tally(self.exact + other.exact)
+            return Tally(self.exact + other.exact, cases=self.cases + other.cases)
         return Tally(bins=self.bins + other.bins)
 
     @cached_property
@@ -57,7 +60,7 @@ class Tally:
     @cached_property
     def counts(self) -> Floats:
         if self.bins is None:
-            return np.ones(len(self.values))
+            return np.concatenate(self.cases) if self.cases else np.ones(len(self.values))
         return self.bins[0, self.bins[0] > 0]
 
     def within(self, limit: float) -> Floats:
@@ -69,6 +72,8 @@ class Tally:
 
     def size_at(self, rank: float) -> float:
         """The size of the value with this rank by size, from 1."""
+        if self.cases:
+            return ranked(np.abs(self.values), rank - 1, self.counts)
         order = np.argsort(np.abs(self.values))
         counts = self.counts[order]
         return float(

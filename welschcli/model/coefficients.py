@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import LOG, SQRT
+from welschcli.estimator.inference.clusters import ClusteredCovariance
 from welschcli.estimator.inference.distributions import f_tail, t_quantile
 from welschcli.estimator.inference.sandwich import InferenceSums, wald_test
 from welschcli.estimator.linalg import make_whitener
@@ -47,7 +49,7 @@ class ColumnTest:
     importance: float | None  # the share by which the weighted residuals grow without the column
 
 
-def _uncentred(encoding: Encoding, values: Floats) -> Floats:
+def uncentred(encoding: Encoding, values: Floats) -> Floats:
     """Hand back to each slot what the centring put into others, along the first axis."""
     moved = values.copy()
     for index, slot in enumerate(encoding.slots):
@@ -58,7 +60,7 @@ def _uncentred(encoding: Encoding, values: Floats) -> Floats:
 
 
 def _uncentred_matrix(encoding: Encoding, matrix: Floats) -> Floats:
-    return _uncentred(encoding, _uncentred(encoding, matrix).T)
+    return uncentred(encoding, uncentred(encoding, matrix).T)
 
 
 def _units(encoding: Encoding) -> Floats:
@@ -67,18 +69,27 @@ def _units(encoding: Encoding) -> Floats:
 
 def estimates(encoding: Encoding, beta: Floats) -> Floats:
     """Each slot's coefficient in the columns' own units."""
-    values = _uncentred(encoding, beta) * _units(encoding)
+    values = uncentred(encoding, beta[: len(encoding.slots)]) * _units(encoding)
     values[encoding.constant] += encoding.target.centre
     return values + 0.0  # never −0
 
 
 def effects_table(model: Model) -> pl.DataFrame | None:
-    """Each absorbed level's own intercept, in the units of the coefficients."""
-    if model.effects is None or (absorbed := model.encoding.absorbed) is None:
+    """Each absorbed level's effect, in the units of the coefficients. Those of the column with the
+    most levels hold the intercept."""
+    encoding = model.encoding
+    if (effects := model.effects) is None:
         return None
-    intercept = estimates(model.encoding, model.beta)[model.encoding.constant]
-    effect = intercept + model.effects.values[:-1] * model.encoding.target.divisor
-    return pl.DataFrame({"level": absorbed.levels, "effect": effect, "rows": absorbed.rows})
+    intercept = estimates(encoding, model.beta)[encoding.constant]
+    tables: list[pl.DataFrame] = []
+    values = [effects.values, *(own.values for own in effects.crossed)]
+    for grouping, own in zip(encoding.all_absorbed, values, strict=True):
+        effect = own[:-1] * encoding.target.divisor + (0 if tables else intercept)
+        table = pl.DataFrame({"level": grouping.levels, "effect": effect, "rows": grouping.rows})
+        tables.append(
+            table.with_columns(column=pl.lit(grouping.name)) if effects.crossed else table
+        )
+    return pl.concat(tables)
 
 
 class Effect(NamedTuple):
@@ -137,19 +148,31 @@ def _importance(beta: Floats, inverse: Floats, squares: float) -> float | None:
     return defined(np.sqrt(1 + added / squares) - 1) if squares > 0 else None
 
 
+class Described(NamedTuple):
+    coefficients: tuple[Coefficient, ...]
+    column_tests: tuple[ColumnTest, ...]
+    one_way: list[str]  # the terms whose two-way variance gave way to a one-way one
+
+
 def describe(
-    model: Model, inverse: Floats, sums: InferenceSums
-) -> tuple[tuple[Coefficient, ...], tuple[ColumnTest, ...]]:
-    """`inverse` inverts the weighted Gram matrix."""
+    model: Model,
+    inverse: Floats,
+    sums: InferenceSums,
+    clustered: ClusteredCovariance | None = None,
+    thin: Mask | None = None,
+) -> Described:
+    """`inverse` inverts the weighted Gram matrix. `thin` slots rest on a few clusters, and are left
+    out of their columns' tests."""
     encoding, slots = model.encoding, model.active
     units, estimate = _units(encoding), estimates(encoding, model.beta)
     known = np.zeros_like(inverse) if model.covariance is None else model.covariance
-    covariance = _uncentred_matrix(encoding, known)
-    variance = np.diag(covariance).copy()
-    uncentred = _uncentred_matrix(encoding, inverse)
+    covariance = clustered or ClusteredCovariance([known], known)
+    covariance = covariance.mapped(lambda matrix: _uncentred_matrix(encoding, matrix))
+    variance, replaced = covariance.variances()
+    unscaled = _uncentred_matrix(encoding, inverse)
     if sums.alone is not None:
         share = np.diag(_uncentred_matrix(encoding, inverse @ sums.alone @ inverse))
-        variance[share > RESTS_ON_ONE_ROW * np.diag(uncentred)] = 0
+        variance[share > RESTS_ON_ONE_ROW * np.diag(unscaled)] = 0
     error = np.sqrt(np.where(variance > 0, variance, np.nan)) * units
     estimate[_only_rounding(model, estimate, error)] = 0
     t, margin = estimate / error, t_quantile(0.95, model.df) * error
@@ -162,15 +185,19 @@ def describe(
         for slot in slots
     )
 
+    testable = (variance > 0) if thin is None else (variance > 0) & ~thin
     groups: dict[str, list[int]] = defaultdict(list)
     for slot in slots:
         if (column := encoding.slots[slot].term) is not None:
-            groups[column] += [slot] if variance[slot] > 0 else []
+            groups[column] += [slot] if testable[slot] else []
     tests, beta = [], estimate / units
     squares = sums.moments[-1] if model.scale else 0.0
     for column, group in groups.items():
-        square = np.ix_(group, group)
-        df, statistic, p = wald_test(beta[group], covariance[square], model.df)
-        importance = _importance(beta[group], uncentred[square], squares) if group else None
+        matrices = covariance.mapped(itemgetter(np.ix_(group, group))).credible()
+        found = [wald_test(beta[group], m, model.df, clustered=bool(clustered)) for m in matrices]
+        df, statistic, p = max(found, key=lambda test: np.nan_to_num(test.p, nan=2))
+        own = [slot for slot in range(len(beta))[encoding.spans[column]] if variance[slot] > 0]
+        importance = _importance(beta[own], unscaled[np.ix_(own, own)], squares) if own else None
         tests.append(ColumnTest(column, df, defined(statistic), defined(p), importance))
-    return coefficients, tuple(tests)
+    one_way = [encoding.slots[slot].name for slot in slots if replaced[slot] and variance[slot] > 0]
+    return Described(coefficients, tuple(tests), one_way)

@@ -90,9 +90,10 @@ class ModelUse:
             self._known, dataset, notices, self._shares(dataset)
         )
         model = self.model.renamed(spelling)
-        if self.imputes and (absorbed := model.encoding.absorbed):
-            absorbed = replace(absorbed, takes_any=True)
-            model = replace(model, encoding=replace(model.encoding, absorbed=absorbed))
+        if self.imputes and model.encoding.absorbed:
+            first, *crossed = (replace(g, takes_any=True) for g in model.encoding.all_absorbed)
+            encoding = replace(model.encoding, absorbed=first, crossed=tuple(crossed))
+            model = replace(model, encoding=encoding)
         encoding = model.encoding
         values = dataset.values(notations)
         counts = values.sum(lambda piece: _count(piece, encoding))

@@ -12,6 +12,7 @@ from welschcli.design.encoding import Encoding
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import on_plane
 from welschcli.lazy import lazy
+from welschcli.model.smearing import Smearing
 
 if TYPE_CHECKING:
     from welschcli.model.absorbed import LevelEffects
@@ -75,7 +76,7 @@ class TrainingRows:
         return scores.model.scale
 
     def leverage(self, scores: "Scores") -> Floats:
-        return scores.weight * scores.quadratic(self.inverse_gram, 1.0)
+        return scores.block.per_draw(scores.weight) * scores.quadratic(self.inverse_gram, 1.0)
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,17 @@ class Model:
     outlier_share: float = 0.0
     adapted: bool = False  # its shape was chosen from the data
     applied_to: NewRows | TrainingRows = NewRows()
-    effects: "LevelEffects | None" = None  # of the encoding's absorbed column
-    clusters: int | None = None  # how many the covariance was summed over
+    effects: "LevelEffects | None" = None  # of the encoding's absorbed columns
+    clusters: int | None = None  # how many the covariance was summed over; of two ways, the fewer
+    residual_df: int | None = None  # where it is not just the rows less the terms and the levels
+    smearing: Smearing | None = None
 
     @property
     def df(self) -> int:
         if self.clusters is not None:
             return self.clusters - 1
+        if self.residual_df is not None:
+            return self.residual_df
         absorbed = self.encoding.absorbed
         return self.rows - len(self.active) - (absorbed.size if absorbed else 0)
 
@@ -219,12 +224,9 @@ class Scores:
             else:
                 variances.append((covariance[span, span] @ block.x[span] * block.x[span]).sum(0))
         keys = [str(term.key) for term in encoding.terms]
-        if self.model.effects is not None and encoding.absorbed:
-            variances.append(
-                block.unweighted(block.unweighted(self.model.effects.variance_at(block)))
-                * self.model.scale**2
-            )
-            keys.append(encoding.absorbed.name)
+        if (effects := self.model.effects) is not None:
+            variances += [own * self.model.scale**2 for own in effects.variances_at(block)]
+            keys += [grouping.name for grouping in encoding.all_absorbed]
         cause = np.full(len(self.block), -1)
         cause[self.unsure] = np.argmax(variances, axis=0) if variances else 0
         keys = keys or [encoding.target.name]
@@ -250,6 +252,20 @@ class Scores:
                 variance += block.weighted(block.weighted(effect.variance))
         fitted, margin = self.encoded_fit, quantile * np.sqrt(variance)
         return self._restored(fitted - margin), self._restored(fitted + margin)
+
+    def mean(self, smearing: Smearing) -> Floats:
+        """The average of such rows in the target's own units. What is not known of a row, such as
+        a new level's effect, varies among them too."""
+        model, block = self.model, self.block
+        fitted, restore = block.unweighted(self.encoded_fit), model.encoding.target.restore
+        unknown = np.zeros(len(block)) if self.guess is None else self.guess[1]
+        if model.effects is not None:
+            unknown = unknown + model.effects.unknown_at(block) * model.scale**2
+        scale = block.unweighted(np.full(len(block), model.scale))
+        widened, skew = np.sqrt(scale**2 + unknown), smearing.z @ smearing.shares
+        points = zip(smearing.z - skew, smearing.shares, strict=True)
+        centre = fitted + skew * scale
+        return sum((share * restore(centre + z * widened) for z, share in points), np.zeros(()))
 
     @lazy
     def noise(self) -> Floats | float:

@@ -100,7 +100,7 @@ def scored_rows(
         own |= {name: _column(name, numbers) for name, numbers in added.items()}
         own["note"] = _joined(notes, values.height)
         # A column that only some models have comes last, so that the others never move.
-        own |= {"scale": own.pop("scale")} if "scale" in own else {}
+        own |= {name: own.pop(name) for name in ("scale", "mean") if name in own}
         if name_suspects:
             at = np.flatnonzero(added["status"] == Status.OUTLIER)
             names = pl.Series(name_suspects(values, at), dtype=pl.String)

@@ -133,34 +133,50 @@ class ColumnKeywords(RoleKeywords, total=False):
         ),
     ]
     no_intercept: Annotated[bool, Option(SWITCH, "Fit without an intercept.")]
+
+
+class WeightKeywords(TypedDict, total=False):
     row_weights: Annotated[
         str | None,
         Option(NAME, "A column that says how precise each row is, as 1 over its variance.", "COL"),
+    ]
+    frequency_weights: Annotated[
+        str | None,
+        Option(NAME, "A column that says how many identical rows each row stands for.", "COL"),
+    ]
+    sampling_weights: Annotated[
+        str | None,
+        Option(
+            NAME,
+            "A column that says how many members of a population each row stands for, as in a "
+            "survey. The standard errors allow for that.",
+            "COL",
+        ),
     ]
 
 
 class GroupKeywords(TypedDict, total=False):
     cluster: Annotated[
-        str | None,
+        Names,
         Option(
-            NAME,
+            NAMES,
             "Give standard errors that allow for the rows of one firm, store or person being "
-            "alike. This column names the group.",
-            "COL",
+            "alike. This column names the group. Give two, as in firm,year, to cluster two ways.",
+            "COLS",
         ),
     ]
     absorb: Annotated[
-        str | None,
+        Names,
         Option(
-            NAME,
-            "Fit a fixed effect for each value of this column, up to a million, without listing "
-            "them.",
-            "COL",
+            NAMES,
+            "Fit a fixed effect for each value of these columns, up to a million in each, without "
+            "listing them.",
+            "COLS",
         ),
     ]
 
 
-class ModellingKeywords(ColumnKeywords, ShapeKeywords, GroupKeywords):
+class ModellingKeywords(ColumnKeywords, WeightKeywords, ShapeKeywords, GroupKeywords):
     pass
 
 

@@ -115,6 +115,14 @@ class FitKeywords(
     save_model: Annotated[
         Path, Option(PATH, "Write the model as JSON, for check and predict.", "PATH")
     ]
+    jackknife: Annotated[
+        bool,
+        Option(
+            SWITCH,
+            "With --cluster: take the standard errors from leaving out each group in turn. They "
+            "hold up better when the groups are few, or uneven in size.",
+        ),
+    ]
     certify: Annotated[
         bool,
         Option(
@@ -153,8 +161,8 @@ class IntervalKeywords(TypedDict, total=False):
         Interval | None,
         Option(
             choice(Interval),
-            "Add a low and a high bound: for the average of such rows (confidence), or for one "
-            "new row (prediction).",
+            "Add a low and a high bound: for the fitted value (confidence), or for one new row "
+            "(prediction).",
         ),
     ]
     level: Annotated[
@@ -163,6 +171,14 @@ class IntervalKeywords(TypedDict, total=False):
             kinds.PROBABILITY,
             "How often the bounds should hold the true value. Default: 0.95.",
             "X",
+        ),
+    ]
+    mean: Annotated[
+        bool,
+        Option(
+            SWITCH,
+            "Add the average of such rows in the target's own units. After a logarithm or a root, "
+            "the fitted value is their median, which is lower.",
         ),
     ]
     missing: Annotated[

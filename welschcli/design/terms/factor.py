@@ -9,7 +9,7 @@ import polars as pl
 
 from welschcli.dataset.values import Notation, Values
 from welschcli.design import stored as entries
-from welschcli.design.block import Ints, Mask
+from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, RARE, CodedTerm, Remark, Slot
 
@@ -48,10 +48,17 @@ class Factor(CodedTerm):
     def read(self, values: Values) -> pl.Series:
         return values.texts[self.name].fill_null(MISSING)
 
-    def counts(self, values: Values, rows: Mask | None = None) -> Counter[str]:
+    def counts(
+        self, values: Values, rows: Mask | None = None, frequencies: Floats | None = None
+    ) -> Counter[str]:
         """The rows in each level, among these or all."""
-        levels = self.read(values) if rows is None else self.read(values).filter(rows)
-        return Counter(dict(levels.alias("level").value_counts().rows()))
+        levels = self.read(values).alias("level")
+        if frequencies is None:
+            levels = levels if rows is None else levels.filter(rows)
+            return Counter(dict(levels.value_counts().rows()))
+        table = pl.DataFrame({"level": levels, "cases": frequencies})
+        table = table if rows is None else table.filter(rows)
+        return Counter({level: round(n) for level, n in table.group_by("level").sum().rows()})
 
     def codes(self, values: Values) -> Ints:
         """A level that is not known is (rare), if there is that level."""

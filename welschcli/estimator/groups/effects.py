@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.design.block import Block, Floats, Ints, Mask
-from welschcli.estimator.groups.levels import LevelBlock
+from welschcli.estimator.groups.levels import LevelBlock, crossed_residuals
 from welschcli.estimator.losses import Loss
 
 MAX_STEPS = 100
@@ -21,13 +21,13 @@ class _Levels(NamedTuple):
 
     values: Floats
     sqrt_weight: Floats | None
+    counts: Floats | None
     sizes: Ints
 
     def some(self, chosen: Mask) -> "_Levels":
-        rows, weight = np.repeat(chosen, self.sizes), self.sqrt_weight
-        return _Levels(
-            self.values[rows], None if weight is None else weight[rows], self.sizes[chosen]
-        )
+        rows = np.repeat(chosen, self.sizes)
+        weight, count = (None if x is None else x[rows] for x in (self.sqrt_weight, self.counts))
+        return _Levels(self.values[rows], weight, count, self.sizes[chosen])
 
     def z(self, locations: Floats) -> Floats:
         z = self.weighted(self.values - np.repeat(locations, self.sizes))
@@ -37,27 +37,31 @@ class _Levels(NamedTuple):
         return values if self.sqrt_weight is None else values * self.sqrt_weight**power
 
     def sums(self, values: Floats) -> Floats:
+        values = values if self.counts is None else values * self.counts
         return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes)
+
+    @property
+    def cases(self) -> Floats:
+        return 1.0 * self.sizes if self.counts is None else self.sums(np.ones(len(self.values)))
 
 
 def net_residuals(block: Block, beta: Floats, loss: Loss, scale: float) -> Floats:
     assert isinstance(block, LevelBlock)
-    gross = block.unweighted(block.residuals(beta))
+    gross = block.unweighted(crossed_residuals(block, beta))
     return block.weighted(gross - block.to_rows(best_effects(block, gross, loss, scale)))
 
 
 def best_effects(block: LevelBlock, gross: Floats, loss: Loss, scale: float) -> Floats:
     """`gross` are the residuals without any effect, and without the rows' weights."""
-    starts, sizes = block.starts, block.sizes
     if scale == 0:
-        return gross[np.lexsort((gross, np.asarray(block.level)))][starts + (sizes - 1) // 2]
-    levels = _Levels(np.clip(gross / scale, -1e140, 1e140), block.sqrt_weight, sizes)
-    ordered = _sorted_within(levels)
-    medians = (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
-    found, kept = _descend(levels, medians, loss)
-    if (doubtful := kept < DOUBTFUL * sizes).any():
-        levels, starts, sizes = levels.some(doubtful), starts[doubtful], sizes[doubtful]
-        quartiles = (ordered[starts + at] for at in (sizes // 4, sizes - 1 - sizes // 4))
+        return _quantiles(_Levels(gross, None, block.count, block.sizes), exactly=True)[1]
+    levels = _Levels(
+        np.clip(gross / scale, -1e140, 1e140), block.sqrt_weight, block.count, block.sizes
+    )
+    low, *middles, high = _quantiles(levels, exactly=block.count is not None)
+    found, kept = _descend(levels, (middles[0] + middles[1]) / 2, loss)
+    if (doubtful := kept < DOUBTFUL * levels.cases).any():
+        levels, quartiles = levels.some(doubtful), (low[doubtful], high[doubtful])
         tried = np.array([found[doubtful], *(_descend(levels, at, loss)[0] for at in quartiles)])
         losses = np.array([levels.sums(loss.rho(levels.z(each))) for each in tried])
         # Between equally good rows, side with the one nearer the middle of the target.
@@ -65,6 +69,23 @@ def best_effects(block: LevelBlock, gross: Floats, loss: Loss, scale: float) -> 
         best = np.where(ties, np.abs(tried), np.inf).argmin(axis=0)
         found[doubtful] = np.take_along_axis(tried, best[None], axis=0)[0]
     return found * scale
+
+
+def _quantiles(levels: _Levels, *, exactly: bool) -> list[Floats]:
+    """Each level's lower quartile, its two middle values, and its upper quartile."""
+    sizes, ends = levels.sizes, np.cumsum(levels.sizes)
+    if not exactly:
+        ordered = _sorted_within(levels)
+        ranks = sizes // 4, (sizes - 1) // 2, sizes // 2, sizes - 1 - sizes // 4
+        return [ordered[ends - sizes + rank] for rank in ranks]
+    order = np.argsort(levels.values)
+    order = order[np.argsort(np.repeat(np.arange(len(sizes)), sizes)[order], kind="stable")]
+    # Each level's shares add up to 1, so the k-th level's reach from k to k + 1.
+    count = np.ones(len(order)) if levels.counts is None else levels.counts[order]
+    reached, tie = np.cumsum(count / np.repeat(levels.cases, sizes)), 1e-8
+    shares = 0.25 + tie, 0.5 - tie, 0.5 + tie, 0.75 - tie
+    places = (np.searchsorted(reached, np.arange(len(sizes)) + share) for share in shares)
+    return [levels.values[order[at]] for at in places]
 
 
 def _sorted_within(levels: _Levels) -> Floats:
@@ -83,7 +104,7 @@ def _descend(levels: _Levels, start: Floats, loss: Loss) -> tuple[Floats, Floats
     """Newton's method in every level at once. Gives the minima, and the rows' weight at each."""
     found, kept, active = start.copy(), np.zeros(len(start)), np.arange(len(start))
     reach = LONGEST_STEP * np.sqrt(
-        levels.sizes / levels.sums(levels.weighted(np.ones(len(levels.values)), 2))
+        levels.cases / levels.sums(levels.weighted(np.ones(len(levels.values)), 2))
     )
     settled, before = SETTLED * reach + 1e-15 * np.abs(start), np.zeros(len(start))
     for _ in range(MAX_STEPS):

@@ -6,11 +6,12 @@ solver sees only the slopes, and their Gram matrix is that of the columns less t
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints, Layout, row_uniform
+from welschcli.design.block import Block, Floats, Ints, Layout, Mask, row_uniform
 from welschcli.lazy import lazy
 
 # Rows are sent to buckets of about this size, each of which holds a run of levels.
@@ -33,7 +34,7 @@ class LevelBlock(Block):
         return np.diff(self.starts, append=len(self))
 
     def level_sums(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self.starts, axis=-1)
+        return np.add.reduceat(self.counted(values), self.starts, axis=-1)
 
     def to_rows(self, values: Floats) -> Floats:
         return np.repeat(values, self.sizes, axis=-1)
@@ -57,11 +58,29 @@ class LevelBlock(Block):
         )
 
     def project(self, values: Floats) -> Floats:
+        """It goes on past the slots, with a sum for each level of any further absorbed column."""
         ones = self.weighted(np.ones(len(self)))
         mean = self.level_sums(values * ones) / self.level_sums(ones * ones)
-        total = super().project(values - ones * self.to_rows(mean))
+        total = super().project(values := values - ones * self.to_rows(mean))
         total[0] = 0
-        return total
+        if self.crossed is None:
+            return total
+        return np.append(total, self.crossed_sums(self.counted(self.weighted(values))))
+
+    def crossed_sums(self, values: Floats) -> Floats:
+        assert self.crossed is not None
+        repeated, places = np.tile(values, len(self.crossed)), sum(self.layout.crossed)
+        return np.bincount(self.crossed.ravel(), repeated, places).astype(float, copy=False)
+
+    def singletons(self, lone: Mask | None) -> Mask:
+        """The rows that an effect fits exactly: those in the `lone` levels of further absorbed
+        columns, and any that is then left alone in its own level."""
+        found = np.zeros(len(self), bool) if lone is None else lone[self.crossed].any(axis=0)
+        left = np.add.reduceat(self.draws * ~found, self.starts)
+        return found | np.repeat(left < 2, self.sizes)
+
+    def without(self, rows: Mask) -> "LevelBlock":
+        return LevelBlock(**vars(self.take(~rows))) if rows.any() else self
 
     def gram(self, weights: Floats | None = None) -> Floats:
         weights = np.ones(len(self)) if weights is None else weights
@@ -99,6 +118,7 @@ def flat(layout: Layout) -> Layout:
         tuple((slot, 0.0) for slot in range(slots)),
         (*layout.offsets[:-1], *offsets, layout.offsets[-1]),
         2 * layout.largest,
+        sampling=layout.sampling,
     )
 
 
@@ -109,6 +129,26 @@ def all_columns(block: Block) -> Floats:
     columns[: block.layout.dense] = block.x
     columns[block.codes, np.arange(len(block))] = 1
     return columns
+
+
+def at_crossed(block: Block, table: Floats) -> Floats:
+    """For each row, the sum of the table's entries for its further absorbed levels. They lie along
+    its last axis."""
+    assert block.crossed is not None
+
+    def total(places: Ints) -> Floats:
+        return reduce(np.add, (table.take(column, axis=-1) for column in places))
+
+    is_difference = block.crossed.ndim == 3
+    return np.subtract(*map(total, block.crossed)) if is_difference else total(block.crossed)
+
+
+def crossed_residuals(block: Block, beta: Floats) -> Floats:
+    """Less the effects of any further absorbed columns, which follow the slopes in `beta`."""
+    residuals = block.residuals(beta)
+    if block.crossed is not None:
+        residuals -= block.weighted(at_crossed(block, beta[block.layout.slots :]))
+    return residuals
 
 
 def buckets_of(rows: Ints) -> Ints:
@@ -164,4 +204,10 @@ def differences(block: LevelBlock, *, every: bool) -> Block:
     x, y = columns.take(first, axis=1), (y[first] - y[second]) * sqrt_weight
     x -= columns.take(second, axis=1)
     codes = np.zeros((0, len(y)), np.int16)
-    return Block(flat(block.layout), x, codes, y, sqrt_weight, block.row[first], y)
+    pairs = Block(flat(block.layout), x, codes, y, sqrt_weight, block.row[first], y)
+    if block.crossed is not None:
+        pairs = replace(pairs, crossed=np.array([block.crossed[:, at] for at in (first, second)]))
+    if block.count is not None:
+        usual = block.to_rows(block.level_sums(np.ones(len(block))) / block.sizes)
+        pairs = replace(pairs, count=(block.count / usual)[first] * block.count[second])
+    return pairs

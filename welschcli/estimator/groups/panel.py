@@ -1,44 +1,118 @@
 """The start and the scale of a fit with absorbed effects."""
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats
+from welschcli.design.block import Block, Floats, Mask
+from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import View
 from welschcli.estimator.groups.effects import net_residuals
 from welschcli.estimator.groups.levels import ALL_PAIRS, LevelBlock, differences, flat, pair_count
-from welschcli.estimator.losses import Loss
-from welschcli.estimator.problem import Problem, on_plane
+from welschcli.estimator.losses import DEFAULT_TAU, Huber, Loss, Welsch
+from welschcli.estimator.problem import FAR, Problem, bounded_weights, on_plane
 from welschcli.estimator.scale import m_scale, tally_residuals, trimmed_scale
-from welschcli.estimator.start import SAMPLE_ROWS, Start, find_start
+from welschcli.estimator.solver import Objective, minimise
+from welschcli.estimator.start import SAMPLE_ROWS, Start, find_start, start_sample
 from welschcli.estimator.tally import EXACT_ROWS, Tally
 
 # In scales. In a small level, an honest row is often well over the cutoff from the others.
 INLIER = 5.0
+# A residual with less than this share of its noise's variance says too little of the scale.
+LEAST_LEFT = 0.05
+# The start's rounds with several absorbed columns. A convex loss draws each level to its majority
+# from anywhere. The other then sheds the outliers, which an exact fit needs.
+ROUNDS = (Huber(), Huber(), *[Welsch(2 * DEFAULT_TAU)] * 10)
+STEPS_A_ROUND = 25
+# Another round is worth its passes while the scale falls below this share of the last one.
+FALLING = 0.8
+
+
+class Singletons(NamedTuple):
+    """What a pass needs to know of any further absorbed columns. See `Crossing`."""
+
+    lone: Mask | None = None
+    left: float = 1.0
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Singletons":
+        return cls(problem.crossing.lone, problem.crossing.left) if problem.crossing else cls()
 
 
 def pairs_of(problem: Problem) -> Problem:
     """An ordinary problem with the same slopes, and noise of the same scale."""
-    blocks = problem.level_blocks
+    blocks, lone, unit = problem.level_blocks, Singletons.of(problem).lone, 1.0
     every = problem.n <= ALL_PAIRS and blocks.sum(pair_count) <= ALL_PAIRS
-    pairs = View(blocks, lambda block: differences(block, every=every))
-    return Problem.of(pairs, flat(problem.layout), problem.active[1:])
+
+    def pairs(block: LevelBlock) -> Block:
+        block = block if lone is None else block.without(block.singletons(lone))
+        found = differences(block, every=every)
+        return found if found.count is None else replace(found, count=found.count * unit)
+
+    def moments(block: Block) -> Floats:
+        return np.array([block.cases, block.counted(block.counted(block.draws)).sum()])
+
+    if problem.layout.sampling:  # As the rows' weights, they add up to their effective number.
+        unit = np.divide(*View(blocks, pairs).sum(moments))
+    return Problem.of(View(blocks, pairs), flat(problem.layout), problem.active[1:])
 
 
 def panel_start(problem: Problem, method: str) -> Start:
     """Found on differences within levels, where there are no effects to be led astray."""
     pairs = pairs_of(problem)
-    if pairs.p and pairs.n > pairs.p:
+    start = _crossed_start(problem, pairs, method) if problem.crossing else _start(pairs, method)
+    return replace(start, sample=problem.sample(2 * SAMPLE_ROWS))
+
+
+def _start(pairs: Problem, method: str) -> Start:
+    if pairs.p and min(pairs.n, pairs.cases) > pairs.p:
         start = find_start(pairs, method)
     else:
         sample = pairs.sample(SAMPLE_ROWS)
-        start = Start(np.zeros(problem.layout.slots), m_scale(sample.y, 0), 0, sample)
-    residuals = Tally.of(start.sample.residuals(start.beta), 1.0, exact=True)
-    scale = start.scale and trimmed_scale(
-        residuals, min(pairs.p, len(start.sample) - 1), start.scale
-    )
-    return replace(start, scale=scale, sample=problem.sample(2 * SAMPLE_ROWS))
+        start = Start(np.zeros(pairs.layout.slots), m_scale(sample.y, 0, sample.count), 0, sample)
+    sample = start.sample
+    residuals = Tally.of(sample.residuals(start.beta), 1.0, sample.count, exact=True)
+    terms = min(pairs.p, math.ceil(sample.cases) - 1)
+    return replace(start, scale=start.scale and trimmed_scale(residuals, terms, start.scale))
+
+
+def _crossed_start(problem: Problem, pairs: Problem, method: str) -> Start:
+    """The slopes and the further effects in turn, from the effects of least squares.
+
+    The slopes are found on columns that are net of the effects, so that errors in those are only
+    noise to them. The effects are found with the slopes held, so that no wrong covariate has a say.
+    """
+    assert problem.crossing is not None
+    sweep, slots, sample = problem.crossing.sweep, problem.layout.slots, start_sample(pairs)
+
+    def target_sums(block: LevelBlock) -> Floats:
+        y, weights = np.clip(block.unweighted(block.y), -FAR, FAR), bounded_weights(block)
+        mean = block.level_sums(block.weighted(block.weighted(weights * y))) / block.totals(weights)
+        return block.project(block.weighted(weights * (y - block.to_rows(mean))))[slots:, None]
+
+    effects = sweep.links.solve(problem.level_blocks.sum(target_sums), 1e-6)[0]
+    beta, before = np.append(np.zeros(slots), effects), np.inf
+    held = replace(problem, active=problem.active[:1])
+    for loss in ROUNDS:
+        swept = InMemory[Block]([sweep.remover(beta)(sample)])
+        start = _start(Problem.of(swept, pairs.layout, pairs.active), method)
+        scale = start.scale / problem.crossing.left**0.5
+        beta = np.append(start.beta, beta[slots:] + (beta[:slots] - start.beta) @ sweep.shifts)
+        if not 0 < scale < FALLING * before:
+            break
+        # Near enough is when all the levels together could gain less than one row's loss.
+        objective, rough = Objective(held, loss, scale), 1 / np.sqrt(problem.cases)
+        beta, before = (
+            minimise(objective, beta, tolerance=rough, max_iter=STEPS_A_ROUND).beta,
+            scale,
+        )
+    if scale == 0:  # Most levels are exact, and the others must be too.
+        for loss in (Huber(), Welsch()):
+            objective = Objective(held, loss, 1e-6 if before > 1e-6 else max(before, 1e-9))
+            beta = minimise(objective, beta, max_iter=STEPS_A_ROUND).beta
+    return replace(start, beta=beta, scale=scale)
 
 
 def tally_net(
@@ -49,39 +123,47 @@ def tally_net(
     if not problem.levels:
         return tally_residuals(problem, beta, scale or 1.0)
     resolution, exact = problem.resolution(beta), problem.n <= EXACT_ROWS
+    singletons = Singletons.of(problem)
 
     def tally(block: LevelBlock) -> Tally:
-        residuals = net_residuals(block, beta, loss, scale)
+        residuals, count = net_residuals(block, beta, loss, scale), block.count
         residuals[on_plane(block, residuals, resolution)] = 0
         if widened:
-            residuals = _widened(block, residuals, scale)
-        return Tally.of(residuals, scale or 1.0, exact=exact)
+            residuals, kept = _widened(block, residuals, scale, singletons)
+            residuals, count = residuals[kept], None if count is None else count[kept]
+        return Tally.of(residuals, scale or 1.0, count, exact=exact)
 
     return problem.level_blocks.sum(tally)
 
 
 def level_leverage(block: LevelBlock, weight: Floats) -> Floats:
     """Each row's share in its level's effect."""
-    return block.weighted(block.weighted(weight)) / block.to_rows(block.totals(weight))
+    own = block.per_draw(block.weighted(block.weighted(weight)))
+    return own / block.to_rows(block.totals(weight))
 
 
-def _widened(block: LevelBlock, residuals: Floats, scale: float) -> Floats:
-    """About the mean of the level's inliers, for which the loss of variance is known."""
-    inliers = 1.0 * (np.abs(residuals) < INLIER * scale)
+def _widened(
+    block: LevelBlock, residuals: Floats, scale: float, singletons: Singletons
+) -> tuple[Floats, Mask]:
+    """About the mean of the level's inliers, for which the loss of variance is known; and the rows
+    that have enough of it left."""
+    checkable = ~block.singletons(singletons.lone)
+    inliers = 1.0 * (checkable & (np.abs(residuals) < INLIER * scale))
     means = block.level_sums(block.weighted(inliers * residuals)) / block.totals(inliers)
-    residuals, left = (
-        residuals - block.weighted(block.to_rows(means)),
-        1 - level_leverage(block, inliers),
-    )
-    return residuals[left > 0.05] / np.sqrt(left[left > 0.05])
+    residuals = residuals - block.weighted(block.to_rows(means))
+    left = np.maximum(1 - level_leverage(block, inliers), LEAST_LEFT)
+    return residuals / np.sqrt(left * singletons.left), checkable & (left > LEAST_LEFT)
 
 
-def net_of_levels(block: LevelBlock, weight: Floats, inverse: Floats) -> tuple[Block, Floats]:
+def net_of_levels(
+    block: LevelBlock, weight: Floats, inverse: Floats, left_by_others: float
+) -> tuple[Block, Floats]:
     """For the sandwich: the columns that the slopes rest on, and the leverage to allow for.
 
     A level's effect takes its share of each residual's variance, which is given back once. The
     slopes' share is given back twice, as in a fit without effects.
     """
-    within, left = block.within(weight), np.maximum(1 - level_leverage(block, weight), 1e-3)
-    of_slopes = np.minimum(weight * within.quadratic(inverse) / left, 1)
+    within = block.within(weight)
+    left = np.maximum((1 - level_leverage(block, weight)) * left_by_others, 1e-3)
+    of_slopes = np.minimum(block.per_draw(weight) * within.quadratic(inverse) / left, 1)
     return within, 1 - (1 - of_slopes) * np.sqrt(left)

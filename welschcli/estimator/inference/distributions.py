@@ -6,11 +6,15 @@ million rows. Tests hold them to SciPy's values.
 
 import math
 
+# Beyond this the log-gamma function loses more digits than the tails change by.
+MAX_DF = 10**9
+
 
 def f_tail(statistic: float, df1: int, df2: int) -> float:
     """P(F > statistic). The two-sided tail of t is that of t² with df1 = 1."""
     if math.isnan(statistic):
         return math.nan
+    df2 = min(df2, MAX_DF)
     ratio = df1 * statistic / df2
     if not 0 < ratio < math.inf:
         return float(ratio <= 0)
@@ -24,7 +28,7 @@ def f_tail(statistic: float, df1: int, df2: int) -> float:
 def t_quantile(level: float, df: int) -> float:
     """The half-width, in standard errors, of a two-sided interval."""
     # The tail is convex, so Newton's method climbs to the root from 0 and never overshoots.
-    t = 0.0
+    t, df = 0.0, min(df, MAX_DF)
     for _ in range(200):
         log_density = -(df + 1) / 2 * math.log1p(t * t / df) - _log_beta(df / 2, 0.5)
         step = (f_tail(t * t, 1, df) - (1 - level)) * math.sqrt(df) / (2 * math.exp(log_density))

@@ -28,6 +28,7 @@ def inference_sums(
     score = np.where(is_alone, 1.0, z * weight / np.maximum(1 - leverage, 1 - ALONE))
     alone = block.take(is_alone).gram(weight[is_alone]) if is_alone.any() else None
     sqrt_weight = block.weighted(np.ones(len(block)))
+    weight = block.counted(weight)
     weighted = weight * block.y
     moments = [
         (weight * sqrt_weight) @ sqrt_weight,
@@ -35,7 +36,7 @@ def inference_sums(
         weighted @ block.y,
         (weight * residuals) @ residuals,
     ]
-    return InferenceSums(block.gram(score * score), alone, np.array(moments))
+    return InferenceSums(block.gram(block.per_draw(score * score)), alone, np.array(moments))
 
 
 def inverse_of(gram: Floats, problem: Problem) -> Floats:
@@ -43,7 +44,8 @@ def inverse_of(gram: Floats, problem: Problem) -> Floats:
     return factor @ factor.T
 
 
-def sandwich(problem: Problem, curvature: Curvature, meat: Floats, scale: float) -> Floats:
+def sandwich(problem: Problem, curvature: Curvature, meat: Floats) -> Floats:
+    """In squared scales."""
     if curvature.verdict == "strictly-convex":
         bread = inverse_of(curvature.hessian, problem)
     else:
@@ -53,7 +55,7 @@ def sandwich(problem: Problem, curvature: Curvature, meat: Floats, scale: float)
             @ np.linalg.pinv(whitener.T @ curvature.hessian @ whitener, 1e-10, True)
             @ whitener.T
         )
-    covariance = scale**2 * bread @ meat @ bread
+    covariance = bread @ meat @ bread
     return (covariance + covariance.T) / 2
 
 
@@ -62,15 +64,30 @@ def r_squared(moments: Floats, tau: float, *, centred: bool) -> float:
     count, total, squares, errors = moments
     if count == 0:
         return np.nan
-    explained = squares - centred * total**2 / count - errors
+    return explained_share(squares - centred * total**2 / count - errors, errors, tau)
+
+
+def explained_share(explained: float, errors: float, tau: float) -> float:
     whole = explained + (1 + tau) * errors
     return float(max(explained, 0) / whole) if whole > 0 else np.nan
 
 
-def wald_test(beta: Floats, covariance: Floats, df: int) -> tuple[int, float, float]:
-    """That all of `beta` is zero: the degrees of freedom, the statistic in its F form, and p."""
+class WaldTest(NamedTuple):
+    terms: int
+    statistic: float  # in its F form
+    p: float
+
+
+def wald_test(beta: Floats, covariance: Floats, df: int, *, clustered: bool = False) -> WaldTest:
+    """That all of `beta` is zero.
+
+    A clustered covariance is estimated from only df + 1 sums, so the statistic is Hotelling's, and
+    there is no test of more terms than df. Nor is there one where the covariance is singular.
+    """
     scores = beta @ make_whitener(covariance, np.arange(len(beta)))
-    if not len(scores):
-        return 0, np.nan, np.nan
-    statistic = float(scores @ scores / len(scores))
-    return len(scores), statistic, f_tail(statistic, len(scores), df)
+    if clustered and not len(scores) == len(beta) <= df:
+        return WaldTest(len(beta), np.nan, np.nan)
+    if not (terms := len(scores)):
+        return WaldTest(0, np.nan, np.nan)
+    statistic, left = float(scores @ scores / terms), df - clustered * (terms - 1)
+    return WaldTest(terms, statistic, f_tail(statistic * (left / df), terms, left))

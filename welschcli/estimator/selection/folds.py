@@ -7,9 +7,10 @@ import numpy as np
 
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.errors import WelschError
-from welschcli.estimator.groups.levels import by_level, differences
+from welschcli.estimator.groups.levels import at_crossed, by_level, crossed_residuals, differences
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.ranks import quantile
 from welschcli.estimator.solver import Objective, Solution, minimise
 from welschcli.estimator.stages import InitialFit, for_least_squares, initial_fit, rough_tolerance
 from welschcli.settings import Folding
@@ -26,7 +27,7 @@ class Fold:
     held_out: Block
 
     def errors(self, beta: Floats) -> Floats:
-        return self.held_out.residuals(beta)
+        return crossed_residuals(self.held_out, beta)
 
 
 def folding_rows(problem: Problem) -> Block:
@@ -49,9 +50,11 @@ def make_folds(
         training, held_out = problem.on(rows.take(number != index)), rows.take(number == index)
         # A row cannot be predicted if its level is absent from the training rows.
         held_out = held_out.take(np.flatnonzero(training.support[held_out.codes].all(axis=0)))
+        if training.crossing:
+            held_out = held_out.take(at_crossed(held_out, 1.0 * training.crossing.lone) == 0)
         if problem.levels:
             held_out = _within_levels(held_out)
-        if training.n <= training.parameters:
+        if training.df <= 0 or training.cases <= training.p:
             raise WelschError(
                 "A fold leaves too few rows to fit. Raise --folds, or use fewer terms."
             )
@@ -59,8 +62,8 @@ def make_folds(
 
 
 def _fold_numbers(rows: Block, folding: Folding) -> Ints:
-    """Each cluster stays whole, or else each absorbed level."""
-    groups = rows.level if rows.cluster is None else rows.cluster
+    """Each cluster stays whole, or else each absorbed level. Of two ways, the finer one does."""
+    groups = rows.level if rows.clusters is None else max(rows.clusters, key=np.max)
     at = np.arange(len(rows)) if groups is None else np.unique(groups, return_inverse=True)[1]
     if (count := int(at.max()) + 1) < folding.folds:
         raise WelschError(
@@ -113,12 +116,20 @@ def pooled_errors(by_fold: Sequence[Sequence[Floats]]) -> Floats:
     return errors
 
 
-def median_influence(values: Floats) -> Floats:
+def pooled_counts(held_out: Sequence[Floats | None]) -> Floats | None:
+    """The cases that those residuals stand for, from each fold's."""
+    counts = [count for count in held_out if count is not None]
+    return np.concatenate(counts) if counts else None
+
+
+def median_influence(values: Floats, count: Floats | None = None) -> Floats:
     """Each value's share in the sampling error of their median.
 
     The root of the summed squares is the median's standard error, and that of the difference of
     two such vectors is the standard error of two medians' difference on the same rows.
     """
-    reach = min(0.5 * len(values) ** -0.2, 0.4)
-    low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
-    return np.sign(values - middle) / 2 * (high - low) / (2 * reach) / len(values)
+    cases = len(values) if count is None else count.sum()
+    reach = min(0.5 * cases**-0.2, 0.4)
+    low, middle, high = (quantile(values, 0.5 + step, count) for step in (-reach, 0, reach))
+    influence = np.sign(values - middle) / 2 * (high - low) / (2 * reach) / cases
+    return influence if count is None else influence * np.sqrt(count)

@@ -10,7 +10,14 @@ from welschcli.design.block import Floats
 from welschcli.estimator.groups.panel import tally_net
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.selection.folds import Fold, fit_path, median_influence, pooled_errors
+from welschcli.estimator.ranks import medians
+from welschcli.estimator.selection.folds import (
+    Fold,
+    fit_path,
+    median_influence,
+    pooled_counts,
+    pooled_errors,
+)
 from welschcli.estimator.solver import Objective, minimise
 from welschcli.estimator.stages import InitialFit, rough_tolerance
 
@@ -49,14 +56,15 @@ def nearest_default(grid: Sequence[float]) -> list[int]:
 def cross_validate(
     folds: Iterable[Fold], losses: Sequence[Loss], first: int, max_iter: int
 ) -> TauCurve:
-    errors, converged = [], True
+    errors, counts, converged = [], [], True
     for fold in folds:
         solutions = fit_path(fold.training, fold.initial, losses, first, max_iter)
         errors.append([fold.errors(s.beta if s else fold.initial.beta) for s in solutions])
+        counts.append(fold.held_out.count)
         converged &= all(solution.converged for solution in solutions if solution)
-    sizes = np.abs(pooled_errors(errors))
-    std_errors = np.array([np.linalg.norm(median_influence(row)) for row in sizes])
-    return TauCurve(np.median(sizes, axis=1), std_errors, converged)
+    sizes, count = np.abs(pooled_errors(errors)), pooled_counts(counts)
+    std_errors = np.array([np.linalg.norm(median_influence(row, count)) for row in sizes])
+    return TauCurve(medians(sizes, count), std_errors, converged)
 
 
 def least_variance_tau(problem: Problem, initial: InitialFit, grid: Sequence[float]) -> float:
@@ -77,6 +85,6 @@ def least_variance_tau(problem: Problem, initial: InitialFit, grid: Sequence[flo
     return min(grid, key=variance)
 
 
-def theory_tau(n: int, outliers: int, delta: float, moments: float, constant: float) -> float:
+def theory_tau(n: float, outliers: int, delta: float, moments: float, constant: float) -> float:
     """The paper's Proposition 2: C·((o + log(1/δ))/n)^(2/ℓ)."""
     return float(constant * ((outliers + np.log(1 / delta)) / n) ** (2 / moments))

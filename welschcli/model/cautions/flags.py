@@ -1,12 +1,15 @@
 """Warnings about a fit: signs that its flags may mislead."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from welschcli.design.block import Block, Ints
 from welschcli.design.centring import MAD_TO_SD
 from welschcli.design.encoding import Encoding
+from welschcli.design.groups import Grouping
 from welschcli.model.cautions.meanings import warn_of_meanings
-from welschcli.model.fitting.fit import Fit
+from welschcli.model.fitting.fit import Fit, RowSums
 from welschcli.model.fitting.regression import Regression
 from welschcli.model.flags import FlagCounts
 from welschcli.model.model import Model
@@ -44,9 +47,9 @@ def warn_of_fit(regression: Regression, fit: Fit) -> None:
         _warn_of_many_outliers(model, fit.sums.flags, notices)
         _warn_of_uneven_spread(model, fit.initial.start.sample, problem.n, notices)
     _warn_of_flagged_levels(model.encoding, problem.support, fit.sums.flagged_levels, notices)
-    if (absorbed := model.encoding.absorbed) and len(
-        split := np.concatenate(fit.sums.split_levels)
-    ):
+    for absorbed, split in _split_levels(model.encoding, fit.sums):
+        if not len(split):
+            continue
         levels = listed(map(quoted, absorbed.levels.gather(split[:4])), total=len(split))
         notices.warn(
             "flagged-level",
@@ -54,6 +57,16 @@ def warn_of_fit(regression: Regression, fit: Fit) -> None:
             f"{quoted(absorbed.name)}: {levels}. Such a level's effect may follow the wrong rows: "
             "look at them all.",
         )
+
+
+def _split_levels(encoding: Encoding, sums: RowSums) -> Iterator[tuple[Grouping, Ints]]:
+    """Each absorbed column, and its levels with half or more of their rows flagged."""
+    if encoding.absorbed:
+        yield encoding.absorbed, np.concatenate(sums.split_levels)
+    if sums.crossed_flags is not None:
+        flags = np.split(sums.crossed_flags, np.cumsum(encoding.layout.crossed))
+        for grouping, flagged in zip(encoding.crossed, flags, strict=False):
+            yield grouping, np.flatnonzero(2 * flagged[:-1] >= grouping.rows)
 
 
 def _warn_of_exact_fit(model: Model, flags: FlagCounts, notices: Notices) -> None:

@@ -3,15 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
-from welschcli.dataset.notation import TypeInference
-from welschcli.dataset.values import Kind, Notation, Values
-from welschcli.design.assignment import Assignment, assign_columns, named_as_labels
+from welschcli.dataset.values import Values
+from welschcli.design.assignment import assign_columns, named_as_labels
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner
@@ -28,11 +27,15 @@ from welschcli.estimator.problem import Problem
 from welschcli.estimator.selection.folds import Fold, make_folds
 from welschcli.estimator.stages import InitialFit, initial_fit
 from welschcli.model.absorbed import LevelEffects
+from welschcli.model.fitting.reading import column_notations
 from welschcli.model.fitting.shaping import ShapeSummary, learn_shaped
 from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, named, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.settings import Estimating, Folding, Modelling
+
+if TYPE_CHECKING:
+    from welschcli.estimator.groups.crossing import Sweep
 
 # With fewer rows a term than this, there is little to tell an outlier by.
 FEW_ROWS_A_TERM = 3
@@ -43,6 +46,7 @@ class Regression:
     """One target of a dataset, ready to be fitted."""
 
     id: str | None
+    absorb: tuple[str, ...]  # in the order that they were named
     encoding: Encoding
     problem: Problem
     shape: ShapeSummary
@@ -67,23 +71,28 @@ class Regression:
         """Folds of these rows, which are the whole problem's or one of its folds'."""
         return make_folds(problem, rows, folding, self.estimating.start, self._given_scale)
 
-    def model_at(self, beta: Floats, scale: float, loss: Loss) -> Model:
+    def model_at(
+        self, beta: Floats, scale: float, loss: Loss, sweep: "Sweep | None" = None
+    ) -> Model:
         """The model with these coefficients, as yet without a covariance."""
-        problem, cutoff, cluster = self.problem, self.estimating.cutoff, self.encoding.cluster
+        problem, encoding = self.problem, self.encoding
         resolution, tau = problem.resolution(beta), loss.tau if isinstance(loss, Welsch) else 0.0
         return Model(
-            self.encoding,
+            encoding,
             self.terms,
-            beta,
+            beta[: problem.layout.slots],
             None,
             scale,
             resolution,
             tau,
-            cutoff,
+            self.estimating.cutoff,
             problem.n,
             adapted=self.shape.adapted,
-            effects=LevelEffects.fitted(problem, beta, loss, scale) if problem.levels else None,
-            clusters=cluster.size if cluster else None,
+            effects=LevelEffects.fitted(problem, beta, loss, scale, sweep)
+            if problem.levels
+            else None,
+            clusters=min((column.size for column in encoding.clusters), default=None),
+            residual_df=problem.df if encoding.crossed or encoding.counts else None,
         )
 
     @property
@@ -102,8 +111,8 @@ class Regression:
 
 
 def needs_of_fit(modelling: Modelling) -> Needs:
-    numbers = (modelling.target, modelling.row_weights, *modelling.numeric, *modelling.log)
-    groups = (modelling.absorb, None if modelling.features else modelling.cluster)
+    numbers = (modelling.target, modelling.weighting[1], *modelling.numeric, *modelling.log)
+    groups = (*modelling.absorb, *(() if modelling.features else modelling.cluster))
 
     def read(columns: Sequence[str]) -> list[str]:
         assigned = assign_columns(modelling, columns)
@@ -112,7 +121,11 @@ def needs_of_fit(modelling: Modelling) -> Needs:
     return Needs(
         read,
         landmark=modelling.target,
-        text=(*named_as_labels(modelling.role, modelling.categorical), *filter(None, groups)),
+        text=(
+            *named_as_labels(modelling.role, modelling.categorical),
+            *groups,
+            *comma_list(groups),
+        ),
         id=modelling.id,
         numbers=[name for name in (*numbers, *comma_list(numbers[2:])) if name],
     )
@@ -120,7 +133,7 @@ def needs_of_fit(modelling: Modelling) -> Needs:
 
 def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> Regression:
     assigned, notices = assign_columns(modelling, dataset.columns), dataset.notices()
-    notations, dropped = _notations(dataset, assigned, notices)
+    notations, dropped = column_notations(dataset, assigned, modelling, notices)
     if unused := sorted(assigned.chosen - set(assigned.used)):
         notices.note(
             "unused-option",
@@ -144,10 +157,16 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     shaped = learn_shaped(learner, estimating, outline)
     learner, encoding = shaped.learner, shaped.encoding
     problem = problem_of(encoding, partial(dataset.encode, values))
-    if problem.n <= problem.parameters:
-        raise learner.too_few(
-            problem.n, len(encoding.layout.candidates) + max(problem.levels - 1, 0)
+    if problem.df <= 0:
+        terms = len(encoding.layout.candidates) + sum(problem.free_effects)
+        raise learner.too_few(problem.observations, terms)
+    if encoding.counts and problem.cases <= problem.p:
+        raise WelschError(
+            f"The sampling weights {quoted(encoding.counts.name)} are so uneven that the rows are "
+            f"worth about {problem.cases:.1f} equal ones, too few for "
+            f"{counted(problem.p, 'term')}. Look for a wrong weight, or trim the largest."
         )
+    encoding = _with_components(encoding, problem)
     if not problem.p:
         raise WelschError("Every covariate is zero. Leave out --no-intercept, or check -x.")
 
@@ -169,6 +188,7 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     _announce(encoding, problem, idle_terms, notices)
     return Regression(
         assigned.id,
+        learner.assigned.absorb,
         encoding,
         problem,
         ShapeSummary.of(shaped),
@@ -192,65 +212,14 @@ def problem_of(
     return Problem.of(shares.regroup(int(buckets[-1]) + 1, by_level), encoding.layout)
 
 
-def _notations(
-    dataset: Dataset, assigned: Assignment, notices: Notices
-) -> tuple[dict[str, Notation], list[DroppedColumn]]:
-    """How to read each column, and the columns that hold nothing to read."""
-    with dataset.typing(notices) as types:
-        kinds = {name: _kind(name, assigned, types) for name in assigned.used}
-        useless: dict[str, str] = {n: k for n, k in kinds.items() if k in ("empty", "unsupported")}
-        unasked = set(assigned.covariates) - assigned.chosen - useless.keys()
-        useless |= dict.fromkeys(filter(types.is_index, unasked), "identifier")
-        notations = {
-            name: types.notation(name, kind) for name, kind in kinds.items() if name not in useless
-        }
-    return notations, [DroppedColumn(name, kind) for name, kind in useless.items()]
-
-
-def _kind(name: str, assigned: Assignment, types: TypeInference) -> Kind:
-    kind = types.kind(name)
-    if name in assigned.groupings or (
-        name == assigned.cluster and kind in ("empty", "unsupported")
-    ):
-        return "text"
-    must_be_number = name in (
-        assigned.target,
-        assigned.weights,
-        *assigned.numeric,
-        *assigned.shape.transforms,
-        *assigned.shape.curves,
+def _with_components(encoding: Encoding, problem: Problem) -> Encoding:
+    """So that a new row is refused if it joins levels whose effects cannot be compared."""
+    found = problem.crossing.components if problem.crossing else []
+    crossed = (
+        replace(grouping, components=(first, own[:-1])) if np.ptp(first) else grouping
+        for grouping, (first, own) in zip(encoding.crossed, found, strict=True)
     )
-    if name in dict(assigned.shape.calendar) and kind != "date":
-        raise WelschError(f"--calendar needs dates, and column {quoted(name)} does not hold them.")
-    if not must_be_number:
-        if name in assigned.categorical and kind not in ("empty", "unsupported"):
-            return "text"
-        if name in assigned.references and kind != "text":
-            raise WelschError(
-                f"--reference needs levels, and {quoted(name)} has none. Add --categorical."
-            )
-        if kind == "text":
-            types.warn_if_mixed(name)
-        return kind
-    if kind in ("number", "date", "boolean"):
-        return kind
-    if kind == "empty":
-        return "empty" if name in assigned.covariates else "number"
-    if types.share(name, "number") > (0 if name in assigned.numeric else 0.5):
-        return "number"
-    example = types.evidence[name].examples.get("word")
-    holds = f"holds text, such as {quoted(example)}" if example else "does not hold numbers"
-    if name == assigned.target:
-        raise WelschError(
-            f"The target {quoted(name)} {holds}. Choose a numeric --target; or, if it does hold "
-            "numbers, check --decimal and --na."
-        )
-    options = {
-        column: f"--{transform.name}" for column, transform in assigned.shape.transforms.items()
-    }
-    options |= dict.fromkeys(assigned.shape.curves, "--curve")
-    option = "--row-weights" if name == assigned.weights else options.get(name, "--numeric")
-    raise WelschError(f"{option} needs numbers, and column {quoted(name)} {holds}.")
+    return replace(encoding, crossed=tuple(crossed))
 
 
 def _constant_within_levels(encoding: Encoding, problem: Problem) -> set[str | None]:
@@ -292,11 +261,13 @@ def _announce(
         )
     if problem.p == 1 and encoding.intercept and not problem.levels:
         notices.warn("no-covariates", "No covariate is left, so only a centre is fitted.")
-    free = problem.n - problem.parameters
+    free = min(problem.df, problem.cases - problem.p)
     if free < (FEW_ROWS_A_TERM - 1) * problem.p or free < 6:
+        rows = counted(problem.observations, "row")
+        rows += f", worth about {problem.cases:.0f} equal ones," if encoding.sampling else ""
         notices.warn(
             "few-rows",
-            f"Only {counted(problem.n, 'row')} for {counted(problem.parameters, 'term')}: with so "
+            f"Only {rows} for {counted(problem.parameters, 'term')}: with so "
             "few rows, the scale, the flags and the intervals are unreliable. Add rows, or use "
             "fewer terms: choose columns with -x, or pool small levels with --min-level-rows 5.",
         )

@@ -90,7 +90,7 @@ class ShapeSummary:
         encoding, modelling = shaped.encoding, shaped.learner.modelling
         shape, options = shaped.shape, options_for(shaped.shape)
         if modelling.adapt:
-            options |= {"absorb": encoding.absorbed.name} if encoding.absorbed else {}
+            options |= {"absorb": shaped.learner.assigned.absorb}
             options |= {"missing": modelling.gaps}
             options |= {} if shaped.estimating.tau is None else {"tau": shaped.estimating.tau}
         variables = [term.variable for term in encoding.numerics]

@@ -62,9 +62,9 @@ def choose_tau(regression: Regression, initial: InitialFit, folding: Folding) ->
         outliers = estimating.theory_outliers
         if outliers is None:
             within = initial.start_residuals.within(estimating.cutoff * initial.scale)
-            outliers = round(problem.n - within.sum())
+            outliers = round(problem.cases - within.sum())
         delta, moments = estimating.theory_delta, estimating.theory_moments
-        tau = theory_tau(problem.n, outliers, delta, moments, estimating.theory_constant)
+        tau = theory_tau(problem.cases, outliers, delta, moments, estimating.theory_constant)
         how = (
             f"by the theory rule with o = {outliers}, δ = {delta:g}, ℓ = {moments:g} and "
             f"C = {estimating.theory_constant:g} (the paper leaves C open)"

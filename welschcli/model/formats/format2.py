@@ -1,5 +1,5 @@
 """One column's model, as formats 2 and 3 hold it: any term, and a spread. It keeps every key of
-format 1. The keys `clusters` and `absorbed` may be left out.
+format 1. The keys `clusters`, `absorbed`, `residual_df` and `smearing` may be left out.
 
 Coefficients are stored by term and level, never by their place in memory. They and their
 covariance are kept for the centred and scaled columns, where a large offset costs no digits;
@@ -13,6 +13,7 @@ import numpy as np
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Ints
 from welschcli.design.encoding import Encoding
+from welschcli.design.groups import Grouping
 from welschcli.design.spread import Spread
 from welschcli.design.stored import Stored, check, number, typed
 from welschcli.design.terms.base import Term
@@ -22,9 +23,10 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction, interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
-from welschcli.model.absorbed import LevelEffects, saved_grouping
+from welschcli.model.absorbed import LevelEffects
 from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
+from welschcli.model.smearing import Smearing
 
 _FORMS: dict[str, type[Numeric] | type[Factor]] = {
     "line": Numeric,
@@ -66,9 +68,9 @@ def write(model: Model) -> Stored:
         ],
         "covariance": None if covariance is None else covariance.tolist(),
         "clusters": model.clusters,
-        "absorbed": model.effects.saved(encoding.absorbed, active.tolist())
-        if model.effects and encoding.absorbed
-        else None,
+        "absorbed": model.effects and model.effects.saved(encoding.all_absorbed, active.tolist()),
+        "residual_df": model.residual_df,
+        "smearing": model.smearing and model.smearing.saved(),
     }
 
 
@@ -103,8 +105,11 @@ def _saved_spread(encoding: Encoding) -> Stored | None:
 def read(document: Stored) -> Model:
     encoding, training = _encoding(document["encoding"]), document["training"]
     if (absorbed := document.get("absorbed")) is not None:
-        encoding = replace(encoding, absorbed=saved_grouping(absorbed))
-        check(absorbed["name"] not in replace(encoding, absorbed=None).notations(), "columns")
+        first = Grouping.from_saved(absorbed)
+        crossed = tuple(Grouping.from_saved(each, first) for each in absorbed.get("crossed", ()))
+        names = [*encoding.notations(), *(grouping.name for grouping in (first, *crossed))]
+        check(len(set(names)) == len(names), "columns")
+        encoding = replace(encoding, absorbed=first, crossed=crossed)
     active, beta = _coefficients(typed(document, "coefficients", list), encoding)
     model = Model(
         encoding,
@@ -119,9 +124,11 @@ def read(document: Stored) -> Model:
         number(training, "outlier_share", least=0),
         typed(document, "adapted", bool),
         effects=absorbed and LevelEffects.from_saved(absorbed, active.tolist(), len(beta)),
-        clusters=None
-        if document.get("clusters") is None
-        else entries.count(document, "clusters", 2),
+        clusters=_optional_count(document, "clusters", 2),
+        residual_df=_optional_count(document, "residual_df", 1),
+        smearing=None
+        if (noise := document.get("smearing")) is None
+        else Smearing.from_saved(noise),
     )
     check(model.df > 0 and len(active) == training["terms"], "coefficients")
     if document["covariance"] is None and model.scale == 0:
@@ -129,6 +136,10 @@ def read(document: Stored) -> Model:
     if not len(active):
         return replace(model, covariance=np.zeros((len(beta), len(beta))))
     return replace(model, covariance=_covariance(entries.array(document, "covariance", 2), model))
+
+
+def _optional_count(document: Stored, key: str, least: int) -> int | None:
+    return None if document.get(key) is None else entries.count(document, key, least)
 
 
 def _encoding(stored: Stored) -> Encoding:

@@ -114,8 +114,10 @@ def fit_pictures(problem: Problem, fit: Fit) -> FitPictures:
         (block, model.score(block)) for block in (by_level([rows]) if problem.levels else [rows])
     ]
     z = np.concatenate([scores.z for _, scores in blocks])
+    if minimum.sweep:
+        blocks = [(minimum.sweep.remover()(block), scores) for block, scores in blocks]
     rows = Block.join([b.within(s.weight) if isinstance(b, LevelBlock) else b for b, s in blocks])
-    towards_start = initial.start.beta - model.beta
+    towards_start = initial.start.beta[: len(model.beta)] - model.beta
     from_start = _slice(rows, z, model, -towards_start, starts_at=-1.0)
     flattest = _slice(rows, z, model, minimum.curvature.flattest(1)[:, 0])
     return FitPictures(
@@ -144,7 +146,9 @@ def _slice(
     start = None if starts_at is None else float(starts_at * unit)
     reach = max(5 / np.sqrt(max(model.tau, 0.05)), 1.2 * abs(start or 0))
     position = np.linspace(-reach, reach, LANDSCAPE_STEPS)
-    values = np.array([loss.rho(z - step * move).mean() for step in position])
+    values = np.array(
+        [np.average(loss.rho(z - step * move), weights=rows.count) for step in position]
+    )
     bends_down = position[1:-1][np.diff(values, 2) <= 0]
     convex = (
         bends_down[bends_down <= 0].max(initial=-reach),

@@ -78,6 +78,8 @@ def key_figures(result: FitRecord) -> str:
         return f"{terms}, an exact fit"
     scale = "typical scale" if result.shape.spread else "scale"
     r_squared = UNDEFINED if result.r_squared is None else f"{result.r_squared:.3f}"
+    if result.r_squared_within is not None:
+        r_squared += f" ({result.r_squared_within:.3f} within)"
     return (
         f"{terms}, robust R² {r_squared}, {scale} {figure(result.scale)}, "
         f"τ {figure(result.tau)} ({result.efficiency:.0%} efficiency)"
@@ -87,10 +89,19 @@ def key_figures(result: FitRecord) -> str:
 def group_sentences(result: FitRecord) -> list[str]:
     sentences = []
     if absorbed := result.absorbed:
-        sentences.append(f"Absorbed: {absorbed.levels:,} levels of {absorbed.column}.")
-    if cluster := result.cluster:
+        levels = (f"{own.levels:,} levels of {own.column}" for own in absorbed.all)
+        sentences.append(f"Absorbed: {', '.join(levels)}.")
+    if (weights := result.weights) and weights.kind != "row":
+        worth = "stand for {} cases" if weights.kind == "frequency" else "are worth {} equal ones"
+        worth = worth.format(f"{weights.cases:,.0f}")
+        sentences.append(f"With {weights.kind} weights {weights.column}, the rows {worth}.")
+    if result.cluster and result.standard_errors:
+        ways = " and ".join(f"{own.column} ({own.groups:,} groups)" for own in result.cluster.all)
+        how = ", from the jackknife" if result.standard_errors == "jackknife" else ""
+        sentences.append(f"Standard errors are clustered by {ways}{how}.")
+    elif result.standard_errors:
         sentences.append(
-            f"Standard errors are clustered by {cluster.column} ({cluster.groups:,} groups)."
+            "Standard errors allow for uneven noise (HC3), and take rows as independent."
         )
     return sentences
 

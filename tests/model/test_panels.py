@@ -27,7 +27,7 @@ def test_petersens_standard_errors(rdata, by, error, df, small_pieces):
 @pytest.mark.parametrize("sums", [10**6, 100])
 @pytest.mark.parametrize("absorb", [None, "g"])
 def test_against_statsmodels_with_levels_and_weights(small_pieces, monkeypatch, absorb, sums):
-    monkeypatch.setattr("welschcli.estimator.inference.clusters.MAX_SUMS", sums)
+    monkeypatch.setattr("welschcli.estimator.inference.groupings.MAX_SUMS", sums)
     table = panel(40, 12, outliers=0).with_columns(
         c=pl.int_range(pl.len()) % 35, w=1 + pl.col("x").abs()
     )

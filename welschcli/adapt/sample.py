@@ -3,9 +3,8 @@
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Ints, Mask
+from welschcli.design.block import Floats, Ints, Mask, row_uniform
 from welschcli.design.encoding import Encoding
-from welschcli.design.profile import drawn_rows
 from welschcli.engines.partitions import Partitions
 
 # A gain that is too small to show in so many rows is too small to matter.
@@ -21,12 +20,24 @@ LEAST_OFF_PILE = 20
 
 def draw_sample(values: Partitions[Values], encoding: Encoding, rows: int) -> Values:
     """All the usable rows, of which there are about `rows`, or an even sample if they are many."""
-    share = max(SAMPLE_ROWS, ROWS_A_TERM * len(encoding.layout.candidates)) / rows
+    cases = values.sum(lambda piece: encoding.cases(piece).sum()) if encoding.counts else rows
+    share = max(SAMPLE_ROWS, ROWS_A_TERM * len(encoding.layout.candidates)) / cases
 
     def draw(piece: Values) -> Values:
-        return piece.take(drawn_rows(piece, share, 3) & encoding.usable(piece))
+        tickets = row_uniform(np.arange(piece.height) + piece.first_row, 3)
+        return as_cases(piece, encoding, share, tickets)
 
     return Values.join(list(values.map(draw)))
+
+
+def as_cases(values: Values, encoding: Encoding, share: float, tickets: Floats) -> Values:
+    """This share of the cases that the rows stand for, as rows that need no weights.
+
+    A surveyed row is never repeated, since its copies would pass for more evidence.
+    """
+    expected = min(share, 1) * encoding.cases(values)
+    times = np.ceil((np.minimum(expected, 1) if encoding.sampling else expected) - tickets)
+    return values.take(np.repeat(np.arange(values.height), times.astype(int)))
 
 
 def are_piles(counts: Ints) -> Mask:

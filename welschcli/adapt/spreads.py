@@ -8,7 +8,7 @@ import numpy as np
 
 from welschcli.adapt.candidates import BEYOND_BIC
 from welschcli.adapt.panel import without_effects
-from welschcli.adapt.trial import Trial, reaching_score, scale_score, welsch_scale
+from welschcli.adapt.trial import MOST_LEVERAGE, Trial, reaching_score, scale_score, welsch_scale
 from welschcli.design.block import Floats, Mask
 from welschcli.design.spread import Spread, SpreadPart, source_of
 from welschcli.lazy import lazy
@@ -27,8 +27,6 @@ PRIOR_SD = 0.35
 EDGE = 0.02
 # Knots grow as the fourth root of the rows, up to so many: a spread is a smooth thing.
 MOST_KNOTS = 8
-# Rows with more leverage than this have no residual to speak of.
-MOST_LEVERAGE = 0.8
 # A step moves a log scale by at most 1, so the first kind reach scales 150 times the typical.
 REACHING_STEPS, SETTLING_STEPS = 5, 6
 # The parts hear from rows well into the tails, where the flags are. The level stays robust, and
@@ -90,6 +88,9 @@ class Basis:
 def studentised(trial: Trial) -> tuple[Floats, Mask]:
     """The residuals, each as large as its noise was before the fit drew near it; and those that
     count."""
+    if trial.within_levels:
+        z, informative = trial.within_levels
+        return z * trial.level * trial.ratio, informative
     leverage = np.minimum(trial.leverage, MOST_LEVERAGE)
     informative = ~trial.piled & (trial.leverage < MOST_LEVERAGE)
     residuals = trial.residuals / np.sqrt(1 - leverage)
@@ -124,7 +125,7 @@ def with_spread(trial: Trial, terms: Sequence[str | None]) -> Trial:
     if trial.is_exact:
         return trial
     trial = replace(trial, ratio=fit_parts(trial, terms)[1])
-    return replace(trial, level=trial.level * welsch_scale(trial.z[~trial.piled])).settled(3)
+    return replace(trial, level=trial.level * welsch_scale(trial.noise)).settled(3)
 
 
 def spread_of(trial: Trial, terms: Sequence[str | None], floor: float) -> Spread:
@@ -172,7 +173,7 @@ def chosen_spread(
     if trial.is_exact:
         return tuple(terms), trial
     # Heavy tails often are an uneven spread, so with them less evidence will do.
-    chance, is_heavy = np.log(len(columns) + 1), has_heavy_tails(trial.z[~trial.piled], errors)
+    chance, is_heavy = np.log(len(columns) + 1), has_heavy_tails(trial.noise, errors)
     penalty = chance / 2 if is_heavy else chance + BEYOND_BIC
     residuals, informative = studentised(trial)
     bases = [Basis.of(term, trial, informative) for term in (None, *columns) if term not in terms]

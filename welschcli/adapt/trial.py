@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from welschcli.adapt.panel import level_codes, net_of_levels
 from welschcli.adapt.sample import on_a_pile
 from welschcli.dataset.values import Values
 from welschcli.design.block import Block, Floats, Mask
@@ -31,6 +32,8 @@ JITTER = 1.02
 FAR_WIDER = 1.4
 # A scale this small, in spreads of the target, is noise only if it holds this share of the rows.
 DWINDLED, MOST_ROWS = 1e-5, 0.8
+# Rows with more leverage than this have no residual to speak of.
+MOST_LEVERAGE = 0.8
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ class Trial:
         trial = self
         for _ in range(steps):
             trial = trial._stepped(trial.weight)
-            trial = replace(trial, level=trial.level * welsch_scale(trial.z[~trial.piled], steps=2))
+            trial = replace(trial, level=trial.level * welsch_scale(trial.noise, steps=2))
         return trial
 
     @lazy
@@ -109,6 +112,24 @@ class Trial:
     @lazy
     def z(self) -> Floats:
         return np.clip(self.residuals / (max(self.level, 1e-100) * self.ratio), -1e50, 1e50)
+
+    @lazy
+    def within_levels(self) -> tuple[Floats, Mask] | None:
+        """If levels stand in for absorbed ones: each z as `net_of_levels` gives it, and those that
+        count."""
+        if not (levels := level_codes(self.encoding, self.block)):
+            return None
+        z, leverage = net_of_levels(
+            self.z, self.block.weighted(1 / self.ratio), levels, self.problem.p
+        )
+        informative = ~self.piled & (leverage < MOST_LEVERAGE)
+        return (z, informative) if informative.any() else None
+
+    @property
+    def noise(self) -> Floats:
+        """The z that have a say in the scale."""
+        z, informative = self.within_levels or (self.z, ~self.piled)
+        return z[informative]
 
     @lazy
     def weight(self) -> Floats:
@@ -159,7 +180,9 @@ class Trial:
     def _rescaled(self) -> "Trial":
         residuals = (self.residuals / self.ratio)[~self.piled]
         level = m_scale(residuals, round(self.problem.p * len(residuals) / len(self.block)))
-        return replace(self, level=level and level * welsch_scale(residuals / level, steps=4))
+        trial = replace(self, level=level)
+        noise = trial.noise if trial.within_levels else residuals / (level or 1)
+        return replace(self, level=level and level * welsch_scale(noise, steps=4))
 
 
 def scale_score(z: Floats, tau: float) -> Floats:

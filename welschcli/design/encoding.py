@@ -160,6 +160,11 @@ class Encoding:
     def frequencies(self, values: Values) -> Floats | None:
         return None if self.counts is None or self.sampling else self.counts.read(values)
 
+    def cases(self, values: Values) -> Floats:
+        """How many each row stands for, which is none if it is not usable."""
+        counts = self._counts(values)
+        return np.where(self.usable(values), 1.0 if counts is None else counts, 0.0)
+
     def usable(self, values: Values) -> Mask:
         """The rows that have every number needed. A target or weight that was not read is not."""
         usable = values.unskipped()
@@ -217,7 +222,7 @@ class Encoding:
             absorbed[0] if absorbed else None,
             np.array(clusters) if clusters else None,
             np.array(list(map(add, absorbed[1:], firsts))) if self.crossed else None,
-            self._cases(values),
+            self._counts(values),
         )
         kept, depth = np.flatnonzero(usable), layout.dense + 3
         store, blocks = pages.empty(depth * len(kept)), []
@@ -278,7 +283,7 @@ class Encoding:
         weights = self.any_weights
         return weights if weights and weights.name in values.numbers else None
 
-    def _cases(self, values: Values) -> Floats | None:
+    def _counts(self, values: Values) -> Floats | None:
         if self.counts is None or self.counts.name not in values.numbers:
             return None
         return self.counts.read(values) / self.counts.divisor

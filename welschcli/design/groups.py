@@ -77,6 +77,9 @@ class Grouping:
         totals = counts.totals().sort(pl.col("level").cast(pl.Float64, strict=False), "level")
         return replace(self, levels=totals["level"], rows=totals["rows"].to_numpy())
 
+    def some(self, chosen: Ints) -> "Grouping":
+        return replace(self, levels=self.levels.gather(chosen), rows=self.rows[chosen])
+
     def codes(self, values: Values) -> Ints:
         """Each row's level, counted from 0. One that is not known comes after the last."""
         labels = self.read(values)

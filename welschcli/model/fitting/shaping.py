@@ -10,7 +10,8 @@ from welschcli.design.shape import Shape, check_shape
 from welschcli.design.shape_options import options_for
 from welschcli.design.spread import FITTED
 from welschcli.design.transforms import IDENTITY
-from welschcli.notices import Notices
+from welschcli.errors import WelschError
+from welschcli.notices import Notices, counted
 from welschcli.options.request import as_words
 from welschcli.settings import Estimating
 
@@ -30,7 +31,7 @@ def learn_shaped(learner: Learner, estimating: Estimating, outline: Outline) -> 
 
     # A plain fit does not wait for these.
     from welschcli.adapt.drafts import Drafter
-    from welschcli.adapt.panel import absorbing, sample_levels, standing_in
+    from welschcli.adapt.panel import StandIn, absorbing, sample_panel, standing_in
     from welschcli.adapt.sample import draw_sample
     from welschcli.adapt.search import Search, sized_curves
     from welschcli.adapt.settle import settled
@@ -39,13 +40,20 @@ def learn_shaped(learner: Learner, estimating: Estimating, outline: Outline) -> 
     first = replace(learner, notices=Notices(), dropped=list(learner.dropped))
     encoding = first.learn()
     check_shape(encoding, shape)
-    stand_in, base = None, encoding
+    stand_ins: list[StandIn] = []
     if encoding.absorbed is None:
         sample = draw_sample(first.pieces, encoding, first.found.rows)
     else:
-        stand_in, sample = sample_levels(first.pieces, encoding.absorbed)
-        base, sample = standing_in(encoding, stand_in), sample.take(encoding.usable(sample))
+        stand_ins, sample = sample_panel(first.pieces, encoding)
+    base = standing_in(encoding, stand_ins)
     if sample.height <= (terms := len(base.layout.candidates) + shape.added_terms(base)):
+        if encoding.crossed or encoding.sampling:
+            cause = "absorbed columns" if encoding.crossed else "sampling weights"
+            raise WelschError(
+                f"A shape is learned on a sample, and these {cause} leave it only "
+                f"{counted(sample.height, 'row')} for {counted(terms, 'term')}. Leave out --adapt, "
+                "--curve, --interact and --spread, or make such columns beforehand."
+            )
         raise first.too_few(sample.height, terms)
     extents = {name: column.extent for name, column in first.found.columns.items()}
     drafter = Drafter(base, shape, sample, first.found.rows, extents, modelling.min_level_rows)
@@ -64,10 +72,7 @@ def learn_shaped(learner: Learner, estimating: Estimating, outline: Outline) -> 
         learner = replace(learner, assigned=replace(assigned, shape=shape))
         encoding = learner.learn()
         sample = sample.take(encoding.usable(sample))
-    if stand_in is None:
-        encoding = settled(encoding, shape, sample)
-    else:
-        encoding = absorbing(settled(standing_in(encoding, stand_in), shape, sample), encoding)
+    encoding = absorbing(settled(standing_in(encoding, stand_ins), shape, sample), encoding)
     check_size(encoding)
     return Shaped(learner, encoding, shape, estimating)
 

@@ -40,7 +40,7 @@ class Drafter:
     _factors: dict[Factor, Factor] = field(default_factory=dict, init=False)
 
     def cold(self, shape: Shape) -> Draft:
-        return Draft(shape, Trial.cold(self.encoding(shape), self.sample))
+        return Draft(shape, Trial.cold(self.encoding(shape), self.sample, rough=True))
 
     def tried(self, shape: Shape, start: Draft) -> Draft:
         return Draft(shape, start.trial.with_encoding(self.encoding(shape), self.sample))

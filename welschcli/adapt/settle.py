@@ -21,7 +21,7 @@ def settled(base: Encoding, shape: Shape, sample: Values) -> Encoding:
         return encoding
     progress.report("Learning the spread")
     trial = Trial.cold(encoding, sample)
-    if (beyond := beyond_discontinuities(trial)).any():
+    if not trial.is_exact and (beyond := beyond_discontinuities(trial)).any():
         trial = Trial.cold(encoding, sample.take(~beyond))
     else:
         trial = trial.reached()

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from welschcli.adapt.candidates import BEYOND_BIC
 from welschcli.adapt.panel import without_effects
-from welschcli.adapt.trial import MOST_LEVERAGE, Trial, reaching_score, scale_score, welsch_scale
+from welschcli.adapt.trial import FARTHEST, MOST_LEVERAGE, Trial, reaching_score, scale_score, squared, welsch_scale, welsch_variance
 from welschcli.design.block import Floats, Mask
+from welschcli.design.order import median, quantiles
 from welschcli.design.spread import Spread, SpreadPart, source_of
 from welschcli.lazy import lazy
 
@@ -38,10 +39,11 @@ COST_A_HEIGHT = 0.75
 
 @dataclass(frozen=True)
 class Basis:
-    """The rows' places in one part of the spread: between two knots, or in one level."""
+    """The informative rows' places in one part of the spread: between two knots, or in one level."""
 
     term: str | None
-    source: Floats
+    source: Floats  # of every row
+    informative: Mask
     knots: Floats | None
     size: int
 
@@ -50,39 +52,63 @@ class Basis:
         spans = trial.encoding.spans
         source = source_of(term, trial.block, spans, without_effects(trial.encoding, trial.beta))
         if source.dtype.kind == "i":
-            return cls(term, source, None, spans[term].stop - spans[term].start)
+            return cls(term, source, informative, None, spans[term].stop - spans[term].start)
         trusted = source[informative]
-        trusted = trusted if len(trusted) else source
-        count = int(np.clip(len(trusted) ** 0.25, 2, MOST_KNOTS))
+        count = min(max(int(len(trusted) ** 0.25), 2), MOST_KNOTS)
         # Closer at the ends, where a spread that is proportional to a column changes fastest.
-        shares = EDGE + (1 - 2 * EDGE) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
-        knots = np.quantile(trusted, shares)
-        knots = knots[np.diff(knots, prepend=-np.inf) > 1e-9 * np.ptp(knots)]
+        shares = EDGE + (1 - 2 * EDGE) * (1 - np.cos(np.arange(count) * (np.pi / (count - 1)))) / 2
+        knots = quantiles(trusted, shares)
+        knots = knots[np.append(True, knots[1:] - knots[:-1] > 1e-9 * (knots[-1] - knots[0]))]
         knots = knots if len(knots) > 1 else np.unique([trusted.min(), trusted.max()])
-        return cls(term, source, knots, len(knots))
+        return cls(term, source, informative, knots, len(knots))
 
     @lazy
-    def _hats(self) -> Floats:
-        assert self.knots is not None
-        return np.array([np.interp(self.source, self.knots, row) for row in np.eye(self.size)])
+    def _places(self) -> Floats:
+        """Each row's level; or for each knot, each row's share in it."""
+        source, knots = self.source[self.informative], self.knots
+        if knots is None:
+            return source.astype(np.intp)
+        hats = np.ones((self.size, len(source)), np.float32)
+        ramps = (source - knots[:-1, None]) / (knots[1:] - knots[:-1])[:, None]
+        hats[1:] = np.minimum(np.maximum(ramps, 0, out=ramps), 1, out=ramps)
+        hats[:-1] -= hats[1:]
+        return hats
 
-    def step(self, scores: Floats, informative: Mask, heights: Floats) -> tuple[Floats, float]:
-        """The heights after one scoring step, and the gain in log-likelihood that it promises."""
-        scores = np.where(informative, scores, 0) / SCORE_VARIANCE
+    @lazy
+    def _system(self) -> tuple[Floats, Floats]:
+        """The prior's information, and the inverse of all. For levels both are diagonal."""
+        places = self._places
         if self.knots is None:
-            codes = self.source.astype(np.intp)
-            gradient: Floats = np.bincount(codes, scores, self.size) - heights / PRIOR_SD**2
-            change: Floats = gradient / (
-                np.bincount(codes, informative, self.size) / SCORE_VARIANCE + PRIOR_SD**-2
-            )
+            prior = np.full(self.size, PRIOR_SD**-2)
+            return prior, 1 / (np.bincount(places, None, self.size) / SCORE_VARIANCE + prior)
+        prior = _smoothness(self.size)
+        return prior, np.linalg.inv(places @ places.T / SCORE_VARIANCE + prior)
+
+    def step(self, scores: Floats, heights: Floats) -> tuple[Floats, float]:
+        """The change in the heights by one scoring step, and the log-likelihood that it promises."""
+        prior, inverse = self._system
+        if self.knots is None:
+            gradient = np.bincount(self._places, scores, self.size) / SCORE_VARIANCE - prior * heights
+            change = inverse * gradient
         else:
-            rises = np.diff(np.eye(self.size), axis=0)
-            prior = rises.T @ rises / PRIOR_SD**2 + 0.1 * np.eye(self.size)
-            gradient = self._hats @ scores - prior @ heights
-            change = np.linalg.solve(
-                (self._hats * informative) @ self._hats.T / SCORE_VARIANCE + prior, gradient
-            )
-        return heights + np.clip(change, -1, 1), float(gradient @ change) / 2
+            gradient = self._places @ scores / SCORE_VARIANCE - prior @ heights
+            change = inverse @ gradient
+        return np.minimum(np.maximum(change, -1), 1), float(gradient @ change) / 2
+
+    def shrinking(self, change: Floats) -> Floats:
+        """What that change multiplies each row's z² by."""
+        change = (-2 * change).astype(np.float32)
+        return np.exp(change)[self._places] if self.knots is None else np.exp(change @ self._places)
+
+
+@cache
+def _smoothness(knots: int) -> Floats:
+    rises = np.diff(np.eye(knots), axis=0)
+    return rises.T @ rises / PRIOR_SD**2 + 0.1 * np.eye(knots)
+
+
+def _centred(scores: Floats) -> Floats:
+    return scores - scores.sum() / len(scores)
 
 
 def studentised(trial: Trial) -> tuple[Floats, Mask]:
@@ -102,20 +128,20 @@ def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPa
     residuals, informative = studentised(trial)
     bases = [Basis.of(term, trial, informative) for term in terms]
     parts = [SpreadPart(basis.term, basis.knots, np.zeros(basis.size)) for basis in bases]
-    log_ratio, level = np.zeros(len(residuals)), trial.level
-    z = np.clip(residuals / level, -1e50, 1e50)
-    z /= welsch_scale(z[informative])
-    for step in range(REACHING_STEPS + SETTLING_STEPS):
+    squares = squared(residuals[informative] / trial.level)
+    squares /= welsch_variance(squares)
+    for step in range(REACHING_STEPS + SETTLING_STEPS if parts else 0):
         score = reaching_score if step < REACHING_STEPS else partial(scale_score, tau=PARTS_TAU)
-        for at, (basis, part) in enumerate(zip(bases, parts, strict=True)):
-            scores = score(z * np.exp(-log_ratio))
-            heights = basis.step(scores - scores[informative].mean(), informative, part.heights)[0]
-            parts[at] = part._replace(heights=heights)
-            log_ratio += parts[at].at(basis.source) - part.at(basis.source)
-        z /= welsch_scale((z * np.exp(-log_ratio))[informative], steps=2)
+        for basis, part in zip(bases, parts, strict=True):
+            change = basis.step(_centred(score(squares)), part.heights)[0]
+            part.heights[:] += change
+            np.minimum(squares * basis.shrinking(change), FARTHEST**2, out=squares)
+        squares /= welsch_variance(squares, steps=2)
+    log_ratio = np.zeros(len(residuals))
+    for basis, part in zip(bases, parts, strict=True):
+        log_ratio += part.at(basis.source)
     if parts:
-        middle = float(np.median(log_ratio))
-        parts[0] = parts[0]._replace(heights=parts[0].heights - middle)
+        parts[0].heights[:] -= (middle := median(log_ratio))
         log_ratio -= middle
     return tuple(parts), np.exp(log_ratio)
 
@@ -178,11 +204,10 @@ def chosen_spread(
     residuals, informative = studentised(trial)
     bases = [Basis.of(term, trial, informative) for term in (None, *columns) if term not in terms]
     for _ in range(min(MOST_PARTS, len(bases))):
-        scores = reaching_score(np.clip(residuals / (trial.level * trial.ratio), -1e50, 1e50))
-        scores -= scores[informative].mean()
+        z = (residuals / (trial.level * trial.ratio))[informative]
+        scores = _centred(reaching_score(squared(z)))
         merits = [
-            basis.step(scores, informative, np.zeros(basis.size))[1]
-            - (basis.size - 1) * COST_A_HEIGHT
+            basis.step(scores, np.zeros(basis.size))[1] - (basis.size - 1) * COST_A_HEIGHT
             for basis in bases
         ]
         if max(merits) <= penalty:

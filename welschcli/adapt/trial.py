@@ -1,6 +1,8 @@
 """A quick Welsch fit of one shape to the sample, and the comparison of two such fits."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from welschcli.adapt.sample import on_a_pile
 from welschcli.dataset.values import Values
 from welschcli.design.block import Block, Floats, Mask
 from welschcli.design.encoding import Encoding
+from welschcli.design.order import median
 from welschcli.design.paired import paired
 from welschcli.engines.memory import InMemory
 from welschcli.estimator.inference.sandwich import inverse_of
@@ -16,7 +19,7 @@ from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import TRIM, clean_residuals, m_scale
-from welschcli.estimator.start import find_start
+from welschcli.estimator.start import find_start, rough_start
 from welschcli.lazy import lazy
 
 # Above the default, so that a group of moderate outliers has no say in the shape.
@@ -24,6 +27,10 @@ TAU = 0.35
 LOSS = Welsch(TAU)
 # A trial need only be near enough its minimum to be compared with another.
 REACHING_STEPS, WELSCH_STEPS = 4, 5
+# A rough trial stops at a step that gains less log-likelihood than this. A term costs ten or more.
+NEGLIGIBLE = 0.5
+# A z counts as at most this, so that its square can be scaled in single precision.
+FARTHEST = 1e9
 # Tails so heavy that a far row is still felt, though it cannot take over.
 STUDENT_DF = 4
 # A scale that reaching widens by more than its own jitter shows that the far rows were outliers.
@@ -45,13 +52,14 @@ class Trial:
     beta: Floats
     level: float  # the typical scale; 0 for an exact fit
     ratio: Floats  # each row's scale over the typical one
+    rough: bool = False  # it is only to be compared with others
 
     @classmethod
-    def cold(cls, encoding: Encoding, sample: Values) -> "Trial":
+    def cold(cls, encoding: Encoding, sample: Values, *, rough: bool = False) -> "Trial":
         """From the estimator's own start."""
         trial = cls._unfitted(encoding, sample)
-        trial = replace(trial, beta=find_start(trial.problem).beta)
-        return trial._rescaled().settled()
+        beta = rough_start(trial.problem) if rough else find_start(trial.problem).beta
+        return replace(trial, beta=beta, rough=rough)._rescaled().settled()
 
     @classmethod
     def warm(cls, encoding: Encoding, sample: Values, beta: Floats) -> "Trial":
@@ -59,8 +67,8 @@ class Trial:
         trial = cls._unfitted(encoding, sample)
         kept = np.zeros(len(beta))
         kept[trial.problem.active] = beta[trial.problem.active]
-        trial = replace(trial, beta=beta)._rescaled()
-        return replace(trial, beta=kept)._stepped(trial.weight)._rescaled().settled(2)
+        trial = replace(trial, beta=beta, rough=True)._rescaled()
+        return replace(trial, beta=kept)._stepped(trial.weight).trial._rescaled().settled(2)
 
     @classmethod
     def _unfitted(cls, encoding: Encoding, sample: Values) -> "Trial":
@@ -79,30 +87,35 @@ class Trial:
 
     def with_encoding(self, encoding: Encoding, sample: Values) -> "Trial":
         """Another shape on the same rows, starting from the weights that they have in this one."""
-        trial = Trial._unfitted(encoding, sample)
+        trial = replace(Trial._unfitted(encoding, sample), rough=self.rough)
         if encoding.target.transform == self.encoding.target.transform:
             trial = replace(trial, ratio=self.ratio)
-        return trial._stepped(self.weight + 1e-3 * self.soft_weight)._rescaled().reached()
+        return trial._stepped(self.weight + 1e-3 * self.soft_weight).trial._rescaled().reached()
 
     def reached(self) -> "Trial":
         """Refitted, with a first few steps that give some say to the rows that it rejects."""
-        trial = self
+        trial, equations = self, None
         for _ in range(REACHING_STEPS):
-            trial = trial._stepped(trial.soft_weight)
+            trial, equations, gain = trial._stepped(trial.soft_weight, equations)
+            if self.rough and gain < NEGLIGIBLE:
+                break
         trial = trial._rescaled()
         return (trial if trial.level <= JITTER * self.level else self).settled()
 
     def settled(self, steps: int = WELSCH_STEPS) -> "Trial":
-        trial = self
+        trial, equations = self, None
         for _ in range(steps):
-            trial = trial._stepped(trial.weight)
-            trial = replace(trial, level=trial.level * welsch_scale(trial.noise, steps=2))
+            trial, equations, gain = trial._stepped(trial.weight, equations)
+            factor = welsch_scale(trial.noise, steps=2)
+            trial = replace(trial, level=trial.level * factor)
+            if self.rough and gain + len(self.block) * (factor - 1) ** 2 < NEGLIGIBLE:
+                break
         return trial
 
     @lazy
     def is_exact(self) -> bool:
         """Also where the scale is dwindling to nothing, onto the rows that lie on one plane."""
-        is_tiny = self.level * float(np.median(self.ratio)) < DWINDLED
+        is_tiny = self.level * median(self.ratio) < DWINDLED
         return self.level == 0 or bool(is_tiny and np.mean(np.abs(self.z) < TRIM) < MOST_ROWS)
 
     @lazy
@@ -162,20 +175,27 @@ class Trial:
         An outlier adds nothing under either fit, so it cannot choose between them.
         """
         narrower = np.where(self.piled, 0, other.log_width - self.log_width)
-        if abs(typical := float(np.median(narrower))) > np.log(FAR_WIDER):
+        if abs(typical := median(narrower)) > np.log(FAR_WIDER):
             # Many outliers could outweigh the rest, under a scale wide enough for them all.
             return len(self.block) * typical
         tilt = np.exp(np.clip(narrower, -40, 40) * TAU / (1 + TAU) / 2)
         ours, theirs = self.weight @ tilt, other.weight @ (1 / tilt)
         return len(self.block) / TAU * float(np.log((ours + 1e-9) / (theirs + 1e-9)))
 
-    def _stepped(self, weight: Floats) -> "Trial":
+    def _stepped(self, weight: Floats, earlier: NormalEquations | None = None) -> "_Step":
+        """Towards the weighted least-squares fit. A rough trial takes its direction from an
+        `earlier` step's Gram matrix, which is nearly all of the cost."""
         block, problem, weight = self.block, self.problem, weight / self.ratio**2
-        equations = NormalEquations(
+        gradient = block.project(weight * block.residuals(self.beta))
+        equations = (self.rough and earlier) or NormalEquations(
             block.gram(weight), problem.active, block.layout, problem.bounded_gram
         )
-        step = equations.solve(block.project(weight * block.residuals(self.beta)))
-        return replace(self, beta=self.beta + step)
+        step, length = equations.solve(gradient), 1.0
+        if equations is earlier:
+            move = block.fitted(step)
+            length = float(gradient @ step) / (float(block.counted(weight * move) @ move) + 1e-300)
+        gain = length * float(gradient @ step) / 2 / max(self.level, 1e-100) ** 2
+        return _Step(replace(self, beta=self.beta + length * step), equations, gain)
 
     def _rescaled(self) -> "Trial":
         residuals = (self.residuals / self.ratio)[~self.piled]
@@ -185,21 +205,40 @@ class Trial:
         return replace(self, level=level and level * welsch_scale(noise, steps=4))
 
 
-def scale_score(z: Floats, tau: float) -> Floats:
-    """Each row's score for the logarithm of its scale. A far row's is 0."""
-    return Welsch(tau).weight(z) * (z * z * (1 + tau) - 1) * (1 + tau) ** 1.5 / 2
+class _Step(NamedTuple):
+    trial: Trial
+    equations: NormalEquations
+    gain: float  # in log-likelihood
 
 
-def reaching_score(z: Floats) -> Floats:
+def scale_score(squares: Floats, tau: float) -> Floats:
+    """Each row's score for the logarithm of its scale, from its z². A far row's is 0."""
+    return np.exp(squares * (-tau / 2)) * (squares * (1 + tau) - 1) * ((1 + tau) ** 1.5 / 2)
+
+
+def reaching_score(squares: Floats) -> Floats:
     """As `scale_score`, but a far row calls for a wider scale. Those must be most of a group's
     rows to widen it by much."""
-    return 2.2 * (np.sqrt(0.5) - np.exp(-z * z / 2))
+    return 2.2 * (0.5**0.5 - np.exp(squares * -0.5))
+
+
+def squared(z: Floats) -> Floats:
+    """In single precision, where the exponential is five times as quick. A scale needs no more."""
+    return np.square(np.minimum(np.abs(z), FARTHEST), dtype=np.float32)
 
 
 def welsch_scale(z: Floats, tau: float = TAU, steps: int = 12) -> float:
     """The factor on the scale at which those scores balance. It is 1 under Gaussian noise."""
-    # Rows that fit almost exactly could shrink it to nothing, so half must stay within 2 scales.
-    factor, least = 1.0, float(np.median(np.abs(z))) / 2
+    return math.sqrt(welsch_variance(squared(z), tau, steps))
+
+
+def welsch_variance(squares: Floats, tau: float = TAU, steps: int = 12) -> float:
+    variance, gain = 1.0, (1 + tau) ** 1.5 / len(squares)
     for _ in range(steps):
-        factor = max(factor * float(np.exp(scale_score(z / factor, tau).mean())), least)
-    return factor
+        weight = np.exp(squares * (-tau / 2 / variance))
+        score = float(weight @ squares) * (1 + tau) / variance - float(weight.sum())
+        variance *= math.exp(gain * score)
+        # Rows that fit almost exactly could shrink it to nothing, so half must stay within 2 scales.
+        if 2 * np.count_nonzero(squares > 4 * variance) >= len(squares):
+            variance = max(variance, median(np.sqrt(squares)) ** 2 / 4)
+    return variance

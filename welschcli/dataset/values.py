@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.dates import read_dates
 from welschcli.dataset.spellings import plainly_spelled, respelled
 from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
@@ -42,7 +43,7 @@ class Values:
     height: int
     skipped: dict[int, str]
     numbers: dict[str, NDArray[np.float64]]  # not finite where missing
-    texts: dict[str, pl.Series]  # null where empty
+    texts: Mapping[str, pl.Series]  # null where empty
     strays: dict[str, pl.DataFrame]  # cells that should have been numbers: `at` and `cell`
 
     def unskipped(self) -> NDArray[np.bool_]:
@@ -55,13 +56,21 @@ class Values:
         """Some unskipped rows, by a mask or by their places, as a table of their own."""
         rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         numbers = {name: column[rows] for name, column in self.numbers.items()}
+        if isinstance(self.texts, CodedTexts):
+            return Values(1, len(rows), {}, numbers, self.texts.take(rows), {})
         texts = {name: column.gather(rows) for name, column in self.texts.items()}
         return Values(1, len(rows), {}, numbers, texts, {})
 
     def select(self, names: Collection[str]) -> "Values":
         numbers = {name: column for name, column in self.numbers.items() if name in names}
+        if isinstance(self.texts, CodedTexts):
+            return replace(self, numbers=numbers, texts=self.texts.select(names))
         texts = {name: column for name, column in self.texts.items() if name in names}
         return replace(self, numbers=numbers, texts=texts)
+
+    def coded(self) -> "Values":
+        """The same, for rows that will be picked and encoded many times."""
+        return replace(self, texts=CodedTexts.of(self.texts))
 
     @staticmethod
     def join(pieces: Sequence["Values"]) -> "Values":
@@ -124,7 +133,8 @@ def without_gaps(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
 
 
 def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ...]) -> Values:
-    values = Values(part.first_row, part.cells.height, part.skipped, {}, {}, {})
+    texts: dict[str, pl.Series] = {}
+    values = Values(part.first_row, part.cells.height, part.skipped, {}, texts, {})
     cells, tokens = part.for_reading(), na
     for name, notation in notations.items():
         column, labels = cells.get_column(name), part.labels.get(name, {})
@@ -132,7 +142,7 @@ def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ..
         if notation.kind == "text":
             column = column if part.unmarked is None else part.cells.get_column(name)
             levels = _relabelled(_levels(column, na), labels, notation.levels)
-            values.texts[name] = respelled(levels, notation.levels)
+            texts[name] = respelled(levels, notation.levels)
             continue
         if notation.kind in ("boolean", "date") and column.dtype.is_numeric():
             column = _levels(column, na)  # Only 0 and 1 will do, or the likes of 20240301.

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.dataset.values import Values
+from welschcli.design import order
 from welschcli.design.block import Floats
 from welschcli.design.encoding import Encoding
 from welschcli.design.profile import Extent
@@ -27,11 +28,11 @@ def standardised(
     present = sample[np.isfinite(sample)]
     mostly_gaps = 2 * len(present) < len(sample)
     present = present if len(present) else ends
-    median = float(np.median(present / 2) * 2)
+    median = order.median(present)
     centre = median if centred else 0.0
     with np.errstate(over="ignore"):
         distances, farthest = np.abs(present - centre), np.abs(ends - centre).max()
-    if (divisor := float(np.median(distances))) == 0:
+    if (divisor := order.median(distances)) == 0:
         divisor = float(np.median(distances[distances > 0]) if distances.any() else farthest or 1.0)
     divisor = min(max(divisor * MAD_TO_SD, 1e-300), 1e300)
 

@@ -44,7 +44,11 @@ class _Point(NamedTuple):
 
 
 def quantile_fit(
-    block: Block, active: Ints, level: float = 0.5, tolerance: float = 1e-9
+    block: Block,
+    active: Ints,
+    level: float = 0.5,
+    tolerance: float = 1e-9,
+    most_steps: int = MAX_STEPS,
 ) -> QuantileFit:
     """Minimise the check loss, to a duality gap a row of `tolerance` typical residuals."""
     n, rows = block.cases, len(block)
@@ -57,12 +61,12 @@ def quantile_fit(
     typical = min((n + len(active)) // 2, n - 1)
     tolerance *= 2 * min(level, 1 - level)
 
-    for steps in range(MAX_STEPS):
+    for steps in range(most_steps):
         size = ranked(np.abs(point.above - point.below), typical, block.count)
         if point.gap(block) <= n * (tolerance * size + 1e-15):
             return QuantileFit(point.beta, steps, True)
         point = _step(block, active, point, balance)
-    return QuantileFit(point.beta, MAX_STEPS, False)
+    return QuantileFit(point.beta, most_steps, False)
 
 
 def _step(block: Block, active: Ints, point: _Point, balance: Floats) -> _Point:

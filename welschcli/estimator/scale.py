@@ -3,9 +3,12 @@
 A MAD of LAD residuals would collapse, because LAD passes through p rows.
 """
 
+import math
+
 import numpy as np
 
 from welschcli.design.block import Block, Floats
+from welschcli.design.order import median
 from welschcli.estimator.problem import Problem, on_plane
 from welschcli.estimator.tally import EXACT_ROWS, Tally
 
@@ -17,23 +20,25 @@ HALF_WITHIN = 2.5
 def m_scale(residuals: Floats, p: int, counts: Floats | None = None, guess: float = 0.0) -> float:
     """Zero when so many residuals are zero that the equation has no root: an exact fit."""
     counts = np.ones(len(residuals)) if counts is None else counts
-    goal = (counts.sum() - p) / 2
-    off_plane = (residuals != 0) & (counts > 0)
-    if goal <= 0 or counts @ off_plane <= goal:
+    size, goal = np.abs(residuals), (float(counts.sum()) - p) / 2
+    if not (size.all() and counts.all()):
+        off_plane = (size != 0) & (counts > 0)
+        size, counts = size[off_plane], counts[off_plane]
+    if goal <= 0 or (cases := float(counts.sum())) <= goal:
         return 0.0
-    size, counts = np.abs(residuals[off_plane]), counts[off_plane]
 
     # Newton's method on log s, inside a bracket that shrinks around the root.
-    low, high = np.log(size.min()) - 3, np.log(size.max()) + np.log(counts.sum() / goal) + 1
-    log_scale = np.clip(np.log(guess or np.median(size)), low, high)
+    low, high = math.log(size.min()) - 3, math.log(size.max()) + math.log(cases / goal) + 1
+    log_scale = min(max(math.log(guess or median(size)), low), high)
     for _ in range(200):
-        exponent = SCALE_TAU / 2 * np.minimum(size / np.exp(log_scale), 30) ** 2
-        kept = counts * np.exp(-exponent)
-        excess = counts.sum() - kept.sum() - goal
+        exponent = np.minimum(size / np.exp(log_scale), 20)
+        exponent *= exponent * (-SCALE_TAU / 2)
+        kept = counts * np.exp(exponent)
+        excess = cases - float(kept.sum()) - goal
         low, high = (log_scale, high) if excess > 0 else (low, log_scale)
-        step = excess / max(2 * (kept @ exponent), 1e-200)
+        step = excess / max(-2 * float(kept @ exponent), 1e-200)
         if abs(step) < 1e-7 or high - low < 1e-12:
-            return float(np.exp(np.clip(log_scale + step, low, high)))
+            return float(np.exp(min(max(log_scale + step, low), high)))
         log_scale = log_scale + step if low < log_scale + step < high else (low + high) / 2
     return float(np.exp(log_scale))
 

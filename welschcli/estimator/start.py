@@ -5,6 +5,7 @@ the candidate with the least M-scale. Filtering only proposes: every row takes p
 Nothing is random, so one file has one answer.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from welschcli.design.block import Block, Floats
 from welschcli.design.paired import paired
 from welschcli.estimator.filtering import filterable, remoteness
-from welschcli.estimator.lad import quantile_fit
+from welschcli.estimator.lad import MAX_STEPS, quantile_fit
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.estimator.problem import Problem, on_plane, shrinkage
@@ -26,6 +27,8 @@ SAMPLE_ROWS_A_TERM = 25
 LAD_TOLERANCE = 1e-2
 WELSCH_STEPS = 4
 SCALE_STEPS = 10
+# The same for a rough start: its sample, LAD's tolerance and steps, and the steps after those.
+ROUGH_ROWS, ROUGH_ROWS_A_TERM, ROUGH_LAD, ROUGH_STEPS = 1_000, 10, (0.2, 10), 4
 # A filtered row keeps this much say, so that a level with no other rows is still fitted.
 FILTERED_WEIGHT = 0.01
 # LAD heeds only the side that a far target is on, and huge values would slow it down.
@@ -47,8 +50,8 @@ class _Candidate:
     scale: float
 
 
-def start_sample(problem: Problem) -> Block:
-    size = max(SAMPLE_ROWS, SAMPLE_ROWS_A_TERM * problem.p)
+def start_sample(problem: Problem, rows: int = 0, rows_a_term: int = SAMPLE_ROWS_A_TERM) -> Block:
+    size = max(rows or SAMPLE_ROWS, rows_a_term * problem.p)
     return problem.sample(problem.n if problem.n <= 2 * size else size)
 
 
@@ -61,7 +64,9 @@ def find_start(problem: Problem, method: str = "auto") -> Start:
     else:
         # Threads pay only where the work is in BLAS, and not in Python.
         each = in_threads if len(sample) * problem.layout.slots**2 > 2e7 else map
-        starts = list(each(search.lad, (None, *_filters(sample))))
+        starts = [search.lad(None)]
+        if starts[0].scale:  # Nothing can beat an exact fit.
+            starts += each(search.lad, _filters(sample))
         pairs = [(start, steps) for steps in (0, WELSCH_STEPS) for start in starts]
         improved = list(each(lambda pair: search.improve(*pair), pairs))
         # Rounding must not choose between candidates that are equally good.
@@ -71,10 +76,20 @@ def find_start(problem: Problem, method: str = "auto") -> Start:
     return Start(best.beta, best.scale, sum(search.lad_iterations), sample)
 
 
-def _filters(sample: Block) -> list[Floats]:
+def rough_start(problem: Problem) -> Floats:
+    """For a trial of a shape, which is only compared with others. It has fewer candidates, rows
+    and steps, and costs a tenth as much."""
+    sample = start_sample(problem, ROUGH_ROWS, ROUGH_ROWS_A_TERM)
+    search = _Search(problem if len(sample) == problem.n else problem.on(sample), sample)
+    starts = (search.lad(weights, *ROUGH_LAD) for weights in (None, *_filters(sample, [True])))
+    best = min(starts, key=lambda candidate: candidate.scale)
+    return search.snap(search.reweight(best, SCALE_TAU, ROUGH_STEPS)).beta
+
+
+def _filters(sample: Block, with_targets: Iterable[bool] = (False, True)) -> list[Floats]:
     """Row weights from filtering the covariates, then covariates and target together."""
     filters: list[Floats] = []
-    for with_target in (False, True):
+    for with_target in with_targets:
         distance = remoteness(filterable(sample, with_target=with_target), sample.count)
         weights = np.where(distance > 1, FILTERED_WEIGHT / np.maximum(distance, 1), 1.0)
         weights *= shrinkage(sample) ** 2
@@ -90,19 +105,19 @@ class _Search:
         self.problem, self.block = problem, paired(block, problem.active)
         self.lad_iterations: list[int] = []
 
-    def lad(self, weights: Floats | None, tolerance: float = LAD_TOLERANCE) -> _Candidate:
+    def lad(self, weights: Floats | None, tolerance: float = LAD_TOLERANCE, steps: int = MAX_STEPS) -> _Candidate:
         block = replace(self.block, y=np.clip(self.block.y, -TARGET_LIMIT, TARGET_LIMIT))
         block = block if weights is None else block.reweighted(weights)
-        fit = quantile_fit(block, self.problem.active, tolerance=tolerance)
+        fit = quantile_fit(block, self.problem.active, tolerance=tolerance, most_steps=steps)
         self.lad_iterations.append(fit.iterations)
         return self._candidate(fit.beta)
 
     def improve(self, candidate: _Candidate, welsch_steps: int) -> _Candidate:
         if welsch_steps:
-            candidate = self._reweight(candidate, DEFAULT_TAU, welsch_steps)
-        return self._reweight(candidate, SCALE_TAU, SCALE_STEPS)
+            candidate = self.reweight(candidate, DEFAULT_TAU, welsch_steps)
+        return self.reweight(candidate, SCALE_TAU, SCALE_STEPS)
 
-    def _reweight(self, candidate: _Candidate, tau: float, steps: int) -> _Candidate:
+    def reweight(self, candidate: _Candidate, tau: float, steps: int) -> _Candidate:
         """Reweighted least-squares steps, each under the candidate's own M-scale."""
         # LAD puts a level of two rows midway between them, where rounding would pick the side.
         # A nudge towards the target's median picks it in the same way in any order or unit.

@@ -64,7 +64,7 @@ def sampled_columns(
         return replace(Excerpt.read(few, notations, na), rows=rows[kept])
 
     excerpt = Excerpt.join(list(dataset.parts.map(draw)))
-    sample = excerpt.values.take(drawn(excerpt.rows, size))
+    sample = excerpt.values.take(drawn(excerpt.rows, size)).coded()
     columns = [describe(name, outline, sample) for name in notations]
     if chosen:
         columns = [

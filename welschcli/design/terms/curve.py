@@ -8,6 +8,7 @@ import numpy as np
 from welschcli.dataset.values import Values
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Ints
+from welschcli.design.order import quantiles
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import FillEffect, Slot
 from welschcli.design.terms.numeric import Numeric
@@ -105,7 +106,7 @@ class Curve(Numeric):
 
 def trusted(x: Floats) -> Floats:
     """The values that are not wildly far from the rest."""
-    low, high = np.quantile(x, [0.1, 0.9])
+    low, high = quantiles(x, [0.1, 0.9])
     margin = FENCE * (high - low) or np.inf
     return x[(x >= low - margin) & (x <= high + margin * (1 + 1e-9))]
 

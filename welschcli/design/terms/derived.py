@@ -8,7 +8,7 @@ import polars as pl
 
 from welschcli.dataset.values import MICROSECONDS_A_DAY, Notation, Values
 from welschcli.design import stored as entries
-from welschcli.design.block import Mask
+from welschcli.design.block import Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.factor import Factor
@@ -35,11 +35,15 @@ class Code(Factor):
         return {self.name: self.notation}
 
     def read(self, values: Values) -> pl.Series:
+        levels, at = self._coded(values)
+        return pl.Series(levels, dtype=pl.String).gather(at)
+
+    def _coded(self, values: Values) -> tuple[list[str], Ints]:
         numbers = values.numbers[self.name]
         present = np.isfinite(numbers)
         distinct, at = np.unique(np.where(present, numbers, np.inf), return_inverse=True)
         levels = [f"{value + 0.0:.15g}" if np.isfinite(value) else MISSING for value in distinct]
-        return pl.Series(levels, dtype=pl.String).str.zfill(self.digits).gather(at)
+        return [level.zfill(self.digits) for level in levels], at
 
     def with_base_level(self, values: Values, rows: Mask) -> Values:
         numbers = values.numbers[self.name]
@@ -73,7 +77,7 @@ class Calendar(Code):
     def key(self) -> str:
         return f"{self.cycle}({self.name})"
 
-    def read(self, values: Values) -> pl.Series:
+    def _coded(self, values: Values) -> tuple[list[str], Ints]:
         days, names = values.numbers[self.name], CYCLES[self.cycle]
         present = np.abs(days) < 1e7
         # A time on the hour must not be rounded into the hour before.
@@ -81,7 +85,7 @@ class Calendar(Code):
         unit, offset = {"weekday": ("D", 3), "month": ("M", 0), "hour": ("h", 0)}[self.cycle]
         counted = ticks.astype("datetime64[ms]").astype(f"datetime64[{unit}]").astype(np.int64)
         at = np.where(present, (counted + offset) % len(names), len(names))
-        return pl.Series([*names, MISSING]).gather(at)
+        return [*names, MISSING], at
 
     @property
     def _in_base(self) -> float:

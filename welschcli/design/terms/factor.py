@@ -1,17 +1,20 @@
 """A column that enters as one indicator a level."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
 import polars as pl
 
+from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.values import Notation, Values
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, RARE, CodedTerm, Remark, Slot
+from welschcli.lazy import lazy
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class Factor(CodedTerm):
 
     @property
     def slots(self) -> tuple[Slot, ...]:
+        return self._slots
+
+    @lazy
+    def _slots(self) -> tuple[Slot, ...]:
         return tuple(
             Slot(self.key, level, f"{self.key}={level}", estimated=level != self.reference)
             for level in self.levels
@@ -48,10 +55,19 @@ class Factor(CodedTerm):
     def read(self, values: Values) -> pl.Series:
         return values.texts[self.name].fill_null(MISSING)
 
+    def _coded(self, values: Values) -> tuple[Sequence[str | None], Ints] | None:
+        """Some levels, and each row's place among them, if those are to hand."""
+        return values.texts.columns[self.name] if isinstance(values.texts, CodedTexts) else None
+
     def counts(
         self, values: Values, rows: Mask | None = None, frequencies: Floats | None = None
     ) -> Counter[str]:
         """The rows in each level, among these or all."""
+        if (coded := self._coded(values)) and rows is None and frequencies is None:
+            found: Counter[str] = Counter()
+            for level, count in zip(coded[0], np.bincount(coded[1]).tolist(), strict=False):
+                found[level or MISSING] += count
+            return +found
         levels = self.read(values).alias("level")
         if frequencies is None:
             levels = levels if rows is None else levels.filter(rows)
@@ -63,16 +79,25 @@ class Factor(CodedTerm):
     def codes(self, values: Values) -> Ints:
         """A level that is not known is (rare), if there is that level."""
         fallback = self.levels.index(RARE) if RARE in self.levels else -1
+        if coded := self._coded(values):
+            places = [self._places.get(level or MISSING, fallback) for level in coded[0]]
+            return np.array(places, np.int16)[coded[1]]
         codes = self.read(values).cast(pl.Enum(self.levels), strict=False).to_physical()
         return codes.cast(pl.Int16).fill_null(fallback).to_numpy()
+
+    @lazy
+    def _places(self) -> dict[str, int]:
+        return {level: at for at, level in enumerate(self.levels)}
 
     def unseen(self, values: Values) -> Mask:
         return ~self.read(values).is_in([*self.levels, *self.pooled]).to_numpy()
 
     def with_base_level(self, values: Values, rows: Mask) -> Values:
         """The values, with these rows put in the base level."""
+        if isinstance(values.texts, CodedTexts):
+            return replace(values, texts=values.texts.with_level(self.name, rows, self.base))
         texts = self.read(values).set(pl.Series(rows), self.base)
-        return replace(values, texts=values.texts | {self.name: texts})
+        return replace(values, texts={**values.texts, self.name: texts})
 
     def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
         if (unseen := self.unseen(values)).any():

@@ -46,6 +46,7 @@ def learn_shaped(learner: Learner, estimating: Estimating, outline: Outline) -> 
     else:
         stand_ins, sample = sample_panel(first.pieces, encoding)
     base = standing_in(encoding, stand_ins)
+    sample = sample.coded()
     if sample.height <= (terms := len(base.layout.candidates) + shape.added_terms(base)):
         if encoding.crossed or encoding.sampling:
             cause = "absorbed columns" if encoding.crossed else "sampling weights"

@@ -50,7 +50,7 @@ def suspects_in(scanner: Scanner, values: Values) -> Suspects:
     found = [Suspects(*np.zeros((2, 0), int), *np.zeros((3, 0)))]
     for batch in np.array_split(rows, 1 + len(rows) * len(scanner.models) // BATCH_CELLS):
         if len(batch):
-            suspects = _blame(scanner, values.take(batch))
+            suspects = _blame(scanner, values.take(batch).coded())
             found.append(suspects._replace(at=batch[suspects.at]))
     return Suspects(*map(np.concatenate, zip(*found, strict=True)))
 

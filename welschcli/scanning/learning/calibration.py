@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.design.block import Floats, Mask
+from welschcli.design.order import quantiles
 from welschcli.scanning.detectors.slips import SLIPS, nearest_slip
 from welschcli.scanning.scanner import CUTOFF, ColumnModel, Judged
 
@@ -59,9 +60,9 @@ def calibrated(model: ColumnModel, z: Floats, slight: Mask, columns: int) -> Col
 
     def limits(z: Floats) -> Floats:
         # One side's own quantile rests on few rows, so it is drawn towards that of both.
-        sides = np.abs(np.quantile(z, [share, 1 - share]))
-        usual = factor * np.sqrt(sides * np.quantile(np.abs(z), 1 - 2 * share))
-        inner = np.abs(np.quantile(z, [min(5 * share, 0.5), max(1 - 5 * share, 0.5)]))
+        sides = np.abs(quantiles(z, [share, 1 - share]))
+        usual = factor * np.sqrt(sides * quantiles(np.abs(z), [1 - 2 * share]))
+        inner = np.abs(quantiles(z, [min(5 * share, 0.5), max(1 - 5 * share, 0.5)]))
         return np.maximum(np.maximum(usual, sides + TAIL_REACH * (sides - inner)), CUTOFF)
 
     def within(limit: Floats) -> Mask:
@@ -72,7 +73,9 @@ def calibrated(model: ColumnModel, z: Floats, slight: Mask, columns: int) -> Col
     slight = slight & (np.mean(slight & ~within(limit)) > MANY_SHARE / 2)
     for _ in range(12):
         if (tail := within(TAIL_STEP * limit) | slight).any():
-            limit = np.maximum(limit, limits(z[tail]))
+            before, limit = limit, np.maximum(limit, limits(z[tail]))
+            if (limit == before).all():
+                break
     # A fit that has settled on one edge of a column's values has no true scale on that side.
     limit = np.maximum(limit, limit.max() / MOST_LOPSIDED)
     is_crowded = np.mean(~within(limit)) >= max(MANY_SHARE, MANY_ROWS / len(z))

@@ -1,0 +1,20 @@
+"""Medians and quantiles of finite numbers. On a sample, NumPy's own spend most of their time on
+generality that is not needed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from welschcli.design.block import Floats
+
+
+def median(values: Floats) -> float:
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2]) / 2 + float(ordered[len(values) // 2]) / 2
+
+
+def quantiles(values: Floats, shares: Sequence[float] | Floats) -> Floats:
+    ordered, places = np.sort(values), np.multiply(shares, len(values) - 1)
+    below = places.astype(np.intp)
+    low, high = ordered[below], ordered.take(below + 1, mode="clip")
+    return low + (places - below) * (high - low)

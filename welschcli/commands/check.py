@@ -30,7 +30,8 @@ from welschcli.model.model import Model
 from welschcli.model.plots.pictures import Points, thinned_points
 from welschcli.notices import Notice
 from welschcli.readers.names import matches
-from welschcli.scanning.rows import scanned_rows
+from welschcli.scanning.rows import scanned_rows, surest_text_cells
+from welschcli.scanning.text import TextCell
 from welschcli.settings import LimitKind, Limits
 
 
@@ -100,6 +101,7 @@ class CheckResult(ResultWithRows):
     training_outlier_share: float | None = None
     checks: tuple[Check, ...] = field(repr=False)
     outliers: tuple[Outlier, ...] = field(default=(), repr=False)
+    text_cells: tuple[TextCell, ...] = field(default=(), repr=False)  # against a scan's model
     unseen_levels: tuple[UnseenLevels, ...] = ()
     _worst: tuple[Outlier, ...] = field(default=(), repr=False)
     _worst_cells: RowCells = field(default_factory=dict, repr=False)
@@ -235,7 +237,7 @@ def _flagged(batch: Batch, dataset: Dataset, settings: CheckSettings) -> dict[st
     """The fields of a result that tell of single rows."""
     models, notations, plan = batch.models, batch.notations, batch.summed.plan
     found = worst_first(batch.summed.sums.worst, plan.top)
-    worst = with_ids(found, dataset, find_id(settings.modelling.id, dataset.columns))
+    worst = with_ids(found, dataset, id_column := find_id(settings.modelling.id, dataset.columns))
     fields: dict[str, Any] = {}
     if isinstance(models, Model):
         worst, cells, rows = describe_flagged(dataset, notations, models, worst, settings)
@@ -252,7 +254,9 @@ def _flagged(batch: Batch, dataset: Dataset, settings: CheckSettings) -> dict[st
         worst = tuple(
             item.renamed(plan.spelling) for item in worst if isinstance(item, ExplainedOutlier)
         )
-        rows, numbers = scanned_rows(dataset, notations, models, new=True), [o.row for o in worst]
+        read = {plan.spelling[name]: notation for name, notation in plan.notations.items()}
+        fields["text_cells"] = surest_text_cells(dataset, read, models, id_column, settings.top)
+        rows, numbers = scanned_rows(dataset, read, models, new=True), [o.row for o in worst]
         cells = dataset.rows_at(list(notations), numbers) if settings.pictures else {}
     return fields | {
         "outliers": worst[: settings.top],

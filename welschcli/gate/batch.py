@@ -54,12 +54,17 @@ def _to_read(
     reference: Reference, is_learned: bool, header: Sequence[str] | None
 ) -> dict[str, Notation]:
     """Beside the columns that the models need, and of those in the header if it is known."""
+    read = {
+        *reference.read_for_text,
+        *(c.name for c in reference.watched if c.is_read and is_learned),
+    }
     found = {
         column.name: replace(column.notation, levels=(*column.levels, *column.seldom))
         if column.notation.kind == "text"
         else column.notation
-        for column in _watched(reference, is_learned)
-        if column.notation and column.is_read and (header is None or matches(column.name, header))
+        for column in reference.watched
+        if column.notation and column.name in read
+        if header is None or matches(column.name, header)
     }
     return {name: notation for name, notation in found.items() if name not in reference.needed}
 
@@ -92,8 +97,8 @@ def read_batch(
         notations, unseen, notices = matched.notations, matched.unseen, matched.notices  # type: ignore[assignment]
     else:
         spelling, notations, _ = match_columns(reference.needed, dataset, notices)
-    renamed = models.renamed(spelling)
     more, read, _ = match_columns(others, dataset, notices)
+    renamed = models.renamed(spelling | more)
     present = {c.name: found[0] for c in reference.columns if (found := matches(c.name, header))}
     spelling, read = present | spelling | more, notations | read
 

@@ -32,7 +32,8 @@ def learn_reference(outline: Outline, models: Model | Scanner) -> Learned:
     reference = Reference(models.for_new_rows() if isinstance(models, Scanner) else models)
     reference = replace(reference, columns=_columns(outline, reference))
     watched, notations = tuple(reference.watched), reference.needed
-    notations = {c.name: c.notation for c in watched if c.is_read and c.notation} | notations
+    read = {*reference.read_for_text, *(c.name for c in watched if c.is_read)}
+    notations = {c.name: c.notation for c in watched if c.name in read and c.notation} | notations
     plan = Plan(
         reference.models, watched, notations, dataset.na, dataset.rows, timeline, trusted=True
     )

@@ -37,6 +37,13 @@ class Reference:
         return models.encoding.notations() if isinstance(models, Model) else models.notations
 
     @property
+    def read_for_text(self) -> list[str]:
+        """The text and dates that a scan's detectors go by. A table may lack them."""
+        names = self.models.text.columns if isinstance(self.models, Scanner) else []
+        known = (c for c in self.watched if c.notation and c.notation.kind != "number")
+        return [column.name for column in known if column.name in names]
+
+    @property
     def na(self) -> tuple[str, ...]:
         return self.models.encoding.na if isinstance(self.models, Model) else self.models.na
 

@@ -6,6 +6,7 @@ from welschcli.render.report.common import plot_residuals, worst_rows
 from welschcli.render.report.contrasts import beside_baseline, beside_history
 from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import check as content
+from welschcli.render.summaries.scan import text_grid
 
 # The checks that are drawn for a table that passes.
 MAIN = ("rows", "max-outliers", "shift", "scatter", "covariate")
@@ -37,11 +38,14 @@ def page(result: CheckResult) -> Page:
             gallery.plot(title, caption, beside_baseline, picture, height=2.6)
     if result._points is not None:
         plot_residuals(gallery, result._points, result)
+    rows = worst_rows(result, "expected")
+    if result.text_cells:
+        rows.append(Section("Text and dates", text_grid(result.text_cells), "The surest first."))
     return Page(
         f"Check of {result.target or 'every column'}",
         content.headline(result),
         content.remarks(result),
-        [Section("Checks", content.check_grid(result)), *worst_rows(result, "expected"), gallery],
+        [Section("Checks", content.check_grid(result)), *rows, gallery],
         settings,
         "good" if result.passed else "bad",
     )

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from welschcli.commands.check import CheckResult
 from welschcli.notices import counted, listed
-from welschcli.render.parts import Grid, Line, Parts
+from welschcli.render.parts import Grid, Heading, Line, Parts
 from welschcli.render.summaries.common import outlier_grid, worst_rows
+from welschcli.render.summaries.scan import text_grid
 from welschcli.render.text import percent
 
 
@@ -14,6 +15,9 @@ def summary(result: CheckResult) -> Parts:
     yield replace(check_grid(result, every=False), self_evident=True)
     yield from map(Line, remarks(result))
     yield from worst_rows(result.outliers, result.row_counts.outliers, "expected")
+    if result.text_cells:
+        yield Heading("Text and dates", "(the surest; --rows FILE writes every row)")
+        yield text_grid(result.text_cells)
 
 
 def headline(result: CheckResult) -> str:

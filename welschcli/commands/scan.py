@@ -20,6 +20,7 @@ from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_columns
+from welschcli.scanning.column_model import CUTOFF
 from welschcli.scanning.columns import LEAST_ROWS, REASONS, without_sentinels
 from welschcli.scanning.detectors.duplicates import comparable, repeated_rows
 from welschcli.scanning.detectors.peers import Peers
@@ -27,7 +28,6 @@ from welschcli.scanning.findings import Affected, Finding, findings_of
 from welschcli.scanning.learning.learn import learn_scanner
 from welschcli.scanning.pictures import ColumnPicture, column_pictures
 from welschcli.scanning.rows import scanned_rows
-from welschcli.scanning.scanner import CUTOFF
 from welschcli.scanning.table import Sampled, TableScan, check_width, sampled_columns, with_row_ids
 from welschcli.scanning.text import TextCell, TextScanner, surest_first
 from welschcli.settings import Batching, Role

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
 from welschcli.adapt.sample import are_piles
 from welschcli.dataset.values import Notation, Values
@@ -12,20 +11,29 @@ from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.outline import Outline
 from welschcli.design.roles import NEARLY_ALL, YEARS
 from welschcli.design.sentinels import find_sentinels
+from welschcli.scanning.numbering import is_numbering
 from welschcli.settings import Role
 
+# Fewer values have no quartiles to speak of.
 LEAST_ROWS = 8
 # A column is a rating or a count if it has at most so many values, with so many rows to each.
 FEW_VALUES = ((14, 4), (24, 40))
-MOST_LEVELS = 200
+# A label with more levels than this, of so many rows each, costs too many terms to be a predictor.
+MOST_LEVELS, LEVEL_ROWS = 200, 5
+# Converted values have extra digits. This share of them does not hide a column's own rounding.
 MOST_UNROUNDED = 0.035
+# Rounding moves a value by half a step, and storing it a little more.
+HALF_STEP = 0.57
+# The relative error of a number that was once stored in single precision.
+SINGLE = 3e-7
 # Values end at a ceiling if the nearest of them, this share, would carry on into at least so many
 # rows beyond it, and into so many times as many rows as are there.
 CEILINGS, NEAR_CEILING, ABRUPT = (1.0, 100.0), 0.03, 8
-# A day, as hours and minutes are written in one number. So many values make that plain.
-DAY, CLOCK_VALUES = 2400, 30
-# A number that only names a label has at least so many digits, and the label so many levels.
-CODE_DIGITS, CODE_LEVELS = 5, 30
+# Those nearest must lie within this share of it, or they say nothing of that place.
+CEILING_BAND = 0.1
+# A day, as hours and minutes are written in one number. So many values make that plain, if they
+# have so many different minutes: round amounts end in 00, 25 and 50 too.
+DAY, CLOCK_VALUES, CLOCK_MINUTES = 2400, 30, 10
 
 REASONS = {
     "text": "text",
@@ -61,7 +69,7 @@ class Column:
     @property
     def hidden(self) -> float:
         """What rounding may have taken off a value. Whole numbers are taken to be exact."""
-        return 0.57 * self.step if self.step < 1 else 0.0
+        return HALF_STEP * self.step if self.step < 1 else 0.0
 
     def unrounded(self, numbers: Floats) -> Mask:
         """The values with more digits than the column's own."""
@@ -79,7 +87,7 @@ def describe(name: str, outline: Outline, sample: Values) -> Column:
                 column, reason="identifier" if len(texts) else "empty", is_evidence=False
             )
         levels = texts.n_unique() + (len(texts) < sample.height)
-        is_fit = levels > 1 and int((texts.unique_counts() >= 5).sum()) <= MOST_LEVELS
+        is_fit = levels > 1 and int((texts.unique_counts() >= LEVEL_ROWS).sum()) <= MOST_LEVELS
         return replace(column, reason="text", is_evidence=column.is_evidence and is_fit)
 
     numbers = sample.numbers[name]
@@ -96,7 +104,7 @@ def describe(name: str, outline: Outline, sample: Values) -> Column:
         return replace(column, reason="date" if role == "time" else "per-period")
     if len(values) == 2:
         return replace(column, reason="flag")
-    is_code = role == "measure" and name not in outline.given and _names_a_label(name, sample)
+    is_code = role == "measure" and name not in outline.given and is_numbering(name, sample)
     if role in ("identifier", "label") or is_code:
         return replace(column, reason="code" if repeats else "identifier", is_evidence=False)
 
@@ -121,7 +129,7 @@ def ceiling_of(numbers: Floats) -> float:
             bands = np.digitize(top - numbers, [0, width, 2 * width])
             beyond, near, before = np.bincount(bands, minlength=4)[:3]
             carried_on = min(near * min(near / max(before, 1), 1), 2 * NEAR_CEILING * len(numbers))
-            if width <= top / 10 and carried_on >= ABRUPT * max(beyond, 1):
+            if width <= CEILING_BAND * top and carried_on >= ABRUPT * max(beyond, 1):
                 return top
     return np.inf
 
@@ -129,24 +137,9 @@ def ceiling_of(numbers: Floats) -> float:
 def _is_clock(values: Floats, counts: Ints) -> bool:
     """Any other numbers would end in 60 to 99 in four cases of ten."""
     is_time = (values % 1 == 0) & (values >= 0) & (values <= DAY) & (values % 100 < 60)
-    is_varied = len(np.unique(values[is_time] % 100)) >= CLOCK_VALUES / 3 and values[-1] > DAY / 2
+    is_varied = len(np.unique(values[is_time] % 100)) >= CLOCK_MINUTES and values[-1] > DAY / 2
     is_most = counts[is_time].sum() >= NEARLY_ALL * counts.sum()
     return bool(is_time.sum() >= CLOCK_VALUES and is_varied and is_most)
-
-
-def _names_a_label(name: str, sample: Values) -> bool:
-    """Long whole numbers of one length, each of which goes with one level of some text."""
-    numbers = sample.numbers[name]
-    digits = np.floor(np.log10(np.maximum(numbers[np.isfinite(numbers)], 1))) + 1
-    usual = np.median(digits)
-    if usual < CODE_DIGITS or np.mean(digits == usual) < NEARLY_ALL or (numbers % 1 > 0).any():
-        return False
-    own = pl.Series(name, numbers)
-    levels = own.n_unique()
-    return CODE_LEVELS <= levels < NEARLY_ALL * len(own) and any(
-        NEARLY_ALL * pl.DataFrame([own, text]).n_unique() <= min(levels, text.n_unique())
-        for text in sample.texts.values()
-    )
 
 
 def rounding_step(numbers: Floats) -> float:
@@ -163,7 +156,7 @@ def _off_step(numbers: Floats, step: float) -> Mask:
     """Beyond the error of a number that was once stored in single precision."""
     with np.errstate(over="ignore", invalid="ignore"):
         units = numbers / step
-        return np.abs(units - np.round(units)) > np.minimum(1e-6 + 3e-7 * np.abs(units), 0.01)
+        return np.abs(units - np.round(units)) > np.minimum(1e-6 + SINGLE * np.abs(units), 0.01)
 
 
 def without_sentinels(values: Values, columns: Sequence[Column]) -> Values:

@@ -16,7 +16,10 @@ from welschcli.design.stored import Stored
 _NORMAL = NormalDist()
 # The outermost knots have at least this share of the rows, and this many, beyond them.
 TAIL_SHARE, TAIL_ROWS = 0.025, 2
+# Enough to follow two humps, and few enough to save.
 KNOTS = 17
+# A normal score counts for no more than this in a correlation, so that no wild value steers one.
+RAREST = 3
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class Margin:
 
 def bounded(scores: Floats) -> Floats:
     """With no more say for a wild value than for a rare one, and none for a gap."""
-    return np.clip(np.nan_to_num(scores), -3, 3)
+    return np.clip(np.nan_to_num(scores), -RAREST, RAREST)
 
 
 @dataclass(frozen=True)

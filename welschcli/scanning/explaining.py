@@ -15,12 +15,13 @@ from welschcli.design.outline import Outline
 from welschcli.model.flags import ExplainedOutlier, Outlier, Suspect
 from welschcli.model.model import Model
 from welschcli.readers.part import Part
+from welschcli.scanning.column_model import CUTOFF
 from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.detectors.hints import Cell, hint
 from welschcli.scanning.detectors.text.unreadable import as_numbers
 from welschcli.scanning.excerpt import Excerpt
 from welschcli.scanning.learning.learn import learn_scanner
-from welschcli.scanning.scanner import CUTOFF, Scanner
+from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.table import check_width, sampled_columns
 from welschcli.scanning.text import TextScanner, remark
 

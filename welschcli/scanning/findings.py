@@ -10,12 +10,14 @@ import polars as pl
 
 from welschcli.dataset.values import Values
 from welschcli.notices import counted, listed, plural, quoted
+from welschcli.scanning.column_model import ColumnModel
 from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.slips import slips_of
 from welschcli.scanning.relations import Relation
-from welschcli.scanning.scanner import ColumnModel, Scanner
+from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.text import DETECTORS
 
+# Enough rows to look a finding up, and few enough for one line.
 EXAMPLES = 5
 
 
@@ -150,8 +152,8 @@ def _of_model(model: ColumnModel, found: dict[Topic, Affected], rows: int) -> It
         yield Finding(model.name, "second-unit", hit.rows, message, hit.first)
     if hit := found.get(Topic(model.name, "repeated-value")):
         message = (
-            f"{name} is {_numbers(map(float, hit.commonest))} in {counted(hit.rows, 'row')} where the other "
-            f"columns suggest otherwise. It may be a default, a cap or a code. {hit.see}"
+            f"{name} is {_numbers(map(float, hit.commonest))} in {counted(hit.rows, 'row')} where "
+            f"the other columns suggest otherwise. It may be a default, a cap or a code. {hit.see}"
         )
         yield Finding(model.name, "repeated-value", hit.rows, message, hit.first)
     if hit := found.get(Topic(model.name, "many-suspects")):
@@ -190,5 +192,6 @@ def _formula(relation: Relation) -> str:
     terms = [
         (size, f"{abs(size):.4g} × {quoted(name)}".removeprefix("1 × ")) for name, size in parts
     ]
-    terms += [(relation.constant, f"{abs(relation.constant):.4g}")] if relation.constant else []
+    if constant := relation.constant:
+        terms.insert(0 if terms[0][0] < 0 else len(terms), (constant, f"{abs(constant):.4g}"))
     return " ".join(f"{'+' if size > 0 else '-'} {text}" for size, text in terms).removeprefix("+ ")

@@ -11,7 +11,7 @@ from welschcli.design.stored import Stored
 
 # A group's usual value is one that at least so many of its rows have, and all but one row or
 # this share of them.
-USUAL_ROWS, MOST_OTHERS = 3, 0.15
+USUAL_ROWS, MOST_OTHERS = 3, 0.2
 # Labels fix a column if no more than this share of the rows differ from their group's commonest
 # value. At one in ten, columns that merely tend to agree are taken in.
 MOST_EXCEPTIONS = 0.05

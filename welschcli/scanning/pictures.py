@@ -10,6 +10,7 @@ from welschcli.dataset.values import Values
 from welschcli.design.block import Floats
 from welschcli.scanning.scanner import Scanner
 
+# A report stays small enough to mail, and quick to draw.
 COLUMNS, ROWS_A_COLUMN, PLOTTED_ROWS, PLOTTED_SUSPECTS = 12, 10, 2_000, 500
 
 

@@ -7,16 +7,25 @@ import numpy as np
 
 from welschcli.design.block import Floats, Mask
 from welschcli.estimator.linalg import independent
-from welschcli.scanning.columns import Column
+from welschcli.scanning.columns import SINGLE, Column
 
 # A relation must hold in this share of the rows, to within rounding.
 HOLDS = 0.85
 # And that must be this much closer than the column's own spread.
 CLOSE = 0.01
-CONCENTRATION_STEPS = 8
+# It is first sought in this share of the rows, those that lie closest together, which so many steps
+# find. One that breaks a relation lies far out.
+CORE, CONCENTRATION_STEPS = 0.75, 8
+# A longer formula tells a reader nothing, and costs a model too many terms.
 MOST_PARTS = 30
-# The relative error of a number in single precision, and of a ratio printed to six digits.
-SINGLE, SIX_DIGITS = 3e-7, 1e-5
+# With fewer rows than this, or than so many to a column, some formula holds by chance.
+LEAST_ROWS, ROWS_A_COLUMN = 20, 4
+# A part must show beyond the rounding in so many rows, or it only absorbs an error.
+SHOWING_ROWS = 3
+# A row breaks a relation if it misses by so many times what nearly all the others stay within.
+BREAKS = 3
+# The relative error of a ratio printed to six digits.
+SIX_DIGITS = 1e-5
 # It is sought in the rows without gaps, which must be this share. To a product, 0 is a gap.
 COMPLETE = 0.5
 
@@ -57,7 +66,7 @@ def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]
         derived = {relation.column for relation in relations}
         free = np.array([column.name not in derived for column in columns])
         usable, complete = _with_few_gaps(np.isfinite(x) & free[:, None])
-        if usable.sum() < 2 or complete.sum() < max(4 * usable.sum(), 20):
+        if usable.sum() < 2 or complete.sum() < max(ROWS_A_COLUMN * usable.sum(), LEAST_ROWS):
             continue
         names = [column.name for column, kept in zip(columns, usable, strict=True) if kept]
         x, slack = x[usable][:, complete], slack[usable][:, complete]
@@ -112,7 +121,7 @@ def _linear(x: Floats, slack: Floats, precision: Floats) -> Iterator[tuple[Float
             constant = float(found[1:] @ (centre / size)[:, 0] - found[0])
             miss, allowed = np.abs(found @ x), np.abs(found) @ errors + 1e-9
             is_rounding = abs(constant) < np.median(allowed)
-            tolerance = 3 * float(np.quantile(miss[miss <= allowed], 0.99)) + 1e-5
+            tolerance = BREAKS * float(np.quantile(miss[miss <= allowed], 0.99)) + 1e-5
             tolerance += abs(constant) if is_rounding else 0
             yield found[1:] / size[:, 0], 0.0 if is_rounding else constant, tolerance
             continue
@@ -122,15 +131,14 @@ def _linear(x: Floats, slack: Floats, precision: Floats) -> Iterator[tuple[Float
 
 
 def _concentrated(x: Floats) -> Mask:
-    """Three quarters of the rows, which lie closest together. One that breaks a relation is far."""
     distance = np.abs(x).max(axis=0)
     for _ in range(CONCENTRATION_STEPS):
-        core = x[:, distance <= np.quantile(distance, 0.75)]
+        core = x[:, distance <= np.quantile(distance, CORE)]
         gram = core @ core.T
         distance = np.einsum(
             "ij,ij->j", np.linalg.inv(gram + 1e-9 * core.shape[1] * np.eye(len(x))) @ x, x
         )
-    return distance <= np.quantile(distance, 0.75)
+    return distance <= np.quantile(distance, CORE)
 
 
 def _exact(x: Floats, slack: Floats, at: int, basis: list[int], core: Mask) -> Floats | None:
@@ -149,8 +157,9 @@ def _exact(x: Floats, slack: Floats, at: int, basis: list[int], core: Mask) -> F
         weight = np.where(
             holds := miss <= allowed, 1.0, 1e-6 * (allowed / np.maximum(miss, allowed))
         )
-        # A part must show beyond the rounding, in several of the rows in which the relation holds.
-        shows = (np.abs(found[parts, None] * x[parts]) > 2 * allowed)[:, holds].sum(axis=1) >= 3
+        shows = (np.abs(found[parts, None] * x[parts]) > 2 * allowed)[:, holds].sum(
+            axis=1
+        ) >= SHOWING_ROWS
         idle, parts = not shows[1:].all(), parts[shows | (parts == 0)]
     is_close = np.median(allowed) < CLOSE
     return (

@@ -7,11 +7,12 @@ from welschcli.design import stored as entries
 from welschcli.design.stored import Stored, check, number, typed
 from welschcli.design.variable import Variable
 from welschcli.model.formats import format2
+from welschcli.scanning.column_model import ENDLESS, ColumnModel
 from welschcli.scanning.columns import REASONS, Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.lookup import Lookup
 from welschcli.scanning.relations import Relation
-from welschcli.scanning.scanner import ENDLESS, ColumnModel, Scanner
+from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.text import TextScanner
 
 

@@ -27,6 +27,9 @@ from welschcli.scanning.scanner import Scanner
 SAMPLE_ROWS, SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 5_000, 400_000, 2_500
 # Levels and small groups need more rows to show, and counting them is cheap.
 WIDER = 4
+# A table is taken whole up to so many times the size of its sample, which would save little.
+WHOLE = 1.2
+# Each column has a model, so more would take many minutes.
 MOST_COLUMNS = 500
 
 
@@ -47,14 +50,14 @@ class Sampled(NamedTuple):
 def sampled_columns(
     outline: Outline, chosen: Collection[str] = (), unread: Sequence[str] = ()
 ) -> Sampled:
-    """What each column is, and the rows that show it. These have the `unread` columns' cells too."""
+    """What each column is, and the rows that show it. These have the `unread` cells too."""
     progress.report("Sampling")
     dataset, notations, na = outline.dataset, outline.notations, outline.dataset.na
     size = min(max(SAMPLE_CELLS // len(notations), LEAST_SAMPLE_ROWS), SAMPLE_ROWS)
     total, names = dataset.rows, [*notations, *unread]
 
     def drawn(rows: Ints, size: int) -> Mask:
-        return row_uniform(rows, 4) < (1.0 if total <= 1.2 * size else size / total)
+        return row_uniform(rows, 4) < (1.0 if total <= WHOLE * size else size / total)
 
     def draw(part: Part) -> Excerpt:
         rows = np.arange(part.cells.height) + part.first_row

@@ -10,15 +10,17 @@ import numpy as np
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
+from welschcli.scanning.column_model import Judged
 from welschcli.scanning.detectors.slips import SLIPS
-from welschcli.scanning.scanner import Judged, Scanner
+from welschcli.scanning.scanner import Scanner
 
+# A row is repaired in so many rounds. One with more wrong cells is a wrong row.
 MOST_CELLS = 3
-# Of a row's flagged cells, so many are tried.
+# Of a row's flagged cells, so many are tried, since each costs a judging of the whole row.
 MOST_CANDIDATES = 6
-# A value whose normal score is beyond this is wild for its own column.
-WILD = 5.0
-UNUSUAL = 3.0
+# A value whose normal score is beyond this is wild for its own column. So is one beyond the
+# second, if its model suspects it too.
+WILD, UNUSUAL = 5.0, 3.0
 # What it costs to blame one more cell, in log-likelihood.
 CELL_COST = 7.0
 # What speaks for blaming a cell: more digits than its column has, or being a total of others.
@@ -27,6 +29,9 @@ UNROUNDED_GAIN, TOTAL_GAIN = 4.0, 2.0
 SLIP_ODDS = 0.3
 # After one repair, which is never perfect, another cell must be this many cutoffs out.
 SECOND_LOOK = 2.0
+# A cell within the cutoff may explain a row best, and then none is named: but not a row that is so
+# many cutoffs out.
+GROSS = 4
 # Rows are repaired so many cells at a time.
 BATCH_CELLS = 200_000
 
@@ -68,8 +73,7 @@ def _blame(scanner: Scanner, values: Values) -> Suspects:
             break
         # A repair can also hide a second error, by following it.
         size = np.where(open_to_blame, np.maximum(size, at_first[:, rows]), 0)[:, odd]
-        # A cell within the cutoff may yet explain a mild row best, and then none is named.
-        size[(size <= cutoff) & (size.max(axis=0) >= 4 * cutoff)] = 0
+        size[(size <= cutoff) & (size.max(axis=0) >= GROSS * cutoff)] = 0
         rows, judged = rows[odd], judged.at(odd)
         now = scanner.with_numbers(values, numbers).take(rows)
         cells, numbers[:, rows], judged = _best_repair(scanner, now, judged, size, blamed[:, rows])

@@ -7,12 +7,13 @@ import polars as pl
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Ints
+from welschcli.scanning.column_model import ColumnModel, Judged
 from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.blame import suspects_in
 from welschcli.scanning.detectors.hints import Cell, hints
 from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.detectors.zeros import contradicted_zeros
-from welschcli.scanning.scanner import ColumnModel, Judged, Scanner
+from welschcli.scanning.scanner import Scanner
 
 FIGURES = ("value", "expected", "low", "high", "z")
 # `finding` is the code of a finding about the whole column that the cell comes under, and

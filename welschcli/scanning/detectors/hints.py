@@ -9,12 +9,16 @@ import numpy as np
 from welschcli.design.block import Floats, Mask
 from welschcli.design.sentinels import looks_like_code
 from welschcli.notices import quoted
-from welschcli.scanning.detectors.slips import DECIMAL_TOLERANCE, nearest_slip, slips_of
+from welschcli.scanning.detectors.slips import nearest_slip, slips_of
 
 # A factor must match to within so many times the noise, and a little more for rounding.
 WITHIN, ROUNDING = 3, 0.01
 # 99 or −5 is an ordinary number too. It is a code only this far out in its own column.
 CODE_RARITY = 4
+# From this size, as with 999, chance seldom writes a code.
+LONG_CODE = 100
+# A slip is beyond doubt where the noise reaches no more than this share of the value.
+PLAIN_SLIP = 0.25
 
 
 class Cell(NamedTuple):
@@ -54,7 +58,7 @@ def hint(cell: Cell) -> str | None:
     tolerance = ROUNDING + WITHIN * cell.width
     slip = nearest_slip(slips_of(cell.column), value / expected, tolerance) if expected else None
     is_code = looks_like_code(value) and (value < 0 or "99" in f"{value:.7g}")
-    if is_code and (abs(value) >= 100 or (cell.rarity > CODE_RARITY and not slip)):
+    if is_code and (abs(value) >= LONG_CODE or (cell.rarity > CODE_RARITY and not slip)):
         return "looks like a code for missing"
     if slip:
         return f"looks like {slip.name}"
@@ -68,4 +72,4 @@ def is_decimal_slip(numbers: Floats, expected: Floats, width: Floats) -> Mask:
     with np.errstate(all="ignore"):
         powers = np.log10(numbers / expected)
         miss, tolerance = np.log(10) * np.abs(powers - powers.round()), ROUNDING + WITHIN * width
-    return (powers.round() != 0) & (miss <= tolerance) & (tolerance <= DECIMAL_TOLERANCE / 2)
+    return (powers.round() != 0) & (miss <= tolerance) & (tolerance <= PLAIN_SLIP)

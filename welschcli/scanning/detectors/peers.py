@@ -13,9 +13,10 @@ import polars as pl
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.lazy import lazy
+from welschcli.scanning.column_model import CUTOFF, ColumnModel, Judged
 from welschcli.scanning.detectors.hints import is_decimal_slip
-from welschcli.scanning.scanner import CUTOFF, ColumnModel, Judged
 
+# Enough to show a share of a tenth, and few enough to keep the work for a suspect small.
 NEIGHBOURS = 64
 # So many of a row's nearest neighbours must miss likewise. One may be a copy of the same mistake.
 LEAST_ALIKE = 2
@@ -23,6 +24,9 @@ LEAST_ALIKE = 2
 LEAST_SHARE = 0.1
 # The chance that a mistake has such neighbours, in any of the columns.
 CHANCE = 0.003
+# Another row misses likewise from half a suspect's z, or this power of it in cutoffs if that is
+# less. The farther out a cell is, the less closely another need match it.
+LIKEWISE_POWER = 0.75
 
 
 class Ordering(NamedTuple):
@@ -98,8 +102,7 @@ class Peers:
         """For each of some suspects: the column in which the rows near it miss likewise, or null.
         `rows` are their numbers in the table."""
         judged, size = self.judged(model), np.abs(own.z)
-        # The farther out a cell is, the less closely another need match it.
-        least = np.minimum(size / 2, CUTOFF * (size / CUTOFF) ** 0.75)
+        least = np.minimum(size / 2, CUTOFF * (size / CUTOFF) ** LIKEWISE_POWER)
         by_fit = np.flatnonzero(judged.noise > 0)
         by_fit = by_fit[np.argsort(judged.fitted[by_fit], kind="stable")]
         ordered = np.sort(judged.z[by_fit])

@@ -9,8 +9,13 @@ from typing import NamedTuple
 from welschcli.design.screening import in_words
 
 # A ratio is taken for a slip only within this share of its factor, and only where the noise cannot
-# reach twice as far. Powers of ten lie far apart, and units close together.
-DECIMAL_TOLERANCE, UNIT_TOLERANCE = 0.5, 0.06
+# reach so many times as far. Powers of ten lie far apart, and units close together.
+DECIMAL_TOLERANCE, UNIT_TOLERANCE, NOISE_REACH = 0.4, 0.06, 2.5
+# A column's name leaves only a few units to choose from, so those may match more loosely.
+SUGGESTED_TOLERANCE = 0.15
+# Against a slip of one decimal place: the odds of a wrong sign, of any one unit, and of a unit that
+# the column's name suggests.
+SIGN_ODDS, UNIT_ODDS, SUGGESTED_ODDS = 0.5, 0.3, 1.5
 
 
 class Slip(NamedTuple):
@@ -34,13 +39,15 @@ _UNITS = [
     (12.0, ("months", "years"), "age|tenure|months|years"),
 ]
 SLIPS = (
-    Slip(-1.0, "a wrong sign", 0.5),
+    Slip(-1.0, "a wrong sign", SIGN_ODDS),
     *(
         Slip(10.0**power, "a slipped decimal point", 1 / abs(power))
         for power in (1, -1, 2, -2, 3, -3, 4, -4, 6, -6)
     ),
     *(
-        Slip(factor**way, "{} in place of {}".format(*names[::way]), 0.3, UNIT_TOLERANCE, words)
+        Slip(
+            factor**way, "{} in place of {}".format(*names[::way]), UNIT_ODDS, UNIT_TOLERANCE, words
+        )
         for factor, names, words in _UNITS
         for way in (1, -1)
     ),
@@ -54,7 +61,11 @@ def slips_of(column: str) -> tuple[Slip, ...]:
     def suits(words: str) -> bool:
         return bool(re.search(rf"(?i)(^|[\W_])({words})([\W_]|$)", in_words(column)))
 
-    named = (slip._replace(odds=1.5) for slip in SLIPS if slip.columns and suits(slip.columns))
+    named = (
+        slip._replace(odds=SUGGESTED_ODDS, loosest=SUGGESTED_TOLERANCE)
+        for slip in SLIPS
+        if slip.columns and suits(slip.columns)
+    )
     return (*(slip for slip in SLIPS if not slip.columns), *named)
 
 
@@ -67,5 +78,8 @@ def nearest_slip(slips: Iterable[Slip], ratio: float, tolerance: float) -> Slip 
         return abs(math.log(ratio / slip.factor)) / min(tolerance, slip.loosest)
 
     # No noise turns a value's sign round by chance and keeps its size.
-    near = (s for s in slips if miss(s) <= 1 and (tolerance <= 2 * s.loosest or s.factor < 0))
+    near = (
+        s for s in slips if miss(s) <= 1 and (tolerance <= NOISE_REACH * s.loosest or s.factor < 0)
+    )
+    # A tolerance is three standard errors, so this is the logarithm of a normal density.
     return max(near, key=lambda slip: math.log(slip.odds) - 4.5 * miss(slip) ** 2, default=None)

@@ -6,8 +6,8 @@ import numpy as np
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Ints, Mask
+from welschcli.scanning.column_model import ColumnModel, Judged
 from welschcli.scanning.detectors.peers import Peers
-from welschcli.scanning.scanner import ColumnModel, Judged
 
 # A zero is out of place if no more than this share are zero, of the rows that expect at least half
 # as much. Any column that is sometimes zero for no reason that the table shows has more.

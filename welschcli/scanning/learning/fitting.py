@@ -33,6 +33,11 @@ SKEWED = 20
 # No row's scale is under this share of the typical one. Where most rows of a kind have the same
 # value, their own scale shrinks to nothing.
 NARROWEST = 0.25
+# The least scale, in steps of a column's rounding. Under an exact relation that is all the noise.
+LEAST_STEPS, LEAST_EXACT_STEPS = 1 / 3, 1 / 8
+# A rating's scale is at least so many of its steps, and this share of its range, so that only a
+# value well off the scale is suspect.
+RATING_STEPS, RATING_RANGE = 1.5, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -154,8 +159,13 @@ def _least_scale(column: Column, trial: Trial) -> float:
     typical = np.array(
         [max(float(np.median(np.abs(actual))), target.transform.straight_below or 0)]
     )
-    least = max(column.step / (8 if trial.is_exact else 3), 1e-7 * float(typical[0]))
+    least = max(
+        column.step * (LEAST_EXACT_STEPS if trial.is_exact else LEAST_STEPS),
+        1e-7 * float(typical[0]),
+    )
     if column.has_few_values:
         low, high = np.quantile(actual, [0.005, 0.995])
-        least = max(float(np.median(np.diff(np.unique(actual)))) * 1.5, (high - low) / 3)
+        least = max(
+            float(np.median(np.diff(np.unique(actual)))) * RATING_STEPS, RATING_RANGE * (high - low)
+        )
     return max(least * float(target.transform.slope(typical)[0]) / target.divisor, 1e-9)

@@ -11,10 +11,16 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
 from welschcli.design.block import Mask
 from welschcli.design.profile import Extent
+from welschcli.scanning.column_model import ColumnModel
 from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.detectors.blame import WILD, suspects_in
-from welschcli.scanning.learning.calibration import calibrated, repeated_values, second_unit
+from welschcli.scanning.learning.calibration import (
+    calibrated,
+    has_signed_tails,
+    repeated_values,
+    second_unit,
+)
 from welschcli.scanning.learning.fitting import (
     ColumnShape,
     choose_shape,
@@ -25,9 +31,12 @@ from welschcli.scanning.learning.fitting import (
 from welschcli.scanning.learning.panel import Panel
 from welschcli.scanning.learning.predictors import Screen, fixed_by_labels
 from welschcli.scanning.relations import Relation, find_relations
-from welschcli.scanning.scanner import ColumnModel, Scanner
+from welschcli.scanning.scanner import Scanner
 
-CALIBRATIONS = 4
+# The limits are learned again, so many times at most, while one of them grows by this factor.
+CALIBRATIONS, STILL_GROWING = 4, 1.5
+# Until the columns have their models, only values with a normal score beyond this are set aside.
+WILDEST = 1.5 * WILD
 # A miss is slight if it is under this share of the range between a column's 10% and 90% points.
 SLIGHT = 0.1
 
@@ -59,9 +68,9 @@ def learn_scanner(
     relations = find_relations(modelled, numbers)
     exact = {name for found in relations for name in found.members}
     free = (c for c in modelled if c.name not in exact and not c.has_few_values)
-    lookups = {c.name: found for c in free if (found := fixed_by_labels(c, best(c), sample))}
-    # Until the columns have their models, only the wildest values are set aside.
-    suspects = {name: np.abs(np.nan_to_num(score)) > 1.5 * WILD for name, score in scores.items()}
+    tried = ((c, fixed_by_labels(c, [evidence[name] for name in best(c)], sample)) for c in free)
+    lookups = {column.name: found for column, found in tried if found}
+    suspects = {name: np.abs(np.nan_to_num(score)) > WILDEST for name, score in scores.items()}
 
     def relation_of(column: Column) -> Relation | None:
         found = (relation for relation in relations if column.name in relation.members)
@@ -145,7 +154,7 @@ def _calibrated(scanner: Scanner, sample: Values) -> Scanner:
         )
         scanner, before = replace(scanner, models=tuple(models)), scanner
         now, was = (np.array([m.widening for m in each.models]) for each in (scanner, before))
-        if (now < 1.5 * was).all():
+        if (now < STILL_GROWING * was).all():
             break
     return scanner
 
@@ -161,6 +170,7 @@ def _calibrated_model(
     own = (judged.noise > 0) & ~thrown & ~in_unit
     usual = 0 if is_exact else np.ptp(np.nanquantile(numbers, [0.1, 0.9]))
     slight = np.abs(numbers - model.restore(judged.fitted)) < SLIGHT * usual
-    model = calibrated(model, model.z_of(numbers, judged)[own], slight[own], len(suspects))
+    z, is_heavy = model.z_of(numbers, judged)[own], not is_exact and has_signed_tails(numbers)
+    model = calibrated(model, z, slight[own], len(suspects), power_law=is_heavy)
     blamed = blamed & ~in_unit & (np.abs(model.judge(sample).z) > model.model.cutoff)
     return replace(model, repeated=repeated_values(numbers, blamed))

@@ -24,15 +24,16 @@ from welschcli.estimator.stages import initial_fit
 from welschcli.model.absorbed import LevelEffects
 from welschcli.model.fitting.regression import problem_of
 from welschcli.model.model import Model
+from welschcli.scanning.column_model import ColumnModel
 from welschcli.scanning.columns import MOST_LEVELS, Column, without_sentinels
-from welschcli.scanning.copula import Margin
+from welschcli.scanning.copula import Margin, bounded
 from welschcli.scanning.learning.fitting import choose_shape, fit_column, judgeable
 from welschcli.scanning.learning.predictors import Screen
-from welschcli.scanning.scanner import ColumnModel
 
 # The levels matter to a column when they account for this share of what its model leaves.
 MATTERS = 0.4
-LEAST_ROWS = 100
+# With fewer degrees of freedom left, that share is mostly chance.
+LEAST_FREE = 100
 # In a smaller level, nothing shows which row is wrong. It is judged as a new level is.
 LEAST_LEVEL_ROWS = 3
 
@@ -87,9 +88,9 @@ class Panel:
         judged = model.judge(self.sample)
         rows = judged.noise > 0
         free = np.count_nonzero(rows) - self.stand_in.grouping.size - len(model.predictors)
-        if model.column.has_few_values or model.lookup or free < LEAST_ROWS:
+        if model.column.has_few_values or model.lookup or free < LEAST_FREE:
             return False
-        z = np.where(rows, np.clip(judged.z, -3, 3), np.nan)
+        z = np.where(rows, bounded(judged.z), np.nan)
         # Within levels the slopes may be quite different, so they are fitted again.
         others = [np.nan_to_num(scores[name]) for name in model.predictors if name in scores]
         x, left = np.array([np.ones(len(z)), *others]).T[rows], self._within(z)[rows]

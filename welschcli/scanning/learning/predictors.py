@@ -8,29 +8,34 @@ import polars as pl
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Mask
-from welschcli.scanning.columns import Column
+from welschcli.scanning.columns import LEVEL_ROWS, Column
 from welschcli.scanning.copula import bounded
 from welschcli.scanning.lookup import USUAL_ROWS, Lookup
 
-MOST_PREDICTORS = 8
-MOST_TERMS = 220
+# A search for a shape takes longer with each predictor and term, and more of them add little.
+MOST_PREDICTORS, MOST_TERMS = 8, 220
+# With fewer rows to a term, a fit follows its errors.
 ROWS_A_TERM = 6
 # A text column is stood for by its commonest levels.
 SCREENED_LEVELS = 24
-# Among this few, a number is taken even if it explains nothing in this way: it may be a wave.
-FEW_NUMBERS = 4
-# Labels take a model's place if they fix the value in this share of the rows.
-LOOKED_UP = 0.8
+# Among this few, a number is taken even if it explains nothing in this way: it may be a wave. It
+# takes so many rows to show one.
+FEW_NUMBERS, WAVE_ROWS = 4, 100
+# What the chosen columns leave of a term is only rounding, under this share of its variance.
+SPENT = 1e-4
+# Labels take a model's place if they fix the value in this share of the rows. More than so many
+# labels together leave too few rows in each group.
+LOOKED_UP, MOST_KEYS = 0.8, 3
 
 
-def fixed_by_labels(column: Column, predictors: Sequence[str], sample: Values) -> Lookup | None:
-    """By one of its three best labels, or two of them."""
+def fixed_by_labels(column: Column, predictors: Sequence[Column], sample: Values) -> Lookup | None:
+    """By as few as will do of its best labels. A flag or a size with few values is one too."""
     numbers = sample.numbers[column.name]
     filled = np.isfinite(numbers)
     if column.piles or USUAL_ROWS * len(np.unique(numbers[filled])) > filled.sum():
         return None
-    labels = [name for name in predictors if name in sample.texts][:3]
-    for keys in (*combinations(labels, 1), *combinations(labels, 2)):
+    labels = [c.name for c in predictors if c.role == "label" or c.has_few_values][:MOST_KEYS]
+    for keys in (keys for size in range(len(labels)) for keys in combinations(labels, size + 1)):
         found = Lookup.find(sample, column.name, keys)
         if found and found.expected(sample).filter(filled).count() >= LOOKED_UP * filled.sum():
             return found
@@ -48,7 +53,7 @@ class Screen:
             counts = levels.value_counts().sort("count", "level", descending=[True, False])
             common = counts["level"].head(SCREENED_LEVELS + 1)[1:]
             blocks[name] = np.array([(levels == level).to_numpy() for level in common], np.float32)
-            self.terms[name] = max(int((counts["count"] >= 5).sum()) - 1, 1)
+            self.terms[name] = max(int((counts["count"] >= LEVEL_ROWS).sum()) - 1, 1)
         blocks = {name: block for name, block in blocks.items() if len(block)}
         self.names, self.numeric = list(blocks), list(scores)
         self.sizes = np.array([len(block) for block in blocks.values()])
@@ -67,7 +72,7 @@ class Screen:
         # With the target, and with itself, of what the chosen columns leave of each term.
         cross = (matrix @ matrix[own]).astype(float)
         left = np.einsum("ij,ij->i", matrix, matrix).astype(float)
-        least, factors = 1e-4 * left + 1e-9, np.empty((0, len(left)))
+        least, factors = SPENT * left + 1e-9, np.empty((0, len(left)))
         chosen: list[str] = []
         room = min(MOST_TERMS, n / ROWS_A_TERM) - 1
         while len(chosen) < MOST_PREDICTORS:
@@ -87,6 +92,6 @@ class Screen:
                     factor = (products - factors[:, slot] @ factors) / np.sqrt(left[slot])
                     cross -= factor * factor[own]
                     left, factors = np.maximum(left - factor**2, 0), np.vstack([factors, factor])
-        if len(self.numeric) <= FEW_NUMBERS and n >= 100:
+        if len(self.numeric) <= FEW_NUMBERS and n >= WAVE_ROWS:
             chosen += [other for other in self.numeric if other not in (name, *chosen)]
         return chosen

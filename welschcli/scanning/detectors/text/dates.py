@@ -16,7 +16,7 @@ from welschcli.scanning.excerpt import Excerpt
 YEAR = 365.2425
 # Dates belong together unless a gap parts them that is longer than the middle 90% of them span,
 # and longer than this. A late row can be a year late.
-LEAST_GAP = 2 * YEAR
+LEAST_GAP, OUTER_SHARE = 2 * YEAR, 0.05
 # New rows may be this much later or earlier than a model's own.
 MODEL_LIFE = 25 * YEAR
 _EPOCH = datetime.date(1970, 1, 1)
@@ -38,7 +38,7 @@ class FarDate(Detector):
             is_span = name in sample.cells and sample.cells[name].dtype == pl.Duration
             if len(days) < LEAST_ROWS or is_span:
                 continue
-            low, high = (tail := max(len(days) // 20, 1)), len(days) - 1 - tail
+            low, high = (tail := max(int(OUTER_SHARE * len(days)), 1)), len(days) - 1 - tail
             reach = max(float(days[high] - days[low]), LEAST_GAP)
             run = np.r_[0, np.cumsum(np.diff(days) > reach)]
             together = days[run == run[low]]
@@ -58,7 +58,7 @@ class FarDate(Detector):
         return pl.DataFrame({"at": at, "expected": expected}).with_columns(certainty=SURE)
 
     def _mended(self, cell: str, day: float) -> str | None:
-        """With the one year that fits, if it is out only by its century or by two swapped digits."""
+        """With the one year that fits, if only its century is out, or two digits are swapped."""
         try:
             date = _EPOCH + datetime.timedelta(day)
         except OverflowError:

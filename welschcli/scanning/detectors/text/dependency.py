@@ -16,7 +16,9 @@ from welschcli.scanning.lookup import MOST_EXCEPTIONS, MOST_UNEXPLAINED, Lookup,
 
 # Columns are screened on so many pairs of rows that share a key, and need at least so many.
 SCREENED_PAIRS, LEAST_PAIRS = 1_000, 20
-# A column keeps so many of the keys that fix it.
+# An exception spoils two pairs, and a screen must allow for chance.
+SCREEN_SLACK = 3
+# A column keeps so many of the keys that fix it, so that the work is in step with the columns.
 MOST_KEYS = 3
 # A dependency is sure if under this share of the rows break it.
 SURE_EXCEPTIONS = 0.005
@@ -84,8 +86,9 @@ def _likely_keys(codes: Ints) -> list[list[int]]:
         differ[key] = differing(order[same], order[same + 1])
     np.fill_diagonal(differ, 1)
     rows = np.arange(codes.shape[1])
-    # An exception spoils two pairs, and a screen must allow for chance.
-    most = 3 * np.minimum(MOST_EXCEPTIONS, MOST_UNEXPLAINED * differing(rows[1:], rows[:-1]))
+    most = SCREEN_SLACK * np.minimum(
+        MOST_EXCEPTIONS, MOST_UNEXPLAINED * differing(rows[1:], rows[:-1])
+    )
     return [
         [int(key) for key in np.argsort(own, kind="stable")[:MOST_KEYS] if own[key] < limit]
         for own, limit in zip(differ.T, most, strict=True)

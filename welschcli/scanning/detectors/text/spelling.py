@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import polars as pl
 
-from welschcli.design.stored import Stored, texts
+from welschcli.design.stored import Stored, texts, typed
 from welschcli.scanning.columns import Column
-from welschcli.scanning.detectors.text.base import FOUND, Detector
+from welschcli.scanning.detectors.text.base import Detector
 from welschcli.scanning.excerpt import Excerpt
 
 # A spelling is established by so many rows.
@@ -20,16 +20,28 @@ TYPO_RATIO = 8
 TYPO_SHARE = 0.0005
 # Shorter words and levels differ by one letter on purpose: Type A and Type B, Iran and Iraq.
 LEAST_WORD, LEAST_LEVEL = 4, 5
+# A column's list of levels is closed if its rare ones, typos aside, are no more than this share of
+# its frequent ones. There a stranger is suspect even in a short level, or by its first letter.
+MOST_STRANGERS = 0.1
 # The work for a level grows with the square of its length.
 LONGEST = 64
 # Where more than this share of the frequent levels are a letter from another, so are rare ones.
 MOST_CLOSE = 0.1
 # Spaces around more than this share of the cells are how the file is laid out.
 MOST_PADDED = 0.2
-SAME_LETTERS, ONE_LETTER = 0.99, 0.9  # certainties
+# Certainties. Only the first is `SURE`: what reading puts right does no harm, and a level one
+# letter from another may be a new one.
+SAME_LETTERS, READ_RIGHT, ONE_LETTER = 0.99, 0.92, 0.9
 
+_LISTS = ("usual", "frequent", "accepted")
 _LEVEL = pl.col("level")
-_FOLDED = _LEVEL.str.to_lowercase().str.replace_all(r"\s+", "")
+
+
+def _folded(cells: pl.Expr) -> pl.Expr:
+    return cells.str.to_lowercase().str.replace_all(r"\s+", "")
+
+
+_FOLDED = _folded(_LEVEL)
 
 
 @dataclass(frozen=True)
@@ -39,7 +51,8 @@ class Spelling(Detector):
     usual: tuple[str, ...]  # the most frequent first
     frequent: tuple[str, ...] = ()  # those of them that a typo is matched with
     accepted: tuple[str, ...] = ()  # near one of those, but too frequent to be its typo
-    minds_padding: bool = False  # reading trims it, so it is never stored
+    minds_padding: bool = False
+    is_closed: bool = False
 
     @classmethod
     def learn(cls, sample: Excerpt, columns: Sequence[Column]) -> Iterator[Self]:
@@ -54,7 +67,11 @@ class Spelling(Detector):
             size = dict(counts.rows())
             frequent = usual.filter(rows >= TYPO_RATIO)["level"]
             most = max(USUAL_ROWS, TYPO_SHARE * len(cells))
-            pairs = _one_letter_apart(counts["level"], frequent)
+            pairs = _one_letter_apart(counts["level"], frequent, is_closed=True)
+            rare = counts.filter(is_first).filter(rows < TYPO_RATIO)["level"]
+            strangers = (~rare.is_in([level for level, _ in pairs])).sum()
+            if not (is_closed := strangers <= MOST_STRANGERS * len(frequent)):
+                pairs = [pair for pair in pairs if is_typo(*pair)]
             typos = {a for a, b in pairs if size[a] <= min(size[b] / TYPO_RATIO, most)}
             accepted = {level for level, _ in pairs} - typos
             if len(accepted & set(frequent)) > MOST_CLOSE * len(frequent):
@@ -64,52 +81,56 @@ class Spelling(Detector):
                 tuple(level for level in usual["level"] if level not in typos),
                 tuple(level for level in frequent if level not in typos),
                 tuple(sorted(accepted)),
-                _padded(sample, name).sum() <= MOST_PADDED * cells.count(),
+                len(_put_right(sample, name)) <= MOST_PADDED * cells.count(),
+                is_closed,
             )
-
-    def for_new_rows(self) -> Self:
-        return replace(self, minds_padding=False)
 
     def find(self, excerpt: Excerpt) -> pl.DataFrame:
         cells, usual = excerpt.values.texts[self.column], pl.Series(self.usual, dtype=pl.String)
-        is_odd = ~cells.is_in(usual.implode())
-        is_odd |= _padded(excerpt, self.column) if self.minds_padding else False
-        if not len(at := is_odd.arg_true()):
-            return FOUND.to_frame()
-        odd = pl.DataFrame({"at": at, "level": cells.gather(at)})
-        levels = odd.select(_LEVEL.unique()).drop_nulls().with_columns(folded=_FOLDED)
+        read = pl.DataFrame({"level": cells}).with_row_index("at")
+        is_usual = _LEVEL.is_in(usual.implode())
+        tidied = read[_put_right(excerpt, self.column)] if self.minds_padding else read.clear()
+        found = tidied.filter(is_usual).select("at", expected=_LEVEL, certainty=READ_RIGHT)
+        if (odd := read.filter(~is_usual)).is_empty():
+            return found
+        levels = odd.select(_LEVEL.unique()).with_columns(folded=_FOLDED)
         known = usual.to_frame("level").select(folded=_FOLDED, expected=_LEVEL)
         same = levels.join(known.unique("folded", keep="first"), "folded").drop("folded")
         rest = levels["level"].filter(~levels["level"].is_in([*same["level"], *self.accepted]))
-        pairs = _one_letter_apart(rest, pl.Series(self.frequent, dtype=pl.String))
+        frequent = pl.Series(self.frequent, dtype=pl.String)
+        pairs = _one_letter_apart(rest, frequent, is_closed=self.is_closed)
         typos = pl.DataFrame(pairs, same.schema, orient="row").unique("level", keep="first")
         both = same.with_columns(certainty=SAME_LETTERS), typos.with_columns(certainty=ONE_LETTER)
-        return odd.join(pl.concat(both), "level").drop("level")
+        return pl.concat([found, odd.join(pl.concat(both), "level").drop("level")])
 
     def saved(self) -> Stored:
-        return {key: list(getattr(self, key)) for key in ("usual", "frequent", "accepted")}
+        levels = {key: list(getattr(self, key)) for key in _LISTS}
+        return levels | {"padding": self.minds_padding, "closed": self.is_closed}
 
     @classmethod
     def from_saved(cls, column: str, stored: Stored) -> Self:
-        return cls(
-            column, texts(stored, "usual"), texts(stored, "frequent"), texts(stored, "accepted")
-        )
+        usual, frequent, accepted = (texts(stored, key) for key in _LISTS)
+        flags = (typed(stored, key, bool) for key in ("padding", "closed"))
+        return cls(column, usual, frequent, accepted, *flags)
 
 
-def _padded(excerpt: Excerpt, name: str) -> pl.Series:
-    cells = excerpt.typed(name)
-    is_longer = cells.str.len_bytes() > cells.str.strip_chars().str.len_bytes()
-    return is_longer & excerpt.values.texts[name].is_not_null()
+def _put_right(excerpt: Excerpt, name: str) -> pl.Series:
+    """The places of the cells that reading has trimmed, or matched to a model's level."""
+    both = pl.DataFrame({"cell": excerpt.typed(name), "level": excerpt.values.texts[name]})
+    changed = both.with_row_index("at").filter(pl.col("cell") != _LEVEL)
+    return changed.filter(_folded(pl.col("cell")) == _FOLDED)["at"]
 
 
-def _one_letter_apart(levels: pl.Series, frequent: pl.Series) -> list[tuple[str, str]]:
+def _one_letter_apart(
+    levels: pl.Series, frequent: pl.Series, *, is_closed: bool
+) -> list[tuple[str, str]]:
     """Each level with each frequent one that it could be a typo of, in the order of `frequent`.
 
     Two such levels are the same once a letter is dropped from one or both, so they are found by a
     join, and not by comparing every pair.
     """
     length, digits = _LEVEL.str.len_chars(), _LEVEL.str.replace_all("[^0-9]+", "")
-    known = frequent.to_frame("level").filter(length.is_between(LEAST_LEVEL, LONGEST))
+    known = frequent.to_frame("level").filter(length.is_between(LEAST_WORD, LONGEST))
     if known.is_empty() or levels.is_empty():
         return []
     others = levels.to_frame("level").filter(
@@ -118,14 +139,14 @@ def _one_letter_apart(levels: pl.Series, frequent: pl.Series) -> list[tuple[str,
 
     def shortened(frame: pl.DataFrame) -> pl.DataFrame:
         lower, cut = _LEVEL.str.to_lowercase(), pl.col("cut")
-        cuts = frame.with_row_index().with_columns(cut=pl.int_ranges(1, length + 1)).explode("cut")
+        cuts = frame.with_row_index().with_columns(cut=pl.int_ranges(0, length + 1)).explode("cut")
         return cuts.select(
             "index", "level", key=(lower.str.head(cut) + lower.str.slice(cut + 1)).hash()
         )
 
     pairs = shortened(others).join(shortened(known), "key").sort("index_right")
     distinct = pairs.select("level", "level_right").unique(maintain_order=True)
-    return [pair for pair in distinct.rows() if is_typo(*pair)]
+    return [pair for pair in distinct.rows() if is_typo(*pair, is_closed=is_closed)]
 
 
 def _shared(one: str, other: str) -> int:
@@ -134,7 +155,7 @@ def _shared(one: str, other: str) -> int:
     return next(differing, min(len(one), len(other)))
 
 
-def is_typo(typed: str, meant: str) -> bool:
+def is_typo(typed: str, meant: str, *, is_closed: bool = False) -> bool:
     """One letter of a word is added, lost, changed, or swapped with the next. A word's first
     letter is seldom mistyped, and tells Gambia from Zambia."""
     typed, meant = typed.lower(), meant.lower()
@@ -143,5 +164,6 @@ def is_typo(typed: str, meant: str) -> bool:
     wrong, right = typed[start : len(typed) - end], meant[start : len(meant) - end]
     is_one = max(len(wrong), len(right)) == 1 or (len(wrong) == 2 and wrong == right[::-1])
     words = (found.span() for found in re.finditer(r"[^\W_]+", meant) if found[0].isalpha())
-    in_word = any(a < start <= b and b - a >= LEAST_WORD for a, b in words)
-    return is_one and in_word and (wrong + right).isalpha()
+    in_word = any(a + (not is_closed) <= start <= b and b - a >= LEAST_WORD for a, b in words)
+    is_long = is_closed or len(meant) >= LEAST_LEVEL
+    return is_one and in_word and is_long and (wrong + right).isalpha()

@@ -9,10 +9,10 @@ import numpy as np
 from welschcli.design.block import Floats, Mask
 from welschcli.design.sentinels import looks_like_code
 from welschcli.notices import quoted
-from welschcli.scanning.detectors.slips import nearest_slip, slips_of
+from welschcli.scanning.detectors.slips import WITHIN, nearest_slip, slips_of
 
-# A factor must match to within so many times the noise, and a little more for rounding.
-WITHIN, ROUNDING = 3, 0.01
+# A factor may miss by this share beyond the noise, since the slipped value was rounded.
+ROUNDING = 0.01
 # 99 or −5 is an ordinary number too. It is a code only this far out in its own column.
 CODE_RARITY = 4
 # From this size, as with 999, chance seldom writes a code.
@@ -57,7 +57,9 @@ def hint(cell: Cell) -> str | None:
         return "looks like an impossible zero" if cell.low > 0 else None
     tolerance = ROUNDING + WITHIN * cell.width
     slip = nearest_slip(slips_of(cell.column), value / expected, tolerance) if expected else None
-    is_code = looks_like_code(value) and (value < 0 or "99" in f"{value:.7g}")
+    # A code is negative, or nines that lie above the true values.
+    is_nines = value > expected and "99" in f"{value:.7g}"
+    is_code = looks_like_code(value) and (value < 0 or is_nines)
     if is_code and (abs(value) >= LONG_CODE or (cell.rarity > CODE_RARITY and not slip)):
         return "looks like a code for missing"
     if slip:

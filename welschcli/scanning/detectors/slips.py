@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from welschcli.design.screening import in_words
 
+# A tolerance is so many times the noise.
+WITHIN = 3
 # A ratio is taken for a slip only within this share of its factor, and only where the noise cannot
 # reach so many times as far. Powers of ten lie far apart, and units close together.
 DECIMAL_TOLERANCE, UNIT_TOLERANCE, NOISE_REACH = 0.4, 0.06, 2.5
@@ -70,16 +72,16 @@ def slips_of(column: str) -> tuple[Slip, ...]:
 
 
 def nearest_slip(slips: Iterable[Slip], ratio: float, tolerance: float) -> Slip | None:
-    """The likeliest whose factor is within this share of the ratio."""
+    """The likeliest whose factor is within this share of the ratio, if it fits tightly."""
 
     def miss(slip: Slip) -> float:
-        if not 0 < ratio / slip.factor < math.inf:
-            return math.inf
-        return abs(math.log(ratio / slip.factor)) / min(tolerance, slip.loosest)
+        return abs(math.log(times)) if 0 < (times := ratio / slip.factor) < math.inf else math.inf
 
+    def log_odds(slip: Slip) -> float:
+        return math.log(slip.odds) - (WITHIN * miss(slip) / tolerance) ** 2 / 2
+
+    best = max((slip for slip in slips if miss(slip) <= tolerance), key=log_odds, default=None)
+    if best is None or miss(best) > best.loosest:
+        return None
     # No noise turns a value's sign round by chance and keeps its size.
-    near = (
-        s for s in slips if miss(s) <= 1 and (tolerance <= NOISE_REACH * s.loosest or s.factor < 0)
-    )
-    # A tolerance is three standard errors, so this is the logarithm of a normal density.
-    return max(near, key=lambda slip: math.log(slip.odds) - 4.5 * miss(slip) ** 2, default=None)
+    return best if tolerance <= NOISE_REACH * best.loosest or best.factor < 0 else None

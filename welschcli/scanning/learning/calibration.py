@@ -6,8 +6,7 @@ import numpy as np
 
 from welschcli.design.block import Floats, Mask
 from welschcli.scanning.column_model import CUTOFF, ColumnModel, Judged
-from welschcli.scanning.detectors.hints import WITHIN
-from welschcli.scanning.detectors.slips import SLIPS, nearest_slip
+from welschcli.scanning.detectors.slips import SLIPS, WITHIN, nearest_slip
 
 # Fewer residuals have no tail to learn from.
 LEAST_RESIDUALS = 10

@@ -25,8 +25,9 @@ LEAST_WORD, LEAST_LEVEL = 4, 5
 MOST_STRANGERS = 0.1
 # The work for a level grows with the square of its length.
 LONGEST = 64
-# Where more than this share of the frequent levels are a letter from another, so are rare ones.
-MOST_CLOSE = 0.1
+# Rare levels are a letter from a frequent one by chance as often as established ones are, as with
+# first names. If that would explain this share of a column's typos, it has none.
+BY_CHANCE = 0.5
 # Spaces around more than this share of the cells are how the file is laid out.
 MOST_PADDED = 0.2
 # Certainties. Only the first is `SURE`: what reading puts right does no harm, and a level one
@@ -56,34 +57,38 @@ class Spelling(Detector):
 
     @classmethod
     def learn(cls, sample: Excerpt, columns: Sequence[Column]) -> Iterator[Self]:
-        for name in (column.name for column in columns if column.name in sample.values.texts):
-            cells, rows = sample.values.texts[name].alias("level"), pl.col("count")
-            counts = cells.drop_nulls().value_counts().sort(rows, _LEVEL, descending=[True, False])
-            # One letter may mean something else as a capital.
-            is_first = _FOLDED.is_first_distinct() | (_LEVEL.str.len_chars() == 1)
-            usual = counts.filter(rows >= USUAL_ROWS).filter(is_first)
-            if usual.is_empty():
-                continue
-            size = dict(counts.rows())
-            frequent = usual.filter(rows >= TYPO_RATIO)["level"]
-            most = max(USUAL_ROWS, TYPO_SHARE * len(cells))
-            pairs = _one_letter_apart(counts["level"], frequent, is_closed=True)
-            rare = counts.filter(is_first).filter(rows < TYPO_RATIO)["level"]
-            strangers = (~rare.is_in([level for level, _ in pairs])).sum()
-            if not (is_closed := strangers <= MOST_STRANGERS * len(frequent)):
-                pairs = [pair for pair in pairs if is_typo(*pair)]
-            typos = {a for a, b in pairs if size[a] <= min(size[b] / TYPO_RATIO, most)}
-            accepted = {level for level, _ in pairs} - typos
-            if len(accepted & set(frequent)) > MOST_CLOSE * len(frequent):
-                frequent, typos, accepted = frequent.clear(), set(), set()
-            yield cls(
-                name,
-                tuple(level for level in usual["level"] if level not in typos),
-                tuple(level for level in frequent if level not in typos),
-                tuple(sorted(accepted)),
-                len(_put_right(sample, name)) <= MOST_PADDED * cells.count(),
-                is_closed,
-            )
+        names = (column.name for column in columns if column.name in sample.values.texts)
+        return filter(None, (cls._of_column(sample, name) for name in names))
+
+    @classmethod
+    def _of_column(cls, sample: Excerpt, name: str) -> Self | None:
+        cells, rows = sample.values.texts[name].alias("level"), pl.col("count")
+        counts = cells.drop_nulls().value_counts().sort(rows, _LEVEL, descending=[True, False])
+        size = dict(counts.rows())
+        # One letter may mean something else as a capital.
+        distinct = counts.filter(_FOLDED.is_first_distinct() | (_LEVEL.str.len_chars() == 1))
+        usual = distinct.filter(rows >= USUAL_ROWS)["level"].to_list()
+        if not usual:
+            return None
+        frequent = distinct.filter(rows >= TYPO_RATIO)["level"]
+        pairs = _one_letter_apart(counts["level"], frequent, is_closed=True)
+        rare = set(distinct.filter(rows < TYPO_RATIO)["level"])
+        is_closed = len(rare - {level for level, _ in pairs}) <= MOST_STRANGERS * len(frequent)
+        pairs = [pair for pair in pairs if is_closed or is_typo(*pair)]
+        most = max(USUAL_ROWS, TYPO_SHARE * len(cells))
+        typos = {a for a, b in pairs if size[a] <= min(size[b] / TYPO_RATIO, most)}
+        accepted = {level for level, _ in pairs} - typos
+        chance = len(accepted.intersection(usual)) / len(usual)
+        if chance * (len(rare) + 1) > BY_CHANCE * (len(typos) + 1):
+            frequent, typos, accepted = frequent.clear(), set(), set()
+        return cls(
+            name,
+            tuple(level for level in usual if level not in typos),
+            tuple(level for level in frequent if level not in typos),
+            tuple(sorted(accepted)),
+            len(_put_right(sample, name)) <= MOST_PADDED * cells.count(),
+            is_closed,
+        )
 
     def find(self, excerpt: Excerpt) -> pl.DataFrame:
         cells, usual = excerpt.values.texts[self.column], pl.Series(self.usual, dtype=pl.String)
@@ -129,16 +134,22 @@ def _one_letter_apart(
     Two such levels are the same once a letter is dropped from one or both, so they are found by a
     join, and not by comparing every pair.
     """
-    length, digits = _LEVEL.str.len_chars(), _LEVEL.str.replace_all("[^0-9]+", "")
+    length, lower = _LEVEL.str.len_chars().cast(pl.Int64), _LEVEL.str.to_lowercase()
     known = frequent.to_frame("level").filter(length.is_between(LEAST_WORD, LONGEST))
     if known.is_empty() or levels.is_empty():
         return []
-    others = levels.to_frame("level").filter(
-        length <= LONGEST + 1, digits.is_in(known.select(digits).to_series().implode())
-    )
+
+    def as_in_known(part: pl.Expr, *own: pl.Expr) -> pl.Expr:
+        found = known.select(part).to_series().implode()
+        return pl.any_horizontal(each.is_in(found) for each in own or [part])
+
+    # A typo keeps the digits, nearly the length, and one end. Few other levels need be cut up.
+    others = levels.to_frame("level").filter(as_in_known(length, length - 1, length, length + 1))
+    others = others.filter(as_in_known(lower.str.head(1)) | as_in_known(lower.str.tail(1)))
+    others = others.filter(as_in_known(_LEVEL.str.replace_all("[^0-9]+", "")))
 
     def shortened(frame: pl.DataFrame) -> pl.DataFrame:
-        lower, cut = _LEVEL.str.to_lowercase(), pl.col("cut")
+        cut = pl.col("cut")
         cuts = frame.with_row_index().with_columns(cut=pl.int_ranges(0, length + 1)).explode("cut")
         return cuts.select(
             "index", "level", key=(lower.str.head(cut) + lower.str.slice(cut + 1)).hash()

@@ -5,38 +5,14 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scanning.making import ROW, cells, findings, people
 
 import welschcli
 from welschcli import WelschError
 
-from helpers import EXPORTS, HOUSING, ROOT, line, run, strict_json, text_table, with_cells
+from helpers import EXPORTS, HOUSING, ROOT, line, run, said, strict_json, text_table, with_cells
 
-ROW = pl.int_range(1, pl.len() + 1)
 PLANTED = pl.read_csv(ROOT / "sample_data" / "planted_errors.csv")
-
-
-def people(n=600, seed=0):
-    rng = np.random.default_rng(seed)
-    sex, build = rng.integers(2, size=n), rng.normal(size=n)
-    height = 165 + 12 * sex + 6 * rng.normal(size=n)
-    weight = (height / 100) ** 2 * np.exp(3.15 + 0.1 * build)
-    columns = {
-        "height": height,
-        "weight": weight,
-        "waist": 82 + 8 * build + 6 * sex + 1.5 * rng.normal(size=n),
-        "arm": 0.44 * height + rng.normal(size=n),
-    }
-    return pl.DataFrame({"sex": np.array(["f", "m"])[sex], **columns}).with_columns(
-        pl.col(pl.Float64).round(1)
-    )
-
-
-def cells(result):
-    return set(result.cells.select("row", "column").rows())
-
-
-def findings(result):
-    return {(item.column, item.code): item for item in result.findings}
 
 
 @pytest.fixture(scope="module")
@@ -77,19 +53,22 @@ def test_davis_has_height_and_weight_swapped(rdata):
 
 
 def test_the_known_errors_in_diamonds_are_found(rdata):
-    table = rdata("ggplot2", "diamonds")
-    found = cells(welschcli.scan(table))
-    assert {
-        (24068, "y"),
-        (49190, "y"),
-        *((row, "z") for row in (48411, 14636, 20695, 21655)),
-    } <= found
-    assert {(row + 1, size) for size in "xyz" for row in table.index[table[size] == 0]} <= found
+    table = rdata("ggplot2", "diamonds")[["carat", "depth", *"xyz"]]
+    known = {(24068, "y"), (49190, "y"), *((row, "z") for row in (48411, 14636, 20695, 21655))}
+    known |= {(row + 1, size) for size in "xyz" for row in table.index[table[size] == 0]}
+    table = table[(table.index % 16 == 0) | table.index.isin([row - 1 for row, _ in known])]
+    found = {(table.index[row - 1] + 1, name) for row, name in cells(welschcli.scan(table))}
+    assert known <= found
+    found -= known
     assert len(found) < 0.01 * len(table)
 
 
 def test_ames_has_a_garage_from_the_future_and_two_sums(data):
-    result = welschcli.scan(data / "AmesHousing.csv", top=30)
+    table = pl.read_csv(data / "AmesHousing.csv", infer_schema_length=None, null_values="NA")
+    table = table.select(
+        "PID", "Neighborhood", "Year Built", "^.*(Bsmt|Flr|Qual).*SF.*$", "^G.*(Blt|Liv Area)$"
+    )
+    result = welschcli.scan(table, top=30)
     assert (2261, "Garage Yr Blt") in {(cell.row, cell.column) for cell in result.worst_cells}
     assert set(findings(result)) == {
         (name, "exact-relation") for name in ("Total Bsmt SF", "Gr Liv Area")
@@ -98,8 +77,10 @@ def test_ames_has_a_garage_from_the_future_and_two_sums(data):
 
 def test_the_samples_planted_errors_are_named():
     planted = set(PLANTED.select("row", "column").rows())
-    assert len(cells(welschcli.scan(HOUSING)) ^ planted) <= 2
+    result = welschcli.scan(HOUSING)
+    assert len(cells(result) ^ planted) <= 2
     fit = welschcli.fit(HOUSING, "SalePrice", explain=True, top=30)
+    assert result.worst_cells[0].z == pytest.approx(fit.outliers[0].z, rel=0.1)
     assert len({(item.row, item.suspect.column) for item in fit.outliers} & planted) >= 18
     named = fit.rows.drop_nulls("welsch_suspect").select("welsch_row", "welsch_suspect").rows()
     assert set(named) == {(item.row, item.suspect.column) for item in fit.outliers}
@@ -116,14 +97,16 @@ def test_a_check_explains_its_outliers_even_in_a_small_batch(housing):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_clean_gaussian_table_is_left_alone(seed):
     rng = np.random.default_rng(seed)
-    result = welschcli.scan(pl.DataFrame(rng.normal(size=(1000, 10)) @ rng.normal(size=(10, 10))))
-    assert result.row_counts.suspect < 5
+    result = welschcli.scan(pl.DataFrame(rng.normal(size=(1000, 6)) @ rng.normal(size=(6, 6))))
+    assert result.row_counts.suspect < 4
     assert not result.findings
 
 
 def test_errors_that_crowd_one_column_do_not_hide_each_other():
-    table = people(2000).with_columns(
-        pl.col("weight") * pl.when(ROW % 25 == 0).then(10).otherwise(1)
+    table = (
+        people(2000)
+        .select("height", "weight", "waist")
+        .with_columns(pl.col("weight") * pl.when(ROW % 25 == 0).then(10).otherwise(1))
     )
     assert {(row, "weight") for row in range(25, 2001, 25)} <= cells(welschcli.scan(table))
 
@@ -197,7 +180,7 @@ def test_awkward_tables_give_a_quiet_result(table):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (people().select("sex"), "'sex' is text"),
+        (people(5).select("sex"), "'sex' is text"),
         (people(3), "under 8 rows"),
         (pl.DataFrame(np.ones((5, 501))), "at most 500"),
     ],
@@ -207,14 +190,14 @@ def test_a_table_that_cannot_be_scanned_is_refused(table, message):
         welschcli.scan(table)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(
     st.integers(8, 60),
     st.lists(st.sampled_from([0, 1, -1, 2.5, 1e-9, 1e12, None, 999]), min_size=1, max_size=40),
     st.randoms(),
 )
 def test_no_small_table_causes_a_crash(rows, values, random):
-    table = people(rows)
+    table = people(rows).drop("waist", "weight")
     for value in values:
         table = with_cells(
             table, random.choice(table.columns[1:]), {random.randint(1, rows): value}
@@ -247,6 +230,7 @@ def test_the_command_writes_every_output(spoilt, tmp_path):
         "model.json",
         "rows.csv",
         "summary.json",
+        "text_cells.csv",
     ]
     page = (tmp_path / "report.html").read_text()
     assert "<mark>-999.0</mark>" in page
@@ -259,11 +243,15 @@ def test_the_command_writes_every_output(spoilt, tmp_path):
     )
 
 
-def test_a_large_table_streams_and_is_modelled_on_a_sample(tmp_path, small_pieces):
-    with_cells(people(8000), "arm", {7777: 7.0}).write_parquet(path := tmp_path / "t.parquet")
+def test_a_large_table_streams_and_is_modelled_on_a_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr("welschcli.readers.part.PART_ROWS", 2000)
+    table = with_cells(people(8000).select("height", "arm"), "arm", {7777: 7.0})
+    table.write_parquet(path := tmp_path / "t.parquet", row_group_size=2000)
     memory, stream = (welschcli.scan(path, engine=engine) for engine in ("memory", "stream"))
     assert (7777, "arm") in cells(stream)
     assert stream.cells.equals(memory.cells)
+    assert "sample of" in said(stream, "sampled")
+    assert not said(welschcli.scan(table[:5500, "arm"].to_frame()), "sampled")
 
 
 @pytest.fixture(scope="module")

@@ -176,7 +176,9 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     text = with_row_ids(surest_first(pl.concat(scanned.text_cells)), dataset, id_column)
     counts, in_text = (dict(found["column"].value_counts().rows()) for found in (cells, text))
     hashes, rows = map(np.concatenate, zip(*scanned.hashes, strict=True))
-    repeats = Affected.of(repeated_rows(hashes, rows, comparable(sampled.excerpt, compared)))
+    # A column that others fix makes a match no less likely.
+    free = sorted(set(compared) - scanner.derived) or compared
+    repeats = Affected.of(repeated_rows(hashes, rows, comparable(sampled.excerpt, free)))
     reference, history = kept(outline, scanner, settings, notices)
     return ScanRecord(
         cutoff=settings.cutoff,

@@ -107,7 +107,9 @@ class ColumnModel:
             fitted[at] = own = block.unweighted(scores.encoded_fit)
             variance = block.unweighted(np.asarray(scores.noise)) ** 2 + level_variance
             # A prediction beyond all the column's values is as uncertain as it is far beyond them.
-            variance += (own - np.clip(own, *self._encoded_extent)) ** 2
+            # That is no excuse for a wild value, or two wild ones would vouch for each other.
+            is_usual = np.abs(self.margin.score(block.actual)) <= CUTOFF
+            variance += is_usual * (own - np.clip(own, *self._encoded_extent)) ** 2
             if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
                 variance += effect.variance
             noise[at] = np.sqrt(variance + self._rounding(block.actual) ** 2)

@@ -36,6 +36,16 @@ class Scanner:
         """A rating has none to speak of."""
         return [model for model in self.chosen if not model.column.has_few_values]
 
+    @property
+    def derived(self) -> set[str]:
+        """The columns that others fix. Of two that fix each other, only one."""
+        found = {relation.column for relation in self.relations}
+        keyed = [(model.name, model.lookup.keys) for model in self.models if model.lookup]
+        for name, keys in (*keyed, *((d.column, d.keys) for d in self.text.detectors)):
+            if keys and found.isdisjoint(keys):
+                found.add(name)
+        return found
+
     @lazy
     def names(self) -> list[str]:
         return [model.name for model in self.models]

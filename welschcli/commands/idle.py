@@ -10,7 +10,7 @@ _THEORY = ("theory_outliers", "theory_delta", "theory_moments", "theory_constant
 # The kinds of file that each option of reading is for.
 _FORMS = {
     "delimiter": {"text"},
-    "encoding": {"text"},
+    "encoding": {"text", "stata", "spss", "sas", "sas-transport"},
     "skip_bad_lines": {"text"},
     "skip_rows": {"text", "workbook"},
     "no_header": {"text", "workbook"},

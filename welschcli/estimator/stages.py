@@ -10,7 +10,7 @@ from welschcli.engines.partitions import View
 from welschcli.estimator.convexity import Curvature
 from welschcli.estimator.escape import escape
 from welschcli.estimator.groups.levels import flat
-from welschcli.estimator.groups.panel import panel_start, tally_net
+from welschcli.estimator.groups.panel import panel_start, refitted_to_inliers, tally_net
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
 from welschcli.estimator.problem import Problem
@@ -80,7 +80,8 @@ def _with_levels(problem: Problem, method: str, given: float | None) -> InitialF
         start.beta,
         tolerance=max(rough_tolerance(objective), 1e-3 / np.sqrt(problem.cases)),
     )
-    at_pilot = tally_net(problem, pilot.beta, Welsch(), scale, widened=True)
+    refitted = refitted_to_inliers(problem, pilot.beta, Welsch(), scale)
+    at_pilot = tally_net(problem, refitted, Welsch(), scale, widened=True)
     if at_pilot.counts.sum() > problem.p:
         scale = trimmed_scale(at_pilot, problem.p - 1, scale, times=2)
     if method == "lad":

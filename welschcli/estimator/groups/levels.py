@@ -178,36 +178,47 @@ def by_level(blocks: Sequence[Block]) -> Iterator[LevelBlock]:
         yield LevelBlock(whole.layout, *whole.take(order[start:stop])._arrays())
 
 
-def pair_count(block: LevelBlock) -> int:
-    return int(block.sizes @ (block.sizes - 1)) // 2
+def pair_counts(block: LevelBlock) -> Floats:
+    """The pairs of rows within levels, and those of the observations that they stand for."""
+    sizes = np.array([block.sizes, np.add.reduceat(block.draws, block.starts)])
+    return (sizes * (sizes - 1)).sum(axis=1) / 2
 
 
-def differences(block: LevelBlock, *, every: bool) -> Block:
+def differences(block: LevelBlock, *, every: bool, every_case: bool) -> Block:
     """Differences between rows of one level: a regression in which the effects cancel.
 
-    They are of `every` pair, or else of each row with one other.
+    They are of `every` pair, or else of each row with one other. Under frequency weights they are
+    counted as the repeated rows' would be, by the same two rules: `every_case` says which.
     """
     end = np.repeat(block.starts + block.sizes, block.sizes)
     rows, draws = np.arange(len(block)), row_uniform(block.row, 5)
+    size, count = np.repeat(block.sizes, block.sizes), block.count
     if every:
         later = end - rows - 1
         first = np.repeat(rows, later)
         second = first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)
     else:
-        size = np.repeat(block.sizes, block.sizes)
         first = rows[(size > 2) | (rows < end - 1)]
         second = first + 1 + (draws * (size - 1)).astype(int)[first]
         second -= np.where(second >= end[first], size[first], 0)
+    if count is not None:
+        cases = block.to_rows(block.level_sums(np.ones(len(block))))
+        if block.layout.sampling:
+            count = (count * size / cases)[first] * count[second]
+        else:
+            stands_for = 1 if every else np.maximum((size[first] - 1) / 2, 1)
+            copies = rows[count > 1]  # These are paired with themselves too.
+            own = (count * (count - 1) / 2)[copies]
+            count = np.append(count[first] * count[second] * stands_for, own)
+            first, second = np.append(first, copies), np.append(second, copies)
+            count /= 1 if every_case else np.maximum((cases[first] - 1) / 2, 1)
     columns, y = all_columns(block), block.unweighted(block.y)
     variance = block.unweighted(block.unweighted(np.ones(len(block))))
     sqrt_weight = 1 / np.sqrt(variance[first] + variance[second])
     x, y = columns.take(first, axis=1), (y[first] - y[second]) * sqrt_weight
     x -= columns.take(second, axis=1)
     codes = np.zeros((0, len(y)), np.int16)
-    pairs = Block(flat(block.layout), x, codes, y, sqrt_weight, block.row[first], y)
+    pairs = Block(flat(block.layout), x, codes, y, sqrt_weight, block.row[first], y, count=count)
     if block.crossed is not None:
         pairs = replace(pairs, crossed=np.array([block.crossed[:, at] for at in (first, second)]))
-    if block.count is not None:
-        usual = block.to_rows(block.level_sums(np.ones(len(block))) / block.sizes)
-        pairs = replace(pairs, count=(block.count / usual)[first] * block.count[second])
     return pairs

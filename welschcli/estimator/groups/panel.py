@@ -10,7 +10,7 @@ from welschcli.design.block import Block, Floats, Mask
 from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import View
 from welschcli.estimator.groups.effects import net_residuals
-from welschcli.estimator.groups.levels import ALL_PAIRS, LevelBlock, differences, flat, pair_count
+from welschcli.estimator.groups.levels import ALL_PAIRS, LevelBlock, differences, flat, pair_counts
 from welschcli.estimator.losses import DEFAULT_TAU, Huber, Loss, Welsch
 from welschcli.estimator.problem import FAR, Problem, bounded_weights, on_plane
 from welschcli.estimator.scale import m_scale, tally_residuals, trimmed_scale
@@ -28,6 +28,8 @@ ROUNDS = (Huber(), Huber(), *[Welsch(2 * DEFAULT_TAU)] * 10)
 STEPS_A_ROUND = 25
 # Another round is worth its passes while the scale falls below this share of the last one.
 FALLING = 0.8
+# Effects that only serve to find a scale are solved this closely: the scale's error is its square.
+ROUGHLY = 1e-3
 
 
 class Singletons(NamedTuple):
@@ -44,11 +46,13 @@ class Singletons(NamedTuple):
 def pairs_of(problem: Problem) -> Problem:
     """An ordinary problem with the same slopes, and noise of the same scale."""
     blocks, lone, unit = problem.level_blocks, Singletons.of(problem).lone, 1.0
-    every = problem.n <= ALL_PAIRS and blocks.sum(pair_count) <= ALL_PAIRS
+    sizes = np.array([problem.n, problem.observations])
+    sizes = np.maximum(sizes, blocks.sum(pair_counts)) if problem.n <= ALL_PAIRS else sizes
+    every, every_case = (sizes <= ALL_PAIRS).tolist()
 
     def pairs(block: LevelBlock) -> Block:
         block = block if lone is None else block.without(block.singletons(lone))
-        found = differences(block, every=every)
+        found = differences(block, every=every, every_case=every_case)
         return found if found.count is None else replace(found, count=found.count * unit)
 
     def moments(block: Block) -> Floats:
@@ -115,6 +119,24 @@ def _crossed_start(problem: Problem, pairs: Problem, method: str) -> Start:
     return replace(start, beta=beta, scale=scale)
 
 
+def refitted_to_inliers(problem: Problem, beta: Floats, loss: Loss, scale: float) -> Floats:
+    """With any further effects by least squares on the inliers, for which the loss of variance is
+    known. Robust ones hug their best rows, and would shrink the scale."""
+    if problem.crossing is None:
+        return beta
+    from welschcli.estimator.groups.links import Links, LinkSums, link_sums
+
+    lone, slots = problem.crossing.lone, problem.layout.slots
+
+    def sums(block: LevelBlock) -> tuple[LinkSums, Floats]:
+        residuals = net_residuals(block, beta, loss, scale)
+        residuals, inliers = _about_inliers(block, residuals, scale, ~block.singletons(lone))
+        return link_sums(block, inliers), block.project(inliers * residuals)[slots:, None]
+
+    links, pulls = problem.level_blocks.sum(sums)
+    return beta + np.append(np.zeros(slots), Links.of(links).solve(pulls, ROUGHLY)[0])
+
+
 def tally_net(
     problem: Problem, beta: Floats, loss: Loss, scale: float, *, widened: bool = False
 ) -> Tally:
@@ -142,15 +164,21 @@ def level_leverage(block: LevelBlock, weight: Floats) -> Floats:
     return own / block.to_rows(block.totals(weight))
 
 
+def _about_inliers(
+    block: LevelBlock, residuals: Floats, scale: float, checkable: Mask
+) -> tuple[Floats, Floats]:
+    inliers = 1.0 * (checkable & (np.abs(residuals) < INLIER * scale))
+    means = block.level_sums(block.weighted(inliers * residuals)) / block.totals(inliers)
+    return residuals - block.weighted(block.to_rows(means)), inliers
+
+
 def _widened(
     block: LevelBlock, residuals: Floats, scale: float, singletons: Singletons
 ) -> tuple[Floats, Mask]:
     """About the mean of the level's inliers, for which the loss of variance is known; and the rows
     that have enough of it left."""
     checkable = ~block.singletons(singletons.lone)
-    inliers = 1.0 * (checkable & (np.abs(residuals) < INLIER * scale))
-    means = block.level_sums(block.weighted(inliers * residuals)) / block.totals(inliers)
-    residuals = residuals - block.weighted(block.to_rows(means))
+    residuals, inliers = _about_inliers(block, residuals, scale, checkable)
     left = np.maximum(1 - level_leverage(block, inliers), LEAST_LEFT)
     return residuals / np.sqrt(left * singletons.left), checkable & (left > LEAST_LEFT)
 

@@ -27,6 +27,7 @@ from welschcli.estimator.problem import Problem
 from welschcli.estimator.selection.folds import Fold, make_folds
 from welschcli.estimator.stages import InitialFit, initial_fit
 from welschcli.model.absorbed import LevelEffects
+from welschcli.model.cautions.labels import warn_of_labelled_codes
 from welschcli.model.fitting.reading import column_notations
 from welschcli.model.fitting.shaping import ShapeSummary, learn_shaped
 from welschcli.model.model import Model
@@ -139,6 +140,9 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
             "unused-option",
             f"The options given for {named(unused)} have no effect: left out by -x or --exclude.",
         )
+
+    numbers = {assigned.target, *assigned.numeric, *assigned.shape.transforms}
+    warn_of_labelled_codes(dataset, {k: v for k, v in notations.items() if k in numbers}, notices)
 
     given = {item.column: "identifier" for item in dropped if item.reason == "identifier"}
     clock = asked_clock(dataset, modelling.batching, notices)

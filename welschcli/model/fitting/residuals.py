@@ -15,7 +15,7 @@ HISTOGRAM_BINS = 28
 
 
 @dataclass(frozen=True)
-class Summary:
+class ResidualSummary:
     count: int
     min: float | None = None
     q1: float | None = None
@@ -29,8 +29,8 @@ class Summary:
 
 @dataclass(frozen=True)
 class Residuals:
-    all: Summary
-    inliers: Summary
+    all: ResidualSummary
+    inliers: ResidualSummary
 
     @classmethod
     def of(cls, inliers: "ResidualSums", outliers: "ResidualSums", unit: float) -> "Residuals":
@@ -47,15 +47,15 @@ class ResidualSums(NamedTuple):
         moments = np.array([len(residuals), residuals.sum(), residuals @ residuals])
         return cls(moments, Extent.of(residuals), Tally.of(residuals, scale or 1.0, exact=exact))
 
-    def summary(self, unit: float) -> Summary:
+    def summary(self, unit: float) -> ResidualSummary:
         count, total, squares = self.moments.tolist()
         if not count:
-            return Summary(0)
+            return ResidualSummary(0)
         q1, median, q3, mad = self.tally.quartiles_and_mad()
         mean = total / count
         sd = (max(squares - total * mean, 0) / (count - 1)) ** 0.5 if count > 1 else None
         figures = (self.extent.low, q1, median, q3, self.extent.high, mean, sd, mad * MAD_TO_SD)
-        return Summary(
+        return ResidualSummary(
             int(count), *(None if figure is None else figure * unit for figure in figures)
         )
 

@@ -1,7 +1,8 @@
 """Robust regression for tabular files.
 
-Each function is a `welsch` command. It takes a path, a list of paths, or a Polars, pandas or Arrow
-table, and the command's options as keywords. Bad input raises `WelschError`.
+Each function is a `welsch` command. It takes a path, a list of paths, a Polars, pandas or Arrow
+table, or named NumPy arrays, and the command's options as keywords. Bad input raises `WelschError`.
+`WelschRegressor` is the fit as a scikit-learn estimator.
 """
 
 from importlib import import_module
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
         scan,
         simulate,
     )
+    from welschcli.api.regressor import WelschRegressor
     from welschcli.api.types import (
         CheckResult,
         CompareResult,
@@ -44,6 +46,7 @@ __all__ = [
     "ScanResult",
     "Simulation",
     "WelschError",
+    "WelschRegressor",
     "__version__",
     "check",
     "compare",
@@ -60,6 +63,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'welschcli' has no attribute {name!r}")
     module = "types" if name[0].isupper() else "functions"
+    module = "regressor" if name == "WelschRegressor" else module
     return getattr(import_module(f"welschcli.api.{module}"), name)
 
 

@@ -22,8 +22,15 @@ class Table(Protocol):
     def columns(self) -> Any: ...
 
 
+class Fields(Protocol):
+    """A NumPy array with named fields."""
+
+    @property
+    def dtype(self) -> Any: ...
+
+
 Path = str | os.PathLike[str]
-Source = Path | Sequence[Path] | Table
+Source = Path | Sequence[Path] | Table | Fields | Mapping[str, Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 # A program may hand one set of a fit's keywords to every function. A notice names any idle one.

@@ -44,7 +44,7 @@ def fit(
     """Fit `target` on the other columns, flag outliers and diagnose the fit.
 
     Args:
-        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
         target: The column to fit.
     """
     return types.FitResult(
@@ -57,7 +57,7 @@ def scan(source: Source, **options: Unpack[ScanKeywords]) -> "types.ScanResult":
     """Name the cells that look wrong, in any column. The result's `.cells` has them all.
 
     Args:
-        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
     """
     return types.ScanResult(**vars(call("scan", declared(ScanKeywords), source, options)))
 
@@ -69,7 +69,7 @@ def cv_tau(
     """Choose τ by median cross-validation.
 
     Args:
-        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
         target: The column to fit.
     """
     return call("cv-tau", declared(CvTauKeywords), source, {"target": target, **options})
@@ -82,7 +82,7 @@ def compare(
     """Set Welsch beside other estimators, on the same folds.
 
     Args:
-        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
         target: The column to fit.
     """
     return call("compare", declared(CompareKeywords), source, {"target": target, **options})
@@ -98,7 +98,7 @@ def check(
     """Pass or fail a table, against a model or by fitting it.
 
     Args:
-        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
         target: The column to fit, if there is no model.
         model: A saved model's path, or the result of `fit`, `scan` or `load_model`.
     """
@@ -114,7 +114,7 @@ def predict(
     """Score new rows with a model.
 
     Args:
-        source: A path, a list of paths, or a Polars, pandas or Arrow table.
+        source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
         model: A saved model's path, or the result of `fit` or `load_model`.
     """
     path, held = _path_or_model(model)

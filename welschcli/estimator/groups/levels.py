@@ -184,11 +184,11 @@ def pair_counts(block: LevelBlock) -> Floats:
     return (sizes * (sizes - 1)).sum(axis=1) / 2
 
 
-def differences(block: LevelBlock, *, every: bool, every_case: bool) -> Block:
+def differences(block: LevelBlock, *, every: bool, every_case: bool | None = None) -> Block:
     """Differences between rows of one level: a regression in which the effects cancel.
 
-    They are of `every` pair, or else of each row with one other. Under frequency weights they are
-    counted as the repeated rows' would be, by the same two rules: `every_case` says which.
+    They are of `every` pair, or else of each row with one other. Given `every_case`, which chooses
+    between the same two rules, they are counted as those of the repeated rows would be.
     """
     end = np.repeat(block.starts + block.sizes, block.sizes)
     rows, draws = np.arange(len(block)), row_uniform(block.row, 5)
@@ -203,7 +203,7 @@ def differences(block: LevelBlock, *, every: bool, every_case: bool) -> Block:
         second -= np.where(second >= end[first], size[first], 0)
     if count is not None:
         cases = block.to_rows(block.level_sums(np.ones(len(block))))
-        if block.layout.sampling:
+        if every_case is None or block.layout.sampling:
             count = (count * size / cases)[first] * count[second]
         else:
             stands_for = 1 if every else np.maximum((size[first] - 1) / 2, 1)

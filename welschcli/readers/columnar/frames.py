@@ -1,5 +1,7 @@
-"""A caller's Polars, pandas or Arrow table, copied so that changing it later changes no result."""
+"""A caller's table or arrays, copied so that changing them later changes no result."""
 
+import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -10,10 +12,13 @@ import numpy as np
 import polars as pl
 
 from welschcli.errors import WelschError
+from welschcli.notices import quoted
 from welschcli.readers.names import header_names, matches
 from welschcli.readers.numerals import without_mark
 from welschcli.readers.part import Part
 from welschcli.readers.sources.source import cause_of
+
+_ARROW_TIMES = ("M8[D]", *(f"{kind}8[{unit}]" for kind in "mM" for unit in ("s", "ms", "us", "ns")))
 
 
 def own_copy(table: Any, index: str | None) -> tuple[Part, set[str]]:
@@ -28,7 +33,7 @@ def own_copy(table: Any, index: str | None) -> tuple[Part, set[str]]:
     categorical: set[str] = set()
     if isinstance(table, pl.DataFrame | pl.LazyFrame):
         whole = from_polars(table.lazy().collect(), "the table")
-    elif type(table).__module__.partition(".")[0] == "pandas" and hasattr(table, "columns"):
+    elif _is_pandas(table) and hasattr(table, "columns"):
         named = _pandas_columns(table, index)
         categorical = {name for name, cells in named.items() if cells.dtype == "category"}
         whole = converted(named.items(), _from_pandas, "the table")
@@ -40,6 +45,10 @@ def own_copy(table: Any, index: str | None) -> tuple[Part, set[str]]:
             and any(isinstance(cell, float) for cell in cells.dropna())
         }
         whole = replace(whole, unmarked=pl.DataFrame(mixed))
+    elif isinstance(table, Mapping) or (isinstance(table, np.ndarray) and table.dtype.names):
+        named = _array_columns(table)
+        categorical = {name for name, cells in named.items() if str(cells.dtype) == "category"}
+        whole = converted(named.items(), _from_array, "the table")
     elif hasattr(table, "__arrow_c_stream__"):
         try:
             whole = from_arrow(pa.table(table), "the table")
@@ -51,7 +60,7 @@ def own_copy(table: Any, index: str | None) -> tuple[Part, set[str]]:
     else:
         raise WelschError(
             "The source must be a path or a Polars, pandas or Arrow table, not "
-            f"{type(table).__name__}."
+            f"{type(table).__name__}. Arrays need names: give a dict of them, or named fields."
         )
     # Numbers and times may still lie in the caller's own arrays.
     every_row = pl.Series(np.arange(whole.cells.height), dtype=pl.get_index_type())
@@ -60,6 +69,51 @@ def own_copy(table: Any, index: str | None) -> tuple[Part, set[str]]:
         for column in whole.cells.get_columns()
     ]
     return replace(whole, cells=pl.DataFrame(columns)), categorical
+
+
+def _is_pandas(cells: Any) -> bool:
+    return type(cells).__module__.partition(".")[0] == "pandas"
+
+
+def _array_columns(table: Any) -> dict[str, Any]:
+    keys = list(table) if isinstance(table, Mapping) else table.dtype.names
+    columns: dict[str, Any] = {}
+    for name, key in zip(header_names(list(map(str, keys)), "The table"), keys, strict=True):
+        cells = table[key]
+        if _is_pandas(cells) and getattr(cells, "ndim", 0) == 1:
+            cells = sys.modules["pandas"].Series(cells)
+        elif not isinstance(cells, np.ndarray | pl.Series):
+            cells = np.array(cells, None if hasattr(cells, "__array__") else object)
+        first = next(iter(columns.values()), cells)
+        if len(cells.shape) != 1 or cells.shape != first.shape:
+            raise WelschError(
+                f"Column {quoted(name)} has the shape {cells.shape}. Give every column one value "
+                "for each row, and all the same number of rows."
+            )
+        columns[name] = cells
+    return columns
+
+
+def _from_array(cells: Any) -> pl.Series:
+    import pyarrow as pa
+
+    from welschcli.readers.columnar.arrow_types import arrow_column
+
+    if not isinstance(cells, np.ndarray):
+        return _from_pandas(cells) if _is_pandas(cells) else arrow_column(pa.table([cells], ["c"]))
+    gaps, cells = np.ma.getmaskarray(cells), np.ma.getdata(cells)
+    if cells.dtype.kind == "S":  # as `genfromtxt` and HDF5 give text
+        cells = np.strings.decode(cells, errors="replace")
+    elif cells.dtype.kind in "mM" and cells.dtype not in _ARROW_TIMES:
+        cells = cells.astype(f"{cells.dtype.kind}8[us]")
+    elif not cells.dtype.isnative:
+        cells = cells.astype(cells.dtype.newbyteorder("="))
+    try:
+        array = pa.array(cells.copy(), mask=gaps if gaps.any() else None, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        pairs = zip(cells.tolist(), gaps, strict=True)
+        return _from_cells([None if gap or cell != cell else cell for cell, gap in pairs])
+    return arrow_column(pa.table([array], ["c"]))
 
 
 def _pandas_columns(table: Any, index: str | None) -> dict[str, Any]:
@@ -95,8 +149,11 @@ def _from_pandas(column: Any) -> pl.Series:
 
 
 def _from_objects(column: Any) -> pl.Series:
+    return _from_cells(column.astype(object).where(column.notna(), None).tolist())
+
+
+def _from_cells(cells: list[Any]) -> pl.Series:
     """Values that no Arrow type holds: of several kinds, or with too many digits."""
-    cells = column.astype(object).where(column.notna(), None).tolist()
     filled = [cell for cell in cells if cell is not None]
     if all(isinstance(c, Real | Decimal) for c in filled) and not all(
         isinstance(c, Integral) for c in filled

@@ -70,6 +70,12 @@ def test_a_steady_feed_passes_a_trifle_and_no_more():
     assert (low > 85, high < 165) == (True, True)
 
 
+def test_a_level_that_is_absent_at_weekends_is_missed_on_a_weekday():
+    past = history([summary(day, 200, level=0.25 * (day % 7 < 5)) for day in range(42)])
+    assert failed(past, summary(43, 200, level=0)) == {"lost-levels"}
+    assert failed(past, summary(47, 200, level=0)) == set()
+
+
 def test_a_small_count_has_its_own_error():
     past = of_rows(np.random.default_rng(0).poisson(12, 60).clip(1), noise=0)
     low, high = passing(past, 60)
@@ -210,10 +216,10 @@ def test_a_weekend_is_no_hole_in_a_feed_of_working_days():
 
 def test_a_few_old_rows_are_late_and_a_few_far_ones_are_strays():
     past = of_rows(np.full(20, 1000))
-    sizes = {18: 900, 19: 30, 20: 1000, 21: 3, 4000: 2}
+    sizes = {18: 900, 19: 30, 20: 1000, 21: 250, 22: 3, 4000: 2}
     found = freshness.sort_out([summary(*pair) for pair in sizes.items()], past)
     days = [[each.period.at - MONDAY for each in kind] for kind in found]
-    assert days == [[18, 20, 21], [19], [4000]]
+    assert days == [[18, 20, 21], [19, 22], [4000]]
 
 
 def test_a_missing_period_may_come_out_of_its_turn():

@@ -71,6 +71,9 @@ def test_times_are_cut_as_they_are_written(zone, as_text):
         (lambda n: n, "p", "12"),
         (lambda n: f"run {n}", "p", "run 12"),
         (lambda n: 20240101 + n, "p:day", "2024-01-13"),
+        (lambda n: 20240101 + n, "p", "2024-01-13"),
+        (lambda n: 2000 + n, "p:year", "2012"),
+        (lambda n: f"Q{n % 4 + 1} {2020 + n // 4}", "p", "Q1 2023"),
         (lambda n: 202401 + n + 88 * (n > 11), "p", "202501"),
         (lambda n: date(2024, 1, 1) + timedelta(7 * n), "p", "2024-03-25"),
     ],
@@ -83,6 +86,7 @@ def test_any_kind_of_value_makes_periods(column, option, label, tmp_path):
     path = tmp_path / "m.json"
     fit = welschcli.fit(pl.concat(map(batch, range(12))), "y", period=option, save_model=path)
     assert (fit.history.periods, "p" in fit.tidy()["term"]) == (12, False)
+    assert fit.history.left_out == ()
     result = welschcli.check(batch(12), model=path, update=True)
     assert (result.passed, result.periods) == (True, (label,))
     assert failed(welschcli.check(batch(12, 1), model=path)) == {("stale", label)}
@@ -180,9 +184,80 @@ def test_late_rows_get_a_note(fitted):
     assert "4 rows of 2024-01-28" in said(result, "late-rows")
 
 
-def test_rows_without_a_date_are_gaps(fitted):
-    result = fitted.check(day(28).with_columns(pl.when(ROW % 3 > 0).then("when")))
-    assert {(c.name, c.column) for c in result.checks if c.fails} == {("gaps", "when")}
+@pytest.mark.parametrize("cell", [None, "0000-00-00"])
+def test_rows_without_a_date_are_gaps(fitted, cell):
+    when = pl.when(ROW % 5 > 1).then(pl.col("when").cast(pl.String)).otherwise(pl.lit(cell))
+    assert failed(fitted.check(day(28).with_columns(when=when))) == {("gaps", "2024-01-29")}
+
+
+def test_another_column_of_dates_may_not_become_unreadable():
+    def due(table):
+        return table.with_columns(due=pl.col("when").dt.offset_by("9d").cast(pl.String))
+
+    model = welschcli.fit(due(days(0, 9)), "y", period="when:day", adapt=True)
+    spoilt = due(day(10)).with_columns(due=pl.when(ROW % 5 > 1).then("due").otherwise(pl.lit("x")))
+    assert model.check(due(day(10))).passed
+    assert [c.column for c in model.check(spoilt).checks if c.fails] == ["due"]
+
+
+@pytest.mark.parametrize(
+    ("others", "passed"),
+    [
+        ([day(29, 3)], True),
+        ([day(n, 20) for n in range(20, 28)], False),
+        ([day(0, 20).with_columns(when=datetime(1970, 1, 1))], False),
+    ],
+    ids=["early", "many late", "many strays"],
+)
+def test_only_a_few_rows_may_be_of_other_periods(fitted, others, passed):
+    result = fitted.check(pl.concat([day(28), *others]))
+    assert (result.periods, result.passed) == (("2024-01-29",), passed)
+
+
+def test_a_mistyped_year_does_not_widen_the_limits(fitted):
+    assert ("stale", "2124-01-30") in failed(fitted.check(day(36_553)))
+
+
+def test_a_last_period_that_was_cut_short_may_come_whole():
+    model = welschcli.fit(pl.concat([days(0, 19), day(20)[:20]]), "y", period="when:day")
+    assert [each.period for each in model.history.left_out] == ["2024-01-21"]
+    assert model.check(day(20)).passed
+
+
+def test_a_waiver_lets_no_old_period_replace_another(model):
+    before = model.read_bytes()
+    result = welschcli.check(day(27, seed=1), model=model, waive="stale", update=True)
+    assert (result.passed, result.updated, model.read_bytes()) == (True, False, before)
+
+
+def test_an_accepted_level_is_known_from_then_on(model):
+    def renamed(number, name):
+        return day(number).with_columns(pl.col("shop").replace("c", name))
+
+    for number in (28, 29, 30):
+        welschcli.check(renamed(number, "d"), model=model, accept=True)
+    result = welschcli.check(renamed(31, "d"), model=model)
+    assert result.passed
+    assert "skips 33%" in said(result, "old-model")
+    assert ("new-levels", "2024-02-01") in failed(welschcli.check(renamed(31, "#"), model=model))
+
+
+def test_a_label_that_passes_with_time_is_no_new_level(tmp_path):
+    def named(table):
+        return table.with_columns(name=pl.col("when").dt.strftime("%B"))
+
+    past = named(days(22, 39))
+    assert welschcli.fit(past, "y", period="when:day", adapt=True).check(named(day(60))).passed
+    plain = welschcli.fit(past, "y", period="when:day", save_model=tmp_path / "m.json")
+    assert "'name'" in said(plain, "growing-column")
+
+
+def test_an_empty_file_among_others_fails(tmp_path):
+    paths = [tmp_path / f"{number}.csv" for number in range(7)]
+    for number, path in enumerate(paths):
+        day(number).drop("when").head(0 if number == 5 else 100).write_csv(path)
+    model = welschcli.fit(paths[:4], "y", period_per_file=True)
+    assert failed(model.check(paths[4:])) == {("rows", str(paths[5]))}
 
 
 def test_slips_are_told_from_a_drift():

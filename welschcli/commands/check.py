@@ -16,8 +16,8 @@ from welschcli.gate import advice
 from welschcli.gate.age import age_check
 from welschcli.gate.batch import Batch, needs_of_check, read_batch
 from welschcli.gate.checks import LISTED_ROWS, Check, Contrast, Course, Outcome, listing
-from welschcli.gate.comparing import fixed
-from welschcli.gate.evidence import with_rows
+from welschcli.gate.comparing import fixed, freshness
+from welschcli.gate.evidence import common_new_levels, with_rows
 from welschcli.gate.policy import Policy, waivers
 from welschcli.gate.reference import Reference, Update
 from welschcli.gate.saving.file import as_if_saved
@@ -204,9 +204,9 @@ def _against(
     periods = (
         list(summed.periods(reference.baseline)) if plan.timeline and reference.baseline else []
     )
-    verdict = verdict_on(
-        summed.whole, periods, reference, policy, [*ages, *map(fixed.gone, batch.gone)]
-    )
+    others = [*ages, *map(fixed.gone, batch.gone)]
+    others += map(freshness.empty_file, plan.timeline.empty_files if plan.timeline else ())
+    verdict = verdict_on(summed.whole, periods, reference, policy, others)
     advice.on_checking(batch, verdict, reference, policy)
     outcomes = []
     for outcome in with_rows(verdict.outcomes, dataset.parts, plan):
@@ -214,16 +214,17 @@ def _against(
         column = check.column and plan.spelling.get(check.column, check.column)
         outcomes.append(outcome._replace(check=replace(check, column=column)))
     fields, update = _verdict(summed.whole.counts, outcomes), None
-    if settings.limiting.accept or (settings.limiting.update and fields["passed"]):
+    if verdict.to_learn and (settings.limiting.accept or (settings.updates and fields["passed"])):
         dropped = [name for name in batch.gone if not policy.waives("gaps", name)]
-        update = Update(reference, verdict.batches, dropped)
+        levels = common_new_levels(verdict.outcomes, dataset.parts, plan)
+        update = Update(reference, verdict.to_learn, dropped, levels)
     return CheckResult(
         **fields,
         **_flagged(batch, dataset, settings),
         target=batch.models.encoding.target.name if isinstance(batch.models, Model) else None,
         against="model",
         limits=settings.limits,
-        periods=tuple(each.period.label for each in verdict.batches if each.period),
+        periods=tuple(period.label for period in verdict.periods),
         updated=update is not None,
         unseen_levels=batch.unseen,
         warnings=tuple(batch.notices.items),

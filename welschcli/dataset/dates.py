@@ -26,7 +26,7 @@ _NAMES = (
     *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY"),
     *("AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
 )
-_MONTHS = {name[:size]: str(at) for at, name in enumerate(_NAMES, 1) for size in (3, 4, 9)}
+MONTHS = {name[:size]: str(at) for at, name in enumerate(_NAMES, 1) for size in (3, 4, 9)}
 
 # A quick test that every spelling passes, and most other text does not.
 DATE_LIKE = r"[0-9][^0-9]+[0-9]{2}|^[0-9]{8}([.,]0)?$|^[A-Za-z.]{3,9}[- ][0-9]{4}$"
@@ -60,7 +60,7 @@ def _days(parts: pl.DataFrame) -> pl.Series:
         pl.when(pl.col("year").str.len_bytes() == 2).then((year + 31) % 100 + 1969).otherwise(year)
     )
     spelled = pl.concat_str(
-        year, pl.col("month").replace(_MONTHS), pl.col("day").replace("", "1"), separator="-"
+        year, pl.col("month").replace(MONTHS), pl.col("day").replace("", "1"), separator="-"
     )
     date = spelled.str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64)
     hour = (

@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.dates import MONTHS
 from welschcli.dataset.values import Notation, read_values, stored_kind
-from welschcli.design.block import Floats, Ints, row_uniform
+from welschcli.design.block import Floats, Ints, Mask, row_uniform
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, counted, listed, quoted
 from welschcli.readers.names import find_column, matches
@@ -22,6 +23,7 @@ Unit = Literal["hour", "day", "week", "month", "quarter", "year"]
 UNITS: tuple[Unit, ...] = get_args(Unit)
 # More periods than this are a sign of timestamps that were given no unit.
 MOST_PERIODS = 50_000
+DAY = 86_400
 _TIME = r"([0-9]):([0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)( ?[AaPp][Mm])?"
 ZONE = r" ?(?:Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?)"
 
@@ -79,7 +81,7 @@ class Clock:
     def period(self, at: float) -> Period:
         if not self.is_dated:
             return Period(at, f"{at:.15g}")
-        day, _, time = str(np.datetime64(round(at * 86_400), "s")).partition("T")
+        day, _, time = str(np.datetime64(round(at * DAY), "s")).partition("T")
         labels = {
             None: f"{day} {time}".removesuffix(" 00:00:00"),
             "hour": f"{day} {time[:5]}",
@@ -120,7 +122,19 @@ def asked_clock(dataset: Dataset, batching: Batching, notices: Notices) -> Clock
         kind = types.kind(name)
         if kind in ("empty", "unsupported") or (unit and kind not in ("date", "number")):
             raise no_periods(name, "dates" if unit else "values")
-        return Clock(name, types.notation(name, "date" if unit else kind), unit)
+        notation = types.notation(name, kind)
+    if kind != "number":
+        return Clock(name, notation, unit)
+    # Numbers may be dates, such as 20240131, and then they have a calendar.
+    as_dates, na = Clock(name, Notation("date"), unit), dataset.na
+    if 2 * dataset.parts.sum(lambda part: as_dates.read(part, na).count()) >= dataset.rows:
+        return as_dates
+    if unit not in (None, "year"):
+        raise WelschError(
+            f"Column {quoted(name)} holds numbers, and no dates to cut by {unit}. To make each "
+            "number a period, leave out the unit."
+        )
+    return Clock(name, notation)
 
 
 def no_periods(name: str, what: str) -> WelschError:
@@ -139,6 +153,7 @@ class Timeline:
     rows: Ints  # in each
     na: tuple[str, ...] = ()
     files: Ints | None = None  # (2, files): each one's first row, and its period
+    empty_files: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, clock: Clock, dataset: Dataset) -> "Timeline":
@@ -146,21 +161,27 @@ class Timeline:
 
     def codes(self, part: Part, rows: Ints | None = None) -> Ints:
         """Each row's period. `rows` are their numbers, if the part is a sample."""
+        return self.placed(part, rows)[0]
+
+    def placed(self, part: Part, rows: Ints | None = None) -> tuple[Ints, Mask]:
+        """With the rows that have no period of their own. Those are dealt out evenly, so that each
+        period shows its share of them."""
         rows = np.arange(part.cells.height) + part.first_row if rows is None else rows
         if self.files is not None:
-            return self.files[1, np.searchsorted(self.files[0], rows, "right") - 1]
+            return self.files[1, np.searchsorted(self.files[0], rows, "right") - 1], rows < 0
         keys = self.clock.read(part, self.na)
         known = [period.label if self.clock.is_ordinal else period.at for period in self.periods]
         codes = keys.replace_strict(known, range(len(known)), default=-1, return_dtype=pl.Int64)
         found = codes.fill_null(-1).to_numpy().copy()
-        # Rows without a period are dealt out evenly, so that each period shows its share of them.
-        tickets = row_uniform(rows[found < 0], 6) * self.rows.sum()
-        found[found < 0] = np.searchsorted(np.cumsum(self.rows), tickets, "right")
-        return found
+        tickets = row_uniform(rows[lacking := found < 0], 6) * self.rows.sum()
+        found[lacking] = np.searchsorted(np.cumsum(self.rows), tickets, "right")
+        return found, lacking
 
 
 def _in_natural_order(label: str) -> list[tuple[str, int, str]]:
-    """So that 9 comes before 10."""
+    """So that 9 comes before 10, May before June, and Q4 2020 before Q1 2021."""
+    label = re.sub(r"[A-Za-z]+", lambda word: MONTHS.get(word[0].upper(), word[0]), label)
+    label = re.sub(r"^([^0-9]*[0-9]{1,2}[ ./-]+)((?:19|20)[0-9]{2})$", r"\2 \1", label)
     runs = re.findall(r"([^0-9]*)0*([0-9]*)", label)
     return [(words, len(digits), digits) for words, digits in runs]
 
@@ -196,11 +217,15 @@ def _check_count(name: str, count: int) -> None:
 
 
 def _of_files(clock: Clock, dataset: Dataset) -> Timeline:
-    names, starts = zip(*dataset.files, strict=True)
+    ends = [*(start for _, start in dataset.files[1:]), dataset.rows + 1]
+    is_empty = {file: file[1] == end for file, end in zip(dataset.files, ends, strict=True)}
+    names, starts = zip(*(file for file in is_empty if not is_empty[file]), strict=True)
+    empty = tuple(name.strip("'") for name, start in is_empty if is_empty[name, start])
     order = sorted(range(len(names)), key=lambda at: _in_natural_order(names[at]))
     periods = tuple(Period(place, names[at].strip("'")) for place, at in enumerate(order))
     files = np.array([starts, np.argsort(order)])
-    timeline = Timeline(clock, periods, np.diff([*starts, dataset.rows + 1])[order], (), files)
+    rows = np.diff([*starts, dataset.rows + 1])[order]
+    timeline = Timeline(clock, periods, rows, (), files, empty)
     return timeline if clock.column is None else dated_files(timeline, clock, dataset)
 
 

@@ -154,7 +154,10 @@ def over_periods(role: Role, column: pl.Series, period: Ints) -> tuple[Role, boo
     if column.dtype == pl.String:
         later = own > own.min() + (own.max() - own.min()) / 2
         is_new = frame.select((own.min().over("x") == own).filter(later).mean()).item() > MOST_NEW
-        return ("time", True) if is_new else (role, False)
+        # Or it has one value at a time, and never goes back to an old one, as a month's name.
+        runs = frame.unique().sort("period", "x")
+        is_passing = runs["period"].is_unique().all() and len(runs["x"].rle()) == column.n_unique()
+        return ("time", True) if is_new or is_passing else (role, False)
     ranges = frame.group_by("period").agg(low=x.min(), high=x.max(), rows=pl.len()).sort("period")
     low, high, rows = (ranges[name].to_numpy() for name in ("low", "high", "rows"))
     if np.median(rows) < 3:

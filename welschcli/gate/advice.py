@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.design.outline import Outline
+from welschcli.design.periods import Period
 from welschcli.gate.batch import Batch
 from welschcli.gate.checks import Check
 from welschcli.gate.comparing.replay import LEAST_PERIODS
@@ -21,8 +22,9 @@ from welschcli.notices import Notices, counted, listed, named, quoted
 # With fewer rows than this, only a gross change is beyond chance.
 SMALL_BATCH = 30
 # A model is old once the feed has run on for as long again, and at least so many periods; or
-# when its residuals have settled so many scales from where they were.
-OLD_PERIODS, OLD_SHIFT = 30, 1.0
+# when its residuals have settled so many scales from where they were; or when it skips so much
+# more of a good batch, as it does the rows of a level that was accepted since.
+OLD_PERIODS, OLD_SHIFT, OLD_SKIPPED = 30, 1.0, 0.1
 # Rows from more days than this are a feed, and not one batch.
 MANY_DAYS = 7
 
@@ -55,8 +57,17 @@ def on_learning(learned: Learned, notices: Notices) -> None:
 
 
 def _warn_of_growing(reference: Reference, notices: Notices) -> None:
-    """--adapt has already left out those that do not matter."""
-    if not isinstance(model := reference.models, Model) or model.adapted:
+    if not isinstance(model := reference.models, Model):
+        return
+    levelled = {term.key for term in model.encoding.with_levels}
+    passing = [c.name for c in reference.columns if c.name in levelled and c.grows]
+    if reference.history and passing:
+        notices.warn(
+            "growing-column",
+            f"The model has an effect for each value of {named(passing)}, but later periods will "
+            "bring new values, whose rows it cannot judge. Leave that out of a gate's model.",
+        )
+    if model.adapted:  # It has already left out the slopes that do not matter.
         return
     fitted = {model.encoding.slots[index].term for index in model.active}
     lines = fitted & {term.key for term in model.encoding.numerics}
@@ -104,15 +115,15 @@ def on_checking(batch: Batch, verdict: Verdict, reference: Reference, policy: Po
         )
     if verdict.late:
         notices.note(
-            "late-rows", f"{_rows_of(verdict.late)} came late, and made no batch of their own."
+            "late-rows", f"{_rows_of(verdict.late)} came late or early, and made no batch."
         )
     if verdict.strays:
         notices.warn(
             "stray-periods",
-            f"{_rows_of(verdict.strays)} lie far beyond the rest of the table, and made no batch "
-            "of their own. Look for a mistyped date.",
+            f"{_rows_of(verdict.strays)} lay far from the rest of the table, and made no batch. "
+            "Look for a mistyped date.",
         )
-    _note_age(reference, verdict, notices)
+    _note_age(reference, whole, verdict, notices)
 
 
 def _rows_of(summaries: Sequence[Summary]) -> str:
@@ -120,10 +131,12 @@ def _rows_of(summaries: Sequence[Summary]) -> str:
     return f"{counted(sum(s.counts.read for s in summaries), 'row')} of {listed(labels, 3)}"
 
 
-def _note_age(reference: Reference, verdict: Verdict, notices: Notices) -> None:
-    if not (history := reference.history) or not (period := verdict.batches[-1].period):
+def _note_age(reference: Reference, whole: Summary, verdict: Verdict, notices: Notices) -> None:
+    if not (history := reference.history) or not (baseline := reference.baseline):
         return
-    age = round((period.at - history.learned_until) / history.step)
+    later = [p for p in history.periods if history.learned_until < p.at < verdict.periods[-1].at]
+    places = history.spaced([Period(history.learned_until, ""), *later, verdict.periods[-1]])
+    age = round((places[-1] - places[0]) / history.step)
     since = [s.figures for s in history.past if s.period and s.period.at > history.learned_until]
     drifted = [
         name
@@ -132,8 +145,15 @@ def _note_age(reference: Reference, verdict: Verdict, notices: Notices) -> None:
         > 2
         and abs(np.median(shifts[-3:])) > OLD_SHIFT
     ]
-    if drifted or age > max(history.learned_periods, OLD_PERIODS):
-        cause = f"{named(drifted, 3)} has since moved away" if drifted else "the feed has run on"
+    skipped, usual = (s.figures.get(Key("skipped"), Figure(1, 0)).value for s in (whole, baseline))
+    is_known = not any(o.check.fails for o in verdict.outcomes)
+    causes = {
+        f"it now skips {skipped:.0%} of the rows": is_known and skipped > usual + OLD_SKIPPED,
+        f"{named(drifted, 3)} has since moved away": drifted,
+        "the feed has run on": age > max(history.learned_periods, OLD_PERIODS),
+    }
+    is_stale = any(o.check.name == "stale" and not o.check.passed for o in verdict.outcomes)
+    if not is_stale and (cause := next(filter(causes.get, causes), None)):
         notices.note(
             "old-model",
             f"The model was fitted {counted(age, 'period')} ago, and {cause}. The history still "

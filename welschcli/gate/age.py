@@ -8,7 +8,7 @@ import polars as pl
 
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import read_values, stored_kind
-from welschcli.design.periods import ZONE
+from welschcli.design.periods import DAY, ZONE
 from welschcli.errors import WelschError
 from welschcli.gate.checks import Check, Outcome
 from welschcli.gate.reference import Reference
@@ -16,8 +16,6 @@ from welschcli.notices import Notices, quoted
 from welschcli.readers.names import matches
 from welschcli.readers.part import Part
 from welschcli.settings import Span
-
-DAY = 86_400
 
 
 def age_check(dataset: Dataset, reference: Reference | None, limit: Span) -> Outcome:

@@ -92,6 +92,12 @@ class KnownColumn:
     @property
     def is_read(self) -> bool:
         """Of any other column, a check needs only the gaps and whether two cells are the same."""
+        is_text = self.notation is None or self.notation.kind == "text"
+        return self.is_lasting or (self.role == "time" and not is_text)
+
+    @property
+    def is_lasting(self) -> bool:
+        """A batch that is sent again has the same values here, though its dates may be new."""
         return self.role in ("measure", "label")
 
     @property

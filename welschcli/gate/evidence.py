@@ -1,5 +1,6 @@
 """The rows that show each failure. They take another pass, which a batch that passes is spared."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,9 @@ from welschcli.gate.checks import LISTED_ROWS, Culprits, Outcome, listing
 from welschcli.gate.summarising.pieces import Piece, Plan
 from welschcli.model.model import Status
 from welschcli.readers.part import Part
+
+# A level in this share of a batch that is accepted becomes a usual one.
+COMMON = 0.02
 
 
 def with_rows(outcomes: Sequence[Outcome], parts: Partitions[Part], plan: Plan) -> list[Outcome]:
@@ -32,6 +36,25 @@ def with_rows(outcomes: Sequence[Outcome], parts: Partitions[Part], plan: Plan) 
     found = parts.sum(look) if failed else {}
     best = {at: [row for _, row in sorted(ranked)[:LISTED_ROWS]] for at, ranked in found.items()}
     return [o._replace(check=listing(o.check, best.get(at, ()))) for at, o in enumerate(outcomes)]
+
+
+def common_new_levels(
+    outcomes: Sequence[Outcome], parts: Partitions[Part], plan: Plan
+) -> dict[str, list[str]]:
+    """Of each column that has failed for its new levels: those that are more than a stray cell."""
+    failed = {o.check.column for o in outcomes if o.check.name == "new-levels" and o.check.fails}
+    columns = [column for column in plan.columns if column.name in failed]
+
+    def count(part: Part) -> dict[str, Counter[str]]:
+        piece = Piece(plan, part)
+        return {
+            c.name: Counter(c.labels(piece.values).filter(piece.in_new_levels(c))) for c in columns
+        }
+
+    return {
+        name: [level for level, rows in counts.most_common() if rows >= COMMON * plan.rows]
+        for name, counts in (parts.sum(count) if columns else {}).items()
+    }
 
 
 def _among(rows: Mask, weight: Floats | float = 0.0) -> Floats:

@@ -75,7 +75,9 @@ class History:
             and times[len(past) - 1] - times[len(past) - 2] > FAR * self.step
         ):
             past.pop()
-        return replace(self, past=tuple(past), learned_until=times[len(past) - 1])
+        # An export often ends in the middle of a period, which may yet come whole.
+        last = max(set(range(len(past))) - set(incidents), default=0)
+        return replace(self, past=tuple(past), learned_until=times[last])
 
     def bounded(self) -> "History":
         most = MOST_HOURS if self.clock.is_dated and self.step < 1 else MOST_DAYS

@@ -1,6 +1,6 @@
 """All that a saved model knows."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from welschcli.dataset.values import Notation
@@ -65,6 +65,7 @@ class Update:
     of: Reference
     periods: Sequence[Summary]
     dropped: Collection[str]
+    levels: Mapping[str, Sequence[str]]  # new ones to know from now on, by column
 
     def applied_to(self, reference: Reference) -> Reference:
         """`reference` is the same one, with whatever other checks have added since."""
@@ -75,8 +76,11 @@ class Update:
             raise WelschError("The model was replaced during the check. Run the check again.")
         for summary in self.periods:
             history = history.with_periods([history.placed(summary)])
-        columns = (
-            KnownColumn(c.name, "ignore") if c.name in self.dropped else c
-            for c in reference.columns
-        )
+        columns = map(self._known, reference.columns)
         return replace(reference, columns=tuple(columns), history=history.bounded())
+
+    def _known(self, column: KnownColumn) -> KnownColumn:
+        if column.name in self.dropped:
+            return KnownColumn(column.name, "ignore")
+        levels = dict.fromkeys([*column.levels, *self.levels.get(column.name, ())])
+        return replace(column, levels=tuple(levels))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from welschcli.design.periods import Period
 from welschcli.gate.checks import NAMES, Outcome, worst_of
 from welschcli.gate.comparing import freshness
 from welschcli.gate.policy import Policy
@@ -13,7 +14,8 @@ from welschcli.gate.summary import Summary
 @dataclass(frozen=True)
 class Verdict:
     outcomes: list[Outcome]
-    batches: list[Summary] = field(default_factory=list)  # as a history would keep them
+    periods: list[Period] = field(default_factory=list)  # those that were judged
+    to_learn: list[Summary] = field(default_factory=list)  # as a history would keep them
     late: list[Summary] = field(default_factory=list)
     strays: list[Summary] = field(default_factory=list)
 
@@ -33,22 +35,26 @@ def verdict_on(
     if (history := reference.history) is None:
         return Verdict(_listed(policy.with_waivers([*found, *comparison.outcomes(whole)])))
 
-    batches, late, strays = freshness.sort_out(periods, history)
+    batches, late, strays = sorted_out = freshness.sort_out(periods, history)
+    found += freshness.set_aside(sorted_out)
     found = [_in(outcome, batches[0]) if len(batches) == 1 else outcome for outcome in found]
     found, kept = policy.with_waivers([*found, *freshness.holes(batches, history)]), []
+    judged: list[Period] = []
     for batch in batches:
         batch = history.placed(batch)
+        judged += filter(None, [batch.period])
         own = [
             freshness.staleness(batch, history),
             *replace(comparison, history=history).outcomes(batch),
         ]
         own = policy.with_waivers([_in(outcome, batch) for outcome in own])
         found += worst_of(own)
-        kept.append(policy.to_learn(comparison.remembered(batch)))
-        # The next period of the file is judged with this one behind it.
-        if policy.limits.accept or not any(outcome.check.fails for outcome in own):
+        # A waiver lets old rows pass, but not take the place of those that the history has.
+        if policy.limits.accept or (own[0].check.passed and not any(o.check.fails for o in own)):
+            kept.append(policy.to_learn(comparison.remembered(batch)))
+            # The next period of the file is judged with this one behind it.
             history = history.with_periods(kept[-1:]).bounded()
-    return Verdict(_listed(found), kept, late, strays)
+    return Verdict(_listed(found), judged, kept, late, strays)
 
 
 def _in(outcome: Outcome, batch: Summary) -> Outcome:

@@ -86,7 +86,7 @@ class Reader:
             Notices(list(declared.notices.items)), categorical=set(declared.categorical)
         )
         self._columns_in: dict[str, set[str]] = {}
-        self.files: list[tuple[str, int]] = []  # each one that has rows, and its first
+        self.files: list[tuple[str, int]] = []  # each one, and where its rows begin
         self.is_ragged = False  # some parts lack columns that others have
 
     def parts(self, parsing: Parsing, budget: float) -> Iterator[Part]:
@@ -112,7 +112,7 @@ class Reader:
         slices = []
         for source in self._sources:
             empty, found = parquet_slices(source, self.metadata)
-            self.files += [(source.name, self.rows + 1)] * any(piece.rows for piece in found)
+            self.files += [(source.name, self.rows + 1)]
             for piece in found:
                 self._merge_schema(empty.cells.schema, source.name)
                 slices.append(replace(piece, first_row=self.rows + 1))
@@ -180,7 +180,7 @@ class Reader:
             ]
             self.rows += part.cells.height
             yield replace(part, first_row=self.rows - part.cells.height + 1)
-        self.files += [(name, first)] * (self.rows >= first)
+        self.files.append((name, first))
         if totals:
             held = "it holds totals" if len(totals) == 1 else "they hold totals"
             rows = f"{plural('row', len(totals))} {listed(sorted(totals))}"

@@ -126,10 +126,12 @@ class FigureTable:
 
     @lazy
     def _extremes(self) -> Floats:
-        """The share of the periods in which each figure was at the end of its scale."""
-        ends = np.array([STATISTICS[key.statistic].side > 0 for key in self.keys], float)
+        """The share of the periods in which each figure was at the end of its scale, though the
+        calendar did not lead there."""
+        sides = np.array([STATISTICS[key.statistic].side for key in self.keys])
+        is_ordinary = sides * (self.effects - seasons.typical(self.effects)) <= self._prior
         known = np.count_nonzero(~np.isnan(self.values), axis=0)
-        return (self._cells[1] == ends).sum(axis=0) / np.maximum(known, 1)
+        return ((self._cells[1] == (sides > 0)) & is_ordinary).sum(axis=0) / np.maximum(known, 1)
 
     def expected(self, forecast: Forecast, period: int, place: int) -> Expected | None:
         low, high = forecast.low[period, place], forecast.high[period, place]

@@ -27,8 +27,8 @@ SLOPES, SLOPE_SPAN = 12, 4
 MOST_ERRORS, LEAST_ERRORS = 60, 5
 # An error counts for at most so many widths, so that one bad day does not widen every limit.
 MOST_WIDTHS = 3.0
-# With what the mean of such squares should be. Before its incidents are left out, up to a quarter of
-# a history may be wrong. Gaussian errors would then give 0.78: the rest is for heavier tails.
+# With what the mean of such squares should be. Before its incidents are left out, up to a quarter
+# of a history may be wrong. Gaussian errors would then give 0.78: the rest is for heavier tails.
 USUAL, AMID_INCIDENTS = (MOST_WIDTHS, 1.0), (1.5, 0.62)
 # A figure so many widths off has jumped. After so many jumps to one side, the old level is gone.
 JUMP, LASTING = 2.5, 3

@@ -95,10 +95,14 @@ class Piece:
         return read_values(part, self.plan.notations, self.plan.na)
 
     @lazy
-    def period(self) -> Ints:
+    def _placed(self) -> tuple[Ints, Mask]:
         if (timeline := self.plan.timeline) is None:
-            return np.zeros(self.values.height, np.int64)
-        return np.maximum(timeline.codes(self.part) - self.plan.passed_over, 0)
+            return np.zeros(self.values.height, np.int64), np.zeros(self.values.height, bool)
+        return timeline.placed(self.part)
+
+    @lazy
+    def period(self) -> Ints:
+        return np.maximum(self._placed[0] - self.plan.passed_over, 0)
 
     @lazy
     def _tickets(self) -> Floats:
@@ -140,7 +144,10 @@ class Piece:
             elif cells.dtype == pl.String:
                 cells = without_gaps(cells, self.plan.na)
         hashes = (cells.hash().to_numpy() >> np.uint64(11)).astype(float)
-        return np.where(cells.is_null().to_numpy(), np.nan, hashes)
+        gaps, timeline = cells.is_null().to_numpy(), self.plan.timeline
+        if timeline and timeline.clock.column == self.plan.spelling.get(column.name, column.name):
+            gaps = gaps | self._placed[1]
+        return np.where(gaps, np.nan, hashes)
 
     @lazy
     def levels(self) -> dict[str, Ints]:
@@ -194,7 +201,7 @@ class Piece:
     @lazy
     def hashes(self) -> tuple[np.ndarray, np.ndarray]:
         """Of each row's measures and labels, which is the same in any run; and of all its cells."""
-        lasting = [c.name for c in self.plan.columns if c.is_read and c.notation]
+        lasting = [c.name for c in self.plan.columns if c.is_lasting and c.notation]
         hashes = np.zeros(self.values.height, np.uint64)
         for name in lasting:
             _fold(hashes, self.levels[name] if name in self.values.texts else self.numbers[name])

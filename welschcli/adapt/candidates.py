@@ -28,6 +28,8 @@ ROWS_A_CURVE_TERM = 12
 # Pairs are sought among so many of the strongest columns, and may add so many terms. Both bound
 # the time that a wide table takes.
 PAIRED_COLUMNS, MOST_INTERACTION_TERMS = 30, 200
+# A score test tends to fall short of the gain, so it is taken this many times over.
+SCORE_ALLOWANCE = 1.5
 # A term matters if it gains this much a row, which is about as much as 0.2% off the scale.
 MATTERS = 0.002
 # The search looks many times, so new terms must be e⁴, or 55, times as likely as BIC asks.
@@ -68,18 +70,22 @@ def curves(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Ite
     for term in terms:
         x = trial.block.x[trial.encoding.spans[term.key].start]
         numbers = term.variable.read(drafter.sample)
-        now, found = term.size if isinstance(term, Curve) else 1, []
-        for size in (size for size in CURVE_SIZES if now < size <= len(x) / ROWS_A_CURVE_TERM):
-            if (curve := Curve.of(term, numbers, size)).size <= now:
+        now, found = term.size if isinstance(term, Curve) else 1, dict[int, Candidate]()
+        sizes = [size for size in CURVE_SIZES if now < size <= len(x) / ROWS_A_CURVE_TERM]
+        # The first that is tried holds nearly all that the smaller ones could gain.
+        telling = min(sizes, key=lambda size: abs(size - TELLING_SIZE), default=None)
+        for size in sorted(sizes, key=lambda size: size != telling):
+            if (curve := Curve.of(term, numbers, size)).size > now and curve.size not in found:
+                change = partial(Shape.with_curve, name=term.key, size=curve.size)
+                gain = tests.added(curve.bends(x))
+                found[curve.size] = Candidate(change, gain, curve.size - now, len(terms))
+            best = max((each.gain for each in found.values()), default=0.0)
+            if size == telling and SCORE_ALLOWANCE * best < cost(1, len(terms), trial) / 2:
                 break
-            change = partial(Shape.with_curve, name=term.key, size=curve.size)
-            found.append(
-                Candidate(change, tests.added(curve.bends(x)), curve.size - now, len(terms))
-            )
-            if curve.size < size or (size >= TELLING_SIZE and max(c.gain for c in found) < size):
+            if size > TELLING_SIZE and (curve.size < size or best < size):
                 break
         if found:
-            yield max(found, key=lambda item: item.gain - cost(item.terms, item.competitors, trial))
+            yield max(found.values(), key=lambda c: c.gain - cost(c.terms, c.competitors, trial))
 
 
 def interactions(

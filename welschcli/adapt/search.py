@@ -8,7 +8,14 @@ import numpy as np
 
 from welschcli import progress
 from welschcli.adapt import candidates
-from welschcli.adapt.candidates import Candidate, cost, could_be_code, fits_levels, margin_for
+from welschcli.adapt.candidates import (
+    SCORE_ALLOWANCE,
+    Candidate,
+    cost,
+    could_be_code,
+    fits_levels,
+    margin_for,
+)
 from welschcli.adapt.discontinuities import beyond_discontinuities
 from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.held_out import periods_in, predicts_better
@@ -27,8 +34,6 @@ from welschcli.settings import Role
 
 # These bound the time. The screens go stale as changes are taken, so a round tries only a few.
 ROUNDS, TRIALS_A_ROUND = 6, 4
-# A score test tends to fall short of the gain, so it is taken this many times over.
-SCORE_ALLOWANCE = 1.5
 # The least that can bend both ways.
 FIRST_CURVE_SIZE = 3
 

@@ -8,7 +8,16 @@ import numpy as np
 
 from welschcli.adapt.candidates import BEYOND_BIC
 from welschcli.adapt.panel import without_effects
-from welschcli.adapt.trial import FARTHEST, MOST_LEVERAGE, Trial, reaching_score, scale_score, squared, welsch_scale, welsch_variance
+from welschcli.adapt.trial import (
+    FARTHEST,
+    MOST_LEVERAGE,
+    Trial,
+    reaching_score,
+    scale_score,
+    squared,
+    welsch_scale,
+    welsch_variance,
+)
 from welschcli.design.block import Floats, Mask
 from welschcli.design.order import median, quantiles
 from welschcli.design.spread import Spread, SpreadPart, source_of
@@ -39,7 +48,7 @@ COST_A_HEIGHT = 0.75
 
 @dataclass(frozen=True)
 class Basis:
-    """The informative rows' places in one part of the spread: between two knots, or in one level."""
+    """The informative rows' places in one part of the spread: between knots, or in a level."""
 
     term: str | None
     source: Floats  # of every row
@@ -63,7 +72,7 @@ class Basis:
         return cls(term, source, informative, knots, len(knots))
 
     @lazy
-    def _places(self) -> Floats:
+    def _places(self) -> np.ndarray:
         """Each row's level; or for each knot, each row's share in it."""
         source, knots = self.source[self.informative], self.knots
         if knots is None:
@@ -85,10 +94,12 @@ class Basis:
         return prior, np.linalg.inv(places @ places.T / SCORE_VARIANCE + prior)
 
     def step(self, scores: Floats, heights: Floats) -> tuple[Floats, float]:
-        """The change in the heights by one scoring step, and the log-likelihood that it promises."""
+        """The change in the heights by one scoring step, and the gain that it promises."""
         prior, inverse = self._system
         if self.knots is None:
-            gradient = np.bincount(self._places, scores, self.size) / SCORE_VARIANCE - prior * heights
+            gradient = (
+                np.bincount(self._places, scores, self.size) / SCORE_VARIANCE - prior * heights
+            )
             change = inverse * gradient
         else:
             gradient = self._places @ scores / SCORE_VARIANCE - prior @ heights
@@ -148,10 +159,12 @@ def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPa
 
 def with_spread(trial: Trial, terms: Sequence[str | None]) -> Trial:
     """The trial refitted under a spread that goes by these terms."""
-    if trial.is_exact:
-        return trial
-    trial = replace(trial, ratio=fit_parts(trial, terms)[1])
-    return replace(trial, level=trial.level * welsch_scale(trial.noise)).settled(3)
+    return trial if trial.is_exact else _under_spread(trial, terms).settled(3)
+
+
+def _under_spread(trial: Trial, terms: Sequence[str | None]) -> Trial:
+    trial = replace(trial, ratio=fit_parts(trial, terms)[1] if terms else np.ones(len(trial.block)))
+    return replace(trial, level=trial.level * welsch_scale(trial.noise))
 
 
 def spread_of(trial: Trial, terms: Sequence[str | None], floor: float) -> Spread:
@@ -195,16 +208,17 @@ def chosen_spread(
     """
     # A pile would draw the estimator's own scale down, so there must be a spread to replace it.
     terms: list[str | None] = [None] if trial.piled.any() else []
-    trial = with_spread(trial, terms)
+    first, trial = tuple(terms), with_spread(trial, terms)
     if trial.is_exact:
-        return tuple(terms), trial
+        return first, trial
     # Heavy tails often are an uneven spread, so with them less evidence will do.
     chance, is_heavy = np.log(len(columns) + 1), has_heavy_tails(trial.noise, errors)
     penalty = chance / 2 if is_heavy else chance + BEYOND_BIC
     residuals, informative = studentised(trial)
     bases = [Basis.of(term, trial, informative) for term in (None, *columns) if term not in terms]
+    chosen = trial
     for _ in range(min(MOST_PARTS, len(bases))):
-        z = (residuals / (trial.level * trial.ratio))[informative]
+        z = (residuals / (chosen.level * chosen.ratio))[informative]
         scores = _centred(reaching_score(squared(z)))
         merits = [
             basis.step(scores, np.zeros(basis.size))[1] - (basis.size - 1) * COST_A_HEIGHT
@@ -212,8 +226,8 @@ def chosen_spread(
         ]
         if max(merits) <= penalty:
             break
-        best = bases.pop(int(np.argmax(merits))).term
-        tried = with_spread(trial, [*terms, best])
-        if not tried.is_exact:
-            terms, trial, residuals = [*terms, best], tried, studentised(tried)[0]
-    return tuple(terms), trial
+        terms = [*terms, bases.pop(int(np.argmax(merits))).term]
+        chosen = _under_spread(trial, terms)
+    if chosen is trial or (chosen := chosen.settled(3)).is_exact:
+        return first, trial
+    return tuple(terms), chosen

@@ -19,7 +19,7 @@ from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import TRIM, clean_residuals, m_scale
-from welschcli.estimator.start import find_start, rough_start
+from welschcli.estimator.start import rough_start
 from welschcli.lazy import lazy
 
 # Above the default, so that a group of moderate outliers has no say in the shape.
@@ -56,10 +56,8 @@ class Trial:
 
     @classmethod
     def cold(cls, encoding: Encoding, sample: Values, *, rough: bool = False) -> "Trial":
-        """From the estimator's own start."""
         trial = cls._unfitted(encoding, sample)
-        beta = rough_start(trial.problem) if rough else find_start(trial.problem).beta
-        return replace(trial, beta=beta, rough=rough)._rescaled().settled()
+        return replace(trial, beta=rough_start(trial.problem), rough=rough)._rescaled().settled()
 
     @classmethod
     def warm(cls, encoding: Encoding, sample: Values, beta: Floats) -> "Trial":
@@ -238,7 +236,7 @@ def welsch_variance(squares: Floats, tau: float = TAU, steps: int = 12) -> float
         weight = np.exp(squares * (-tau / 2 / variance))
         score = float(weight @ squares) * (1 + tau) / variance - float(weight.sum())
         variance *= math.exp(gain * score)
-        # Rows that fit almost exactly could shrink it to nothing, so half must stay within 2 scales.
+        # Rows that fit almost exactly could shrink it to nothing, so half stay within 2 scales.
         if 2 * np.count_nonzero(squares > 4 * variance) >= len(squares):
             variance = max(variance, median(np.sqrt(squares)) ** 2 / 4)
     return variance

@@ -77,8 +77,7 @@ def find_start(problem: Problem, method: str = "auto") -> Start:
 
 
 def rough_start(problem: Problem) -> Floats:
-    """For a trial of a shape, which is only compared with others. It has fewer candidates, rows
-    and steps, and costs a tenth as much."""
+    """For a trial of a shape. With fewer candidates, rows and steps, it costs a tenth as much."""
     sample = start_sample(problem, ROUGH_ROWS, ROUGH_ROWS_A_TERM)
     search = _Search(problem if len(sample) == problem.n else problem.on(sample), sample)
     starts = (search.lad(weights, *ROUGH_LAD) for weights in (None, *_filters(sample, [True])))
@@ -105,7 +104,9 @@ class _Search:
         self.problem, self.block = problem, paired(block, problem.active)
         self.lad_iterations: list[int] = []
 
-    def lad(self, weights: Floats | None, tolerance: float = LAD_TOLERANCE, steps: int = MAX_STEPS) -> _Candidate:
+    def lad(
+        self, weights: Floats | None, tolerance: float = LAD_TOLERANCE, steps: int = MAX_STEPS
+    ) -> _Candidate:
         block = replace(self.block, y=np.clip(self.block.y, -TARGET_LIMIT, TARGET_LIMIT))
         block = block if weights is None else block.reweighted(weights)
         fit = quantile_fit(block, self.problem.active, tolerance=tolerance, most_steps=steps)

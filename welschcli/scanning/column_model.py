@@ -88,7 +88,7 @@ class ColumnModel:
             # A rare level has an effect of its own, which is likely to be as large as the others'.
             codes, effects = factor.codes(values), self.model.beta[encoding.spans[factor.key]]
             rare = codes == (factor.levels.index(RARE) if RARE in factor.levels else -1)
-            level_variance += rare * effects.var()
+            level_variance += rare * effects.var() if rare.any() else 0
             if (codes < 0).any():
                 values = factor.with_base_level(values, codes < 0)
         for block in encoding.encode(values):
@@ -99,7 +99,9 @@ class ColumnModel:
         blocks = (block.take(level_variance == 0) for block, level_variance in self.blocks(values))
         return [block for block in blocks if len(block)]
 
-    def judge(self, values: Values) -> Judged:
+    def judge(self, values: Values, rows: Ints | None = None) -> Judged:
+        if rows is not None:
+            values = values.select([self.name, *self.predictors]).take(rows)
         model, numbers = self.model, values.numbers[self.name]
         fitted, noise = np.zeros((2, values.height))
         for block, level_variance in self.blocks(values):
@@ -118,7 +120,11 @@ class ColumnModel:
             known = np.isfinite(self._encoded(usual)) & np.isfinite(self._encoded(numbers))
             fitted[known] = self._encoded(usual[known])
             noise[known] = np.maximum(self._rounding(usual[known]), LEAST_NOISE)
-        judged, rows = Judged(np.zeros(values.height), fitted, noise), noise > 0
+        return self.with_z(numbers, Judged(noise, fitted, noise))
+
+    def with_z(self, numbers: Floats, judged: Judged) -> Judged:
+        """Under its present limits, which leave the fitted values and the noise as they were."""
+        judged, rows = judged._replace(z=np.zeros(len(numbers))), judged.noise > 0
         judged.z[rows] = self._calibrated(numbers[rows], judged.at(rows))
         return judged
 

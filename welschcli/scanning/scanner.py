@@ -104,6 +104,15 @@ class Scanner:
     def with_numbers(self, values: Values, numbers: Floats) -> Values:
         return replace(values, numbers=values.numbers | dict(zip(self.names, numbers, strict=True)))
 
+    def rejudge(self, values: Values, before: Judged, changed: Mask) -> Judged:
+        """As `judge`, for rows that were judged `before` some of their cells were `changed`."""
+        after = np.array(before)
+        for at, model in enumerate(self.models):
+            own = [name == model.name or name in model.predictors for name in self.names]
+            if len(rows := np.flatnonzero(changed[own].any(axis=0))):
+                after[:, at, rows] = model.judge(values, rows)
+        return Judged(*after)
+
     def judge(self, values: Values) -> Judged:
         """With a row for each modelled column."""
         return Judged(*map(np.array, zip(*(m.judge(values) for m in self.models), strict=True)))

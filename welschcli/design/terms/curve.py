@@ -86,7 +86,7 @@ class Curve(Numeric):
         return np.vstack([x, self.bends(x)])
 
     def fill_effect(self, x: Floats, beta: Floats) -> FillEffect | None:
-        if (fill := self.fill) is None:
+        if (fill := self.fill) is None or not x[-1].any():
             return None
         ends = self.variable.scaled(np.array([fill.value, fill.low, fill.high]))
         heights = beta[: self.size] @ self.basis(np.concatenate([ends, self.knots]))

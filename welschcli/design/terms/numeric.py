@@ -106,7 +106,7 @@ class Numeric(DenseTerm):
         return np.where(self.filled(x) == 0, self.variable.restore(x[0]), np.nan)
 
     def fill_effect(self, x: Floats, beta: Floats) -> FillEffect | None:
-        if (fill := self.fill) is None:
+        if (fill := self.fill) is None or not x[-1].any():
             return None
         shifts = beta[0] * (np.array([fill.low, fill.high]) - fill.value) / self.variable.divisor
         # A scaled column varies by 1.

@@ -86,9 +86,7 @@ def _blame(scanner: Scanner, values: Values) -> Suspects:
         for index in np.flatnonzero((blamed & again).any(axis=1)):
             model, rows = scanner.models[index], np.flatnonzero(blamed[index] & again)
             numbers[index, rows] = original[index, rows]
-            found[:, index, rows] = own = model.judge(
-                scanner.with_numbers(values, numbers).take(rows)
-            )
+            found[:, index, rows] = own = model.judge(scanner.with_numbers(values, numbers), rows)
             wrong = np.abs(own.z) > scanner.cutoff
             numbers[index, rows[wrong]] = model.restore(own.fitted[wrong])
     at, column = np.nonzero(np.abs(found[0].T) > scanner.cutoff)
@@ -123,7 +121,8 @@ def _best_repair(
             np.c_[tried, together],
         )
 
-    after = scanner.judge(scanner.with_numbers(values.take(row), tried))
+    now = scanner.with_numbers(values.take(row), tried)
+    after = scanner.rejudge(now, judged.at(row), cells | repaired[:, row])
     cost = _surprise(after.z).sum(axis=0) + CELL_COST * cells.sum(axis=0)
     cost += _surprise(np.nan_to_num(scanner.copula.scores(tried))).sum(axis=0)
     cost += np.log(np.where(after.noise > 0, after.noise, 1)).sum(axis=0)
@@ -155,7 +154,7 @@ def _repaired_together(scanner: Scanner, values: Values, cells: Mask) -> Floats:
     for _ in range(2):
         for at in np.flatnonzero(cells.any(axis=1)):
             model, rows = scanner.models[at], np.flatnonzero(cells[at])
-            judged = model.judge(scanner.with_numbers(values, numbers).take(rows))
+            judged = model.judge(scanner.with_numbers(values, numbers), rows)
             numbers[at, rows] = np.where(
                 judged.noise > 0, model.restore(judged.fitted), numbers[at, rows]
             )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.design.block import Floats, Mask
+from welschcli.design.order import quantiles
 from welschcli.scanning.column_model import CUTOFF, ColumnModel, Judged
 from welschcli.scanning.detectors.slips import SLIPS, WITHIN, nearest_slip
 
@@ -100,9 +101,9 @@ def calibrated(
 
     def limits(z: Floats) -> Floats:
         # One side's own quantile rests on few rows, so it is drawn towards that of both.
-        sides = np.abs(np.quantile(z, [share, 1 - share]))
-        usual = factor * np.sqrt(sides * np.quantile(np.abs(z), 1 - 2 * share))
-        inner = np.abs(np.quantile(z, [wider := min(THINNING * share, 0.5), 1 - wider]))
+        sides = np.abs(quantiles(z, [share, 1 - share]))
+        usual = factor * np.sqrt(sides * quantiles(np.abs(z), [1 - 2 * share]))
+        inner = np.abs(quantiles(z, [wider := min(THINNING * share, 0.5), 1 - wider]))
         if power_law:
             stretch = np.minimum(sides / np.maximum(inner, 1e-9), MOST_STRETCH)
             usual = np.maximum(usual, sides * stretch**TAIL_REACH)
@@ -115,8 +116,10 @@ def calibrated(
     # Many slight misses show that the model is imperfect, however far beyond its noise they lie.
     slight = slight & (np.mean(slight & ~within(limit)) > MANY_SHARE / 2)
     for _ in range(TAIL_STEPS):
-        if (tail := within(TAIL_STEP * limit) | slight).any():
-            limit = np.maximum(limit, limits(z[tail]))
+        tail = within(TAIL_STEP * limit) | slight
+        if not tail.any() or ((farther := limits(z[tail])) <= limit).all():
+            break
+        limit = np.maximum(limit, farther)
     limit = np.maximum(limit, limit.max() / MOST_LOPSIDED)
     is_crowded = np.mean(~within(limit)) >= max(MANY_SHARE, MANY_ROWS / len(z))
     unlisted_within = CUTOFF * limits(z) / limit if is_crowded else np.zeros(2)

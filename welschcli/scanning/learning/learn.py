@@ -1,8 +1,8 @@
 """A scanner, learned on a sample of a table."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
 from welschcli.design.block import Mask
 from welschcli.design.profile import Extent
+from welschcli.model.model import Model
 from welschcli.scanning.column_model import ColumnModel
 from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.detectors.blame import WILD, suspects_in
 from welschcli.scanning.learning.calibration import (
+    UNIT_ROWS,
     calibrated,
     has_signed_tails,
     repeated_values,
@@ -32,6 +34,7 @@ from welschcli.scanning.learning.panel import Panel
 from welschcli.scanning.learning.predictors import Screen, fixed_by_labels
 from welschcli.scanning.relations import Relation, find_relations
 from welschcli.scanning.scanner import Scanner
+from welschcli.workers import Workers
 
 # The limits are learned again, so many times at most, while one of them grows by this factor.
 CALIBRATIONS, STILL_GROWING = 4, 1.5
@@ -84,7 +87,7 @@ def learn_scanner(
         zeros = {name: sample.numbers[name] == 0 for name in zero_factors(column, names)}
         return ~(_in_any(names, suspects) | _in_any(names, zeros))
 
-    def shape(column: Column) -> ColumnShape:
+    def shaping(column: Column) -> Callable[[], ColumnShape]:
         if relation := relation_of(column):
             names = [name for name in relation.members if name != column.name]
             in_logs = relation.members if relation.is_product else []
@@ -92,10 +95,19 @@ def learn_scanner(
             names = [] if column.has_few_values or column.name in lookups else best(column)
             in_logs = [column.name] if is_skewed(column, sample) else []
         predictors, rows = [evidence[name] for name in names], trusted(column, names)
-        with progress.muted():
-            return choose_shape(column, predictors, sample, rows, table.rows, in_logs=in_logs)
+        own = sample.select([column.name, *names])
+        return partial(choose_shape, column, predictors, own, rows, table.rows, in_logs=in_logs)
 
-    def fitted(shaped: ColumnShape) -> ColumnModel:
+    def fitting(shaped: ColumnShape) -> Callable[[], Model]:
+        names = shaped.encoding.notations(target=False)
+        own, rows = sample.select([shaped.column.name, *names]), trusted(shaped.column, names)
+        return partial(fit_column, shaped, own, rows, cutoff)
+
+    def fitted(step: str, shapes: Mapping[str, ColumnShape]) -> tuple[ColumnModel, ...]:
+        models = workers.run(step, {name: fitting(shaped) for name, shaped in shapes.items()})
+        return tuple(map(column_model, shapes.values(), models.values()))
+
+    def column_model(shaped: ColumnShape, model: Model) -> ColumnModel:
         column, names = shaped.column, shaped.encoding.notations(target=False)
         numbers = sample.numbers[column.name]
         own = Extent.of(numbers[np.isfinite(numbers) & ~suspects[column.name]])
@@ -103,26 +115,25 @@ def learn_scanner(
         is_open = column.name in exact or own.low > own.high
         return ColumnModel(
             column,
-            fit_column(shaped, sample, trusted(column, names), cutoff),
+            model,
             margins[column.name],
             extent=(0 if own.low >= 0 else -np.inf, np.inf) if is_open else (own.low, own.high),
             lookup=lookups.get(column.name),
             zero_factors=zero_factors(column, names),
         )
 
-    shapes = [shape(column) for column in progress.track("Modelling the columns", modelled)]
-    progress.report("Fitting again without the suspects")
-    models = tuple(map(fitted, shapes))
-    copula = Copula.of(tuple(model.margin for model in models), numbers)
-    scanner = Scanner(tuple(columns), models, copula, tuple(relations), cutoff, table.na)
-    suspects |= _suspects(scanner, sample)
-    # A second unit in a predictor may have bent the shape, so then it is chosen again.
-    mixed = {model.name for model in models if _unit(model, sample, suspects[model.name])}
-    shapes = [
-        shape(old.column) if mixed & old.encoding.notations(target=False).keys() else old
-        for old in shapes
-    ]
-    models = tuple(map(fitted, shapes))
+    with Workers(choose_shape.__module__) as workers:
+        shapes = workers.run("Modelling", {column.name: shaping(column) for column in modelled})
+        models = fitted("Fitting", shapes)
+        copula = Copula.of(tuple(model.margin for model in models), numbers)
+        scanner = Scanner(tuple(columns), models, copula, tuple(relations), cutoff, table.na)
+        progress.report("Setting the suspects aside")
+        suspects |= _suspects(scanner, sample)
+        # A second unit in a predictor may have bent the shape, so then it is chosen again.
+        mixed = {model.name for model in models if _unit(model, sample, suspects[model.name])}
+        bent = (model for model in models if not mixed.isdisjoint(model.predictors))
+        shapes |= workers.run("Modelling", {model.name: shaping(model.column) for model in bent})
+        models = fitted("Refitting", shapes)
     models = panel.improved(models, margins) if panel else models
     if panel and panel.column not in columns and any(m.model.effects for m in models):
         columns = [*columns, panel.column]
@@ -141,12 +152,15 @@ def _suspects(scanner: Scanner, sample: Values) -> dict[str, Mask]:
 
 
 def _unit(model: ColumnModel, sample: Values, blamed: Mask) -> float | None:
+    if blamed.sum() < UNIT_ROWS:
+        return None
     return second_unit(model, sample.numbers[model.name], model.judge(sample), blamed)
 
 
 def _calibrated(scanner: Scanner, sample: Values) -> Scanner:
     """Once one column is given room, the blame for its rows moves on. So this is done again."""
     exact = {name for found in scanner.relations for name in found.members}
+    progress.report("Learning the limits")
     for _ in range(CALIBRATIONS):
         suspects = _suspects(scanner, sample)
         models = (
@@ -172,5 +186,5 @@ def _calibrated_model(
     slight = np.abs(numbers - model.restore(judged.fitted)) < SLIGHT * usual
     z, is_heavy = model.z_of(numbers, judged)[own], not is_exact and has_signed_tails(numbers)
     model = calibrated(model, z, slight[own], len(suspects), power_law=is_heavy)
-    blamed = blamed & ~in_unit & (np.abs(model.judge(sample).z) > model.model.cutoff)
+    blamed = blamed & ~in_unit & (np.abs(model.with_z(numbers, judged).z) > model.model.cutoff)
     return replace(model, repeated=repeated_values(numbers, blamed))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import welschcli
 from welschcli.adapt.discontinuities import beyond_discontinuities
 from welschcli.adapt.sample import on_a_pile
 from welschcli.adapt.spreads import (
@@ -183,3 +184,11 @@ def test_a_clean_table_with_few_rows_a_term_does_not_raise_tau():
     for seed in range(10):
         x, y, _ = draw("clean", seed, 25)
         assert tau_needed(straight(y, **columns(x)), 0) is None
+
+
+def test_a_spread_does_not_widen_to_take_in_many_outliers(rdata):
+    quakes = rdata("datasets", "quakes")
+    slipped = quakes.index % 5 == 0
+    quakes.loc[slipped, "stations"] *= 10
+    status = welschcli.fit(quakes, "stations", adapt=True).rows["welsch_status"].to_numpy()
+    assert np.mean(status[slipped] == "outlier") > 0.95

@@ -226,8 +226,10 @@ def chosen_spread(
         ]
         if max(merits) <= penalty:
             break
-        terms = [*terms, bases.pop(int(np.argmax(merits))).term]
-        chosen = _under_spread(trial, terms)
+        best = bases.pop(int(np.argmax(merits))).term
+        # It must gain, or it could be a part that only widens to take in many outliers.
+        if (tried := _under_spread(trial, [*terms, best])).gain_over(chosen) > penalty / 2:
+            terms, chosen = [*terms, best], tried
     if chosen is trial or (chosen := chosen.settled(3)).is_exact:
         return first, trial
     return tuple(terms), chosen

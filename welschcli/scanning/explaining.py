@@ -94,7 +94,7 @@ class Explainer:
     def _z_with(self, values: Values, name: str, cells: pl.Series) -> Floats:
         size = np.full(values.height, np.inf)
         if name in values.texts:
-            values.texts[name] = cells
+            values = replace(values, texts={**values.texts, name: cells})
         else:
             values.numbers[name] = as_numbers(cells, replace(self.notations[name], factor=1.0))
         for block in self.model.encoding.encode(values):

@@ -52,12 +52,12 @@ def test_a_curve_has_a_dozen_rows_for_each_term():
     assert found.change(Shape()).curves["x"] <= 5
 
 
-def test_large_curves_are_not_tried_where_a_middling_one_shows_nothing(monkeypatch):
+def test_other_curves_are_not_tried_where_a_middling_one_shows_nothing(monkeypatch):
     x, noise = normal(2, 1000)
     made, tried = drafter(x + noise, x=x), []
     monkeypatch.setattr(ScoreTests, "added", lambda _, bends: tried.append(len(bends) + 1) or 0.0)
     list(candidates.curves(screened(made), made, made.base.numerics))
-    assert tried == [2, 3, 5, 8]
+    assert tried == [8]
 
 
 def test_pairs_are_sought_among_the_strongest_columns():

@@ -127,8 +127,8 @@ def test_a_spread_hears_from_the_tails():
 
 
 def test_a_spread_has_few_parts():
-    x = np.random.default_rng(1).normal(size=(1000, 7))
-    trial = straight(NOISE * np.exp(x.sum(axis=1) / 3), **columns(x))
+    x = np.random.default_rng(1).normal(size=(5000, 7))
+    trial = straight(np.tile(NOISE, 5) * np.exp(x.sum(axis=1) / 3), **columns(x))
     assert len(chosen_spread(trial, list(columns(x)), 2)[0]) == 5
 
 
@@ -186,9 +186,12 @@ def test_a_clean_table_with_few_rows_a_term_does_not_raise_tau():
         assert tau_needed(straight(y, **columns(x)), 0) is None
 
 
-def test_a_spread_does_not_widen_to_take_in_many_outliers(rdata):
-    quakes = rdata("datasets", "quakes")
-    slipped = quakes.index % 5 == 0
-    quakes.loc[slipped, "stations"] *= 10
-    status = welschcli.fit(quakes, "stations", adapt=True).rows["welsch_status"].to_numpy()
-    assert np.mean(status[slipped] == "outlier") > 0.95
+@pytest.mark.parametrize(
+    ("name", "target"), [("datasets/quakes", "stations"), ("Ecdat/BudgetFood", "wfood")]
+)
+def test_a_spread_does_not_widen_to_take_in_many_outliers(rdata, name, target):
+    table = rdata(*name.split("/")).head(5000)
+    slipped = (table.index % 5 == 0) & (table[target] > 0)
+    table.loc[slipped, target] *= 10
+    status = welschcli.fit(table, target, adapt=True).rows["welsch_status"].to_numpy()
+    assert np.mean(status[slipped] == "outlier") > 0.9

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from welschcli.adapt.candidates import margin_for
+from welschcli.adapt.candidates import BEYOND_BIC, margin_for
 from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import with_spread
@@ -13,6 +13,8 @@ from welschcli.design.transforms import IDENTITY, LOG, SQRT, Transform
 
 # In a close call the more readable one wins: each must gain this many margins over no transform.
 HANDICAPS = {IDENTITY: 0.0, LOG: 1.0, SQRT: 1.4}
+# The target's power changes what every coefficient means, so it must gain more a row than a term.
+POWER_MATTERS = 0.005
 # A few zeros must not rule out the logarithm. It takes up to this share as a straight line.
 MOST_OUTSIDE = 0.05
 # A power that evens out the spread by itself is worth this much a row, for each unit of the
@@ -28,11 +30,15 @@ def with_target_power(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -
     if not powers or target.name in drafter.asked.transforms or target.notation.kind != "number":
         return draft
 
+    margin = BEYOND_BIC + POWER_MATTERS * len(numbers)
+
     def under(power: Transform) -> Draft:
         found = draft
         if power != draft.shape.transform_of(target.name):
             found = drafter.tried(draft.shape.with_transforms({target.name: power}), draft)
-        found = found._replace(trial=with_spread(found.trial, [None]))
+        # A spread must gain, or it could be one that has only widened to take in many outliers.
+        even, uneven = with_spread(found.trial, []), with_spread(found.trial, [None])
+        found = found._replace(trial=uneven if uneven.gain_over(even) > margin else even)
         # One covariate's power can show only once another's is right.
         for _ in range(2):
             before, found = found.shape, with_covariate_powers(drafter, found, free)
@@ -41,7 +47,6 @@ def with_target_power(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -
         return found
 
     drafts = {power: under(power) for power in (IDENTITY, *powers)}
-    margin = margin_for(len(HANDICAPS), len(numbers))
 
     def merit(power: Transform) -> float:
         trial = drafts[power].trial

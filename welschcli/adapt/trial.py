@@ -28,7 +28,7 @@ LOSS = Welsch(TAU)
 # A trial need only be near enough its minimum to be compared with another.
 REACHING_STEPS, WELSCH_STEPS = 4, 5
 # A rough trial stops at a step that gains less log-likelihood than this. A term costs ten or more.
-NEGLIGIBLE = 0.5
+NEGLIGIBLE = 0.2
 # A z counts as at most this, so that its square can be scaled in single precision.
 FARTHEST = 1e9
 # Tails so heavy that a far row is still felt, though it cannot take over.

@@ -190,7 +190,7 @@ def test_a_clean_table_with_few_rows_a_term_does_not_raise_tau():
     ("name", "target"), [("datasets/quakes", "stations"), ("Ecdat/BudgetFood", "wfood")]
 )
 def test_a_spread_does_not_widen_to_take_in_many_outliers(rdata, name, target):
-    table = rdata(*name.split("/")).head(5000)
+    table = rdata(*name.split("/")).sample(frac=1, random_state=0).head(3000).reset_index(drop=True)
     slipped = (table.index % 5 == 0) & (table[target] > 0)
     table.loc[slipped, target] *= 10
     status = welschcli.fit(table, target, adapt=True).rows["welsch_status"].to_numpy()

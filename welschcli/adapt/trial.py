@@ -28,7 +28,7 @@ LOSS = Welsch(TAU)
 # A trial need only be near enough its minimum to be compared with another.
 REACHING_STEPS, WELSCH_STEPS = 4, 5
 # A rough trial stops at a step that gains less log-likelihood than this. A term costs ten or more.
-NEGLIGIBLE = 0.2
+NEGLIGIBLE = 0.5
 # A z counts as at most this, so that its square can be scaled in single precision.
 FARTHEST = 1e9
 # Tails so heavy that a far row is still felt, though it cannot take over.
@@ -85,10 +85,12 @@ class Trial:
 
     def with_encoding(self, encoding: Encoding, sample: Values) -> "Trial":
         """Another shape on the same rows, starting from the weights that they have in this one."""
-        trial = replace(Trial._unfitted(encoding, sample), rough=self.rough)
+        trial = Trial._unfitted(encoding, sample)
+        # Under another power of the target the minimum is far off, and the first steps gain little.
         if encoding.target.transform == self.encoding.target.transform:
-            trial = replace(trial, ratio=self.ratio)
-        return trial._stepped(self.weight + 1e-3 * self.soft_weight).trial._rescaled().reached()
+            trial = replace(trial, ratio=self.ratio, rough=self.rough)
+        trial = trial._stepped(self.weight + 1e-3 * self.soft_weight).trial._rescaled().reached()
+        return replace(trial, rough=self.rough)
 
     def reached(self) -> "Trial":
         """Refitted, with a first few steps that give some say to the rows that it rejects."""

@@ -70,7 +70,7 @@ def test_folds_keep_groups_whole(monkeypatch):
     seen, fold = [], folds.Fold
     monkeypatch.setattr(folds, "Fold", lambda *parts: seen.append(fold(*parts)) or seen[-1])
     welschcli.cv_tau(panel(40, 5), "y", cluster="g")
-    assert sorted(c for f in seen for c in set(f.held_out.cluster)) == list(range(40))
+    assert sorted(c for f in seen for c in set(f.held_out.clusters[0])) == list(range(40))
     with pytest.raises(WelschError, match="3 groups are too few"):
         welschcli.cv_tau(panel(3, 50), "y", cluster="g")
 
@@ -153,7 +153,7 @@ def test_the_effects_are_saved_and_written(tmp_path, options):
     assert predicted["welsch_fitted"].to_numpy() == pytest.approx(result.rows["welsch_fitted"])
     assert welschcli.check(table, model=tmp_path / "model.json", limits="learned").passed
     if "cluster" in options:
-        assert json.loads((tmp_path / "model.json").read_text())["clusters"] == 60
+        assert json.loads((tmp_path / "model.json").read_text())["clusters"] == 59  # no singleton
     if not options:
         terms, row = estimates(result), table.row(9, named=True)
         effect = result.effects.filter(level=row["g"])["effect"].item()

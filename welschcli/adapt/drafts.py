@@ -16,7 +16,7 @@ from welschcli.design.terms.base import Term
 from welschcli.design.terms.derived import Calendar, Code
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
-from welschcli.design.transforms import Transform
+from welschcli.design.transforms import LOG, SQRT, Transform
 
 # Beyond the sample there may be values this many times smaller, which are no less true.
 SMALLER = 1000
@@ -36,6 +36,7 @@ class Drafter:
     extents: Mapping[str, Extent]  # of the whole table's columns
     min_level_rows: int | None
     any_value: bool = False  # every column must take numbers far beyond the sample's
+    target_powers: tuple[Transform, ...] = (LOG, SQRT)  # that the rows beyond the sample allow
     _numbers: dict[tuple[str, Transform], Numeric] = field(default_factory=dict, init=False)
     _factors: dict[Factor, Factor] = field(default_factory=dict, init=False)
 

@@ -1,6 +1,7 @@
 """Choosing among no transform, the square root and the logarithm."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -8,8 +9,12 @@ from welschcli.adapt.candidates import margin_for
 from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import with_spread
+from welschcli.dataset.values import Values
+from welschcli.design.block import Ints
+from welschcli.design.encoding import Encoding
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY, LOG, SQRT, Transform
+from welschcli.engines.partitions import Partitions
 
 # In a close call the more readable one wins: each must gain this many margins over no transform.
 HANDICAPS = {IDENTITY: 0.0, LOG: 1.0, SQRT: 1.4}
@@ -20,11 +25,22 @@ MOST_OUTSIDE = 0.05
 EVENNESS = 0.3
 
 
+def powers_allowed(values: Partitions[Values], encoding: Encoding) -> tuple[Transform, ...]:
+    """By all the rows' targets, for a weighted sample hardly sees the light ones."""
+
+    def admitted(piece: Values) -> Ints:
+        numbers = piece.numbers[encoding.target.name][encoding.usable(piece)]
+        return np.array([len(numbers), LOG.admits(numbers).sum(), SQRT.admits(numbers).sum()])
+
+    rows, *counts = values.sum(admitted)
+    return tuple(compress((LOG, SQRT), np.array(counts) >= (1 - MOST_OUTSIDE) * rows))
+
+
 def with_target_power(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -> Draft:
     """Each power is tried under its own spread, and with the covariates' powers that suit it."""
     target = drafter.base.target
     numbers = drafter.sample.numbers[target.name]
-    powers = [power for power in (LOG, SQRT) if np.mean(~power.admits(numbers)) <= MOST_OUTSIDE]
+    powers = [p for p in drafter.target_powers if np.mean(~p.admits(numbers)) <= MOST_OUTSIDE]
     if not powers or target.name in drafter.asked.transforms or target.notation.kind != "number":
         return draft
 

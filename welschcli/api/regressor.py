@@ -10,7 +10,7 @@ from welschcli.api import functions
 from welschcli.design.block import Floats
 from welschcli.errors import TooFewRowsError
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
-from welschcli.settings import Estimating
+from welschcli.settings import Estimating, TauRule
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -47,7 +47,7 @@ class WelschRegressor(*_BASES):  # type: ignore[misc]
     def __init__(
         self,
         *,
-        tau: float | str = DEFAULT_TAU,
+        tau: float | TauRule = DEFAULT_TAU,
         fit_intercept: bool = True,
         cutoff: float = Estimating.cutoff,
         max_iter: int = Estimating.max_iter,

@@ -1,12 +1,14 @@
 """The start and the scale of a fit with absorbed effects."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from welschcli.design.block import Block, Floats, Mask
+from welschcli.design.centring import MAD_TO_SD
 from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import View
 from welschcli.estimator.groups.effects import net_residuals
@@ -28,6 +30,11 @@ ROUNDS = (Huber(), Huber(), *[Welsch(2 * DEFAULT_TAU)] * 10)
 STEPS_A_ROUND = 25
 # Another round is worth its passes while the scale falls below this share of the last one.
 FALLING = 0.8
+# In robust spreads of a covariate's differences within levels. Gaussian ones are never remote. A
+# row's distance from its level's mean is √2 times smaller, and ordinary 199 times in 200.
+REMOTE, ORDINARY = 5.5, 2.0
+# A filtered row keeps this much say, so that a level with no other rows is still fitted.
+LEAST_SAY = 1e-6
 # Effects that only serve to find a scale are solved this closely: the scale's error is its square.
 ROUGHLY = 1e-3
 
@@ -90,9 +97,12 @@ def _crossed_start(problem: Problem, pairs: Problem, method: str) -> Start:
     """
     assert problem.crossing is not None
     sweep, slots, sample = problem.crossing.sweep, problem.layout.slots, start_sample(pairs)
+    weigh = _filtering(sample, sweep.remover()) or bounded_weights
+    if weigh is not bounded_weights:
+        sweep = sweep.of(View(problem.level_blocks, lambda block: (block, weigh(block))))
 
     def target_sums(block: LevelBlock) -> Floats:
-        y, weights = np.clip(block.unweighted(block.y), -FAR, FAR), bounded_weights(block)
+        y, weights = np.clip(block.unweighted(block.y), -FAR, FAR), weigh(block)
         mean = block.level_sums(block.weighted(block.weighted(weights * y))) / block.totals(weights)
         return block.project(block.weighted(weights * (y - block.to_rows(mean))))[slots:, None]
 
@@ -117,6 +127,28 @@ def _crossed_start(problem: Problem, pairs: Problem, method: str) -> Start:
             objective = Objective(held, loss, 1e-6 if before > 1e-6 else max(before, 1e-9))
             beta = minimise(objective, beta, max_iter=STEPS_A_ROUND).beta
     return replace(start, beta=beta, scale=scale)
+
+
+def _filtering(pairs: Block, swept: Callable[[Any], Any]) -> Callable[[LevelBlock], Floats] | None:
+    """Weights that shed the rows whose covariates are remote from what their levels give, if the
+    sample of pairs has any. Least squares would spread such an error over all of its levels' rows.
+    """
+    measured = np.array(pairs.layout.measured, int)
+    sizes = np.abs(swept(pairs).x[measured])
+    spreads = np.median(sizes, axis=1, keepdims=True) * MAD_TO_SD
+    spreads[spreads == 0] = np.inf
+    if not (sizes > REMOTE * spreads).any():
+        return None
+
+    def weigh(block: LevelBlock) -> Floats:
+        x = swept(block).x[measured]
+        means = np.add.reduceat(x, block.starts, axis=1) / block.sizes
+        distance = (np.abs(x - block.to_rows(means)) / spreads).max(axis=0)
+        return bounded_weights(block) * np.maximum(
+            (ORDINARY / np.maximum(distance, ORDINARY)) ** 4, LEAST_SAY
+        )
+
+    return weigh
 
 
 def refitted_to_inliers(problem: Problem, beta: Floats, loss: Loss, scale: float) -> Floats:

@@ -32,6 +32,7 @@ def learn_shaped(learner: Learner, estimating: Estimating, outline: Outline) -> 
     # A plain fit does not wait for these.
     from welschcli.adapt.drafts import Drafter
     from welschcli.adapt.panel import StandIn, absorbing, sample_panel, standing_in
+    from welschcli.adapt.powers import powers_allowed
     from welschcli.adapt.sample import draw_sample
     from welschcli.adapt.search import Search, sized_curves
     from welschcli.adapt.settle import settled
@@ -58,6 +59,8 @@ def learn_shaped(learner: Learner, estimating: Estimating, outline: Outline) -> 
     extents = {name: column.extent for name, column in first.found.columns.items()}
     drafter = Drafter(base, shape, sample, first.found.rows, extents, modelling.min_level_rows)
     if modelling.adapt:
+        if encoding.counts:
+            drafter = replace(drafter, target_powers=powers_allowed(first.pieces, encoding))
         (shape, _), tau = Search(
             drafter, outline.roles, assigned.chosen, has_scale=estimating.scale is not None
         ).run()

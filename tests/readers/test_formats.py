@@ -67,6 +67,16 @@ def test_refusals_give_the_true_reason(name, words):
         welschcli.fit(FORMATS / name, "price")
 
 
+def test_a_column_that_is_left_out_anyway_is_not_refused(save):
+    path = FORMATS / "exported.csv"
+    later = save(path.read_text().replace("01/02/2024", "02/02/2024", 60).replace("01/02", "03/02"))
+    for result in (right(path), right(path, adapt=True), welschcli.scan(path)):
+        assert result.check(later, limits="learned").passed
+    for options in ({"target": "price", "adapt": True}, {}):
+        with pytest.raises(WelschError, match="--day-first or --month-first"):
+            (welschcli.fit if options else welschcli.scan)(FORMATS / "visits.csv", **options)
+
+
 def test_labels_apply_to_new_rows_as_they_were_fitted():
     trusted = welschcli.fit(FORMATS / "grades_trusted.sav", "price")
     new = welschcli.predict(FORMATS / "grades_new.sav", trusted).rows

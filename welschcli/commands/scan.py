@@ -11,6 +11,7 @@ from welschcli import progress
 from welschcli.commands.results import ResultWithRows
 from welschcli.commands.saving import Keeping, PastPeriods, kept
 from welschcli.dataset.dataset import Dataset, Needs
+from welschcli.dataset.notation import confirm
 from welschcli.design.assignment import OWN_COLUMNS, asked_roles, find_id, named_as_labels
 from welschcli.design.learn import warn_of_strays
 from welschcli.design.outline import Outline
@@ -157,6 +158,8 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     ]
     sampled = sampled_columns(outline, chosen, unread)
     reasons |= {column.name: column.reason for column in sampled.columns}
+    idle = {name for name, why in reasons.items() if why in ("constant", "few-rows", "empty")}
+    confirm(notation for name, notation in outline.notations.items() if name not in idle)
     scan = _learned(outline, sampled, reasons, chosen, settings.cutoff, notices)
     scanner, sample, compared = scan.scanner, sampled.values, [*outline.notations, *unread]
 
@@ -235,7 +238,7 @@ def _outline(
                 if kind == "number" and name in chosen:
                     given.setdefault(name, "measure")
                 kind = "number" if (role, kind) == ("measure", "text") else kind
-                notations[name] = types.notation(name, "text" if role == "label" else kind)
+                notations[name] = types.provisional(name, "text" if role == "label" else kind)
     return Outline(dataset, notations, given, clock), reasons
 
 

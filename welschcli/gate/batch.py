@@ -59,14 +59,19 @@ def _to_read(
         *(c.name for c in reference.watched if c.is_read and is_learned),
     }
     found = {
-        column.name: replace(column.notation, levels=(*column.levels, *column.seldom))
-        if column.notation.kind == "text"
-        else column.notation
+        column.name: _as_known(column, column.notation)
         for column in reference.watched
         if column.notation and column.name in read
         if header is None or matches(column.name, header)
     }
     return {name: notation for name, notation in found.items() if name not in reference.needed}
+
+
+def _as_known(column: KnownColumn, notation: Notation) -> Notation:
+    if notation.kind == "text":
+        return replace(notation, levels=(*column.levels, *column.seldom))
+    # Only the gaps of such a date count, so the order of its day and month is no cause to stop.
+    return replace(notation, day_first=bool(notation.day_first))
 
 
 def _clock_column(reference: Reference, is_learned: bool) -> dict[str, Notation]:

@@ -71,7 +71,7 @@ def _columns(outline: Outline, reference: Reference) -> tuple[KnownColumn, ...]:
 
     def column(name: str) -> KnownColumn:
         role, notation = outline.roles[name], outline.notations.get(name)
-        if notation is None or role == "ignore":
+        if notation is None or notation.refusal or role == "ignore":
             return KnownColumn(name, role)
         notation = TEXT if notation.kind == "text" else notation
         bare = KnownColumn(name, role, notation, sentinels=sentinels.get(name, ()))

@@ -22,7 +22,9 @@ def column_notations(
         unasked = set(assigned.covariates) - assigned.chosen - useless.keys()
         useless |= dict.fromkeys(filter(types.is_index, unasked), "identifier")
         notations = {
-            name: types.notation(name, kind) for name, kind in kinds.items() if name not in useless
+            name: types.provisional(name, kind)
+            for name, kind in kinds.items()
+            if name not in useless
         }
     return notations, [DroppedColumn(name, kind) for name, kind in useless.items()]
 

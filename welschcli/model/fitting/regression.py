@@ -9,6 +9,7 @@ import numpy as np
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
+from welschcli.dataset.notation import confirm
 from welschcli.dataset.values import Values
 from welschcli.design.assignment import assign_columns, named_as_labels
 from welschcli.design.block import Block, Floats, Ints
@@ -160,6 +161,8 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     )
     shaped = learn_shaped(learner, estimating, outline)
     learner, encoding = shaped.learner, shaped.encoding
+    unread = {item.column for item in learner.dropped if item.reason != "growing"}
+    confirm(notation for name, notation in notations.items() if name not in unread)
     problem = problem_of(encoding, partial(dataset.encode, values))
     if problem.df <= 0:
         terms = len(encoding.layout.candidates) + sum(problem.free_effects)

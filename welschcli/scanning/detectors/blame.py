@@ -122,11 +122,11 @@ def _best_repair(
         )
 
     now = scanner.with_numbers(values.take(row), tried)
-    after = scanner.rejudge(now, judged.at(row), cells | repaired[:, row])
+    after = scanner.rejudge(now, before := judged.at(row), cells | repaired[:, row])
     cost = _surprise(after.z).sum(axis=0) + CELL_COST * cells.sum(axis=0)
     cost += _surprise(np.nan_to_num(scanner.copula.scores(tried))).sum(axis=0)
     cost += np.log(np.where(after.noise > 0, after.noise, 1)).sum(axis=0)
-    cost -= (_telltale(scanner, numbers, judged)[:, row] * cells).max(axis=0)
+    cost -= _telltale(scanner, numbers[:, row], before, cells).max(axis=0)
     derived = np.isin(scanner.names, [relation.column for relation in scanner.relations])
     cost[cells[derived].any(axis=0)] -= TOTAL_GAIN
     order = np.lexsort((cost, row))
@@ -134,15 +134,19 @@ def _best_repair(
     return cells[:, best], tried[:, best], after.at(best)
 
 
-def _telltale(scanner: Scanner, numbers: Floats, judged: Judged) -> Floats:
-    """How much likelier each value is as a known kind of slip than as just any wrong value."""
-    found, (factors, weights) = [], np.array([(slip.factor, slip.odds) for slip in SLIPS]).T
-    for model, values, *figures in zip(scanner.models, numbers, *judged, strict=True):
-        own = Judged(*figures)
+def _telltale(scanner: Scanner, numbers: Floats, judged: Judged, cells: Mask) -> Floats:
+    """How much likelier each of these cells is as a known kind of slip than as any wrong value."""
+    found, (factors, weights) = (
+        np.zeros(cells.shape),
+        np.array([(s.factor, s.odds) for s in SLIPS]).T,
+    )
+    for at in np.flatnonzero(cells.any(axis=1)):
+        model, rows = scanner.models[at], np.flatnonzero(cells[at])
+        values, own = numbers[at, rows], Judged(*(figure[at, rows] for figure in judged))
         z = np.clip(np.nan_to_num(model.z_of(values / factors[:, None], own), nan=1e9), -1e9, 1e9)
         odds = 1 + SLIP_ODDS * weights @ np.exp(-_surprise(z)) / np.maximum(model.width(own), 1e-3)
-        found.append(np.log(odds) + np.where(model.column.unrounded(values), UNROUNDED_GAIN, 0))
-    return np.array(found)
+        found[at, rows] = np.log(odds) + UNROUNDED_GAIN * model.column.unrounded(values)
+    return found
 
 
 def _expected(scanner: Scanner, judged: Judged) -> Floats:

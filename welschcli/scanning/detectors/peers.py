@@ -4,12 +4,15 @@ Mistakes fall at random. Misses that gather under one label, on one day or at on
 show a place where the model does not predict, and there it is not trusted.
 """
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.lazy import lazy
@@ -27,60 +30,67 @@ CHANCE = 0.003
 # Another row misses likewise from half a suspect's z, or this power of it in cutoffs if that is
 # less. The farther out a cell is, the less closely another need match it.
 LIKEWISE_POWER = 0.75
+# With so many misses in the sample, a number is tried on the whole table only if it accounts for
+# this share of them. The work would otherwise be that of all the misses times all the columns.
+MANY_MISSES, TELLING = 300, 0.01
 
 
 class Ordering(NamedTuple):
     """The sample by one column."""
 
-    levels: pl.Series  # its distinct values, in order
+    levels: Mapping[str, int] | Floats  # its distinct values, in order
     ranks: Ints  # each row's
 
     @classmethod
-    def of(cls, column: pl.Series) -> "Ordering":
-        levels = column.drop_nulls().unique().sort()
-        return cls(levels, _ranks(levels, column))
+    def of(cls, values: Values, name: str) -> "Ordering":
+        levels: Mapping[str, int] | Floats
+        if name in values.texts:
+            levels = {x: at for at, x in enumerate(values.texts[name].drop_nulls().unique().sort())}
+        else:
+            levels = np.unique(values.numbers[name][~np.isnan(values.numbers[name])])
+        return cls(levels, _ranks(levels, values, name))
 
-    def nearest(self, column: pl.Series, by_fit: Ints, places: Ints) -> Ints:
+    def nearest(self, ranks: Ints, by_fit: Ints, places: Ints) -> Ints:
         """The neighbours of some rows, the nearest first, and then −1. Among equal values, the
         fitted value decides: `by_fit` orders the sample so, and the rows have `places` in that."""
         within = np.argsort(self.ranks[by_fit], kind="stable")
         order, size = by_fit[within], 2.0 * len(by_fit)
         along = self.ranks[order] + within / size
-        own = (_ranks(self.levels, column) + places / size)[:, None]
+        own = (ranks + places / size)[:, None]
         window = np.searchsorted(along, own) + np.arange(-NEIGHBOURS, NEIGHBOURS)
         distance = np.abs(along.take(window, mode="clip") - own)
         distance[(window < 0) | (window >= len(order))] = np.inf
         first = np.argsort(distance, kind="stable")[:, :NEIGHBOURS]
         found = order.take(np.take_along_axis(window, first, 1), mode="clip")
         # A label has no neighbouring levels.
-        reach = 0.5 if column.dtype == pl.String else np.inf
+        reach = 0.5 if isinstance(self.levels, Mapping) else np.inf
         return np.where(np.take_along_axis(distance, first, 1) < reach, found, -1)
 
 
-def _ranks(levels: pl.Series, column: pl.Series) -> Ints:
+def _ranks(levels: Mapping[str, int] | Floats, values: Values, name: str) -> Ints:
     """Gaps come first, and a value that the levels lack lies between two of them. So short a type
     is sorted in one pass."""
-    low, high = (levels.search_sorted(column, side) for side in ("left", "right"))
-    ranks = (low + high + 1).set(column.is_null(), 0).to_numpy()
+    if isinstance(levels, Mapping):
+        own, places = CodedTexts.of(values.select([name]).texts).columns[name]
+        ranks = np.array([0 if x is None else 2 * levels.get(x, -0.5) + 2 for x in own])[places]
+    else:
+        numbers = values.numbers[name]
+        low, high = (np.searchsorted(levels, numbers, side) for side in ("left", "right"))
+        ranks = np.where(np.isnan(numbers), 0, low + high + 1)
     return ranks.astype(np.min_scalar_type(2 * len(levels) + 1))
-
-
-def _column(values: Values, name: str) -> pl.Series:
-    if name in values.texts:
-        return values.texts[name]
-    return pl.Series(values.numbers[name], nan_to_null=True)
 
 
 @dataclass(frozen=True)
 class Peers:
     sample: Values  # without its sentinels
     rows: Ints  # their numbers in the table
+    _telling: dict[str, set[str]] = field(default_factory=dict, init=False)
     _judged: dict[tuple[str, bool], Judged] = field(default_factory=dict, init=False)
 
     @lazy
     def _orderings(self) -> dict[str, Ordering]:
         names = [*self.sample.texts, *self.sample.numbers]
-        return {name: Ordering.of(_column(self.sample, name)) for name in names}
+        return {name: Ordering.of(self.sample, name) for name in names}
 
     def judged(self, model: ColumnModel) -> Judged:
         """A slip vouches for no other value, and so has a z of 0."""
@@ -101,6 +111,30 @@ class Peers:
     ) -> pl.Series:
         """For each of some suspects: the column in which the rows near it miss likewise, or null.
         `rows` are their numbers in the table."""
+        tried = self._worth_trying(model) if share == LEAST_SHARE else set(self._orderings)
+        return self._alike_in(model, values, rows, own, share, tried)
+
+    def _worth_trying(self, model: ColumnModel) -> set[str]:
+        """Where the sample itself has many misses, they show by which numbers misses gather."""
+        if model.name not in self._telling:
+            judged, tried = self.judged(model), set(self._orderings)
+            if len(at := np.flatnonzero(np.abs(judged.z) > CUTOFF)) >= MANY_MISSES:
+                at = at[:: len(at) // MANY_MISSES]
+                own = self.sample.take(at), self.rows[at], judged.at(at)
+                wins = Counter(self._alike_in(model, *own, LEAST_SHARE, tried))
+                tried = {*self.sample.texts, *(n for n in tried if wins[n] >= TELLING * len(at))}
+            self._telling[model.name] = tried
+        return self._telling[model.name]
+
+    def _alike_in(
+        self,
+        model: ColumnModel,
+        values: Values,
+        rows: Ints,
+        own: Judged,
+        share: float,
+        tried: set[str],
+    ) -> pl.Series:
         judged, size = self.judged(model), np.abs(own.z)
         least = np.minimum(size / 2, CUTOFF * (size / CUTOFF) ** LIKEWISE_POWER)
         by_fit = np.flatnonzero(judged.noise > 0)
@@ -114,8 +148,12 @@ class Peers:
         names = [name for name in self._orderings if name != model.name]
         evidence = np.zeros((1 + len(names), len(rows)))
         evidence[0] = np.log(max(len(names), 1) / CHANCE)
-        for index, name in enumerate(names if len(at) else (), 1):
-            near = self._orderings[name].nearest(_column(values, name).gather(at), by_fit, places)
+        values = values.take(at)
+        for index, name in enumerate(names, 1):
+            if not (len(at) and name in tried):
+                continue
+            ordering = self._orderings[name]
+            near = ordering.nearest(_ranks(ordering.levels, values, name), by_fit, places)
             counted = (near >= 0) & (self.rows[near] != rows[at, None])
             likewise = counted & (np.sign(own.z[at, None]) * judged.z[near] >= least[at, None])
             evidence[index, at] = _evidence(likewise, counted, misses[at] / len(ordered), share)

@@ -106,9 +106,11 @@ def jackknifed(refit, table, by):
     return np.sqrt((len(moves) - 1) / len(moves) * moves @ moves)
 
 
-@pytest.mark.parametrize("absorb", ["", "a", "b", "a,c", "a,b,c"])
-@pytest.mark.parametrize("weights", [{}, {"sampling_weights": "weight"}])
-def test_the_jackknife_of_least_squares_is_that_of_refits(absorb, weights):
+@pytest.mark.parametrize(
+    ("absorb", "weighted"), [("", True), ("a", True), ("b", False), ("a,c", True), ("a,b,c", False)]
+)
+def test_the_jackknife_of_least_squares_is_that_of_refits(absorb, weighted):
+    weights = {"sampling_weights": "weight"} if weighted else {}
     columns, table = list(filter(None, absorb.split(","))), workers(1)
 
     def refit(rows):

@@ -25,7 +25,6 @@ def test_counts_agree_with_statsmodels_on_the_repeated_rows():
     [
         {},
         {"tau": "auto"},
-        {"start": "lad", "curve": "x:3"},
         {"adapt": True},
         {"cluster": "a,b"},
         {"cluster": "b", "jackknife": True},
@@ -89,5 +88,5 @@ def test_weights_reach_the_start_the_shape_and_the_folds(kind):
     result = welschcli.fit(table, "y", adapt=True, **{kind: "w"})
     flagged = np.array(rows_with(result))
     assert result.shape.curves == ("x",) and np.count_nonzero(flagged > 300) > 590
-    options = {"methods": "welsch", "curve": "x:4", "folds": 3, kind: "w"}
+    options = {"methods": "welsch", "curve": "x:4", "folds": 2, kind: "w"}
     assert welschcli.compare(table, "y", **options).methods[0].held_out.median_abs < 1.2

@@ -58,3 +58,20 @@ def test_a_known_slip_speaks_for_a_cell():
     rows = pl.DataFrame({"a": [512.3, 512.3], "b": 400.0, "total": [451.23, 931.0]})
     assert blamed(scanner, rows) == [{"a"}, {"total"}]
     assert blamed(replace(scanner, relations=()), rows)[0] == {"a"}
+
+
+def test_a_second_wrong_cell_is_found_after_the_first(body):
+    rows = people(100, 1).with_columns(pl.col("weight") * 1.25, pl.col("arm") * 0.75)
+    assert (
+        blamed(body, rows.with_columns(pl.col(pl.Float64).round(1))).count({"weight", "arm"}) > 75
+    )
+
+
+def test_two_unusual_cells_are_tried_together(body):
+    rows = people(100, 1).with_columns(pl.col("waist") * 1.25, pl.col("arm") * 0.75)
+    assert blamed(body, rows.with_columns(pl.col(pl.Float64).round(1))).count({"waist", "arm"}) > 66
+
+
+def test_a_poor_repair_does_not_spread_the_blame(body):
+    rows = people(100, 1).with_columns((pl.col("waist", "arm") * 1.15).round(1))
+    assert sum(bool(names - {"waist", "arm"}) for names in blamed(body, rows)) < 26

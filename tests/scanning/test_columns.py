@@ -50,7 +50,7 @@ def test_a_ceiling_is_where_values_crowd_up_and_stop():
     assert ceiling_of(np.r_[shares, 118] / 100) == 1
     assert ceiling_of(np.r_[shares, 101:111]) == np.inf
     assert ceiling_of(random().normal(80, 8, 600)) == np.inf
-    assert ceiling_of(random().uniform(40, 80, 600)) == np.inf
+    assert ceiling_of(random().uniform(40, 80, 20_000)) == np.inf
 
 
 def test_clock_times_are_told_from_amounts():

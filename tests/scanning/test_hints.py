@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from welschcli.scanning.detectors.hints import Cell, hint, hints, is_decimal_slip
+from welschcli.scanning.detectors.slips import SLIPS, nearest_slip
 
 
 def said(value, expected=100.0, width=0.01, column="x", **fields):
@@ -49,3 +50,9 @@ def test_two_cells_that_fit_each_others_place_are_swapped():
 def test_a_slip_is_plain_only_in_narrow_noise():
     found = is_decimal_slip(np.array([1000, 1000, 100.0]), np.full(3, 100), np.r_[0.02, 0.2, 0.02])
     assert found.tolist() == [True, False, False]
+
+
+def test_a_unit_that_nothing_suggests_must_match_closely():
+    assert nearest_slip(SLIPS, 2.25, 0.1).factor == 2.20462
+    assert nearest_slip(SLIPS, 2.05, 0.1) is None
+    assert nearest_slip(SLIPS, 10.42, 0.1).factor == 10

@@ -94,3 +94,17 @@ def test_rows_that_mostly_agree_keep_some_scale():
     y = 50 + random().normal(size=900) * np.array([0.02, 5, 5])[kind]
     new = {"kind": ["0", "0"], "y": [152.0, 170.0]}
     assert flagged({"kind": kind.astype(str), "y": y + 100 * (kind == 0)}, new) == [False, True]
+
+
+@pytest.mark.parametrize(("share", "miss"), [(0.0, 0.4), (0.05, 1.0)])
+def test_a_models_scale_allows_for_rounding(share, miss):
+    x = random().integers(300, size=400).astype(float)
+    noisy = random(1).random(400) < share
+    y = (x + noisy + (share > 0) * random(2).normal(0, 0.02, 400)).round()
+    model = learned({"x": x + (share > 0) * random(3).normal(0, 0.02, 400), "y": y}).models[1].model
+    (block,) = model.encoding.encode(values({"x": [100.0], "y": [100 + miss]}))
+    assert abs(model.score(block).z) < 4
+
+
+def test_a_label_is_screened_by_only_so_many_levels():
+    assert len(Screen({}, {"label": pl.Series(np.arange(900).astype(str))}).matrix) == 24

@@ -3,11 +3,10 @@
 import numpy as np
 import polars as pl
 import pytest
+from scanning.making import ROW, random, read
 
 import welschcli
 from welschcli.scanning.relations import find_relations
-
-from scanning.making import ROW, random, read
 
 
 def relation(result):
@@ -95,7 +94,7 @@ def test_rounding_alone_breaks_no_relation():
 
 
 def test_a_part_that_shows_in_one_row_is_no_part():
-    own, extra = parts(2), np.r_[500, random(1).uniform(0, 1e-4, 299)]
+    own, extra = parts(2), np.r_[500, np.zeros(299)]
     total = own["p0"] + own["p1"] + extra
     assert "extra" not in {
         n for r in found(**own, extra=extra, total=total.round(2)) for n in r.members

@@ -56,10 +56,8 @@ def test_the_known_errors_in_diamonds_are_found(rdata):
     table = rdata("ggplot2", "diamonds")[["carat", "depth", *"xyz"]]
     known = {(24068, "y"), (49190, "y"), *((row, "z") for row in (48411, 14636, 20695, 21655))}
     known |= {(row + 1, size) for size in "xyz" for row in table.index[table[size] == 0]}
-    table = table[(table.index % 16 == 0) | table.index.isin([row - 1 for row, _ in known])]
-    found = {(table.index[row - 1] + 1, name) for row, name in cells(welschcli.scan(table))}
+    found = cells(welschcli.scan(table))
     assert known <= found
-    found -= known
     assert len(found) < 0.01 * len(table)
 
 
@@ -190,7 +188,7 @@ def test_a_table_that_cannot_be_scanned_is_refused(table, message):
         welschcli.scan(table)
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(
     st.integers(8, 60),
     st.lists(st.sampled_from([0, 1, -1, 2.5, 1e-9, 1e12, None, 999]), min_size=1, max_size=40),

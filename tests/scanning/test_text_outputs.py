@@ -143,7 +143,7 @@ def test_every_engine_gives_the_same_lists(tmp_path, monkeypatch):
         path := tmp_path / "t.parquet", row_group_size=250
     )
     results = [welschcli.scan(path, engine=engine) for engine in ("memory", "stream")]
-    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, processes=False, **local) as cluster:
         results.append(welschcli.scan(path, scheduler=cluster.scheduler_address))
     assert [result.engine for result in results] == ["memory", "stream", "dask"]

@@ -21,17 +21,13 @@ MOST_CANDIDATES = 6
 # A value whose normal score is beyond this is wild for its own column. So is one beyond the
 # second, if its model suspects it too.
 WILD, UNUSUAL = 5.0, 3.0
-# What it costs to blame one more cell, in log-likelihood.
-CELL_COST = 7.0
-# What speaks for blaming a cell: more digits than its column has, or being a total of others.
+# What speaks for blaming a cell, in log-likelihood: more digits than its column has, or being a
+# total of others.
 UNROUNDED_GAIN, TOTAL_GAIN = 4.0, 2.0
 # The odds of the commonest slip against any other error of about its size.
 SLIP_ODDS = 0.3
 # After one repair, which is never perfect, another cell must be this many cutoffs out.
 SECOND_LOOK = 2.0
-# A cell within the cutoff may explain a row best, and then none is named: but not a row that is so
-# many cutoffs out.
-GROSS = 4
 # Rows are repaired so many cells at a time.
 BATCH_CELLS = 200_000
 
@@ -73,7 +69,6 @@ def _blame(scanner: Scanner, values: Values) -> Suspects:
             break
         # A repair can also hide a second error, by following it.
         size = np.where(open_to_blame, np.maximum(size, at_first[:, rows]), 0)[:, odd]
-        size[(size <= cutoff) & (size.max(axis=0) >= GROSS * cutoff)] = 0
         rows, judged = rows[odd], judged.at(odd)
         now = scanner.with_numbers(values, numbers).take(rows)
         cells, numbers[:, rows], judged = _best_repair(scanner, now, judged, size, blamed[:, rows])
@@ -124,7 +119,7 @@ def _best_repair(
         )
 
     after = scanner.judge(scanner.with_numbers(values.take(row), tried))
-    cost = _surprise(after.z).sum(axis=0) + CELL_COST * cells.sum(axis=0)
+    cost = _surprise(after.z).sum(axis=0)
     cost += _surprise(np.nan_to_num(scanner.copula.scores(tried))).sum(axis=0)
     cost += np.log(np.where(after.noise > 0, after.noise, 1)).sum(axis=0)
     cost -= (_telltale(scanner, numbers, judged)[:, row] * cells).max(axis=0)

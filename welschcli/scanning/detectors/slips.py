@@ -15,9 +15,9 @@ WITHIN = 3
 DECIMAL_TOLERANCE, UNIT_TOLERANCE, NOISE_REACH = 0.4, 0.06, 2.5
 # A column's name leaves only a few units to choose from, so those may match more loosely.
 SUGGESTED_TOLERANCE = 0.15
-# Against a slip of one decimal place: the odds of a wrong sign, of any one unit, and of a unit that
-# the column's name suggests.
-SIGN_ODDS, UNIT_ODDS, SUGGESTED_ODDS = 0.5, 0.3, 1.5
+# Against a slip of one decimal place: the odds of any one unit, and of a unit that the column's
+# name suggests. They settle a ratio near two factors, as 10.4 is.
+UNIT_ODDS, SUGGESTED_ODDS = 0.3, 1.5
 
 
 class Slip(NamedTuple):
@@ -41,7 +41,7 @@ _UNITS = [
     (12.0, ("months", "years"), "age|tenure|months|years"),
 ]
 SLIPS = (
-    Slip(-1.0, "a wrong sign", SIGN_ODDS),
+    Slip(-1.0, "a wrong sign", 1.0),
     *(
         Slip(10.0**power, "a slipped decimal point", 1 / abs(power))
         for power in (1, -1, 2, -2, 3, -3, 4, -4, 6, -6)

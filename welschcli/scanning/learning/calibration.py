@@ -11,8 +11,8 @@ from welschcli.scanning.detectors.slips import SLIPS, WITHIN, nearest_slip
 # Fewer residuals have no tail to learn from.
 LEAST_RESIDUALS = 10
 # A tail begins where this share of the rows is left: a base, a part of the table's errors for each
-# column, and so many rows. It never begins nearer the middle than the last.
-TAIL_BASE, TAIL_ERRORS, TAIL_ROWS, WIDEST_TAIL = 0.005, 0.03, 1.5, 0.3
+# column, and so many rows.
+TAIL_BASE, TAIL_ERRORS, TAIL_ROWS = 0.005, 0.03, 1.5
 # The limit on each side is this many times the z at which the tail begins, with so many columns.
 # It grows by this power of their number, since each is one more chance for a row to be flagged.
 BEYOND_TAIL, USUAL_COLUMNS, COLUMNS_POWER = 1.85, 7, 0.15
@@ -95,7 +95,7 @@ def calibrated(
     their column."""
     if len(z) < LEAST_RESIDUALS:
         return model
-    share = min(TAIL_BASE + TAIL_ERRORS / columns + TAIL_ROWS / len(z), WIDEST_TAIL)
+    share = TAIL_BASE + TAIL_ERRORS / columns + TAIL_ROWS / len(z)
     factor = BEYOND_TAIL * (columns / USUAL_COLUMNS) ** COLUMNS_POWER
 
     def limits(z: Floats) -> Floats:

@@ -96,7 +96,9 @@ class Explainer:
         if name in values.texts:
             values.texts[name] = cells
         else:
-            values.numbers[name] = as_numbers(cells, replace(self.notations[name], factor=1.0))
+            values.numbers[name] = np.asarray(
+                as_numbers(cells, replace(self.notations[name], factor=1.0)), float
+            )
         for block in self.model.encoding.encode(values):
             size[block.row - 1] = np.abs(self.model.score(block).z)
         return size

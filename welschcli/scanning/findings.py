@@ -86,8 +86,8 @@ def affected_rows(
         affected[Topic(name, code)] = Affected.of(group["row"].to_numpy(), details.drop_nulls())
     for (name, kind), group in text.filter("common").group_by("column", "kind"):
         pairs = group.select("value", "expected").iter_rows()
-        details = (quoted(a) + ("" if b is None else f" for {quoted(b)}") for a, b in pairs)
-        affected[Topic(name, kind)] = Affected.of(group["row"].to_numpy(), details)
+        said = (quoted(a) + ("" if b is None else f" for {quoted(b)}") for a, b in pairs)
+        affected[Topic(name, kind)] = Affected.of(group["row"].to_numpy(), said)
     return affected
 
 

@@ -44,10 +44,10 @@ class Lookup:
         pairs = cells.drop_nulls().group_by("group", "value").len("rows")
         rows, total = pl.col("rows"), pl.col("rows").sum().over("group")
         pairs = pairs.with_columns(total=total).filter(pl.col("total") >= USUAL_ROWS)
-        if not (judged := pairs["rows"].sum()):
+        if not (judged := int(pairs["rows"].sum())):
             return None
         groups, overall = pairs.group_by("group"), pairs.group_by("value").agg(rows.sum())
-        exceptions = judged - groups.agg(rows.max())["rows"].sum()
+        exceptions = judged - int(groups.agg(rows.max())["rows"].sum())
         varied = judged - overall["rows"].sort()[-1]
         if exceptions >= min(MOST_EXCEPTIONS * judged, MOST_UNEXPLAINED * varied):
             return None

@@ -45,7 +45,7 @@ class TextCell:
 class CommonFault(NamedTuple):
     column: str
     kind: str
-    value: str | None  # None for any
+    value: str | None = None  # None for any
 
 
 def remark(column: str, kind: str, value: str, expected: str | None) -> str:
@@ -81,7 +81,7 @@ class TextScanner:
             by = ["column", "kind", *by]
             is_common = pl.len().over(by) >= max(share * sample.values.height, rows)
             found = cells.filter(is_common).select(by).unique().sort(by).rows()
-            common += [CommonFault(*(*key, None)[:3]) for key in found]
+            common += [CommonFault(*key) for key in found]
             cells = cells.remove(is_common)
         return replace(scanner, common=tuple(common))
 

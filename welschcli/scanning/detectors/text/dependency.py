@@ -42,7 +42,7 @@ class Dependency(Detector):
             for key in keys:
                 if lookup := Lookup.find(values, name, [names[key]]):
                     broken = labels[name] != lookup.expected(values)
-                    share = broken.sum() / max(broken.count(), 1)
+                    share = int(broken.sum()) / max(broken.count(), 1)
                     yield cls(name, lookup, SURE if share < SURE_EXCEPTIONS else LIKELY - share)
 
     @property

@@ -1,7 +1,8 @@
 """Fit one file with the floor or a Python peer, and print the slopes as JSON.
 
-Usage: peer.py floor|floor-rows|sklearn|statsmodels|pyfixest FILE. The target is `y`.
+Usage: peer.py floor|floor-rows|sklearn|statsmodels|pyfixest|outliertree FILE. The target is `y`.
 `floor-rows` also writes the table with seven more columns, and `pyfixest` absorbs `shop`.
+`outliertree` scans every column, and prints nothing.
 """
 
 import json
@@ -12,6 +13,12 @@ import numpy as np
 import polars as pl
 
 peer, path = sys.argv[1:]
+if peer == "outliertree":
+    import outliertree
+    import pandas
+
+    outliertree.OutlierTree().fit(pandas.read_csv(path), outliers_print=0, return_outliers=True)
+    sys.exit()
 table = pl.read_parquet(path) if path.endswith(".parquet") else pl.read_csv(path)
 if peer == "pyfixest":
     import pyfixest

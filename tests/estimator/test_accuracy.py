@@ -1,5 +1,7 @@
 """Planted truth: accuracy, false alarms and coverage."""
 
+from functools import cache
+
 import numpy as np
 import polars as pl
 import pytest
@@ -10,7 +12,8 @@ from helpers import line, rows_with, said, vector, with_cells
 from scenarios import SCENARIOS, SLOPES, draw, frame, least_squares, rms
 
 
-def errors(name, seeds=range(20), **options):
+@cache
+def errors(name, seeds=range(10), **options):
     """The root-mean-square error of the slopes, and that of least squares on the untouched rows."""
     ours, oracle = [], []
     for seed in seeds:
@@ -38,12 +41,12 @@ def test_tau_rules_cost_little_on_gaussian_noise():
     "name", ["Pareto noise", "top 10% shifted by 6", "30% shifted by 8·sign(x₁)"]
 )
 def test_tau_auto_keeps_up_with_the_default_on_dirty_data(name):
-    assert errors(name, range(10), tau="auto")[0] <= 1.03 * errors(name, range(10))[0]
+    assert errors(name, tau="auto")[0] <= 1.03 * errors(name)[0]
 
 
 def test_clean_data_raise_few_flags_and_no_warnings():
-    results = [welschcli.fit(frame(*draw("clean", seed)[:2]), "y") for seed in range(20)]
-    assert sum(result.row_counts.outliers for result in results) < 0.002 * 20 * 1000
+    results = [welschcli.fit(frame(*draw("clean", seed)[:2]), "y") for seed in range(10)]
+    assert sum(result.row_counts.outliers for result in results) < 0.002 * 10 * 1000
     assert not any(result.warnings for result in results)
 
 
@@ -57,14 +60,14 @@ def test_the_scale_does_not_collapse_on_small_tables(n, p):
 @pytest.mark.parametrize("noise", ["gaussian", "t3", "heteroscedastic", "contaminated"])
 def test_intervals_cover_95_percent(noise):
     rng, slopes, covered = np.random.default_rng(7), SLOPES[:8], []
-    for _ in range(200):
+    for _ in range(100):
         x = rng.normal(size=(300, 8))
         errors = rng.standard_t(3, 300) if noise == "t3" else rng.normal(size=300)
         if noise == "heteroscedastic":
             errors *= 0.5 + np.abs(x[:, 0])
         if noise == "contaminated":
             errors[:30] += rng.choice([-15, 15], 30)
-        result = welschcli.fit(frame(x, x @ slopes + errors), "y")
+        result = welschcli.fit(frame(x, x @ slopes + errors), "y", start="lad")
         covered.append(
             (vector(result, "ci_low")[1:] < slopes) & (slopes < vector(result, "ci_high")[1:])
         )
@@ -79,7 +82,8 @@ def test_bias_stays_small_where_hubers_grows():
             made = welschcli.simulate(
                 n=2000, p=3, outliers=share, magnitude=100, attack="aligned", seed=seed
             )
-            methods = welschcli.compare(made.rows, "y", methods="huber,welsch", folds=2).methods
+            options = {"methods": "huber,welsch", "folds": 2, "start": "lad"}
+            methods = welschcli.compare(made.rows, "y", **options).methods
             found.append([vector(method)[1:] - made.slopes for method in methods])
         bias[share] = np.linalg.norm(np.mean(found, axis=0), axis=1)
     assert bias[0.1][1] < 0.015

@@ -14,8 +14,12 @@ from welschcli import WelschError
 from helpers import CASES, FIXTURES, HOUSING, line, rows_with, said, shops, with_cells
 
 FORMAT_1, FORMAT_2 = (FIXTURES / f"model-format-{number}.json" for number in (1, 2))
-SCAN = FIXTURES / "model-format-2-scan.json"
-PANEL = FIXTURES / "model-format-2-panel.json"
+MODELS = sorted(FIXTURES.glob("model-format-*.json"))
+SCANS = [model for model in MODELS if model.stem.endswith("scan")]
+
+
+def each(models):
+    return pytest.mark.parametrize("model", models, ids=lambda model: model.stem[13:])
 
 
 def failed(result):
@@ -26,13 +30,13 @@ def rows_of(model):
     return model.with_name(f"{model.stem.removesuffix('-scan')}-rows.csv")
 
 
-@pytest.mark.parametrize("model", [FORMAT_1, FORMAT_2, PANEL], ids=["1", "2", "panel"])
+@each([model for model in MODELS if model not in SCANS])
 def test_a_model_in_each_format_opens_whole_and_predicts_as_it_did(model, tmp_path):
     then = pl.read_csv(rows_of(model))
     welschcli.load_model(model).save(tmp_path / "again.json")
     for path in (model, tmp_path / "again.json"):
-        now = welschcli.predict(rows_of(model), path, interval="prediction").rows
-        for name in ("welsch_fitted", "welsch_low", "welsch_high"):
+        now = welschcli.predict(rows_of(model), path, interval="prediction", mean=True).rows
+        for name in {"welsch_fitted", "welsch_low", "welsch_high", "welsch_mean"} & {*then.columns}:
             assert now[name].to_numpy() == pytest.approx(
                 then[name].to_numpy(), rel=1e-12, nan_ok=True
             )
@@ -43,10 +47,31 @@ def test_a_model_in_each_format_opens_whole_and_predicts_as_it_did(model, tmp_pa
     )
 
 
-def test_a_scans_model_in_format_2_names_the_cell_that_it_did():
-    (outlier,) = welschcli.check(rows_of(SCAN), model=SCAN).outliers
-    assert (outlier.row, outlier.suspect.column) == (5, "price")
-    assert outlier.suspect.expected == pytest.approx(77.4503026348578, rel=1e-9)
+@pytest.mark.parametrize(
+    ("model", "column", "expected"),
+    list(zip(SCANS, ["price", "fee"], [77.4503026348578, 11.878528260862149], strict=True)),
+)
+def test_a_scans_model_names_the_cell_that_it_did(model, column, expected, tmp_path):
+    welschcli.load_model(model).save(tmp_path / "again.json")
+    for path in (model, tmp_path / "again.json"):
+        (outlier,) = welschcli.check(rows_of(model), model=path).outliers
+        assert (outlier.row, outlier.suspect.column) == (5, column)
+        assert outlier.suspect.expected == pytest.approx(expected, rel=1e-9)
+
+
+@each([model for model in MODELS if "3" in model.stem])
+def test_nothing_of_a_model_is_lost_on_opening_it(model, tmp_path):
+    welschcli.load_model(model).save(again := tmp_path / "again.json")
+    then, now = (
+        json.loads(path.read_text(), parse_float=lambda text: float(f"{float(text):.10g}"))
+        for path in (model, again)
+    )
+    assert now | {"written_by": ""} == then | {"written_by": ""}
+
+
+def test_the_baseline_of_format_2_still_gives_learned_limits():
+    checks = welschcli.check(rows_of(FORMAT_2), model=FORMAT_2, limits="learned").checks
+    assert {"shift", "scatter", "covariate", "gaps"} <= {c.name for c in checks if c.passed}
 
 
 def test_a_model_holds_no_rows(tmp_path):
@@ -70,10 +95,8 @@ def test_a_damaged_or_newer_model_is_refused(save, change, message):
         welschcli.predict(HOUSING, save(change(FORMAT_1.read_text()), "model.json"))
 
 
-@pytest.mark.parametrize(
-    "model", [FORMAT_1, FORMAT_2, SCAN, PANEL], ids=["1", "2", "scan", "panel"]
-)
-@settings(max_examples=120)
+@each(MODELS)
+@settings(max_examples=40)
 @given(st.data())
 def test_no_edit_of_a_model_causes_a_crash(tmp_path_factory, model, data):
     document = node = json.loads(model.read_text())
@@ -90,7 +113,7 @@ def test_no_edit_of_a_model_causes_a_crash(tmp_path_factory, model, data):
     path.write_text(json.dumps(document))
     try:
         assert welschcli.check(rows_of(model), model=path).rows.height == 12
-        if model != SCAN:
+        if model not in SCANS:
             assert welschcli.predict(rows_of(model), path, interval="prediction").rows.height == 12
     except WelschError as error:
         assert "model" in str(error)

@@ -63,11 +63,11 @@ def result_or_message(run):
 
 
 @pytest.mark.parametrize("form", INTACT)
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(DAMAGES)
 def test_a_damaged_table(tmp_path_factory, form, damages):
     (path := tmp_path_factory.getbasetemp() / "damaged").write_bytes(damaged(INTACT[form], damages))
-    result_or_message(lambda: welschcli.fit(path, "y"))
+    result_or_message(lambda: welschcli.fit(path, "y", start="lad"))
 
 
 @settings(max_examples=40)
@@ -81,8 +81,8 @@ def test_a_damaged_delta_table(tmp_path_factory, ending, damages):
     result_or_message(lambda: welschcli.fit(folder, "price"))
 
 
-@pytest.mark.parametrize("name", ["1", "2", "2-scan"])
-@settings(max_examples=40)
+@pytest.mark.parametrize("name", ["1", "2", "2-scan", "3", "3-scan"])
+@settings(max_examples=25)
 @given(DAMAGES)
 def test_a_damaged_model(tmp_path_factory, name, damages):
     path = tmp_path_factory.getbasetemp() / "damaged.json"

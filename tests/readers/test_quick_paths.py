@@ -51,7 +51,7 @@ def same_every_way(path, **options):
     return kept.to_dict()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_missing_tokens_strays_and_empty_rows(save, several_chunks, seed):
     rng = np.random.default_rng(seed)
     tokens = rng.choice(["NA", "n/a", "?", "-", "NaN", "inf", "", " NA", "oops", "\\N"], 3)

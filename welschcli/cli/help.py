@@ -17,7 +17,7 @@ GROUPS = {
     "interval level mean n p noise df shape outliers magnitude attack",
     "Limits": "limits max_outliers max_skipped max_age by waive",
     "A history of past batches": "period period_per_file update accept",
-    "Output": "rows only cells report save_model junit truth out format verbatim quiet",
+    "Output": "rows only cells text_cells report save_model junit truth out format verbatim quiet",
     "Columns": "role categorical numeric missing reference min_level_rows no_intercept",
     "Weights": "frequency_weights sampling_weights row_weights",
     "Rows in groups": "cluster jackknife absorb",

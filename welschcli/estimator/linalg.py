@@ -93,7 +93,8 @@ class NormalEquations:
         self._reduced = top[:, :split] - cross @ cross.T + 10 * RESOLVABLE * np.eye(split)
 
     def solve(self, right: Floats) -> Floats:
-        head, tail = np.split(right[self._active] / self._size, [self._split])
+        scaled = right[self._active] / self._size
+        head, tail = scaled[: self._split], scaled[self._split :]
         solved = np.linalg.solve(self._reduced, head - self._cross @ tail)
         solution = np.zeros(len(right))
         solution[self._active] = np.concatenate([solved, tail - solved @ self._cross]) / self._size

@@ -120,7 +120,7 @@ def read(document: Stored) -> Model:
         number(document, "resolution", least=0),
         number(document, "tau", least=0),
         entries.positive(document, "cutoff"),
-        typed(training, "rows", int),
+        entries.count(training, "rows", 1),
         number(training, "outlier_share", least=0),
         typed(document, "adapted", bool),
         effects=absorbed and LevelEffects.from_saved(absorbed, active.tolist(), len(beta)),

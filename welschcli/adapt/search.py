@@ -91,7 +91,7 @@ class Search:
             if roles[term.key] == "label" and fits_levels(numbers[term.key])
         )
 
-    def run(self) -> tuple[Draft, float | None]:
+    def run(self, rounds: int = ROUNDS) -> tuple[Draft, float | None]:
         """The shape with its trial, and a τ if the default will not do."""
         progress.report("Choosing the shape", 0)
         whole, shape = self.drafter, replace(_first_shape(self.drafter.asked), codes=self.labels)
@@ -105,8 +105,8 @@ class Search:
             first = whole.cold(draft.shape)
             beyond = beyond_discontinuities(first.trial)
             draft = self._without(whole, beyond, first)[1]
-        for done in range(ROUNDS):
-            progress.report("Choosing the shape", (done + 1) / (ROUNDS + 1))
+        for done in range(rounds):
+            progress.report("Choosing the shape", (done + 1) / (rounds + 1))
             draft = self._with_spread(draft)
             before = draft.shape
             draft = with_covariate_powers(self.drafter, draft, self.free)

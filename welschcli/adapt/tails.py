@@ -14,6 +14,8 @@ from welschcli.estimator.solver import Objective, minimise
 MOST_FLOOR = 0.1
 # Heavy tails reach farther, so the rows around the cutoff must be this share of a Gaussian's.
 ENOUGH = 0.5
+# A floor under this share of the least noise changes no z to speak of, and is not tried.
+TOO_LOW = 0.05
 # So many rows that miss an exact rule by so little of the targets' range are noise, not errors.
 MANY_MISSES, NEAR = 0.25, 0.05
 # With fewer outliers than this, the default τ is never drawn far.
@@ -37,6 +39,7 @@ def floor_needed(trial: Trial, errors: float) -> float:
     targets = trial.block.unweighted(trial.block.y)[informative][z <= max(TRIM, np.median(z))]
     most = MOST_FLOOR * range_of(targets)
     floors = most * 2 ** (np.arange(-80, 1) / 4)
+    floors = floors[floors > TOO_LOW * noise.min()]
     enough = (f for f in floors if shoulder_excess(size / np.hypot(noise, f)) <= ENOUGH)
     return _as_option(next(enough, most), trial)
 

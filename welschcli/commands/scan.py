@@ -267,8 +267,8 @@ def _learned(
     # Text that hardly repeats is only hashed, which is much quicker than reading it.
     used = {*scanner.notations, *text.columns}
     notations = {n: way for n, way in outline.notations.items() if n in used or way.kind != "text"}
-    peers = Peers(without_sentinels(excerpt.values.select(notations), columns), excerpt.rows)
-    return TableScan(scanner, notations, dataset.na, peers)
+    known = without_sentinels(excerpt.values.select(notations), columns).coded()
+    return TableScan(scanner, notations, dataset.na, Peers(known, excerpt.rows))
 
 
 def _unjudged(reasons: dict[str, str | None], names: Iterable[str]) -> str:

@@ -42,25 +42,29 @@ class Suspects(NamedTuple):
     noise: Floats
 
 
-def suspects_in(scanner: Scanner, values: Values) -> Suspects:
-    """In the order of the rows. The values must be without their sentinels."""
-    odd = np.zeros(values.height, bool)
-    for model in scanner.models:
-        odd |= model.might_flag(values)
+def suspects_in(scanner: Scanner, values: Values, judged: Judged | None = None) -> Suspects:
+    """In the order of the rows. The values must be without their sentinels, and may have been
+    `judged` already."""
+    if judged is None:
+        odd = np.zeros(values.height, bool)
+        for model in scanner.models:
+            odd |= model.might_flag(values)
+    else:
+        odd = (np.abs(judged.z) > scanner.cutoff).any(axis=0)
     rows = np.flatnonzero(odd & values.unskipped())
     found = [Suspects(*np.zeros((2, 0), int), *np.zeros((3, 0)))]
     for batch in np.array_split(rows, 1 + len(rows) * len(scanner.models) // BATCH_CELLS):
         if len(batch):
-            suspects = _blame(scanner, values.take(batch).coded())
+            own = values.take(batch).coded()
+            suspects = _blame(scanner, own, judged.at(batch) if judged else scanner.judge(own))
             found.append(suspects._replace(at=batch[suspects.at]))
     return Suspects(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _blame(scanner: Scanner, values: Values) -> Suspects:
+def _blame(scanner: Scanner, values: Values, judged: Judged) -> Suspects:
     original = scanner.numbers(values)
     numbers, blamed = original.copy(), np.zeros(original.shape, bool)
-    rows, judged = np.arange(values.height), scanner.judge(values)
-    at_first, cutoff = np.abs(judged.z), scanner.cutoff
+    rows, at_first, cutoff = np.arange(values.height), np.abs(judged.z), scanner.cutoff
     for look in range(MOST_CELLS):
         # A cell that was ordinary before a repair is odd after it only because the repair is poor.
         open_to_blame = ~blamed[:, rows] & (at_first[:, rows] > cutoff / 2)

@@ -44,26 +44,27 @@ def suspect_cells(scanner: Scanner, values: Values, peers: Peers | None = None) 
 def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterator[pl.DataFrame]:
     found, unblamed = suspects_in(scanner, values), values.unskipped()
     unblamed[found.at] = False
+    suspect, rows = values.take(found.at).coded(), found.at + values.first_row
     for index, model in enumerate(scanner.models):
         if model.column.reason is not None:
             continue
         if (own := found.column == index).any():
             judged = Judged(found.z[own], found.fitted[own], found.noise[own])
-            yield _described(model, values, found.at[own], judged, peers)
+            yield _described(model, suspect.take(own), rows[own], judged, peers)
         if peers and 0 in model.column.piles:
             at, judged = contradicted_zeros(model, values, unblamed, peers)
             if len(at):
-                yield _described(model, values, at, judged, None)
+                yield _described(model, values.take(at), at + values.first_row, judged, None)
 
 
 def _described(
-    model: ColumnModel, values: Values, at: Ints, judged: Judged, peers: Peers | None
+    model: ColumnModel, values: Values, rows: Ints, judged: Judged, peers: Peers | None
 ) -> pl.DataFrame:
-    numbers, rows = values.numbers[model.name][at], at + values.first_row
+    numbers = values.numbers[model.name]
     expected, width = model.expected(judged), model.width(judged) * max(model.widening)
-    alike = pl.repeat(None, len(at), dtype=pl.String, eager=True)
+    alike = pl.repeat(None, len(rows), dtype=pl.String, eager=True)
     if peers:
-        alike = peers.alike_in(model, values.take(at), rows, judged)
+        alike = peers.alike_in(model, values, rows, judged)
         # Company is no excuse for an impossible value, and only a label is for a repeated one.
         is_labelled = alike.is_in(list(values.texts)).fill_null(False).to_numpy()
         is_repeated = np.isin(numbers, model.repeated) & ~is_labelled

@@ -22,7 +22,7 @@ def contradicted_zeros(
     """Their places among the `open_rows`, and what the model makes of them."""
     model = replace(model, column=replace(model.column, piles=()))
     at = np.flatnonzero(open_rows & (values.numbers[model.name] == 0))
-    judged = model.judge(values.take(at))
+    judged = model.judge(values, at)
     if (far := judged.z < -model.model.cutoff).any():
         expected = model.restore(peers.judged(model).fitted)
         numbers = peers.sample.numbers[model.name]

@@ -12,7 +12,7 @@ from welschcli.adapt.spreads import spread_of, with_spread
 from welschcli.adapt.tails import floor_needed
 from welschcli.adapt.trial import TAU, Trial
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Mask
+from welschcli.design.block import Floats, Mask, row_uniform
 from welschcli.design.centring import standardised
 from welschcli.design.encoding import Encoding
 from welschcli.design.levels import RARE_ROWS, make_factor
@@ -27,6 +27,9 @@ from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 from welschcli.scanning.columns import LEAST_ROWS, Column
 
+# A shape is sought on about so many rows, if the sample has this many times as many, and in so many
+# rounds. What more would find narrows a column's range too little to change its suspects.
+SEARCHED_ROWS, WORTH_DRAWING, ROUNDS = 2000, 1.3, 3
 # A column whose 98% point is so many times its median is modelled in logarithms, if its 90%
 # point shows that this is a tail and not a few slips.
 SKEWED = 20
@@ -77,20 +80,36 @@ def choose_shape(
     first = [stand_in] if stand_in else []
     names = [*(term.key for term in first), *(other.name for other in predictors)]
     own = _rows(column, names, sample, trusted)
+    whole = _drafter(column, predictors, own, rows, in_logs, first)
+    if column.has_few_values:
+        shape, trial = whole.cold(Shape())
+    else:
+        few = whole
+        if own.height > WORTH_DRAWING * SEARCHED_ROWS and not stand_in:
+            drawn = own.take(row_uniform(np.arange(own.height), 5) < SEARCHED_ROWS / own.height)
+            few = _drafter(column, predictors, drawn, rows, in_logs, first)
+            few = replace(few, extents=whole.extents)
+        # The floor is learned later, without the suspects.
+        search = Search(few, {other.name: other.role for other in predictors}, (), has_scale=True)
+        (shape, trial), _ = search.run(ROUNDS)
+        if few is not whole:
+            trial = trial.with_encoding(whole.encoding(shape), search.drafter.sample)
+    return ColumnShape(column, trial.encoding, shape.spread, trial.beta, _hidden(trial, predictors))
+
+
+def _drafter(
+    column: Column,
+    predictors: Sequence[Column],
+    own: Values,
+    rows: int,
+    in_logs: Collection[str],
+    first: Sequence[Term],
+) -> Drafter:
     extents = {name: Extent.of(x[np.isfinite(x)]) for name, x in own.numbers.items()}
     terms = filter(None, (_term(other, own, extents) for other in predictors))
-    target = _number(column, own, extents[column.name]).variable
+    base = Encoding(_number(column, own, extents[column.name]).variable, (*first, *terms))
     asked = Shape({name: LOG for name in own.numbers if name in in_logs})
-    drafter = Drafter(
-        Encoding(target, (*first, *terms)), asked, own, rows, extents, None, any_value=True
-    )
-    if column.has_few_values:
-        shape, trial = drafter.cold(Shape())
-    else:
-        # The floor is learned later, without the suspects.
-        roles = {other.name: other.role for other in predictors}
-        (shape, trial), _ = Search(drafter, roles, (), has_scale=True).run()
-    return ColumnShape(column, trial.encoding, shape.spread, trial.beta, _hidden(trial, predictors))
+    return Drafter(base, asked, own, rows, extents, None, any_value=True)
 
 
 def is_skewed(column: Column, sample: Values) -> bool:
@@ -132,7 +151,7 @@ def fit_column(shaped: ColumnShape, sample: Values, trusted: Mask, cutoff: float
     own = _rows(column, list(encoding.notations(target=False)), sample, trusted)
     own = own.take(encoding.scorable(own))
     trial = Trial.warm(encoding, own, shaped.beta)
-    for _ in range(2 if shaped.spread else 0):
+    if shaped.spread:
         trial = with_spread(trial, shaped.spread)
     floor = 0.0 if trial.is_exact else floor_needed(trial, 2) / encoding.residual_unit
     floor = max(floor, _least_scale(column, trial), shaped.hidden / cutoff)

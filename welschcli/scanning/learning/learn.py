@@ -12,7 +12,7 @@ from welschcli.dataset.values import Values
 from welschcli.design.block import Mask
 from welschcli.design.profile import Extent
 from welschcli.model.model import Model
-from welschcli.scanning.column_model import ColumnModel
+from welschcli.scanning.column_model import ColumnModel, Judged
 from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula, Margin
 from welschcli.scanning.detectors.blame import suspects_in
@@ -144,8 +144,8 @@ def _in_any(names: Iterable[str], suspects: dict[str, Mask]) -> Mask:
     return reduce(np.logical_or, (suspects[n] for n in names if n in suspects), np.zeros(1, bool))
 
 
-def _suspects(scanner: Scanner, sample: Values) -> dict[str, Mask]:
-    found = suspects_in(scanner, sample)
+def _suspects(scanner: Scanner, sample: Values, judged: Judged | None = None) -> dict[str, Mask]:
+    found = suspects_in(scanner, sample, judged)
     cells = np.zeros((len(scanner.models), sample.height), bool)
     cells[found.column, found.at] = True
     return dict(zip(scanner.names, cells, strict=True))
@@ -161,10 +161,14 @@ def _calibrated(scanner: Scanner, sample: Values) -> Scanner:
     """Once one column is given room, the blame for its rows moves on. So this is done again."""
     exact = {name for found in scanner.relations for name in found.members}
     progress.report("Learning the limits")
+    judged = [model.judge(sample) for model in scanner.models]
     for _ in range(CALIBRATIONS):
-        suspects = _suspects(scanner, sample)
+        pairs = list(zip(scanner.models, judged, strict=True))
+        judged = [model.with_z(sample.numbers[model.name], own) for model, own in pairs]
+        suspects = _suspects(scanner, sample, Judged(*np.stack(judged, axis=1)))
         models = (
-            _calibrated_model(m, sample, suspects, is_exact=m.name in exact) for m in scanner.models
+            _calibrated_model(model, sample, own, suspects, is_exact=model.name in exact)
+            for model, own in zip(scanner.models, judged, strict=True)
         )
         scanner, before = replace(scanner, models=tuple(models)), scanner
         now, was = (np.array([m.widening for m in each.models]) for each in (scanner, before))
@@ -174,9 +178,9 @@ def _calibrated(scanner: Scanner, sample: Values) -> Scanner:
 
 
 def _calibrated_model(
-    model: ColumnModel, sample: Values, suspects: dict[str, Mask], *, is_exact: bool
+    model: ColumnModel, sample: Values, judged: Judged, suspects: dict[str, Mask], *, is_exact: bool
 ) -> ColumnModel:
-    numbers, blamed, judged = sample.numbers[model.name], suspects[model.name], model.judge(sample)
+    numbers, blamed = sample.numbers[model.name], suspects[model.name]
     model = replace(model, second_unit=second_unit(model, numbers, judged, blamed))
     in_unit = blamed & model.in_second_unit(numbers, judged)
     # A cell that another's error has thrown off says nothing of this column's tails.

@@ -33,7 +33,7 @@ _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "PO
 
 
 class Workers:
-    """They start when the calls so far show that they would pay, and end with the context."""
+    """They start when the work ahead would pay for them, and end with the context."""
 
     def __init__(self, module: str) -> None:
         """Each imports `module` before it takes a call."""
@@ -66,13 +66,19 @@ class Workers:
             progress.report(f"{step} {names[done]}, with {left} left", done / len(tasks))
             with progress.muted():
                 future.set_result(call())
-            ahead = (time.perf_counter() - began) / (done + 1) * len(waiting)
-            while len(self._processes) < min(self._most, ahead // SECONDS_A_WORKER):
-                self._start(waiting)
+            for _ in range(self.expect((time.perf_counter() - began) / (done + 1) * len(waiting))):
+                self._rounds.put(waiting)
         results = (call() if future.exception() else future.result() for call, future in tasks)
         return dict(zip(names, results, strict=True))
 
-    def _start(self, waiting: deque[Task]) -> None:
+    def expect(self, seconds: float) -> int:
+        """Starts those that so much work would pay for, and gives the number of new ones."""
+        before = len(self._processes)
+        while len(self._processes) < min(self._most, seconds // SECONDS_A_WORKER):
+            self._start()
+        return len(self._processes) - before
+
+    def _start(self) -> None:
         try:
             process = subprocess.Popen(
                 [sys.executable, "-c", _SERVE, self._module, *map(str, sys.path)],
@@ -87,7 +93,6 @@ class Workers:
         self._processes.append(process)
         self._feeders.append(threading.Thread(target=self._feed, args=[process], daemon=True))
         self._feeders[-1].start()
-        self._rounds.put(waiting)
 
     def _feed(self, process: "subprocess.Popen[bytes]") -> None:
         assert process.stdin and process.stdout

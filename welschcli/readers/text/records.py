@@ -40,7 +40,7 @@ class Record(NamedTuple):
 
     @property
     def filled(self) -> int:
-        return sum(bool(cell.strip()) for cell in self.cells)
+        return len(self.cells) - list(map(str.strip, self.cells)).count("")
 
 
 def is_value(cell: str) -> bool:

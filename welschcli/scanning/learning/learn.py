@@ -42,6 +42,8 @@ CALIBRATIONS, STILL_GROWING = 4, 1.5
 # A miss is slight if it is under this share of the range between a column's 10% and 90% points.
 # Without this, F1 on planted errors falls by two points.
 SLIGHT = 0.1
+# Modelling takes at least about so long, for each cell of the sample that is judged.
+SECONDS_A_CELL = 6e-5
 
 
 def learn_scanner(
@@ -51,6 +53,17 @@ def learn_scanner(
     if all(column.reason for column in columns):
         coded = tuple(column for column in columns if column.sentinels)
         return Scanner(coded, (), Copula((), np.empty((0, 0))), (), cutoff, table.na)
+    with Workers(choose_shape.__module__) as workers:
+        # They start up while the predictors are chosen.
+        cells = sample.height * sum(column.reason is None for column in columns)
+        workers.expect(SECONDS_A_CELL * cells)
+        scanner = _fitted(columns, sample, table, cutoff, workers)
+    return _calibrated(scanner, sample)
+
+
+def _fitted(
+    columns: Sequence[Column], sample: Values, table: Dataset, cutoff: float, workers: Workers
+) -> Scanner:
     panel = Panel.find(columns, sample, table)
     columns = [column for column in columns if column.is_evidence or column.sentinels]
     evidence = {column.name: column for column in columns if column.is_evidence}
@@ -122,22 +135,21 @@ def learn_scanner(
             zero_factors=zero_factors(column, names),
         )
 
-    with Workers(choose_shape.__module__) as workers:
-        shapes = workers.run("Modelling", {column.name: shaping(column) for column in modelled})
-        models = fitted("Fitting", shapes)
-        copula = Copula.of(tuple(model.margin for model in models), numbers)
-        scanner = Scanner(tuple(columns), models, copula, tuple(relations), cutoff, table.na)
-        progress.report("Setting the suspects aside")
-        suspects |= _suspects(scanner, sample)
-        # A second unit in a predictor may have bent the shape, so then it is chosen again.
-        mixed = {model.name for model in models if _unit(model, sample, suspects[model.name])}
-        bent = (model for model in models if not mixed.isdisjoint(model.predictors))
-        shapes |= workers.run("Modelling", {model.name: shaping(model.column) for model in bent})
-        models = fitted("Refitting", shapes)
+    shapes = workers.run("Modelling", {column.name: shaping(column) for column in modelled})
+    models = fitted("Fitting", shapes)
+    copula = Copula.of(tuple(model.margin for model in models), numbers)
+    scanner = Scanner(tuple(columns), models, copula, tuple(relations), cutoff, table.na)
+    progress.report("Setting the suspects aside")
+    suspects |= _suspects(scanner, sample)
+    # A second unit in a predictor may have bent the shape, so then it is chosen again.
+    mixed = {model.name for model in models if _unit(model, sample, suspects[model.name])}
+    bent = (model for model in models if not mixed.isdisjoint(model.predictors))
+    shapes |= workers.run("Modelling", {model.name: shaping(model.column) for model in bent})
+    models = fitted("Refitting", shapes)
     models = panel.improved(models, margins) if panel else models
     if panel and panel.column not in columns and any(m.model.effects for m in models):
         columns = [*columns, panel.column]
-    return _calibrated(replace(scanner, columns=tuple(columns), models=models), sample)
+    return replace(scanner, columns=tuple(columns), models=models)
 
 
 def _in_any(names: Iterable[str], suspects: dict[str, Mask]) -> Mask:

@@ -65,7 +65,8 @@ class Screen:
         """For this column, in the rows where it is judged."""
         matrix = self.matrix
         if not rows.all():
-            matrix = matrix[:, rows] - matrix[:, rows].mean(axis=1, keepdims=True)
+            matrix = matrix.compress(rows, axis=1)
+            matrix -= matrix.mean(axis=1, keepdims=True)
         barred, n = [self.names.index(name)], matrix.shape[1]
         own = self.starts[barred[0]]
         cost = self.sizes * np.log(n) / 2 + 2 * np.log(len(self.names)) + 2

@@ -147,6 +147,8 @@ def _one_letter_apart(
     others = levels.to_frame("level").filter(as_in_known(length, length - 1, length, length + 1))
     others = others.filter(as_in_known(lower.str.head(1)) | as_in_known(lower.str.tail(1)))
     others = others.filter(as_in_known(_LEVEL.str.replace_all("[^0-9]+", "")))
+    if others.is_empty():
+        return []
 
     def shortened(frame: pl.DataFrame) -> pl.DataFrame:
         cut = pl.col("cut")

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import welschcli
 
 from helpers import HOUSING
 
+# As in the command, the collector seldom looks.
+gc.set_threshold(200_000)
 pl.Config.warn_unstable(True)
 settings.register_profile(
     "seeded",

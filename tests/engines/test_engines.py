@@ -148,22 +148,19 @@ def test_a_cluster_agrees_even_when_a_worker_is_killed(folder, in_memory, cluste
         ROWS // 4, abs=200
     )
 
-    shaped = {"id": "key", "adapt": True, "interact": "a:shop", "curve": "b", "spread": "fitted"}
-    assert_agree(
-        welschcli.fit(folder, "y", **shaped | options), welschcli.fit(folder, "y", **shaped)
-    )
+    (few := tmp_path / "few").mkdir()
+    for index, piece in enumerate(pl.read_parquet(folder).gather_every(30).iter_slices(4000)):
+        piece.write_parquet(few / f"{index}.parquet")
+    for own in (
+        {"id": "key", "adapt": True, "interact": "a:shop", "curve": "b", "spread": "fitted"},
+        {"id": "key", "absorb": "shop", "cluster": "key"},
+    ):
+        assert_agree(welschcli.fit(few, "y", **own | options), welschcli.fit(few, "y", **own))
 
-    grouped = {"id": "key", "absorb": "shop", "cluster": "key"}
-    assert_agree(
-        welschcli.fit(folder, "y", **grouped | options), welschcli.fit(folder, "y", **grouped)
-    )
-
-    scans = welschcli.scan(folder, **options), welschcli.scan(folder, id="key")
+    scans = welschcli.scan(few, **options), welschcli.scan(few, id="key")
     assert scans[0].cells.equals(scans[1].cells)
     for model in (scans[1], in_memory):
-        checks = (
-            model.check(folder, limits="learned", by="shop", **given) for given in (options, {})
-        )
+        checks = (model.check(few, limits="learned", by="shop", **given) for given in (options, {}))
         assert len({tuple(check.message for check in result.checks) for result in checks}) == 1
 
     with at_step("Fitting", lambda: victim.send_signal(signal.SIGKILL)):

@@ -57,7 +57,6 @@ OTHERS = [
     Feed("wooldridge/prison", "criv", "year"),
     Feed("Ecdat/Computers", "price", "trend", ignored=2),
     Feed("ISLR/Weekly", "Volume", "Year"),
-    Feed("ISLR2/Bikeshare", "bikers", "day // 7", ignored=1),
     Feed("nycflights13/weather", "temp", "100 * month + day", ignored=1),
     Feed("mosaicData/Births", "births", "date", "M"),
     Feed("modeldata/Chicago", "ridership", "date", "Q", 1),

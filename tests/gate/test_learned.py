@@ -40,6 +40,16 @@ def failures(result):
     return {(c.name, c.column, c.level): c for c in result.checks if not c.passed}
 
 
+def test_a_day_of_the_month_may_move_but_stays_whole():
+    def table(seed, day):
+        return parcels(600, seed).with_columns(day=day)
+
+    model = welschcli.fit(table(0, ROW % 31 + 1), "y", adapt=True)
+    assert model.check(table(1, ROW % 3 + 29)).passed
+    found = failures(model.check(table(1, (ROW % 31 + 1) * 2.2)))
+    assert "where 'day' is not a whole number" in found["covariate", "day", None].message
+
+
 def test_few_honest_batches_fail(model):
     sizes = [50, 500, 5000] * 40
     failed = [

@@ -76,6 +76,8 @@ def _weights(piece: Piece, evidence: Culprits) -> Floats:
             return _among(np.isnan(piece.numbers[name]) & piece.values.unskipped())
         case "changed":
             return _among(piece.changed(columns[name]))
+        case "fractions":
+            return _among(piece.fractions(name))
         case "new-levels":
             return _among(piece.in_new_levels(columns[name]) & piece.values.unskipped())
         case "size" | "centre" | "tail":

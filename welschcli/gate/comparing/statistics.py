@@ -131,6 +131,7 @@ STATISTICS = {
     "size": Statistic("covariate", 0, _resized, wording.size),
     "centre": Statistic("covariate", 0, _moved, wording.centre),
     "spread": Statistic("covariate", 0, _by(math.log(RESIZED)), wording.spread),
+    "fractions": Statistic("covariate", 1, MORE_GAPS, wording.fractions, True),
     "shift": Statistic("shift", 0, _shifted, wording.shift),
     "scatter": Statistic("scatter", 1, _ageing(_wider), wording.scatter),
     "agreement": Statistic(

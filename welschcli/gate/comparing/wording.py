@@ -112,6 +112,10 @@ def changed(it: Compared) -> Said:
     )
 
 
+def fractions(it: Compared) -> Said:
+    return of_rows(it, f"where {it.name} is not a whole number")
+
+
 def commonest(it: Compared) -> Said:
     rows = "every row" if it.now.value == 1 else f"{100 * it.now.value:.3g}% of its rows"
     message = f"{it.name} has one value in {rows}; usually {100 * it.usual:.3g}% have its commonest"

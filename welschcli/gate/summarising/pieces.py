@@ -176,6 +176,10 @@ class Piece:
         numbers = self.numbers[column.name]
         return ~np.isnan(numbers) & (numbers != column.constant)
 
+    def fractions(self, name: str) -> Mask:
+        """A month or an hour may take any new value, but not one between two whole numbers."""
+        return np.nan_to_num(self.numbers[name], posinf=0, neginf=0) % 1 > 0
+
     def groups(self, target: str) -> dict[str, Ints]:
         """Each scored row's level, in each of one model's labels and in --by."""
         scores, values = self.scored.residuals[target].scores, self.scored_values

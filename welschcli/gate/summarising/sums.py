@@ -77,6 +77,9 @@ def sums_of(piece: Piece) -> Sums:
             shares[Key("changed", name)] = np.array(
                 [count(piece.changed(column) & listed), every - gaps]
             )
+        if column.role == "time" and not column.grows:
+            broken = count(piece.fractions(name) & listed)
+            shares[Key("fractions", name)] = np.array([broken, every - gaps])
         if name in piece.levels:
             new = count(piece.in_new_levels(column) & listed)
             shares[Key("new-levels", name)] = np.array([new, every])

@@ -45,12 +45,12 @@ class Suspects(NamedTuple):
 def suspects_in(scanner: Scanner, values: Values, judged: Judged | None = None) -> Suspects:
     """In the order of the rows. The values must be without their sentinels, and may have been
     `judged` already."""
+    odd = np.zeros(values.height, bool)
     if judged is None:
-        odd = np.zeros(values.height, bool)
         for model in scanner.models:
             odd |= model.might_flag(values)
     else:
-        odd = (np.abs(judged.z) > scanner.cutoff).any(axis=0)
+        odd |= (np.abs(judged.z) > scanner.cutoff).any(axis=0)
     rows = np.flatnonzero(odd & values.unskipped())
     found = [Suspects(*np.zeros((2, 0), int), *np.zeros((3, 0)))]
     for batch in np.array_split(rows, 1 + len(rows) * len(scanner.models) // BATCH_CELLS):

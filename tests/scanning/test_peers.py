@@ -44,6 +44,14 @@ def test_a_miss_is_excused_only_if_similar_rows_share_it(misses, group, column):
     assert alike_in(with_misses(misses, group)) == column
 
 
+@pytest.mark.parametrize("count", [3, 40, 400])
+def test_among_many_numbers_the_one_along_which_misses_gather_is_found(count):
+    numbers = {f"x{at}": random(at).normal(size=2000) for at in range(60)}
+    y = 100 + random(60).normal(size=2000) - 20 * (np.arange(2000) < count)
+    numbers["x50"][:count] += 10
+    assert alike_in(values(numbers | {"y": y})) == "x50"
+
+
 @pytest.mark.parametrize(("miss", "found"), [(8, []), (30, ["unusual-group"] * 3)])
 def test_only_large_shared_misses_are_worth_a_finding(miss, found):
     sample, model = with_misses([miss] * 3, 3), level()

@@ -7,6 +7,8 @@ show a place where the model does not predict, and there it is not trusted.
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import product
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +35,10 @@ LIKEWISE_POWER = 0.75
 # With so many misses in the sample, a number is tried on the whole table only if it accounts for
 # this share of them. The work would otherwise be that of all the misses times all the columns.
 MANY_MISSES, TELLING = 300, 0.01
+# In a wide table so many numbers are tried, or the work would grow as the square of their count.
+MOST_NUMBERS = 16
+# Of so many of a column's worst misses, so many in a row show how closely they gather.
+GATHERINGS = ((4, 3), (16, 3), (16, 6), (64, 6), (64, 16), (256, 16), (256, 64))
 
 
 class Ordering(NamedTuple):
@@ -92,6 +98,15 @@ class Peers:
         names = [*self.sample.texts, *self.sample.numbers]
         return {name: Ordering.of(self.sample, name) for name in names}
 
+    @lazy
+    def _extents(self) -> Floats:
+        """(2, numbers, rows): the share of the rows that are below each cell, and not above it."""
+        found = np.empty((2, len(self.sample.numbers), self.sample.height), np.float32)
+        for at, name in enumerate(self.sample.numbers):
+            counts = np.bincount(ranks := self._orderings[name].ranks) / self.sample.height
+            found[:, at] = np.array([counts.cumsum() - counts, counts.cumsum()])[:, ranks]
+        return found
+
     def judged(self, model: ColumnModel) -> Judged:
         """A slip vouches for no other value, and so has a z of 0."""
         if (key := (model.name, bool(model.column.piles))) not in self._judged:
@@ -117,7 +132,7 @@ class Peers:
     def _worth_trying(self, model: ColumnModel) -> set[str]:
         """Where the sample itself has many misses, they show by which numbers misses gather."""
         if model.name not in self._telling:
-            judged, tried = self.judged(model), set(self._orderings)
+            judged, tried = self.judged(model), {*self.sample.texts, *self._likeliest(model)}
             if len(at := np.flatnonzero(np.abs(judged.z) > CUTOFF)) >= MANY_MISSES:
                 at = at[:: len(at) // MANY_MISSES]
                 own = self.sample.take(at), self.rows[at], judged.at(at)
@@ -125,6 +140,22 @@ class Peers:
                 tried = {*self.sample.texts, *(n for n in tried if wins[n] >= TELLING * len(at))}
             self._telling[model.name] = tried
         return self._telling[model.name]
+
+    def _likeliest(self, model: ColumnModel) -> list[str]:
+        """The numbers along which its worst misses gather most closely."""
+        if len(names := list(self.sample.numbers)) <= MOST_NUMBERS:
+            return names
+        z, surprise = self.judged(model).z, np.full(len(names), -np.inf)
+        order = np.argsort(z, kind="stable")
+        for side, (count, run) in product((-1, 1), GATHERINGS):
+            worst = order[::-side][:count]
+            if len(worst := worst[side * z[worst] > CUTOFF / 2]) >= run:
+                low, high = np.sort(self._extents[:, :, worst])
+                span = (high[:, run - 1 :] - low[:, : 1 - run]).min(axis=1)
+                # Minus the logarithm of the number of such runs that chance would make.
+                chance = np.log(run * float(comb(len(worst), run))) + (run - 1) * np.log(span)
+                surprise = np.maximum(surprise, -chance)
+        return [names[at] for at in np.argsort(-surprise, kind="stable")[:MOST_NUMBERS]]
 
     def _alike_in(
         self,

@@ -17,8 +17,10 @@ if peer == "outliertree":
     import outliertree
     import pandas
 
-    pandas.options.future.infer_string = False  # It refuses pandas 3's type for text.
-    outliertree.OutlierTree().fit(pandas.read_csv(path), outliers_print=0, return_outliers=True)
+    frame = pandas.read_csv(path)
+    # It refuses pandas' own type for text.
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes("str"), object))
+    outliertree.OutlierTree().fit(frame, outliers_print=0, return_outliers=True)
     sys.exit()
 table = pl.read_parquet(path) if path.endswith(".parquet") else pl.read_csv(path)
 if peer == "pyfixest":

@@ -5,7 +5,7 @@ import shlex
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from distributed import Client
 
@@ -16,6 +16,14 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def connected(address, tries=9):
+    """A scheduler that is still starting may take a connection and never answer on it."""
+    for _ in range(tries - 1):
+        with suppress(OSError):
+            return Client(address, timeout=10, set_as_default=False)
+    return Client(address, timeout=10, set_as_default=False)
 
 
 @contextmanager
@@ -30,9 +38,7 @@ def started(folder, workers=2):
     commands = [scheduler, *[[*worker, "--no-nanny", "--nthreads", "1"]] * workers]
     processes = [subprocess.Popen(command, **quiet) for command in commands]
     try:
-        with Client(
-            address := f"tcp://127.0.0.1:{port}", timeout=90, set_as_default=False
-        ) as client:
+        with connected(address := f"tcp://127.0.0.1:{port}") as client:
             client.wait_for_workers(workers, timeout=90)
         yield address, processes
     finally:

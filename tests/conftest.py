@@ -7,11 +7,14 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import welschcli
+from welschcli import workers
 
 from helpers import HOUSING
 
 # As in the command, the collector seldom looks.
 gc.set_threshold(200_000)
+# The tests already fill the cores. Those that are about workers start them, as the command does.
+workers.SECONDS_A_WORKER = 1e9
 pl.Config.warn_unstable(True)
 settings.register_profile(
     "seeded",

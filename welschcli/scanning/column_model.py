@@ -1,6 +1,6 @@
 """One column's model, and what it makes of that column's cells."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -39,6 +39,11 @@ class Judged(NamedTuple):
 
     def at(self, rows: Mask | Ints) -> "Judged":
         return Judged(*(figure[..., rows] for figure in self))
+
+    @staticmethod
+    def stacked(columns: Iterable["Judged"]) -> "Judged":
+        """With a row for each column."""
+        return Judged(*map(np.array, zip(*columns, strict=True)))
 
 
 @dataclass(frozen=True)

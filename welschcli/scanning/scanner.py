@@ -115,4 +115,4 @@ class Scanner:
 
     def judge(self, values: Values) -> Judged:
         """With a row for each modelled column."""
-        return Judged(*map(np.array, zip(*(m.judge(values) for m in self.models), strict=True)))
+        return Judged.stacked(model.judge(values) for model in self.models)

@@ -175,9 +175,7 @@ def _calibrated(scanner: Scanner, sample: Values) -> Scanner:
     progress.report("Learning the limits")
     judged = [model.judge(sample) for model in scanner.models]
     for _ in range(CALIBRATIONS):
-        pairs = list(zip(scanner.models, judged, strict=True))
-        judged = [model.with_z(sample.numbers[model.name], own) for model, own in pairs]
-        suspects = _suspects(scanner, sample, Judged(*np.stack(judged, axis=1)))
+        suspects = _suspects(scanner, sample, Judged.stacked(judged))
         models = (
             _calibrated_model(model, sample, own, suspects, is_exact=model.name in exact)
             for model, own in zip(scanner.models, judged, strict=True)
@@ -186,6 +184,8 @@ def _calibrated(scanner: Scanner, sample: Values) -> Scanner:
         now, was = (np.array([m.widening for m in each.models]) for each in (scanner, before))
         if (now < STILL_GROWING * was).all():
             break
+        pairs = zip(scanner.models, judged, strict=True)
+        judged = [model.with_z(sample.numbers[model.name], own) for model, own in pairs]
     return scanner
 
 

@@ -5,6 +5,7 @@ the result is small, however long the sum behind each entry is.
 """
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,6 +20,8 @@ R = TypeVar("R")
 # Passes are bound by memory traffic, so more threads than this only hold more blocks at once.
 MAX_THREADS = 8
 
+_own = threading.local()
+
 
 @cache
 def thread_count() -> int:
@@ -28,14 +31,18 @@ def thread_count() -> int:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool a process: a forked child does not inherit its parent's threads."""
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix=f"welsch-{process}")
+    return ThreadPoolExecutor(thread_count(), f"welsch-{process}", setattr, (_own, "in_pool", True))
 
 
 def in_threads(function: Callable[[T], R], items: Iterable[T], ahead: int = 0) -> Iterator[R]:
     """`map` on all cores, in order, with only a few results waiting at a time.
 
     `ahead` is how many, where they are large; by default it is enough to keep every core busy.
+    Within such a function it is a plain `map`, or all the threads could wait for each other.
     """
+    if getattr(_own, "in_pool", False):
+        yield from map(function, items)
+        return
     pool, ahead = _pool(os.getpid()), ahead or thread_count() + 1
     waiting: deque[Future[R]] = deque()
     try:

@@ -5,78 +5,108 @@ done here. A fork would be unsafe beside Polars' threads. `multiprocessing` woul
 script again in each worker, and leave a process of its own behind.
 """
 
+import gc
 import os
 import pickle
 import subprocess
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any, Self, TypeVar
+from typing import Any, Generic, TypeVar
 
 from welschcli import progress
 from welschcli.resources import OVERHEAD, free_memory
 from welschcli.threads import thread_count
 
 R = TypeVar("R")
-Task = tuple[Callable[[], Any], Future[Any]]
 
 # A worker takes about half a second to start, so each must have this much work to share.
 SECONDS_A_WORKER = 0.7
 _SERVE = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(sys.argv[1])"
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS")
+_ENVIRONMENT = dict.fromkeys(_ONE_THREAD, "1") | {
+    # So that glibc keeps the pages of dropped arrays for the next ones.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
+_current: ContextVar["Workers | None"] = ContextVar("workers", default=None)
+
+
+class Task(Generic[R]):
+    """A call for whoever comes to it first."""
+
+    def __init__(self, call: Callable[[], R]) -> None:
+        self.call, self.future = call, Future[R]()
+
+    def claim(self) -> bool:
+        """Keeps it from the workers, unless one has taken it."""
+        return self.future.cancel()
+
+    def result(self) -> R:
+        with progress.muted():
+            return self.call() if self.claim() or self.future.exception() else self.future.result()
+
+
+@contextmanager
+def pool(module: str) -> Iterator["Workers"]:
+    """Workers that end with the context. Within another such context, they are that one's."""
+    if (outer := _current.get()) is not None:
+        yield outer
+        return
+    token = _current.set(workers := Workers(module))
+    try:
+        yield workers
+    finally:
+        _current.reset(token)
+        workers.close()
 
 
 class Workers:
-    """They start when the work ahead would pay for them, and end with the context."""
+    """They start when the work ahead would pay for them. Their calls must be fit to pickle."""
 
     def __init__(self, module: str) -> None:
         """Each imports `module` before it takes a call."""
         self._module = module
         self._processes: list[subprocess.Popen[bytes]] = []
         self._feeders: list[threading.Thread] = []
-        self._rounds: SimpleQueue[deque[Task] | None] = SimpleQueue()
+        self._waiting: SimpleQueue[Task[Any] | None] = SimpleQueue()
         # Where Python is built into another program, there is no interpreter to start.
         is_python = Path(sys.executable or "").name.lower().startswith("python")
         self._most = is_python * int(min(thread_count() - 1, free_memory() / OVERHEAD / 4))
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         for process in self._processes:
             process.kill()
-            self._rounds.put(None)
+            self._waiting.put(None)
         for feeder in self._feeders:
             feeder.join()
 
-    def run(self, step: str, calls: Mapping[str, Callable[[], R]]) -> dict[str, R]:
-        """What each returns, by its name. They must be fit to pickle."""
-        tasks: list[Task] = [(call, Future()) for call in calls.values()]
-        waiting, names, began = deque(tasks), list(calls), time.perf_counter()
-        for _ in self._processes:
-            self._rounds.put(waiting)
-        for call, future in _taken_from(waiting):
-            done = len(tasks) - (left := len(waiting)) - 1
-            progress.report(f"{step} {names[done]}, with {left} left", done / len(tasks))
-            with progress.muted():
-                future.set_result(call())
-            for _ in range(self.expect((time.perf_counter() - began) / (done + 1) * len(waiting))):
-                self._rounds.put(waiting)
-        results = (call() if future.exception() else future.result() for call, future in tasks)
-        return dict(zip(names, results, strict=True))
+    def offer(self, call: Callable[[], R]) -> Task[R]:
+        self._waiting.put(task := Task(call))
+        return task
 
-    def expect(self, seconds: float) -> int:
-        """Starts those that so much work would pay for, and gives the number of new ones."""
-        before = len(self._processes)
+    def run(self, step: str, calls: Mapping[str, Callable[[], R]]) -> dict[str, R]:
+        """What each returns, by its name."""
+        tasks, found = {name: self.offer(call) for name, call in calls.items()}, {}
+        began = time.perf_counter()
+        for done, (name, task) in enumerate(tasks.items()):
+            if task.claim():
+                left = len(tasks) - done - 1
+                progress.report(f"{step} {name}, with {left} left", done / len(tasks))
+                found[name] = task.result()
+                self.expect((time.perf_counter() - began) / (done + 1) * left)
+        return {name: found[name] if name in found else tasks[name].result() for name in tasks}
+
+    def expect(self, seconds: float) -> None:
+        """Starts those that so much work would pay for."""
         while len(self._processes) < min(self._most, seconds // SECONDS_A_WORKER):
             self._start()
-        return len(self._processes) - before
 
     def _start(self) -> None:
         try:
@@ -85,7 +115,7 @@ class Workers:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
+                env=os.environ | _ENVIRONMENT,
             )
         except OSError:
             self._most = 0
@@ -100,19 +130,14 @@ class Workers:
         try:
             with process:
                 pickle.load(process.stdout)  # It is ready.
-                while (waiting := self._rounds.get()) is not None:
-                    for call, future in _taken_from(waiting):
-                        _send(call, process.stdin)
+                while (task := self._waiting.get()) is not None:
+                    if task.future.set_running_or_notify_cancel():
+                        future = task.future
+                        _send(task.call, process.stdin)
                         future.set_result(pickle.load(process.stdout))
         except Exception as error:
             if not future.done():
                 future.set_exception(error)
-
-
-def _taken_from(waiting: deque[Task]) -> Iterator[Task]:
-    with suppress(IndexError):
-        while True:
-            yield waiting.popleft()
 
 
 def _send(item: object, pipe: Any) -> None:
@@ -122,6 +147,7 @@ def _send(item: object, pipe: Any) -> None:
 
 def serve(module: str) -> None:
     """A worker's whole life. It ends at any error, as when its caller has gone."""
+    gc.set_threshold(200_000)  # Imports make many objects and no garbage.
     __import__(module)
     _send(None, sys.stdout.buffer)
     while True:

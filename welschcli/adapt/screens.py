@@ -38,7 +38,7 @@ class ScoreTests:
         block = self.trial.block
         columns = block.weighted(columns)
         weighted = columns * self.weight
-        cross = np.array([block.project(column) for column in weighted])
+        cross = block.project_each(weighted)
         own = weighted @ columns.T
         return _gain(weighted @ self.residuals, own - cross @ self._inverse @ cross.T, np.diag(own))
 

@@ -234,11 +234,14 @@ def welsch_scale(z: Floats, tau: float = TAU, steps: int = 12) -> float:
 
 def welsch_variance(squares: Floats, tau: float = TAU, steps: int = 12) -> float:
     variance, gain = 1.0, (1 + tau) ** 1.5 / len(squares)
+    is_safe = 2 * np.count_nonzero(squares > 1) < len(squares)  # down to a variance of a quarter
     for _ in range(steps):
         weight = np.exp(squares * (-tau / 2 / variance))
         score = float(weight @ squares) * (1 + tau) / variance - float(weight.sum())
         variance *= math.exp(gain * score)
         # Rows that fit almost exactly could shrink it to nothing, so half stay within 2 scales.
-        if 2 * np.count_nonzero(squares > 4 * variance) >= len(squares):
+        if (variance < 0.25 or not is_safe) and (
+            2 * np.count_nonzero(squares > 4 * variance) >= len(squares)
+        ):
             variance = max(variance, median(np.sqrt(squares)) ** 2 / 4)
     return variance

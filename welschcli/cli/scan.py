@@ -1,5 +1,6 @@
 """`welsch scan`."""
 
+from welschcli import workers
 from welschcli.cli.flags import Files, Flags, SummaryFlags, taking
 from welschcli.cli.presenting import Shell
 from welschcli.options.keywords import ScanKeywords
@@ -13,4 +14,8 @@ def command(flags: Flags, files: Files) -> int:
     if flags.given.get("cells") == "-":
         given = {name: value for name, value in flags.given.items() if name != "cells"}
         flags = flags._replace(given=given | {"format": "csv"})
-    return Shell("scan", flags).run(files)
+    shell = Shell("scan", flags)
+    with workers.pool("welschcli.scanning.learning.learn") as pool:
+        # A second core is idle while the libraries load, so one worker starts at no cost in time.
+        pool.expect(1.0)
+        return shell.run(files)

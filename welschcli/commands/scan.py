@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from welschcli import progress
+from welschcli import progress, workers
 from welschcli.commands.results import ResultWithRows
 from welschcli.commands.saving import Keeping, PastPeriods, kept
 from welschcli.dataset.dataset import Dataset, Needs
@@ -164,6 +165,7 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     scanner, sample, compared = scan.scanner, sampled.values, [*outline.notations, *unread]
 
     scanned, done = None, 0
+    progress.report("Judging the cells", 0)
     for piece in dataset.parts.map(lambda part: scan.scanned(part, compared)):
         scanned, done = add(scanned, piece), done + piece.rows
         progress.report("Judging the cells", done / dataset.rows)
@@ -261,9 +263,14 @@ def _learned(
     if unjudged := _unjudged(reasons, [name for name in chosen if name not in read]):
         notices.warn("not-judged", f"Not all of --columns can be judged: {unjudged}.")
 
-    progress.report("Reading the text")
-    text = TextScanner.learn(excerpt, columns, chosen, over_time=outline.clock is not None)
-    scanner = replace(learn_scanner(columns, sample, dataset, cutoff), text=text)
+    with workers.pool(learn_scanner.__module__) as pool:
+        over_time = outline.clock is not None
+        reading = pool.offer(
+            partial(TextScanner.learn, excerpt, columns, chosen, over_time=over_time)
+        )
+        scanner = learn_scanner(columns, sample, dataset, cutoff)
+        progress.report("Reading the text")
+        scanner = replace(scanner, text=(text := reading.result()))
     # Text that hardly repeats is only hashed, which is much quicker than reading it.
     used = {*scanner.notations, *text.columns}
     notations = {n: way for n, way in outline.notations.items() if n in used or way.kind != "text"}

@@ -64,6 +64,8 @@ class Layout:
     def cuts(self, rows: int) -> list[slice]:
         """Even runs of rows, each a good size for a block."""
         most = min(max(BLOCK_CELLS // max(self.expanded, 1), 2048), BLOCK_ROWS)
+        if 0 < rows <= most:
+            return [slice(0, rows)]
         ends = np.linspace(0, rows, -(-rows // most) + 1).astype(int)
         return [slice(start, stop) for start, stop in pairwise(ends)]
 
@@ -133,10 +135,21 @@ class Block:
         values = self.counted(self.weighted(values))
         if not len(self.codes):
             return np.dot(self.x, values)
-        repeated = np.tile(values, len(self.codes))
-        total = np.bincount(self.codes.ravel(), repeated, self.layout.slots).astype(float)
+        total = self._by_level(values)
         total[: self.layout.dense] = np.dot(self.x, values)
         return total
+
+    def project_each(self, rows: Floats) -> Floats:
+        """`project` of each row of a matrix, in a block without absorbed levels."""
+        rows, total = self.counted(self.weighted(rows)), np.empty((len(rows), self.layout.slots))
+        if len(self.codes):
+            total[:] = list(map(self._by_level, rows))
+        total[:, : self.layout.dense] = np.dot(rows, self.x.T)
+        return total
+
+    def _by_level(self, values: Floats) -> Floats:
+        repeated = np.concatenate([values] * len(self.codes))
+        return np.bincount(self.codes.ravel(), repeated, self.layout.slots).astype(float)
 
     def gram(self, weights: Floats | None = None) -> Floats:
         """Xᵀ diag(weights) X, for weights of either sign."""

@@ -11,9 +11,9 @@ import numpy as np
 
 from welschcli.design.block import Block, Floats, Ints
 
-# Rough costs, against one cell of the expanded Gram matrix for one row.
-PAIR_COST = 120
-VALUE_COST = 35
+# Rough costs, against one cell of the expanded Gram matrix for one row: of a pair of levels, of a
+# dense value beside a listed level, and of any value beside a level that is counted by its code.
+PAIR_COST, VALUE_COST, COUNTED_COST = 90, 30, 80
 MAX_LISTED = 10_000_000
 
 
@@ -28,9 +28,8 @@ class PairedBlock(Block):
     pair_rows: Ints
     pair_cells: Ints  # for each pair of levels in a row, its place in the flat Gram matrix
 
-    def project(self, values: Floats) -> Floats:
-        values, total = self.counted(self.weighted(values)), np.zeros(self.layout.slots)
-        total[: self.layout.dense] = np.dot(self.x, values)
+    def _by_level(self, values: Floats) -> Floats:
+        total = np.zeros(self.layout.slots)
         total[self.levels] = np.add.reduceat(values.take(self.level_rows), self.starts)
         return total
 
@@ -44,7 +43,10 @@ class PairedBlock(Block):
         upper[:dense, self.levels] = np.add.reduceat(self.level_x * by_level, self.starts, axis=1)
         gram = upper + upper.T
         gram[self.levels, self.levels] = np.add.reduceat(by_level, self.starts)
-        gram[:dense, :dense] = np.dot(self.x * weights, self.x.T)
+        if weights.min(initial=0.0) >= 0:
+            gram[:dense, :dense] = np.dot(left := self.x * np.sqrt(weights), left.T)
+        else:
+            gram[:dense, :dense] = np.dot(self.x * weights, self.x.T)
         return gram
 
 
@@ -56,7 +58,8 @@ def paired(block: Block, active: Ints) -> Block:
     listed = is_term[block.codes.T]
     counts = listed.sum(axis=1)
     pairs, values = int(counts @ (counts - 1)) // 2, int(counts.sum()) * (layout.dense + 1)
-    saved = len(block) * (layout.expanded**2 - 2 * layout.dense**2)
+    counted = (1 + len(layout.factors) - layout.narrow) * layout.expanded
+    saved = len(block) * (layout.expanded**2 - layout.dense**2 + COUNTED_COST * counted)
     if not 0 < PAIR_COST * pairs + VALUE_COST * values < saved or pairs + values > MAX_LISTED:
         return block
 

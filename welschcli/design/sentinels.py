@@ -21,10 +21,9 @@ def looks_like_code(value: float) -> bool:
 def _least_run(values: Floats, counts: Ints) -> float:
     """How far whole numbers go on below 0 as they do above it, with no gap and no jump in their
     counts. Codes for missing begin with such a jump, or stand alone."""
-    rows, least = (
-        dict(zip(values[np.abs(values) < 100].tolist(), counts[np.abs(values) < 100], strict=True)),
-        1,
-    )
+    small = np.abs(values) < 100
+    small[small] = values[small] % 1 == 0
+    rows, least = dict(zip(values[small].tolist(), counts[small].tolist(), strict=True)), 1
     while least - 1 in rows and rows[least - 1] <= 2 * rows.get(least, 0) + 2 * LEAST_ROWS:
         least -= 1
     # The tail thins out, so that its last few values may have gaps between them.

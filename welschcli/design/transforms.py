@@ -27,10 +27,16 @@ class Transform:
     def admits(self, numbers: Floats) -> Mask:
         return np.isfinite(self.forward(numbers))
 
+    @property
+    def admits_all(self) -> bool:
+        return not self.outside or self.straight_below is not None
+
     def forward(self, numbers: Floats) -> Floats:
         """Not finite where the number is missing, or is not admitted."""
+        if not self.outside:
+            return numbers
         with np.errstate(divide="ignore", invalid="ignore"):
-            if self.straight_below is None:
+            if self.straight_below is None or not (numbers < self.straight_below).any():
                 return self._forward(numbers)
             held = np.maximum(numbers, self.straight_below)
             return self._forward(held) + np.minimum(numbers - held, 0) * self.slope(held)

@@ -53,7 +53,7 @@ class Variable:
             np.subtract(transformed, self.centre, out=out)
             out *= 1 / self.divisor
         if self.largest > LARGEST:
-            np.clip(out, -LARGEST, LARGEST, out=out)
+            out.clip(-LARGEST, LARGEST, out=out)
         return out
 
     def scaled(self, transformed: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """A number that enters as a smooth curve: a natural cubic spline, straight beyond its end knots."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,30 +56,16 @@ class Curve(Numeric):
         """(inner knots, rows): the spline that is 1 at each inner knot and 0 at all the others."""
         if self.size == 1:
             return np.empty((0, len(x)))
-        knots, count = np.array(self.knots), len(x)
-        at = np.clip(np.searchsorted(knots, x) - 1, 0, self.size - 1)
-        width = np.diff(knots)[at]
-        along = np.clip((x - knots[at]) / width, -LARGEST, LARGEST)
-        # What each row takes from the height, and from the curvature, at the knots on either side.
-        heights, curvatures = np.zeros((2, self.size + 1, count))
-        place = at * count + np.arange(count)
-        for cell, share in ((place, 1 - along), (place + count, along)):
-            held = np.clip(share, 0, 1)
-            square = held * held
-            cubic = held * (square - 1) + (share - held) * (3 * square - 1)
-            heights.ravel()[cell], curvatures.ravel()[cell] = share, cubic * width**2 / 6
-        basis = np.dot(self._curvatures, curvatures)
-        basis += heights[1:-1]
-        return basis
-
-    @cached_property
-    def _curvatures(self) -> Floats:
-        """(inner knots, knots): those splines' second derivatives, which are 0 at the ends."""
-        widths = np.diff(self.knots)
-        beside = np.diag(widths[1:-1], 1) / 6
-        system = np.diag(widths[:-1] + widths[1:]) / 3 + beside + beside.T
-        turns = np.diff(np.diff(np.eye(self.size + 1)[1:-1]) / widths)
-        return np.pad(np.linalg.solve(system, turns.T).T, ((0, 0), (1, 1)))
+        knots, size = np.array(self.knots)[:, None], self.size
+        # How far each row is along each piece, with its square and cube, and then beyond each end.
+        powers = np.empty((3 * size + 2, len(x)))
+        along, squares, cubes = powers[:-2].reshape(3, size, len(x))
+        np.divide(np.subtract(x, knots[:-1], out=along), knots[1:] - knots[:-1], out=along)
+        along[0].clip(-LARGEST, 0, out=powers[-2])
+        (along[-1] - 1).clip(0, LARGEST, out=powers[-1])
+        along.clip(0, 1, out=along)
+        np.multiply(np.square(along, out=squares), along, out=cubes)
+        return np.dot(_pieces(self.knots), powers)
 
     def basis(self, x: Floats) -> Floats:
         """Its slots but the indicator, at these scaled values."""
@@ -104,6 +90,20 @@ class Curve(Numeric):
         return cls(line.variable, line.fill, None, tuple(knots.tolist()))
 
 
+@lru_cache(maxsize=256)
+def _pieces(knots: tuple[float, ...]) -> Floats:
+    """For each inner knot's spline, the coefficients of the powers in `Curve.bends`."""
+    widths, inner = np.diff(knots), len(knots) - 2
+    rises = np.eye(inner, inner + 1) - np.eye(inner, inner + 1, 1)
+    beside = np.diag(widths[1:-1], 1) / 6
+    system = np.diag(widths[:-1] + widths[1:]) / 3 + beside + beside.T
+    curvatures = np.zeros((inner, inner + 2))  # They are 0 at the end knots.
+    curvatures[:, 1:-1] = np.linalg.solve(system, np.diff(rises / widths).T).T
+    before, after = curvatures[:, :-1] * widths**2 / 6, curvatures[:, 1:] * widths**2 / 6
+    slopes, last = rises - 2 * before - after, rises + before + 2 * after
+    return np.hstack([slopes, 3 * before, after - before, slopes[:, :1], last[:, -1:]])
+
+
 def trusted(x: Floats) -> Floats:
     """The values that are not wildly far from the rest."""
     low, high = quantiles(x, [0.1, 0.9])
@@ -120,6 +120,6 @@ def place_knots(x: Floats, count: int) -> Floats:
     # A value that many rows share needs one knot, not many.
     rows = np.minimum(rows, rows.sum() / count)
     rank = np.cumsum(rows) - rows / 2
-    position = (1 - EVEN_SHARE) * (rank - rank[0]) / np.ptp(rank)
-    position += EVEN_SHARE * (values - values[0]) / np.ptp(values)
+    position = (1 - EVEN_SHARE) * (rank - rank[0]) / (rank[-1] - rank[0])
+    position += EVEN_SHARE * (values - values[0]) / (values[-1] - values[0])
     return np.interp(np.linspace(0, 1, count), position, values)

@@ -12,6 +12,7 @@ from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import CONSTANT, MISSING, DenseTerm, FillEffect, Remark, Slot
 from welschcli.design.variable import Variable
+from welschcli.lazy import lazy
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,10 @@ class Numeric(DenseTerm):
 
     @property
     def slots(self) -> tuple[Slot, ...]:
+        return self._line_slots
+
+    @lazy
+    def _line_slots(self) -> tuple[Slot, ...]:
         variable = self.variable
         slope = Slot(
             self.key,
@@ -78,7 +83,7 @@ class Numeric(DenseTerm):
         return self.variable.largest
 
     def usable(self, values: Values) -> Mask | None:
-        if self.variable.complete:
+        if self.variable.complete or (self.fill and self.variable.transform.admits_all):
             return None
         usable = self.variable.usable(values)
         return usable if self.fill is None else usable | self.variable.gaps(values)
@@ -87,7 +92,7 @@ class Numeric(DenseTerm):
         column = self.variable.read(values, rows)
         if self.fill is not None:
             out[-1] = gaps = ~np.isfinite(column)
-            column = np.where(gaps, self.fill.value, column)
+            column = np.where(gaps, self.fill.value, column) if gaps.any() else column
         self.variable.scale_into(out[0], column)
 
     def scaled(self, values: Values, rows: slice | Ints = slice(None)) -> Floats:

@@ -34,7 +34,7 @@ from welschcli.scanning.learning.panel import Panel
 from welschcli.scanning.learning.predictors import Screen, fixed_by_labels
 from welschcli.scanning.relations import Relation, find_relations
 from welschcli.scanning.scanner import Scanner
-from welschcli.workers import Workers
+from welschcli.workers import Workers, pool
 
 # The limits are learned again, so many times at most, while one of them grows by this factor.
 # After one round, a tenth more honest rows are flagged.
@@ -53,7 +53,7 @@ def learn_scanner(
     if all(column.reason for column in columns):
         coded = tuple(column for column in columns if column.sentinels)
         return Scanner(coded, (), Copula((), np.empty((0, 0))), (), cutoff, table.na)
-    with Workers(choose_shape.__module__) as workers:
+    with pool(__name__) as workers:
         # They start up while the predictors are chosen.
         cells = sample.height * sum(column.reason is None for column in columns)
         workers.expect(SECONDS_A_CELL * cells)

@@ -48,6 +48,6 @@ def are_piles(counts: Ints) -> Mask:
 
 def on_a_pile(numbers: Floats) -> Mask:
     """The rows at a value that is far too common to be a measurement, such as 0 or a cap."""
-    _, at, counts = np.unique(numbers, return_inverse=True, return_counts=True)
-    piled = are_piles(counts)[at]
+    values, counts = np.unique(numbers, return_counts=True)
+    piled = np.isin(numbers, values[are_piles(counts)])
     return piled & (np.count_nonzero(~piled) >= LEAST_OFF_PILE)

@@ -38,7 +38,8 @@ EDGE = 0.02
 # Knots grow as the fourth root of the rows, up to so many: a spread is a smooth thing.
 MOST_KNOTS = 8
 # A step moves a log scale by at most 1, so the first kind reach scales 150 times the typical.
-REACHING_STEPS, SETTLING_STEPS = 5, 6
+# Each kind has so many steps, and ends at one that gains less log-likelihood than this.
+REACHING, SETTLING = (5, 2.0), (6, 0.2)
 # The parts hear from rows well into the tails, where the flags are. The level stays robust, and
 # hears from them only if the tails are heavy.
 PARTS_TAU, HEAVY_TAILED_TAU = 0.05, 0.2
@@ -141,13 +142,18 @@ def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPa
     parts = [SpreadPart(basis.term, basis.knots, np.zeros(basis.size)) for basis in bases]
     squares = squared(residuals[informative] / trial.level)
     squares /= welsch_variance(squares)
-    for step in range(REACHING_STEPS + SETTLING_STEPS if parts else 0):
-        score = reaching_score if step < REACHING_STEPS else partial(scale_score, tau=PARTS_TAU)
-        for basis, part in zip(bases, parts, strict=True):
-            change = basis.step(_centred(score(squares)), part.heights)[0]
-            part.heights[:] += change
-            np.minimum(squares * basis.shrinking(change), FARTHEST**2, out=squares)
-        squares /= welsch_variance(squares, steps=2)
+    settling = partial(scale_score, tau=PARTS_TAU)
+    for score, steps, negligible in ((reaching_score, *REACHING), (settling, *SETTLING)):
+        for _ in range(steps if parts else 0):
+            gained = 0.0
+            for basis, part in zip(bases, parts, strict=True):
+                change, gain = basis.step(_centred(score(squares)), part.heights)
+                part.heights[:] += change
+                np.minimum(squares * basis.shrinking(change), FARTHEST**2, out=squares)
+                gained += gain
+            squares /= welsch_variance(squares, steps=2)
+            if gained < negligible:
+                break
     log_ratio = np.zeros(len(residuals))
     for basis, part in zip(bases, parts, strict=True):
         log_ratio += part.at(basis.source)

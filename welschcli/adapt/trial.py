@@ -29,6 +29,8 @@ LOSS = Welsch(TAU)
 REACHING_STEPS, WELSCH_STEPS = 4, 5
 # A rough trial stops at a step that gains less log-likelihood than this. A term costs ten or more.
 NEGLIGIBLE = 0.5
+# A variance has settled when a step changes it by this share. The next would be a tenth of that.
+SETTLED = 0.003
 # A z counts as at most this, so that its square can be scaled in single precision.
 FARTHEST = 1e9
 # Tails so heavy that a far row is still felt, though it cannot take over.
@@ -107,7 +109,7 @@ class Trial:
         for _ in range(steps):
             trial, equations, gain = trial._stepped(trial.weight, equations)
             factor = welsch_scale(trial.noise, steps=2)
-            trial = replace(trial, level=trial.level * factor)
+            trial = trial._at(trial.level * factor)
             if self.rough and gain + len(self.block) * (factor - 1) ** 2 < NEGLIGIBLE:
                 break
         return trial
@@ -124,7 +126,7 @@ class Trial:
 
     @lazy
     def z(self) -> Floats:
-        return np.clip(self.residuals / (max(self.level, 1e-100) * self.ratio), -1e50, 1e50)
+        return (self.residuals / (max(self.level, 1e-100) * self.ratio)).clip(-1e50, 1e50)
 
     @lazy
     def within_levels(self) -> tuple[Floats, Mask] | None:
@@ -186,7 +188,7 @@ class Trial:
         """Towards the weighted least-squares fit. A rough trial takes its direction from an
         `earlier` step's Gram matrix, which is nearly all of the cost."""
         block, problem, weight = self.block, self.problem, weight / self.ratio**2
-        gradient = block.project(weight * block.residuals(self.beta))
+        gradient = block.project(weight * self.residuals)
         equations = (self.rough and earlier) or NormalEquations(
             block.gram(weight), problem.active, block.layout, problem.bounded_gram
         )
@@ -200,9 +202,15 @@ class Trial:
     def _rescaled(self) -> "Trial":
         residuals = (self.residuals / self.ratio)[~self.piled]
         level = m_scale(residuals, round(self.problem.p * len(residuals) / len(self.block)))
-        trial = replace(self, level=level)
+        trial = self._at(level)
         noise = trial.noise if trial.within_levels else residuals / (level or 1)
-        return replace(self, level=level and level * welsch_scale(noise, steps=4))
+        return self._at(level and level * welsch_scale(noise, steps=4))
+
+    def _at(self, level: float) -> "Trial":
+        """Another scale leaves the residuals as they are."""
+        trial = replace(self, level=level)
+        vars(trial)["residuals"] = self.residuals
+        return trial
 
 
 class _Step(NamedTuple):
@@ -234,14 +242,13 @@ def welsch_scale(z: Floats, tau: float = TAU, steps: int = 12) -> float:
 
 def welsch_variance(squares: Floats, tau: float = TAU, steps: int = 12) -> float:
     variance, gain = 1.0, (1 + tau) ** 1.5 / len(squares)
-    is_safe = 2 * np.count_nonzero(squares > 1) < len(squares)  # down to a variance of a quarter
     for _ in range(steps):
         weight = np.exp(squares * (-tau / 2 / variance))
         score = float(weight @ squares) * (1 + tau) / variance - float(weight.sum())
-        variance *= math.exp(gain * score)
+        before, variance = variance, variance * math.exp(gain * score)
         # Rows that fit almost exactly could shrink it to nothing, so half stay within 2 scales.
-        if (variance < 0.25 or not is_safe) and (
-            2 * np.count_nonzero(squares > 4 * variance) >= len(squares)
-        ):
+        if 2 * np.count_nonzero(squares > 4 * variance) >= len(squares):
             variance = max(variance, median(np.sqrt(squares)) ** 2 / 4)
+        if abs(variance / before - 1) < SETTLED:
+            break
     return variance

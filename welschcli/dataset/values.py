@@ -231,9 +231,13 @@ def _levels(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
         column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     column = as_text(column).cast(pl.String)
     distinct = column.drop_nulls().unique()
+    gaps = ["", *(token.strip() for token in na)]
+    # Most columns need nothing, which is quicker to see than to do.
+    if not (distinct.str.contains(r"[^ -~]|^ | $").any() or distinct.is_in(gaps).any()):
+        return column
     tidy = distinct.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
     tidy = tidy.str.strip_chars_end("\0").str.strip_chars()  # Fixed-width exports pad with NULs.
-    tidy = tidy.set(tidy.is_in(["", *(token.strip() for token in na)]), None)
+    tidy = tidy.set(tidy.is_in(gaps), None)
     if tidy.equals(distinct):
         return column
     return column.replace_strict(distinct, tidy, default=None, return_dtype=pl.String)

@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
+from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.values import Values
 from welschcli.design import stored as entries
+from welschcli.design.block import Ints
 from welschcli.design.stored import Stored
 
 # A group's usual value is one that at least so many of its rows have, and all but one row or
@@ -33,6 +36,15 @@ def _groups(values: Values, keys: Sequence[str]) -> pl.Series:
     return pl.select(pl.concat_str(labels, separator=_SEPARATOR)).to_series()
 
 
+def label_codes(values: Values, name: str) -> Ints:
+    """A small number for each label, and −1 in the gaps."""
+    if name in values.texts:
+        levels, places = CodedTexts.of(values.select([name]).texts).columns[name]
+        return np.where(np.array([level is None for level in levels])[places], -1, places)
+    numbers = values.numbers[name]
+    return np.where(np.isnan(numbers), -1, np.unique(numbers, return_inverse=True)[1])
+
+
 @dataclass(frozen=True)
 class Lookup:
     keys: tuple[str, ...]
@@ -40,21 +52,25 @@ class Lookup:
 
     @classmethod
     def find(cls, sample: Values, name: str, keys: Sequence[str]) -> "Lookup | None":
-        cells = pl.DataFrame({"group": _groups(sample, keys), "value": as_labels(sample, name)})
-        pairs = cells.drop_nulls().group_by("group", "value").len("rows")
-        rows, total = pl.col("rows"), pl.col("rows").sum().over("group")
-        pairs = pairs.with_columns(total=total).filter(pl.col("total") >= USUAL_ROWS)
-        if not (judged := int(pairs["rows"].sum())):
+        *labels, values = codes = np.array([label_codes(sample, n) for n in (*keys, name)])
+        groups = np.ravel_multi_index(labels, np.max(labels, axis=1) + 2, "clip")
+        filled = np.flatnonzero((codes >= 0).all(axis=0))
+        groups, values = np.unique(groups[filled], return_inverse=True)[1], values[filled]
+        pairs = groups * (values.max(initial=0) + 1) + values
+        _, first, rows = np.unique(pairs, return_index=True, return_counts=True)
+        group = groups[first]
+        total = np.bincount(groups)[group]
+        counted = np.where(total >= USUAL_ROWS, rows, 0)
+        if not (judged := counted.sum()):
             return None
-        groups, overall = pairs.group_by("group"), pairs.group_by("value").agg(rows.sum())
-        exceptions = judged - int(groups.agg(rows.max())["rows"].sum())
-        varied = judged - overall["rows"].sort()[-1]
-        if exceptions >= min(MOST_EXCEPTIONS * judged, MOST_UNEXPLAINED * varied):
+        commonest = np.maximum.reduceat(counted, np.flatnonzero(np.diff(group, prepend=-1)))
+        varied = judged - np.bincount(values[first], counted).max()
+        if judged - commonest.sum() >= min(MOST_EXCEPTIONS * judged, MOST_UNEXPLAINED * varied):
             return None
-        usual = pairs.filter(
-            rows >= USUAL_ROWS, pl.col("total") - rows <= (MOST_OTHERS * pl.col("total")).clip(1)
-        )
-        return cls(tuple(keys), dict(usual.sort("group").select("group", "value").rows()))
+        is_usual = (rows >= USUAL_ROWS) & (total - rows <= np.maximum(MOST_OTHERS * total, 1))
+        usual = sample.select([*keys, name]).take(filled[first[is_usual]])
+        found = zip(_groups(usual, keys), as_labels(usual, name), strict=True)
+        return cls(tuple(keys), dict(sorted(found)))
 
     def expected(self, values: Values) -> pl.Series:
         """Null where the row's group has no usual value."""

@@ -33,6 +33,13 @@ def track(step: str, items: Sequence[T]) -> Iterator[T]:
         yield item
 
 
+def by_column(step: str, items: Sequence[T], name: Callable[[T], str]) -> Iterator[T]:
+    """As `track`, and it names the column that each item is about."""
+    for done, item in enumerate(items):
+        report(f"{step} {name(item)}, with {len(items) - done - 1} left", done / len(items))
+        yield item
+
+
 @contextmanager
 def muted() -> Iterator[None]:
     """For a small step of a long one, whose own reports would hide how far the whole is."""

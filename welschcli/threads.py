@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from welschcli.resources import processors
 
@@ -19,7 +19,8 @@ R = TypeVar("R")
 
 # Passes are bound by memory traffic, so more threads than this only hold more blocks at once.
 MAX_THREADS = 8
-
+# On shorter columns, threads would mostly be waiting for Python's lock.
+LEAST_ROWS = 25_000
 _own = threading.local()
 
 
@@ -32,6 +33,11 @@ def thread_count() -> int:
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool a process: a forked child does not inherit its parent's threads."""
     return ThreadPoolExecutor(thread_count(), f"welsch-{process}", setattr, (_own, "in_pool", True))
+
+
+def each_of(rows: int) -> Callable[..., Iterator[Any]]:
+    """The better `map` for work on columns with so many rows."""
+    return in_threads if rows >= LEAST_ROWS else map
 
 
 def in_threads(function: Callable[[T], R], items: Iterable[T], ahead: int = 0) -> Iterator[R]:

@@ -95,12 +95,10 @@ class Workers:
         """What each returns, by its name."""
         tasks, found = {name: self.offer(call) for name, call in calls.items()}, {}
         began = time.perf_counter()
-        for done, (name, task) in enumerate(tasks.items()):
-            if task.claim():
-                left = len(tasks) - done - 1
-                progress.report(f"{step} {name}, with {left} left", done / len(tasks))
-                found[name] = task.result()
-                self.expect((time.perf_counter() - began) / (done + 1) * left)
+        for done, name in enumerate(progress.by_column(step, list(tasks), str), 1):
+            if tasks[name].claim():
+                found[name] = tasks[name].result()
+                self.expect((time.perf_counter() - began) / done * (len(tasks) - done))
         return {name: found[name] if name in found else tasks[name].result() for name in tasks}
 
     def expect(self, seconds: float) -> None:

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from welschcli import progress
 from welschcli.adapt.drafts import Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.trial import Trial
@@ -44,6 +46,7 @@ MOST_CODES, SELDOM_SHARE = 1000, 0.02
 
 
 class Candidate(NamedTuple):
+    column: str  # or two
     change: Callable[[Shape], Shape]
     gain: float  # as a score test estimates it
     terms: int  # that it adds
@@ -67,7 +70,7 @@ def margin_for(competitors: int, rows: int) -> float:
 def curves(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Iterator[Candidate]:
     """For each of these numbers, the size of curve that promises most."""
     trial = tests.trial
-    for term in terms:
+    for term in progress.by_column("Looking for a curve in", terms, attrgetter("key")):
         x = trial.block.x[trial.encoding.spans[term.key].start]
         numbers = term.variable.read(drafter.sample)
         now, found = term.size if isinstance(term, Curve) else 1, dict[int, Candidate]()
@@ -78,7 +81,7 @@ def curves(tests: ScoreTests, drafter: Drafter, terms: Sequence[Numeric]) -> Ite
             if (curve := Curve.of(term, numbers, size)).size > now and curve.size not in found:
                 change = partial(Shape.with_curve, name=term.key, size=curve.size)
                 gain = tests.added(curve.bends(x))
-                found[curve.size] = Candidate(change, gain, curve.size - now, len(terms))
+                found[curve.size] = Candidate(term.key, change, gain, curve.size - now, len(terms))
             best = max((each.gain for each in found.values()), default=0.0)
             if size == telling and SCORE_ALLOWANCE * best < cost(1, len(terms), trial) / 2:
                 break
@@ -109,7 +112,8 @@ def interactions(
             gain = tests.by_level(b.astype(np.intp), a)
         else:
             gain = tests.by_level(a.astype(np.intp) * len(second.levels) + b.astype(np.intp))
-        yield Candidate(partial(_with_pair, pair=(first.key, second.key)), gain, size, len(pairs))
+        change = partial(_with_pair, pair=(first.key, second.key))
+        yield Candidate(name, change, gain, size, len(pairs))
 
 
 def cycles(tests: ScoreTests, drafter: Drafter, shape: Shape) -> Iterator[Candidate]:
@@ -151,9 +155,8 @@ def _levels(
     competitors: int,
 ) -> Candidate:
     factor = drafter.levels(draft)
-    return Candidate(
-        change, tests.by_level(factor.codes(drafter.sample)), len(factor.levels) - 1, competitors
-    )
+    gain = tests.by_level(factor.codes(drafter.sample))
+    return Candidate(draft.name, change, gain, len(factor.levels) - 1, competitors)
 
 
 def _with_pair(shape: Shape, pair: tuple[str, str]) -> Shape:

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import compress
+from operator import attrgetter
 
 import numpy as np
 
+from welschcli import progress
 from welschcli.adapt.candidates import BEYOND_BIC, margin_for
 from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.screens import ScoreTests
@@ -62,7 +64,9 @@ def with_target_power(drafter: Drafter, draft: Draft, free: Sequence[Numeric]) -
                 break
         return found
 
-    drafts = {power: under(power) for power in (IDENTITY, *powers)}
+    progress.report(f"Trying powers of {target.name}")
+    with progress.muted():
+        drafts = {power: under(power) for power in (IDENTITY, *powers)}
 
     def merit(power: Transform) -> float:
         trial = drafts[power].trial
@@ -81,7 +85,7 @@ def with_covariate_powers(drafter: Drafter, draft: Draft, free: Sequence[Numeric
         return draft
     tests, margin = ScoreTests(trial), margin_for(len(terms), len(trial.block))
     swaps: dict[str, Transform] = {}
-    for term in terms:
+    for term in progress.by_column("Trying powers of", terms, attrgetter("key")):
         slot, now = trial.encoding.spans[term.key].start, shape.transform_of(term.key)
         least = np.array([drafter.extents[term.key].low])
         merits = {

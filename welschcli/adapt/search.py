@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -93,7 +94,7 @@ class Search:
 
     def run(self, rounds: int = ROUNDS) -> tuple[Draft, float | None]:
         """The shape with its trial, and a τ if the default will not do."""
-        progress.report("Choosing the shape", 0)
+        progress.report("Fitting a first shape")
         whole, shape = self.drafter, replace(_first_shape(self.drafter.asked), codes=self.labels)
         first = whole.cold(shape)
         if first.trial.is_exact:
@@ -105,8 +106,8 @@ class Search:
             first = whole.cold(draft.shape)
             beyond = beyond_discontinuities(first.trial)
             draft = self._without(whole, beyond, first)[1]
-        for done in range(rounds):
-            progress.report("Choosing the shape", (done + 1) / (rounds + 1))
+        for _ in range(rounds):
+            progress.report("Choosing the spread")
             draft = self._with_spread(draft)
             before = draft.shape
             draft = with_covariate_powers(self.drafter, draft, self.free)
@@ -215,7 +216,8 @@ def _with_best(
         )
 
     promising = [c for c in screen(ScoreTests(screened)) if c.terms and promise(c) > 0]
-    for candidate in sorted(promising, key=promise, reverse=True)[:TRIALS_A_ROUND]:
+    best = sorted(promising, key=promise, reverse=True)[:TRIALS_A_ROUND]
+    for candidate in progress.by_column("Trying new terms for", best, attrgetter("column")):
         shape, trial = candidate.change(draft.shape), draft.trial
         if trial.is_exact or set(shape.codes) & set(shape.curves):
             continue

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints
+from welschcli.design.block import STRIP_CELLS, Block, Floats, Ints
 
 # Rough costs, against one cell of the expanded Gram matrix for one row: of a pair of levels, of a
 # dense value beside a listed level, and of any value beside a level that is counted by its code.
@@ -40,7 +40,9 @@ class PairedBlock(Block):
         pairs = np.bincount(self.pair_cells, weights.take(self.pair_rows), slots * slots)
         upper = pairs.astype(float, copy=False).reshape(slots, slots)
         by_level = weights.take(self.level_rows)
-        upper[:dense, self.levels] = np.add.reduceat(self.level_x * by_level, self.starts, axis=1)
+        step = max(STRIP_CELLS // len(by_level), 1)
+        for few in (slice(at, min(at + step, dense)) for at in range(0, dense, step)):
+            upper[few, self.levels] = np.add.reduceat(self.level_x[few] * by_level, self.starts, 1)
         gram = upper + upper.T
         gram[self.levels, self.levels] = np.add.reduceat(by_level, self.starts)
         if weights.min(initial=0.0) >= 0:

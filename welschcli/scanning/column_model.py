@@ -115,8 +115,10 @@ class ColumnModel:
             variance = block.unweighted(np.asarray(scores.noise)) ** 2 + level_variance
             # A prediction beyond all the column's values is as uncertain as it is far beyond them.
             # That is no excuse for a wild value, or two wild ones would vouch for each other.
-            is_usual = np.abs(self.margin.score(block.actual)) <= CUTOFF
-            variance += is_usual * (own - np.clip(own, *self._encoded_extent)) ** 2
+            if (beyond := own - own.clip(*self._encoded_extent)).any():
+                far = np.flatnonzero(beyond)
+                is_usual = np.abs(self.margin.score(block.actual[far])) <= CUTOFF
+                variance[far] += is_usual * beyond[far] ** 2
             if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
                 variance += effect.variance
             noise[at] = np.sqrt(variance + self._rounding(block.actual) ** 2)
@@ -129,7 +131,9 @@ class ColumnModel:
 
     def with_z(self, numbers: Floats, judged: Judged) -> Judged:
         """Under its present limits, which leave the fitted values and the noise as they were."""
-        judged, rows = judged._replace(z=np.zeros(len(numbers))), judged.noise > 0
+        if (rows := judged.noise > 0).all():
+            return judged._replace(z=self._calibrated(numbers, judged))
+        judged = judged._replace(z=np.zeros(len(numbers)))
         judged.z[rows] = self._calibrated(numbers[rows], judged.at(rows))
         return judged
 

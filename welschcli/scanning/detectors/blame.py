@@ -13,6 +13,7 @@ from welschcli.design.block import Floats, Ints, Mask
 from welschcli.scanning.column_model import Judged
 from welschcli.scanning.detectors.slips import SLIPS
 from welschcli.scanning.scanner import Scanner
+from welschcli.threads import each_of
 
 # A row is repaired in so many rounds. One with more wrong cells is a wrong row.
 MOST_CELLS = 3
@@ -47,8 +48,8 @@ def suspects_in(scanner: Scanner, values: Values, judged: Judged | None = None) 
     `judged` already."""
     odd = np.zeros(values.height, bool)
     if judged is None:
-        for model in scanner.models:
-            odd |= model.might_flag(values)
+        for flagged in each_of(values.height)(lambda m: m.might_flag(values), scanner.models):
+            odd |= flagged
     else:
         odd |= (np.abs(judged.z) > scanner.cutoff).any(axis=0)
     rows = np.flatnonzero(odd & values.unskipped())
@@ -64,6 +65,7 @@ def suspects_in(scanner: Scanner, values: Values, judged: Judged | None = None) 
 def _blame(scanner: Scanner, values: Values, judged: Judged) -> Suspects:
     original = scanner.numbers(values)
     numbers, blamed = original.copy(), np.zeros(original.shape, bool)
+    alone = np.array(judged)
     rows, at_first, cutoff = np.arange(values.height), np.abs(judged.z), scanner.cutoff
     for look in range(MOST_CELLS):
         # A cell that was ordinary before a repair is odd after it only because the repair is poor.
@@ -78,12 +80,11 @@ def _blame(scanner: Scanner, values: Values, judged: Judged) -> Suspects:
         cells, numbers[:, rows], judged = _best_repair(scanner, now, judged, size, blamed[:, rows])
         blamed[:, rows] |= cells
 
-    # Each blamed cell is judged again beside the repairs of the others, which are then improved.
-    found = np.zeros((3, *blamed.shape))
-    several = blamed.sum(axis=0) > 1
-    for again in (several, several, blamed.any(axis=0)):
-        for index in np.flatnonzero((blamed & again).any(axis=1)):
-            model, rows = scanner.models[index], np.flatnonzero(blamed[index] & again)
+    # Each blamed cell is judged again beside the repairs of any others, which are then improved.
+    found, several = np.where(blamed, alone, 0), blamed & (blamed.sum(axis=0) > 1)
+    for _ in range(3):
+        for index in np.flatnonzero(several.any(axis=1)):
+            model, rows = scanner.models[index], np.flatnonzero(several[index])
             numbers[index, rows] = original[index, rows]
             found[:, index, rows] = own = model.judge(scanner.with_numbers(values, numbers), rows)
             wrong = np.abs(own.z) > scanner.cutoff

@@ -1,6 +1,7 @@
 """The suspect numbers of a run of rows, as a table."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from welschcli.scanning.detectors.hints import Cell, hints
 from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.detectors.zeros import contradicted_zeros
 from welschcli.scanning.scanner import Scanner
+from welschcli.threads import each_of
 
 FIGURES = ("value", "expected", "low", "high", "z")
 # `finding` is the code of a finding about the whole column that the cell comes under, and
@@ -45,16 +47,22 @@ def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterato
     found, unblamed = suspects_in(scanner, values), values.unskipped()
     unblamed[found.at] = False
     suspect, rows = values.take(found.at).coded(), found.at + values.first_row
-    for index, model in enumerate(scanner.models):
-        if model.column.reason is not None:
-            continue
+
+    def of_column(index: int) -> list[pl.DataFrame]:
+        model, frames = scanner.models[index], []
         if (own := found.column == index).any():
             judged = Judged(found.z[own], found.fitted[own], found.noise[own])
-            yield _described(model, suspect.take(own), rows[own], judged, peers)
+            frames.append(_described(model, suspect.take(own), rows[own], judged, peers))
         if peers and 0 in model.column.piles:
             at, judged = contradicted_zeros(model, values, unblamed, peers)
             if len(at):
-                yield _described(model, values.take(at), at + values.first_row, judged, None)
+                frames.append(
+                    _described(model, values.take(at), at + values.first_row, judged, None)
+                )
+        return frames
+
+    chosen = [at for at, model in enumerate(scanner.models) if model.column.reason is None]
+    return chain.from_iterable(each_of(values.height)(of_column, chosen))
 
 
 def _described(

@@ -12,7 +12,7 @@ from welschcli.adapt.spreads import spread_of, with_spread
 from welschcli.adapt.tails import floor_needed
 from welschcli.adapt.trial import TAU, Trial
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Mask, row_uniform
+from welschcli.design.block import Mask, row_uniform
 from welschcli.design.centring import standardised
 from welschcli.design.encoding import Encoding
 from welschcli.design.levels import RARE_ROWS, make_factor
@@ -45,13 +45,12 @@ RATING_STEPS, RATING_RANGE = 1.5, 1 / 3
 
 @dataclass(frozen=True)
 class ColumnShape:
-    """A column's shape, with coefficients to start from."""
+    """A column's shape, with the model that the search for it left."""
 
     column: Column
-    encoding: Encoding
     spread: tuple[str | None, ...]
-    beta: Floats
-    hidden: float = 0.0  # what the rounding of a predictor can hide, in the units of the residuals
+    pilot: Model
+    hidden: float  # what the rounding of a predictor can hide, in the units of the residuals
 
 
 def judgeable(column: Column, sample: Values) -> Mask:
@@ -72,6 +71,7 @@ def choose_shape(
     sample: Values,
     trusted: Mask,
     rows: int,
+    cutoff: float,
     *,
     in_logs: Collection[str] = (),
     stand_in: StandIn | None = None,
@@ -89,12 +89,14 @@ def choose_shape(
             drawn = own.take(row_uniform(np.arange(own.height), 5) < SEARCHED_ROWS / own.height)
             few = _drafter(column, predictors, drawn, rows, in_logs, first)
             few = replace(few, extents=whole.extents)
-        # The floor is learned later, without the suspects.
+        # The floor is learned with the model.
         search = Search(few, {other.name: other.role for other in predictors}, (), has_scale=True)
         (shape, trial), _ = search.run(ROUNDS)
         if few is not whole:
             trial = trial.with_encoding(whole.encoding(shape), search.drafter.sample)
-    return ColumnShape(column, trial.encoding, shape.spread, trial.beta, _hidden(trial, predictors))
+    hidden = _hidden(trial, predictors)
+    pilot = _model(column, trial, shape.spread, hidden, cutoff)
+    return ColumnShape(column, shape.spread, pilot, hidden)
 
 
 def _drafter(
@@ -146,17 +148,23 @@ def _number(column: Column, sample: Values, extent: Extent) -> Numeric:
     return replace(term, variable=replace(term.variable, largest=np.inf))
 
 
-def fit_column(shaped: ColumnShape, sample: Values, trusted: Mask, cutoff: float) -> Model:
-    column, encoding = shaped.column, shaped.encoding
+def fit_column(shaped: ColumnShape, sample: Values, trusted: Mask) -> Model:
+    column, encoding = shaped.column, replace(shaped.pilot.encoding, spread=None)
     own = _rows(column, list(encoding.notations(target=False)), sample, trusted)
-    own = own.take(encoding.scorable(own))
-    trial = Trial.warm(encoding, own, shaped.beta)
+    trial = Trial.warm(encoding, own.take(encoding.scorable(own)), shaped.pilot.beta)
     if shaped.spread:
         trial = with_spread(trial, shaped.spread)
+    return _model(column, trial, shaped.spread, shaped.hidden, shaped.pilot.cutoff)
+
+
+def _model(
+    column: Column, trial: Trial, parts: Sequence[str | None], hidden: float, cutoff: float
+) -> Model:
+    encoding = trial.encoding
     floor = 0.0 if trial.is_exact else floor_needed(trial, 2) / encoding.residual_unit
-    floor = max(floor, _least_scale(column, trial), shaped.hidden / cutoff)
-    floor = max(floor, NARROWEST * trial.level if shaped.spread else 0)
-    spread = spread_of(trial, shaped.spread, float(floor))
+    floor = max(floor, _least_scale(column, trial), hidden / cutoff)
+    floor = max(floor, NARROWEST * trial.level if parts else 0)
+    spread = spread_of(trial, parts, float(floor))
     problem = trial.problem
     return Model(
         replace(encoding, spread=spread),

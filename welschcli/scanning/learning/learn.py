@@ -1,6 +1,6 @@
 """A scanner, learned on a sample of a table."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial, reduce
 
@@ -109,19 +109,17 @@ def _fitted(
             in_logs = [column.name] if is_skewed(column, sample) else []
         predictors, rows = [evidence[name] for name in names], trusted(column, names)
         own = sample.select([column.name, *names])
-        return partial(choose_shape, column, predictors, own, rows, table.rows, in_logs=in_logs)
+        return partial(
+            choose_shape, column, predictors, own, rows, table.rows, cutoff, in_logs=in_logs
+        )
 
     def fitting(shaped: ColumnShape) -> Callable[[], Model]:
-        names = shaped.encoding.notations(target=False)
+        names = shaped.pilot.encoding.notations(target=False)
         own, rows = sample.select([shaped.column.name, *names]), trusted(shaped.column, names)
-        return partial(fit_column, shaped, own, rows, cutoff)
+        return partial(fit_column, shaped, own, rows)
 
-    def fitted(step: str, shapes: Mapping[str, ColumnShape]) -> tuple[ColumnModel, ...]:
-        models = workers.run(step, {name: fitting(shaped) for name, shaped in shapes.items()})
-        return tuple(map(column_model, shapes.values(), models.values()))
-
-    def column_model(shaped: ColumnShape, model: Model) -> ColumnModel:
-        column, names = shaped.column, shaped.encoding.notations(target=False)
+    def column_model(column: Column, model: Model) -> ColumnModel:
+        names = model.encoding.notations(target=False)
         numbers = sample.numbers[column.name]
         own = Extent.of(numbers[np.isfinite(numbers) & ~suspects[column.name]])
         # A relation holds however far it is taken.
@@ -136,7 +134,7 @@ def _fitted(
         )
 
     shapes = workers.run("Modelling", {column.name: shaping(column) for column in modelled})
-    models = fitted("Fitting", shapes)
+    models = tuple(column_model(column, shapes[column.name].pilot) for column in modelled)
     copula = Copula.of(tuple(model.margin for model in models), numbers)
     scanner = Scanner(tuple(columns), models, copula, tuple(relations), cutoff, table.na)
     progress.report("Setting the suspects aside")
@@ -145,7 +143,8 @@ def _fitted(
     mixed = {model.name for model in models if _unit(model, sample, suspects[model.name])}
     bent = (model for model in models if not mixed.isdisjoint(model.predictors))
     shapes |= workers.run("Modelling", {model.name: shaping(model.column) for model in bent})
-    models = fitted("Refitting", shapes)
+    fits = workers.run("Fitting", {name: fitting(shaped) for name, shaped in shapes.items()})
+    models = tuple(column_model(column, fits[column.name]) for column in modelled)
     models = panel.improved(models, margins) if panel else models
     if panel and panel.column not in columns and any(m.model.effects for m in models):
         columns = [*columns, panel.column]

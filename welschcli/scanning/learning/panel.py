@@ -98,12 +98,12 @@ class Panel:
         return bool(left @ left / free < (1 - MATTERS) * np.nanvar(z))
 
     def _fitted(self, old: ColumnModel, names: Sequence[str]) -> Model:
-        column, sample, every = old.column, self.sample, np.ones(1, bool)
+        column, sample, every, rows = old.column, self.sample, np.ones(1, bool), self.table.rows
         predictors = [other for other in self.evidence if other.name in names]
         shaped = choose_shape(
-            column, predictors, sample, every, self.table.rows, stand_in=self.stand_in
+            column, predictors, sample, every, rows, old.model.cutoff, stand_in=self.stand_in
         )
-        pilot = fit_column(shaped, sample, every, old.model.cutoff)
+        pilot = fit_column(shaped, sample, every)
         draft = Grouping(self.column.name, takes_any=True)
         encoding = absorbing(pilot.encoding, replace(old.model.encoding, absorbed=draft))
         values = _values(

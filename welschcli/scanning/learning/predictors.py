@@ -1,6 +1,7 @@
 """Each column's best predictors, picked one at a time by what they explain of its normal score."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -23,6 +24,8 @@ SCREENED_LEVELS = 24
 FEW_NUMBERS, WAVE_ROWS = 4, 100
 # What the chosen columns leave of a term is only rounding, under this share of its variance.
 SPENT = 1e-4
+# So many predictors' products with all the terms are kept, which bounds a wide table's memory.
+SHARED_PRODUCTS = 100
 # Labels take a model's place if they fix the value in this share of the rows. More than so many
 # labels together leave too few rows in each group.
 LOOKED_UP, MOST_KEYS = 0.8, 3
@@ -40,6 +43,10 @@ def fixed_by_labels(column: Column, predictors: Sequence[Column], sample: Values
         if found and found.expected(sample).filter(filled).count() >= LOOKED_UP * filled.sum():
             return found
     return None
+
+
+def _products(matrix: Floats, start: int, stop: int) -> Floats:
+    return matrix[start:stop] @ matrix.T
 
 
 class Screen:
@@ -60,6 +67,8 @@ class Screen:
         self.starts = np.cumsum(self.sizes) - self.sizes
         self.matrix = np.vstack(list(blocks.values()))
         self.matrix -= self.matrix.mean(axis=1, keepdims=True)
+        # Columns that are judged in every row share these.
+        self._products = lru_cache(SHARED_PRODUCTS)(partial(_products, self.matrix))
 
     def best(self, name: str, rows: Mask) -> list[str]:
         """For this column, in the rows where it is judged."""
@@ -86,9 +95,10 @@ class Screen:
             if self.terms[self.names[at]] > room:
                 continue
             chosen, room = [*chosen, self.names[at]], room - self.terms[self.names[at]]
-            span = slice(self.starts[at], self.starts[at] + self.sizes[at])
+            span = int(self.starts[at]), int(self.starts[at] + self.sizes[at])
+            gram = self._products(*span) if matrix is self.matrix else _products(matrix, *span)
             # A step of a Cholesky factorisation takes each new term out of all the others.
-            for slot, products in enumerate(matrix[span] @ matrix.T, span.start):
+            for slot, products in enumerate(gram, span[0]):
                 if left[slot] > least[slot]:
                     factor = (products - factors[:, slot] @ factors) / np.sqrt(left[slot])
                     cross -= factor * factor[own]

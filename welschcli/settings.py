@@ -5,10 +5,11 @@ checked: see the package `options`.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from welschcli.errors import WelschError
+from welschcli.structs import struct
 
 T = TypeVar("T")
 
@@ -57,7 +58,7 @@ class Span(NamedTuple):
         return self.text
 
 
-@dataclass(frozen=True)
+@struct
 class Limits:
     limits: LimitKind | None = None
     max_outliers: Limit | None = None
@@ -69,7 +70,7 @@ class Limits:
     accept: bool = False
 
 
-@dataclass(frozen=True)
+@struct
 class Batching:
     period: str | None = None
     period_per_file: bool = False
@@ -82,7 +83,7 @@ class Batching:
         return self.period is not None or self.period_per_file
 
 
-@dataclass(frozen=True)
+@struct
 class Reading:
     delimiter: str | None = None
     decimal: str | None = None
@@ -104,7 +105,7 @@ class Reading:
         return False if self.month_first else self.day_first
 
 
-@dataclass(frozen=True)
+@struct
 class Running:
     engine: EngineName = "auto"
     scheduler: str | None = None
@@ -118,7 +119,7 @@ class Running:
         return self.engine == "dask" or self.scheduler is not None
 
 
-@dataclass(frozen=True)
+@struct
 class Modelling:
     target: str | None = None
     features: tuple[str, ...] = ()
@@ -164,7 +165,7 @@ class Modelling:
         return "keep" if self.adapt and self.missing == "auto" else self.missing
 
 
-@dataclass(frozen=True)
+@struct
 class Estimating:
     tau: float | TauRule | None = None
     scale: float | None = None
@@ -179,14 +180,14 @@ class Estimating:
     theory_constant: float = 1.0
 
 
-@dataclass(frozen=True)
+@struct
 class Folding:
     grid: tuple[float, ...] = ()
     folds: int = 5
     seed: int = 0
 
 
-@dataclass(frozen=True)
+@struct
 class Fitting:
     """All that goes into a fit, and so all that a saved model has settled."""
 

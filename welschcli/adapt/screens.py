@@ -1,16 +1,15 @@
 """Score tests: what a change to a trial would gain, without the cost of fitting it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from welschcli.adapt.trial import Trial
 from welschcli.design.block import Floats, Ints
 from welschcli.estimator.inference.sandwich import inverse_of
 from welschcli.lazy import lazy
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class ScoreTests:
     """Gains are in log-likelihood, going by one step of weighted least squares."""
 

@@ -1,7 +1,7 @@
 """Learning how the scale varies from row to row, and the floor under it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -22,6 +22,7 @@ from welschcli.design.block import Floats, Mask
 from welschcli.design.order import median, quantiles
 from welschcli.design.spread import Spread, SpreadPart, source_of
 from welschcli.lazy import lazy
+from welschcli.structs import struct
 
 # Each part makes every refit slower, and later ones add little.
 MOST_PARTS = 5
@@ -47,7 +48,7 @@ PARTS_TAU, HEAVY_TAILED_TAU = 0.05, 0.2
 COST_A_HEIGHT = 0.75
 
 
-@dataclass(frozen=True)
+@struct
 class Basis:
     """The informative rows' places in one part of the spread: between knots, or in a level."""
 

@@ -1,7 +1,7 @@
 """A quick Welsch fit of one shape to the sample, and the comparison of two such fits."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import TRIM, clean_residuals, m_scale
 from welschcli.estimator.start import rough_start
 from welschcli.lazy import lazy
+from welschcli.structs import struct
 
 # Above the default, so that a group of moderate outliers has no say in the shape.
 TAU = 0.35
@@ -45,7 +46,7 @@ DWINDLED, MOST_ROWS = 1e-5, 0.8
 MOST_LEVERAGE = 0.8
 
 
-@dataclass(frozen=True)
+@struct
 class Trial:
     encoding: Encoding
     problem: Problem

@@ -33,9 +33,10 @@ from welschcli.readers.names import matches
 from welschcli.scanning.rows import scanned_rows, surest_text_cells
 from welschcli.scanning.text import TextCell
 from welschcli.settings import LimitKind, Limits
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class CheckSettings(fit.FitSettings):
     limiting: Limits = field(default_factory=Limits)
     model: Reference | None = None

@@ -31,6 +31,7 @@ from welschcli.model.fitting.tau import choose_tau, folds_of, rows_to_fold
 from welschcli.model.flags import count_outliers
 from welschcli.model.plain import plain
 from welschcli.settings import DEFAULT_METHODS, Fitting, Tune
+from welschcli.structs import struct
 
 # A difference of up to so many standard errors is within noise.
 NOISE = 2.0
@@ -38,7 +39,7 @@ DISAGREEMENTS = 5
 DENSITY_BINS = 240
 
 
-@dataclass(frozen=True)
+@struct
 class CompareSettings(Fitting):
     methods: tuple[str, ...] = DEFAULT_METHODS
     tune: Tune = "efficiency"

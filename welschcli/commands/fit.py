@@ -36,9 +36,10 @@ from welschcli.model.plain import defined
 from welschcli.model.plots.pictures import FitPictures, fit_pictures
 from welschcli.notices import named
 from welschcli.settings import Fitting
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class FitSettings(Fitting, Listing, Keeping):
     def __post_init__(self) -> None:
         if self.estimating.jackknife and not self.modelling.cluster:

@@ -20,11 +20,12 @@ from welschcli.model.smearing import Smearing
 from welschcli.notices import counted
 from welschcli.readers.names import matches
 from welschcli.settings import Interval, Unscorable
+from welschcli.structs import struct
 
 DEFAULT_LEVEL = 0.95
 
 
-@dataclass(frozen=True)
+@struct
 class PredictSettings:
     model: Reference | None = None
     interval: Interval | None = None

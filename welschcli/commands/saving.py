@@ -10,13 +10,14 @@ from welschcli.design.outline import Outline
 from welschcli.lazy import lazy
 from welschcli.model.model import Model
 from welschcli.notices import Notices
+from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.gate.reference import Reference
     from welschcli.scanning.scanner import Scanner
 
 
-@dataclass(frozen=True)
+@struct
 class Keeping:
     keeps_model: bool = False  # the caller may yet use it on other rows
     saves_model: bool = False

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,13 +23,14 @@ from welschcli.readers.part import Part
 from welschcli.readers.reader import Reader
 from welschcli.readers.text.plain_columns import Parsing
 from welschcli.settings import Reading, Running
+from welschcli.structs import struct
 
 T = TypeVar("T")
 # Cells as text, by row number and column.
 RowCells = dict[int, dict[str, str | None]]
 
 
-@dataclass(frozen=True)
+@struct
 class Needs:
     """What will be asked of a table, so that reading it does no more than that."""
 

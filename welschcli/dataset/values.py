@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from welschcli.dataset.dates import read_dates
 from welschcli.dataset.spellings import plainly_spelled, respelled
 from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
 from welschcli.readers.part import Part
+from welschcli.structs import struct
 
 Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
 
@@ -23,7 +24,7 @@ MICROSECONDS_A_DAY = 86_400e6
 _LAST_DAY = 90_000_000
 
 
-@dataclass(frozen=True)
+@struct
 class Notation:
     """What a column holds, and how it is written."""
 
@@ -37,7 +38,7 @@ class Notation:
     refusal: str | None = None  # why this is a guess, good only for a column that is left out
 
 
-@dataclass(frozen=True)
+@struct
 class Values:
     first_row: int
     height: int

@@ -1,7 +1,7 @@
 """The encoding: the terms laid out side by side, and how rows become blocks."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from typing import Any
@@ -28,9 +28,10 @@ from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
 from welschcli.engines import pages
 from welschcli.engines.sums import add
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class Encoding:
     target: Variable
     terms: tuple[Term, ...]  # in table order, without the intercept

@@ -13,11 +13,12 @@ from welschcli.design.block import Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, Remark
 from welschcli.lazy import lazy
+from welschcli.structs import struct
 
 TEXT = Notation("text")
 
 
-@dataclass(frozen=True)
+@struct
 class LevelCounts:
     """The rows in each level, as something that adds up over parts."""
 

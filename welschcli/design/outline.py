@@ -1,7 +1,7 @@
 """A table's periods and its columns' roles, each found once, for all that goes by them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from welschcli.lazy import lazy
 from welschcli.notices import quoted
 from welschcli.readers.part import Part
 from welschcli.settings import Role
+from welschcli.structs import struct
 
 SAMPLE_ROWS = 20_000
 
@@ -26,7 +27,7 @@ class Drawn(NamedTuple):
     period: Ints
 
 
-@dataclass(frozen=True)
+@struct
 class Outline:
     dataset: Dataset
     notations: Mapping[str, Notation]  # of the columns that are read

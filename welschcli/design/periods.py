@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -18,6 +18,7 @@ from welschcli.notices import Notices, counted, listed, quoted
 from welschcli.readers.names import find_column, matches
 from welschcli.readers.part import Part
 from welschcli.settings import Batching
+from welschcli.structs import struct
 
 Unit = Literal["hour", "day", "week", "month", "quarter", "year"]
 UNITS: tuple[Unit, ...] = get_args(Unit)
@@ -33,7 +34,7 @@ class Period(NamedTuple):
     label: str
 
 
-@dataclass(frozen=True)
+@struct
 class Clock:
     """What says which period a row is in."""
 
@@ -144,7 +145,7 @@ def no_periods(name: str, what: str) -> WelschError:
     )
 
 
-@dataclass(frozen=True)
+@struct
 class Timeline:
     """The periods of one table, in order."""
 

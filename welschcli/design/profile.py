@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,13 @@ from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Mask, row_uniform
 from welschcli.design.encoding import Encoding
 from welschcli.design.transforms import Transform
+from welschcli.structs import struct
 
 SKETCH_SIZE = 4096
 QUOTED_STRAYS = 3
 
 
-@dataclass(frozen=True)
+@struct
 class Extent:
     low: float = np.inf
     high: float = -np.inf
@@ -31,7 +31,7 @@ class Extent:
         return Extent(min(self.low, other.low), max(self.high, other.high))
 
 
-@dataclass(frozen=True)
+@struct
 class Distinct:
     """Counts distinct values from their smallest hashes: exactly up to 4,096, then within 2%."""
 
@@ -52,7 +52,7 @@ class Distinct:
         return (self.size - 1) * 2.0**64 / float(self.hashes[-1])
 
 
-@dataclass(frozen=True)
+@struct
 class Strays:
     """Cells that should have been numbers, and the first few with their rows."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Ints
@@ -16,11 +16,12 @@ from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY, Transform
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
+from welschcli.structs import struct
 
 MAX_TERMS = 5_000
 
 
-@dataclass(frozen=True)
+@struct
 class Shape:
     """Columns go by the table's own names, and a date's cycles by their terms' keys."""
 

@@ -1,14 +1,15 @@
 """The scale that a numeric column is modelled on, and the way back from it."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import ClassVar
 
 import numpy as np
 
 from welschcli.design.block import Floats, Mask
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class Transform:
     """The column as it is. Each subclass is an increasing function of it."""
 
@@ -52,7 +53,7 @@ class Transform:
         return values
 
 
-@dataclass(frozen=True)
+@struct
 class Log(Transform):
     name, noun = "log", "logarithm"
     outside, outside_all = "is not above 0", "zero or negative"
@@ -68,7 +69,7 @@ class Log(Transform):
             return np.exp(values)
 
 
-@dataclass(frozen=True)
+@struct
 class Sqrt(Transform):
     name, noun = "sqrt", "square root"
     outside, outside_all = "is below 0", "negative"

@@ -6,7 +6,7 @@ Nothing is random, so one file has one answer.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.estimator.problem import Problem, on_plane, shrinkage
 from welschcli.estimator.ranks import ranked
 from welschcli.estimator.scale import SCALE_TAU, clean_residuals, m_scale
+from welschcli.structs import struct
 from welschcli.threads import in_threads
 
 SAMPLE_ROWS = 5_000
@@ -35,7 +36,7 @@ FILTERED_WEIGHT = 0.01
 TARGET_LIMIT = 1e9
 
 
-@dataclass(frozen=True)
+@struct
 class Start:
     beta: Floats
     scale: float  # the M-scale on `sample`
@@ -43,7 +44,7 @@ class Start:
     sample: Block  # the rows that it was found on
 
 
-@dataclass(frozen=True)
+@struct
 class _Candidate:
     beta: Floats
     residuals: Floats

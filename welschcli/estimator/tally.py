@@ -4,7 +4,6 @@ A small table keeps every value. A large one keeps a count and a sum in each of 
 bins, under 1% wide, so its size does not grow with the rows.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from welschcli.design.block import Floats
 from welschcli.engines import pages
 from welschcli.estimator.ranks import ranked
+from welschcli.structs import struct
 
 # Tables up to this many rows are always tallied exactly.
 EXACT_ROWS = 50_000
@@ -25,7 +25,7 @@ _FIRST = (1023 - _OCTAVES) << _MANTISSA_BITS
 _RELATIVE_WIDTH = np.log(2) / (1 << _MANTISSA_BITS)
 
 
-@dataclass(frozen=True)
+@struct
 class Tally:
     exact: tuple[Floats, ...] = ()
     bins: Floats | None = None  # (2, bins): counts and sums

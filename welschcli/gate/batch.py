@@ -1,7 +1,7 @@
 """A new table, matched to a reference and summarised."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
@@ -28,9 +28,10 @@ from welschcli.model.model import Model
 from welschcli.notices import Notices, quoted
 from welschcli.readers.names import find_column, matches
 from welschcli.scanning.scanner import Scanner
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class Batch:
     """`models` and `notations` are those of the reference, under the table's own names."""
 

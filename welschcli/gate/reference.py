@@ -1,7 +1,7 @@
 """All that a saved model knows."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from welschcli.dataset.values import Notation
 from welschcli.errors import WelschError
@@ -10,9 +10,10 @@ from welschcli.gate.history import History
 from welschcli.gate.summary import Summary
 from welschcli.model.model import Model
 from welschcli.scanning.scanner import Scanner
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class Reference:
     models: Model | Scanner  # of one column, or of many
     columns: tuple[KnownColumn, ...] = ()
@@ -65,7 +66,7 @@ class Reference:
         return replace(self, models=replace(self.models, cutoff=cutoff))
 
 
-@dataclass(frozen=True)
+@struct
 class Update:
     """Periods to add to a history, and the columns that are gone for good."""
 

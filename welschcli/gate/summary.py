@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 from welschcli.design.block import Floats
 from welschcli.design.periods import Period
 from welschcli.gate.quantiles import Figure, Quantiles
 from welschcli.model.flags import RowCounts
+from welschcli.structs import struct
 
 # Beside the cutoff, rows are counted beyond these sizes of z, for any other cutoff.
 LADDER = (0, 1, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 30, 50, 100)
@@ -36,7 +37,7 @@ class Groups(NamedTuple):
     outliers: Floats
 
 
-@dataclass(frozen=True)
+@struct
 class Summary:
     """A history keeps only its first three fields, and a baseline its first five."""
 
@@ -46,7 +47,7 @@ class Summary:
     # Of each measure and of each model's z, under the key of the figure for its centre.
     quantiles: dict[Key, Quantiles] = field(default_factory=dict)
     groups: dict[tuple[str, str], Groups] = field(default_factory=dict)  # by target and column
-    counts: RowCounts = RowCounts(0, 0, 0, 0, 0)  # noqa: RUF009
+    counts: RowCounts = RowCounts(0, 0, 0, 0, 0)
     unsure: Counter[str] = field(default_factory=Counter)  # rows, by the column responsible
 
     @property

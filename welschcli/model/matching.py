@@ -24,6 +24,7 @@ from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, named, quoted
 from welschcli.readers.names import find_column, matches
 from welschcli.readers.numerals import MULTIPLIERS
+from welschcli.structs import struct
 
 LEVELS_KEPT = 20
 _HOLDS = {"number": "numbers", "date": "dates", "boolean": "booleans", "unsupported": "nested data"}
@@ -36,7 +37,7 @@ class UnseenLevels:
     levels: tuple[str, ...]  # the commonest
 
 
-@dataclass(frozen=True)
+@struct
 class Matched:
     id: str | None
     model: Model  # under the table's spelling of the names
@@ -60,7 +61,7 @@ class _Counts(NamedTuple):
     unseen_levels: dict[str, Counter[str]]
 
 
-@dataclass(frozen=True)
+@struct
 class ModelUse:
     """A model, and which of its columns a command needs beside the covariates."""
 

@@ -1,7 +1,7 @@
 """A fitted model, and what it makes of each row."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import on_plane
 from welschcli.lazy import lazy
 from welschcli.model.smearing import Smearing
+from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.model.absorbed import LevelEffects
@@ -31,7 +32,7 @@ class Status(IntEnum):
     SKIPPED = 3
 
 
-@dataclass(frozen=True)
+@struct
 class NewRows:
     """Rows that the fit has not seen. Its own uncertainty at each adds to the noise."""
 
@@ -57,7 +58,7 @@ class NewRows:
         return variance / (variance + scale**2) if scale else variance
 
 
-@dataclass(frozen=True)
+@struct
 class TrainingRows:
     """The rows that the fit was made on. Each has drawn the fit towards itself."""
 
@@ -79,7 +80,7 @@ class TrainingRows:
         return scores.block.per_draw(scores.weight) * scores.quadratic(self.inverse_gram, 1.0)
 
 
-@dataclass(frozen=True)
+@struct
 class Model:
     """`beta`, `covariance`, `scale` and `resolution` are in the encoding's own units."""
 
@@ -120,7 +121,7 @@ class Model:
         return Scores(self, block)
 
 
-@dataclass(frozen=True)
+@struct
 class Scores:
     """A model's figures for a block of rows. Each is worked out when it is first asked for."""
 

@@ -6,7 +6,7 @@ Polars is quicker, so it gets the large files that need none of that, and those 
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +19,7 @@ from welschcli.readers.columnar.batches import batched_parts, completed, sliced
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Part, even_rows, rows_a_part
 from welschcli.readers.sources.source import Keys, Source
+from welschcli.structs import struct
 from welschcli.threads import in_threads
 
 QUICK_FROM_CELLS = 200_000
@@ -26,7 +27,7 @@ QUICK_FROM_CELLS = 200_000
 _WITHOUT_CHECKSUM = re.compile(rb"PAR1(\x15[\x80-\xff]*[\x00-\x7f]){3}[^\x15]")
 
 
-@dataclass(frozen=True)
+@struct
 class ParquetSlice:
     """Whole row groups of a file, for whoever can reach it to read."""
 

@@ -1,9 +1,11 @@
 """A run of rows as they were read."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import polars as pl
+
+from welschcli.structs import struct
 
 # Rows of a part cut from a frame: enough that Python's overhead on each is negligible.
 PART_ROWS = 1 << 18
@@ -11,7 +13,7 @@ PART_CELLS = 3_000_000
 MAX_COLUMNS = 20_000
 
 
-@dataclass(frozen=True)
+@struct
 class Part:
     cells: pl.DataFrame
     first_row: int = 1  # the number of its first row in the whole table

@@ -1,7 +1,7 @@
 """One column's model, and what it makes of that column's cells."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from welschcli.model.model import Model
 from welschcli.scanning.columns import CEILINGS, DAY, Column
 from welschcli.scanning.copula import Margin
 from welschcli.scanning.lookup import Lookup
+from welschcli.structs import struct
 
 # Normal noise passes this in one cell of 16,000.
 CUTOFF = 4.0
@@ -46,7 +47,7 @@ class Judged(NamedTuple):
         return Judged(*map(np.array, zip(*columns, strict=True)))
 
 
-@dataclass(frozen=True)
+@struct
 class ColumnModel:
     column: Column
     model: Model

@@ -1,7 +1,7 @@
 """What a sample shows each column to be: a measurement to judge, mere evidence, or neither."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from welschcli.design.roles import NEARLY_ALL, YEARS
 from welschcli.design.sentinels import find_sentinels
 from welschcli.scanning.numbering import is_numbering
 from welschcli.settings import Role
+from welschcli.structs import struct
 
 # Fewer values have no quartiles to speak of.
 LEAST_ROWS = 8
@@ -52,7 +53,7 @@ REASONS = {
 }
 
 
-@dataclass(frozen=True)
+@struct
 class Column:
     name: str
     notation: Notation

@@ -4,7 +4,6 @@ Ranks make it proof against wild values. It says how unusual a value is for its 
 gives a first guess for cells that are wrong together.
 """
 
-from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Mask
 from welschcli.design.stored import Stored
+from welschcli.structs import struct
 
 _NORMAL = NormalDist()
 # The outermost knots have at least this share of the rows, and this many, beyond them.
@@ -22,7 +22,7 @@ KNOTS = 17
 RAREST = 3
 
 
-@dataclass(frozen=True)
+@struct
 class Margin:
     """One column's normal score: joined by lines between knots, and straight beyond them."""
 
@@ -71,7 +71,7 @@ def bounded(scores: Floats) -> Floats:
     return np.clip(np.nan_to_num(scores), -RAREST, RAREST)
 
 
-@dataclass(frozen=True)
+@struct
 class Copula:
     margins: tuple[Margin, ...]
     correlation: Floats

@@ -1,7 +1,7 @@
 """Which cell makes a row an outlier of a fit: its target, or one of its covariates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import astuple, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,10 @@ from welschcli.scanning.learning.learn import learn_scanner
 from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.table import check_width, sampled_columns
 from welschcli.scanning.text import TextScanner, remark
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class TextFault:
     column: str
     kind: str
@@ -34,7 +35,7 @@ class TextFault:
     expected: str
 
 
-@dataclass(frozen=True)
+@struct
 class MisledTarget(Suspect):
     """A target that is far out only because of a fault in a covariate's text. A suspect's value is
     always a number, so the target keeps that place."""
@@ -42,7 +43,7 @@ class MisledTarget(Suspect):
     text_cell: TextFault
 
 
-@dataclass(frozen=True)
+@struct
 class Explainer:
     model: Model
     scanner: Scanner | None  # of the model's columns; None if there is nothing to explain

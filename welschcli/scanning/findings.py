@@ -16,6 +16,7 @@ from welschcli.scanning.detectors.slips import slips_of
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.text import DETECTORS
+from welschcli.structs import struct
 
 # Enough rows to look a finding up, and few enough for one line.
 EXAMPLES = 5
@@ -30,7 +31,7 @@ class Finding:
     example_rows: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True)
+@struct
 class Affected:
     """The rows that come under one finding."""
 

@@ -1,7 +1,7 @@
 """The models of a table's columns, together with its detectors of faults in text."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.text import TextScanner
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class Scanner:
     columns: tuple[Column, ...]  # all that are read
     models: tuple[ColumnModel, ...]

@@ -1,7 +1,7 @@
 """From a dataset to its samples, and the one pass that judges all its cells."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.excerpt import Excerpt
 from welschcli.scanning.findings import Affected, Topic, affected_rows
 from welschcli.scanning.scanner import Scanner
+from welschcli.structs import struct
 
 # The models are fitted on so many rows. A wide table has a shorter sample.
 SAMPLE_ROWS, SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 5_000, 400_000, 2_500
@@ -89,7 +90,7 @@ class Scanned(NamedTuple):
     skipped: int
 
 
-@dataclass(frozen=True)
+@struct
 class TableScan:
     """All that judges a piece of a table."""
 

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import polars as pl
@@ -10,6 +9,7 @@ import polars as pl
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
+from welschcli.structs import struct
 
 INTERCEPT = "(intercept)"
 RARE = "(rare)"
@@ -105,7 +105,7 @@ class CodedTerm(Term):
         """That slot, counted from 0; −1 for a row that has none."""
 
 
-@dataclass(frozen=True)
+@struct
 class Intercept(DenseTerm):
     @property
     def key(self) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -15,9 +15,10 @@ from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, RARE, CodedTerm, Remark, Slot
 from welschcli.lazy import lazy
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class Factor(CodedTerm):
     name: str
     levels: tuple[str, ...] = ()

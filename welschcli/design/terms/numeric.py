@@ -1,7 +1,7 @@
 """A number that enters with one slope, and with an indicator where its gaps are filled in."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -13,9 +13,10 @@ from welschcli.design.stored import Stored
 from welschcli.design.terms.base import CONSTANT, MISSING, DenseTerm, FillEffect, Remark, Slot
 from welschcli.design.variable import Variable
 from welschcli.lazy import lazy
+from welschcli.structs import struct
 
 
-@dataclass(frozen=True)
+@struct
 class Fill:
     """What stands in for a missing number, and the range that the true one is likely in.
 
@@ -39,7 +40,7 @@ class Fill:
         return cls(value, low, high, share)
 
 
-@dataclass(frozen=True)
+@struct
 class Numeric(DenseTerm):
     """Its first slot is the number. With a fill, its last is the indicator of a gap."""
 

@@ -4,7 +4,6 @@ One pass gathers the weight that each pair of levels shares. Conjugate gradients
 sparse table, and no more passes, however weakly the levels are linked.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import sparse
 from welschcli.design.block import Floats, Mask
 from welschcli.estimator.groups.levels import LevelBlock
 from welschcli.lazy import lazy
+from welschcli.structs import struct
 
 # Levels linked in one long chain take about as many steps as there are levels. Most take under 50.
 MAX_STEPS = 20_000
@@ -53,7 +53,7 @@ def link_sums(block: LevelBlock, weights: Floats) -> LinkSums:
     )
 
 
-@dataclass(frozen=True)
+@struct
 class Links:
     """S = DᵀD − sharedᵀ·diag(1/totals)·shared."""
 
@@ -112,7 +112,7 @@ class Links:
         return solution, False
 
 
-@dataclass(frozen=True)
+@struct
 class JointEquations:
     """Those of the slopes and the further effects together."""
 

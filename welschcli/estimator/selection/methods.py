@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from welschcli.design.block import Block, Floats
 from welschcli.design.paired import paired
@@ -16,6 +16,7 @@ from welschcli.estimator.selection.tuning import cross_validate, nearest_default
 from welschcli.estimator.stages import InitialFit, descend, for_least_squares
 from welschcli.notices import quoted
 from welschcli.readers.names import nearest
+from welschcli.structs import struct
 
 LOSSES: dict[str, Loss] = {
     "ols": Welsch(0),
@@ -28,7 +29,7 @@ LOSSES: dict[str, Loss] = {
 WIDTHS = tuple(2 ** (power / 2) for power in range(-2, 5))
 
 
-@dataclass(frozen=True)
+@struct
 class Method:
     name: str
     loss: Loss | None = None
@@ -45,7 +46,7 @@ class Method:
         return self.level if self.loss is None else self.loss.tuning
 
 
-@dataclass(frozen=True)
+@struct
 class MethodFit:
     method: Method
     beta: Floats

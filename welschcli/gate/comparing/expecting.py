@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from welschcli.gate.comparing.statistics import STATISTICS, Context
 from welschcli.gate.quantiles import Figure
 from welschcli.gate.summary import Key
 from welschcli.lazy import lazy
+from welschcli.structs import struct
 
 # Before any history, a figure is taken to move by this share of the least change that matters.
 PRIOR = 0.5
@@ -54,7 +54,7 @@ def as_share(angle: Floats | float) -> Floats:
     return np.sin(np.clip(angle, 0, np.pi / 2)) ** 2
 
 
-@dataclass(frozen=True)
+@struct
 class FigureTable:
     """The figures of some periods: a row for each period, and a column for each key."""
 

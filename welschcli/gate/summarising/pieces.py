@@ -1,7 +1,7 @@
 """A run of a batch's rows, as a reference sees it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 import polars as pl
@@ -18,6 +18,7 @@ from welschcli.model.flags import REPORTED
 from welschcli.model.model import Model
 from welschcli.readers.part import Part
 from welschcli.scanning.scanner import Scanner
+from welschcli.structs import struct
 
 # Centres and spreads come from a sample of each period: of so many rows, if all the periods
 # together then stay within the total. Counts come from every row.
@@ -26,7 +27,7 @@ LEAST_SAMPLE, MOST_SAMPLE, TOTAL_SAMPLE = 500, 20_000, 200_000
 SCORED_ROWS = 100_000
 
 
-@dataclass(frozen=True)
+@struct
 class Plan:
     """How to read and score one table. Names are the reference's, unless said."""
 
@@ -76,7 +77,7 @@ class Plan:
         )
 
 
-@dataclass(frozen=True)
+@struct
 class Piece:
     """Each figure is worked out when it is first asked for."""
 

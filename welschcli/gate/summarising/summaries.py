@@ -4,7 +4,6 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
@@ -21,6 +20,7 @@ from welschcli.lazy import lazy
 from welschcli.model.flags import RowCounts
 from welschcli.model.model import Model, Status, TrainingRows
 from welschcli.readers.part import Part
+from welschcli.structs import struct
 
 # Under a floor, or in an exact fit, residuals can be far smaller than the scale. Then their size
 # counts as this many scales.
@@ -33,7 +33,7 @@ LEAST_ROWS = 20
 TAIL_SHARES = (0.85, 0.93, 0.97)
 
 
-@dataclass(frozen=True)
+@struct
 class Summed:
     plan: Plan
     sums: Sums

@@ -1,7 +1,5 @@
 """A fit's clustered covariance, and the warnings that it has too few clusters."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from welschcli.design.block import Block, Floats, Mask
@@ -25,6 +23,7 @@ from welschcli.model.coefficients import uncentred
 from welschcli.model.fitting.regression import Regression
 from welschcli.model.model import Model
 from welschcli.notices import counted, named, quoted
+from welschcli.structs import struct
 
 FEW_CLUSTERS = 30
 # Clusters so uneven that they are worth fewer equal ones than this mislead as much as a few do.
@@ -39,7 +38,7 @@ ONE_AGAINST_ONE = 2.1
 MAX_JACKKNIFE = 1e12
 
 
-@dataclass(frozen=True)
+@struct
 class Clustering:
     groups: list[int]  # in each column, without those that hold only singletons
     covariance: ClusteredCovariance

@@ -1,7 +1,7 @@
 """The two-stage fit of a regression, and the pass that scores its rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ from welschcli.model.flags import FlagCounts, count_flags
 from welschcli.model.model import Model
 from welschcli.model.smearing import Smearing, noise_sums
 from welschcli.settings import Folding
+from welschcli.structs import struct
 
 
 class RowSums(NamedTuple):
@@ -43,7 +44,7 @@ class RowSums(NamedTuple):
     noise: Floats
 
 
-@dataclass(frozen=True)
+@struct
 class Fit:
     model: Model  # applied to its training rows
     initial: InitialFit

@@ -1,7 +1,5 @@
 """The numbers behind a report's plots, thinned so that their size does not grow with the table."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from welschcli import progress
@@ -14,6 +12,7 @@ from welschcli.estimator.problem import Problem
 from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
 from welschcli.model.plots.profiles import PartialEffect, curve_profiles, spread_profiles
+from welschcli.structs import struct
 
 PLOTTED_ROWS = 6_000
 PLOTTED_WORST = 500
@@ -21,7 +20,7 @@ LANDSCAPE_ROWS = 20_000
 LANDSCAPE_STEPS = 161
 
 
-@dataclass(frozen=True)
+@struct
 class Points:
     """An even sample of the rows, and the worst outliers besides."""
 
@@ -38,7 +37,7 @@ class Points:
     of: int  # rows in all
 
 
-@dataclass(frozen=True)
+@struct
 class Slice:
     """The objective along a line through the solution."""
 
@@ -48,7 +47,7 @@ class Slice:
     start: float | None = None
 
 
-@dataclass(frozen=True)
+@struct
 class FitPictures:
     points: Points
     weight_curve: tuple[Floats, Floats]

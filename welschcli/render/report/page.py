@@ -14,17 +14,18 @@ from welschcli.options.request import module_name
 from welschcli.render.parts import Grid
 from welschcli.render.report.canvas import svg
 from welschcli.render.text import visible
+from welschcli.structs import struct
 from welschcli.version import __version__
 
 
-@dataclass(frozen=True)
+@struct
 class Plot:
     title: str
     caption: str
     markup: Markup
 
 
-@dataclass(frozen=True)
+@struct
 class Section:
     title: str
     grid: Grid
@@ -46,7 +47,7 @@ class Gallery:
         self.plots.append(Plot(title, caption, drawn(draw, *data, height=height)))
 
 
-@dataclass(frozen=True)
+@struct
 class Page:
     title: str
     verdict: str

@@ -6,7 +6,7 @@ show a place where the model does not predict, and there it is not trusted.
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import product
 from math import comb
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from welschcli.design.block import Floats, Ints, Mask
 from welschcli.lazy import lazy
 from welschcli.scanning.column_model import CUTOFF, ColumnModel, Judged
 from welschcli.scanning.detectors.hints import is_decimal_slip
+from welschcli.structs import struct
 
 # Enough to show a share of a tenth, and few enough to keep the work for a suspect small.
 NEIGHBOURS = 64
@@ -86,7 +87,7 @@ def _ranks(levels: Mapping[str, int] | Floats, values: Values, name: str) -> Int
     return ranks.astype(np.min_scalar_type(2 * len(levels) + 1))
 
 
-@dataclass(frozen=True)
+@struct
 class Peers:
     sample: Values  # without its sentinels
     rows: Ints  # their numbers in the table

@@ -1,7 +1,7 @@
 """One column's model, chosen and fitted on the sample."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from welschcli.design.variable import Variable
 from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 from welschcli.scanning.columns import LEAST_ROWS, Column
+from welschcli.structs import struct
 
 # A shape is sought on about so many rows, if the sample has this many times as many, and in so many
 # rounds. What more would find narrows a column's range too little to change its suspects.
@@ -43,7 +44,7 @@ LEAST_STEPS, LEAST_EXACT_STEPS = 1 / 3, 1 / 8
 RATING_STEPS, RATING_RANGE = 1.5, 1 / 3
 
 
-@dataclass(frozen=True)
+@struct
 class ColumnShape:
     """A column's shape, with the model that the search for it left."""
 

@@ -4,7 +4,7 @@ The sample has too few rows of each level, so these models are fitted on the who
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -29,6 +29,7 @@ from welschcli.scanning.columns import MOST_LEVELS, Column, without_sentinels
 from welschcli.scanning.copula import Margin, bounded
 from welschcli.scanning.learning.fitting import choose_shape, fit_column, judgeable
 from welschcli.scanning.learning.predictors import Screen
+from welschcli.structs import struct
 
 # The levels matter to a column when they account for this share of what its model leaves.
 MATTERS = 0.4
@@ -38,7 +39,7 @@ LEAST_FREE = 100
 LEAST_LEVEL_ROWS = 3
 
 
-@dataclass(frozen=True)
+@struct
 class Panel:
     column: Column
     evidence: Sequence[Column]

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import polars as pl
@@ -11,6 +10,7 @@ from welschcli.design.stored import Stored, texts, typed
 from welschcli.scanning.columns import Column
 from welschcli.scanning.detectors.text.base import Detector
 from welschcli.scanning.excerpt import Excerpt
+from welschcli.structs import struct
 
 # A spelling is established by so many rows.
 USUAL_ROWS = 3
@@ -45,7 +45,7 @@ def _folded(cells: pl.Expr) -> pl.Expr:
 _FOLDED = _folded(_LEVEL)
 
 
-@dataclass(frozen=True)
+@struct
 class Spelling(Detector):
     kind, fault = "spelling", "is misspelt"
 

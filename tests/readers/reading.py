@@ -8,8 +8,8 @@ from polars.testing import assert_frame_equal
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.values import Values
 from welschcli.notices import Notice
+from welschcli.readers.part import Parsing
 from welschcli.readers.reader import Reader
-from welschcli.readers.text.plain_columns import Parsing
 from welschcli.settings import Reading, Running
 
 

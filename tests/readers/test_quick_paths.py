@@ -12,9 +12,8 @@ from readers.reading import values
 
 from welschcli import WelschError
 from welschcli.dataset.survey import survey_part
-from welschcli.readers.part import Part
+from welschcli.readers.part import Parsing, Part
 from welschcli.readers.reader import Reader
-from welschcli.readers.text.plain_columns import Parsing
 from welschcli.readers.text.regular import parse_regular
 from welschcli.settings import Reading
 

@@ -19,9 +19,8 @@ from welschcli.notices import Notice, Notices, named, quoted
 from welschcli.readers.columnar.batches import completed
 from welschcli.readers.names import find_column, folded
 from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
-from welschcli.readers.part import Part
+from welschcli.readers.part import Parsing, Part
 from welschcli.readers.reader import Reader
-from welschcli.readers.text.plain_columns import Parsing
 from welschcli.settings import Reading, Running
 from welschcli.structs import struct
 

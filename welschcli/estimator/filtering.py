@@ -33,7 +33,7 @@ def remoteness(columns: Floats, cases: Floats | None = None) -> Floats:
     for _ in range(CONCENTRATION_STEPS):
         # A threshold with a margin, not a count, so that tied rows go in or out together.
         inside = squared <= ranked(squared, half, cases) * (1 + 1e-6)
-        core, own = columns[:, inside], None if cases is None else cases[inside]
+        core, own = columns.compress(inside, axis=1), None if cases is None else cases[inside]
         centre = np.average(core, 1, own, keepdims=True)
         core = core - centre
         shares = core / core.shape[1] if own is None else core * (own / own.sum())

@@ -3,6 +3,7 @@
 import numpy as np
 
 from welschcli.design.block import Floats
+from welschcli.design.order import median
 
 
 def ranked(values: Floats, rank: float, count: Floats | None) -> float:
@@ -25,5 +26,5 @@ def quantile(values: Floats, share: float, count: Floats | None) -> float:
 def medians(rows: Floats, count: Floats | None) -> Floats:
     """That of each row of a matrix."""
     if count is None:
-        return np.median(rows, axis=1)
+        return np.array([median(row) for row in rows])
     return np.array([quantile(row, 0.5, count) for row in rows])

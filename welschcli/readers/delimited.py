@@ -10,7 +10,7 @@ from welschcli.errors import WelschError
 from welschcli.notices import counted, listed, plural
 from welschcli.readers.decoding import MAX_RECORD_BYTES, Decoder, lines_of, record_too_long
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.part import Part, blank_rows, is_blank
+from welschcli.readers.part import Parsing, Part, blank_rows, is_blank
 from welschcli.readers.sources.source import Source
 from welschcli.readers.text import sections
 from welschcli.readers.text.dialect import (
@@ -20,7 +20,7 @@ from welschcli.readers.text.dialect import (
     without_comment_marks,
 )
 from welschcli.readers.text.header import HEAD_RECORDS, Header, common_width, find_header
-from welschcli.readers.text.plain_columns import Parsing, PlainColumns
+from welschcli.readers.text.plain_columns import PlainColumns
 from welschcli.readers.text.records import SPACES, Record, Splitter, are_rows, is_value
 from welschcli.readers.text.regular import parse_regular
 from welschcli.settings import DELIMITERS, Reading

@@ -1,7 +1,8 @@
 """A run of rows as they were read."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import field
+from typing import NamedTuple
 
 import polars as pl
 
@@ -11,6 +12,13 @@ from welschcli.structs import struct
 PART_ROWS = 1 << 18
 PART_CELLS = 3_000_000
 MAX_COLUMNS = 20_000
+# Why a row of totals is skipped.
+TOTALS_NOTES = TOTALS_NOTE, SUBTOTAL_NOTE = "a totals row", "a subtotal"
+
+
+class Parsing(NamedTuple):
+    as_text: Callable[[str], bool]  # whether a column must not be taken for numbers as it is read
+    keep_cells: bool = False  # whether the others' text is wanted too, beside their floats
 
 
 @struct

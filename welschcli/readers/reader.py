@@ -12,14 +12,11 @@ from welschcli.notices import Notices, listed, plural
 from welschcli.readers.columnar.batches import completed, read_arrow, sliced
 from welschcli.readers.columnar.frames import own_copy
 from welschcli.readers.columnar.labels import Labeller
-from welschcli.readers.delimited import DelimitedFile
 from welschcli.readers.forms import is_read, not_read
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.part import Part
+from welschcli.readers.part import TOTALS_NOTES, Parsing, Part
 from welschcli.readers.sources.finding import Finder
 from welschcli.readers.sources.source import Source
-from welschcli.readers.text.plain_columns import Parsing
-from welschcli.readers.text.totals import TOTALS_NOTES, with_totals
 from welschcli.settings import Reading
 
 if TYPE_CHECKING:
@@ -141,9 +138,12 @@ class Reader:
         metadata: Metadata,
         labeller: Labeller,
     ) -> Iterator[Part]:
-        """The reader of each format but text is loaded only when it is needed."""
+        """The reader of each format is loaded only when it is needed."""
         reading, wanted = self._reading, self._wanted
         if source.form == "text":
+            from welschcli.readers.delimited import DelimitedFile
+            from welschcli.readers.text.totals import with_totals
+
             return with_totals(iter(DelimitedFile(source, reading, metadata, parsing, wanted)))
         if source.form == "parquet":
             from welschcli.readers.parquet import read_parquet
@@ -152,6 +152,7 @@ class Reader:
         if source.form in ("arrow", "arrow-stream"):
             return read_arrow(source, metadata)
         if source.form == "workbook":
+            from welschcli.readers.text.totals import with_totals
             from welschcli.readers.workbooks.workbook import read_workbook
 
             return with_totals(read_workbook(source, reading, wanted, metadata))

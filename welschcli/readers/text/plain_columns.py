@@ -1,24 +1,19 @@
 """Columns of text that can be parsed as floats while they are read, which is far quicker."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
 
 from welschcli.readers.numerals import MISSING_TOKENS, read_plain
-from welschcli.readers.part import Part, overlaid
+from welschcli.readers.part import Parsing, Part, overlaid
 from welschcli.readers.text.header import Header
 from welschcli.readers.text.records import Record
 
 # Three digits after a mark could be thousands.
 _CLEAR_MARK = {mark: re.compile(rf"[{mark}](?![0-9]{{3}}$)") for mark in ".,"}
 _PLAIN = {mark: re.compile(rf"-?[0-9]+([{mark}][0-9]*)?([eE][-+]?[0-9]+)?") for mark in ".,"}
-
-
-class Parsing(NamedTuple):
-    as_text: Callable[[str], bool]  # whether a column must not be taken for numbers as it is read
-    keep_cells: bool = False  # whether the others' text is wanted too, beside their floats
 
 
 class PlainColumns(NamedTuple):

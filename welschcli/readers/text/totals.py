@@ -8,11 +8,10 @@ import numpy as np
 import polars as pl
 
 from welschcli.readers.numerals import any_numbers
-from welschcli.readers.part import Part
+from welschcli.readers.part import SUBTOTAL_NOTE, TOTALS_NOTE, Part
 from welschcli.readers.text.subtotals import TOTAL, find_subtotals
 
 FOOT_ROWS = 12
-TOTALS_NOTES = TOTALS_NOTE, SUBTOTAL_NOTE = "a totals row", "a subtotal"
 
 _BARE_LABEL = re.compile(rf"\W*{TOTAL}\W*", re.IGNORECASE)
 _LABEL = re.compile(rf"(.{{0,30}}\W)?({TOTAL}|average|mean|all)(\W.{{0,30}})?", re.IGNORECASE)

@@ -1,11 +1,14 @@
 """A struct behaves as a frozen dataclass does, and none is handed to a caller."""
 
 import pickle
+import pkgutil
+from importlib import import_module
 from dataclasses import field, fields, is_dataclass, replace
 from typing import get_args
 
 import pytest
 
+import welschcli
 from welschcli.api import types
 from welschcli.structs import struct
 
@@ -43,6 +46,8 @@ def reachable(kind, found):
 
 @pytest.mark.parametrize("name", types.__all__)
 def test_all_that_a_result_shows_is_frozen(name):
+    for module in pkgutil.walk_packages(welschcli.__path__, "welschcli."):
+        import_module(module.name)  # Any may hold a subclass.
     found = reachable(getattr(types, name), set())
     assert found
     assert [kind for kind in found if not kind.__dataclass_params__.frozen] == []

@@ -36,7 +36,7 @@ def elsewhere(marker, code):
 
 
 def test_a_worker_takes_its_share_and_is_gone_afterwards(eager, tmp_path):
-    with Workers("os") as pool:
+    with workers.pool("os") as pool:
         found = pool.run("Doing", elsewhere(tmp_path / "m", "__import__('os').getpid()"))
     assert (list(found), found["b"]) == (["a", "b", "c"], "waited")
     with pytest.raises(ProcessLookupError):
@@ -45,12 +45,25 @@ def test_a_worker_takes_its_share_and_is_gone_afterwards(eager, tmp_path):
 
 @pytest.mark.parametrize("code", ["1 / 0", "__import__('os').abort()"])
 def test_what_a_worker_fails_to_do_is_done_here(eager, tmp_path, code):
-    with Workers("os") as pool:
+    with workers.pool("os") as pool:
         assert pool.run("Doing", elsewhere(tmp_path / "m", code))["c"] == "here"
 
 
+def test_an_offer_is_taken_by_a_worker_that_an_outer_pool_started(eager):
+    with workers.pool("os") as outer:
+        outer.expect(1.0)
+        with workers.pool("sys") as inner:
+            task = inner.offer(os.getpid)
+        assert task.future.result(60) == task.result() != os.getpid()
+
+
+def test_an_offer_that_no_worker_takes_is_done_here():
+    with workers.pool("os") as pool:
+        assert pool.offer(os.getpid).result() == os.getpid()
+
+
 def test_an_error_here_is_not_taken_for_the_end_of_the_work():
-    with Workers("os") as pool, pytest.raises(IndexError):
+    with workers.pool("os") as pool, pytest.raises(IndexError):
         pool.run("Doing", {"a": [].pop})
 
 

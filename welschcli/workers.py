@@ -86,6 +86,7 @@ class Workers:
             self._waiting.put(None)
         for feeder in self._feeders:
             feeder.join()
+        self._processes, self._feeders, self._waiting = [], [], SimpleQueue()
 
     def offer(self, call: Callable[[], R]) -> Task[R]:
         self._waiting.put(task := Task(call))

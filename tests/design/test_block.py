@@ -43,6 +43,8 @@ def assert_products(rng, block, x):
     matrix = np.outer(beta, beta) + np.eye(layout.slots)
     np.testing.assert_allclose(block.fitted(beta), x @ beta, atol=1e-9)
     np.testing.assert_allclose(block.project(values), values @ x, atol=1e-9)
+    several = rng.normal(size=(2, rows))
+    np.testing.assert_allclose(block.project_each(several), several @ x, atol=1e-9)
     np.testing.assert_allclose(
         block.quadratic(matrix), np.einsum("ij,ij->i", x @ matrix, x), atol=1e-9
     )

@@ -272,6 +272,7 @@ def _learned(
         scanner = learn_scanner(columns, sample, dataset, cutoff)
         progress.report("Reading the text")
         scanner = replace(scanner, text=(text := reading.result()))
+        pool.close()  # The pass over the rows may need their memory.
     # Text that hardly repeats is only hashed, which is much quicker than reading it.
     used = {*scanner.notations, *text.columns}
     notations = {n: way for n, way in outline.notations.items() if n in used or way.kind != "text"}

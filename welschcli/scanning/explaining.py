@@ -1,7 +1,7 @@
 """Which cell makes a row an outlier of a fit: its target, or one of its covariates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ from welschcli.scanning.text import TextScanner, remark
 from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class TextFault:
     column: str
     kind: str
@@ -35,7 +35,7 @@ class TextFault:
     expected: str
 
 
-@struct
+@dataclass(frozen=True)
 class MisledTarget(Suspect):
     """A target that is far out only because of a fault in a covariate's text. A suspect's value is
     always a number, so the target keeps that place."""

@@ -2,8 +2,8 @@
 
 import pickle
 import pkgutil
-from importlib import import_module
 from dataclasses import field, fields, is_dataclass, replace
+from importlib import import_module
 from typing import get_args
 
 import pytest

@@ -64,7 +64,7 @@ def sample_levels(values: Partitions[Values], grouping: Grouping) -> tuple[Stand
 
     def draw(piece: Values) -> Values:
         codes = few.read(piece).replace_strict(few.levels, np.arange(few.size), default=few.size)
-        return piece.take(drawn_rows(piece, shares[codes.to_numpy()], 3) & piece.unskipped())
+        return piece.drawn(drawn_rows(piece, shares[codes.to_numpy()], 3) & piece.unskipped())
 
     return StandIn(few), Values.join(list(values.map(draw)))
 

@@ -37,7 +37,7 @@ def as_cases(values: Values, encoding: Encoding, share: float, tickets: Floats) 
     """
     expected = min(share, 1) * encoding.cases(values)
     times = np.ceil((np.minimum(expected, 1) if encoding.sampling else expected) - tickets)
-    return values.take(np.repeat(np.arange(values.height), times.astype(int)))
+    return values.drawn(np.repeat(np.arange(values.height), times.astype(int)))
 
 
 def are_piles(counts: Ints) -> Mask:

@@ -18,18 +18,23 @@ def plainly_spelled(cells: pl.Series) -> pl.Series:
     return words.zip_with(words.is_in(["true", "false"]).fill_null(False), plain)
 
 
-def respelled(cells: pl.Series, levels: Sequence[str] | pl.Series) -> pl.Series:
+def respelled(cells: pl.Series, levels: Sequence[str]) -> pl.Series:
     """Cells that are no level, but another spelling of just one, become that level."""
     if not len(levels):
         return cells
     known = pl.Series(levels, dtype=pl.String)
     if (others := cells.filter(~cells.is_in(known.implode())).unique()).is_empty():
         return cells
-    choices = pl.DataFrame({"level": known, "plain": plainly_spelled(known)})
-    # Among other levels, T and F or N and Y may stand for anything.
-    if (~known.is_in(["(missing)", "(rare)"])).sum() > 2:
-        choices = choices.filter(~pl.col("plain").is_in(["true", "false"]))
     found = pl.DataFrame({"cell": others, "plain": plainly_spelled(others)}).join(
-        choices.unique("plain", keep="none"), on="plain"
+        plain_spellings(known), on="plain"
     )
     return cells.replace(found["cell"], found["level"]) if found.height else cells
+
+
+def plain_spellings(levels: pl.Series) -> pl.DataFrame:
+    """Each `plain` spelling that stands for just one `level`."""
+    choices = pl.DataFrame({"level": levels, "plain": plainly_spelled(levels)})
+    # Among other levels, T and F or N and Y may stand for anything.
+    if (~levels.is_in(["(missing)", "(rare)"])).sum() > 2:
+        choices = choices.filter(~pl.col("plain").is_in(["true", "false"]))
+    return choices.unique("plain", keep="none")

@@ -14,7 +14,7 @@ from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.dates import read_dates
 from welschcli.dataset.spellings import plainly_spelled, respelled
 from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
-from welschcli.readers.part import Part
+from welschcli.readers.part import Part, unshared
 from welschcli.structs import struct
 
 Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
@@ -61,6 +61,11 @@ class Values:
             return Values(1, len(rows), {}, numbers, self.texts.take(rows), {})
         texts = {name: column.gather(rows) for name, column in self.texts.items()}
         return Values(1, len(rows), {}, numbers, texts, {})
+
+    def drawn(self, chosen: NDArray[Any]) -> "Values":
+        """As `take`, for rows that are kept when the others are gone."""
+        few = self.take(chosen)
+        return replace(few, texts=unshared(pl.DataFrame(dict(few.texts))).to_dict())
 
     def select(self, names: Collection[str]) -> "Values":
         numbers = {name: column for name, column in self.numbers.items() if name in names}

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from welschcli.dataset.spellings import respelled
+from welschcli.dataset.spellings import plain_spellings, plainly_spelled
 from welschcli.dataset.values import Notation, Values
 from welschcli.design import stored as entries
 from welschcli.design.block import Ints, Mask
+from welschcli.design.level_index import LevelIndex
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, Remark
 from welschcli.lazy import lazy
+from welschcli.readers.part import unshared
 from welschcli.structs import struct
 
 TEXT = Notation("text")
@@ -54,8 +56,14 @@ class Grouping:
         return self.name
 
     @lazy
-    def _enum(self) -> pl.Enum:
-        return pl.Enum(self.levels)
+    def _index(self) -> LevelIndex:
+        return LevelIndex(self.levels)
+
+    @lazy
+    def _plain(self) -> tuple[LevelIndex, Ints]:
+        """The levels' plain spellings, with the code for each and then the one for none."""
+        found = plain_spellings(self.levels)
+        return LevelIndex(found["plain"]), np.append(self._index.places(found["level"]), self.size)
 
     def read(self, values: Values) -> pl.Series:
         if self.name in values.texts:
@@ -72,7 +80,7 @@ class Grouping:
 
     def counted(self, values: Values, rows: Mask) -> LevelCounts:
         levels = self.read(values).filter(rows).alias("level")
-        return LevelCounts((levels.value_counts(name="rows").cast({"rows": pl.Int64}),))
+        return LevelCounts((unshared(levels.value_counts(name="rows").cast({"rows": pl.Int64})),))
 
     def with_levels(self, counts: LevelCounts) -> "Grouping":
         totals = counts.totals().sort(pl.col("level").cast(pl.Float64, strict=False), "level")
@@ -84,10 +92,11 @@ class Grouping:
     def codes(self, values: Values) -> Ints:
         """Each row's level, counted from 0. One that is not known comes after the last."""
         labels = self.read(values)
-        codes = labels.cast(self._enum, strict=False)
-        if (codes.is_null() & (labels != MISSING)).any():
-            codes = respelled(labels, self.levels).cast(self._enum, strict=False)
-        return codes.to_physical().cast(pl.Int32).fill_null(self.size).to_numpy()
+        codes = self._index.places(labels)
+        if (others := (codes == self.size) & (labels != MISSING).to_numpy()).any():
+            index, meant = self._plain
+            codes[others] = meant[index.places(plainly_spelled(labels.filter(others)))]
+        return codes
 
     def unseen(self, values: Values) -> Mask:
         return self.codes(values) == self.size

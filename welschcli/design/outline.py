@@ -15,7 +15,7 @@ from welschcli.design.roles import over_periods, role_of
 from welschcli.errors import WelschError
 from welschcli.lazy import lazy
 from welschcli.notices import quoted
-from welschcli.readers.part import Part
+from welschcli.readers.part import Part, unshared
 from welschcli.settings import Role
 from welschcli.structs import struct
 
@@ -68,7 +68,7 @@ class Outline:
             rows = np.arange(part.cells.height) + part.first_row
             chosen = row_uniform(rows, 5) < share
             chosen[list(part.skipped)] = False
-            few = Part(part.for_reading().filter(pl.Series(chosen)))
+            few = Part(unshared(part.for_reading().filter(pl.Series(chosen))))
             period = timeline.codes(few, rows[chosen]) if timeline else np.zeros(chosen.sum(), int)
             return [Drawn(read_values(few, notations, na), period)]
 

@@ -41,6 +41,8 @@ _FORMATTED = (
     rf"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?\.?|[.,][0-9]+){_EXPONENT})"
     rf"(?:(?P<inner>\)|- |-$)? ?(?P<after>{_UNIT})?(?P<close>[-)])?)$"
 )
+# Signs, a currency and spaces take up no more than this. It clears most prose in a tenth the time.
+_BEGINS_SOON = r"^.{0,8}[0-9０-９]"
 EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -76,8 +78,9 @@ def read_plain(cells: pl.Series, decimal: str) -> pl.Series:
 def _digits_and_unit(cells: pl.Series) -> pl.DataFrame:
     """Each cell's signed `digits`, null if it is no number, and its `unit`."""
     simple = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).is_finite()
-    frame = pl.DataFrame({"digits": cells}).with_columns(unit=pl.lit(""))
-    rest = (~simple.fill_null(False) & cells.is_not_null()).arg_true()
+    simple = simple.fill_null(False)
+    frame = pl.DataFrame({"digits": cells.set(~simple, None)}).with_columns(unit=pl.lit(""))
+    rest = (~simple & cells.str.contains(_BEGINS_SOON)).arg_true()
     if rest.is_empty():
         return frame
     found: pl.Series = cells.gather(rest).str.replace_many(_HOMOGLYPHS)

@@ -75,6 +75,12 @@ def overlaid(cells: pl.DataFrame, columns: Iterable[pl.Series]) -> pl.DataFrame:
     return pl.DataFrame([by_name.get(column.name, column) for column in cells])
 
 
+def unshared(rows: pl.DataFrame) -> pl.DataFrame:
+    """With their own copy of their text. Rows picked from a part would keep all of its text alive,
+    so that a sample of a streamed table held the whole table."""
+    return rows.with_columns(pl.col(pl.String) + "")
+
+
 def rows_a_part(columns: int) -> int:
     return max(min(PART_ROWS, PART_CELLS // max(columns, 1)), 1)
 

@@ -14,7 +14,7 @@ from welschcli.design.block import Ints, Mask, row_uniform
 from welschcli.design.outline import Outline
 from welschcli.design.profile import Strays, find_strays
 from welschcli.errors import WelschError
-from welschcli.readers.part import Part
+from welschcli.readers.part import Part, unshared
 from welschcli.scanning.columns import Column, describe, without_sentinels
 from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.detectors.duplicates import row_hashes
@@ -64,7 +64,7 @@ def sampled_columns(
         rows = np.arange(part.cells.height) + part.first_row
         kept = drawn(rows, WIDER * size)
         kept[list(part.skipped)] = False
-        few = Part(part.for_reading()[names].filter(pl.Series(kept)))
+        few = Part(unshared(part.for_reading()[names].filter(pl.Series(kept))))
         return replace(Excerpt.read(few, notations, na), rows=rows[kept])
 
     excerpt = Excerpt.join(list(dataset.parts.map(draw)))
@@ -110,7 +110,7 @@ class TableScan:
         excerpt, cells, text = self.found(part)
         return Scanned(
             [cells.filter(pl.col("finding").is_null()).drop("finding", "alike_in")],
-            [text.remove("common")],
+            [unshared(text.remove("common"))],
             affected_rows(self.scanner, excerpt.values, cells, text),
             [row_hashes(excerpt, compared)],
             find_strays(excerpt.values),

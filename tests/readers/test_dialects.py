@@ -105,6 +105,7 @@ WAYS = {
     "apostrophes": saved(lambda value: f"{value:,.2f}".replace(",", "’")),
     "dollars": saved(lambda value: f"{'-' * (value < 0)}${abs(value):,.2f} "),
     "euros": saved(lambda value: f"{german(value)}\u00a0€", delimiter=";"),
+    "a long prefix": saved(lambda value: f"{'+-'[value < 0]} US$ {abs(value)}"),
     "accounting": saved(lambda value: f"({-value})" if value < 0 else str(value)),
     "trailing minus": saved(lambda value: f"{-value}-" if value < 0 else str(value)),
     "true minus": saved(lambda value: str(value).replace("-", "−")),

@@ -43,6 +43,10 @@ def lookup(groups):
     return found and found.usual
 
 
+def test_zero_is_one_value_whatever_its_sign():
+    assert lookup([[-0.0, 0.0, 0.0], [1.0] * 3]) == {"g0": "0", "g1": "1"}
+
+
 def test_a_group_has_a_usual_value_only_if_nearly_all_its_rows_agree():
     usual = lookup(["aaab", "aaaaaaaabb", "aaabb", "aab", "a" * 99, "b" * 99])
     assert usual == {"g0": "a", "g1": "a", "g4": "a", "g5": "b"}

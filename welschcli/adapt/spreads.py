@@ -39,7 +39,7 @@ EDGE = 0.02
 # Knots grow as the fourth root of the rows, up to so many: a spread is a smooth thing.
 MOST_KNOTS = 8
 # A step moves a log scale by at most 1, so the first kind reach scales 150 times the typical.
-# Each kind has so many steps, and ends at one that gains less log-likelihood than this.
+# Each kind has so many steps. A rough trial stops at one that gains less log-likelihood than this.
 REACHING, SETTLING = (5, 2.0), (6, 0.2)
 # The parts hear from rows well into the tails, where the flags are. The level stays robust, and
 # hears from them only if the tails are heavy.
@@ -142,7 +142,7 @@ def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPa
     bases = [Basis.of(term, trial, informative) for term in terms]
     parts = [SpreadPart(basis.term, basis.knots, np.zeros(basis.size)) for basis in bases]
     squares = squared(residuals[informative] / trial.level)
-    squares /= welsch_variance(squares)
+    squares /= welsch_variance(squares, rough=trial.rough)
     settling = partial(scale_score, tau=PARTS_TAU)
     for score, steps, negligible in ((reaching_score, *REACHING), (settling, *SETTLING)):
         for _ in range(steps if parts else 0):
@@ -152,8 +152,8 @@ def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPa
                 part.heights[:] += change
                 np.minimum(squares * basis.shrinking(change), FARTHEST**2, out=squares)
                 gained += gain
-            squares /= welsch_variance(squares, steps=2)
-            if gained < negligible:
+            squares /= welsch_variance(squares, steps=2, rough=trial.rough)
+            if trial.rough and gained < negligible:
                 break
     log_ratio = np.zeros(len(residuals))
     for basis, part in zip(bases, parts, strict=True):
@@ -171,7 +171,7 @@ def with_spread(trial: Trial, terms: Sequence[str | None]) -> Trial:
 
 def _under_spread(trial: Trial, terms: Sequence[str | None]) -> Trial:
     trial = replace(trial, ratio=fit_parts(trial, terms)[1] if terms else np.ones(len(trial.block)))
-    return replace(trial, level=trial.level * welsch_scale(trial.noise))
+    return replace(trial, level=trial.level * welsch_scale(trial.noise, rough=trial.rough))
 
 
 def spread_of(trial: Trial, terms: Sequence[str | None], floor: float) -> Spread:
@@ -181,9 +181,9 @@ def spread_of(trial: Trial, terms: Sequence[str | None], floor: float) -> Spread
     parts, ratio = fit_parts(trial, terms)
     residuals, informative = studentised(trial)
     z = np.clip(residuals / (trial.level * ratio), -1e50, 1e50)[informative]
-    level = trial.level * (factor := welsch_scale(z))
+    level = trial.level * (factor := welsch_scale(z, rough=trial.rough))
     if has_heavy_tails(z / factor):
-        level *= welsch_scale(z / factor, HEAVY_TAILED_TAU, 6)
+        level *= welsch_scale(z / factor, HEAVY_TAILED_TAU, 6, rough=trial.rough)
     pilot = without_effects(trial.encoding, trial.beta) if None in terms else None
     return Spread(level, parts, floor, pilot)
 

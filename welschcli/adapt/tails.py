@@ -31,7 +31,7 @@ def floor_needed(trial: Trial, errors: float) -> float:
     """
     residuals, informative = studentised(trial)
     size, noise = np.abs(residuals[informative]), (trial.level * trial.ratio)[informative]
-    noise = noise * welsch_scale(z := np.minimum(size / noise, 1e50))
+    noise = noise * welsch_scale(z := np.minimum(size / noise, 1e50), rough=trial.rough)
     if trial.within_levels:  # A level's rows share their noise: those of a pair count twice.
         errors *= np.sqrt(1 + 2 * trial.problem.p / len(trial.block))
     if not has_heavy_tails(size / noise, errors):

@@ -30,7 +30,7 @@ LOSS = Welsch(TAU)
 REACHING_STEPS, WELSCH_STEPS = 4, 5
 # A rough trial stops at a step that gains less log-likelihood than this. A term costs ten or more.
 NEGLIGIBLE = 0.5
-# A variance has settled when a step changes it by this share. The next would be a tenth of that.
+# Its variance has settled at a step of this share. The next would be about a tenth of that.
 SETTLED = 0.003
 # A z counts as at most this, so that its square can be scaled in single precision.
 FARTHEST = 1e9
@@ -55,7 +55,7 @@ class Trial:
     beta: Floats
     level: float  # the typical scale; 0 for an exact fit
     ratio: Floats  # each row's scale over the typical one
-    rough: bool = False  # it is only to be compared with others
+    rough: bool = False  # it stops early, being only to compare with others or to judge cells by
 
     @classmethod
     def cold(cls, encoding: Encoding, sample: Values, *, rough: bool = False) -> "Trial":
@@ -109,7 +109,7 @@ class Trial:
         trial, equations = self, None
         for _ in range(steps):
             trial, equations, gain = trial._stepped(trial.weight, equations)
-            factor = welsch_scale(trial.noise, steps=2)
+            factor = welsch_scale(trial.noise, steps=2, rough=self.rough)
             trial = trial._at(trial.level * factor)
             if self.rough and gain + len(self.block) * (factor - 1) ** 2 < NEGLIGIBLE:
                 break
@@ -205,7 +205,7 @@ class Trial:
         level = m_scale(residuals, round(self.problem.p * len(residuals) / len(self.block)))
         trial = self._at(level)
         noise = trial.noise if trial.within_levels else residuals / (level or 1)
-        return self._at(level and level * welsch_scale(noise, steps=4))
+        return self._at(level and level * welsch_scale(noise, steps=4, rough=self.rough))
 
     def _at(self, level: float) -> "Trial":
         """Another scale leaves the residuals as they are."""
@@ -236,12 +236,14 @@ def squared(z: Floats) -> Floats:
     return np.square(np.minimum(np.abs(z), FARTHEST), dtype=np.float32)
 
 
-def welsch_scale(z: Floats, tau: float = TAU, steps: int = 12) -> float:
+def welsch_scale(z: Floats, tau: float = TAU, steps: int = 12, *, rough: bool = False) -> float:
     """The factor on the scale at which those scores balance. It is 1 under Gaussian noise."""
-    return math.sqrt(welsch_variance(squared(z), tau, steps))
+    return math.sqrt(welsch_variance(squared(z), tau, steps, rough=rough))
 
 
-def welsch_variance(squares: Floats, tau: float = TAU, steps: int = 12) -> float:
+def welsch_variance(
+    squares: Floats, tau: float = TAU, steps: int = 12, *, rough: bool = False
+) -> float:
     variance, gain = 1.0, (1 + tau) ** 1.5 / len(squares)
     for _ in range(steps):
         weight = np.exp(squares * (-tau / 2 / variance))
@@ -250,6 +252,6 @@ def welsch_variance(squares: Floats, tau: float = TAU, steps: int = 12) -> float
         # Rows that fit almost exactly could shrink it to nothing, so half stay within 2 scales.
         if 2 * np.count_nonzero(squares > 4 * variance) >= len(squares):
             variance = max(variance, median(np.sqrt(squares)) ** 2 / 4)
-        if abs(variance / before - 1) < SETTLED:
+        if rough and abs(variance / before - 1) < SETTLED:
             break
     return variance

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from welschcli import progress
 from welschcli.cli import streams
+from welschcli.render.text import visible
 
 DELAY_SECONDS = 1.0
 
@@ -35,7 +36,7 @@ def showing_progress(*, quiet: bool) -> Iterator[None]:
 
     def listen(step: str, share: float | None) -> None:
         bar.tasks[task].total = None if share is None else 1  # `update` cannot unset it.
-        bar.update(task, description=step, completed=share or 0)
+        bar.update(task, description=visible(step), completed=share or 0)
 
     token, timer = progress.listener.set(listen), threading.Timer(DELAY_SECONDS, bar.start)
     timer.start()

@@ -29,7 +29,8 @@ def as_labels(values: Values, name: str) -> pl.Series:
     """Any column as text, with null in its gaps."""
     if name in values.texts:
         return values.texts[name]
-    return pl.Series(values.numbers[name], nan_to_null=True).cast(pl.String).str.strip_suffix(".0")
+    numbers = values.numbers[name] + 0.0  # −0 is 0.
+    return pl.Series(numbers, nan_to_null=True).cast(pl.String).str.strip_suffix(".0")
 
 
 def _groups(values: Values, keys: Sequence[str]) -> pl.Series:

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ import statsmodels.formula.api as smf
 
 import welschcli
 from welschcli import WelschError
+from welschcli.scanning.learning import panel as scan_panel
 
 from helpers import estimates, panel, rows_with, run, said, vector, with_cells
 
@@ -207,6 +209,19 @@ def test_scan_absorbs_them_too(tmp_path):
     found = set(result.cells["row"])
     assert len(found & wrong.keys()) >= 27 and len(found - wrong.keys()) <= 5
     assert welschcli.check(table, model=tmp_path / "m.json").passed
+
+
+def test_scan_starts_afresh_where_the_slopes_of_its_sample_do_not_hold(monkeypatch):
+    table, fit_column = panel(1500, 6, outliers=0), scan_panel.fit_column
+    wrong = {row: table["y"][row - 1] + 9 for row in range(10, 9000, 300)}
+
+    def misled(*arguments):
+        pilot = fit_column(*arguments)
+        return replace(pilot, beta=-30 * pilot.beta)
+
+    monkeypatch.setattr(scan_panel, "fit_column", misled)
+    found = set(welschcli.scan(with_cells(table, "y", wrong)).cells["row"])
+    assert len(found & wrong.keys()) >= 27 and len(found - wrong.keys()) <= 5
 
 
 @pytest.mark.parametrize("option", ["--cluster", "--absorb"])

@@ -235,17 +235,15 @@ class Dataset:
         return OnCluster(self._stack.enter_context(connect(self._running.scheduler)), slices)
 
     def _held(self, as_text: Callable[[str], bool]) -> Partitions[Part]:
-        def watched(parts: Iterator[Part]) -> Iterator[Part]:
-            for part in parts:
+        def watched(parsing: Parsing, budget: float) -> Iterator[Part]:
+            for part in self._reader.parts(parsing, budget):
                 if part.first_row == 1 and self._reader.has_one_header:
                     self._needs.columns(self.columns)
                 progress.report(f"Reading: {self.rows:,} rows")
                 yield part
 
         progress.report("Reading")
-        budget = budget_for(self._running.engine)
-        parts = self._reader.parts(Parsing(as_text, self.keep_cells), budget)
-        return hold(watched(parts), budget, keep_cells=self.keep_cells)
+        return hold(watched, Parsing(as_text, self.keep_cells), budget_for(self._running.engine))
 
     def _parsed_too_soon(self) -> bool:
         """Whether cells were taken for plain numbers that the rest of the file shows may not be."""

@@ -1,13 +1,13 @@
 """Choosing between memory and disk, by what this process may really use."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 from welschcli.engines.memory import InMemory, drain, packed
 from welschcli.engines.partitions import Partitions
 from welschcli.engines.stream import Spilled
-from welschcli.readers.part import Part
+from welschcli.readers.part import Parsing, Part
 from welschcli.resources import free_memory
 from welschcli.threads import in_threads
 
@@ -22,13 +22,18 @@ def budget_for(engine: str) -> float:
     return math.inf if engine == "memory" else 0.0
 
 
-def hold(parts: Iterator[Part], budget: float, *, keep_cells: bool) -> Partitions[Part]:
+def hold(
+    read: Callable[[Parsing, float], Iterator[Part]], parsing: Parsing, budget: float
+) -> Partitions[Part]:
     """In memory while the parts fit the budget; if they outgrow it, all of them on disk.
 
-    Without `keep_cells`, the parts are packed to hand their pages on as they are encoded.
+    Unless the cells are kept, the parts are packed to hand their pages on as they are encoded.
     """
+    if budget and not parsing.keep_cells:
+        parts = in_threads(packed, read(parsing._replace(packing=packed), budget))
+    else:
+        parts = read(parsing, budget)
     held, size = [], 0.0
-    parts = in_threads(packed, parts) if budget and not keep_cells else parts
     for part in parts:
         held.append(part)
         size += part.size

@@ -65,7 +65,7 @@ def packed(part: Part) -> Part:
     """
     cells = part.cells
     floats = [column for column in cells.get_columns() if column.dtype == pl.Float64]
-    if part.skipped or 8 * cells.height * len(floats) < pages.SMALL_BYTES:
+    if part.nulls_as_nan or part.skipped or 8 * cells.height * len(floats) < pages.SMALL_BYTES:
         return part
     store = pages.empty(cells.height * len(floats)).reshape(len(floats), -1)
     for row, column in zip(store, floats, strict=True):

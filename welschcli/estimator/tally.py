@@ -16,8 +16,6 @@ from welschcli.structs import struct
 # Tables up to this many rows are always tallied exactly.
 EXACT_ROWS = 50_000
 
-# A quantile of so many sampled values is nearly always within this share of the true one.
-_SAMPLE, _MARGIN = 10_000, 0.02
 _MANTISSA_BITS = 7
 _OCTAVES = 16  # on each side of the unit
 _BINS = 2 * _OCTAVES << _MANTISSA_BITS
@@ -96,15 +94,7 @@ class Tally:
 
 
 def _quantile(values: Floats, share: float) -> float:
-    """As `np.quantile`, but only the values that a sample shows to be near it are put in order."""
-    position = share * (len(values) - 1)
-    ranks = np.array([np.floor(position), np.ceil(position)], int)
-    if len(values) > EXACT_ROWS:
-        sample = values[:: len(values) // _SAMPLE]
-        least, most = np.quantile(sample, [share - _MARGIN, share + _MARGIN])
-        reached = values >= least
-        near, below = values[reached & (values <= most)], len(values) - np.count_nonzero(reached)
-        if below <= ranks[0] and ranks[1] < below + len(near):
-            values, ranks = near, ranks - below
-    low, high = np.partition(values, ranks)[ranks]
-    return float(low + (high - low) * (position % 1))
+    """As `np.quantile`, but in place, and with one rank: NumPy is far slower with two."""
+    rank, part = divmod(share * (len(values) - 1), 1)
+    values.partition(at := int(rank))
+    return float(values[at] + (values[at + 1 :].min() - values[at]) * part if part else values[at])

@@ -5,7 +5,7 @@ Polars is quicker, so it gets the large files that need none of that, and those 
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -60,7 +60,9 @@ class ParquetSlice:
             return list(_by_arrow(_opened(stream), self.groups, source))
 
 
-def read_parquet(source: Source, budget: float, metadata: Metadata) -> Iterator[Part]:
+def read_parquet(
+    source: Source, budget: float, metadata: Metadata, packing: Callable[[Part], Part]
+) -> Iterator[Part]:
     """`budget` is the bytes of values that may be read in one go."""
     with source.open() as stream, source.parsed_as("Parquet"):
         if (file := _opened_unless_polars(stream)) is None:
@@ -73,7 +75,8 @@ def read_parquet(source: Source, budget: float, metadata: Metadata) -> Iterator[
         if source.path is None or 8 * cells > budget or not _is_quick(file, stream):
             yield from _by_arrow(file, range(file.num_row_groups), source)
             return
-        for parts in in_threads(ParquetSlice.read, _slices(file, source.path, True), ahead=2):
+        slices = _slices(file, source.path, True)
+        for parts in in_threads(lambda own: list(map(packing, own.read())), slices, ahead=2):
             yield from parts
 
 

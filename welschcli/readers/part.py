@@ -19,6 +19,9 @@ TOTALS_NOTES = TOTALS_NOTE, SUBTOTAL_NOTE = "a totals row", "a subtotal"
 class Parsing(NamedTuple):
     as_text: Callable[[str], bool]  # whether a column must not be taken for numbers as it is read
     keep_cells: bool = False  # whether the others' text is wanted too, beside their floats
+    # What its holder will do to each part. A reader with threads may do it at once, so that the
+    # next part can take this one's memory.
+    packing: Callable[["Part"], "Part"] = lambda part: part
 
 
 @struct

@@ -10,6 +10,7 @@ from welschcli.design.centring import MAD_TO_SD
 from welschcli.design.profile import Extent
 from welschcli.engines.sums import add
 from welschcli.estimator.tally import Tally
+from welschcli.threads import each_of
 
 HISTOGRAM_BINS = 28
 
@@ -34,7 +35,8 @@ class Residuals:
 
     @classmethod
     def of(cls, inliers: "ResidualSums", outliers: "ResidualSums", unit: float) -> "Residuals":
-        return cls(add(inliers, outliers).summary(unit), inliers.summary(unit))
+        each = each_of(int(inliers.moments[0]))
+        return cls(*each(lambda sums: sums.summary(unit), (add(inliers, outliers), inliers)))
 
 
 class ResidualSums(NamedTuple):

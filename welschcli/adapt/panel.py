@@ -15,7 +15,7 @@ from welschcli.design.spread import source_of
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import CodedTerm, Slot
 from welschcli.engines.partitions import Partitions
-from welschcli.estimator.groups.panel import INLIER, LEAST_LEFT
+from welschcli.estimator.groups.levels import INLIER, LEAST_LEFT
 from welschcli.lazy import lazy
 
 # Each level is a term in every trial, so more would be slow.

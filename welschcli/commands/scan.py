@@ -14,9 +14,9 @@ from welschcli.commands.saving import Keeping, PastPeriods, kept
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import confirm
 from welschcli.design.assignment import OWN_COLUMNS, asked_roles, find_id, named_as_labels
-from welschcli.design.learn import warn_of_strays
 from welschcli.design.outline import Outline
 from welschcli.design.periods import asked_clock, period_column
+from welschcli.design.profile import warn_of_strays
 from welschcli.engines.sums import add
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, quoted

@@ -13,7 +13,7 @@ from welschcli.design.groups import Grouping
 from welschcli.design.learn_groups import note_gaps, with_groups, worth_absorbing
 from welschcli.design.learn_weights import refuse_negative, with_counts
 from welschcli.design.levels import RARE_ROWS, make_factor, warn_of_twins
-from welschcli.design.profile import Census, Profile, Strays, census, profile
+from welschcli.design.profile import Census, Profile, census, profile, warn_of_strays
 from welschcli.design.screening import (
     SKIPPABLE,
     DroppedColumn,
@@ -30,7 +30,7 @@ from welschcli.design.transforms import IDENTITY
 from welschcli.design.variable import Variable
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import TooFewRowsError, WelschError
-from welschcli.notices import Notices, counted, listed, named, quoted
+from welschcli.notices import Notices, counted, named, quoted
 from welschcli.settings import Modelling
 
 # Centres and divisors come from about this many rows. They affect rounding, not results.
@@ -317,16 +317,3 @@ def _too_many_terms(name: str, size: str) -> WelschError:
         f"More than {MAX_TERMS:,} terms, the limit: column {quoted(name)} has {size}. "
         "Give it to --absorb, leave it out with --exclude, or raise --min-level-rows."
     )
-
-
-def warn_of_strays(strays: Mapping[str, Strays], notices: Notices) -> None:
-    for name, found in strays.items():
-        cells = listed(
-            (f"{quoted(cell)} in row {row}" for row, cell in found.first), total=found.count
-        )
-        notices.warn(
-            "stray-text",
-            f"Column {quoted(name)} has {counted(found.count, 'cell')} that cannot be "
-            "read, counted "
-            f"as missing: {cells}.",
-        )

@@ -12,6 +12,7 @@ from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Mask, row_uniform
 from welschcli.design.encoding import Encoding
 from welschcli.design.transforms import Transform
+from welschcli.notices import Notices, counted, listed, quoted
 from welschcli.structs import struct
 
 SKETCH_SIZE = 4096
@@ -104,6 +105,18 @@ def find_strays(values: Values) -> dict[str, Strays]:
         if first:
             found[name] = Strays(strays.height, first)
     return found
+
+
+def warn_of_strays(strays: Mapping[str, Strays], notices: Notices) -> None:
+    for name, found in strays.items():
+        cells = listed(
+            (f"{quoted(cell)} in row {row}" for row, cell in found.first), total=found.count
+        )
+        notices.warn(
+            "stray-text",
+            f"Column {quoted(name)} has {counted(found.count, 'cell')} that cannot be read, "
+            f"counted as missing: {cells}.",
+        )
 
 
 def profile(

@@ -8,8 +8,8 @@ from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.values import Notation
 from welschcli.design.assignment import OWN_COLUMNS
 from welschcli.design.groups import TEXT, Grouping
-from welschcli.design.learn import warn_of_strays
 from welschcli.design.periods import Timeline, no_periods
+from welschcli.design.profile import warn_of_strays
 from welschcli.errors import WelschError
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.reference import Reference

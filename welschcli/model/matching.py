@@ -13,8 +13,7 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.design.assignment import find_id
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
-from welschcli.design.learn import warn_of_strays
-from welschcli.design.profile import Strays, find_strays
+from welschcli.design.profile import Strays, find_strays, warn_of_strays
 from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.derived import Code
 from welschcli.design.terms.factor import Factor

@@ -18,6 +18,10 @@ from welschcli.lazy import lazy
 BUCKET_ROWS = 250_000
 # A table whose levels give up to this many pairs of rows has them all compared.
 ALL_PAIRS = 10_000
+# In scales. In a small level, an honest row is often well over the cutoff from the others.
+INLIER = 5.0
+# A residual with less than this share of its noise's variance says too little of the scale.
+LEAST_LEFT = 0.05
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,15 @@ from welschcli.design.centring import MAD_TO_SD
 from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import View
 from welschcli.estimator.groups.effects import net_residuals
-from welschcli.estimator.groups.levels import ALL_PAIRS, LevelBlock, differences, flat, pair_counts
+from welschcli.estimator.groups.levels import (
+    ALL_PAIRS,
+    INLIER,
+    LEAST_LEFT,
+    LevelBlock,
+    differences,
+    flat,
+    pair_counts,
+)
 from welschcli.estimator.losses import DEFAULT_TAU, Huber, Loss, Welsch
 from welschcli.estimator.problem import FAR, Problem, bounded_weights, on_plane
 from welschcli.estimator.scale import m_scale, tally_residuals, trimmed_scale
@@ -20,10 +28,6 @@ from welschcli.estimator.solver import Objective, minimise
 from welschcli.estimator.start import SAMPLE_ROWS, Start, find_start, start_sample
 from welschcli.estimator.tally import EXACT_ROWS, Tally
 
-# In scales. In a small level, an honest row is often well over the cutoff from the others.
-INLIER = 5.0
-# A residual with less than this share of its noise's variance says too little of the scale.
-LEAST_LEFT = 0.05
 # The start's rounds with several absorbed columns. A convex loss draws each level to its majority
 # from anywhere. The other then sheds the outliers, which an exact fit needs.
 ROUNDS = (Huber(), Huber(), *[Welsch(2 * DEFAULT_TAU)] * 10)

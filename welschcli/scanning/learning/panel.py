@@ -11,23 +11,13 @@ import polars as pl
 
 from welschcli import progress
 from welschcli.adapt.panel import StandIn, absorbing, sample_levels
-from welschcli.adapt.trial import LOSS
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats
-from welschcli.design.encoding import Encoding
 from welschcli.design.groups import TEXT, Grouping
 from welschcli.design.learn_groups import worth_absorbing
 from welschcli.design.profile import ColumnProfile, Distinct
 from welschcli.engines.partitions import Partitions, View
-from welschcli.estimator.groups.panel import tally_net
-from welschcli.estimator.losses import Welsch
-from welschcli.estimator.problem import Problem
-from welschcli.estimator.scale import m_scale, trimmed_scale
-from welschcli.estimator.solver import Objective, minimise
-from welschcli.estimator.stages import initial_fit
-from welschcli.model.absorbed import LevelEffects
-from welschcli.model.fitting.regression import problem_of
 from welschcli.model.model import Model
 from welschcli.scanning.column_model import ColumnModel
 from welschcli.scanning.columns import MOST_LEVELS, Column, without_sentinels
@@ -40,10 +30,6 @@ from welschcli.structs import struct
 MATTERS = 0.4
 # With fewer degrees of freedom left, that share is mostly chance.
 LEAST_FREE = 100
-# Two scales agree within this share, which is several times the error of a sample's.
-AS_WELL = 0.15
-# In a smaller level, nothing shows which row is wrong. It is judged as a new level is.
-LEAST_LEVEL_ROWS = 3
 
 
 @struct
@@ -106,6 +92,9 @@ class Panel:
         return bool(left @ left / free < (1 - MATTERS) * np.nanvar(z))
 
     def _fitted(self, old: ColumnModel, names: Sequence[str]) -> Model:
+        # Few tables need this, and it brings in all of the estimator.
+        from welschcli.scanning.learning.absorbed import with_effects
+
         column, sample, every, rows = old.column, self.sample, np.ones(1, bool), self.table.rows
         predictors = [other for other in self.evidence if other.name in names]
         shaped = choose_shape(
@@ -118,43 +107,7 @@ class Panel:
             self.table,
             [self.column, replace(column, sentinels=column.sentinels + column.piles), *predictors],
         )
-        absorbed = draft.with_levels(
-            values.sum(lambda piece: draft.counted(piece, encoding.scorable(piece)))
-        )
-        encoding = replace(encoding, absorbed=absorbed)
-        problem = problem_of(encoding, values.expand)
-
-        start, scale = _start(problem, encoding, pilot)
-        scale = max(scale, pilot.scale)
-        solution = minimise(Objective(problem, LOSS, scale), start, tolerance=1e-4)
-        effects = LevelEffects.fitted(problem, solution.beta, LOSS, scale)
-        small = np.append(absorbed.rows < LEAST_LEVEL_ROWS, True)
-        effects.values[small], effects.variances[small] = effects.values[-1], effects.variances[-1]
-        covariance = scale**2 / problem.n * solution.whitener @ solution.whitener.T
-        return replace(
-            pilot,
-            encoding=encoding,
-            active=problem.active[1:],
-            beta=solution.beta,
-            covariance=covariance,
-            scale=scale,
-            rows=problem.n,
-            effects=effects,
-        )
-
-
-def _start(problem: Problem, encoding: Encoding, pilot: Model) -> tuple[Floats, float]:
-    """With its scale on the whole table. The sample's slopes spare a search, if they fit as well
-    there as they did in the sample."""
-    beta, slopes = np.zeros(encoding.layout.slots), problem.active[1:]
-    beta[slopes] = pilot.beta[[pilot.encoding.index_of[encoding.slots[at].key] for at in slopes]]
-    tally = tally_net(problem, beta, Welsch(), pilot.scale, widened=True)
-    scale = m_scale(tally.values, len(slopes), tally.counts)
-    scale = scale and trimmed_scale(tally, len(slopes), scale, times=3)
-    if abs(scale / pilot.scale - 1) < AS_WELL:
-        return beta, scale
-    initial = initial_fit(problem)
-    return initial.beta, initial.scale
+        return with_effects(pilot, encoding, values)
 
 
 def _profiles(values: Values) -> dict[str, ColumnProfile]:

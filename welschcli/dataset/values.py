@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from welschcli.dataset.coded import CodedTexts
+from welschcli.dataset.coded import CodedTexts, Levels
 from welschcli.dataset.dates import read_dates
 from welschcli.dataset.spellings import plainly_spelled, respelled
 from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
@@ -77,6 +77,10 @@ class Values:
     def coded(self) -> "Values":
         """The same, for rows that will be picked and encoded many times."""
         return replace(self, texts=CodedTexts.of(self.texts))
+
+    def levels(self, name: str) -> tuple[Levels, NDArray[np.intp]]:
+        """Those of a text column, and each row's place among them. Some may have no rows."""
+        return CodedTexts.of(self.select([name]).texts).columns[name]
 
     @staticmethod
     def join(pieces: Sequence["Values"]) -> "Values":

@@ -20,6 +20,8 @@ TAIL_SHARE, TAIL_ROWS = 0.025, 2
 KNOTS = 17
 # A normal score counts for no more than this in a correlation, so that no wild value steers one.
 RAREST = 3
+# Equations are solved so many coefficients at a time, which bounds the memory of a wide table.
+SOLVED_CELLS = 1_000_000
 
 
 @struct
@@ -89,14 +91,17 @@ class Copula:
         """With each unknown cell as the row's other cells suggest."""
         scores, guessed = self.scores(numbers), numbers.copy()
         precision = np.linalg.inv(self.correlation)
-        patterns, which = np.unique(unknown | np.isnan(scores), axis=1, return_inverse=True)
-        scores = bounded(scores)
-        for at, absent in enumerate(patterns.T):
-            rows = np.flatnonzero(which.ravel() == at)
-            pull = precision[np.ix_(absent, ~absent)] @ scores[np.ix_(~absent, rows)]
-            scores[np.ix_(absent, rows)] = -np.linalg.solve(precision[np.ix_(absent, absent)], pull)
-        for margin, row, score, cells in zip(self.margins, guessed, scores, unknown, strict=True):
-            row[cells] = margin.value(bounded(score[cells]))
+        absent = unknown | np.isnan(scores)
+        pull, counts = precision @ np.where(absent, 0, bounded(scores)), absent.sum(axis=0)
+        # Rows with equally many absent cells have equations of one size, and are solved together.
+        for count in np.unique(counts[counts > 0]):
+            alike = np.flatnonzero(counts == count)
+            for rows in np.array_split(alike, 1 + len(alike) * count**2 // SOLVED_CELLS):
+                at, rows = np.nonzero(absent[:, rows].T)[1].reshape(-1, count), rows[:, None]
+                system = precision[at[:, :, None], at[:, None]]
+                scores[at, rows] = -np.linalg.solve(system, pull[at, rows, None])[..., 0]
+        for at in np.flatnonzero(unknown.any(axis=1)):
+            guessed[at, unknown[at]] = self.margins[at].value(bounded(scores[at, unknown[at]]))
         return guessed
 
     def saved(self) -> Stored:

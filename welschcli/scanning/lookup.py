@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.values import Values
 from welschcli.design import stored as entries
 from welschcli.design.block import Ints
@@ -41,7 +40,7 @@ def _groups(values: Values, keys: Sequence[str]) -> pl.Series:
 def label_codes(values: Values, name: str) -> Ints:
     """A small number for each label, and −1 in the gaps."""
     if name in values.texts:
-        levels, places = CodedTexts.of(values.select([name]).texts).columns[name]
+        levels, places = values.levels(name)
         return np.where(np.array([level is None for level in levels])[places], -1, places)
     numbers = values.numbers[name]
     return np.where(np.isnan(numbers), -1, np.unique(numbers, return_inverse=True)[1])

@@ -51,6 +51,16 @@ class Scanner:
     def names(self) -> list[str]:
         return [model.name for model in self.models]
 
+    @lazy
+    def used(self) -> set[str]:
+        """The columns that the models judge or go by."""
+        return {name for model in self.models for name in (model.name, *model.predictors)}
+
+    @lazy
+    def _goes_by(self) -> Mask:
+        """For each model, the modelled columns that it judges or goes by."""
+        return np.array([np.isin(self.names, [m.name, *m.predictors]) for m in self.models])
+
     @property
     def notations(self) -> dict[str, Notation]:
         used = (model.model.encoding.notations(target=False) for model in self.models)
@@ -75,7 +85,6 @@ class Scanner:
 
     def for_new_rows(self) -> "Scanner":
         """With only the columns that it goes by. Times are expected to move, and are not judged."""
-        used = {name for model in self.models for name in (model.name, *model.predictors)}
 
         def settled(column: Column) -> Column:
             return (
@@ -84,7 +93,7 @@ class Scanner:
 
         return replace(
             self,
-            columns=tuple(settled(column) for column in self.columns if column.name in used),
+            columns=tuple(settled(column) for column in self.columns if column.name in self.used),
             models=tuple(replace(model, column=settled(model.column)) for model in self.models),
             text=self.text.for_new_rows(),
         )
@@ -109,8 +118,7 @@ class Scanner:
         """As `judge`, for rows that were judged `before` some of their cells were `changed`."""
         after = np.array(before)
         for at, model in enumerate(self.models):
-            own = [name == model.name or name in model.predictors for name in self.names]
-            if len(rows := np.flatnonzero(changed[own].any(axis=0))):
+            if len(rows := np.flatnonzero(changed[self._goes_by[at]].any(axis=0))):
                 after[:, at, rows] = model.judge(values, rows)
         return Judged(*after)
 

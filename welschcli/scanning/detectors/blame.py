@@ -46,7 +46,9 @@ class Suspects(NamedTuple):
 def suspects_in(scanner: Scanner, values: Values, judged: Judged | None = None) -> Suspects:
     """In the order of the rows. The values must be without their sentinels, and may have been
     `judged` already."""
-    odd = np.zeros(values.height, bool)
+    values, odd = values.select(scanner.used), np.zeros(values.height, bool)
+    if not any(model.model.effects for model in scanner.models):  # Those have too many levels.
+        values = values.coded()
     if judged is None:
         for flagged in each_of(values.height)(lambda m: m.might_flag(values), scanner.models):
             odd |= flagged

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.lazy import lazy
@@ -52,7 +51,8 @@ class Ordering(NamedTuple):
     def of(cls, values: Values, name: str) -> "Ordering":
         levels: Mapping[str, int] | Floats
         if name in values.texts:
-            levels = {x: at for at, x in enumerate(values.texts[name].drop_nulls().unique().sort())}
+            own = values.levels(name)[0]
+            levels = {x: at for at, x in enumerate(sorted(x for x in own if x is not None))}
         else:
             levels = np.unique(values.numbers[name][~np.isnan(values.numbers[name])])
         return cls(levels, _ranks(levels, values, name))
@@ -78,8 +78,11 @@ def _ranks(levels: Mapping[str, int] | Floats, values: Values, name: str) -> Int
     """Gaps come first, and a value that the levels lack lies between two of them. So short a type
     is sorted in one pass."""
     if isinstance(levels, Mapping):
-        own, places = CodedTexts.of(values.select([name]).texts).columns[name]
-        ranks = np.array([0 if x is None else 2 * levels.get(x, -0.5) + 2 for x in own])[places]
+        own, places = values.levels(name)
+        ranks, present = np.zeros(len(own)), np.flatnonzero(np.bincount(places))
+        labels = (own[at] for at in present.tolist())
+        ranks[present] = [0 if x is None else 2 * levels.get(x, -0.5) + 2 for x in labels]
+        ranks = ranks[places]
     else:
         numbers = values.numbers[name]
         low, high = (np.searchsorted(levels, numbers, side) for side in ("left", "right"))
@@ -189,7 +192,8 @@ class Peers:
             counted = (near >= 0) & (self.rows[near] != rows[at, None])
             likewise = counted & (np.sign(own.z[at, None]) * judged.z[near] >= least[at, None])
             evidence[index, at] = _evidence(likewise, counted, misses[at] / len(ordered), share)
-        return pl.Series([None, *names], dtype=pl.String).gather(evidence.argmax(axis=0))
+        found = [None, *names]
+        return pl.Series([found[at] for at in evidence.argmax(axis=0).tolist()], dtype=pl.String)
 
 
 def _evidence(likewise: Mask, counted: Mask, rate: Floats, least_share: float) -> Floats:

@@ -83,9 +83,9 @@ def repeated_values(numbers: Floats, blamed: Mask) -> tuple[float, ...]:
 
 
 def has_signed_tails(numbers: Floats) -> bool:
-    """Such as gains and losses have."""
-    low, middle, high = np.nanquantile(numbers, [0.1, 0.5, 0.9])
-    half, most = np.nanquantile(np.abs(numbers - middle), [0.5, 0.9])
+    """Such as gains and losses have. The numbers are without gaps."""
+    low, middle, high = quantiles(numbers, [0.1, 0.5, 0.9])
+    half, most = quantiles(np.abs(numbers - middle), [0.5, 0.9])
     return bool(low < 0 < high and most >= HEAVY * half)
 
 

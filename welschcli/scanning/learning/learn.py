@@ -10,6 +10,7 @@ from welschcli import progress
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
 from welschcli.design.block import Mask
+from welschcli.design.order import quantiles
 from welschcli.design.profile import Extent
 from welschcli.model.model import Model
 from welschcli.scanning.column_model import ColumnModel, Judged
@@ -100,12 +101,16 @@ def _fitted(
         zeros = {name: sample.numbers[name] == 0 for name in zero_factors(column, names)}
         return ~(_in_any(names, suspects) | _in_any(names, zeros))
 
-    def shaping(column: Column) -> Callable[[], ColumnShape]:
+    def predictors_of(column: Column) -> list[str]:
         if relation := relation_of(column):
-            names = [name for name in relation.members if name != column.name]
+            return [name for name in relation.members if name != column.name]
+        return [] if column.has_few_values or column.name in lookups else best(column)
+
+    def shaping(column: Column) -> Callable[[], ColumnShape]:
+        names = predictors_of(column)
+        if relation := relation_of(column):
             in_logs = relation.members if relation.is_product else []
         else:
-            names = [] if column.has_few_values or column.name in lookups else best(column)
             in_logs = [column.name] if is_skewed(column, sample) else []
         predictors, rows = [evidence[name] for name in names], trusted(column, names)
         own = sample.select([column.name, *names])
@@ -133,7 +138,9 @@ def _fitted(
             zero_factors=zero_factors(column, names),
         )
 
-    shapes = workers.run("Modelling", {column.name: shaping(column) for column in modelled})
+    # The longest searches come first, so that no core is left with one at the end.
+    by_work = sorted(modelled, key=lambda column: -len(predictors_of(column)))
+    shapes = workers.run("Modelling", {column.name: shaping(column) for column in by_work})
     models = tuple(column_model(column, shapes[column.name].pilot) for column in modelled)
     copula = Copula.of(tuple(model.margin for model in models), numbers)
     scanner = Scanner(tuple(columns), models, copula, tuple(relations), cutoff, table.na)
@@ -197,9 +204,10 @@ def _calibrated_model(
     # A cell that another's error has thrown off says nothing of this column's tails.
     thrown = _in_any(model.predictors, suspects) & ~blamed
     own = (judged.noise > 0) & ~thrown & ~in_unit
-    usual = 0 if is_exact else np.ptp(np.nanquantile(numbers, [0.1, 0.9]))
+    filled = numbers[np.isfinite(numbers)]
+    usual = 0 if is_exact else np.ptp(quantiles(filled, [0.1, 0.9]))
     slight = np.abs(numbers - model.restore(judged.fitted)) < SLIGHT * usual
-    z, is_heavy = model.z_of(numbers, judged)[own], not is_exact and has_signed_tails(numbers)
+    z, is_heavy = model.z_of(numbers, judged)[own], not is_exact and has_signed_tails(filled)
     model = calibrated(model, z, slight[own], len(suspects), power_law=is_heavy)
     blamed = blamed & ~in_unit & (np.abs(model.with_z(numbers, judged).z) > model.model.cutoff)
     return replace(model, repeated=repeated_values(numbers, blamed))

@@ -58,13 +58,14 @@ def learn_scanner(
         # They start up while the predictors are chosen.
         cells = sample.height * sum(column.reason is None for column in columns)
         workers.expect(SECONDS_A_CELL * cells)
-        scanner = _fitted(columns, sample, table, cutoff, workers)
-    return _calibrated(scanner, sample)
+        scanner, suspects = _fitted(columns, sample, table, cutoff, workers)
+    return _calibrated(scanner, sample, suspects)
 
 
 def _fitted(
     columns: Sequence[Column], sample: Values, table: Dataset, cutoff: float, workers: Workers
-) -> Scanner:
+) -> tuple[Scanner, dict[str, Mask]]:
+    """With the suspects that were set aside to fit it."""
     panel = Panel.find(columns, sample, table)
     columns = [column for column in columns if column.is_evidence or column.sentinels]
     evidence = {column.name: column for column in columns if column.is_evidence}
@@ -155,7 +156,8 @@ def _fitted(
     models = panel.improved(models, margins) if panel else models
     if panel and panel.column not in columns and any(m.model.effects for m in models):
         columns = [*columns, panel.column]
-    return replace(scanner, columns=tuple(columns), models=models)
+    scanner = replace(scanner, columns=tuple(columns), models=models)
+    return scanner, {name: suspects[name] for name in scanner.names}
 
 
 def _in_any(names: Iterable[str], suspects: dict[str, Mask]) -> Mask:
@@ -175,23 +177,23 @@ def _unit(model: ColumnModel, sample: Values, blamed: Mask) -> float | None:
     return second_unit(model, sample.numbers[model.name], model.judge(sample), blamed)
 
 
-def _calibrated(scanner: Scanner, sample: Values) -> Scanner:
+def _calibrated(scanner: Scanner, sample: Values, suspects: dict[str, Mask]) -> Scanner:
     """Once one column is given room, the blame for its rows moves on. So this is done again."""
     exact = {name for found in scanner.relations for name in found.members}
     progress.report("Learning the limits")
     judged = [model.judge(sample) for model in scanner.models]
-    for _ in range(CALIBRATIONS):
-        suspects = _suspects(scanner, sample, Judged.stacked(judged))
+    for left in reversed(range(CALIBRATIONS)):
         models = (
             _calibrated_model(model, sample, own, suspects, is_exact=model.name in exact)
             for model, own in zip(scanner.models, judged, strict=True)
         )
         scanner, before = replace(scanner, models=tuple(models)), scanner
         now, was = (np.array([m.widening for m in each.models]) for each in (scanner, before))
-        if (now < STILL_GROWING * was).all():
+        if not left or (now < STILL_GROWING * was).all():
             break
         pairs = zip(scanner.models, judged, strict=True)
         judged = [model.with_z(sample.numbers[model.name], own) for model, own in pairs]
+        suspects = _suspects(scanner, sample, Judged.stacked(judged))
     return scanner
 
 

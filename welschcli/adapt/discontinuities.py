@@ -28,13 +28,16 @@ def beyond_discontinuities(trial: Trial) -> Mask:
 
 
 def _at_low_end(x: Floats, z: Floats) -> Mask:
-    order = np.lexsort((-np.abs(z), x))
+    # No run is longer than this, so only so many rows are put in order.
+    most = min(2 * np.count_nonzero(np.abs(z) > OFF_THE_FIT) + 2 * EDGE_ROWS, len(x) - 1)
+    order = np.flatnonzero(x <= np.partition(x, most)[most])
+    order = order[np.lexsort((-np.abs(z[order]), x[order]))]
     away = z[order] * np.sign(np.median(z[order[:EDGE_ROWS]]))
     # The run goes on as long as two rows in three are off the fit.
     run = int(np.argmax(np.cumsum(np.where(away > OFF_THE_FIT, 1, -2)))) + 1
     inside, outside = away[:run], away[run:]
     is_abrupt = (
-        len(outside) > run
+        len(x) > 2 * run
         and 2 * len(np.unique(x[order[:run]])) > max(min(run, LEAST_VALUES), EDGE_ROWS)
         and np.mean(inside > OFF_THE_FIT) > NEARLY_ALL
         and np.median(inside[-EDGE_ROWS:]) - np.median(outside[:EDGE_ROWS]) > TRIM

@@ -72,7 +72,7 @@ class Trial:
         return replace(trial, beta=kept)._stepped(trial.weight).trial._rescaled().settled(2)
 
     @classmethod
-    def _unfitted(cls, encoding: Encoding, sample: Values) -> "Trial":
+    def _unfitted(cls, encoding: Encoding, sample: Values, piled: Mask | None = None) -> "Trial":
         block = Block.join(encoding.encode(sample))
         problem = Problem.of(InMemory([block]), encoding.layout)
         beta, ratio = np.zeros(encoding.layout.slots), np.ones(len(block))
@@ -80,7 +80,7 @@ class Trial:
             encoding,
             problem,
             paired(block, problem.active),
-            on_a_pile(block.actual),
+            on_a_pile(block.actual) if piled is None else piled,
             beta,
             0.0,
             ratio,
@@ -88,7 +88,7 @@ class Trial:
 
     def with_encoding(self, encoding: Encoding, sample: Values) -> "Trial":
         """Another shape on the same rows, starting from the weights that they have in this one."""
-        trial = Trial._unfitted(encoding, sample)
+        trial = Trial._unfitted(encoding, sample, self.piled)
         # Under another power of the target the minimum is far off, and the first steps gain little.
         if encoding.target.transform == self.encoding.target.transform:
             trial = replace(trial, ratio=self.ratio, rough=self.rough)

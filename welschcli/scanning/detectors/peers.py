@@ -85,8 +85,9 @@ def _ranks(levels: Mapping[str, int] | Floats, values: Values, name: str) -> Int
         ranks = ranks[places]
     else:
         numbers = values.numbers[name]
-        low, high = (np.searchsorted(levels, numbers, side) for side in ("left", "right"))
-        ranks = np.where(np.isnan(numbers), 0, low + high + 1)
+        below = np.searchsorted(levels, numbers)
+        is_level = np.append(levels, np.nan)[below] == numbers
+        ranks = np.where(np.isnan(numbers), 0, 2 * below + is_level + 1)
     return ranks.astype(np.min_scalar_type(2 * len(levels) + 1))
 
 

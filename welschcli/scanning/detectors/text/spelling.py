@@ -7,8 +7,9 @@ from typing import Self
 import polars as pl
 
 from welschcli.design.stored import Stored, texts, typed
+from welschcli.lazy import lazy
 from welschcli.scanning.columns import Column
-from welschcli.scanning.detectors.text.base import Detector
+from welschcli.scanning.detectors.text.base import FOUND, Detector
 from welschcli.scanning.excerpt import Excerpt
 from welschcli.structs import struct
 
@@ -66,13 +67,13 @@ class Spelling(Detector):
         counts = cells.drop_nulls().value_counts().sort(rows, _LEVEL, descending=[True, False])
         size = dict(counts.rows())
         # One letter may mean something else as a capital.
-        distinct = counts.filter(_FOLDED.is_first_distinct() | (_LEVEL.str.len_chars() == 1))
-        usual = distinct.filter(rows >= USUAL_ROWS)["level"].to_list()
-        if not usual:
+        is_first = _FOLDED.is_first_distinct() | (_LEVEL.str.len_chars() == 1)
+        distinct = counts.filter(is_first)["level"].to_list()
+        if not (usual := [level for level in distinct if size[level] >= USUAL_ROWS]):
             return None
-        frequent = distinct.filter(rows >= TYPO_RATIO)["level"]
+        frequent = [level for level in usual if size[level] >= TYPO_RATIO]
         pairs = _one_letter_apart(counts["level"], frequent, is_closed=True)
-        rare = set(distinct.filter(rows < TYPO_RATIO)["level"])
+        rare = set(distinct).difference(frequent)
         is_closed = len(rare - {level for level, _ in pairs}) <= MOST_STRANGERS * len(frequent)
         pairs = [pair for pair in pairs if is_closed or is_typo(*pair)]
         most = max(USUAL_ROWS, TYPO_SHARE * len(cells))
@@ -80,7 +81,7 @@ class Spelling(Detector):
         accepted = {level for level, _ in pairs} - typos
         chance = len(accepted.intersection(usual)) / len(usual)
         if chance * (len(rare) + 1) > BY_CHANCE * (len(typos) + 1):
-            frequent, typos, accepted = frequent.clear(), set(), set()
+            frequent, typos, accepted = [], set(), set()
         return cls(
             name,
             tuple(level for level in usual if level not in typos),
@@ -91,22 +92,30 @@ class Spelling(Detector):
         )
 
     def find(self, excerpt: Excerpt) -> pl.DataFrame:
-        cells, usual = excerpt.values.texts[self.column], pl.Series(self.usual, dtype=pl.String)
-        read = pl.DataFrame({"level": cells}).with_row_index("at")
-        is_usual = _LEVEL.is_in(usual.implode())
-        tidied = read[_put_right(excerpt, self.column)] if self.minds_padding else read.clear()
-        found = tidied.filter(is_usual).select("at", expected=_LEVEL, certainty=READ_RIGHT)
-        if (odd := read.filter(~is_usual)).is_empty():
-            return found
-        levels = odd.select(_LEVEL.unique()).with_columns(folded=_FOLDED)
-        known = usual.to_frame("level").select(folded=_FOLDED, expected=_LEVEL)
-        same = levels.join(known.unique("folded", keep="first"), "folded").drop("folded")
-        rest = levels["level"].filter(~levels["level"].is_in([*same["level"], *self.accepted]))
-        frequent = pl.Series(self.frequent, dtype=pl.String)
-        pairs = _one_letter_apart(rest, frequent, is_closed=self.is_closed)
-        typos = pl.DataFrame(pairs, same.schema, orient="row").unique("level", keep="first")
-        both = same.with_columns(certainty=SAME_LETTERS), typos.with_columns(certainty=ONE_LETTER)
-        return pl.concat([found, odd.join(pl.concat(both), "level").drop("level")])
+        cells, found = excerpt.values.texts[self.column], [FOUND.to_frame()]
+        is_usual = cells.is_in(self.usual)
+        if self.minds_padding and len(at := _put_right(excerpt, self.column)):
+            tidied = pl.DataFrame({"at": at, "expected": cells[at], "certainty": READ_RIGHT})
+            found.append(tidied.filter(is_usual[at]))
+        if len(odd := cells.filter(~is_usual)) and (meant := self._meant(odd.unique())):
+            known = pl.DataFrame(meant, ["level", "expected", "certainty"], orient="row")
+            read = cells.to_frame("level").with_row_index("at")
+            found.append(read.join(known, "level").drop("level"))
+        return pl.concat(found, how="vertical_relaxed")
+
+    def _meant(self, levels: pl.Series) -> list[tuple[str, str, float]]:
+        """Of some unusual levels, each that is misspelt, with its right spelling and certainty."""
+        frame = levels.to_frame("level").with_columns(folded=_FOLDED)
+        is_same = frame["folded"].is_in(list(self._by_folded))
+        same = [(a, self._by_folded[b], SAME_LETTERS) for a, b in frame.filter(is_same).rows()]
+        rest = levels.filter(~is_same & ~levels.is_in(self.accepted))
+        typos = dict(reversed(_one_letter_apart(rest, self.frequent, is_closed=self.is_closed)))
+        return [*same, *((*pair, ONE_LETTER) for pair in typos.items())]
+
+    @lazy
+    def _by_folded(self) -> dict[str, str]:
+        usual = pl.DataFrame({"level": self.usual[::-1]}, {"level": pl.String})
+        return dict(usual.select(_FOLDED.alias("folded"), _LEVEL).rows())
 
     def saved(self) -> Stored:
         levels = {key: list(getattr(self, key)) for key in _LISTS}
@@ -121,45 +130,45 @@ class Spelling(Detector):
 
 def _put_right(excerpt: Excerpt, name: str) -> pl.Series:
     """The places of the cells that reading has trimmed, or matched to a model's level."""
-    both = pl.DataFrame({"cell": excerpt.typed(name), "level": excerpt.values.texts[name]})
-    changed = both.with_row_index("at").filter(pl.col("cell") != _LEVEL)
+    cells, levels = excerpt.typed(name), excerpt.values.texts[name]
+    if not (differs := cells != levels).any():
+        return pl.Series(dtype=pl.Int64)
+    changed = pl.DataFrame({"cell": cells, "level": levels}).with_row_index("at").filter(differs)
     return changed.filter(_folded(pl.col("cell")) == _FOLDED)["at"]
 
 
 def _one_letter_apart(
-    levels: pl.Series, frequent: pl.Series, *, is_closed: bool
+    levels: pl.Series, frequent: Sequence[str], *, is_closed: bool
 ) -> list[tuple[str, str]]:
     """Each level with each frequent one that it could be a typo of, in the order of `frequent`.
 
     Two such levels are the same once a letter is dropped from one or both, so they are found by a
     join, and not by comparing every pair.
     """
-    length, lower = _LEVEL.str.len_chars().cast(pl.Int64), _LEVEL.str.to_lowercase()
-    known = frequent.to_frame("level").filter(length.is_between(LEAST_WORD, LONGEST))
-    if known.is_empty() or levels.is_empty():
+    kept = [level for level in frequent if LEAST_WORD <= len(level) <= LONGEST]
+    if not kept or levels.is_empty():
         return []
-
-    def as_in_known(part: pl.Expr, *own: pl.Expr) -> pl.Expr:
-        found = known.select(part).to_series().implode()
-        return pl.any_horizontal(each.is_in(found) for each in own or [part])
-
-    # A typo keeps the digits, nearly the length, and one end. Few other levels need be cut up.
-    others = levels.to_frame("level").filter(as_in_known(length, length - 1, length, length + 1))
-    others = others.filter(as_in_known(lower.str.head(1)) | as_in_known(lower.str.tail(1)))
-    others = others.filter(as_in_known(_LEVEL.str.replace_all("[^0-9]+", "")))
+    length, lower = _LEVEL.str.len_chars().cast(pl.Int64), _LEVEL.str.to_lowercase()
+    marks = lower.str.head(1), lower.str.tail(1), _LEVEL.str.replace_all("[^0-9]+", "")
+    known = pl.DataFrame({"level": kept})
+    seen = known.select(mark.alias(str(at)) for at, mark in enumerate(marks))
+    first, last, digits = (mark.is_in(own.to_list()) for mark, own in zip(marks, seen, strict=True))
+    # A typo keeps nearly the length, one end, and the digits. Few other levels need be cut up.
+    lengths = {len(level) + change for level in kept for change in (-1, 0, 1)}
+    others = levels.to_frame("level").filter(length.is_in(lengths), first | last, digits)
     if others.is_empty():
         return []
 
-    def shortened(frame: pl.DataFrame) -> pl.DataFrame:
-        cut = pl.col("cut")
-        cuts = frame.with_row_index().with_columns(cut=pl.int_ranges(0, length + 1)).explode("cut")
+    def shortened(frame: pl.DataFrame) -> pl.LazyFrame:
+        cut, numbered = pl.col("cut"), frame.lazy().with_row_index()
+        cuts = numbered.with_columns(cut=pl.int_ranges(0, length + 1)).explode("cut")
         return cuts.select(
             "index", "level", key=(lower.str.head(cut) + lower.str.slice(cut + 1)).hash()
         )
 
     pairs = shortened(others).join(shortened(known), "key").sort("index_right")
-    distinct = pairs.select("level", "level_right").unique(maintain_order=True)
-    return [pair for pair in distinct.rows() if is_typo(*pair, is_closed=is_closed)]
+    distinct = dict.fromkeys(pairs.select("level", "level_right").collect().rows())
+    return [pair for pair in distinct if is_typo(*pair, is_closed=is_closed)]
 
 
 def _shared(one: str, other: str) -> int:

@@ -19,7 +19,7 @@ from welschcli.commands.simulate import Simulation
 from welschcli.errors import WelschError
 from welschcli.gate.reference import Reference
 from welschcli.gate.saving.file import as_if_saved, file_bytes
-from welschcli.model.coefficients import estimates
+from welschcli.model.units import estimates
 from welschcli.notices import counted
 from welschcli.options.keywords import CheckKeywords, PredictKeywords
 from welschcli.options.request import as_path, declared

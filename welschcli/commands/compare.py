@@ -24,12 +24,12 @@ from welschcli.estimator.selection.methods import (
     tuned,
 )
 from welschcli.estimator.stages import InitialFit
-from welschcli.model.coefficients import estimates
 from welschcli.model.fitting.regression import Regression, needs_of_fit, prepare
 from welschcli.model.fitting.shaping import ShapeSummary
 from welschcli.model.fitting.tau import choose_tau, folds_of, rows_to_fold
 from welschcli.model.flags import count_outliers
 from welschcli.model.plain import plain
+from welschcli.model.units import estimates
 from welschcli.settings import DEFAULT_METHODS, Fitting, Tune
 from welschcli.structs import struct
 

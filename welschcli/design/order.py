@@ -14,7 +14,12 @@ def median(values: Floats) -> float:
 
 
 def quantiles(values: Floats, shares: Sequence[float] | Floats) -> Floats:
-    ordered, places = np.sort(values), np.multiply(shares, len(values) - 1)
+    return of_ordered(np.sort(values), shares)
+
+
+def of_ordered(ordered: Floats, shares: Sequence[float] | Floats) -> Floats:
+    """The quantiles of values that are in order."""
+    places = np.multiply(shares, len(ordered) - 1)
     below = places.astype(np.intp)
     low, high = ordered[below], ordered.take(below + 1, mode="clip")
     return low + (places - below) * (high - low)

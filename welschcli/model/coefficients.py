@@ -11,7 +11,6 @@ import polars as pl
 
 from welschcli.design.block import Floats, Mask
 from welschcli.design.encoding import Encoding
-from welschcli.design.terms.base import CONSTANT
 from welschcli.design.terms.curve import Curve
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction
@@ -23,6 +22,7 @@ from welschcli.estimator.inference.sandwich import InferenceSums, wald_test
 from welschcli.estimator.linalg import make_whitener
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
+from welschcli.model.units import estimates, slot_units, uncentred_matrix
 
 # A term rests on one row when rows that fit themselves carry this share of its variance.
 RESTS_ON_ONE_ROW = 0.01
@@ -47,31 +47,6 @@ class ColumnTest:
     statistic: float | None
     p_value: float | None
     importance: float | None  # the share by which the weighted residuals grow without the column
-
-
-def uncentred(encoding: Encoding, values: Floats) -> Floats:
-    """Hand back to each slot what the centring put into others, along the first axis."""
-    moved = values.copy()
-    for index, slot in enumerate(encoding.slots):
-        for key, multiple in slot.holds:
-            held = encoding.constant if key == CONSTANT else encoding.index_of[key]
-            moved[held] += multiple * values[index]
-    return moved
-
-
-def _uncentred_matrix(encoding: Encoding, matrix: Floats) -> Floats:
-    return uncentred(encoding, uncentred(encoding, matrix).T)
-
-
-def _units(encoding: Encoding) -> Floats:
-    return encoding.target.divisor / np.array([slot.divisor for slot in encoding.slots])
-
-
-def estimates(encoding: Encoding, beta: Floats) -> Floats:
-    """Each slot's coefficient in the columns' own units."""
-    values = uncentred(encoding, beta[: len(encoding.slots)]) * _units(encoding)
-    values[encoding.constant] += encoding.target.centre
-    return values + 0.0  # never −0
 
 
 def effects_table(model: Model) -> pl.DataFrame | None:
@@ -138,7 +113,7 @@ def _only_rounding(model: Model, estimate: Floats, error: Floats) -> Mask:
     encoding = model.encoding
     carried = np.ones(len(estimate))
     carried[encoding.constant] += sum(slot.offset for slot in encoding.slots)
-    exact = np.abs(estimate) <= model.resolution * carried * _units(encoding)
+    exact = np.abs(estimate) <= model.resolution * carried * slot_units(encoding)
     return np.where(np.isnan(error), exact, np.abs(estimate) <= NEGLIGIBLE_T * error)
 
 
@@ -164,14 +139,14 @@ def describe(
     """`inverse` inverts the weighted Gram matrix. `thin` slots rest on a few clusters, and are left
     out of their columns' tests."""
     encoding, slots = model.encoding, model.active
-    units, estimate = _units(encoding), estimates(encoding, model.beta)
+    units, estimate = slot_units(encoding), estimates(encoding, model.beta)
     known = np.zeros_like(inverse) if model.covariance is None else model.covariance
     covariance = clustered or ClusteredCovariance([known], known)
-    covariance = covariance.mapped(lambda matrix: _uncentred_matrix(encoding, matrix))
+    covariance = covariance.mapped(lambda matrix: uncentred_matrix(encoding, matrix))
     variance, replaced = covariance.variances()
-    unscaled = _uncentred_matrix(encoding, inverse)
+    unscaled = uncentred_matrix(encoding, inverse)
     if sums.alone is not None:
-        share = np.diag(_uncentred_matrix(encoding, inverse @ sums.alone @ inverse))
+        share = np.diag(uncentred_matrix(encoding, inverse @ sums.alone @ inverse))
         variance[share > RESTS_ON_ONE_ROW * np.diag(unscaled)] = 0
     error = np.sqrt(np.where(variance > 0, variance, np.nan)) * units
     estimate[_only_rounding(model, estimate, error)] = 0

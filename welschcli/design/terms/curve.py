@@ -7,7 +7,7 @@ import numpy as np
 from welschcli.dataset.values import Values
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Ints
-from welschcli.design.order import quantiles
+from welschcli.design.order import of_ordered
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import FillEffect, Slot
 from welschcli.design.terms.numeric import Numeric
@@ -104,17 +104,19 @@ def _pieces(knots: tuple[float, ...]) -> Floats:
     return np.hstack([slopes, 3 * before, after - before, slopes[:, :1], last[:, -1:]])
 
 
-def trusted(x: Floats) -> Floats:
-    """The values that are not wildly far from the rest."""
-    low, high = quantiles(x, [0.1, 0.9])
+def _trusted(x: Floats) -> tuple[Floats, Ints]:
+    """The distinct values that are not wildly far from the rest, and the rows that have each."""
+    low, high = of_ordered(ordered := np.sort(x), [0.1, 0.9])
     margin = FENCE * (high - low) or np.inf
-    return x[(x >= low - margin) & (x <= high + margin * (1 + 1e-9))]
+    ordered = ordered[(ordered >= low - margin) & (ordered <= high + margin * (1 + 1e-9))]
+    edges = np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]).nonzero()[0]
+    return ordered[edges[:-1]], edges[1:] - edges[:-1]
 
 
 def place_knots(x: Floats, count: int) -> Floats:
     if not len(x):
         return np.zeros(1)
-    values, rows = np.unique(trusted(x), return_counts=True)
+    values, rows = _trusted(x)
     if len(values) <= count:
         return values
     # A value that many rows share needs one knot, not many.

@@ -19,9 +19,9 @@ from welschcli.estimator.inference.jackknife import jackknife
 from welschcli.estimator.inference.sandwich import ALONE, sandwich
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.stages import Minimum
-from welschcli.model.coefficients import uncentred
 from welschcli.model.fitting.regression import Regression
 from welschcli.model.model import Model
+from welschcli.model.units import uncentred
 from welschcli.notices import counted, named, quoted
 from welschcli.structs import struct
 

@@ -24,9 +24,9 @@ from welschcli.design.terms.interaction import Interaction, interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
 from welschcli.model.absorbed import LevelEffects
-from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
 from welschcli.model.smearing import Smearing
+from welschcli.model.units import estimates
 
 _FORMS: dict[str, type[Numeric] | type[Factor]] = {
     "line": Numeric,

@@ -1,16 +1,18 @@
 """What several summaries share."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from welschcli.commands.saving import LeftOut, PastPeriods
 from welschcli.design.spread import FITTED
 from welschcli.design.transforms import TRANSFORMS
-from welschcli.model.fitting.shaping import ShapeSummary
 from welschcli.model.flags import ExplainedOutlier, Outlier
 from welschcli.notices import counted, listed, plural
 from welschcli.render.parts import Grid, Heading, Line, Parts
 from welschcli.render.text import as_read, figure, score, short_hint
+
+if TYPE_CHECKING:
+    from welschcli.model.fitting.shaping import ShapeSummary
 
 MOST_LEFT_OUT = 10
 
@@ -20,7 +22,7 @@ class _Modelled(Protocol):
     def target(self) -> str: ...
 
     @property
-    def shape(self) -> ShapeSummary: ...
+    def shape(self) -> "ShapeSummary": ...
 
 
 def modelled(result: _Modelled) -> str:

@@ -23,8 +23,8 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Fill, Numeric
 from welschcli.design.transforms import IDENTITY, LOG
 from welschcli.design.variable import Variable
-from welschcli.model.coefficients import estimates
 from welschcli.model.model import Model
+from welschcli.model.units import estimates
 from welschcli.scanning.columns import LEAST_ROWS, Column
 from welschcli.structs import struct
 

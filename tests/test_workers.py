@@ -83,4 +83,6 @@ def test_a_scan_is_the_same_on_any_number_of_cores_and_names_its_column(eager, m
     progress.listener.reset(token)
     monkeypatch.setattr(Workers, "run", when_ready)
     assert welschcli.scan(table).cells.equals(alone.cells)
-    assert {"Modelling a, with 2 left", "Modelling y, with 0 left"} <= set(steps)
+    said = [step.split()[1::2] for step in steps if step.startswith("Modelling")]
+    assert sorted(name for name, _ in said) == ["a,", "b,", "y,"]
+    assert [left for _, left in said] == ["2", "1", "0"]

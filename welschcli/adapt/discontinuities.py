@@ -29,7 +29,7 @@ def beyond_discontinuities(trial: Trial) -> Mask:
 
 def _at_low_end(x: Floats, z: Floats) -> Mask:
     # No run is longer than this, so only so many rows are put in order.
-    most = min(2 * np.count_nonzero(np.abs(z) > OFF_THE_FIT) + 2 * EDGE_ROWS, len(x) - 1)
+    most = min(2 * int(np.sum(np.abs(z) > OFF_THE_FIT)) + 2 * EDGE_ROWS, len(x) - 1)
     order = np.flatnonzero(x <= np.partition(x, most)[most])
     order = order[np.lexsort((-np.abs(z[order]), x[order]))]
     away = z[order] * np.sign(np.median(z[order[:EDGE_ROWS]]))

@@ -253,7 +253,7 @@ def _learned(
     cutoff: float,
     notices: Notices,
 ) -> TableScan:
-    (columns, sample, excerpt), dataset = sampled, outline.dataset
+    (columns, sample, excerpt, modelled), dataset = sampled, outline.dataset
     read = {column.name for column in columns if column.notation.kind != "number"}
     if None not in reasons.values():
         if sample.height < LEAST_ROWS or not read.intersection(chosen or read):
@@ -269,15 +269,18 @@ def _learned(
         reading = pool.offer(
             partial(TextScanner.learn, excerpt, columns, chosen, over_time=over_time)
         )
-        scanner = learn_scanner(columns, sample, dataset, cutoff)
+        peers = Peers(without_sentinels(excerpt.values, columns).coded(), excerpt.rows)
+        scanner = learn_scanner(
+            columns, sample, dataset, cutoff, lambda model: peers.fitted(model).at(modelled)
+        )
         progress.report("Reading the text")
         scanner = replace(scanner, text=(text := reading.result()))
         pool.close()  # The pass over the rows may need their memory.
     # Text that hardly repeats is only hashed, which is much quicker than reading it.
     used = {*scanner.notations, *text.columns}
     notations = {n: way for n, way in outline.notations.items() if n in used or way.kind != "text"}
-    known = without_sentinels(excerpt.values.select(notations), columns).coded()
-    return TableScan(scanner, notations, dataset.na, Peers(known, excerpt.rows))
+    peers = replace(peers, sample=peers.sample.select(notations))
+    return TableScan(scanner, notations, dataset.na, peers)
 
 
 def _unjudged(reasons: dict[str, str | None], names: Iterable[str]) -> str:

@@ -118,12 +118,16 @@ def survey_numbers(cells: pl.Series) -> Counter[tuple[str, str]]:
     return Counter({(unit, style): count for unit, style, count in common.iter_rows()})
 
 
-def read_numbers(cells: pl.Series, decimal: str, unit: str | None) -> pl.Series:
+def read_numbers(cells: pl.Series, decimal: str, unit: str) -> pl.Series:
     """Trimmed cells as floats; null where they are not numbers with this mark and unit.
 
     A cell may leave the unit out, unless it multiplies: 0.05 among percentages is unclear.
-    With `unit` None, any unit will do.
     """
+    return _as_floats(_digits_and_unit(cells), decimal, unit)
+
+
+def _as_floats(split: pl.DataFrame, decimal: str, unit: str | None) -> pl.Series:
+    """With `unit` None, any unit will do."""
     digits = pl.col("digits")
     value = (
         digits.str.replace_all(r"[ ',]" if decimal == "." else r"[ '.]", "")
@@ -134,7 +138,7 @@ def read_numbers(cells: pl.Series, decimal: str, unit: str | None) -> pl.Series:
     if unit is not None:
         bare = (pl.col("unit") == "") & ((value == 0) | pl.lit(unit not in MULTIPLIERS))
         usable &= (pl.col("unit") == unit) | bare
-    return _digits_and_unit(cells).select(pl.when(usable).then(value)).to_series()
+    return split.select(pl.when(usable).then(value)).to_series()
 
 
 def any_numbers(column: pl.Series) -> NDArray[np.float64]:
@@ -143,7 +147,8 @@ def any_numbers(column: pl.Series) -> NDArray[np.float64]:
         cells = column.str.strip_chars()
         column = read_plain(cells, ".")
         if (column.is_null() & cells.str.contains("[0-9]")).any():
-            column = min((read_numbers(cells, m, None) for m in ".,"), key=pl.Series.null_count)
+            split = _digits_and_unit(cells)
+            column = min((_as_floats(split, m, None) for m in ".,"), key=pl.Series.null_count)
     elif not column.dtype.is_numeric():
         return np.full(len(column), np.nan)
     return np.clip(column.cast(pl.Float64).to_numpy(), -1e100, 1e100)

@@ -96,12 +96,13 @@ class Copula:
         # Rows with equally many absent cells have equations of one size, and are solved together.
         for count in np.unique(counts[counts > 0]):
             alike = np.flatnonzero(counts == count)
-            for rows in np.array_split(alike, 1 + len(alike) * count**2 // SOLVED_CELLS):
-                at, rows = np.nonzero(absent[:, rows].T)[1].reshape(-1, count), rows[:, None]
+            for batch in np.array_split(alike, 1 + len(alike) * count**2 // SOLVED_CELLS):
+                at, rows = np.nonzero(absent[:, batch].T)[1].reshape(-1, count), batch[:, None]
                 system = precision[at[:, :, None], at[:, None]]
                 scores[at, rows] = -np.linalg.solve(system, pull[at, rows, None])[..., 0]
-        for at in np.flatnonzero(unknown.any(axis=1)):
-            guessed[at, unknown[at]] = self.margins[at].value(bounded(scores[at, unknown[at]]))
+        for margin, row, score, cells in zip(self.margins, guessed, scores, unknown, strict=True):
+            if cells.any():
+                row[cells] = margin.value(bounded(score[cells]))
         return guessed
 
     def saved(self) -> Stored:

@@ -55,7 +55,7 @@ class Explainer:
     ) -> "Explainer":
         own = {name: notations[name] for name in model.encoding.notations(weights=False)}
         check_width(len(own), "Leave out --explain, or take fewer covariates with -x.")
-        columns, sample, excerpt = sampled_columns(Outline(dataset, own, {}))
+        columns, sample, excerpt, _ = sampled_columns(Outline(dataset, own, {}))
         evidence = [c for c in columns if c.is_evidence or c.notation.kind == "text"]
         scanner = learn_scanner(evidence, sample, dataset, CUTOFF)
         text = TextScanner.learn(excerpt, columns).for_new_rows()

@@ -46,6 +46,7 @@ class Sampled(NamedTuple):
     columns: list[Column]
     values: Values  # for the models, and without sentinels
     excerpt: Excerpt  # those rows and more
+    modelled: Mask  # which of the excerpt's rows they are
 
 
 def sampled_columns(
@@ -68,7 +69,7 @@ def sampled_columns(
         return replace(Excerpt.read(few, notations, na), rows=rows[kept])
 
     excerpt = Excerpt.join(list(dataset.parts.map(draw)))
-    sample = excerpt.values.take(drawn(excerpt.rows, size)).coded()
+    sample = excerpt.values.take(modelled := drawn(excerpt.rows, size)).coded()
     columns = [describe(name, outline, sample) for name in notations]
     if chosen:
         columns = [
@@ -77,7 +78,7 @@ def sampled_columns(
             else replace(column, reason="not-chosen")
             for column in columns
         ]
-    return Sampled(columns, without_sentinels(sample, columns), excerpt)
+    return Sampled(columns, without_sentinels(sample, columns), excerpt, modelled)
 
 
 class Scanned(NamedTuple):

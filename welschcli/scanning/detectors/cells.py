@@ -44,7 +44,10 @@ def suspect_cells(scanner: Scanner, values: Values, peers: Peers | None = None) 
 
 
 def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterator[pl.DataFrame]:
-    found, unblamed = suspects_in(scanner, values), values.unskipped()
+    known = None
+    if peers and scanner.models and peers.are(values):
+        known = Judged.stacked(map(peers.fitted, scanner.models))
+    found, unblamed = suspects_in(scanner, values, known), values.unskipped()
     unblamed[found.at] = False
     suspect, rows = values.take(found.at).coded(), found.at + values.first_row
 

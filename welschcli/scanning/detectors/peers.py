@@ -95,6 +95,8 @@ def _ranks(levels: Mapping[str, int] | Floats, values: Values, name: str) -> Int
 class Peers:
     sample: Values  # without its sentinels
     rows: Ints  # their numbers in the table
+    # What each model made of the sample when it was first asked. A copy of the peers shares it.
+    fits: dict[tuple[str, bool], Judged] = field(default_factory=dict)
     _telling: dict[str, set[str]] = field(default_factory=dict, init=False)
     _judged: dict[tuple[str, bool], Judged] = field(default_factory=dict, init=False)
 
@@ -112,10 +114,20 @@ class Peers:
             found[:, at] = np.array([counts.cumsum() - counts, counts.cumsum()])[:, ranks]
         return found
 
+    def are(self, values: Values) -> bool:
+        """Whether these are the very rows of the sample, as in a table of a usual size."""
+        return np.array_equal(self.rows, values.first_row + np.arange(values.height))
+
+    def fitted(self, model: ColumnModel) -> Judged:
+        """As `model.judge`. Since it was last asked, only the model's limits may have changed."""
+        if (key := (model.name, bool(model.column.piles))) not in self.fits:
+            self.fits[key] = model.judge(self.sample)
+        return model.with_z(self.sample.numbers[model.name], self.fits[key])
+
     def judged(self, model: ColumnModel) -> Judged:
         """A slip vouches for no other value, and so has a z of 0."""
         if (key := (model.name, bool(model.column.piles))) not in self._judged:
-            judged, numbers = model.judge(self.sample), self.sample.numbers[model.name]
+            judged, numbers = self.fitted(model), self.sample.numbers[model.name]
             width = model.width(judged) * max(model.widening)
             judged.z[is_decimal_slip(numbers, model.expected(judged), width)] = 0
             self._judged[key] = judged

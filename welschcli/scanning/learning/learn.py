@@ -48,9 +48,14 @@ SECONDS_A_CELL = 6e-5
 
 
 def learn_scanner(
-    columns: Sequence[Column], sample: Values, table: Dataset, cutoff: float
+    columns: Sequence[Column],
+    sample: Values,
+    table: Dataset,
+    cutoff: float,
+    judge: Callable[[ColumnModel], Judged] | None = None,
 ) -> Scanner:
-    """`sample` is without its sentinels. The scanner keeps the columns that it needs."""
+    """`sample` is without its sentinels, and `judge` may stand in for a model's own judging of it.
+    The scanner keeps the columns that it needs."""
     if all(column.reason for column in columns):
         coded = tuple(column for column in columns if column.sentinels)
         return Scanner(coded, (), Copula((), np.empty((0, 0))), (), cutoff, table.na)
@@ -59,7 +64,9 @@ def learn_scanner(
         cells = sample.height * sum(column.reason is None for column in columns)
         workers.expect(SECONDS_A_CELL * cells)
         scanner, suspects = _fitted(columns, sample, table, cutoff, workers)
-    return _calibrated(scanner, sample, suspects)
+    progress.report("Learning the limits")
+    judged = [judge(model) if judge else model.judge(sample) for model in scanner.models]
+    return _calibrated(scanner, sample, judged, suspects)
 
 
 def _fitted(
@@ -177,11 +184,11 @@ def _unit(model: ColumnModel, sample: Values, blamed: Mask) -> float | None:
     return second_unit(model, sample.numbers[model.name], model.judge(sample), blamed)
 
 
-def _calibrated(scanner: Scanner, sample: Values, suspects: dict[str, Mask]) -> Scanner:
+def _calibrated(
+    scanner: Scanner, sample: Values, judged: list[Judged], suspects: dict[str, Mask]
+) -> Scanner:
     """Once one column is given room, the blame for its rows moves on. So this is done again."""
     exact = {name for found in scanner.relations for name in found.members}
-    progress.report("Learning the limits")
-    judged = [model.judge(sample) for model in scanner.models]
     for left in reversed(range(CALIBRATIONS)):
         models = (
             _calibrated_model(model, sample, own, suspects, is_exact=model.name in exact)

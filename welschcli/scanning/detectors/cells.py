@@ -28,14 +28,17 @@ SCHEMA = pl.Schema(
 # Misses that similar rows share are worth a finding from so many cutoffs out.
 NOTABLE_CUTOFFS = 3
 
+# Some suspects, by the columns of their table. A frame for each model would be slow to make.
+_Cells = dict[str, np.ndarray]
+
 
 def suspect_cells(scanner: Scanner, values: Values, peers: Peers | None = None) -> pl.DataFrame:
     """By row, and within a row the worst first. Only a table's own rows have `peers`."""
     values = without_sentinels(values, scanner.columns)
-    if not (frames := list(_by_column(scanner, values, peers))):
+    if not (groups := list(_by_column(scanner, values, peers))):
         return SCHEMA.to_frame()
-    cells = pl.concat(frames, how="diagonal").sort("row", -pl.col("z").abs(), "column")
-    cells = cells.remove("is_excused")
+    cells = pl.DataFrame([_joined(name, groups) for name in groups[0]])
+    cells = cells.sort("row", -pl.col("z").abs(), "column")
     listed = cells["finding"].is_null()
     said = hints([Cell(*cell) for cell in cells.filter(listed).select(Cell._fields).iter_rows()])
     hint = pl.repeat(None, cells.height, dtype=pl.String, eager=True)
@@ -43,7 +46,7 @@ def suspect_cells(scanner: Scanner, values: Values, peers: Peers | None = None) 
     return cells.with_columns(hint=hint).select(SCHEMA.names())
 
 
-def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterator[pl.DataFrame]:
+def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterator[_Cells]:
     known = None
     if peers and scanner.models and peers.are(values):
         known = Judged.stacked(map(peers.fitted, scanner.models))
@@ -51,18 +54,18 @@ def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterato
     unblamed[found.at] = False
     suspect, rows = values.take(found.at).coded(), found.at + values.first_row
 
-    def of_column(index: int) -> list[pl.DataFrame]:
-        model, frames = scanner.models[index], []
+    def of_column(index: int) -> list[_Cells]:
+        model, groups = scanner.models[index], []
         if (own := found.column == index).any():
             judged = Judged(found.z[own], found.fitted[own], found.noise[own])
-            frames.append(_described(model, suspect.take(own), rows[own], judged, peers))
+            groups.append(_described(model, suspect.take(own), rows[own], judged, peers))
         if peers and 0 in model.column.piles:
             at, judged = contradicted_zeros(model, values, unblamed, peers)
             if len(at):
-                frames.append(
+                groups.append(
                     _described(model, values.take(at), at + values.first_row, judged, None)
                 )
-        return frames
+        return groups
 
     chosen = [at for at, model in enumerate(scanner.models) if model.column.reason is None]
     return chain.from_iterable(each_of(values.height)(of_column, chosen))
@@ -70,33 +73,37 @@ def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterato
 
 def _described(
     model: ColumnModel, values: Values, rows: Ints, judged: Judged, peers: Peers | None
-) -> pl.DataFrame:
-    numbers = values.numbers[model.name]
-    expected, width = model.expected(judged), model.width(judged) * max(model.widening)
-    alike = pl.repeat(None, len(rows), dtype=pl.String, eager=True)
-    if peers:
-        alike = peers.alike_in(model, values, rows, judged)
-        # Company is no excuse for an impossible value, and only a label is for a repeated one.
-        is_labelled = alike.is_in(list(values.texts)).fill_null(False).to_numpy()
-        is_repeated = np.isin(numbers, model.repeated) & ~is_labelled
-        alike = alike.set(pl.Series((numbers > model.column.ceiling) | is_repeated), None)
-    covered = model.findings(numbers, judged, alike.is_not_null().to_numpy())
-    finding = pl.coalesce(
-        pl.when(pl.Series(cells)).then(pl.lit(code)) for code, cells in covered.items()
-    )
+) -> _Cells:
+    numbers, count = values.numbers[model.name], len(rows)
+    alike = peers.alike_in(model, values, rows, judged) if peers else [None] * count
+    # Company is no excuse for an impossible value, and only a label is for a repeated one.
+    is_labelled = np.array([name in values.texts for name in alike])
+    is_repeated = np.isin(numbers, model.repeated) & ~is_labelled
+    is_alike = np.array([name is not None for name in alike])
+    is_alike &= ~((numbers > model.column.ceiling) | is_repeated)
+    covered = model.findings(numbers, judged, is_alike)
     # The model has shown that it does not predict these. Nor does any line predict a calendar.
-    is_excused = covered["unusual-group"] & (
-        np.abs(judged.z) < NOTABLE_CUTOFFS * model.model.cutoff
-    )
+    is_excused = is_alike & (np.abs(judged.z) < NOTABLE_CUTOFFS * model.model.cutoff)
     if model.column.role == "time":
-        is_excused = covered["unusual-group"] | covered["many-suspects"]
-    figures = (numbers, expected, *model.bounds(judged), judged.z)
-    return pl.DataFrame({"row": rows, **dict(zip(FIGURES, figures, strict=True))}).with_columns(
-        column=pl.lit(model.name),
-        width=width,
-        rarity=np.abs(model.margin.score(numbers)),
-        ceiling=model.column.ceiling,
-        finding=finding,
-        alike_in=alike,
-        is_excused=is_excused,
+        is_excused = is_alike | covered["many-suspects"]
+    figures = (numbers, model.expected(judged), *model.bounds(judged), judged.z)
+    first = np.argmax([*covered.values(), np.ones(count, bool)], axis=0)
+    cells = dict(zip(FIGURES, figures, strict=True)) | {
+        "row": rows,
+        "column": np.full(count, model.name, object),
+        "width": model.width(judged) * max(model.widening),
+        "rarity": np.abs(model.margin.score(numbers)),
+        "ceiling": np.full(count, model.column.ceiling),
+        "finding": np.array([*covered, None])[first],
+        "alike_in": np.where(is_alike, np.array(alike, object), np.array(None)),
+    }
+    return {name: column[~is_excused] for name, column in cells.items()}
+
+
+def _joined(name: str, groups: list[_Cells]) -> pl.Series:
+    cells = np.concatenate([group[name] for group in groups])
+    return (
+        pl.Series(name, cells.tolist(), pl.String)
+        if cells.dtype == object
+        else pl.Series(name, cells)
     )

@@ -12,7 +12,6 @@ from math import comb
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
@@ -60,18 +59,20 @@ class Ordering(NamedTuple):
     def nearest(self, ranks: Ints, by_fit: Ints, places: Ints) -> Ints:
         """The neighbours of some rows, the nearest first, and then −1. Among equal values, the
         fitted value decides: `by_fit` orders the sample so, and the rows have `places` in that."""
-        within = np.argsort(self.ranks[by_fit], kind="stable")
-        order, size = by_fit[within], 2.0 * len(by_fit)
-        along = self.ranks[order] + within / size
-        own = (ranks + places / size)[:, None]
-        window = np.searchsorted(along, own) + np.arange(-NEIGHBOURS, NEIGHBOURS)
-        distance = np.abs(along.take(window, mode="clip") - own)
-        distance[(window < 0) | (window >= len(order))] = np.inf
-        first = np.argsort(distance, kind="stable")[:, :NEIGHBOURS]
-        found = order.take(np.take_along_axis(window, first, 1), mode="clip")
+        # A key holds a row's rank and its place, since `sort` is much quicker than `argsort`.
+        size = 2 * len(by_fit)
+        beyond = size * (2 * len(self.levels) + 2)
+        kind = np.min_scalar_type(beyond)
+        keys = np.sort(self.ranks[by_fit].astype(kind) * size + np.arange(len(by_fit), dtype=kind))
+        own = (ranks.astype(np.int64) * size + places)[:, None]
+        window = keys.searchsorted(own.astype(kind)) + np.arange(-NEIGHBOURS, NEIGHBOURS)
+        ahead = keys.take(window, mode="clip").astype(np.int64) - own
+        ahead[(window < 0) | (window >= len(keys))] = beyond
+        distance, is_ahead = np.divmod(np.sort(2 * np.abs(ahead) + (ahead > 0))[:, :NEIGHBOURS], 2)
+        found = by_fit.take((own + np.where(is_ahead, distance, -distance)) % size, mode="clip")
         # A label has no neighbouring levels.
-        reach = 0.5 if isinstance(self.levels, Mapping) else np.inf
-        return np.where(np.take_along_axis(distance, first, 1) < reach, found, -1)
+        reach = len(by_fit) if isinstance(self.levels, Mapping) else beyond
+        return np.where(distance < reach, found, -1)
 
 
 def _ranks(levels: Mapping[str, int] | Floats, values: Values, name: str) -> Ints:
@@ -99,6 +100,7 @@ class Peers:
     fits: dict[tuple[str, bool], Judged] = field(default_factory=dict)
     _telling: dict[str, set[str]] = field(default_factory=dict, init=False)
     _judged: dict[tuple[str, bool], Judged] = field(default_factory=dict, init=False)
+    _by_fit: dict[tuple[str, bool], Ints] = field(default_factory=dict, init=False)
 
     @lazy
     def _orderings(self) -> dict[str, Ordering]:
@@ -120,18 +122,25 @@ class Peers:
 
     def fitted(self, model: ColumnModel) -> Judged:
         """As `model.judge`. Since it was last asked, only the model's limits may have changed."""
-        if (key := (model.name, bool(model.column.piles))) not in self.fits:
+        if (key := _key(model)) not in self.fits:
             self.fits[key] = model.judge(self.sample)
         return model.with_z(self.sample.numbers[model.name], self.fits[key])
 
     def judged(self, model: ColumnModel) -> Judged:
         """A slip vouches for no other value, and so has a z of 0."""
-        if (key := (model.name, bool(model.column.piles))) not in self._judged:
+        if (key := _key(model)) not in self._judged:
             judged, numbers = self.fitted(model), self.sample.numbers[model.name]
             width = model.width(judged) * max(model.widening)
             judged.z[is_decimal_slip(numbers, model.expected(judged), width)] = 0
             self._judged[key] = judged
         return self._judged[key]
+
+    def _in_order_of_fit(self, model: ColumnModel) -> Ints:
+        """The rows that it judges."""
+        if (key := _key(model)) not in self._by_fit:
+            rows = np.flatnonzero((judged := self.judged(model)).noise > 0)
+            self._by_fit[key] = rows[np.argsort(judged.fitted[rows], kind="stable")]
+        return self._by_fit[key]
 
     def alike_in(
         self,
@@ -140,8 +149,8 @@ class Peers:
         rows: Ints,
         own: Judged,
         share: float = LEAST_SHARE,
-    ) -> pl.Series:
-        """For each of some suspects: the column in which the rows near it miss likewise, or null.
+    ) -> list[str | None]:
+        """For each of some suspects: the column in which the rows near it miss likewise, if any.
         `rows` are their numbers in the table."""
         tried = self._worth_trying(model) if share == LEAST_SHARE else set(self._orderings)
         return self._alike_in(model, values, rows, own, share, tried)
@@ -182,11 +191,10 @@ class Peers:
         own: Judged,
         share: float,
         tried: set[str],
-    ) -> pl.Series:
+    ) -> list[str | None]:
         judged, size = self.judged(model), np.abs(own.z)
         least = np.minimum(size / 2, CUTOFF * (size / CUTOFF) ** LIKEWISE_POWER)
-        by_fit = np.flatnonzero(judged.noise > 0)
-        by_fit = by_fit[np.argsort(judged.fitted[by_fit], kind="stable")]
+        by_fit = self._in_order_of_fit(model)
         ordered = np.sort(judged.z[by_fit])
         below, above = np.searchsorted(ordered, -least, "right"), np.searchsorted(ordered, least)
         misses = np.where(own.z < 0, below, len(ordered) - above) - np.isin(rows, self.rows)
@@ -196,7 +204,7 @@ class Peers:
         names = [name for name in self._orderings if name != model.name]
         evidence = np.zeros((1 + len(names), len(rows)))
         evidence[0] = np.log(max(len(names), 1) / CHANCE)
-        values = values.take(at)
+        values, rate = values.select(tried).take(at), misses[at] / max(len(ordered), 1)
         for index, name in enumerate(names, 1):
             if not (len(at) and name in tried):
                 continue
@@ -204,9 +212,16 @@ class Peers:
             near = ordering.nearest(_ranks(ordering.levels, values, name), by_fit, places)
             counted = (near >= 0) & (self.rows[near] != rows[at, None])
             likewise = counted & (np.sign(own.z[at, None]) * judged.z[near] >= least[at, None])
-            evidence[index, at] = _evidence(likewise, counted, misses[at] / len(ordered), share)
+            # Most have too few hits to be evidence, however near those are.
+            if (may := likewise.sum(axis=1) * -np.log(rate) > evidence[0, 0]).any():
+                evidence[index, at[may]] = _evidence(likewise[may], counted[may], rate[may], share)
         found = [None, *names]
-        return pl.Series([found[at] for at in evidence.argmax(axis=0).tolist()], dtype=pl.String)
+        return [found[at] for at in evidence.argmax(axis=0).tolist()]
+
+
+def _key(model: ColumnModel) -> tuple[str, bool]:
+    """A column's zeros are judged by its model without the piles."""
+    return model.name, bool(model.column.piles)
 
 
 def _evidence(likewise: Mask, counted: Mask, rate: Floats, least_share: float) -> Floats:

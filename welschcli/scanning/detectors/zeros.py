@@ -36,4 +36,4 @@ def contradicted_zeros(
     if not len(at):
         return at, judged
     alike = peers.alike_in(model, values.take(at), at + values.first_row, judged, USUAL)
-    return at[alone := alike.is_null().to_numpy()], judged.at(alone)
+    return at[alone := np.array([name is None for name in alike])], judged.at(alone)

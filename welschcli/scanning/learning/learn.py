@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial, reduce
+from operator import attrgetter
 
 import numpy as np
 
@@ -45,6 +46,7 @@ CALIBRATIONS, STILL_GROWING = 4, 1.5
 SLIGHT = 0.1
 # Modelling takes at least about so long, for each cell of the sample that is judged.
 SECONDS_A_CELL = 6e-5
+_NAME = attrgetter("name")
 
 
 def learn_scanner(
@@ -64,8 +66,8 @@ def learn_scanner(
         cells = sample.height * sum(column.reason is None for column in columns)
         workers.expect(SECONDS_A_CELL * cells)
         scanner, suspects = _fitted(columns, sample, table, cutoff, workers)
-    progress.report("Learning the limits")
-    judged = [judge(model) if judge else model.judge(sample) for model in scanner.models]
+    models = progress.by_column("Trying the model of", scanner.models, _NAME)
+    judged = [judge(model) if judge else model.judge(sample) for model in models]
     return _calibrated(scanner, sample, judged, suspects)
 
 
@@ -83,7 +85,8 @@ def _fitted(
     best = cache(lambda column: screen.best(column.name, judgeable(column, sample)))
     # A column that was not chosen is modelled too where it could be to blame for one that was.
     judged = [column for column in columns if column.reason is None]
-    blamable = {name for column in judged for name in best(column)}
+    choosing = progress.by_column("Choosing predictors for", judged, _NAME)
+    blamable = {name for column in choosing for name in best(column)}
     modelled = [
         column
         for column in columns
@@ -152,7 +155,6 @@ def _fitted(
     models = tuple(column_model(column, shapes[column.name].pilot) for column in modelled)
     copula = Copula.of(tuple(model.margin for model in models), numbers)
     scanner = Scanner(tuple(columns), models, copula, tuple(relations), cutoff, table.na)
-    progress.report("Setting the suspects aside")
     suspects |= _suspects(scanner, sample)
     # A second unit in a predictor may have bent the shape, so then it is chosen again.
     mixed = {model.name for model in models if _unit(model, sample, suspects[model.name])}
@@ -172,6 +174,7 @@ def _in_any(names: Iterable[str], suspects: dict[str, Mask]) -> Mask:
 
 
 def _suspects(scanner: Scanner, sample: Values, judged: Judged | None = None) -> dict[str, Mask]:
+    progress.report("Setting the suspects aside")
     found = suspects_in(scanner, sample, judged)
     cells = np.zeros((len(scanner.models), sample.height), bool)
     cells[found.column, found.at] = True
@@ -190,9 +193,10 @@ def _calibrated(
     """Once one column is given room, the blame for its rows moves on. So this is done again."""
     exact = {name for found in scanner.relations for name in found.members}
     for left in reversed(range(CALIBRATIONS)):
+        learning = progress.by_column("Learning the limits of", scanner.models, _NAME)
         models = (
             _calibrated_model(model, sample, own, suspects, is_exact=model.name in exact)
-            for model, own in zip(scanner.models, judged, strict=True)
+            for model, own in zip(learning, judged, strict=True)
         )
         scanner, before = replace(scanner, models=tuple(models)), scanner
         now, was = (np.array([m.widening for m in each.models]) for each in (scanner, before))

@@ -19,7 +19,7 @@ from welschcli.design.periods import asked_clock, period_column
 from welschcli.design.profile import warn_of_strays
 from welschcli.engines.sums import add
 from welschcli.errors import WelschError
-from welschcli.notices import Notices, listed, quoted
+from welschcli.notices import Notices, counted, listed, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_columns
 from welschcli.scanning.column_model import CUTOFF
@@ -165,11 +165,11 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     scan = _learned(outline, sampled, reasons, chosen, settings.cutoff, notices)
     scanner, sample, compared = scan.scanner, sampled.values, [*outline.notations, *unread]
 
-    scanned, done = None, 0
-    progress.report("Judging the cells", 0)
+    scanned = None
+    _report_judged(0, dataset.rows)
     for piece in dataset.parts.map(lambda part: scan.scanned(part, compared)):
-        scanned, done = add(scanned, piece), done + piece.rows
-        progress.report("Judging the cells", done / dataset.rows)
+        scanned = add(scanned, piece)
+        _report_judged(scanned.rows, dataset.rows)
     assert scanned is not None
     warn_of_strays(scanned.strays, notices)
     if sample.height < dataset.rows - scanned.skipped:
@@ -215,6 +215,10 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
         _rows=scanned_rows(dataset, scan.notations, scanner, scan.peers),
         _reference=reference,
     )
+
+
+def _report_judged(done: int, rows: int) -> None:
+    progress.report(f"Judging the cells, with {counted(rows - done, 'row')} left", done / rows)
 
 
 def _outline(

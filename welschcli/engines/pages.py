@@ -50,22 +50,25 @@ def _pages_for(size: int) -> mmap.mmap:
     except OSError as error:
         raise MemoryError from error
     with suppress(OSError):
-        _prefer_huge(pages)
+        _prefer_huge(pages, size)
     return pages
 
 
-def _prefer_huge(pages: mmap.mmap) -> None:
+def _prefer_huge(pages: mmap.mmap, size: int) -> None:
     """Ask for huge pages, until one is slow to come.
 
     They are three times quicker to touch while the system has some ready. They are five times
-    slower once a virtual machine has to fetch them back from its host.
+    slower once a virtual machine has to fetch them back from its host, and that can begin at any
+    page. So each one that will be used is touched here, where it can be timed.
     """
     global _huge_pages_pay
     if not _huge_pages_pay:
         return
     pages.madvise(mmap.MADV_HUGEPAGE)
-    began = time.thread_time()
-    pages[0] = 0
-    if time.thread_time() - began > HUGE_PAGE_SECONDS:
-        _huge_pages_pay = False
-        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    for start in range(0, size, HUGE_PAGE):
+        began = time.thread_time()
+        pages[start] = 0
+        if time.thread_time() - began > HUGE_PAGE_SECONDS or not _huge_pages_pay:
+            _huge_pages_pay = False
+            pages.madvise(mmap.MADV_NOHUGEPAGE)
+            return

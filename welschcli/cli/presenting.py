@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING, TextIO
 
-from welschcli.cli import process, streams
+from welschcli.cli import streams
 from welschcli.cli.flags import Flags
 from welschcli.cli.progress_bar import showing_progress
 from welschcli.options.request import admit, flag
@@ -38,7 +38,6 @@ class Shell:
         self.request = admit(command, flags.known, options, flag)._replace(repeats=flags.repeats)
 
     def run(self, files: list[str], *, keep_cells: bool = False) -> int:
-        process.suit_to(files)
         from welschcli import jobs
 
         with showing_progress(quiet=self.quiet):

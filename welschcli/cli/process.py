@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
 from types import FrameType
 from typing import NoReturn
@@ -14,9 +13,6 @@ from welschcli import host
 
 # glibc's
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-# One thread parses so much text in about the time that it saves. Other files may be packed, so
-# their size says little.
-SMALL_BYTES, _TEXT = 8_000_000, (".csv", ".tsv", ".txt")
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
@@ -43,16 +39,6 @@ def set_up() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     with suppress(ImportError, AttributeError, OSError):
         _tune_malloc()
-
-
-def suit_to(files: Sequence[str]) -> None:
-    """Call it before Polars is imported. A small table takes thousands of short calls, and with
-    several threads each would spend most of its time waking them."""
-    with suppress(OSError, ValueError):
-        is_text = all(name.lower().endswith(_TEXT) and os.path.isfile(name) for name in files)
-        is_small = is_text and sum(map(os.path.getsize, files)) < SMALL_BYTES
-        if is_small and "polars" not in sys.modules:
-            os.environ.setdefault("POLARS_MAX_THREADS", "1")
 
 
 def _own_standard_error() -> None:

@@ -41,7 +41,7 @@ def test_the_m_scale_solves_its_equation_or_is_zero(numbers):
         assert (1 - np.exp(-1.5 * (values / scale) ** 2)).sum() == pytest.approx(goal, abs=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["normal", "tied", "in step with the sample"])
+@pytest.mark.parametrize("kind", ["normal", "tied", "with outliers"])
 def test_a_large_exact_tally_is_exact_too(kind):
     values = np.random.default_rng(0).normal(size=200_000)
     if kind == "tied":

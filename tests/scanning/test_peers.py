@@ -3,11 +3,15 @@
 import numpy as np
 import polars as pl
 import pytest
-from scanning.making import learned, level, random, values
+from hypothesis import given
+from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
+from scanning.making import ROW, learned, level, people, random, values
 
+import welschcli
 from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.detectors.duplicates import repeated_rows
-from welschcli.scanning.detectors.peers import Peers
+from welschcli.scanning.detectors.peers import NEIGHBOURS, Ordering, Peers
 from welschcli.scanning.detectors.zeros import contradicted_zeros
 from welschcli.scanning.scanner import Scanner
 
@@ -98,3 +102,29 @@ def test_rows_that_agree_by_chance_are_no_repeats(kinds):
 def test_many_more_repeats_than_chance_would_make_are_found():
     assert len(repeats(pl.concat([drawn(40), drawn(40)[:60]]))) >= 60
     assert len(repeats(pl.concat([drawn(10_000)] * 3))) == 1000
+
+
+@given(st.lists(st.integers(0, 5) | st.integers(0, 200), min_size=1, max_size=200), st.data())
+def test_the_nearest_rows_are_those_that_a_search_of_all_would_find(cells, data):
+    as_text = data.draw(st.booleans())
+    sample = values({"x": [str(cell) if as_text else float(cell) for cell in cells]})
+    ordering, by_fit = Ordering.of(sample, "x"), random().permutation(len(cells))
+    row, place = (data.draw(st.integers(0, len(cells) - end)) for end in (1, 0))
+    (found,) = ordering.nearest(ordering.ranks[[row]], by_fit, np.array([place]))
+
+    steps = np.unique(cells, return_inverse=True)[1][by_fit]
+    steps -= np.unique(cells, return_inverse=True)[1][row]
+    ahead = 4 * len(cells) * steps + np.arange(len(cells)) - place
+    nearest = sorted(range(len(cells)), key=lambda at: (abs(ahead[at]), ahead[at]))
+    expected = [by_fit[at] for at in nearest if not (as_text and steps[at])][:NEIGHBOURS]
+    if as_text and place == len(cells):  # The first row is then as far as another level's.
+        expected = [at for at in expected if at != by_fit[0]]
+    assert found[found >= 0].tolist() == expected
+
+
+def test_a_table_that_is_its_own_sample_is_judged_as_any_other(monkeypatch):
+    table = people().with_columns(pl.when(ROW % 50 == 0).then(pl.col("arm") * 10).otherwise("arm"))
+    judged_once = welschcli.scan(table).cells
+    monkeypatch.setattr(Peers, "are", lambda self, values: False)
+    assert judged_once.height >= 12
+    assert_frame_equal(welschcli.scan(table).cells, judged_once)

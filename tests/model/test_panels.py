@@ -248,3 +248,14 @@ def test_missing_groups_one_group_and_groups_of_one_row(save, option):
 def test_the_refusal_for_too_many_terms_names_absorb():
     with pytest.raises(WelschError, match="--absorb"):
         welschcli.fit(panel(5100, 5), "y")
+
+
+def test_scan_finds_a_second_unit_that_shows_only_within_levels():
+    table = panel(1500, 6, outliers=0).with_columns(y=pl.col("y") + 60)
+    in_other_unit = pl.int_range(pl.len()) % 13 == 0
+    effects = (pl.int_range(pl.len()) // 6 % 40) * 3
+    y = pl.col("y") + effects
+    found = welschcli.scan(
+        table.with_columns(y=pl.when(in_other_unit).then(1.609 * y).otherwise(y))
+    )
+    assert [(item.column, item.code) for item in found.findings] == [("y", "second-unit")]

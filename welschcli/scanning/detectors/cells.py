@@ -102,8 +102,6 @@ def _described(
 
 def _joined(name: str, groups: list[_Cells]) -> pl.Series:
     cells = np.concatenate([group[name] for group in groups])
-    return (
-        pl.Series(name, cells.tolist(), pl.String)
-        if cells.dtype == object
-        else pl.Series(name, cells)
-    )
+    if cells.dtype == object:
+        return pl.Series(name, cells.tolist(), pl.String)
+    return pl.Series(name, cells)

@@ -68,13 +68,14 @@ def learn_scanner(
         scanner, suspects = _fitted(columns, sample, table, cutoff, workers)
     models = progress.by_column("Trying the model of", scanner.models, _NAME)
     judged = [judge(model) if judge else model.judge(sample) for model in models]
+    suspects = suspects or _suspects(scanner, sample, Judged.stacked(judged))
     return _calibrated(scanner, sample, judged, suspects)
 
 
 def _fitted(
     columns: Sequence[Column], sample: Values, table: Dataset, cutoff: float, workers: Workers
 ) -> tuple[Scanner, dict[str, Mask]]:
-    """With the suspects that were set aside to fit it."""
+    """With the suspects that were set aside to fit it, unless a model has changed in kind since."""
     panel = Panel.find(columns, sample, table)
     columns = [column for column in columns if column.is_evidence or column.sentinels]
     evidence = {column.name: column for column in columns if column.is_evidence}
@@ -166,7 +167,7 @@ def _fitted(
     if panel and panel.column not in columns and any(m.model.effects for m in models):
         columns = [*columns, panel.column]
     scanner = replace(scanner, columns=tuple(columns), models=models)
-    return scanner, {name: suspects[name] for name in scanner.names}
+    return scanner, {} if mixed or panel else {name: suspects[name] for name in scanner.names}
 
 
 def _in_any(names: Iterable[str], suspects: dict[str, Mask]) -> Mask:

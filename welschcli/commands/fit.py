@@ -1,6 +1,7 @@
 """`fit`: the two-stage fit, its flags and its diagnosis."""
 
 from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -33,10 +34,12 @@ from welschcli.model.fitting.shaping import ShapeSummary
 from welschcli.model.flags import Outlier, RowCounts
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
-from welschcli.model.plots.pictures import FitPictures, fit_pictures
 from welschcli.notices import named
 from welschcli.settings import Fitting
 from welschcli.structs import struct
+
+if TYPE_CHECKING:
+    from welschcli.model.plots.pictures import FitPictures
 
 
 @struct
@@ -139,7 +142,7 @@ class FitRecord(ResultWithRows):
     _effects: dict[str, Effect] = field(repr=False)
     _curve_terms: frozenset[str] = field(repr=False)
     _histogram: tuple[int, ...] = field(repr=False)
-    _pictures: FitPictures | None = field(repr=False, compare=False)
+    _pictures: "FitPictures | None" = field(repr=False, compare=False)
 
     @property
     def effects(self) -> pl.DataFrame | None:
@@ -235,8 +238,14 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
         _effects=effects(model),
         _curve_terms=curve_terms(encoding),
         _histogram=tuple(sums.histogram.tolist()),
-        _pictures=fit_pictures(regression.problem, fit) if settings.pictures else None,
+        _pictures=_pictures(regression, fit) if settings.pictures else None,
     )
+
+
+def _pictures(regression: Regression, fit: Fit) -> "FitPictures":
+    from welschcli.model.plots.pictures import fit_pictures
+
+    return fit_pictures(regression.problem, fit)
 
 
 def _described(

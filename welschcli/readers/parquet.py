@@ -129,7 +129,8 @@ def _scanned(source: Source, stream: IO[bytes]) -> tuple[pl.LazyFrame, int, int]
 
 
 def _by_polars(scan: pl.LazyFrame, source: Source) -> list[Part]:
-    return list(sliced(from_polars(scan.collect(), source.name), source.name))
+    cells = scan.collect(engine="in-memory")  # A slice is too short for streaming to pay.
+    return list(sliced(from_polars(cells, source.name), source.name))
 
 
 def _is_quick(file: Any, stream: IO[bytes]) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
-from xml.etree import ElementTree
 
 from welschcli.render.text import visible
 
@@ -60,6 +59,8 @@ def junit_error_bytes(message: str, run: Run) -> bytes:
 
 
 def _document(group: str, cases: Sequence[_Case], said: Sequence[str], run: Run) -> bytes:
+    from xml.etree import ElementTree
+
     outcomes = [case.outcome for case in cases]
     totals = {
         "name": "welsch check",

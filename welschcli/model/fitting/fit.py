@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.stages import InitialFit, Minimum, descend, for_least_squares
 from welschcli.estimator.tally import EXACT_ROWS
-from welschcli.model.fitting.clustering import Clustering, cluster
 from welschcli.model.fitting.regression import Regression
 from welschcli.model.fitting.residuals import ResidualSums, histogram
 from welschcli.model.fitting.tau import choose_tau
@@ -30,6 +29,9 @@ from welschcli.model.model import Model
 from welschcli.model.smearing import Smearing, noise_sums
 from welschcli.settings import Folding
 from welschcli.structs import struct
+
+if TYPE_CHECKING:
+    from welschcli.model.fitting.clustering import Clustering
 
 
 class RowSums(NamedTuple):
@@ -51,7 +53,7 @@ class Fit:
     minimum: Minimum | None  # None for an exact fit
     inverse_gram: Floats
     sums: RowSums
-    clustering: Clustering | None
+    clustering: "Clustering | None"
     explained_within: float  # the weighted sum of squares that the slopes take off
 
     @property
@@ -99,6 +101,8 @@ def fit_model(regression: Regression, folding: Folding, top: int) -> Fit:
     share, clustering = sums.flags.outliers / problem.n, None
     model = replace(model, outlier_share=share, smearing=Smearing.of(sums.noise))
     if minimum and regression.encoding.clusters:
+        from welschcli.model.fitting.clustering import cluster
+
         any_alone = sums.inference.alone is not None
         clustering = cluster(regression, model, minimum, inverse, any_alone=any_alone)
         covariance = clustering.covariance.positive(problem.active)

@@ -76,8 +76,8 @@ class Ordering(NamedTuple):
 
 
 def _ranks(levels: Mapping[str, int] | Floats, values: Values, name: str) -> Ints:
-    """Gaps come first, and a value that the levels lack lies between two of them. So short a type
-    is sorted in one pass."""
+    """Gaps come first, and a value that the levels lack lies between two of them. The type is
+    short because a sample keeps the ranks of every column."""
     if isinstance(levels, Mapping):
         own, places = values.levels(name)
         ranks, present = np.zeros(len(own)), np.flatnonzero(np.bincount(places))

@@ -68,4 +68,3 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr("welschcli.design.block.BLOCK_ROWS", 128)
     monkeypatch.setattr("welschcli.design.block.STRIP_CELLS", 1)
     monkeypatch.setattr("welschcli.engines.stream.FILE_BYTES", 5000)
-    monkeypatch.setattr("welschcli.engines.pages.SMALL_BYTES", 1000)

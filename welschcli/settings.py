@@ -5,11 +5,10 @@ checked: see the package `options`.
 """
 
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from welschcli.errors import WelschError
-from welschcli.structs import struct
 
 T = TypeVar("T")
 
@@ -58,7 +57,7 @@ class Span(NamedTuple):
         return self.text
 
 
-@struct
+@dataclass(frozen=True)
 class Limits:
     limits: LimitKind | None = None
     max_outliers: Limit | None = None
@@ -70,7 +69,7 @@ class Limits:
     accept: bool = False
 
 
-@struct
+@dataclass(frozen=True)
 class Batching:
     period: str | None = None
     period_per_file: bool = False
@@ -83,7 +82,7 @@ class Batching:
         return self.period is not None or self.period_per_file
 
 
-@struct
+@dataclass(frozen=True)
 class Reading:
     delimiter: str | None = None
     decimal: str | None = None
@@ -105,7 +104,7 @@ class Reading:
         return False if self.month_first else self.day_first
 
 
-@struct
+@dataclass(frozen=True)
 class Running:
     engine: EngineName = "auto"
     scheduler: str | None = None
@@ -119,7 +118,7 @@ class Running:
         return self.engine == "dask" or self.scheduler is not None
 
 
-@struct
+@dataclass(frozen=True)
 class Modelling:
     target: str | None = None
     features: tuple[str, ...] = ()
@@ -165,7 +164,7 @@ class Modelling:
         return "keep" if self.adapt and self.missing == "auto" else self.missing
 
 
-@struct
+@dataclass(frozen=True)
 class Estimating:
     tau: float | TauRule | None = None
     scale: float | None = None
@@ -180,14 +179,14 @@ class Estimating:
     theory_constant: float = 1.0
 
 
-@struct
+@dataclass(frozen=True)
 class Folding:
     grid: tuple[float, ...] = ()
     folds: int = 5
     seed: int = 0
 
 
-@struct
+@dataclass(frozen=True)
 class Fitting:
     """All that goes into a fit, and so all that a saved model has settled."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from welschcli.adapt.trial import Trial
@@ -17,7 +17,6 @@ from welschcli.design.terms.derived import Calendar, Code
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import LOG, SQRT, Transform
-from welschcli.structs import struct
 
 # Beyond the sample there may be values this many times smaller, which are no less true.
 SMALLER = 1000
@@ -28,7 +27,7 @@ class Draft(NamedTuple):
     trial: Trial
 
 
-@struct
+@dataclass(frozen=True)
 class Drafter:
     base: Encoding  # of the shape that was asked for, before any curve or interaction
     asked: Shape

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from welschcli.design.stored import Stored
 from welschcli.design.terms.base import CodedTerm, Slot
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.groups.levels import INLIER, LEAST_LEFT
-from welschcli.lazy import lazy
 
 # Each level is a term in every trial, so more would be slow.
 LEVELS = 300
@@ -34,7 +34,7 @@ class StandIn(CodedTerm):
     def key(self) -> str:
         return self.grouping.name
 
-    @lazy
+    @cached_property
     def _slots(self) -> tuple[Slot, ...]:
         levels = enumerate(self.grouping.levels)
         return tuple(Slot(self.key, level, level, estimated=at > 0) for at, level in levels)

@@ -1,34 +1,35 @@
 """Score tests: what a change to a trial would gain, without the cost of fitting it."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from welschcli.adapt.trial import Trial
 from welschcli.design.block import Floats, Ints
 from welschcli.estimator.inference.sandwich import inverse_of
-from welschcli.lazy import lazy
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class ScoreTests:
     """Gains are in log-likelihood, going by one step of weighted least squares."""
 
     trial: Trial
 
-    @lazy
+    @cached_property
     def weight(self) -> Floats:
         return self.trial.soft_weight / (self.trial.level * self.trial.ratio) ** 2
 
-    @lazy
+    @cached_property
     def _inverse(self) -> Floats:
         return inverse_of(self.trial.block.gram(self.weight), self.trial.problem)
 
-    @lazy
+    @cached_property
     def beta(self) -> Floats:
         block, beta = self.trial.block, self.trial.beta
         return beta + self._inverse @ block.project(self.weight * block.residuals(beta))
 
-    @lazy
+    @cached_property
     def residuals(self) -> Floats:
         return self.trial.block.residuals(self.beta)
 

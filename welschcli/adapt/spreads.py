@@ -1,8 +1,8 @@
 """Learning how the scale varies from row to row, and the floor under it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -21,8 +21,6 @@ from welschcli.adapt.trial import (
 from welschcli.design.block import Floats, Mask
 from welschcli.design.order import median, quantiles
 from welschcli.design.spread import Spread, SpreadPart, source_of
-from welschcli.lazy import lazy
-from welschcli.structs import struct
 
 # Each part makes every refit slower, and later ones add little.
 MOST_PARTS = 5
@@ -48,7 +46,7 @@ PARTS_TAU, HEAVY_TAILED_TAU = 0.05, 0.2
 COST_A_HEIGHT = 0.75
 
 
-@struct
+@dataclass(frozen=True)
 class Basis:
     """The informative rows' places in one part of the spread: between knots, or in a level."""
 
@@ -73,7 +71,7 @@ class Basis:
         knots = knots if len(knots) > 1 else np.unique([trusted.min(), trusted.max()])
         return cls(term, source, informative, knots, len(knots))
 
-    @lazy
+    @cached_property
     def _places(self) -> np.ndarray:
         """Each row's level; or for each knot, each row's share in it."""
         source, knots = self.source[self.informative], self.knots
@@ -85,7 +83,7 @@ class Basis:
         hats[:-1] -= hats[1:]
         return hats
 
-    @lazy
+    @cached_property
     def _system(self) -> tuple[Floats, Floats]:
         """The prior's information, and the inverse of all. For levels both are diagonal."""
         places = self._places

@@ -1,7 +1,8 @@
 """A quick Welsch fit of one shape to the sample, and the comparison of two such fits."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,6 @@ from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale import TRIM, clean_residuals, m_scale
 from welschcli.estimator.start import rough_start
-from welschcli.lazy import lazy
-from welschcli.structs import struct
 
 # Above the default, so that a group of moderate outliers has no say in the shape.
 TAU = 0.35
@@ -46,7 +45,7 @@ DWINDLED, MOST_ROWS = 1e-5, 0.8
 MOST_LEVERAGE = 0.8
 
 
-@struct
+@dataclass(frozen=True)
 class Trial:
     encoding: Encoding
     problem: Problem
@@ -115,21 +114,21 @@ class Trial:
                 break
         return trial
 
-    @lazy
+    @cached_property
     def is_exact(self) -> bool:
         """Also where the scale is dwindling to nothing, onto the rows that lie on one plane."""
         is_tiny = self.level * median(self.ratio) < DWINDLED
         return self.level == 0 or bool(is_tiny and np.mean(np.abs(self.z) < TRIM) < MOST_ROWS)
 
-    @lazy
+    @cached_property
     def residuals(self) -> Floats:
         return clean_residuals(self.block, self.beta, self.problem.resolution(self.beta))
 
-    @lazy
+    @cached_property
     def z(self) -> Floats:
         return (self.residuals / (max(self.level, 1e-100) * self.ratio)).clip(-1e50, 1e50)
 
-    @lazy
+    @cached_property
     def within_levels(self) -> tuple[Floats, Mask] | None:
         """If levels stand in for absorbed ones: each z as `net_of_levels` gives it, and those that
         count."""
@@ -147,23 +146,23 @@ class Trial:
         z, informative = self.within_levels or (self.z, ~self.piled)
         return z[informative]
 
-    @lazy
+    @cached_property
     def weight(self) -> Floats:
         return LOSS.weight(self.z)
 
-    @lazy
+    @cached_property
     def soft_weight(self) -> Floats:
         return 1 / (1 + self.z**2 / STUDENT_DF)
 
-    @lazy
+    @cached_property
     def inverse_gram(self) -> Floats:
         return inverse_of(self.block.gram(self.weight / self.ratio**2), self.problem)
 
-    @lazy
+    @cached_property
     def leverage(self) -> Floats:
         return np.clip(self.weight / self.ratio**2 * self.block.quadratic(self.inverse_gram), 0, 1)
 
-    @lazy
+    @cached_property
     def log_width(self) -> Floats:
         """The logarithm of each row's scale, in the target's own units."""
         target = self.encoding.target

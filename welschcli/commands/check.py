@@ -33,10 +33,9 @@ from welschcli.readers.names import matches
 from welschcli.scanning.rows import scanned_rows, surest_text_cells
 from welschcli.scanning.text import TextCell
 from welschcli.settings import LimitKind, Limits
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class CheckSettings(fit.FitSettings):
     limiting: Limits = field(default_factory=Limits)
     model: Reference | None = None

@@ -31,7 +31,6 @@ from welschcli.model.flags import count_outliers
 from welschcli.model.plain import plain
 from welschcli.model.units import estimates
 from welschcli.settings import DEFAULT_METHODS, Fitting, Tune
-from welschcli.structs import struct
 
 # A difference of up to so many standard errors is within noise.
 NOISE = 2.0
@@ -39,7 +38,7 @@ DISAGREEMENTS = 5
 DENSITY_BINS = 240
 
 
-@struct
+@dataclass(frozen=True)
 class CompareSettings(Fitting):
     methods: tuple[str, ...] = DEFAULT_METHODS
     tune: Tune = "efficiency"

@@ -15,10 +15,9 @@ from welschcli.model.fitting.shaping import ShapeSummary
 from welschcli.model.fitting.tau import grid_of, tau_curve
 from welschcli.model.flags import count_outliers
 from welschcli.settings import Fitting
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class CvTauSettings(Fitting):
     def __post_init__(self) -> None:
         if self.estimating.tau is not None:

@@ -36,13 +36,12 @@ from welschcli.model.model import Model
 from welschcli.model.plain import defined
 from welschcli.notices import named
 from welschcli.settings import Fitting
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.model.plots.pictures import FitPictures
 
 
-@struct
+@dataclass(frozen=True)
 class FitSettings(Fitting, Listing, Keeping):
     def __post_init__(self) -> None:
         if self.estimating.jackknife and not self.modelling.cluster:

@@ -1,7 +1,7 @@
 """What `fit` and `check` tell of their flagged rows, beyond the counts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
@@ -9,10 +9,9 @@ from welschcli.dataset.values import Notation
 from welschcli.model.flags import Outlier
 from welschcli.model.model import Model
 from welschcli.model.rows import Rows, judged_rows
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Listing:
     top: int = 10
     explain: bool = False

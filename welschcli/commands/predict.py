@@ -20,12 +20,11 @@ from welschcli.model.smearing import Smearing
 from welschcli.notices import counted
 from welschcli.readers.names import matches
 from welschcli.settings import Interval, Unscorable
-from welschcli.structs import struct
 
 DEFAULT_LEVEL = 0.95
 
 
-@struct
+@dataclass(frozen=True)
 class PredictSettings:
     model: Reference | None = None
     interval: Interval | None = None

@@ -2,22 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from welschcli import host
 from welschcli.design.outline import Outline
-from welschcli.lazy import lazy
 from welschcli.model.model import Model
 from welschcli.notices import Notices
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.gate.reference import Reference
     from welschcli.scanning.scanner import Scanner
 
 
-@struct
+@dataclass(frozen=True)
 class Keeping:
     keeps_model: bool = False  # the caller may yet use it on other rows
     saves_model: bool = False
@@ -44,7 +42,7 @@ class Deferred:
     def __init__(self, make: "Callable[[], Reference]") -> None:
         self._make = make
 
-    @lazy
+    @cached_property
     def reference(self) -> "Reference":
         with host.one_blas_thread():
             return self._make()

@@ -33,12 +33,11 @@ from welschcli.scanning.rows import scanned_rows
 from welschcli.scanning.table import Sampled, TableScan, check_width, sampled_columns, with_row_ids
 from welschcli.scanning.text import TextCell, TextScanner, surest_first
 from welschcli.settings import Batching, Role
-from welschcli.structs import struct
 
 LEFT_OUT = {"identifier": "identifier", "ignore": "excluded"}  # each role's reason
 
 
-@struct
+@dataclass(frozen=True)
 class ScanSettings(Keeping):
     columns: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()

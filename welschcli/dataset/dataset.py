@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,14 +22,13 @@ from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GR
 from welschcli.readers.part import Parsing, Part
 from welschcli.readers.reader import Reader
 from welschcli.settings import Reading, Running
-from welschcli.structs import struct
 
 T = TypeVar("T")
 # Cells as text, by row number and column.
 RowCells = dict[int, dict[str, str | None]]
 
 
-@struct
+@dataclass(frozen=True)
 class Needs:
     """What will be asked of a table, so that reading it does no more than that."""
 

@@ -60,9 +60,7 @@ def survey_part(part: Part, names: Sequence[str], na: tuple[str, ...]) -> dict[s
         )
     if part.skipped:
         cells = cells.filter(~pl.int_range(pl.len()).is_in(list(part.skipped)))
-    surveys = {
-        name: _survey(cells.get_column(name), na, part.nulls_as_nan.get(name, 0)) for name in names
-    }
+    surveys = {name: _survey(cells.get_column(name), na) for name in names}
     for name in part.parsed & surveys.keys():
         surveys[name].cells[f"parsed{part.decimal}"] += 1
         if part.decimal == "," and surveys[name].cells.pop("number", 0):
@@ -75,10 +73,10 @@ def survey_part(part: Part, names: Sequence[str], na: tuple[str, ...]) -> dict[s
     return surveys
 
 
-def _survey(column: pl.Series, na: tuple[str, ...], nulls_as_nan: int) -> Evidence:
+def _survey(column: pl.Series, na: tuple[str, ...]) -> Evidence:
     kind = stored_kind(column.dtype)
     if kind != "text":
-        filled = len(column) - column.null_count() - nulls_as_nan
+        filled = len(column) - column.null_count()
         return Evidence(Counter({"filled": filled, kind: filled}), Counter(), {})
     column = column.cast(pl.String).drop_nulls()
     return _survey_words(column, na) or _survey_text(column, na)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
 
@@ -15,7 +15,6 @@ from welschcli.dataset.dates import read_dates
 from welschcli.dataset.spellings import plainly_spelled, respelled
 from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
 from welschcli.readers.part import Part, unshared
-from welschcli.structs import struct
 
 Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
 
@@ -24,7 +23,7 @@ MICROSECONDS_A_DAY = 86_400e6
 _LAST_DAY = 90_000_000
 
 
-@struct
+@dataclass(frozen=True)
 class Notation:
     """What a column holds, and how it is written."""
 
@@ -38,7 +37,7 @@ class Notation:
     refusal: str | None = None  # why this is a guess, good only for a column that is left out
 
 
-@struct
+@dataclass(frozen=True)
 class Values:
     first_row: int
     height: int

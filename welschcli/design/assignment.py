@@ -1,7 +1,7 @@
 """The part that the user gave each column, with names matched to the table's own."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import cast
 
 from welschcli.design.periods import period_column
@@ -12,7 +12,6 @@ from welschcli.notices import named, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_column, find_columns, matches
 from welschcli.settings import Modelling, Role
-from welschcli.structs import struct
 
 # What a rows file adds. Fed back in, these would give the answer away.
 OWN_COLUMNS = frozenset(
@@ -34,7 +33,7 @@ OWN_COLUMNS = frozenset(
 )
 
 
-@struct
+@dataclass(frozen=True)
 class Assignment:
     target: str
     covariates: list[str]  # in table order

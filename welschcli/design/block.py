@@ -13,8 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from welschcli.structs import struct
-
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
@@ -28,7 +26,7 @@ BLOCK_ROWS = 48_000
 STRIP_CELLS = 120_000
 
 
-@struct
+@dataclass(frozen=True)
 class Layout:
     """The slots of the coefficient vector: dense columns first, then each factor's levels."""
 

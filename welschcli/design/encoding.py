@@ -1,7 +1,7 @@
 """The encoding: the terms laid out side by side, and how rows become blocks."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from typing import Any
@@ -26,12 +26,10 @@ from welschcli.design.terms.base import (
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
-from welschcli.engines import pages
 from welschcli.engines.sums import add
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Encoding:
     target: Variable
     terms: tuple[Term, ...]  # in table order, without the intercept
@@ -226,7 +224,7 @@ class Encoding:
             self._counts(values),
         )
         kept, depth = np.flatnonzero(usable), layout.dense + 3
-        store, blocks = pages.empty(depth * len(kept)), []
+        store, blocks = np.empty(depth * len(kept)), []
         for cut in layout.cuts(len(kept)):
             room = store[depth * cut.start : depth * cut.stop].reshape(depth, -1)
             x, y, actual, row = room[:-3], room[-3], room[-2], room[-1].view(np.int64)

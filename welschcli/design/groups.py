@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -13,14 +14,12 @@ from welschcli.design.block import Ints, Mask
 from welschcli.design.level_index import LevelIndex
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, Remark
-from welschcli.lazy import lazy
 from welschcli.readers.part import unshared
-from welschcli.structs import struct
 
 TEXT = Notation("text")
 
 
-@struct
+@dataclass(frozen=True)
 class LevelCounts:
     """The rows in each level, as something that adds up over parts."""
 
@@ -55,11 +54,11 @@ class Grouping:
     def key(self) -> str:
         return self.name
 
-    @lazy
+    @cached_property
     def _index(self) -> LevelIndex:
         return LevelIndex(self.levels)
 
-    @lazy
+    @cached_property
     def _plain(self) -> tuple[LevelIndex, Ints]:
         """The levels' plain spellings, with the code for each and then the one for none."""
         found = plain_spellings(self.levels)

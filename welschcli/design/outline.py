@@ -1,7 +1,8 @@
 """A table's periods and its columns' roles, each found once, for all that goes by them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,9 @@ from welschcli.design.block import Ints, row_uniform
 from welschcli.design.periods import Clock, Timeline, dated_files
 from welschcli.design.roles import over_periods, role_of
 from welschcli.errors import WelschError
-from welschcli.lazy import lazy
 from welschcli.notices import quoted
 from welschcli.readers.part import Part, unshared
 from welschcli.settings import Role
-from welschcli.structs import struct
 
 SAMPLE_ROWS = 20_000
 
@@ -27,14 +26,14 @@ class Drawn(NamedTuple):
     period: Ints
 
 
-@struct
+@dataclass(frozen=True)
 class Outline:
     dataset: Dataset
     notations: Mapping[str, Notation]  # of the columns that are read
     given: Mapping[str, Role]  # by the user, or by the file; these need not be read
     clock: Clock | None = None
 
-    @lazy
+    @cached_property
     def timeline(self) -> Timeline | None:
         if (clock := self.clock) is None:
             return None
@@ -59,7 +58,7 @@ class Outline:
                     return dated
         return timeline
 
-    @lazy
+    @cached_property
     def sample(self) -> Drawn:
         notations, na, timeline = self.notations, self.dataset.na, self.timeline
         share = SAMPLE_ROWS / self.dataset.rows
@@ -85,7 +84,7 @@ class Outline:
         """The columns that change between periods. A history follows them, so no model need."""
         return {name for name, (_, moves) in self._found.items() if moves and self.clock}
 
-    @lazy
+    @cached_property
     def _found(self) -> dict[str, tuple[Role, bool]]:
         (sample, period), rows = self.sample, self.dataset.rows
         dates = [sample.numbers[n] for n, way in self.notations.items() if way.kind == "date"]

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -18,7 +18,6 @@ from welschcli.notices import Notices, counted, listed, quoted
 from welschcli.readers.names import find_column, matches
 from welschcli.readers.part import Part
 from welschcli.settings import Batching
-from welschcli.structs import struct
 
 Unit = Literal["hour", "day", "week", "month", "quarter", "year"]
 UNITS: tuple[Unit, ...] = get_args(Unit)
@@ -34,7 +33,7 @@ class Period(NamedTuple):
     label: str
 
 
-@struct
+@dataclass(frozen=True)
 class Clock:
     """What says which period a row is in."""
 
@@ -145,7 +144,7 @@ def no_periods(name: str, what: str) -> WelschError:
     )
 
 
-@struct
+@dataclass(frozen=True)
 class Timeline:
     """The periods of one table, in order."""
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,12 @@ from welschcli.design.block import Floats, Mask, row_uniform
 from welschcli.design.encoding import Encoding
 from welschcli.design.transforms import Transform
 from welschcli.notices import Notices, counted, listed, quoted
-from welschcli.structs import struct
 
 SKETCH_SIZE = 4096
 QUOTED_STRAYS = 3
 
 
-@struct
+@dataclass(frozen=True)
 class Extent:
     low: float = np.inf
     high: float = -np.inf
@@ -32,7 +32,7 @@ class Extent:
         return Extent(min(self.low, other.low), max(self.high, other.high))
 
 
-@struct
+@dataclass(frozen=True)
 class Distinct:
     """Counts distinct values from their smallest hashes: exactly up to 4,096, then within 2%."""
 
@@ -53,7 +53,7 @@ class Distinct:
         return (self.size - 1) * 2.0**64 / float(self.hashes[-1])
 
 
-@struct
+@dataclass(frozen=True)
 class Strays:
     """Cells that should have been numbers, and the first few with their rows."""
 

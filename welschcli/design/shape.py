@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Ints
@@ -16,12 +16,11 @@ from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY, Transform
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
-from welschcli.structs import struct
 
 MAX_TERMS = 5_000
 
 
-@struct
+@dataclass(frozen=True)
 class Shape:
     """Columns go by the table's own names, and a date's cycles by their terms' keys."""
 

@@ -1,7 +1,7 @@
 """A scale for each row. The fit sees it as one more row weight, so the one solver serves."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from welschcli.design import stored as entries
 from welschcli.design.block import Block, Floats
 from welschcli.design.stored import Stored
-from welschcli.structs import struct
 
 # The word for the fitted value, among the columns that the spread varies with.
 FITTED = "fitted"
@@ -28,7 +27,7 @@ class SpreadPart(NamedTuple):
         return np.interp(source, self.knots, self.heights)
 
 
-@struct
+@dataclass(frozen=True)
 class Spread:
     """A row's scale is √(noise² + floor²), in the encoded target's units, and its noise is `level`
     times the exponential of the sum of the parts."""

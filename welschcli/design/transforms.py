@@ -1,15 +1,14 @@
 """The scale that a numeric column is modelled on, and the way back from it."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from welschcli.design.block import Floats, Mask
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Transform:
     """The column as it is. Each subclass is an increasing function of it."""
 
@@ -53,7 +52,7 @@ class Transform:
         return values
 
 
-@struct
+@dataclass(frozen=True)
 class Log(Transform):
     name, noun = "log", "logarithm"
     outside, outside_all = "is not above 0", "zero or negative"
@@ -69,7 +68,7 @@ class Log(Transform):
             return np.exp(values)
 
 
-@struct
+@dataclass(frozen=True)
 class Sqrt(Transform):
     name, noun = "sqrt", "square root"
     outside, outside_all = "is below 0", "negative"

@@ -1,7 +1,7 @@
 """A numeric column as the model sees it: transformed, centred and scaled."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -11,13 +11,12 @@ from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.transforms import IDENTITY, LOG, TRANSFORMS, Transform
-from welschcli.structs import struct
 
 # Scaled values are held within this, so that their squares and sums stay finite.
 LARGEST = 1e100
 
 
-@struct
+@dataclass(frozen=True)
 class Variable:
     """Its scaled value is (transformed value − centre) / divisor."""
 

@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from welschcli.engines.memory import InMemory, drain, packed
+from welschcli.engines.memory import InMemory, drain
 from welschcli.engines.partitions import Partitions
 from welschcli.engines.stream import Spilled
 from welschcli.readers.part import Parsing, Part
 from welschcli.resources import free_memory
-from welschcli.threads import in_threads
 
 # The cells may take this share of the free memory: their encoded copy and the passes need more.
 CELLS_SHARE = 0.25
@@ -25,14 +24,8 @@ def budget_for(engine: str) -> float:
 def hold(
     read: Callable[[Parsing, float], Iterator[Part]], parsing: Parsing, budget: float
 ) -> Partitions[Part]:
-    """In memory while the parts fit the budget; if they outgrow it, all of them on disk.
-
-    Unless the cells are kept, the parts are packed to hand their pages on as they are encoded.
-    """
-    if budget and not parsing.keep_cells:
-        parts = in_threads(packed, read(parsing._replace(packing=packed), budget))
-    else:
-        parts = read(parsing, budget)
+    """In memory while the parts fit the budget; if they outgrow it, all of them on disk."""
+    parts = read(parsing, budget)
     held, size = [], 0.0
     for part in parts:
         held.append(part)

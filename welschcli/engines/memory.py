@@ -1,14 +1,9 @@
 """Pieces held in memory."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from typing import Any, TypeVar
 
-import polars as pl
-
-from welschcli.engines import pages
 from welschcli.engines.partitions import Partitions
-from welschcli.readers.part import Part, overlaid
 from welschcli.threads import in_threads
 
 T = TypeVar("T")
@@ -55,21 +50,3 @@ def drain(pieces: list[T]) -> Iterator[T]:
     pieces.reverse()
     while pieces:
         yield pieces.pop()
-
-
-def packed(part: Part) -> Part:
-    """The same part, with its float columns side by side in pages of their own, and NaN for null.
-
-    NumPy can then view them without a copy, and the pages are free the moment that the part is
-    dropped, in time for the encoded rows. Polars' allocator would hold on to them.
-    """
-    cells = part.cells
-    floats = [column for column in cells.get_columns() if column.dtype == pl.Float64]
-    if part.nulls_as_nan or part.skipped or 8 * cells.height * len(floats) < pages.SMALL_BYTES:
-        return part
-    store = pages.empty(cells.height * len(floats)).reshape(len(floats), -1)
-    for row, column in zip(store, floats, strict=True):
-        row[:] = column.to_numpy()
-    moved = (pl.Series(column.name, row) for row, column in zip(store, floats, strict=True))
-    nulls = {column.name: column.null_count() for column in floats}
-    return replace(part, cells=overlaid(cells, moved), nulls_as_nan=nulls)

@@ -3,6 +3,8 @@
 Reported eigenvalues are relative to XᵀX, so they have no unit and 1 means least squares.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from welschcli.design.block import Block, Floats
@@ -10,7 +12,6 @@ from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.solver import Objective, Point, PointSums, point_sums, z_scores
-from welschcli.structs import struct
 
 # The paper's basin holds the rows with a weight of at least exp(−1/4). Its proof bounds ψ′ from
 # below by one constant for these rows and by another for the rest.
@@ -21,7 +22,7 @@ SLOPE_OUTSIDE = float(-2 * np.exp(-3 / 2))
 FLAT = 1e-4
 
 
-@struct
+@dataclass(frozen=True)
 class Curvature:
     point: Point  # measured in the same pass
     hessian: Floats  # Σψ′xxᵀ

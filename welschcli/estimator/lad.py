@@ -4,6 +4,7 @@ It solves the dual, max yᵀa with Xᵀa = (1 − q)Xᵀ1 and 0 ≤ a ≤ 1, wit
 Each step is one weighted least-squares solve, so memory is linear in the rows.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,12 @@ import numpy as np
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.ranks import ranked
-from welschcli.structs import struct
 
 MAX_STEPS = 200
 TO_BOUNDARY = 0.9995
 
 
-@struct
+@dataclass(frozen=True)
 class QuantileFit:
     beta: Floats
     iterations: int

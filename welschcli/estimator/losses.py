@@ -1,11 +1,11 @@
 """Loss functions of the standardised residual z: ρ, the weight w = ψ/z, and the slope ψ′."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
 from welschcli.design.block import Floats
-from welschcli.structs import struct
 
 # Where Welsch's Gaussian efficiency is 95%.
 DEFAULT_TAU = 0.2245157989358806
@@ -41,7 +41,7 @@ class Loss(ABC):
         return float(self.rho(z).sum())
 
 
-@struct
+@dataclass(frozen=True)
 class Welsch(Loss):
     """ρ = (1 − exp(−τz²/2))/τ, and least squares at τ = 0."""
 
@@ -75,7 +75,7 @@ class Welsch(Loss):
         return (1 + 2 * self.tau) ** 1.5 / (1 + self.tau) ** 3
 
 
-@struct
+@dataclass(frozen=True)
 class Huber(Loss):
     """Quadratic up to c and linear beyond. The default c gives 95% efficiency."""
 
@@ -99,7 +99,7 @@ class Huber(Loss):
         return self.c
 
 
-@struct
+@dataclass(frozen=True)
 class Tukey(Loss):
     """The biweight, flat beyond c. The default c gives 95% efficiency."""
 
@@ -127,7 +127,7 @@ class Tukey(Loss):
         return self.c
 
 
-@struct
+@dataclass(frozen=True)
 class Hampel(Loss):
     """ψ rises to a, holds to b and falls to 0 at c. The defaults, 1.5 : 3.5 : 8, give 95%."""
 

@@ -1,6 +1,6 @@
 """A regression problem: row blocks, and what one pass over them says of the design."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
@@ -10,7 +10,6 @@ from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.groups.levels import LevelBlock, by_level
 from welschcli.estimator.linalg import independent
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.estimator.groups.crossing import Crossing
@@ -32,7 +31,7 @@ class _DesignSums(NamedTuple):
     levels: int = 0
 
 
-@struct
+@dataclass(frozen=True)
 class Problem:
     blocks: Partitions[Block]
     layout: Layout

@@ -8,6 +8,7 @@ the first step's length, nor that the last step needs no pass to confirm it.
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,6 @@ from welschcli.estimator.groups.levels import LevelBlock
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import EPS, Problem
-from welschcli.structs import struct
 
 MAX_ITER = 500
 MEMORY = 20
@@ -33,7 +33,7 @@ STEEP = 0.05
 CROSSED_ROUND, CROSSED_TOLERANCE = 8, 1e-4
 
 
-@struct
+@dataclass(frozen=True)
 class Point:
     beta: Floats
     value: float  # mean ρ
@@ -58,7 +58,7 @@ def point_sums(block: Block, loss: Loss, z: Floats, weight: Floats) -> PointSums
     return PointSums(np.array(totals), block.project(psi))
 
 
-@struct
+@dataclass(frozen=True)
 class Objective:
     problem: Problem
     loss: Loss
@@ -100,7 +100,7 @@ class Objective:
         return 1e-10 if self.problem.n <= 50_000 else 1e-8
 
 
-@struct
+@dataclass(frozen=True)
 class Solution:
     beta: Floats
     iterations: int

@@ -1,6 +1,6 @@
 """The two stages joined: a start and a scale, then a descent to a strict minimum."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +18,6 @@ from welschcli.estimator.scale import SCALE_TAU, m_scale, tally_residuals, trimm
 from welschcli.estimator.solver import MAX_ITER, Objective, Point, minimise, z_scores
 from welschcli.estimator.start import Start, find_start
 from welschcli.estimator.tally import Tally
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.estimator.groups.crossing import Sweep
@@ -27,7 +26,7 @@ MAX_ESCAPES = 12
 MAX_REFINEMENTS = 5
 
 
-@struct
+@dataclass(frozen=True)
 class InitialFit:
     """What every M-estimator begins from. A scale of 0 is an exact fit, at `beta`."""
 
@@ -39,7 +38,7 @@ class InitialFit:
     at_default: Point | None = None  # the default loss at `beta` and `scale`, if it was measured
 
 
-@struct
+@dataclass(frozen=True)
 class Minimum:
     beta: Floats
     iterations: int

@@ -6,7 +6,7 @@ Nothing is random, so one file has one answer.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.estimator.problem import Problem, on_plane, shrinkage
 from welschcli.estimator.ranks import ranked
 from welschcli.estimator.scale import SCALE_TAU, clean_residuals, m_scale
-from welschcli.structs import struct
 from welschcli.threads import in_threads
 
 SAMPLE_ROWS = 5_000
@@ -36,7 +35,7 @@ FILTERED_WEIGHT = 0.01
 TARGET_LIMIT = 1e9
 
 
-@struct
+@dataclass(frozen=True)
 class Start:
     beta: Floats
     scale: float  # the M-scale on `sample`
@@ -44,7 +43,7 @@ class Start:
     sample: Block  # the rows that it was found on
 
 
-@struct
+@dataclass(frozen=True)
 class _Candidate:
     beta: Floats
     residuals: Floats

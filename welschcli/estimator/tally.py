@@ -4,14 +4,13 @@ A small table keeps every value. A large one keeps a count and a sum in each of 
 bins, under 1% wide, so its size does not grow with the rows.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from welschcli.design.block import Floats
-from welschcli.engines import pages
 from welschcli.estimator.ranks import ranked
-from welschcli.structs import struct
 
 # Tables up to this many rows are always tallied exactly.
 EXACT_ROWS = 50_000
@@ -23,7 +22,7 @@ _FIRST = (1023 - _OCTAVES) << _MANTISSA_BITS
 _RELATIVE_WIDTH = np.log(2) / (1 << _MANTISSA_BITS)
 
 
-@struct
+@dataclass(frozen=True)
 class Tally:
     exact: tuple[Floats, ...] = ()
     bins: Floats | None = None  # (2, bins): counts and sums
@@ -81,7 +80,7 @@ class Tally:
     def quartiles_and_mad(self) -> tuple[float, float, float, float]:
         """The three quartiles, and the median absolute deviation from the median."""
         if self.bins is None:
-            values = np.concatenate(self.exact, out=pages.empty(sum(map(len, self.exact))))
+            values = np.concatenate(self.exact)
             q1, median, q3 = (_quantile(values, share) for share in (0.25, 0.5, 0.75))
             values -= median
             return q1, median, q3, _quantile(np.abs(values, out=values), 0.5)

@@ -1,7 +1,7 @@
 """A new table, matched to a reference and summarised."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
@@ -28,10 +28,9 @@ from welschcli.model.model import Model
 from welschcli.notices import Notices, quoted
 from welschcli.readers.names import find_column, matches
 from welschcli.scanning.scanner import Scanner
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Batch:
     """`models` and `notations` are those of the reference, under the table's own names."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,6 @@ from welschcli.design.roles import MOST_DAYS
 from welschcli.design.terms.derived import Code
 from welschcli.gate.quantiles import POINTS, Figure, Quantiles
 from welschcli.settings import Role
-from welschcli.structs import struct
 
 # A column is constant if this share of at least so many rows hold one value.
 CONSTANT_SHARE, CONSTANT_ROWS = 0.95, 20
@@ -23,7 +22,7 @@ USUAL_PERIODS = 0.25
 LOG_SPREAD_NOISE = 1.5
 
 
-@struct
+@dataclass(frozen=True)
 class KnownColumn:
     name: str
     role: Role

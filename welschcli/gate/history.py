@@ -1,14 +1,13 @@
 """The summaries of a feed's past periods."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from welschcli.design.block import Floats
 from welschcli.design.periods import Clock, Period
 from welschcli.gate.summary import Summary
-from welschcli.structs import struct
 
 # Enough hours to see a week twice, and enough days to see four months end.
 MOST_HOURS, MOST_DAYS = 400, 130
@@ -18,7 +17,7 @@ MOST_FIGURES, LEAST_KEPT = 40_000, 30
 FAR = 20
 
 
-@struct
+@dataclass(frozen=True)
 class History:
     clock: Clock
     past: tuple[Summary, ...]  # in order; an incident has its period and digest, but no figures

@@ -1,6 +1,6 @@
 """A reference, from a table and the models that were fitted to it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from welschcli import progress
 from welschcli.design.groups import TEXT
@@ -17,10 +17,9 @@ from welschcli.gate.summarising.summaries import Summed
 from welschcli.gate.summary import Summary
 from welschcli.model.model import Model
 from welschcli.scanning.scanner import Scanner
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Learned:
     reference: Reference
     incidents: dict[str, list[Check]]  # the checks that each would have failed, by period

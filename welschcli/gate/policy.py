@@ -1,7 +1,7 @@
 """Which checks a batch is put to, and which of them may fail it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 from welschcli.design.terms.base import RARE
 from welschcli.errors import WelschError
@@ -18,7 +18,6 @@ from welschcli.model.model import Model
 from welschcli.notices import quoted
 from welschcli.readers.names import find_column, nearest
 from welschcli.settings import Limits
-from welschcli.structs import struct
 
 Waiver = tuple[str, str | None]  # a check, and its column if only one's is meant
 
@@ -36,7 +35,7 @@ def waivers(entries: Sequence[str], columns: Sequence[str]) -> frozenset[Waiver]
     return frozenset(found)
 
 
-@struct
+@dataclass(frozen=True)
 class Policy:
     limits: Limits = field(default_factory=Limits)
     is_learned: bool = True

@@ -1,5 +1,6 @@
 """Figures with their standard errors, from a sample's quantiles or from counts in bins."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Ints
 from welschcli.design.stored import Stored
-from welschcli.structs import struct
 
 POINTS = 40
 SHARES = (np.arange(POINTS) + 0.5) / POINTS
@@ -26,7 +26,7 @@ class Figure(NamedTuple):
     noise: float = 0.0
 
 
-@struct
+@dataclass(frozen=True)
 class Quantiles:
     rows: int
     points: Floats  # at `SHARES`

@@ -1,7 +1,7 @@
 """All that a saved model knows."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from welschcli.dataset.values import Notation
 from welschcli.errors import WelschError
@@ -10,10 +10,9 @@ from welschcli.gate.history import History
 from welschcli.gate.summary import Summary
 from welschcli.model.model import Model
 from welschcli.scanning.scanner import Scanner
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Reference:
     models: Model | Scanner  # of one column, or of many
     columns: tuple[KnownColumn, ...] = ()
@@ -66,7 +65,7 @@ class Reference:
         return replace(self, models=replace(self.models, cutoff=cutoff))
 
 
-@struct
+@dataclass(frozen=True)
 class Update:
     """Periods to add to a history, and the columns that are gone for good."""
 

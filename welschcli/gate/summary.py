@@ -2,19 +2,20 @@
 
 import math
 from collections import Counter
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from welschcli.design.block import Floats
 from welschcli.design.periods import Period
 from welschcli.gate.quantiles import Figure, Quantiles
 from welschcli.model.flags import RowCounts
-from welschcli.structs import struct
 
 # Beside the cutoff, rows are counted beyond these sizes of z, for any other cutoff.
 LADDER = (0, 1, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 30, 50, 100)
 # A gross error is at least this many scales out, and beyond all but this share of the rows.
 GROSS, GROSS_SHARE = 8, 0.005
+
+NO_ROWS = RowCounts(0, 0, 0, 0, 0)
 
 
 class Key(NamedTuple):
@@ -37,7 +38,7 @@ class Groups(NamedTuple):
     outliers: Floats
 
 
-@struct
+@dataclass(frozen=True)
 class Summary:
     """A history keeps only its first three fields, and a baseline its first five."""
 
@@ -47,7 +48,7 @@ class Summary:
     # Of each measure and of each model's z, under the key of the figure for its centre.
     quantiles: dict[Key, Quantiles] = field(default_factory=dict)
     groups: dict[tuple[str, str], Groups] = field(default_factory=dict)  # by target and column
-    counts: RowCounts = RowCounts(0, 0, 0, 0, 0)
+    counts: RowCounts = NO_ROWS
     unsure: Counter[str] = field(default_factory=Counter)  # rows, by the column responsible
 
     @property

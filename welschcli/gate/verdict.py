@@ -1,7 +1,7 @@
 """The verdict on a table's summaries: as one batch, or period by period."""
 
 from collections.abc import Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 from welschcli.design.periods import Period
 from welschcli.gate.checks import NAMES, Outcome, worst_of
@@ -9,10 +9,9 @@ from welschcli.gate.comparing import freshness
 from welschcli.gate.policy import Policy
 from welschcli.gate.reference import Reference
 from welschcli.gate.summary import Summary
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Verdict:
     outcomes: list[Outcome]
     periods: list[Period] = field(default_factory=list)  # those that were judged

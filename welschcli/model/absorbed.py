@@ -1,6 +1,6 @@
 """The fitted effects of the absorbed columns."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
@@ -17,7 +17,6 @@ from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.stages import without_crossed
 from welschcli.model.crossed import CrossedEffects, own_codes
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.estimator.groups.crossing import Sweep
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 MAX_MEANS = 500_000
 
 
-@struct
+@dataclass(frozen=True)
 class LevelEffects:
     """In the encoded target's units. Each array ends with an entry for a level that is new."""
 

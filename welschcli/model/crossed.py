@@ -1,5 +1,6 @@
 """The fitted effects of the absorbed columns after the first."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,13 +9,12 @@ from welschcli.design import stored as entries
 from welschcli.design.block import Block, Floats, Ints
 from welschcli.design.groups import Grouping
 from welschcli.design.stored import Stored
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.estimator.groups.crossing import Sweep
 
 
-@struct
+@dataclass(frozen=True)
 class CrossedEffects:
     """One column's, in the encoded target's units. They average 0 over the rows.
 

@@ -11,7 +11,6 @@ from welschcli.design.block import Block, Floats
 from welschcli.engines.partitions import Partitions
 from welschcli.model.model import Model, Scores
 from welschcli.model.plain import defined
-from welschcli.structs import struct
 
 # So many are kept for a report, however few are asked for.
 REPORTED = 50
@@ -55,7 +54,7 @@ class ExplainedOutlier(Outlier):
         return replace(self, suspect=replace(self.suspect, column=spelling[self.suspect.column]))
 
 
-@struct
+@dataclass(frozen=True)
 class Worst:
     """Up to `limit` outliers, largest |z| first. Adding two keeps the worst of both."""
 

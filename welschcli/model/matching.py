@@ -23,7 +23,6 @@ from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, named, quoted
 from welschcli.readers.names import find_column, matches
 from welschcli.readers.numerals import MULTIPLIERS
-from welschcli.structs import struct
 
 LEVELS_KEPT = 20
 _HOLDS = {"number": "numbers", "date": "dates", "boolean": "booleans", "unsupported": "nested data"}
@@ -36,7 +35,7 @@ class UnseenLevels:
     levels: tuple[str, ...]  # the commonest
 
 
-@struct
+@dataclass(frozen=True)
 class Matched:
     id: str | None
     model: Model  # under the table's spelling of the names
@@ -60,7 +59,7 @@ class _Counts(NamedTuple):
     unseen_levels: dict[str, Counter[str]]
 
 
-@struct
+@dataclass(frozen=True)
 class ModelUse:
     """A model, and which of its columns a command needs beside the covariates."""
 

@@ -1,8 +1,9 @@
 """A fitted model, and what it makes of each row."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,9 +12,7 @@ from welschcli.design.block import Block, Floats, Ints, Mask
 from welschcli.design.encoding import Encoding
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import on_plane
-from welschcli.lazy import lazy
 from welschcli.model.smearing import Smearing
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.model.absorbed import LevelEffects
@@ -32,7 +31,7 @@ class Status(IntEnum):
     SKIPPED = 3
 
 
-@struct
+@dataclass(frozen=True)
 class NewRows:
     """Rows that the fit has not seen. Its own uncertainty at each adds to the noise."""
 
@@ -58,7 +57,7 @@ class NewRows:
         return variance / (variance + scale**2) if scale else variance
 
 
-@struct
+@dataclass(frozen=True)
 class TrainingRows:
     """The rows that the fit was made on. Each has drawn the fit towards itself."""
 
@@ -80,7 +79,7 @@ class TrainingRows:
         return scores.block.per_draw(scores.weight) * scores.quadratic(self.inverse_gram, 1.0)
 
 
-@struct
+@dataclass(frozen=True)
 class Model:
     """`beta`, `covariance`, `scale` and `resolution` are in the encoding's own units."""
 
@@ -121,7 +120,7 @@ class Model:
         return Scores(self, block)
 
 
-@struct
+@dataclass(frozen=True)
 class Scores:
     """A model's figures for a block of rows. Each is worked out when it is first asked for."""
 
@@ -130,35 +129,35 @@ class Scores:
     # For rows scored with stand-ins: what those add to the fitted value, and to its variance.
     guess: tuple[Floats, Floats] | None = None
 
-    @lazy
+    @cached_property
     def fitted(self) -> Floats:
         """In the target's own units."""
         return self._restored(self.encoded_fit)
 
-    @lazy
+    @cached_property
     def residual(self) -> Floats:
         """In the units of the transformed target."""
         return self.block.unweighted(self.encoded_residual) * self.model.encoding.target.divisor
 
-    @lazy
+    @cached_property
     def scale(self) -> Floats:
         """Each row's own, in the same units as its residual."""
         scale = self.model.scale * self.model.encoding.target.divisor
         return self.block.unweighted(np.full(len(self.block), scale))
 
-    @lazy
+    @cached_property
     def limit(self) -> Floats:
         """The size of residual beyond which each row is flagged."""
         encoded = np.broadcast_to(self.model.cutoff * self.noise, len(self.block))
         return self.block.unweighted(encoded) * self.model.encoding.target.divisor
 
-    @lazy
+    @cached_property
     def status(self) -> Ints:
         return np.select(
             [self.outlier, self.unchecked], [Status.OUTLIER, Status.UNCHECKED], Status.OK
         )
 
-    @lazy
+    @cached_property
     def encoded_residual(self) -> Floats:
         residuals = self.block.residuals(self.model.beta)
         if self.model.effects is not None:
@@ -167,7 +166,7 @@ class Scores:
             residuals[on_plane(self.block, residuals, self.model.resolution)] = 0
         return residuals
 
-    @lazy
+    @cached_property
     def z(self) -> Floats:
         """Infinite off the plane of an exact fit."""
         residuals = self.encoded_residual
@@ -175,17 +174,17 @@ class Scores:
             return np.where(residuals == 0, 0.0, np.copysign(np.inf, residuals))
         return np.clip(residuals / self.noise, -1e140, 1e140)
 
-    @lazy
+    @cached_property
     def weight(self) -> Floats:
         if self.model.scale == 0:
             return (self.encoded_residual == 0).astype(float)
         return Welsch(self.model.tau).weight(self.z)
 
-    @lazy
+    @cached_property
     def leverage(self) -> Floats:
         return self.model.applied_to.leverage(self)
 
-    @lazy
+    @cached_property
     def fitted_variance(self) -> Floats:
         """Encoded, and times the row's weight."""
         if self.model.covariance is None:
@@ -198,20 +197,20 @@ class Scores:
             return self.block.quadratic(matrix)
         return effects.quadratic(self.block, matrix) + unit * effects.variance_at(self.block)
 
-    @lazy
+    @cached_property
     def outlier(self) -> Mask:
         return self._far & ~self.excused
 
-    @lazy
+    @cached_property
     def unchecked(self) -> Mask:
         return self.unsure | self.excused
 
-    @lazy
+    @cached_property
     def unsure(self) -> Mask:
         """The fit at this row rests on too little for the row to be judged."""
         return ~self._far & self.model.applied_to.too_uncertain(self)
 
-    @lazy
+    @cached_property
     def unsure_of(self) -> dict[str, Mask]:
         """Those rows, by the column that adds most to the variance of their fitted value."""
         encoding, covariance = self.model.encoding, self.model.covariance
@@ -233,7 +232,7 @@ class Scores:
         keys = keys or [encoding.target.name]
         return {keys[at]: cause == at for at in np.unique(cause[self.unsure])}
 
-    @lazy
+    @cached_property
     def excused(self) -> Mask:
         """Far out, but it would not be with plausible values in place of its filled-in ones."""
         if (effect := self.model.encoding.fill_effect(self.block, self.model.beta)) is None:
@@ -268,16 +267,16 @@ class Scores:
         centre = fitted + skew * scale
         return sum((share * restore(centre + z * widened) for z, share in points), np.zeros(()))
 
-    @lazy
+    @cached_property
     def noise(self) -> Floats | float:
         """Encoded, and what z is in units of."""
         return self.model.applied_to.noise(self)
 
-    @lazy
+    @cached_property
     def _far(self) -> Mask:
         return np.abs(self.z) > self.model.cutoff
 
-    @lazy
+    @cached_property
     def encoded_fit(self) -> Floats:
         fitted = self.block.fitted(self.model.beta)
         if self.model.effects is not None:

@@ -1,6 +1,7 @@
 """Every input row with its cells as they were typed, and the columns that welsch adds."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -15,7 +16,6 @@ from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
 from welschcli.model.model import Model, Scores, Status
 from welschcli.readers.part import Part
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.model.imputing import Imputed
@@ -30,7 +30,7 @@ Additions = tuple[dict[str, Any], dict[str, Mask]]
 SuspectNamer = Callable[[Values, Ints], list[str]]
 
 
-@struct
+@dataclass(frozen=True)
 class Rows:
     """Made a part at a time, where the parts are, and only when asked for."""
 

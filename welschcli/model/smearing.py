@@ -1,12 +1,13 @@
 """The mean of the target in its own units: Duan's smearing, over the rows that are not flagged."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats
 from welschcli.design.stored import Stored
 from welschcli.design.transforms import IDENTITY, Transform
-from welschcli.structs import struct
 
 # The bins are this wide in arsinh z. The variance that they hide is under 0.1% of the noise's.
 BIN_WIDTH, BINS = 0.06, 300
@@ -23,7 +24,7 @@ def noise_sums(z: Floats, cases: Floats, transform: Transform) -> Floats:
     return np.array([np.bincount(place, cases, BINS), np.bincount(place, cases * z, BINS)])
 
 
-@struct
+@dataclass(frozen=True)
 class Smearing:
     """The noise, as a few values of z with their shares of the rows."""
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -20,7 +20,6 @@ from welschcli.readers.part import Part
 from welschcli.render.documents import json_bytes
 from welschcli.render.junit import Run, junit_bytes
 from welschcli.settings import Only
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.commands.check import CheckResult
@@ -37,7 +36,7 @@ def write_json(path: Path, document: dict[str, Any]) -> None:
     write_bytes(path, json_bytes(document))
 
 
-@struct
+@dataclass(frozen=True)
 class Destinations:
     named: dict[str, Path]  # by the option that named each
     out: Path | None

@@ -5,8 +5,8 @@ Polars is quicker, so it gets the large files that need none of that, and those 
 """
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,7 +19,6 @@ from welschcli.readers.columnar.batches import batched_parts, completed, sliced
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Part, even_rows, rows_a_part
 from welschcli.readers.sources.source import Keys, Source
-from welschcli.structs import struct
 from welschcli.threads import in_threads
 
 QUICK_FROM_CELLS = 200_000
@@ -27,7 +26,7 @@ QUICK_FROM_CELLS = 200_000
 _WITHOUT_CHECKSUM = re.compile(rb"PAR1(\x15[\x80-\xff]*[\x00-\x7f]){3}[^\x15]")
 
 
-@struct
+@dataclass(frozen=True)
 class ParquetSlice:
     """Whole row groups of a file, for whoever can reach it to read."""
 
@@ -60,9 +59,7 @@ class ParquetSlice:
             return list(_by_arrow(_opened(stream), self.groups, source))
 
 
-def read_parquet(
-    source: Source, budget: float, metadata: Metadata, packing: Callable[[Part], Part]
-) -> Iterator[Part]:
+def read_parquet(source: Source, budget: float, metadata: Metadata) -> Iterator[Part]:
     """`budget` is the bytes of values that may be read in one go."""
     with source.open() as stream, source.parsed_as("Parquet"):
         if (file := _opened_unless_polars(stream)) is None:
@@ -76,7 +73,7 @@ def read_parquet(
             yield from _by_arrow(file, range(file.num_row_groups), source)
             return
         slices = _slices(file, source.path, True)
-        for parts in in_threads(lambda own: list(map(packing, own.read())), slices, ahead=2):
+        for parts in in_threads(ParquetSlice.read, slices, ahead=2):
             yield from parts
 
 

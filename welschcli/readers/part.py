@@ -1,12 +1,10 @@
 """A run of rows as they were read."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import polars as pl
-
-from welschcli.structs import struct
 
 # Rows of a part cut from a frame: enough that Python's overhead on each is negligible.
 PART_ROWS = 1 << 18
@@ -19,19 +17,15 @@ TOTALS_NOTES = TOTALS_NOTE, SUBTOTAL_NOTE = "a totals row", "a subtotal"
 class Parsing(NamedTuple):
     as_text: Callable[[str], bool]  # whether a column must not be taken for numbers as it is read
     keep_cells: bool = False  # whether the others' text is wanted too, beside their floats
-    # What its holder will do to each part. A reader with threads may do it at once, so that the
-    # next part can take this one's memory.
-    packing: Callable[["Part"], "Part"] = lambda part: part
 
 
-@struct
+@dataclass(frozen=True)
 class Part:
     cells: pl.DataFrame
     first_row: int = 1  # the number of its first row in the whole table
     skipped: dict[int, str] = field(default_factory=dict)  # position in the part: why
     parsed: frozenset[str] = frozenset()  # text columns that the reader took for plain numbers
     decimal: str = "."  # the mark that they had
-    nulls_as_nan: dict[str, int] = field(default_factory=dict)  # how many, by column
     floats: pl.DataFrame | None = None  # the `parsed` columns, where `cells` keeps their text
     faults: dict[str, str] = field(default_factory=dict)  # why a column must not be used
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # of each code, by column

@@ -148,7 +148,7 @@ class Reader:
         if source.form == "parquet":
             from welschcli.readers.parquet import read_parquet
 
-            return read_parquet(source, budget, metadata, parsing.packing)
+            return read_parquet(source, budget, metadata)
         if source.form in ("arrow", "arrow-stream"):
             return read_arrow(source, metadata)
         if source.form == "workbook":

@@ -1,27 +1,27 @@
 """What a summary is made of. Each format draws these in its own way."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Literal
 
 from welschcli.commands.results import Result
 from welschcli.options.request import module_name
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Line:
     text: str
     tone: Literal["plain", "headline", "good", "bad", "aside"] = "plain"
 
 
-@struct
+@dataclass(frozen=True)
 class Heading:
     title: str
     aside: str = ""
 
 
-@struct
+@dataclass(frozen=True)
 class Grid:
     headers: list[str]
     rows: list[list[str]]
@@ -33,7 +33,7 @@ class Grid:
     ] = ()  # the cells to stand out in a report, by row and column
 
 
-@struct
+@dataclass(frozen=True)
 class Histogram:
     """Of z: the count below −cutoff, in even bins up to the cutoff, and above it."""
 

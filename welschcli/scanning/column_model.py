@@ -1,7 +1,8 @@
 """One column's model, and what it makes of that column's cells."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,10 @@ from welschcli.dataset.values import Values
 from welschcli.design.block import Block, Floats, Ints, Mask
 from welschcli.design.terms.base import RARE
 from welschcli.design.transforms import LOG
-from welschcli.lazy import lazy
 from welschcli.model.model import Model
 from welschcli.scanning.columns import CEILINGS, DAY, Column
 from welschcli.scanning.copula import Margin
 from welschcli.scanning.lookup import Lookup
-from welschcli.structs import struct
 
 # Normal noise passes this in one cell of 16,000.
 CUTOFF = 4.0
@@ -47,7 +46,7 @@ class Judged(NamedTuple):
         return Judged(*map(np.array, zip(*columns, strict=True)))
 
 
-@struct
+@dataclass(frozen=True)
 class ColumnModel:
     column: Column
     model: Model
@@ -67,7 +66,7 @@ class ColumnModel:
     def name(self) -> str:
         return self.column.name
 
-    @lazy
+    @cached_property
     def predictors(self) -> list[str]:
         keys = self.lookup.keys if self.lookup else ()
         return [*self.model.encoding.notations(target=False), *keys]
@@ -153,7 +152,7 @@ class ColumnModel:
         target = self.model.encoding.target
         return target.scaled(target.transform.forward(numbers))
 
-    @lazy
+    @cached_property
     def _encoded_extent(self) -> Floats:
         ends = np.array(self.extent)
         return np.where(
@@ -180,7 +179,7 @@ class ColumnModel:
             size[beyond], z[beyond] = np.maximum(size[beyond], least), 1
         return np.copysign(size, z)
 
-    @lazy
+    @cached_property
     def _possible(self) -> tuple[float, float]:
         """A column's values keep to their sign, and a share's to its ceiling."""
         least, most = self.extent

@@ -1,7 +1,7 @@
 """What a sample shows each column to be: a measurement to judge, mere evidence, or neither."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from welschcli.design.roles import NEARLY_ALL, YEARS
 from welschcli.design.sentinels import find_sentinels
 from welschcli.scanning.numbering import is_numbering
 from welschcli.settings import Role
-from welschcli.structs import struct
 
 # Fewer values have no quartiles to speak of.
 LEAST_ROWS = 8
@@ -53,7 +52,7 @@ REASONS = {
 }
 
 
-@struct
+@dataclass(frozen=True)
 class Column:
     name: str
     notation: Notation

@@ -4,6 +4,7 @@ Ranks make it proof against wild values. It says how unusual a value is for its 
 gives a first guess for cells that are wrong together.
 """
 
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
@@ -11,7 +12,6 @@ import numpy as np
 from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Mask
 from welschcli.design.stored import Stored
-from welschcli.structs import struct
 
 _NORMAL = NormalDist()
 # The outermost knots have at least this share of the rows, and this many, beyond them.
@@ -24,7 +24,7 @@ RAREST = 3
 SOLVED_CELLS = 1_000_000
 
 
-@struct
+@dataclass(frozen=True)
 class Margin:
     """One column's normal score: joined by lines between knots, and straight beyond them."""
 
@@ -73,7 +73,7 @@ def bounded(scores: Floats) -> Floats:
     return np.clip(np.nan_to_num(scores), -RAREST, RAREST)
 
 
-@struct
+@dataclass(frozen=True)
 class Copula:
     margins: tuple[Margin, ...]
     correlation: Floats

@@ -1,7 +1,7 @@
 """Some rows of a table, both as values and as they were typed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -10,10 +10,9 @@ from welschcli.dataset.values import Notation, Values, as_text, read_values
 from welschcli.design.block import Ints
 from welschcli.readers.part import Part
 from welschcli.scanning.lookup import as_labels
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Excerpt:
     values: Values
     rows: Ints  # their numbers in the table

@@ -24,7 +24,6 @@ from welschcli.scanning.learning.learn import learn_scanner
 from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.table import check_width, sampled_columns
 from welschcli.scanning.text import TextScanner, remark
-from welschcli.structs import struct
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class MisledTarget(Suspect):
     text_cell: TextFault
 
 
-@struct
+@dataclass(frozen=True)
 class Explainer:
     model: Model
     scanner: Scanner | None  # of the model's columns; None if there is nothing to explain

@@ -16,7 +16,6 @@ from welschcli.scanning.detectors.slips import slips_of
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.text import DETECTORS
-from welschcli.structs import struct
 
 # Enough rows to look a finding up, and few enough for one line.
 EXAMPLES = 5
@@ -31,7 +30,7 @@ class Finding:
     example_rows: tuple[int, ...] = ()
 
 
-@struct
+@dataclass(frozen=True)
 class Affected:
     """The rows that come under one finding."""
 

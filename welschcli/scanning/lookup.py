@@ -1,7 +1,7 @@
 """Values that labels fix, as a country fixes its continent, or a dish and its size a price."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,6 @@ from welschcli.dataset.values import Values
 from welschcli.design import stored as entries
 from welschcli.design.block import Ints
 from welschcli.design.stored import Stored
-from welschcli.structs import struct
 
 # A group's usual value is one that at least so many of its rows have, and all but one row or
 # this share of them.
@@ -46,7 +45,7 @@ def label_codes(values: Values, name: str) -> Ints:
     return np.where(np.isnan(numbers), -1, np.unique(numbers, return_inverse=True)[1])
 
 
-@struct
+@dataclass(frozen=True)
 class Lookup:
     keys: tuple[str, ...]
     usual: Mapping[str, str]  # by group

@@ -1,5 +1,7 @@
 """What a report shows of a column with suspects."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
@@ -7,13 +9,12 @@ from welschcli.dataset.dataset import Dataset, RowCells
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats
 from welschcli.scanning.scanner import Scanner
-from welschcli.structs import struct
 
 # A report stays small enough to mail, and quick to draw.
 COLUMNS, ROWS_A_COLUMN, PLOTTED_ROWS, PLOTTED_SUSPECTS = 12, 10, 2_000, 500
 
 
-@struct
+@dataclass(frozen=True)
 class ColumnPicture:
     column: str
     shown: list[str]  # itself, and the columns that it was judged by

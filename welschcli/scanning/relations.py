@@ -1,14 +1,13 @@
 """Columns that are an exact function of others: a sum, or a product of powers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from welschcli.design.block import Floats, Mask
 from welschcli.estimator.linalg import independent
 from welschcli.scanning.columns import SINGLE, Column
-from welschcli.structs import struct
 
 # A relation must hold in this share of the rows, to within rounding.
 HOLDS = 0.85
@@ -31,7 +30,7 @@ SIX_DIGITS = 1e-5
 COMPLETE = 0.5
 
 
-@struct
+@dataclass(frozen=True)
 class Relation:
     column: str
     parts: dict[str, float]  # each one's coefficient, or its power

@@ -1,23 +1,22 @@
 """The models of a table's columns, together with its detectors of faults in text."""
 
 from collections.abc import Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Floats, Mask
-from welschcli.lazy import lazy
 from welschcli.model.model import Scores
 from welschcli.scanning.column_model import ColumnModel, Judged
 from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.text import TextScanner
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Scanner:
     columns: tuple[Column, ...]  # all that are read
     models: tuple[ColumnModel, ...]
@@ -47,16 +46,16 @@ class Scanner:
                 found.add(name)
         return found
 
-    @lazy
+    @cached_property
     def names(self) -> list[str]:
         return [model.name for model in self.models]
 
-    @lazy
+    @cached_property
     def used(self) -> set[str]:
         """The columns that the models judge or go by."""
         return {name for model in self.models for name in (model.name, *model.predictors)}
 
-    @lazy
+    @cached_property
     def _goes_by(self) -> Mask:
         """For each model, the modelled columns that it judges or goes by."""
         return np.array([np.isin(self.names, [m.name, *m.predictors]) for m in self.models])

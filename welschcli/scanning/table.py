@@ -1,7 +1,7 @@
 """From a dataset to its samples, and the one pass that judges all its cells."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,6 @@ from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.excerpt import Excerpt
 from welschcli.scanning.findings import Affected, Topic, affected_rows
 from welschcli.scanning.scanner import Scanner
-from welschcli.structs import struct
 
 # The models are fitted on so many rows. A wide table has a shorter sample.
 SAMPLE_ROWS, SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 5_000, 400_000, 2_500
@@ -91,7 +90,7 @@ class Scanned(NamedTuple):
     skipped: int
 
 
-@struct
+@dataclass(frozen=True)
 class TableScan:
     """All that judges a piece of a table."""
 

@@ -16,7 +16,6 @@ from welschcli.scanning.detectors.text.dependency import LIKELY, Dependency
 from welschcli.scanning.detectors.text.spelling import Spelling
 from welschcli.scanning.detectors.text.unreadable import Unreadable
 from welschcli.scanning.excerpt import Excerpt
-from welschcli.structs import struct
 
 # A cell that several of them find is of the first one's kind.
 DETECTORS: dict[str, type[Detector]] = {
@@ -54,7 +53,7 @@ def remark(column: str, kind: str, value: str, expected: str | None) -> str:
     return f"{column} {quoted(value)} {DETECTORS[kind].fault}{advice}"
 
 
-@struct
+@dataclass(frozen=True)
 class TextScanner:
     detectors: tuple[Detector, ...] = ()
     common: tuple[CommonFault, ...] = ()

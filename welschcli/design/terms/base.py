@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import polars as pl
@@ -9,7 +10,6 @@ import polars as pl
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
-from welschcli.structs import struct
 
 INTERCEPT = "(intercept)"
 RARE = "(rare)"
@@ -105,7 +105,7 @@ class CodedTerm(Term):
         """That slot, counted from 0; −1 for a row that has none."""
 
 
-@struct
+@dataclass(frozen=True)
 class Intercept(DenseTerm):
     @property
     def key(self) -> None:

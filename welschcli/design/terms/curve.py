@@ -1,5 +1,6 @@
 """A number that enters as a smooth curve: a natural cubic spline, straight beyond its end knots."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +13,6 @@ from welschcli.design.stored import Stored
 from welschcli.design.terms.base import FillEffect, Slot
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import LARGEST
-from welschcli.structs import struct
 
 # Values are trusted up to this many times the middle 80%'s range beyond that middle.
 FENCE = 1.5
@@ -20,7 +20,7 @@ FENCE = 1.5
 EVEN_SHARE = 0.3
 
 
-@struct
+@dataclass(frozen=True)
 class Curve(Numeric):
     """Its first slot is the slope of the chord between the end knots. Each inner knot then has a
     slot, whose coefficient is the curve's height above that chord at the knot."""

@@ -1,6 +1,6 @@
 """Levels that are read off a number: a code's value, or a date's weekday, month or hour."""
 
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -13,7 +13,6 @@ from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.factor import Factor
 from welschcli.design.variable import Variable
-from welschcli.structs import struct
 
 Cycle = Literal["weekday", "month", "hour"]
 CYCLES: dict[Cycle, list[str]] = {
@@ -24,7 +23,7 @@ CYCLES: dict[Cycle, list[str]] = {
 CYCLE_DAYS: dict[Cycle, int] = {"weekday": 7, "month": 365, "hour": 1}
 
 
-@struct
+@dataclass(frozen=True)
 class Code(Factor):
     """Numbers as levels, so that 02134, 2134 and 2134.0 are one level however they are stored."""
 
@@ -70,7 +69,7 @@ class Code(Factor):
         return cls(**vars(Factor.from_saved(stored)), notation=notation, digits=digits)
 
 
-@struct
+@dataclass(frozen=True)
 class Calendar(Code):
     cycle: Cycle = field(kw_only=True)
 

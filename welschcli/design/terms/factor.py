@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,11 +15,9 @@ from welschcli.design import stored as entries
 from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, RARE, CodedTerm, Remark, Slot
-from welschcli.lazy import lazy
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Factor(CodedTerm):
     name: str
     levels: tuple[str, ...] = ()
@@ -33,7 +32,7 @@ class Factor(CodedTerm):
     def slots(self) -> tuple[Slot, ...]:
         return self._slots
 
-    @lazy
+    @cached_property
     def _slots(self) -> tuple[Slot, ...]:
         return tuple(
             Slot(self.key, level, f"{self.key}={level}", estimated=level != self.reference)
@@ -86,7 +85,7 @@ class Factor(CodedTerm):
         codes = self.read(values).cast(pl.Enum(self.levels), strict=False).to_physical()
         return codes.cast(pl.Int16).fill_null(fallback).to_numpy()
 
-    @lazy
+    @cached_property
     def _places(self) -> dict[str, int]:
         return {level: at for at, level in enumerate(self.levels)}
 

@@ -1,7 +1,7 @@
 """The product of two terms: two numbers, a number's slope by level, or two columns' levels."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Generic, Self, TypeVar
 
@@ -14,13 +14,12 @@ from welschcli.design.terms.base import CONSTANT, CodedTerm, DenseTerm, Slot, Te
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import LARGEST
-from welschcli.structs import struct
 
 A = TypeVar("A", Numeric, Factor)
 B = TypeVar("B", Numeric, Factor)
 
 
-@struct
+@dataclass(frozen=True)
 class Interaction(Term, Generic[A, B]):
     """Both of its terms must be in the encoding too."""
 

@@ -1,7 +1,8 @@
 """A number that enters with one slope, and with an indicator where its gaps are filled in."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,11 +13,9 @@ from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import CONSTANT, MISSING, DenseTerm, FillEffect, Remark, Slot
 from welschcli.design.variable import Variable
-from welschcli.lazy import lazy
-from welschcli.structs import struct
 
 
-@struct
+@dataclass(frozen=True)
 class Fill:
     """What stands in for a missing number, and the range that the true one is likely in.
 
@@ -40,7 +39,7 @@ class Fill:
         return cls(value, low, high, share)
 
 
-@struct
+@dataclass(frozen=True)
 class Numeric(DenseTerm):
     """Its first slot is the number. With a fill, its last is the indicator of a gap."""
 
@@ -56,7 +55,7 @@ class Numeric(DenseTerm):
     def slots(self) -> tuple[Slot, ...]:
         return self._line_slots
 
-    @lazy
+    @cached_property
     def _line_slots(self) -> tuple[Slot, ...]:
         variable = self.variable
         slope = Slot(

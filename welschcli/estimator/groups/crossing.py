@@ -1,7 +1,7 @@
 """What further absorbed columns do to a design: what they leave of it, and what they cost."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
@@ -14,7 +14,6 @@ from welschcli.engines.partitions import Partitions, View
 from welschcli.errors import WelschError
 from welschcli.estimator.groups.levels import LevelBlock, all_columns, at_crossed, flat
 from welschcli.estimator.groups.links import Links, link_sums
-from welschcli.structs import struct
 
 B = TypeVar("B", bound=Block)
 
@@ -30,7 +29,7 @@ EXACT_RANK = 2_000
 MAX_PEELS = 100
 
 
-@struct
+@dataclass(frozen=True)
 class Sweep:
     """Each column's own weighted regression on all the absorbed levels."""
 
@@ -70,7 +69,7 @@ class Sweep:
         return swept
 
 
-@struct
+@dataclass(frozen=True)
 class Crossing:
     sweep: Sweep  # with far rows shrunk
     free: list[int]  # the effects that each further column adds to those before it

@@ -6,13 +6,12 @@ solver sees only the slopes, and their Gram matrix is that of the columns less t
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import pairwise
 
 import numpy as np
 
 from welschcli.design.block import Block, Floats, Ints, Layout, Mask, row_uniform
-from welschcli.lazy import lazy
 
 # Rows are sent to buckets of about this size, each of which holds a run of levels.
 BUCKET_ROWS = 250_000
@@ -28,12 +27,12 @@ LEAST_LEFT = 0.05
 class LevelBlock(Block):
     """Its rows are in order of level. The first slot, the intercept, is held at zero."""
 
-    @lazy
+    @cached_property
     def starts(self) -> Ints:
         assert self.level is not None
         return np.flatnonzero(np.diff(self.level, prepend=-1))
 
-    @lazy
+    @cached_property
     def sizes(self) -> Ints:
         return np.diff(self.starts, append=len(self))
 

@@ -4,6 +4,8 @@ One pass gathers the weight that each pair of levels shares. Conjugate gradients
 sparse table, and no more passes, however weakly the levels are linked.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +13,6 @@ from scipy import sparse
 
 from welschcli.design.block import Floats, Mask
 from welschcli.estimator.groups.levels import LevelBlock
-from welschcli.lazy import lazy
-from welschcli.structs import struct
 
 # Levels linked in one long chain take about as many steps as there are levels. Most take under 50.
 MAX_STEPS = 20_000
@@ -53,7 +53,7 @@ def link_sums(block: LevelBlock, weights: Floats) -> LinkSums:
     )
 
 
-@struct
+@dataclass(frozen=True)
 class Links:
     """S = DᵀD − sharedᵀ·diag(1/totals)·shared."""
 
@@ -65,14 +65,14 @@ class Links:
     def of(cls, sums: LinkSums) -> "Links":
         return cls(sparse.vstack(sums.shared, "csr"), np.concatenate(sums.totals), sums.own)
 
-    @lazy
+    @cached_property
     def inverse_diagonal(self) -> Floats:
         """1/Sₗₗ, or 0 for a level that has no effect of its own."""
         diagonal = self.own.diagonal() - self.shared.power(2).T @ (1 / self.totals)
         is_free: Mask = diagonal > NESTED * self.own.diagonal()
         return is_free / np.where(is_free, diagonal + self._ridge, 1)
 
-    @lazy
+    @cached_property
     def _ridge(self) -> Floats:
         weights = self.own.diagonal()
         return RIDGE * (weights + weights.mean())
@@ -112,7 +112,7 @@ class Links:
         return solution, False
 
 
-@struct
+@dataclass(frozen=True)
 class JointEquations:
     """Those of the slopes and the further effects together."""
 

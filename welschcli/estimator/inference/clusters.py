@@ -1,6 +1,7 @@
 """Clustered covariances, one way or two, and how many clusters each estimate rests on."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,14 +11,13 @@ from welschcli.estimator.groups.levels import LevelBlock, flat
 from welschcli.estimator.inference.groupings import Influence, Way, distinct, pair_keys
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.problem import Problem
-from welschcli.structs import struct
 
 # A two-way variance is a difference of noisy sums. Under this share of the smaller one-way
 # variance, it is that noise: no real correlation cancels three quarters of a variance.
 CREDIBLE = 0.25
 
 
-@struct
+@dataclass(frozen=True)
 class ClusteredCovariance:
     one_way: list[Floats]
     combined: Floats  # for two ways, their sum less that by cell. It need not be positive.

@@ -1,13 +1,13 @@
 """The ways in which the rows are clustered, and sums within each cluster."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from welschcli.design.block import Block, Floats, Ints, Mask
 from welschcli.engines.partitions import Partitions
-from welschcli.structs import struct
 
 # The most sums to hold at once. More clusters than that allows are taken in several passes.
 MAX_SUMS = 30_000_000
@@ -25,7 +25,7 @@ class Influence(NamedTuple):
     alone: Mask
 
 
-@struct
+@dataclass(frozen=True)
 class Way:
     """One column's clusters, or the cells in which those of two meet."""
 

@@ -1,6 +1,7 @@
 """Cross-validation: folds that learn their own start and scale, and the median's uncertainty."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,14 +14,13 @@ from welschcli.estimator.ranks import quantile
 from welschcli.estimator.solver import Objective, Solution, minimise
 from welschcli.estimator.stages import InitialFit, for_least_squares, initial_fit, rough_tolerance
 from welschcli.settings import Folding
-from welschcli.structs import struct
 
 # Larger tables are cross-validated on a sample, of so many rows or encoded cells.
 MAX_ROWS = 250_000
 MAX_CELLS = 6_000_000
 
 
-@struct
+@dataclass(frozen=True)
 class Fold:
     training: Problem
     initial: InitialFit

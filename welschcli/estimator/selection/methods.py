@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from welschcli.design.block import Block, Floats
 from welschcli.design.paired import paired
@@ -16,7 +16,6 @@ from welschcli.estimator.selection.tuning import cross_validate, nearest_default
 from welschcli.estimator.stages import InitialFit, descend, for_least_squares
 from welschcli.notices import quoted
 from welschcli.readers.names import nearest
-from welschcli.structs import struct
 
 LOSSES: dict[str, Loss] = {
     "ols": Welsch(0),
@@ -29,7 +28,7 @@ LOSSES: dict[str, Loss] = {
 WIDTHS = tuple(2 ** (power / 2) for power in range(-2, 5))
 
 
-@struct
+@dataclass(frozen=True)
 class Method:
     name: str
     loss: Loss | None = None
@@ -46,7 +45,7 @@ class Method:
         return self.level if self.loss is None else self.loss.tuning
 
 
-@struct
+@dataclass(frozen=True)
 class MethodFit:
     method: Method
     beta: Floats

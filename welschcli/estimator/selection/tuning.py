@@ -1,6 +1,7 @@
 """Rules for choosing τ."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,13 +20,12 @@ from welschcli.estimator.selection.folds import (
 )
 from welschcli.estimator.solver import Objective, minimise
 from welschcli.estimator.stages import InitialFit, rough_tolerance
-from welschcli.structs import struct
 
 # From nearly least squares down to 45% efficiency.
 DEFAULT_GRID = tuple(DEFAULT_TAU * 2.0**power for power in range(-4, 4))
 
 
-@struct
+@dataclass(frozen=True)
 class TauCurve:
     """The median absolute held-out residual of each candidate."""
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from welschcli.gate.comparing.wording import Context
 from welschcli.gate.history import History
 from welschcli.gate.quantiles import Figure
 from welschcli.gate.summary import Key, Summary
-from welschcli.structs import struct
 
 # How near the worst group came to its limit. A history keeps this in place of every group.
 GROUP_EXCESS = Key("group-excess")
@@ -26,7 +25,7 @@ PLOTTED_PERIODS = 60
 MOST_AGEING = 4
 
 
-@struct
+@dataclass(frozen=True)
 class Comparison:
     baseline: Summary
     history: History | None

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,6 @@ from welschcli.gate.comparing.forecast import PRIOR_PERIODS, Forecast, Series
 from welschcli.gate.comparing.statistics import STATISTICS, Context
 from welschcli.gate.quantiles import Figure
 from welschcli.gate.summary import Key
-from welschcli.lazy import lazy
-from welschcli.structs import struct
 
 # Before any history, a figure is taken to move by this share of the least change that matters.
 PRIOR = 0.5
@@ -54,7 +54,7 @@ def as_share(angle: Floats | float) -> Floats:
     return np.sin(np.clip(angle, 0, np.pi / 2)) ** 2
 
 
-@struct
+@dataclass(frozen=True)
 class FigureTable:
     """The figures of some periods: a row for each period, and a column for each key."""
 
@@ -64,37 +64,37 @@ class FigureTable:
     context: Context
     is_dated: bool
 
-    @lazy
+    @cached_property
     def _cells(self) -> Floats:
         absent = (np.nan,) * 3
         cells = [[period.get(key, absent) for key in self.keys] for period in self.periods]
         return np.moveaxis(np.array(cells, float).reshape(len(self.at), -1, 3), 2, 0)
 
-    @lazy
+    @cached_property
     def _is_share(self) -> np.ndarray:
         return np.array([STATISTICS[key.statistic].is_share for key in self.keys], bool)
 
-    @lazy
+    @cached_property
     def values(self) -> Floats:
         return np.where(self._is_share, evened(self._cells[1]), self._cells[1])
 
-    @lazy
+    @cached_property
     def variances(self) -> Floats:
         return np.where(self._is_share, 0.5, self._cells[2]) ** 2 / self._cells[0]
 
-    @lazy
+    @cached_property
     def _usual(self) -> Floats:
         """Each figure's rows, value and noise."""
         return np.nan_to_num([seasons.typical(cells) for cells in self._cells])
 
-    @lazy
+    @cached_property
     def _prior(self) -> Floats:
         pairs = zip(self.keys, self._usual[1].tolist(), strict=True)
         matters = np.array([STATISTICS[k.statistic].matters(v, k, self.context) for k, v in pairs])
         # A share that is steady is far steadier than the change that matters.
         return PRIOR * np.where(self._is_share, np.minimum(matters, 0.05), matters) + 1e-9
 
-    @lazy
+    @cached_property
     def effects(self) -> Floats:
         if not self.is_dated or len(self.at) < 4:
             return np.zeros(self.values.shape)
@@ -124,7 +124,7 @@ class FigureTable:
         carried = (values[1:] * values[:-1]).sum(axis=0) / ((values**2).sum(axis=0) + 1e-300)
         return float(np.clip(carried, 0, 1).mean()) if any(own) else 0.0
 
-    @lazy
+    @cached_property
     def _extremes(self) -> Floats:
         """The share of the periods in which each figure was at the end of its scale, though the
         calendar did not lead there."""

@@ -3,13 +3,13 @@
 Arrays have a row for each period and a column for each figure, with NaN where one is not known.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from welschcli.design.block import Floats
 from welschcli.gate.comparing.seasons import median_of, typical
-from welschcli.structs import struct
 
 # A forecast is the median of so many periods, with or without their trend. Each way must beat the
 # simplest by its factor.
@@ -49,7 +49,7 @@ class Forecast(NamedTuple):
     errors: Floats  # how many that rests on
 
 
-@struct
+@dataclass(frozen=True)
 class Series:
     at: Floats
     values: Floats

@@ -1,6 +1,7 @@
 """The residuals in each level of a label, or of --by, against the same level in the baseline."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
@@ -12,7 +13,6 @@ from welschcli.gate.comparing.wording import Compared, Context, of_rows, runs
 from welschcli.gate.quantiles import SHARES, Figure, Quantiles
 from welschcli.gate.summary import Groups, Key, Summary, share
 from welschcli.notices import counted, quoted
-from welschcli.structs import struct
 
 # What matters: a shift in scales, and a rise in a group's share of outliers.
 GROUP_SHIFT, GROUP_OUTLIERS = 0.75, 0.1
@@ -23,7 +23,7 @@ LEAST_ROWS = 5
 GAUSSIAN = Quantiles(0, np.array(list(map(NormalDist().inv_cdf, SHARES)))).centre
 
 
-@struct
+@dataclass(frozen=True)
 class GroupChecks:
     now: Summary
     baseline: Summary | None

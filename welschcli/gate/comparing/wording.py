@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from welschcli.design.transforms import IDENTITY, LOG
@@ -12,12 +12,11 @@ from welschcli.gate.quantiles import Figure
 from welschcli.gate.summary import Key
 from welschcli.model.model import Model
 from welschcli.notices import counted, quoted
-from welschcli.structs import struct
 
 SLIGHT = 0.1  # of a column's spread
 
 
-@struct
+@dataclass(frozen=True)
 class Context:
     """What the figures are figures of."""
 

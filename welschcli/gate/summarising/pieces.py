@@ -1,7 +1,8 @@
 """A run of a batch's rows, as a reference sees it."""
 
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -13,12 +14,10 @@ from welschcli.design.periods import Timeline
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.history import MOST_HOURS
 from welschcli.gate.summarising.scoring import Scored, score
-from welschcli.lazy import lazy
 from welschcli.model.flags import REPORTED
 from welschcli.model.model import Model
 from welschcli.readers.part import Part
 from welschcli.scanning.scanner import Scanner
-from welschcli.structs import struct
 
 # Centres and spreads come from a sample of each period: of so many rows, if all the periods
 # together then stay within the total. Counts come from every row.
@@ -27,7 +26,7 @@ LEAST_SAMPLE, MOST_SAMPLE, TOTAL_SAMPLE = 500, 20_000, 200_000
 SCORED_ROWS = 100_000
 
 
-@struct
+@dataclass(frozen=True)
 class Plan:
     """How to read and score one table. Names are the reference's, unless said."""
 
@@ -61,7 +60,7 @@ class Plan:
         own = (factor.levels for factor in model.encoding.factors if factor.key == column)
         return next(own, None) or tuple(self.by.levels if self.by else ())
 
-    @lazy
+    @cached_property
     def period_rows(self) -> Ints:
         if self.timeline is None:
             return np.array([self.rows])
@@ -69,7 +68,7 @@ class Plan:
             self.timeline.rows, [0, *range(self.passed_over + 1, len(self.timeline.rows))]
         )
 
-    @lazy
+    @cached_property
     def sampled_shares(self) -> Floats:
         return (
             np.clip(TOTAL_SAMPLE / len(self.period_rows), LEAST_SAMPLE, MOST_SAMPLE)
@@ -77,43 +76,43 @@ class Plan:
         )
 
 
-@struct
+@dataclass(frozen=True)
 class Piece:
     """Each figure is worked out when it is first asked for."""
 
     plan: Plan
     part: Part
 
-    @lazy
+    @cached_property
     def _cells(self) -> pl.DataFrame:
         cells, plan = self.part.for_reading(), self.plan
         names = dict.fromkeys([*plan.notations, *(column.name for column in plan.columns)])
         return pl.DataFrame([cells[plan.spelling.get(name, name)].alias(name) for name in names])
 
-    @lazy
+    @cached_property
     def values(self) -> Values:
         part = Part(self._cells, self.part.first_row, self.part.skipped)
         return read_values(part, self.plan.notations, self.plan.na)
 
-    @lazy
+    @cached_property
     def _placed(self) -> tuple[Ints, Mask]:
         if (timeline := self.plan.timeline) is None:
             return np.zeros(self.values.height, np.int64), np.zeros(self.values.height, bool)
         return timeline.placed(self.part)
 
-    @lazy
+    @cached_property
     def period(self) -> Ints:
         return np.maximum(self._placed[0] - self.plan.passed_over, 0)
 
-    @lazy
+    @cached_property
     def _tickets(self) -> Floats:
         return row_uniform(np.arange(self.values.height) + self.part.first_row)
 
-    @lazy
+    @cached_property
     def sampled(self) -> Mask:
         return (self._tickets < self.plan.sampled_shares[self.period]) & self.values.unskipped()
 
-    @lazy
+    @cached_property
     def chosen(self) -> Ints | slice:
         """The rows that are scored."""
         if not self.plan.trusted or self.plan.rows <= SCORED_ROWS:
@@ -121,16 +120,16 @@ class Piece:
         more = (self._tickets < SCORED_ROWS / self.plan.rows) & self.values.unskipped()
         return np.flatnonzero(self.sampled | more)
 
-    @lazy
+    @cached_property
     def scored_values(self) -> Values:
         return self.values if isinstance(self.chosen, slice) else self.values.take(self.chosen)
 
-    @lazy
+    @cached_property
     def scored(self) -> Scored:
         plan = self.plan
         return score(plan.models, self.scored_values, plan.top, trusted=plan.trusted)
 
-    @lazy
+    @cached_property
     def numbers(self) -> dict[str, Floats]:
         """Every column's cells, with NaN in the gaps. Text is stood for by a hash of it."""
         return {column.name: self._as_numbers(column) for column in self.plan.columns}
@@ -150,7 +149,7 @@ class Piece:
             gaps = gaps | self._placed[1]
         return np.where(gaps, np.nan, hashes)
 
-    @lazy
+    @cached_property
     def levels(self) -> dict[str, Ints]:
         """Each label's place among its column's levels: −1 in a gap, and past them all if new."""
         found = {}
@@ -203,7 +202,7 @@ class Piece:
             else np.zeros(self.values.height, bool)
         )
 
-    @lazy
+    @cached_property
     def hashes(self) -> tuple[np.ndarray, np.ndarray]:
         """Of each row's measures and labels, which is the same in any run; and of all its cells."""
         lasting = [c.name for c in self.plan.columns if c.is_lasting and c.notation]

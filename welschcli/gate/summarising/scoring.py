@@ -1,6 +1,6 @@
 """What a reference's models make of a run of rows. Only here do one model and many differ."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,6 @@ from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.excerpt import Excerpt
 from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.text import counted_rows
-from welschcli.structs import struct
 
 # An infinite z, off the plane of an exact fit, counts as this.
 LARGEST_Z = 1e6
@@ -26,7 +25,7 @@ HELD_OUT_CUTOFF = 0.85
 TEXT_CUTOFFS = 1.01
 
 
-@struct
+@dataclass(frozen=True)
 class RowResiduals:
     """One model's, with an entry for each row. Both are NaN in a row that it cannot judge."""
 
@@ -35,7 +34,7 @@ class RowResiduals:
     scores: list[Scores]
 
 
-@struct
+@dataclass(frozen=True)
 class Scored:
     status: Ints
     size: Floats  # of the z of each row's worst cell

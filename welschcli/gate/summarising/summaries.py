@@ -4,7 +4,8 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from functools import reduce
+from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,9 @@ from welschcli.gate.quantiles import BINS, Figure, Quantiles, centres_of_bins
 from welschcli.gate.summarising.pieces import Piece, Plan
 from welschcli.gate.summarising.sums import Cells, Sums, group_place, sums_of
 from welschcli.gate.summary import Groups, Key, Summary, beyond, share
-from welschcli.lazy import lazy
 from welschcli.model.flags import RowCounts
 from welschcli.model.model import Model, Status, TrainingRows
 from welschcli.readers.part import Part
-from welschcli.structs import struct
 
 # Under a floor, or in an exact fit, residuals can be far smaller than the scale. Then their size
 # counts as this many scales.
@@ -33,7 +32,7 @@ LEAST_ROWS = 20
 TAIL_SHARES = (0.85, 0.93, 0.97)
 
 
-@struct
+@dataclass(frozen=True)
 class Summed:
     plan: Plan
     sums: Sums
@@ -43,7 +42,7 @@ class Summed:
     def of(cls, parts: Partitions[Part], plan: Plan, models: Mapping[str, Model]) -> "Summed":
         return cls(plan, parts.sum(lambda part: sums_of(Piece(plan, part))), models)
 
-    @lazy
+    @cached_property
     def whole(self) -> Summary:
         return self._summary(0, len(self.plan.period_rows))
 
@@ -54,7 +53,7 @@ class Summed:
             summary.figures.update(_net_of_drift(summary, sample, drifts))
             yield summary
 
-    @lazy
+    @cached_property
     def _by_period(self) -> Floats:
         joined = np.hstack(self.sums.sample)
         return joined[:, np.argsort(joined[0], kind="stable")] if self.plan.timeline else joined

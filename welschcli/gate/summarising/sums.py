@@ -1,5 +1,6 @@
 """What each piece adds to its periods' summaries. Arrays have a row for each period."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from welschcli.gate.summarising.scoring import RowResiduals
 from welschcli.gate.summary import LADDER, Key, beyond
 from welschcli.model.flags import Outlier
 from welschcli.model.model import Status
-from welschcli.structs import struct
 
 # Repeated rows are counted from so many hashes: exactly up to that, and then within about 1%.
 SKETCH_SIZE = 16_384
@@ -20,7 +20,7 @@ SKETCH_SIZE = 16_384
 FOLLOWED_LEVELS = 50
 
 
-@struct
+@dataclass(frozen=True)
 class Cells:
     """The counts that are not 0, of a table too large to hold."""
 

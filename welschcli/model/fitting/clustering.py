@@ -1,5 +1,7 @@
 """A fit's clustered covariance, and the warnings that it has too few clusters."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from welschcli.design.block import Block, Floats, Mask
@@ -23,7 +25,6 @@ from welschcli.model.fitting.regression import Regression
 from welschcli.model.model import Model
 from welschcli.model.units import uncentred
 from welschcli.notices import counted, named, quoted
-from welschcli.structs import struct
 
 FEW_CLUSTERS = 30
 # Clusters so uneven that they are worth fewer equal ones than this mislead as much as a few do.
@@ -38,7 +39,7 @@ ONE_AGAINST_ONE = 2.1
 MAX_JACKKNIFE = 1e12
 
 
-@struct
+@dataclass(frozen=True)
 class Clustering:
     groups: list[int]  # in each column, without those that hold only singletons
     covariance: ClusteredCovariance

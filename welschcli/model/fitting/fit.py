@@ -1,7 +1,7 @@
 """The two-stage fit of a regression, and the pass that scores its rows."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,7 +28,6 @@ from welschcli.model.flags import FlagCounts, count_flags
 from welschcli.model.model import Model
 from welschcli.model.smearing import Smearing, noise_sums
 from welschcli.settings import Folding
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.model.fitting.clustering import Clustering
@@ -46,7 +45,7 @@ class RowSums(NamedTuple):
     noise: Floats
 
 
-@struct
+@dataclass(frozen=True)
 class Fit:
     model: Model  # applied to its training rows
     initial: InitialFit

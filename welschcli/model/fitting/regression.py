@@ -1,7 +1,7 @@
 """From a dataset to a regression problem: typed, encoded, and without what is collinear."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +35,6 @@ from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, named, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.settings import Estimating, Folding, Modelling
-from welschcli.structs import struct
 
 if TYPE_CHECKING:
     from welschcli.estimator.groups.crossing import Sweep
@@ -44,7 +43,7 @@ if TYPE_CHECKING:
 FEW_ROWS_A_TERM = 3
 
 
-@struct
+@dataclass(frozen=True)
 class Regression:
     """One target of a dataset, ready to be fitted."""
 

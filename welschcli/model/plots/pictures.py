@@ -1,5 +1,7 @@
 """The numbers behind a report's plots, thinned so that their size does not grow with the table."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from welschcli import progress
@@ -12,7 +14,6 @@ from welschcli.estimator.problem import Problem
 from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
 from welschcli.model.plots.profiles import PartialEffect, curve_profiles, spread_profiles
-from welschcli.structs import struct
 
 PLOTTED_ROWS = 6_000
 PLOTTED_WORST = 500
@@ -20,7 +21,7 @@ LANDSCAPE_ROWS = 20_000
 LANDSCAPE_STEPS = 161
 
 
-@struct
+@dataclass(frozen=True)
 class Points:
     """An even sample of the rows, and the worst outliers besides."""
 
@@ -37,7 +38,7 @@ class Points:
     of: int  # rows in all
 
 
-@struct
+@dataclass(frozen=True)
 class Slice:
     """The objective along a line through the solution."""
 
@@ -47,7 +48,7 @@ class Slice:
     start: float | None = None
 
 
-@struct
+@dataclass(frozen=True)
 class FitPictures:
     points: Points
     weight_curve: tuple[Floats, Floats]

@@ -1,5 +1,7 @@
 """A model's curves and its spread, each along its own column, for a report to draw."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from welschcli.design.block import Floats
@@ -9,13 +11,12 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.estimator.inference.distributions import t_quantile
 from welschcli.model.model import Model
-from welschcli.structs import struct
 
 POINTS = 200
 LEVELS_SHOWN = 12
 
 
-@struct
+@dataclass(frozen=True)
 class PartialEffect:
     x_label: str
     y_label: str

@@ -5,13 +5,13 @@ import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from welschcli.errors import WelschError
-from welschcli.lazy import lazy
 from welschcli.notices import Notices, listed, quoted
 from welschcli.readers import folders
 from welschcli.readers.forms import HEAD_BYTES, form_of, is_read, not_read
@@ -34,7 +34,7 @@ class Finder:
         self._first_rows = first_rows
         self._left_out: dict[str, list[str]] = defaultdict(list)  # names, by the reason
 
-    @lazy
+    @cached_property
     def _spool(self) -> Spool:
         return Spool()
 

@@ -4,21 +4,20 @@ import lzma
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import field
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
-from welschcli.structs import struct
 
 Opener = Callable[[], IO[bytes]]
 # The columns that folders named key=value stand for.
 Keys = dict[str, str | None]
 
 
-@struct
+@dataclass(frozen=True)
 class Source:
     """It can be opened again and again."""
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from welschcli.errors import WelschError
@@ -11,7 +11,6 @@ from welschcli.notices import counted, named
 from welschcli.readers.names import header_names, matches
 from welschcli.readers.text.records import Record, is_gap, is_value
 from welschcli.settings import Reading
-from welschcli.structs import struct
 
 HEAD_RECORDS = 300
 
@@ -25,7 +24,7 @@ _UNIT = re.compile(
 )
 
 
-@struct
+@dataclass(frozen=True)
 class Header:
     names: list[str]
     width: int  # cells that a row may have; those beyond the names must be empty

@@ -14,18 +14,17 @@ from welschcli.options.request import module_name
 from welschcli.render.parts import Grid
 from welschcli.render.report.canvas import svg
 from welschcli.render.text import visible
-from welschcli.structs import struct
 from welschcli.version import __version__
 
 
-@struct
+@dataclass(frozen=True)
 class Plot:
     title: str
     caption: str
     markup: Markup
 
 
-@struct
+@dataclass(frozen=True)
 class Section:
     title: str
     grid: Grid
@@ -47,7 +46,7 @@ class Gallery:
         self.plots.append(Plot(title, caption, drawn(draw, *data, height=height)))
 
 
-@struct
+@dataclass(frozen=True)
 class Page:
     title: str
     verdict: str

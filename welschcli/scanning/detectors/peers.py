@@ -6,7 +6,8 @@ show a place where the model does not predict, and there it is not trusted.
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from math import comb
 from typing import NamedTuple
@@ -15,10 +16,8 @@ import numpy as np
 
 from welschcli.dataset.values import Values
 from welschcli.design.block import Floats, Ints, Mask
-from welschcli.lazy import lazy
 from welschcli.scanning.column_model import CUTOFF, ColumnModel, Judged
 from welschcli.scanning.detectors.hints import is_decimal_slip
-from welschcli.structs import struct
 
 # Enough to show a share of a tenth, and few enough to keep the work for a suspect small.
 NEIGHBOURS = 64
@@ -92,7 +91,7 @@ def _ranks(levels: Mapping[str, int] | Floats, values: Values, name: str) -> Int
     return ranks.astype(np.min_scalar_type(2 * len(levels) + 1))
 
 
-@struct
+@dataclass(frozen=True)
 class Peers:
     sample: Values  # without its sentinels
     rows: Ints  # their numbers in the table
@@ -102,12 +101,12 @@ class Peers:
     _judged: dict[tuple[str, bool], Judged] = field(default_factory=dict, init=False)
     _by_fit: dict[tuple[str, bool], Ints] = field(default_factory=dict, init=False)
 
-    @lazy
+    @cached_property
     def _orderings(self) -> dict[str, Ordering]:
         names = [*self.sample.texts, *self.sample.numbers]
         return {name: Ordering.of(self.sample, name) for name in names}
 
-    @lazy
+    @cached_property
     def _extents(self) -> Floats:
         """(2, numbers, rows): the share of the rows that are below each cell, and not above it."""
         found = np.empty((2, len(self.sample.numbers), self.sample.height), np.float32)

@@ -1,7 +1,7 @@
 """One column's model, chosen and fitted on the sample."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,6 @@ from welschcli.design.variable import Variable
 from welschcli.model.model import Model
 from welschcli.model.units import estimates
 from welschcli.scanning.columns import LEAST_ROWS, Column
-from welschcli.structs import struct
 
 # A shape is sought on about so many rows, if the sample has this many times as many, and in so many
 # rounds. What more would find narrows a column's range too little to change its suspects.
@@ -44,7 +43,7 @@ LEAST_STEPS, LEAST_EXACT_STEPS = 1 / 3, 1 / 8
 RATING_STEPS, RATING_RANGE = 1.5, 1 / 3
 
 
-@struct
+@dataclass(frozen=True)
 class ColumnShape:
     """A column's shape, with the model that the search for it left."""
 

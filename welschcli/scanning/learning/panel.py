@@ -4,7 +4,7 @@ The sample has too few rows of each level, so these models are fitted on the who
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -24,7 +24,6 @@ from welschcli.scanning.columns import MOST_LEVELS, Column, without_sentinels
 from welschcli.scanning.copula import Margin, bounded
 from welschcli.scanning.learning.fitting import choose_shape, fit_column, judgeable
 from welschcli.scanning.learning.predictors import Screen
-from welschcli.structs import struct
 
 # The levels matter to a column when they account for this share of what its model leaves.
 MATTERS = 0.4
@@ -32,7 +31,7 @@ MATTERS = 0.4
 LEAST_FREE = 100
 
 
-@struct
+@dataclass(frozen=True)
 class Panel:
     column: Column
     evidence: Sequence[Column]

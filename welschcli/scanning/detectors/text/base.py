@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import polars as pl
@@ -10,7 +10,6 @@ import polars as pl
 from welschcli.design.stored import Stored
 from welschcli.scanning.columns import Column
 from welschcli.scanning.excerpt import Excerpt
-from welschcli.structs import struct
 
 # `at` is a cell's place in the excerpt. `certainty` orders the list, and is no probability.
 FOUND = pl.Schema({"at": pl.Int64, "expected": pl.String, "certainty": pl.Float64})
@@ -18,7 +17,7 @@ FOUND = pl.Schema({"at": pl.Int64, "expected": pl.String, "certainty": pl.Float6
 SURE = 0.95
 
 
-@struct
+@dataclass(frozen=True)
 class Detector(ABC):
     """One kind of fault in one column. It is learned on a sample, and then judges each cell by its
     own row alone, so that it does not matter how a table is cut into pieces."""

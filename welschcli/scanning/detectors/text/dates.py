@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,6 @@ from welschcli.design.stored import Stored, number
 from welschcli.scanning.columns import LEAST_ROWS, Column
 from welschcli.scanning.detectors.text.base import FOUND, SURE, Detector
 from welschcli.scanning.excerpt import Excerpt
-from welschcli.structs import struct
 
 YEAR = 365.2425
 # Dates belong together unless a gap parts them that is longer than the middle 90% of them span,
@@ -23,7 +22,7 @@ MODEL_LIFE = 25 * YEAR
 _EPOCH = datetime.date(1970, 1, 1)
 
 
-@struct
+@dataclass(frozen=True)
 class FarDate(Detector):
     kind, fault = "date", "is far from the other dates"
 

@@ -1,7 +1,7 @@
 """A label that differs from the one which another label nearly always goes with."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from welschcli.scanning.columns import Column
 from welschcli.scanning.detectors.text.base import SURE, Detector
 from welschcli.scanning.excerpt import Excerpt
 from welschcli.scanning.lookup import MOST_EXCEPTIONS, MOST_UNEXPLAINED, Lookup, as_labels
-from welschcli.structs import struct
 
 # Columns are screened on so many pairs of rows that share a key, and need at least so many.
 SCREENED_PAIRS, LEAST_PAIRS = 1_000, 20
@@ -26,7 +25,7 @@ SURE_EXCEPTIONS = 0.005
 LIKELY = 0.85  # the certainty of any other, less that share
 
 
-@struct
+@dataclass(frozen=True)
 class Dependency(Detector):
     kind, fault = "dependency", "does not go with the rest of its row"
 

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import polars as pl
 
 from welschcli.design.stored import Stored, texts, typed
-from welschcli.lazy import lazy
 from welschcli.scanning.columns import Column
 from welschcli.scanning.detectors.text.base import FOUND, Detector
 from welschcli.scanning.excerpt import Excerpt
-from welschcli.structs import struct
 
 # A spelling is established by so many rows.
 USUAL_ROWS = 3
@@ -46,7 +46,7 @@ def _folded(cells: pl.Expr) -> pl.Expr:
 _FOLDED = _folded(_LEVEL)
 
 
-@struct
+@dataclass(frozen=True)
 class Spelling(Detector):
     kind, fault = "spelling", "is misspelt"
 
@@ -112,7 +112,7 @@ class Spelling(Detector):
         typos = dict(reversed(_one_letter_apart(rest, self.frequent, is_closed=self.is_closed)))
         return [*same, *((*pair, ONE_LETTER) for pair in typos.items())]
 
-    @lazy
+    @cached_property
     def _by_folded(self) -> dict[str, str]:
         usual = pl.DataFrame({"level": self.usual[::-1]}, {"level": pl.String})
         return dict(usual.select(_FOLDED.alias("folded"), _LEVEL).rows())

@@ -1,6 +1,7 @@
 """A cell that cannot be read, in a column of numbers, dates or booleans."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,6 @@ from welschcli.readers.part import Part
 from welschcli.scanning.columns import Column
 from welschcli.scanning.detectors.text.base import FOUND, Detector
 from welschcli.scanning.excerpt import Excerpt
-from welschcli.structs import struct
 
 _LOOKALIKES = {"O": "0", "o": "0", "l": "1", "I": "1"}
 # Marks that say nothing of the size, as < or ~ would.
@@ -25,7 +25,7 @@ def as_numbers(cells: pl.Series, notation: Notation) -> Floats:
     return read_values(Part(cells.to_frame("x")), {"x": notation}, ()).numbers["x"]
 
 
-@struct
+@dataclass(frozen=True)
 class Unreadable(Detector):
     kind, fault = "unreadable", "cannot be read"
 

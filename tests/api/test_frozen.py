@@ -1,8 +1,7 @@
-"""A struct behaves as a frozen dataclass does, and none is handed to a caller."""
+"""A caller cannot change a result by accident."""
 
-import pickle
 import pkgutil
-from dataclasses import field, fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass
 from importlib import import_module
 from typing import get_args
 
@@ -10,26 +9,6 @@ import pytest
 
 import welschcli
 from welschcli.api import types
-from welschcli.structs import struct
-
-
-@struct
-class Box:
-    size: int
-    note: str = field(default="", compare=False, repr=False)
-
-
-@struct
-class Crate(Box):
-    pass
-
-
-def test_a_struct_goes_by_its_class_and_its_compared_fields():
-    box = Box(1, "a")
-    assert box == Box(1, "b") == pickle.loads(pickle.dumps(box))
-    assert box not in (Box(2, "a"), Crate(1, "a"), (1, "a"))
-    assert len({box, Box(1, "b"), replace(box, size=2), Crate(1)}) == 3
-    assert repr(box) == "Box(size=1)"
 
 
 def reachable(kind, found):

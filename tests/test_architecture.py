@@ -9,12 +9,12 @@ from helpers import ROOT
 
 # From the bottom up. The other modules at the top of the package are the ground that all may use.
 FLOORS = [
+    "estimator",
     "options",
     "readers",
     "engines",
     "dataset",
     "design",
-    "estimator",
     "adapt",
     "model",
     "scanning",

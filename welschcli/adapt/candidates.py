@@ -13,7 +13,6 @@ from welschcli import progress
 from welschcli.adapt.drafts import Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.trial import Trial
-from welschcli.design.block import Floats
 from welschcli.design.levels import RARE_ROWS
 from welschcli.design.shape import Shape
 from welschcli.design.spread import source_of
@@ -22,6 +21,7 @@ from welschcli.design.terms.derived import CYCLE_DAYS, Calendar, Code, Cycle
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY
+from welschcli.estimator.arrays import Floats
 
 # Each size is half as large again as the last. Where one of 8 terms shows nothing, none will.
 CURVE_SIZES, TELLING_SIZE = (2, 3, 5, 8, 12, 18, 27), 8

@@ -8,7 +8,7 @@ the shape.
 import numpy as np
 
 from welschcli.adapt.trial import Trial
-from welschcli.design.block import Floats, Mask
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.scale import TRIM
 
 # The rows on each side of the edge that show whether it is abrupt: a median of 7 bears 3 outliers.

@@ -7,7 +7,7 @@ that only follows the noise.
 import numpy as np
 
 from welschcli.adapt.trial import STUDENT_DF, Trial
-from welschcli.design.block import Floats, Ints
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.inference.sandwich import inverse_of
 
 # Neighbouring days are alike too, so a long table is cut into runs of them.

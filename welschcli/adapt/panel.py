@@ -8,15 +8,16 @@ import numpy as np
 
 from welschcli.adapt.sample import SAMPLE_ROWS, as_cases
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Block, Floats, Ints, row_uniform
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
 from welschcli.design.profile import drawn_rows
 from welschcli.design.spread import source_of
 from welschcli.design.stored import Stored
-from welschcli.design.terms.base import CodedTerm, Slot
+from welschcli.design.terms.base import CodedTerm, Regressor
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.groups.levels import INLIER, LEAST_LEFT
+from welschcli.estimator.rows.block import Block, row_uniform
 
 # Each level is a term in every trial, so more would be slow.
 LEVELS = 300
@@ -35,13 +36,13 @@ class StandIn(CodedTerm):
         return self.grouping.name
 
     @cached_property
-    def _slots(self) -> tuple[Slot, ...]:
+    def _regressors(self) -> tuple[Regressor, ...]:
         levels = enumerate(self.grouping.levels)
-        return tuple(Slot(self.key, level, level, estimated=at > 0) for at, level in levels)
+        return tuple(Regressor(self.key, level, level, estimated=at > 0) for at, level in levels)
 
     @property
-    def slots(self) -> tuple[Slot, ...]:
-        return self._slots
+    def regressors(self) -> tuple[Regressor, ...]:
+        return self._regressors
 
     @property
     def notations(self) -> dict[str, Notation]:
@@ -139,5 +140,5 @@ def absorbing(learned: Encoding, like: Encoding) -> Encoding:
     )
     if (spread := learned.spread) is None or spread.pilot is None:
         return encoding
-    pilot = spread.pilot[[learned.index_of[slot.key] for slot in encoding.slots]]
+    pilot = spread.pilot[[learned.index_of[regressor.key] for regressor in encoding.regressors]]
     return replace(encoding, spread=replace(spread, pilot=pilot))

@@ -12,11 +12,11 @@ from welschcli.adapt.drafts import Draft, Drafter
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import with_spread
 from welschcli.dataset.values import Values
-from welschcli.design.block import Ints
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY, LOG, SQRT, Transform
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Ints
 
 # In a close call the more readable one wins: each must gain this many margins over no transform.
 HANDICAPS = {IDENTITY: 0.0, LOG: 1.0, SQRT: 1.4}
@@ -86,13 +86,13 @@ def with_covariate_powers(drafter: Drafter, draft: Draft, free: Sequence[Numeric
     tests, margin = ScoreTests(trial), margin_for(len(terms), len(trial.block))
     swaps: dict[str, Transform] = {}
     for term in progress.by_column("Trying powers of", terms, attrgetter("key")):
-        slot, now = trial.encoding.spans[term.key].start, shape.transform_of(term.key)
+        regressor, now = trial.encoding.spans[term.key].start, shape.transform_of(term.key)
         least = np.array([drafter.extents[term.key].low])
         merits = {
-            power: tests.swapped(slot, drafter.number(term, power).scaled(drafter.sample))
+            power: tests.swapped(regressor, drafter.number(term, power).scaled(drafter.sample))
             - handicap * margin
             for power, handicap in HANDICAPS.items()
-            if power != now and power.admits(least).all() and slot in trial.problem.active
+            if power != now and power.admits(least).all() and regressor in trial.problem.active
         }
         if max(merits.values(), default=0) > 0:
             swaps[term.key] = max(merits, key=merits.__getitem__)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Ints, Mask, row_uniform
 from welschcli.design.encoding import Encoding
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.rows.block import row_uniform
 
 # A gain that is too small to show in so many rows is too small to matter.
 SAMPLE_ROWS = 10_000

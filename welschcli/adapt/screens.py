@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from welschcli.adapt.trial import Trial
-from welschcli.design.block import Floats, Ints
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.inference.sandwich import inverse_of
 
 
@@ -49,22 +49,22 @@ class ScoreTests:
         information = weighted @ columns.T
         return _gain(weighted @ self.residuals, information, np.diag(information))
 
-    def swapped(self, slot: int, column: Floats) -> float:
-        """Of putting this column in place of a slot's."""
+    def swapped(self, regressor: int, column: Floats) -> float:
+        """Of putting this column in place of a regressor's."""
         block = self.trial.block
         column = block.weighted(column)
         cross = block.project(column * self.weight)
         shares, own = self._inverse @ cross, float(self.weight @ column**2)
-        if (left := own - cross @ shares) <= 1e-9 * own or not self._inverse[slot, slot]:
+        if (left := own - cross @ shares) <= 1e-9 * own or not self._inverse[regressor, regressor]:
             return 0.0
         slope = (self.weight * column) @ self.residuals / left
-        lost = (self.beta[slot] - shares[slot] * slope) ** 2 / (
-            self._inverse[slot, slot] + shares[slot] ** 2 / left
+        lost = (self.beta[regressor] - shares[regressor] * slope) ** 2 / (
+            self._inverse[regressor, regressor] + shares[regressor] ** 2 / left
         )
         return float(slope**2 * left - lost) / 2
 
     def strength(self, span: slice) -> float:
-        """Roughly, what leaving these slots out would lose."""
+        """Roughly, what leaving these regressors out would lose."""
         variance = np.diag(self._inverse)[span]
         return float((self.beta[span][variance > 0] ** 2 / variance[variance > 0]).sum()) / 2
 

@@ -24,13 +24,13 @@ from welschcli.adapt.powers import with_covariate_powers, with_target_power
 from welschcli.adapt.screens import ScoreTests
 from welschcli.adapt.spreads import chosen_spread, with_spread
 from welschcli.adapt.tails import floor_for_near_misses, floor_needed, tau_needed
-from welschcli.design.block import Mask
 from welschcli.design.roles import MOST_DAYS
 from welschcli.design.shape import Shape, incomplete_interactions
 from welschcli.design.spread import FITTED
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction
 from welschcli.design.terms.numeric import Numeric
+from welschcli.estimator.arrays import Mask
 from welschcli.settings import Role
 
 # These bound the time. The screens go stale as changes are taken, so a round tries only a few.
@@ -160,8 +160,10 @@ class Search:
 
     def _holds_over_time(self, larger: Draft, smaller: Draft) -> bool:
         """Whether any terms in time that the larger has beyond the smaller have earned a place."""
-        old = {slot.key for slot in smaller.trial.encoding.slots}
-        added = (t for t in larger.trial.encoding.terms if any(s.key not in old for s in t.slots))
+        old = {regressor.key for regressor in smaller.trial.encoding.regressors}
+        added = (
+            t for t in larger.trial.encoding.terms if any(s.key not in old for s in t.regressors)
+        )
         parts = (
             p for t in added for p in ((t.first, t.second) if isinstance(t, Interaction) else [t])
         )

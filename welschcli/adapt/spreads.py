@@ -18,9 +18,9 @@ from welschcli.adapt.trial import (
     welsch_scale,
     welsch_variance,
 )
-from welschcli.design.block import Floats, Mask
-from welschcli.design.order import median, quantiles
 from welschcli.design.spread import Spread, SpreadPart, source_of
+from welschcli.estimator.arrays import Floats, Mask
+from welschcli.estimator.quantiles import median, quantiles
 
 # Each part makes every refit slower, and later ones add little.
 MOST_PARTS = 5

@@ -5,7 +5,7 @@ import numpy as np
 from welschcli.adapt.sample import ROWS_A_TERM
 from welschcli.adapt.spreads import SHOULDER, has_heavy_tails, shoulder_excess, studentised
 from welschcli.adapt.trial import Trial, welsch_scale
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.estimator.scale import TRIM
 from welschcli.estimator.solver import Objective, minimise

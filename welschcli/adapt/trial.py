@@ -10,15 +10,16 @@ import numpy as np
 from welschcli.adapt.panel import level_codes, net_of_levels
 from welschcli.adapt.sample import on_a_pile
 from welschcli.dataset.values import Values
-from welschcli.design.block import Block, Floats, Mask
 from welschcli.design.encoding import Encoding
-from welschcli.design.order import median
-from welschcli.design.paired import paired
 from welschcli.engines.memory import InMemory
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.inference.sandwich import inverse_of
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.quantiles import median
+from welschcli.estimator.rows.block import Block
+from welschcli.estimator.rows.paired import paired
 from welschcli.estimator.scale import TRIM, clean_residuals, m_scale
 from welschcli.estimator.start import rough_start
 
@@ -74,7 +75,7 @@ class Trial:
     def _unfitted(cls, encoding: Encoding, sample: Values, piled: Mask | None = None) -> "Trial":
         block = Block.join(encoding.encode(sample))
         problem = Problem.of(InMemory([block]), encoding.layout)
-        beta, ratio = np.zeros(encoding.layout.slots), np.ones(len(block))
+        beta, ratio = np.zeros(encoding.layout.width), np.ones(len(block))
         return cls(
             encoding,
             problem,

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from welschcli.api import functions
-from welschcli.design.block import Floats
 from welschcli.errors import TooFewRowsError
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.settings import Estimating, TauRule
 

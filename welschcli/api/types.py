@@ -140,7 +140,7 @@ class SavedModel(_Usable):
         if isinstance(model := self._reference.models, Scanner):
             raise WelschError("That model is from scan, and has no one table of coefficients.")
         encoding, active = model.encoding, model.active
-        names = [encoding.slots[index].name for index in active]
+        names = [encoding.regressors[index].name for index in active]
         return pl.DataFrame({"term": names, "estimate": estimates(encoding, model.beta)[active]})
 
     def __repr__(self) -> str:

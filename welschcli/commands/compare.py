@@ -9,12 +9,13 @@ import polars as pl
 from welschcli import progress
 from welschcli.commands.results import Result
 from welschcli.dataset.dataset import Dataset, Needs
-from welschcli.design.block import Block, Floats
 from welschcli.design.transforms import LOG
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.ranks import medians
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.selection.folds import median_influence, pooled_counts, pooled_errors
 from welschcli.estimator.selection.methods import (
     Method,
@@ -150,7 +151,7 @@ def run(dataset: Dataset, settings: CompareSettings) -> CompareResult:
         problem.blocks,
         [regression.model_at(fit.beta, initial.scale, fit.method.loss or welsch) for fit in fits],
     )
-    names = [encoding.slots[slot].name for slot in regression.terms]
+    names = [encoding.regressors[regressor].name for regressor in regression.terms]
     results = tuple(
         MethodResult(
             fit.method.name,
@@ -265,10 +266,14 @@ def _disagreements(regression: Regression, fits: list[MethodFit]) -> tuple[str, 
     # Other quantiles than the median estimate something else, and would top every list.
     central = [fit.beta for fit in fits if fit.method.level == 0.5]
     betas = central if len(central) > 1 else [fit.beta for fit in fits]
-    effect = np.ptp(betas, axis=0)[: problem.layout.slots] * np.sqrt(np.diag(problem.bounded_gram))
-    slots = [slot for slot in problem.active if encoding.slots[slot].term and effect[slot] > 0]
-    slots.sort(key=lambda slot: -effect[slot])
-    return tuple(encoding.slots[slot].name for slot in slots[:DISAGREEMENTS])
+    effect = np.ptp(betas, axis=0)[: problem.layout.width] * np.sqrt(np.diag(problem.bounded_gram))
+    regressors = [
+        regressor
+        for regressor in problem.active
+        if encoding.regressors[regressor].term and effect[regressor] > 0
+    ]
+    regressors.sort(key=lambda regressor: -effect[regressor])
+    return tuple(encoding.regressors[regressor].name for regressor in regressors[:DISAGREEMENTS])
 
 
 def _densities(errors: Floats, count: Floats | None, unit: float) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import polars as pl
 
 from welschcli import progress
 from welschcli.commands.results import SCHEMA
-from welschcli.design.block import Floats, Mask
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.readers.part import rows_a_part
 from welschcli.settings import Attack, Noise
 

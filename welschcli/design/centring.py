@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design import order
-from welschcli.design.block import Floats
 from welschcli.design.encoding import Encoding
 from welschcli.design.profile import Extent
 from welschcli.design.terms.numeric import Fill, Numeric
 from welschcli.design.variable import Variable
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator import quantiles
+from welschcli.estimator.arrays import Floats
 
 MAD_TO_SD = 1.482602218505602
 # Values beyond this many divisors are taken for errors when judging what a gap could have held.
@@ -28,11 +28,11 @@ def standardised(
     present = sample[np.isfinite(sample)]
     mostly_gaps = 2 * len(present) < len(sample)
     present = present if len(present) else ends
-    median = order.median(present)
+    median = quantiles.median(present)
     centre = median if centred else 0.0
     with np.errstate(over="ignore"):
         distances, farthest = np.abs(present - centre), np.abs(ends - centre).max()
-    if (divisor := order.median(distances)) == 0:
+    if (divisor := quantiles.median(distances)) == 0:
         divisor = float(np.median(distances[distances > 0]) if distances.any() else farthest or 1.0)
     divisor = min(max(divisor * MAD_TO_SD, 1e-300), 1e300)
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Block, Floats, Ints, Layout, Mask
 from welschcli.design.groups import Grouping
 from welschcli.design.spread import Spread
 from welschcli.design.terms.base import (
@@ -18,15 +17,17 @@ from welschcli.design.terms.base import (
     DenseTerm,
     FillEffect,
     Intercept,
+    Regressor,
+    RegressorKey,
     Remark,
-    Slot,
-    SlotKey,
     Term,
 )
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
 from welschcli.engines.sums import add
+from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.rows.block import Block, Layout
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Encoding:
 
     @cached_property
     def factors(self) -> list[Factor]:
-        """In the order of their slots."""
+        """In the order of their regressors."""
         return [term for term in self._coded if isinstance(term, Factor)]
 
     @property
@@ -79,47 +80,47 @@ class Encoding:
     @cached_property
     def _coded(self) -> list[CodedTerm]:
         coded = [term for term in self.terms if isinstance(term, CodedTerm)]
-        return sorted(coded, key=lambda term: len(term.slots))
+        return sorted(coded, key=lambda term: len(term.regressors))
 
     @cached_property
-    def slots(self) -> list[Slot]:
-        return [slot for term in (*self._dense, *self._coded) for slot in term.slots]
+    def regressors(self) -> list[Regressor]:
+        return [regressor for term in (*self._dense, *self._coded) for regressor in term.regressors]
 
     @cached_property
     def spans(self) -> dict[str | None, slice]:
-        """Where each term's slots are, by its key."""
+        """Where each term's regressors are, by its key."""
         terms = [*self._dense, *self._coded]
-        ends = pairwise(accumulate((len(term.slots) for term in terms), initial=0))
+        ends = pairwise(accumulate((len(term.regressors) for term in terms), initial=0))
         return {term.key: slice(*pair) for term, pair in zip(terms, ends, strict=True)}
 
     @cached_property
-    def index_of(self) -> dict[SlotKey, int]:
-        return {slot.key: index for index, slot in enumerate(self.slots)}
+    def index_of(self) -> dict[RegressorKey, int]:
+        return {regressor.key: index for index, regressor in enumerate(self.regressors)}
 
     @cached_property
     def constant(self) -> list[int]:
-        """The slots that add up to 1, and so absorb the centring."""
+        """The regressors that add up to 1, and so absorb the centring."""
         if self.intercept:
             return [self.index_of[CONSTANT]]
         whole = [factor for factor in self.factors if factor.reference is None]
-        return [self.index_of[slot.key] for factor in whole for slot in factor.slots]
+        return [self.index_of[regressor.key] for factor in whole for regressor in factor.regressors]
 
     @cached_property
     def layout(self) -> Layout:
-        dense = [slot for term in self._dense for slot in term.slots]
+        dense = [regressor for term in self._dense for regressor in term.regressors]
         in_order = [
             self.index_of[s.key]
             for t in self.terms
-            for s in t.slots
+            for s in t.regressors
             if s.estimated and t.key not in self.unfitted
         ]
         return Layout(
             len(dense),
-            tuple(len(term.slots) for term in self._coded),
+            tuple(len(term.regressors) for term in self._coded),
             tuple(dict.fromkeys([*self.constant, *in_order])),
-            tuple(index for index, slot in enumerate(dense) if slot.measured),
+            tuple(index for index, regressor in enumerate(dense) if regressor.measured),
             tuple((index, s.usual) for index, s in enumerate(dense) if s.usual is not None),
-            (*(slot.offset for slot in dense), abs(self.target.offset)),
+            (*(regressor.offset for regressor in dense), abs(self.target.offset)),
             max((term.largest for term in self._dense), default=1.0),
             tuple(grouping.size + 1 for grouping in self.crossed),
             self.sampling,
@@ -139,7 +140,7 @@ class Encoding:
         return found | {name: way for term in self.terms for name, way in term.notations.items()}
 
     def renamed(self, spelling: Mapping[str, str]) -> "Encoding":
-        """For a table that spells the columns' names differently. No slot moves."""
+        """For a table that spells the columns' names differently. No regressor moves."""
         terms = tuple(term.renamed(spelling) for term in self.terms)
         keys = {old.key: new.key for old, new in zip(self.terms, terms, strict=True)}
         return replace(
@@ -180,7 +181,7 @@ class Encoding:
         return usable
 
     def scorable(self, values: Values) -> Mask:
-        """The usable rows whose levels all have a slot."""
+        """The usable rows whose levels all have a regressor."""
         known = [factor.codes(values) >= 0 for factor in self.factors]
         known += [~g.unseen(values) for g in self.all_absorbed if not g.takes_any]
         known += [~rows for rows, _ in self._unlinked(values)]
@@ -247,8 +248,12 @@ class Encoding:
 
     def is_whole(self, term: Numeric | Factor, active: Ints) -> bool:
         """Whether its slope, or every level that could have one, has a coefficient."""
-        slots = term.slots if isinstance(term, Factor) else term.slots[:1]
-        return all(self.index_of[slot.key] in active for slot in slots if slot.estimated)
+        regressors = term.regressors if isinstance(term, Factor) else term.regressors[:1]
+        return all(
+            self.index_of[regressor.key] in active
+            for regressor in regressors
+            if regressor.estimated
+        )
 
     def filled(self, block: Block) -> Mask:
         """The rows with any value filled in."""

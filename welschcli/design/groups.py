@@ -1,4 +1,4 @@
-"""A column that puts the rows into groups, for --cluster or --absorb. It has no slots."""
+"""A column that puts the rows into groups, for --cluster or --absorb. It has no regressors."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,10 +10,10 @@ import polars as pl
 from welschcli.dataset.spellings import plain_spellings, plainly_spelled
 from welschcli.dataset.values import Notation, Values
 from welschcli.design import stored as entries
-from welschcli.design.block import Ints, Mask
 from welschcli.design.level_index import LevelIndex
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, Remark
+from welschcli.estimator.arrays import Ints, Mask
 from welschcli.readers.part import unshared
 
 TEXT = Notation("text")

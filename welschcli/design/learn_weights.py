@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats
 from welschcli.design.encoding import Encoding
 from welschcli.design.profile import Extent
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Floats
 from welschcli.notices import quoted
 from welschcli.settings import Weighting
 

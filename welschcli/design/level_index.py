@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from welschcli.design.block import Ints
+from welschcli.estimator.arrays import Ints
 
 
 class LevelIndex:

@@ -10,10 +10,11 @@ import polars as pl
 
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values, read_values
-from welschcli.design.block import Ints, row_uniform
 from welschcli.design.periods import Clock, Timeline, dated_files
 from welschcli.design.roles import over_periods, role_of
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Ints
+from welschcli.estimator.rows.block import row_uniform
 from welschcli.notices import quoted
 from welschcli.readers.part import Part, unshared
 from welschcli.settings import Role

@@ -12,8 +12,9 @@ import polars as pl
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.dates import MONTHS
 from welschcli.dataset.values import Notation, read_values, stored_kind
-from welschcli.design.block import Floats, Ints, Mask, row_uniform
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.rows.block import row_uniform
 from welschcli.notices import Notices, counted, listed, quoted
 from welschcli.readers.names import find_column, matches
 from welschcli.readers.part import Part

@@ -10,9 +10,10 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Mask, row_uniform
 from welschcli.design.encoding import Encoding
 from welschcli.design.transforms import Transform
+from welschcli.estimator.arrays import Floats, Mask
+from welschcli.estimator.rows.block import row_uniform
 from welschcli.notices import Notices, counted, listed, quoted
 
 SKETCH_SIZE = 4096

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import MICROSECONDS_A_DAY, Notation, Values
-from welschcli.design.block import Floats, Ints
 from welschcli.design.screening import has_id_name, has_postal_name, in_words
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.settings import Role
 
 _RUNNING_NAME = re.compile(

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from welschcli.design.block import Floats, Ints
+from welschcli.estimator.arrays import Floats, Ints
 
 # Nines, as in 999, 9998 or 99.9; a repeated digit; or a negative round number.
 _CODE = re.compile(r"-?9{2,}[78]?(\.9+)?|-?9\.9{2,}|-?([1-8])\2{2,}|-[1-9]0*|32767|-32768|65535")

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Ints
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.base import DenseTerm, Term
 from welschcli.design.terms.curve import Curve
@@ -15,6 +14,7 @@ from welschcli.design.terms.interaction import Interaction, interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY, Transform
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Ints
 from welschcli.notices import quoted
 
 MAX_TERMS = 5_000

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.design import stored as entries
-from welschcli.design.block import Block, Floats
 from welschcli.design.stored import Stored
+from welschcli.estimator.arrays import Floats
+from welschcli.estimator.rows.block import Block
 
 # The word for the fitted value, among the columns that the spread varies with.
 FITTED = "fitted"

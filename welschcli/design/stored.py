@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 
 T = TypeVar("T")
 Stored = dict[str, Any]

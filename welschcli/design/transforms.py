@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from welschcli.design.block import Floats, Mask
+from welschcli.estimator.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)

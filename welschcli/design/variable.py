@@ -8,9 +8,9 @@ import polars as pl
 
 from welschcli.dataset.values import Notation, Values
 from welschcli.design import stored as entries
-from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.transforms import IDENTITY, LOG, TRANSFORMS, Transform
+from welschcli.estimator.arrays import Floats, Ints, Mask
 
 # Scaled values are held within this, so that their squares and sums stay finite.
 LARGEST = 1e100

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.solver import Objective, Point, PointSums, point_sums, z_scores
 
 # The paper's basin holds the rows with a weight of at least exp(−1/4). Its proof bounds ψ′ from
@@ -64,7 +65,7 @@ class Curvature:
         return "flat" if self.values[0] >= -FLAT else "not-convex"
 
     def flattest(self, count: int) -> Floats:
-        """The `count` directions of least curvature (slots × count)."""
+        """The `count` directions of least curvature (regressors × count)."""
         vectors = np.linalg.eigh(self.whitener.T @ self.hessian @ self.whitener)[1]
         return self.whitener @ vectors[:, :count]
 

@@ -6,9 +6,10 @@ apart with the fit midway. The way out is to move the fit onto some of those row
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.convexity import FLAT, Curvature
 from welschcli.estimator.losses import Loss
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.solver import Objective, z_scores
 
 MAX_DIRECTIONS = 100

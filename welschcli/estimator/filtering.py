@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.ranks import medians, quantile, ranked
+from welschcli.estimator.rows.block import Block
 
 CONCENTRATION_STEPS = 6
 NORMAL_975 = 1.959964

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.ranks import ranked
+from welschcli.estimator.rows.block import Block
 
 MAX_STEPS = 200
 TO_BOUNDARY = 0.9995

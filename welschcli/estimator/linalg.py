@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from welschcli.design.block import Floats, Ints, Layout
+from welschcli.estimator.arrays import Floats, Ints
+from welschcli.estimator.rows.block import Layout
 
 # A column is collinear when the earlier ones leave less than this share of its sum of squares.
 COLLINEAR = 1e-11
@@ -58,7 +59,7 @@ def independent(gram: Floats, active: Ints) -> Ints:
 
 
 def make_whitener(gram: Floats, active: Ints) -> Floats:
-    """T (slots × terms) with TᵀGT = I, so that TTᵀ inverts G. Other slots' rows are zero."""
+    """T (regressors × terms) with TᵀGT = I, so that TTᵀ inverts G. Its other rows are zero."""
     matrix, size = _unit_diagonal(gram, active)
     factor, kept = _cholesky_in_order(matrix, RESOLVABLE)
     result = np.zeros((len(gram), len(kept)))
@@ -77,7 +78,7 @@ class NormalEquations:
     ) -> None:
         # One factor's levels share no row, so their block is diagonal. Eliminating the largest
         # factor first keeps the cost linear in its levels.
-        first = layout.spans[-1].start if layout.spans else layout.slots
+        first = layout.spans[-1].start if layout.spans else layout.width
         self._active = active = np.sort(active)
         self._split = split = int(np.searchsorted(active, first))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 
 # Where Welsch's Gaussian efficiency is 95%.
 DEFAULT_TAU = 0.2245157989358806

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints, Layout, Mask, row_uniform
 from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.groups.levels import LevelBlock, by_level
 from welschcli.estimator.linalg import independent
+from welschcli.estimator.rows.block import Block, Layout, row_uniform
 
 if TYPE_CHECKING:
     from welschcli.estimator.groups.crossing import Crossing
@@ -38,19 +39,21 @@ class Problem:
     n: int  # rows
     cases: float  # that they stand for
     observations: int  # the cases under frequency weights, and otherwise the rows
-    active: Ints  # the slots with a coefficient, in table order
+    active: Ints  # the regressors with a coefficient, in table order
     gram: Floats  # XᵀX
     bounded_gram: Floats  # XᵀX with far rows shrunk, so that no single row can swamp it
     support: Ints  # rows in each level, and off the usual value in each sparse column
     has_far_rows: bool
     levels: int = 0  # of the absorbed column. Its blocks are then `LevelBlock`s.
     # With further absorbed columns, the Gram matrices are net of those too, and a vector of
-    # coefficients goes on past the slots with their effects.
+    # coefficients goes on past the regressors with their effects.
     crossing: "Crossing | None" = None
 
     @classmethod
-    def of(cls, blocks: Partitions[Block], layout: Layout, slots: Ints | None = None) -> "Problem":
-        """Measure the design, and keep those of `slots` that are not collinear."""
+    def of(
+        cls, blocks: Partitions[Block], layout: Layout, regressors: Ints | None = None
+    ) -> "Problem":
+        """Measure the design, and keep those of `regressors` that are not collinear."""
         sums = blocks.sum(_design_sums)
         gram = sums.near if sums.far is None else sums.near + sums.far
         bounded_gram = sums.near if sums.shrunk is None else sums.near + sums.shrunk
@@ -60,7 +63,7 @@ class Problem:
 
             crossing = Crossing.of(cast("Partitions[LevelBlock]", blocks), layout, bounded_weights)
             gram = bounded_gram = crossing.sweep.gram
-        candidates = np.array(layout.candidates, dtype=int) if slots is None else slots
+        candidates = np.array(layout.candidates, dtype=int) if regressors is None else regressors
         rows, cases, observations = sums.sizes.tolist()
         return cls(
             blocks,
@@ -83,7 +86,7 @@ class Problem:
 
     @property
     def parameters(self) -> int:
-        """With the absorbed effects, of which the intercept's slot stands for one."""
+        """With the absorbed effects, of which the intercept's regressor stands for one."""
         return self.p + sum(self.free_effects)
 
     @property
@@ -124,8 +127,8 @@ class Problem:
                 chosen, block = ticket < expected, replace(block, count=np.maximum(expected, 1))
             for codes in block.codes:
                 chosen |= ticket < chance[codes]
-            for slot, usual in block.layout.sparse:
-                chosen |= (ticket < chance[slot]) & (block.x[slot] != usual)
+            for regressor, usual in block.layout.sparse:
+                chosen |= (ticket < chance[regressor]) & (block.x[regressor] != usual)
             return block.take(chosen)
 
         return Block.join(list(self.blocks.map(draw)))
@@ -168,8 +171,8 @@ def bounded_weights(block: Block) -> Floats:
 
 def _design_sums(block: Block) -> _DesignSums:
     support = block.level_counts()
-    for slot, usual in block.layout.sparse:
-        support[slot] = np.count_nonzero(block.x[slot] != usual)
+    for regressor, usual in block.layout.sparse:
+        support[regressor] = np.count_nonzero(block.x[regressor] != usual)
     levels = len(block.starts) if isinstance(block, LevelBlock) else 0
     rows = len(block)
     sizes = np.array([rows, block.cases, rows if block.layout.sampling else block.cases])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from welschcli.design.block import Floats
-from welschcli.design.order import median
+from welschcli.estimator.arrays import Floats
+from welschcli.estimator.quantiles import median
 
 
 def ranked(values: Floats, rank: float, count: Floats | None) -> float:

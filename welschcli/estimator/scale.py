@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats
-from welschcli.design.order import median
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.problem import Problem, on_plane
+from welschcli.estimator.quantiles import median
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.tally import EXACT_ROWS, Tally
 
 SCALE_TAU = 3.0

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.groups.effects import net_residuals
 from welschcli.estimator.groups.levels import LevelBlock
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import EPS, Problem
+from welschcli.estimator.rows.block import Block
 
 MAX_ITER = 500
 MEMORY = 20
@@ -74,7 +75,7 @@ class Objective:
         return self.point(beta, self.problem.blocks.sum(sums))
 
     def point(self, beta: Floats, sums: PointSums) -> Point:
-        cases, (slopes, effects) = self.problem.cases, np.split(beta, [self.problem.layout.slots])
+        cases, (slopes, effects) = self.problem.cases, np.split(beta, [self.problem.layout.width])
         value, psi_squares, y_squares = (sums.totals / cases).tolist()
         size = float(np.abs(slopes).sum() + np.abs(effects).max(initial=0))
         rounding = 16 * EPS * (1 + size + y_squares**0.5) / self.scale

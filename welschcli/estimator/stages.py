@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from welschcli.design.block import Floats
 from welschcli.engines.partitions import View
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.convexity import Curvature
 from welschcli.estimator.escape import escape
 from welschcli.estimator.groups.levels import flat
@@ -209,7 +209,7 @@ def _descend_crossed(objective: Objective, start: Floats, max_iter: int) -> Mini
         View(problem.blocks, lambda b: (b, loss.weight(z_scores(b, beta, loss, scale))))
     )
     swept = Objective(without_crossed(problem, sweep, beta), loss, scale)
-    curvature = Curvature.at(swept, beta[: problem.layout.slots])
+    curvature = Curvature.at(swept, beta[: problem.layout.width])
     converged = solution.converged and curvature.held
     return Minimum(beta, solution.iterations, converged, curvature, sweep)
 

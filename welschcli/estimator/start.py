@@ -10,14 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats
-from welschcli.design.paired import paired
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.filtering import filterable, remoteness
 from welschcli.estimator.lad import MAX_STEPS, quantile_fit
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.estimator.problem import Problem, on_plane, shrinkage
 from welschcli.estimator.ranks import ranked
+from welschcli.estimator.rows.block import Block
+from welschcli.estimator.rows.paired import paired
 from welschcli.estimator.scale import SCALE_TAU, clean_residuals, m_scale
 from welschcli.threads import in_threads
 
@@ -63,7 +64,7 @@ def find_start(problem: Problem, method: str = "auto") -> Start:
         best = search.lad(None, tolerance=1e-9)
     else:
         # Threads pay only where the work is in BLAS, and not in Python.
-        each = in_threads if len(sample) * problem.layout.slots**2 > 2e7 else map
+        each = in_threads if len(sample) * problem.layout.width**2 > 2e7 else map
         starts = [search.lad(None)]
         if starts[0].scale:  # Nothing can beat an exact fit.
             starts += each(search.lad, _filters(sample))

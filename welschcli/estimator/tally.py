@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.ranks import ranked
 
 # Tables up to this many rows are always tallied exactly.

@@ -69,7 +69,7 @@ def _warn_of_growing(reference: Reference, notices: Notices) -> None:
         )
     if model.adapted:  # It has already left out the slopes that do not matter.
         return
-    fitted = {model.encoding.slots[index].term for index in model.active}
+    fitted = {model.encoding.regressors[index].term for index in model.active}
     lines = fitted & {term.key for term in model.encoding.numerics}
     if growing := [c.name for c in reference.columns if c.name in lines and c.grows]:
         notices.warn(

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.roles import MOST_DAYS
 from welschcli.design.terms.derived import Code
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.gate.quantiles import POINTS, Figure, Quantiles
 from welschcli.settings import Role
 

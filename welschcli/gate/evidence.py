@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from welschcli.design.block import Floats, Mask
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.gate.checks import LISTED_ROWS, Culprits, Outcome, listing
 from welschcli.gate.summarising.pieces import Piece, Plan
 from welschcli.model.model import Status

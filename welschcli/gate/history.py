@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from welschcli.design.block import Floats
 from welschcli.design.periods import Clock, Period
+from welschcli.estimator.arrays import Floats
 from welschcli.gate.summary import Summary
 
 # Enough hours to see a week twice, and enough days to see four months end.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.design import stored as entries
-from welschcli.design.block import Floats, Ints
 from welschcli.design.stored import Stored
+from welschcli.estimator.arrays import Floats, Ints
 
 POINTS = 40
 SHARES = (np.arange(POINTS) + 0.5) / POINTS

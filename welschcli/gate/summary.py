@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from welschcli.design.block import Floats
 from welschcli.design.periods import Period
+from welschcli.estimator.arrays import Floats
 from welschcli.gate.quantiles import Figure, Quantiles
 from welschcli.model.flags import RowCounts
 

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from welschcli.design import stored as entries
-from welschcli.design.block import Block, Floats, Mask
 from welschcli.design.groups import Grouping
 from welschcli.design.stored import Stored
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.groups.effects import best_effects
 from welschcli.estimator.groups.levels import LevelBlock, all_columns, flat
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.stages import without_crossed
 from welschcli.model.crossed import CrossedEffects, own_codes
 
@@ -32,7 +33,7 @@ class LevelEffects:
 
     values: Floats
     variances: Floats  # in squared scales
-    means: Floats  # (slots, levels + 1), or (slots, 1) for the mean of all rows
+    means: Floats  # (regressors, levels + 1), or (regressors, 1) for the mean of all rows
 
     crossed: tuple[CrossedEffects, ...] = ()
 
@@ -41,16 +42,16 @@ class LevelEffects:
         cls, problem: Problem, beta: Floats, loss: Loss, scale: float, sweep: "Sweep | None" = None
     ) -> "LevelEffects":
         """`sweep` is that of any further absorbed columns under the fit's weights, if known."""
-        sizes, slots = problem.layout.crossed, problem.layout.slots
-        keeps_means = (problem.levels + sum(sizes)) * slots <= MAX_MEANS
+        sizes, regressors = problem.layout.crossed, problem.layout.width
+        keeps_means = (problem.levels + sum(sizes)) * regressors <= MAX_MEANS
         if problem.crossing is None:
             return cls._of_first(problem, beta, loss, scale, keeps_means)
         sweep = sweep or problem.crossing.sweep
         swept = without_crossed(problem, sweep, beta)
-        first = cls._of_first(swept, beta[:slots], loss, scale, keeps_means)
+        first = cls._of_first(swept, beta[:regressors], loss, scale, keeps_means)
         found = [
             CrossedEffects.fitted(
-                sweep, slice(*ends), beta[slots:], scale, keeps_shifts=keeps_means
+                sweep, slice(*ends), beta[regressors:], scale, keeps_shifts=keeps_means
             )
             for ends in pairwise(accumulate(sizes, initial=0))
         ]
@@ -144,16 +145,18 @@ class LevelEffects:
         )
 
     @classmethod
-    def from_saved(cls, stored: Stored, active: list[int], slots: int) -> "LevelEffects":
+    def from_saved(cls, stored: Stored, active: list[int], regressors: int) -> "LevelEffects":
         values, variances = entries.array(stored, "scaled"), entries.array(stored, "variances")
         own = entries.array(stored, "means", 2) if active else np.zeros((0, 1))
         size = len(stored["levels"]) + 1
         entries.check(len(values) == len(variances) == size and variances.min() >= 0, "effects")
         entries.check(own.shape in ((len(active), 1), (len(active), size)), "effects")
-        means = np.zeros((slots, own.shape[1]))
+        means = np.zeros((regressors, own.shape[1]))
         means[active] = own
         further = stored.get("crossed", ())
-        crossed = tuple(CrossedEffects.from_saved(each, active, slots, size) for each in further)
+        crossed = tuple(
+            CrossedEffects.from_saved(each, active, regressors, size) for each in further
+        )
         return cls(values, variances, means, crossed)
 
 

@@ -9,20 +9,20 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from welschcli.design.block import Floats, Mask
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.curve import Curve
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import LOG, SQRT
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.inference.clusters import ClusteredCovariance
 from welschcli.estimator.inference.distributions import f_tail, t_quantile
 from welschcli.estimator.inference.sandwich import InferenceSums, wald_test
 from welschcli.estimator.linalg import make_whitener
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
-from welschcli.model.units import estimates, slot_units, uncentred_matrix
+from welschcli.model.units import estimates, regressor_units, uncentred_matrix
 
 # A term rests on one row when rows that fit themselves carry this share of its variance.
 RESTS_ON_ONE_ROW = 0.01
@@ -87,33 +87,35 @@ def effects(model: Model) -> dict[str, Effect]:
         for key in (t.first.key, t.second.key)
     }
     for term in encoding.terms:
-        slots, per, step = term.slots, "", 1.0
+        regressors, per, step = term.regressors, "", 1.0
         if (
             isinstance(term, Numeric)
             and not isinstance(term, Curve)
             and term.variable.transform != SQRT
         ):
-            slots = slots[:1]
+            regressors = regressors[:1]
             per, step = ("1%", np.log(1.01)) if term.variable.transform == LOG else (per, step)
         elif not (isinstance(term, Factor) and term.reference is not None):
             continue
-        for slot in slots if term.key not in entangled else ():
-            change = min(float(estimate[encoding.index_of[slot.key]]) * step, 700)
-            found[slot.name] = Effect(100 * math.expm1(change), per)
+        for regressor in regressors if term.key not in entangled else ():
+            change = min(float(estimate[encoding.index_of[regressor.key]]) * step, 700)
+            found[regressor.name] = Effect(100 * math.expm1(change), per)
     return found
 
 
 def curve_terms(encoding: Encoding) -> frozenset[str]:
     curves = (term for term in encoding.terms if isinstance(term, Curve))
-    return frozenset(slot.name for curve in curves for slot in curve.slots[: curve.size])
+    return frozenset(
+        regressor.name for curve in curves for regressor in curve.regressors[: curve.size]
+    )
 
 
 def _only_rounding(model: Model, estimate: Floats, error: Floats) -> Mask:
     """The estimates that arithmetic alone has moved off zero."""
     encoding = model.encoding
     carried = np.ones(len(estimate))
-    carried[encoding.constant] += sum(slot.offset for slot in encoding.slots)
-    exact = np.abs(estimate) <= model.resolution * carried * slot_units(encoding)
+    carried[encoding.constant] += sum(regressor.offset for regressor in encoding.regressors)
+    exact = np.abs(estimate) <= model.resolution * carried * regressor_units(encoding)
     return np.where(np.isnan(error), exact, np.abs(estimate) <= NEGLIGIBLE_T * error)
 
 
@@ -136,10 +138,10 @@ def describe(
     clustered: ClusteredCovariance | None = None,
     thin: Mask | None = None,
 ) -> Described:
-    """`inverse` inverts the weighted Gram matrix. `thin` slots rest on a few clusters, and are left
-    out of their columns' tests."""
-    encoding, slots = model.encoding, model.active
-    units, estimate = slot_units(encoding), estimates(encoding, model.beta)
+    """`inverse` inverts the weighted Gram matrix. `thin` regressors rest on a few clusters, and
+    are left out of their columns' tests."""
+    encoding, regressors = model.encoding, model.active
+    units, estimate = regressor_units(encoding), estimates(encoding, model.beta)
     known = np.zeros_like(inverse) if model.covariance is None else model.covariance
     covariance = clustered or ClusteredCovariance([known], known)
     covariance = covariance.mapped(lambda matrix: uncentred_matrix(encoding, matrix))
@@ -155,24 +157,34 @@ def describe(
     columns = np.array([error, t, p_values, estimate - margin, estimate + margin])
     coefficients = tuple(
         Coefficient(
-            encoding.slots[slot].name, float(estimate[slot]), *map(defined, columns[:, slot])
+            encoding.regressors[regressor].name,
+            float(estimate[regressor]),
+            *map(defined, columns[:, regressor]),
         )
-        for slot in slots
+        for regressor in regressors
     )
 
     testable = (variance > 0) if thin is None else (variance > 0) & ~thin
     groups: dict[str, list[int]] = defaultdict(list)
-    for slot in slots:
-        if (column := encoding.slots[slot].term) is not None:
-            groups[column] += [slot] if testable[slot] else []
+    for regressor in regressors:
+        if (column := encoding.regressors[regressor].term) is not None:
+            groups[column] += [regressor] if testable[regressor] else []
     tests, beta = [], estimate / units
     squares = sums.moments[-1] if model.scale else 0.0
     for column, group in groups.items():
         matrices = covariance.mapped(itemgetter(np.ix_(group, group))).credible()
         found = [wald_test(beta[group], m, model.df, clustered=bool(clustered)) for m in matrices]
         df, statistic, p = max(found, key=lambda test: np.nan_to_num(test.p, nan=2))
-        own = [slot for slot in range(len(beta))[encoding.spans[column]] if variance[slot] > 0]
+        own = [
+            regressor
+            for regressor in range(len(beta))[encoding.spans[column]]
+            if variance[regressor] > 0
+        ]
         importance = _importance(beta[own], unscaled[np.ix_(own, own)], squares) if own else None
         tests.append(ColumnTest(column, df, defined(statistic), defined(p), importance))
-    one_way = [encoding.slots[slot].name for slot in slots if replaced[slot] and variance[slot] > 0]
+    one_way = [
+        encoding.regressors[regressor].name
+        for regressor in regressors
+        if replaced[regressor] and variance[regressor] > 0
+    ]
     return Described(coefficients, tuple(tests), one_way)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from welschcli.design import stored as entries
-from welschcli.design.block import Block, Floats, Ints
 from welschcli.design.groups import Grouping
 from welschcli.design.stored import Stored
+from welschcli.estimator.arrays import Floats, Ints
+from welschcli.estimator.rows.block import Block
 
 if TYPE_CHECKING:
     from welschcli.estimator.groups.crossing import Sweep
@@ -23,7 +24,7 @@ class CrossedEffects:
 
     values: Floats
     variances: Floats  # in squared scales, with all other effects of further columns known
-    shifts: Floats | None  # (slots, levels + 1): what the levels account for in each column
+    shifts: Floats | None  # (regressors, levels + 1): what the levels account for in each column
     # For each level of the first column: the level here with most of its weight, and that share.
     homes: Ints
     shares: Floats
@@ -69,7 +70,7 @@ class CrossedEffects:
 
     @classmethod
     def from_saved(
-        cls, stored: Stored, active: list[int], slots: int, firsts: int
+        cls, stored: Stored, active: list[int], regressors: int, firsts: int
     ) -> "CrossedEffects":
         keys = ("scaled", "variances", "homes", "shares")
         values, variances, homes, shares = (entries.array(stored, key) for key in keys)
@@ -78,7 +79,7 @@ class CrossedEffects:
         entries.check(len(homes) == len(shares) == firsts, "effects")
         entries.check(0 <= homes.min() <= homes.max() < size, "effects")
         if active and stored["shifts"] is not None:
-            own, shifts = entries.array(stored, "shifts", 2), np.zeros((slots, size))
+            own, shifts = entries.array(stored, "shifts", 2), np.zeros((regressors, size))
             entries.check(own.shape == (len(active), size), "effects")
             shifts[active] = own
         return cls(values, variances, shifts, homes.astype(int), shares)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.dataset.dataset import Dataset
-from welschcli.design.block import Block, Floats
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats
+from welschcli.estimator.rows.block import Block
 from welschcli.model.model import Model, Scores
 from welschcli.model.plain import defined
 

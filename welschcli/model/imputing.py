@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Mask
 from welschcli.design.terms.base import Remark
 from welschcli.design.terms.factor import Factor
 from welschcli.design.variable import Variable
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.model.model import Model
 
 # A missing number is tried at these quantiles, or else at these spreads from its centre.

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints, Mask
 from welschcli.design.encoding import Encoding
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import on_plane
+from welschcli.estimator.rows.block import Block
 from welschcli.model.smearing import Smearing
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class Model:
     """`beta`, `covariance`, `scale` and `resolution` are in the encoding's own units."""
 
     encoding: Encoding
-    active: Ints  # the slots with a coefficient
+    active: Ints  # the regressors with a coefficient
     beta: Floats
     covariance: Floats | None  # None for an exact fit
     scale: float  # 0 for an exact fit

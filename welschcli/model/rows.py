@@ -10,10 +10,10 @@ import polars as pl
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values, as_text, read_values
 from welschcli.design.assignment import OWN_COLUMNS
-from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.terms.base import Remark
 from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.model.model import Model, Scores, Status
 from welschcli.readers.part import Part
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from welschcli.design import stored as entries
-from welschcli.design.block import Floats
 from welschcli.design.stored import Stored
 from welschcli.design.transforms import IDENTITY, Transform
+from welschcli.estimator.arrays import Floats
 
 # The bins are this wide in arsinh z. The variance that they hide is under 0.1% of the noise's.
 BIN_WIDTH, BINS = 0.06, 300

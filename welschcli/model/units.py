@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from welschcli.design.block import Floats
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.base import CONSTANT
+from welschcli.estimator.arrays import Floats
 
 
 def uncentred(encoding: Encoding, values: Floats) -> Floats:
-    """Hand back to each slot what the centring put into others, along the first axis."""
+    """Hand back to each regressor what the centring put into others, along the first axis."""
     moved = values.copy()
-    for index, slot in enumerate(encoding.slots):
-        for key, multiple in slot.holds:
+    for index, regressor in enumerate(encoding.regressors):
+        for key, multiple in regressor.holds:
             held = encoding.constant if key == CONSTANT else encoding.index_of[key]
             moved[held] += multiple * values[index]
     return moved
@@ -21,12 +21,14 @@ def uncentred_matrix(encoding: Encoding, matrix: Floats) -> Floats:
     return uncentred(encoding, uncentred(encoding, matrix).T)
 
 
-def slot_units(encoding: Encoding) -> Floats:
-    return encoding.target.divisor / np.array([slot.divisor for slot in encoding.slots])
+def regressor_units(encoding: Encoding) -> Floats:
+    return encoding.target.divisor / np.array(
+        [regressor.divisor for regressor in encoding.regressors]
+    )
 
 
 def estimates(encoding: Encoding, beta: Floats) -> Floats:
-    """Each slot's coefficient in the columns' own units."""
-    values = uncentred(encoding, beta[: len(encoding.slots)]) * slot_units(encoding)
+    """Each regressor's coefficient in the columns' own units."""
+    values = uncentred(encoding, beta[: len(encoding.regressors)]) * regressor_units(encoding)
     values[encoding.constant] += encoding.target.centre
     return values + 0.0  # never −0

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Block, Floats, Ints, Mask
 from welschcli.design.terms.base import RARE
 from welschcli.design.transforms import LOG
+from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.rows.block import Block
 from welschcli.model.model import Model
 from welschcli.scanning.columns import CEILINGS, DAY, Column
 from welschcli.scanning.copula import Margin

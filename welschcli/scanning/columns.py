@@ -7,10 +7,10 @@ import numpy as np
 
 from welschcli.adapt.sample import are_piles
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.outline import Outline
 from welschcli.design.roles import NEARLY_ALL, YEARS
 from welschcli.design.sentinels import find_sentinels
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.scanning.numbering import is_numbering
 from welschcli.settings import Role
 

@@ -10,8 +10,8 @@ from statistics import NormalDist
 import numpy as np
 
 from welschcli.design import stored as entries
-from welschcli.design.block import Floats, Mask
 from welschcli.design.stored import Stored
+from welschcli.estimator.arrays import Floats, Mask
 
 _NORMAL = NormalDist()
 # The outermost knots have at least this share of the rows, and this many, beyond them.

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Notation, Values, as_text, read_values
-from welschcli.design.block import Ints
+from welschcli.estimator.arrays import Ints
 from welschcli.readers.part import Part
 from welschcli.scanning.lookup import as_labels
 

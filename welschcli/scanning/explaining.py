@@ -10,8 +10,8 @@ import polars as pl
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Floats, Ints
 from welschcli.design.outline import Outline
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.model.flags import ExplainedOutlier, Outlier, Suspect
 from welschcli.model.model import Model
 from welschcli.readers.part import Part

@@ -8,8 +8,8 @@ import polars as pl
 
 from welschcli.dataset.values import Values
 from welschcli.design import stored as entries
-from welschcli.design.block import Ints
 from welschcli.design.stored import Stored
+from welschcli.estimator.arrays import Ints
 
 # A group's usual value is one that at least so many of its rows have, and all but one row or
 # this share of them.

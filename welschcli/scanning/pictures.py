@@ -7,7 +7,7 @@ import polars as pl
 
 from welschcli.dataset.dataset import Dataset, RowCells
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.scanning.scanner import Scanner
 
 # A report stays small enough to mail, and quick to draw.

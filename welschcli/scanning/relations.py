@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from welschcli.design.block import Floats, Mask
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.linalg import independent
 from welschcli.scanning.columns import SINGLE, Column
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Ints
+from welschcli.estimator.arrays import Ints
 from welschcli.model.rows import Rows, annotated, kept_schema
 from welschcli.readers.part import Part
 from welschcli.scanning.columns import without_sentinels

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Floats, Mask
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.model.model import Scores
 from welschcli.scanning.column_model import ColumnModel, Judged
 from welschcli.scanning.columns import Column

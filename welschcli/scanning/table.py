@@ -10,10 +10,11 @@ import polars as pl
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Ints, Mask, row_uniform
 from welschcli.design.outline import Outline
 from welschcli.design.profile import Strays, find_strays
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Ints, Mask
+from welschcli.estimator.rows.block import row_uniform
 from welschcli.readers.part import Part, unshared
 from welschcli.scanning.columns import Column, describe, without_sentinels
 from welschcli.scanning.detectors.cells import suspect_cells

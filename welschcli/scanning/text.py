@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from welschcli.design.block import Ints
 from welschcli.design.stored import Stored, check, typed
+from welschcli.estimator.arrays import Ints
 from welschcli.notices import quoted
 from welschcli.scanning.columns import Column
 from welschcli.scanning.detectors.text.base import FOUND, SURE, Detector

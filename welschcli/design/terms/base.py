@@ -8,22 +8,22 @@ from typing import NamedTuple, Self
 import polars as pl
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
+from welschcli.estimator.arrays import Floats, Ints, Mask
 
 INTERCEPT = "(intercept)"
 RARE = "(rare)"
 MISSING = "(missing)"
 
-# A slot's lasting name: the key of its term, and its own part of that term.
-SlotKey = tuple[str | None, str | None]
-# Stands for whichever slots add up to 1: the intercept, or all the levels of one factor.
-CONSTANT: SlotKey = (None, None)
+# A regressor's lasting name: the key of its term, and its own part of that term.
+RegressorKey = tuple[str | None, str | None]
+# Stands for whichever regressors add up to 1: the intercept, or all the levels of one factor.
+CONSTANT: RegressorKey = (None, None)
 # The rows that a remark is about, and its text: one for all, or one for each row of the part.
 Remark = tuple[Mask, str | pl.Series]
 
 
-class Slot(NamedTuple):
+class Regressor(NamedTuple):
     """A place in the coefficient vector."""
 
     term: str | None  # None for the intercept
@@ -34,11 +34,11 @@ class Slot(NamedTuple):
     usual: float | None = None  # the value that it has in most rows, if there is one
     offset: float = 0.0  # how much of it the centring removed
     divisor: float = 1.0  # what it was scaled by
-    # What the centring added: a slot that this one holds a multiple of, and the multiple.
-    holds: tuple[tuple[SlotKey, float], ...] = ()
+    # What the centring added: a regressor that this one holds a multiple of, and the multiple.
+    holds: tuple[tuple[RegressorKey, float], ...] = ()
 
     @property
-    def key(self) -> SlotKey:
+    def key(self) -> RegressorKey:
         return self.term, self.part
 
 
@@ -58,7 +58,7 @@ class Term(ABC):
 
     @property
     @abstractmethod
-    def slots(self) -> tuple[Slot, ...]: ...
+    def regressors(self) -> tuple[Regressor, ...]: ...
 
     @property
     def notations(self) -> dict[str, Notation]:
@@ -81,11 +81,11 @@ class Term(ABC):
 
 
 class DenseTerm(Term):
-    """Each of its slots is a row of the block's `x`."""
+    """Each of its regressors is a row of the block's `x`."""
 
     @abstractmethod
     def write(self, out: Floats, values: Values, rows: slice | Ints) -> None:
-        """Fill `out` (its slots × these rows)."""
+        """Fill `out` (its regressors × these rows)."""
 
     @property
     def largest(self) -> float:
@@ -98,11 +98,11 @@ class DenseTerm(Term):
 
 
 class CodedTerm(Term):
-    """Each row is in exactly one of its slots."""
+    """Each row is in exactly one of its regressors."""
 
     @abstractmethod
     def codes(self, values: Values) -> Ints:
-        """That slot, counted from 0; −1 for a row that has none."""
+        """That regressor, counted from 0; −1 for a row that has none."""
 
 
 @dataclass(frozen=True)
@@ -112,8 +112,8 @@ class Intercept(DenseTerm):
         return None
 
     @property
-    def slots(self) -> tuple[Slot, ...]:
-        return (Slot(*CONSTANT, INTERCEPT),)
+    def regressors(self) -> tuple[Regressor, ...]:
+        return (Regressor(*CONSTANT, INTERCEPT),)
 
     def write(self, out: Floats, values: Values, rows: slice | Ints) -> None:
         out[0] = 1

@@ -7,12 +7,12 @@ import numpy as np
 
 from welschcli.dataset.values import Values
 from welschcli.design import stored as entries
-from welschcli.design.block import Floats, Ints
-from welschcli.design.order import of_ordered
 from welschcli.design.stored import Stored
-from welschcli.design.terms.base import FillEffect, Slot
+from welschcli.design.terms.base import FillEffect, Regressor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import LARGEST
+from welschcli.estimator.arrays import Floats, Ints
+from welschcli.estimator.quantiles import of_ordered
 
 # Values are trusted up to this many times the middle 80%'s range beyond that middle.
 FENCE = 1.5
@@ -22,14 +22,14 @@ EVEN_SHARE = 0.3
 
 @dataclass(frozen=True)
 class Curve(Numeric):
-    """Its first slot is the slope of the chord between the end knots. Each inner knot then has a
-    slot, whose coefficient is the curve's height above that chord at the knot."""
+    """The first regressor is the chord between the end knots. Each inner knot then has a
+    regressor, whose coefficient is the curve's height above that chord at the knot."""
 
     knots: tuple[float, ...] = ()  # scaled
 
     @classmethod
     def of(cls, term: Numeric, sample: Floats, size: int) -> "Curve":
-        """With `size` slots, or fewer where the sample (transformed) has too few values."""
+        """With `size` regressors, or fewer where the sample (transformed) has too few values."""
         knots = place_knots(term.variable.scaled(sample[np.isfinite(sample)]), size + 1)
         return cls(term.variable, term.fill, term.usual, tuple(knots.tolist()))
 
@@ -38,10 +38,10 @@ class Curve(Numeric):
         return max(len(self.knots) - 1, 1)
 
     @property
-    def slots(self) -> tuple[Slot, ...]:
-        slope, *gap = super().slots
+    def regressors(self) -> tuple[Regressor, ...]:
+        slope, *gap = super().regressors
         names = [f"curve({self.variable.label})[{place}]" for place in range(1, self.size + 1)]
-        bends = (Slot(self.key, str(place), name) for place, name in enumerate(names[1:], 2))
+        bends = (Regressor(self.key, str(place), name) for place, name in enumerate(names[1:], 2))
         return slope._replace(name=names[0]), *bends, *gap
 
     @property
@@ -68,7 +68,7 @@ class Curve(Numeric):
         return np.dot(_pieces(self.knots), powers)
 
     def basis(self, x: Floats) -> Floats:
-        """Its slots but the indicator, at these scaled values."""
+        """Its regressors but the indicator, at these scaled values."""
         return np.vstack([x, self.bends(x)])
 
     def fill_effect(self, x: Floats, beta: Floats) -> FillEffect | None:

@@ -8,11 +8,11 @@ import polars as pl
 
 from welschcli.dataset.values import MICROSECONDS_A_DAY, Notation, Values
 from welschcli.design import stored as entries
-from welschcli.design.block import Ints, Mask
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.factor import Factor
 from welschcli.design.variable import Variable
+from welschcli.estimator.arrays import Ints, Mask
 
 Cycle = Literal["weekday", "month", "hour"]
 CYCLES: dict[Cycle, list[str]] = {

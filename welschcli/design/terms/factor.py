@@ -12,9 +12,9 @@ import polars as pl
 from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.values import Notation, Values
 from welschcli.design import stored as entries
-from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
-from welschcli.design.terms.base import MISSING, RARE, CodedTerm, Remark, Slot
+from welschcli.design.terms.base import MISSING, RARE, CodedTerm, Regressor, Remark
+from welschcli.estimator.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,13 @@ class Factor(CodedTerm):
         return self.name
 
     @property
-    def slots(self) -> tuple[Slot, ...]:
-        return self._slots
+    def regressors(self) -> tuple[Regressor, ...]:
+        return self._regressors
 
     @cached_property
-    def _slots(self) -> tuple[Slot, ...]:
+    def _regressors(self) -> tuple[Regressor, ...]:
         return tuple(
-            Slot(self.key, level, f"{self.key}={level}", estimated=level != self.reference)
+            Regressor(self.key, level, f"{self.key}={level}", estimated=level != self.reference)
             for level in self.levels
         )
 

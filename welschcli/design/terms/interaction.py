@@ -8,12 +8,12 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Ints
 from welschcli.design.stored import Stored
-from welschcli.design.terms.base import CONSTANT, CodedTerm, DenseTerm, Slot, Term
+from welschcli.design.terms.base import CONSTANT, CodedTerm, DenseTerm, Regressor, Term
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import LARGEST
+from welschcli.estimator.arrays import Floats, Ints
 
 A = TypeVar("A", Numeric, Factor)
 B = TypeVar("B", Numeric, Factor)
@@ -46,15 +46,15 @@ class Interaction(Term, Generic[A, B]):
 
 class Product(Interaction[Numeric, Numeric], DenseTerm):
     @property
-    def slots(self) -> tuple[Slot, ...]:
+    def regressors(self) -> tuple[Regressor, ...]:
         a, b = self.first.variable, self.second.variable
         holds = (
-            (self.first.slots[0].key, -b.offset),
-            (self.second.slots[0].key, -a.offset),
+            (self.first.regressors[0].key, -b.offset),
+            (self.second.regressors[0].key, -a.offset),
             (CONSTANT, a.offset * b.offset),
         )
         name = self._joined(a.label, b.label)
-        return (Slot(self.key, None, name, divisor=a.divisor * b.divisor, holds=holds),)
+        return (Regressor(self.key, None, name, divisor=a.divisor * b.divisor, holds=holds),)
 
     @property
     def largest(self) -> float:
@@ -69,10 +69,10 @@ class SlopeByLevel(Interaction[Numeric, Factor], DenseTerm):
     """Each level's slope is a difference from that of the base level."""
 
     @property
-    def slots(self) -> tuple[Slot, ...]:
+    def regressors(self) -> tuple[Regressor, ...]:
         variable = self.first.variable
         return tuple(
-            Slot(
+            Regressor(
                 self.key,
                 level.part,
                 self._joined(variable.label, level.name),
@@ -80,7 +80,7 @@ class SlopeByLevel(Interaction[Numeric, Factor], DenseTerm):
                 divisor=variable.divisor,
                 holds=((level.key, -variable.offset),),
             )
-            for level in self.second.slots
+            for level in self.second.regressors
             if level.part != self.second.base
         )
 
@@ -100,15 +100,15 @@ class SlopeByLevel(Interaction[Numeric, Factor], DenseTerm):
 
 class LevelPairs(Interaction[Factor, Factor], CodedTerm):
     @property
-    def slots(self) -> tuple[Slot, ...]:
+    def regressors(self) -> tuple[Regressor, ...]:
         return tuple(
-            Slot(
+            Regressor(
                 self.key,
                 repr((a.part, b.part)),
                 self._joined(a.name, b.name),
                 estimated=a.part != self.first.base and b.part != self.second.base,
             )
-            for a, b in product(self.first.slots, self.second.slots)
+            for a, b in product(self.first.regressors, self.second.regressors)
         )
 
     def codes(self, values: Values) -> Ints:

@@ -9,10 +9,10 @@ import numpy as np
 
 from welschcli.dataset.values import Notation, Values
 from welschcli.design import stored as entries
-from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.stored import Stored
-from welschcli.design.terms.base import CONSTANT, MISSING, DenseTerm, FillEffect, Remark, Slot
+from welschcli.design.terms.base import CONSTANT, MISSING, DenseTerm, FillEffect, Regressor, Remark
 from welschcli.design.variable import Variable
+from welschcli.estimator.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Fill:
 
 @dataclass(frozen=True)
 class Numeric(DenseTerm):
-    """Its first slot is the number. With a fill, its last is the indicator of a gap."""
+    """Its first regressor is the number. With a fill, its last is the indicator of a gap."""
 
     variable: Variable
     fill: Fill | None = None
@@ -52,13 +52,13 @@ class Numeric(DenseTerm):
         return self.variable.name
 
     @property
-    def slots(self) -> tuple[Slot, ...]:
-        return self._line_slots
+    def regressors(self) -> tuple[Regressor, ...]:
+        return self._line_regressors
 
     @cached_property
-    def _line_slots(self) -> tuple[Slot, ...]:
+    def _line_regressors(self) -> tuple[Regressor, ...]:
         variable = self.variable
-        slope = Slot(
+        slope = Regressor(
             self.key,
             None,
             variable.label,
@@ -70,7 +70,7 @@ class Numeric(DenseTerm):
         )
         if self.fill is None:
             return (slope,)
-        return slope, Slot(
+        return slope, Regressor(
             self.key, MISSING, f"{self.key}={MISSING}", self.fill.has_effect, usual=0.0
         )
 

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from welschcli.design.block import Block, Floats, Ints, Layout, Mask
 from welschcli.engines.partitions import Partitions, View
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.groups.levels import LevelBlock, all_columns, at_crossed, flat
 from welschcli.estimator.groups.links import Links, link_sums
+from welschcli.estimator.rows.block import Block, Layout
 
 B = TypeVar("B", bound=Block)
 
@@ -34,7 +35,7 @@ class Sweep:
     """Each column's own weighted regression on all the absorbed levels."""
 
     links: Links
-    shifts: Floats  # (slots, further levels): its coefficients on the further ones
+    shifts: Floats  # (regressors, further levels): its coefficients on the further ones
     gram: Floats  # of what they all leave
 
     @classmethod
@@ -57,8 +58,8 @@ class Sweep:
     def remover(self, beta: Floats | None = None) -> Callable[[B], B]:
         """It takes the further columns out of a block, and leaves one with a single absorbed
         column. Given `beta`, the target goes too, so that the residuals stay those at `beta`."""
-        shifts, slots = self.shifts, len(self.shifts)
-        effects = None if beta is None else beta[slots:] + beta[:slots] @ shifts
+        shifts, regressors = self.shifts, len(self.shifts)
+        effects = None if beta is None else beta[regressors:] + beta[:regressors] @ shifts
 
         def swept(block: B) -> B:
             x, y = all_columns(block) - at_crossed(block, shifts), block.y
@@ -83,9 +84,9 @@ class Crossing:
     def of(
         cls, blocks: Partitions[LevelBlock], layout: Layout, weigh: Callable[[Block], Floats]
     ) -> "Crossing":
-        if layout.slots * (places := sum(layout.crossed)) > MAX_SHIFTS:
+        if layout.width * (places := sum(layout.crossed)) > MAX_SHIFTS:
             raise WelschError(
-                f"{layout.slots:,} terms are too many beside {places:,} levels in the smaller "
+                f"{layout.width:,} terms are too many beside {places:,} levels in the smaller "
                 "absorbed columns. Give any text column of many levels to --absorb too."
             )
         sweep = Sweep.of(View(blocks, lambda block: (block, weigh(block))))

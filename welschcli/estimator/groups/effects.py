@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints, Mask
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.groups.levels import LevelBlock, crossed_residuals
 from welschcli.estimator.losses import Loss
+from welschcli.estimator.rows.block import Block
 
 MAX_STEPS = 100
 # In scales. Newton's method squares the error, so one more step leaves only rounding.

@@ -11,7 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints, Layout, Mask, row_uniform
+from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.rows.block import Block, Layout, row_uniform
 
 # Rows are sent to buckets of about this size, each of which holds a run of levels.
 BUCKET_ROWS = 250_000
@@ -25,7 +26,7 @@ LEAST_LEFT = 0.05
 
 @dataclass(frozen=True)
 class LevelBlock(Block):
-    """Its rows are in order of level. The first slot, the intercept, is held at zero."""
+    """Its rows are in order of level. The first regressor, the intercept, is held at zero."""
 
     @cached_property
     def starts(self) -> Ints:
@@ -47,12 +48,12 @@ class LevelBlock(Block):
         return np.maximum(self.level_sums(self.weighted(self.weighted(weights))), 1e-12)
 
     def means(self, weights: Floats) -> Floats:
-        """Each slot's weighted mean in each level (slots × levels)."""
+        """Each regressor's weighted mean in each level (regressors × levels)."""
         sums = self.level_sums(self.x * self.weighted(self.weighted(weights)))
         return np.vstack([sums, self._coded_sums(weights)]) / self.totals(weights)
 
     def within(self, weights: Floats) -> Block:
-        """The same rows with every slot as a column of numbers, less its mean in the level."""
+        """The same rows with every regressor as a column of numbers, less its mean in the level."""
         return Block(
             flat(self.layout),
             all_columns(self) - self.to_rows(self.means(weights)),
@@ -61,7 +62,7 @@ class LevelBlock(Block):
         )
 
     def project(self, values: Floats) -> Floats:
-        """It goes on past the slots, with a sum for each level of any further absorbed column."""
+        """Xᵀv, followed by a sum for each level of any further absorbed column."""
         ones = self.weighted(np.ones(len(self)))
         mean = self.level_sums(values * ones) / self.level_sums(ones * ones)
         total = super().project(values := values - ones * self.to_rows(mean))
@@ -112,13 +113,13 @@ class LevelBlock(Block):
 
 def flat(layout: Layout) -> Layout:
     """For columns that are mostly zero or centred on it, with none of them coded."""
-    slots, offsets = layout.slots, (0.0,) * (layout.slots - layout.dense)
+    regressors, offsets = layout.width, (0.0,) * (layout.width - layout.dense)
     return Layout(
-        slots,
+        regressors,
         (),
         layout.candidates,
         layout.measured,
-        tuple((slot, 0.0) for slot in range(slots)),
+        tuple((regressor, 0.0) for regressor in range(regressors)),
         (*layout.offsets[:-1], *offsets, layout.offsets[-1]),
         2 * layout.largest,
         sampling=layout.sampling,
@@ -128,7 +129,7 @@ def flat(layout: Layout) -> Layout:
 def all_columns(block: Block) -> Floats:
     if not len(block.codes):
         return block.x
-    columns = np.zeros((block.layout.slots, len(block)))
+    columns = np.zeros((block.layout.width, len(block)))
     columns[: block.layout.dense] = block.x
     columns[block.codes, np.arange(len(block))] = 1
     return columns
@@ -150,7 +151,7 @@ def crossed_residuals(block: Block, beta: Floats) -> Floats:
     """Less the effects of any further absorbed columns, which follow the slopes in `beta`."""
     residuals = block.residuals(beta)
     if block.crossed is not None:
-        residuals -= block.weighted(at_crossed(block, beta[block.layout.slots :]))
+        residuals -= block.weighted(at_crossed(block, beta[block.layout.width :]))
     return residuals
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from welschcli.design.block import Floats, Mask
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.groups.levels import LevelBlock
 
 # Levels linked in one long chain take about as many steps as there are levels. Most take under 50.
@@ -125,8 +125,8 @@ class JointEquations:
         return cls(Links.of(sums), whitener, sums.cross @ whitener)
 
     def solve(self, right: Floats, tolerance: float) -> Floats:
-        slots = len(self.whitener)
-        slopes = right[:slots] @ self.whitener
-        rest = right[slots:] - self.cross @ slopes
+        regressors = len(self.whitener)
+        slopes = right[:regressors] @ self.whitener
+        rest = right[regressors:] - self.cross @ slopes
         effects = self.links.solve(rest[:, None], tolerance, self.cross)[0][:, 0]
         return np.append(self.whitener @ (slopes - effects @ self.cross), effects)

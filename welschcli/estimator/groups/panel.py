@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Mask
 from welschcli.design.centring import MAD_TO_SD
 from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import View
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.groups.effects import net_residuals
 from welschcli.estimator.groups.levels import (
     ALL_PAIRS,
@@ -23,6 +23,7 @@ from welschcli.estimator.groups.levels import (
 )
 from welschcli.estimator.losses import DEFAULT_TAU, Huber, Loss, Welsch
 from welschcli.estimator.problem import FAR, Problem, bounded_weights, on_plane
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.scale import m_scale, tally_residuals, trimmed_scale
 from welschcli.estimator.solver import Objective, minimise
 from welschcli.estimator.start import SAMPLE_ROWS, Start, find_start, start_sample
@@ -86,7 +87,7 @@ def _start(pairs: Problem, method: str) -> Start:
         start = find_start(pairs, method)
     else:
         sample = pairs.sample(SAMPLE_ROWS)
-        start = Start(np.zeros(pairs.layout.slots), m_scale(sample.y, 0, sample.count), 0, sample)
+        start = Start(np.zeros(pairs.layout.width), m_scale(sample.y, 0, sample.count), 0, sample)
     sample = start.sample
     residuals = Tally.of(sample.residuals(start.beta), 1.0, sample.count, exact=True)
     terms = min(pairs.p, math.ceil(sample.cases) - 1)
@@ -100,7 +101,7 @@ def _crossed_start(problem: Problem, pairs: Problem, method: str) -> Start:
     noise to them. The effects are found with the slopes held, so that no wrong covariate has a say.
     """
     assert problem.crossing is not None
-    sweep, slots, sample = problem.crossing.sweep, problem.layout.slots, start_sample(pairs)
+    sweep, regressors, sample = problem.crossing.sweep, problem.layout.width, start_sample(pairs)
     weigh = _filtering(sample, sweep.remover()) or bounded_weights
     if weigh is not bounded_weights:
         sweep = sweep.of(View(problem.level_blocks, lambda block: (block, weigh(block))))
@@ -108,16 +109,18 @@ def _crossed_start(problem: Problem, pairs: Problem, method: str) -> Start:
     def target_sums(block: LevelBlock) -> Floats:
         y, weights = np.clip(block.unweighted(block.y), -FAR, FAR), weigh(block)
         mean = block.level_sums(block.weighted(block.weighted(weights * y))) / block.totals(weights)
-        return block.project(block.weighted(weights * (y - block.to_rows(mean))))[slots:, None]
+        return block.project(block.weighted(weights * (y - block.to_rows(mean))))[regressors:, None]
 
     effects = sweep.links.solve(problem.level_blocks.sum(target_sums), 1e-6)[0]
-    beta, before = np.append(np.zeros(slots), effects), np.inf
+    beta, before = np.append(np.zeros(regressors), effects), np.inf
     held = replace(problem, active=problem.active[:1])
     for loss in ROUNDS:
         swept = InMemory[Block]([sweep.remover(beta)(sample)])
         start = _start(Problem.of(swept, pairs.layout, pairs.active), method)
         scale = start.scale / problem.crossing.left**0.5
-        beta = np.append(start.beta, beta[slots:] + (beta[:slots] - start.beta) @ sweep.shifts)
+        beta = np.append(
+            start.beta, beta[regressors:] + (beta[:regressors] - start.beta) @ sweep.shifts
+        )
         if not 0 < scale < FALLING * before:
             break
         # Near enough is when all the levels together could gain less than one row's loss.
@@ -162,15 +165,15 @@ def refitted_to_inliers(problem: Problem, beta: Floats, loss: Loss, scale: float
         return beta
     from welschcli.estimator.groups.links import Links, LinkSums, link_sums
 
-    lone, slots = problem.crossing.lone, problem.layout.slots
+    lone, regressors = problem.crossing.lone, problem.layout.width
 
     def sums(block: LevelBlock) -> tuple[LinkSums, Floats]:
         residuals = net_residuals(block, beta, loss, scale)
         residuals, inliers = _about_inliers(block, residuals, scale, ~block.singletons(lone))
-        return link_sums(block, inliers), block.project(inliers * residuals)[slots:, None]
+        return link_sums(block, inliers), block.project(inliers * residuals)[regressors:, None]
 
     links, pulls = problem.level_blocks.sum(sums)
-    return beta + np.append(np.zeros(slots), Links.of(links).solve(pulls, ROUGHLY)[0])
+    return beta + np.append(np.zeros(regressors), Links.of(links).solve(pulls, ROUGHLY)[0])
 
 
 def tally_net(

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints, Mask
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.groups.levels import LevelBlock, flat
 from welschcli.estimator.inference.groupings import Influence, Way, distinct, pair_keys
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.rows.block import Block
 
 # A two-way variance is a difference of noisy sums. Under this share of the smaller one-way
 # variance, it is that noise: no real correlation cancels three quarters of a variance.
@@ -66,13 +67,13 @@ def partialled(each: Influence) -> Block:
     return block.within(each.weight) if isinstance(block, LevelBlock) else block
 
 
-def clustered_meat(rows: Partitions[Influence], way: Way, slots: int) -> Floats:
+def clustered_meat(rows: Partitions[Influence], way: Way, regressors: int) -> Floats:
     """The outer products of each cluster's summed scores, times G/(G − 1)."""
 
     def scores(each: Influence, groups: Ints, count: int) -> Floats:
         return partialled(each).sums_by(groups, count, each.psi)
 
-    meat = sum((totals.T @ totals for totals in way.sums(rows, slots, scores)), np.zeros(()))
+    meat = sum((totals.T @ totals for totals in way.sums(rows, regressors, scores)), np.zeros(()))
     return meat * len(way) / (len(way) - 1)
 
 
@@ -109,7 +110,7 @@ def effective_clusters(
     """How many equal clusters would spread each estimate as widely, and the rows themselves.
 
     That is (ΣL)²/ΣL², where L is a cluster's partial leverage: its share in what the estimate is
-    made of. `contrasts` (terms × slots) turns a row into its pull on each estimate.
+    made of. `contrasts` (terms × regressors) turns a row into its pull on each estimate.
     """
 
     def leverages(each: Influence, groups: Ints, count: int) -> Floats:

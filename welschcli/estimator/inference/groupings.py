@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints, Mask
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.rows.block import Block
 
 # The most sums to hold at once. More clusters than that allows are taken in several passes.
 MAX_SUMS = 30_000_000

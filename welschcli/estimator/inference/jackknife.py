@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from welschcli import progress
-from welschcli.design.block import Floats, Ints
 from welschcli.engines.partitions import Partitions, View
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.groups.levels import LevelBlock, all_columns, flat
 from welschcli.estimator.inference.groupings import Influence, Way, pair_keys
 from welschcli.estimator.linalg import make_whitener

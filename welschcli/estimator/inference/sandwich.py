@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.convexity import Curvature
 from welschcli.estimator.inference.distributions import f_tail
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.rows.block import Block
 
 # A row with this much leverage decides its own fitted value.
 ALONE = 1 - 1e-4

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Ints
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.groups.levels import at_crossed, by_level, crossed_residuals, differences
 from welschcli.estimator.losses import Loss
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.ranks import quantile
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.solver import Objective, Solution, minimise
 from welschcli.estimator.stages import InitialFit, for_least_squares, initial_fit, rough_tolerance
 from welschcli.settings import Folding

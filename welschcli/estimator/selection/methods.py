@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from welschcli.design.block import Block, Floats
-from welschcli.design.paired import paired
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.lad import quantile_fit
 from welschcli.estimator.losses import Hampel, Huber, Loss, Tukey, Welsch
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.rows.block import Block
+from welschcli.estimator.rows.paired import paired
 from welschcli.estimator.selection.folds import Fold
 from welschcli.estimator.selection.tuning import cross_validate, nearest_default
 from welschcli.estimator.stages import InitialFit, descend, for_least_squares

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from welschcli import progress
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.groups.panel import tally_net
 from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
 from welschcli.estimator.problem import Problem

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.gate.comparing import seasons
 from welschcli.gate.comparing.forecast import PRIOR_PERIODS, Forecast, Series
 from welschcli.gate.comparing.statistics import STATISTICS, Context

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.gate.comparing.seasons import median_of, typical
 
 # A forecast is the median of so many periods, with or without their trend. Each way must beat the

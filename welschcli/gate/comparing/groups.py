@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.gate.checks import MOST_FAILURES, Check, Contrast, Culprits, Outcome
 from welschcli.gate.comparing.chance import most_by_chance
 from welschcli.gate.comparing.wording import Compared, Context, of_rows, runs

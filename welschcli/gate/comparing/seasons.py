@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from welschcli.design.block import Floats, Ints
+from welschcli.estimator.arrays import Floats, Ints
 
 # A period's effect is the median of so many others of its kind, the nearest first.
 OTHERS = 8

@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Notation, Values, as_text, read_values, without_gaps
-from welschcli.design.block import Floats, Ints, Mask, row_uniform
 from welschcli.design.groups import TEXT, Grouping
 from welschcli.design.periods import Timeline
+from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.rows.block import row_uniform
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.history import MOST_HOURS
 from welschcli.gate.summarising.scoring import Scored, score

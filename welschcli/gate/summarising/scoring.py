@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Ints, Mask
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.model.flags import ExplainedOutlier, Outlier, Suspect, count_flags
 from welschcli.model.model import UNSURE_LEVERAGE, Model, Scores, Status

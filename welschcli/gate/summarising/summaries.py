@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Floats
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.quantiles import BINS, Figure, Quantiles, centres_of_bins
 from welschcli.gate.summarising.pieces import Piece, Plan

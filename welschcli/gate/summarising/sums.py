@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Floats, Ints, Mask
 from welschcli.design.profile import Distinct, Strays, find_strays
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.gate.quantiles import BINS, bin_of
 from welschcli.gate.summarising.pieces import Piece
 from welschcli.gate.summarising.scoring import RowResiduals
@@ -135,13 +135,15 @@ def _of_model(piece: Piece, target: str, residuals: RowResiduals) -> ModelSums:
     # Beside absorbed effects, the covariance is of slopes within levels, and says nothing of this.
     for scores in (s for s in residuals.scores if s.model.scale and s.model.effects is None):
         block, at = scores.block, scores.block.row - values.first_row
-        slots, own = block.layout.slots, period[at]
+        regressors, own = block.layout.width, period[at]
         weight = block.weighted((judged[at] & ~scores.outlier) / scores.noise)
-        places = (own * slots + block.codes).ravel()
-        sums = np.bincount(places, np.tile(weight, len(block.codes)), periods * slots).astype(float)
-        sums = sums.reshape(periods, slots)
-        for slot, x in enumerate(block.x):
-            sums[:, slot] = np.bincount(own, weight * x, periods)
+        places = (own * regressors + block.codes).ravel()
+        sums = np.bincount(places, np.tile(weight, len(block.codes)), periods * regressors).astype(
+            float
+        )
+        sums = sums.reshape(periods, regressors)
+        for regressor, x in enumerate(block.x):
+            sums[:, regressor] = np.bincount(own, weight * x, periods)
         design = sums if design is None else design + sums
 
     groups, bins, outlier = {}, bin_of(z[judged]), np.abs(z[judged]) > plan.models.cutoff

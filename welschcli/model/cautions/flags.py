@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from welschcli.design.block import Block, Ints
 from welschcli.design.centring import MAD_TO_SD
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
+from welschcli.estimator.arrays import Ints
+from welschcli.estimator.rows.block import Block
 from welschcli.model.cautions.meanings import warn_of_meanings
 from welschcli.model.fitting.fit import Fit, RowSums
 from welschcli.model.fitting.regression import Regression
@@ -101,9 +102,9 @@ def _warn_of_flagged_levels(
 ) -> None:
     of_factors = {factor.key for factor in encoding.factors}
     levels = [
-        f"{quoted(encoding.slots[index].name)} ({flagged[index]} of {rows[index]})"
+        f"{quoted(encoding.regressors[index].name)} ({flagged[index]} of {rows[index]})"
         for index in np.flatnonzero((flagged > 0) & (2 * flagged >= rows))
-        if encoding.slots[index].term in of_factors
+        if encoding.regressors[index].term in of_factors
     ]
     if levels:
         notices.warn(

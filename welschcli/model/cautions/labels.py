@@ -7,7 +7,7 @@ import numpy as np
 
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.notices import Notices, listed, quoted
 from welschcli.readers.columnar.statistical import FORMS
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from welschcli.adapt.sample import on_a_pile
 from welschcli.dataset.values import Values
-from welschcli.design.block import Block, Floats, Mask, row_uniform
 from welschcli.design.roles import role_of_numbers
 from welschcli.design.screening import has_postal_name
 from welschcli.design.sentinels import find_sentinels
 from welschcli.design.terms.derived import CYCLE_DAYS, Calendar
 from welschcli.design.terms.numeric import Numeric
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.inference.distributions import f_tail
+from welschcli.estimator.rows.block import Block, row_uniform
 from welschcli.model.cautions.near_misses import warn_of_near_misses
 from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, named, quoted
@@ -33,7 +34,7 @@ def warn_of_meanings(model: Model, sample: Block, rows: int, notices: Notices) -
         sample = sample.take(row_uniform(sample.row) < len(sample) / rows)
     warn_of_near_misses(model, sample, rows, notices)
     encoding = model.encoding
-    fitted = {encoding.slots[index].term for index in model.active}
+    fitted = {encoding.regressors[index].term for index in model.active}
     terms = [term for term in encoding.numerics if term.key in fitted]
     columns = {term.key: _as_read(term, sample.x[encoding.spans[term.key]]) for term in terms}
     numbers = {t.key: columns[t.key] for t in terms if t.variable.notation.kind == "number"}

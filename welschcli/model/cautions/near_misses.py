@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from welschcli.design.block import Block
+from welschcli.estimator.rows.block import Block
 from welschcli.model.model import Model
 from welschcli.notices import Notices, quoted
 

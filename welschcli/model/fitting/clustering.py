@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design.block import Block, Floats, Mask
 from welschcli.design.groups import Grouping
 from welschcli.engines.partitions import Partitions, View
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.groups.levels import LevelBlock
 from welschcli.estimator.groups.panel import Singletons
 from welschcli.estimator.inference.clusters import (
@@ -20,6 +20,7 @@ from welschcli.estimator.inference.groupings import Influence, Way
 from welschcli.estimator.inference.jackknife import jackknife
 from welschcli.estimator.inference.sandwich import ALONE, sandwich
 from welschcli.estimator.losses import Welsch
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.stages import Minimum
 from welschcli.model.fitting.regression import Regression
 from welschcli.model.model import Model
@@ -43,7 +44,7 @@ MAX_JACKKNIFE = 1e12
 class Clustering:
     groups: list[int]  # in each column, without those that hold only singletons
     covariance: ClusteredCovariance
-    thin: Mask  # the slots whose estimates rest on a few clusters
+    thin: Mask  # the regressors whose estimates rest on a few clusters
 
 
 def cluster(
@@ -74,10 +75,10 @@ def cluster(
     def covariance(way: Way) -> Floats:
         if regression.estimating.jackknife:
             return model.scale**2 * jackknife(problem, rows, way, swept)
-        meat = clustered_meat(View(rows, swept), way, problem.layout.slots)
+        meat = clustered_meat(View(rows, swept), way, problem.layout.width)
         return model.scale**2 * factor * sandwich(problem, minimum.curvature, meat)
 
-    thin = np.zeros(problem.layout.slots, bool)
+    thin = np.zeros(problem.layout.width, bool)
     for column, way in zip(columns, ways, strict=False):
         thin |= _diagnose(regression, View(rows, swept), way, column, inverse)
     groups = [len(way) for way in ways[: len(columns)]]
@@ -103,7 +104,9 @@ def _diagnose(
     regression: Regression, rows: Partitions[Influence], way: Way, column: Grouping, inverse: Floats
 ) -> Mask:
     encoding, notices = regression.encoding, regression.notices
-    terms = np.array([at for at in regression.terms if encoding.slots[at].term is not None], int)
+    terms = np.array(
+        [at for at in regression.terms if encoding.regressors[at].term is not None], int
+    )
     effective, overall = effective_clusters(rows, way, uncentred(encoding, inverse)[terms])
     is_few = len(way) < FEW_CLUSTERS
     if (is_few or overall < FEW_EFFECTIVE) and not regression.estimating.jackknife:
@@ -117,9 +120,9 @@ def _diagnose(
         )
     limit = np.full(len(terms), min(FEW_TREATED, overall**0.5))
     limit[terms >= encoding.layout.dense] = max(limit.max(initial=0), ONE_AGAINST_ONE)
-    thin = np.zeros(encoding.layout.slots, bool)
+    thin = np.zeros(encoding.layout.width, bool)
     thin[terms[effective < limit]] = True
-    if names := [encoding.slots[slot].name for slot in terms if thin[slot]]:
+    if names := [encoding.regressors[regressor].name for regressor in terms if thin[regressor]]:
         notices.warn(
             "few-treated-clusters",
             f"Only a few groups of {quoted(column.name)} decide {counted(len(names), 'estimate')}: "

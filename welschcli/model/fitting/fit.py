@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from welschcli import progress
-from welschcli.design.block import Block, Floats, Ints
 from welschcli.engines.partitions import View
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.groups.levels import LevelBlock
 from welschcli.estimator.groups.panel import Singletons, net_of_levels
 from welschcli.estimator.inference.sandwich import (
@@ -19,6 +19,7 @@ from welschcli.estimator.inference.sandwich import (
 )
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.stages import InitialFit, Minimum, descend, for_least_squares
 from welschcli.estimator.tally import EXACT_ROWS
 from welschcli.model.fitting.regression import Regression

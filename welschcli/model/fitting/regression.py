@@ -12,7 +12,6 @@ from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import confirm
 from welschcli.dataset.values import Values
 from welschcli.design.assignment import assign_columns, named_as_labels
-from welschcli.design.block import Block, Floats, Ints
 from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner
 from welschcli.design.outline import Outline
@@ -22,9 +21,11 @@ from welschcli.design.shape import incomplete_interactions
 from welschcli.design.terms.factor import Factor
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.groups.levels import buckets_of, by_level, dealt
 from welschcli.estimator.losses import Loss, Welsch
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.selection.folds import Fold, make_folds
 from welschcli.estimator.stages import InitialFit, initial_fit
 from welschcli.model.absorbed import LevelEffects
@@ -82,7 +83,7 @@ class Regression:
         return Model(
             encoding,
             self.terms,
-            beta[: problem.layout.slots],
+            beta[: problem.layout.width],
             None,
             scale,
             resolution,
@@ -99,7 +100,7 @@ class Regression:
 
     @property
     def terms(self) -> Ints:
-        """The slots with a coefficient to show. Absorbed effects take the intercept's place."""
+        """The regressors with a coefficient to show. Absorbed effects replace the intercept."""
         return self.problem.active[1:] if self.problem.levels else self.problem.active
 
     @property
@@ -240,7 +241,7 @@ def _collinear(
 ) -> tuple[list[DroppedColumn], list[str]]:
     """The columns that have no term left, and the other terms that were dropped."""
     kept = set(problem.active.tolist())
-    alive = {encoding.slots[index].term for index in kept}
+    alive = {encoding.regressors[index].term for index in kept}
     columns = [
         DroppedColumn(
             str(term.key),
@@ -253,8 +254,8 @@ def _collinear(
         for term in encoding.terms
         if term.key not in alive and term.key not in encoding.unfitted
     ]
-    idle = [encoding.slots[index] for index in encoding.layout.candidates if index not in kept]
-    return columns, [slot.name for slot in idle if slot.term in alive]
+    idle = [encoding.regressors[index] for index in encoding.layout.candidates if index not in kept]
+    return columns, [regressor.name for regressor in idle if regressor.term in alive]
 
 
 def _announce(

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Floats, Ints
 from welschcli.design.centring import MAD_TO_SD
 from welschcli.design.profile import Extent
 from welschcli.engines.sums import add
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.tally import Tally
 from welschcli.threads import each_of
 

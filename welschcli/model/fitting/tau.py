@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from welschcli import progress
-from welschcli.design.block import Block
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
+from welschcli.estimator.rows.block import Block
 from welschcli.estimator.selection.folds import Fold, folding_rows
 from welschcli.estimator.selection.tuning import (
     DEFAULT_GRID,

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.design import stored as entries
-from welschcli.design.block import Floats, Ints
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
 from welschcli.design.spread import Spread
@@ -23,6 +22,7 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction, interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.model.absorbed import LevelEffects
 from welschcli.model.model import Model
 from welschcli.model.smearing import Smearing
@@ -39,7 +39,10 @@ _FORMS: dict[str, type[Numeric] | type[Factor]] = {
 
 def write(model: Model) -> Stored:
     encoding, active = model.encoding, model.active
-    slots, estimate = [encoding.slots[index] for index in active], estimates(encoding, model.beta)
+    regressors, estimate = (
+        [encoding.regressors[index] for index in active],
+        estimates(encoding, model.beta),
+    )
     covariance = None if model.covariance is None else model.covariance[np.ix_(active, active)]
     return {
         "adapted": model.adapted,
@@ -47,7 +50,11 @@ def write(model: Model) -> Stored:
         "scale": model.scale * encoding.residual_unit,
         "cutoff": model.cutoff,
         "resolution": model.resolution,
-        "training": {"rows": model.rows, "terms": len(slots), "outlier_share": model.outlier_share},
+        "training": {
+            "rows": model.rows,
+            "terms": len(regressors),
+            "outlier_share": model.outlier_share,
+        },
         "encoding": {
             "target": Numeric(encoding.target).saved(),
             "row_weights": encoding.weights and Numeric(encoding.weights).saved(),
@@ -58,13 +65,13 @@ def write(model: Model) -> Stored:
         },
         "coefficients": [
             {
-                "term": slot.name,
-                "column": slot.term,
-                "level": slot.part,
+                "term": regressor.name,
+                "column": regressor.term,
+                "level": regressor.part,
                 "estimate": float(estimate[index]),
                 "scaled": float(model.beta[index]),
             }
-            for index, slot in zip(active, slots, strict=True)
+            for index, regressor in zip(active, regressors, strict=True)
         ],
         "covariance": None if covariance is None else covariance.tolist(),
         "clusters": model.clusters,
@@ -77,11 +84,11 @@ def write(model: Model) -> Stored:
 def _needed(model: Model) -> list[Term]:
     """A column that the fit left out is not stored, so that new tables can do without it."""
     encoding, spread = model.encoding, model.encoding.spread
-    slots = [
+    regressors = [
         *model.active,
         *(np.flatnonzero(spread.pilot) if spread and spread.pilot is not None else ()),
     ]
-    keys = {encoding.slots[index].term for index in slots}
+    keys = {encoding.regressors[index].term for index in regressors}
     keys |= {part.term for part in spread.parts} if spread else set()
     for term in encoding.terms:
         if isinstance(term, Interaction) and term.key in keys:
@@ -95,8 +102,8 @@ def _saved_spread(encoding: Encoding) -> Stored | None:
     pilot = None
     if spread.pilot is not None:
         pilot = [
-            {"column": slot.term, "level": slot.part, "scaled": scaled}
-            for slot, scaled in zip(encoding.slots, spread.pilot.tolist(), strict=True)
+            {"column": regressor.term, "level": regressor.part, "scaled": scaled}
+            for regressor, scaled in zip(encoding.regressors, spread.pilot.tolist(), strict=True)
             if scaled
         ]
     return spread.saved() | {"pilot": pilot}
@@ -169,14 +176,17 @@ def _encoding(stored: Stored) -> Encoding:
 
 
 def _placed(listed: list[Stored], encoding: Encoding) -> tuple[Ints, Floats]:
-    slots = np.array([encoding.index_of[entry["column"], entry["level"]] for entry in listed], int)
+    regressors = np.array(
+        [encoding.index_of[entry["column"], entry["level"]] for entry in listed], int
+    )
     check(
-        len(set(slots)) == len(slots) and set(slots) <= set(encoding.layout.candidates),
+        len(set(regressors)) == len(regressors)
+        and set(regressors) <= set(encoding.layout.candidates),
         "coefficients",
     )
-    beta = np.zeros(encoding.layout.slots)
-    beta[slots] = [number(entry, "scaled") for entry in listed]
-    return slots, beta
+    beta = np.zeros(encoding.layout.width)
+    beta[regressors] = [number(entry, "scaled") for entry in listed]
+    return regressors, beta
 
 
 def _coefficients(listed: list[Stored], encoding: Encoding) -> tuple[Ints, Floats]:

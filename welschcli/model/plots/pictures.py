@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from welschcli import progress
-from welschcli.design.block import Block, Floats, Ints, Mask, row_uniform
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.filtering import filterable, remoteness
 from welschcli.estimator.groups.levels import LevelBlock, by_level
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
+from welschcli.estimator.rows.block import Block, row_uniform
 from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
 from welschcli.model.plots.profiles import PartialEffect, curve_profiles, spread_profiles

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design.block import Floats
 from welschcli.design.spread import SpreadPart
 from welschcli.design.terms.curve import Curve
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.inference.distributions import t_quantile
 from welschcli.model.model import Model
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from welschcli import host
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 from welschcli.render.text import visible
 
 # Matplotlib logs as it is imported, such as when it first builds its cache of fonts.

@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator, NullLocator
 
 from welschcli.commands.compare import CompareResult
 from welschcli.commands.cv_tau import CvTauResult
-from welschcli.design.block import Floats, Mask
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.model.coefficients import Coefficient
 from welschcli.model.flags import Outlier
 from welschcli.model.plots.pictures import FitPictures, Points, Slice

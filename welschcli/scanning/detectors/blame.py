@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Ints, Mask
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.scanning.column_model import Judged
 from welschcli.scanning.detectors.slips import SLIPS
 from welschcli.scanning.scanner import Scanner

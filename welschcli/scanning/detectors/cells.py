@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Ints
+from welschcli.estimator.arrays import Ints
 from welschcli.scanning.column_model import ColumnModel, Judged
 from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.blame import suspects_in

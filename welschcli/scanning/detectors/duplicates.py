@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from welschcli.design.block import Ints
+from welschcli.estimator.arrays import Ints
 from welschcli.scanning.excerpt import Excerpt
 
 # Equal pairs of rows must be so many times as frequent as chance would make them.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.block import Floats, Mask
 from welschcli.design.sentinels import looks_like_code
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.notices import quoted
 from welschcli.scanning.detectors.slips import WITHIN, nearest_slip, slips_of
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Ints, Mask
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.scanning.column_model import CUTOFF, ColumnModel, Judged
 from welschcli.scanning.detectors.hints import is_decimal_slip
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Ints, Mask
+from welschcli.estimator.arrays import Ints, Mask
 from welschcli.scanning.column_model import ColumnModel, Judged
 from welschcli.scanning.detectors.peers import Peers
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from welschcli.adapt.trial import LOSS
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats
 from welschcli.design.encoding import Encoding
 from welschcli.engines.partitions import Partitions
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.groups.panel import tally_net
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
@@ -55,8 +55,10 @@ def with_effects(pilot: Model, draft: Encoding, values: Partitions[Values]) -> M
 def _start(problem: Problem, encoding: Encoding, pilot: Model) -> tuple[Floats, float]:
     """With its scale on the whole table. The sample's slopes spare a search, if they fit as well
     there as they did in the sample."""
-    beta, slopes = np.zeros(encoding.layout.slots), problem.active[1:]
-    beta[slopes] = pilot.beta[[pilot.encoding.index_of[encoding.slots[at].key] for at in slopes]]
+    beta, slopes = np.zeros(encoding.layout.width), problem.active[1:]
+    beta[slopes] = pilot.beta[
+        [pilot.encoding.index_of[encoding.regressors[at].key] for at in slopes]
+    ]
     tally = tally_net(problem, beta, Welsch(), pilot.scale, widened=True)
     scale = m_scale(tally.values, len(slopes), tally.counts)
     scale = scale and trimmed_scale(tally, len(slopes), scale, times=3)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from welschcli.design.block import Floats, Mask
-from welschcli.design.order import quantiles
+from welschcli.estimator.arrays import Floats, Mask
+from welschcli.estimator.quantiles import quantiles
 from welschcli.scanning.column_model import CUTOFF, ColumnModel, Judged
 from welschcli.scanning.detectors.slips import SLIPS, WITHIN, nearest_slip
 

@@ -12,7 +12,6 @@ from welschcli.adapt.spreads import spread_of, with_spread
 from welschcli.adapt.tails import floor_needed
 from welschcli.adapt.trial import TAU, Trial
 from welschcli.dataset.values import Values
-from welschcli.design.block import Mask, row_uniform
 from welschcli.design.centring import standardised
 from welschcli.design.encoding import Encoding
 from welschcli.design.levels import RARE_ROWS, make_factor
@@ -23,6 +22,8 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Fill, Numeric
 from welschcli.design.transforms import IDENTITY, LOG
 from welschcli.design.variable import Variable
+from welschcli.estimator.arrays import Mask
+from welschcli.estimator.rows.block import row_uniform
 from welschcli.model.model import Model
 from welschcli.model.units import estimates
 from welschcli.scanning.columns import LEAST_ROWS, Column

@@ -10,9 +10,9 @@ import numpy as np
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
-from welschcli.design.block import Mask
-from welschcli.design.order import quantiles
 from welschcli.design.profile import Extent
+from welschcli.estimator.arrays import Mask
+from welschcli.estimator.quantiles import quantiles
 from welschcli.model.model import Model
 from welschcli.scanning.column_model import ColumnModel, Judged
 from welschcli.scanning.columns import Column

@@ -13,11 +13,11 @@ from welschcli import progress
 from welschcli.adapt.panel import StandIn, absorbing, sample_levels
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats
 from welschcli.design.groups import TEXT, Grouping
 from welschcli.design.learn_groups import worth_absorbing
 from welschcli.design.profile import ColumnProfile, Distinct
 from welschcli.engines.partitions import Partitions, View
+from welschcli.estimator.arrays import Floats
 from welschcli.model.model import Model
 from welschcli.scanning.column_model import ColumnModel
 from welschcli.scanning.columns import MOST_LEVELS, Column, without_sentinels

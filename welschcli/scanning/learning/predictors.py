@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
-from welschcli.design.block import Floats, Mask
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.scanning.columns import LEVEL_ROWS, Column
 from welschcli.scanning.copula import bounded
 from welschcli.scanning.lookup import USUAL_ROWS, Lookup
@@ -98,9 +98,9 @@ class Screen:
             span = int(self.starts[at]), int(self.starts[at] + self.sizes[at])
             gram = self._products(*span) if matrix is self.matrix else _products(matrix, *span)
             # A step of a Cholesky factorisation takes each new term out of all the others.
-            for slot, products in enumerate(gram, span[0]):
-                if left[slot] > least[slot]:
-                    factor = (products - factors[:, slot] @ factors) / np.sqrt(left[slot])
+            for regressor, products in enumerate(gram, span[0]):
+                if left[regressor] > least[regressor]:
+                    factor = (products - factors[:, regressor] @ factors) / np.sqrt(left[regressor])
                     cross -= factor * factor[own]
                     left, factors = np.maximum(left - factor**2, 0), np.vstack([factors, factor])
         if len(self.numeric) <= FEW_NUMBERS and n >= WAVE_ROWS:

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from welschcli.design.block import Ints
 from welschcli.design.stored import Stored, number
+from welschcli.estimator.arrays import Ints
 from welschcli.scanning.columns import Column
 from welschcli.scanning.detectors.text.base import SURE, Detector
 from welschcli.scanning.excerpt import Excerpt

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Notation, read_values
-from welschcli.design.block import Floats
 from welschcli.design.stored import Stored
 from welschcli.design.variable import Variable
+from welschcli.estimator.arrays import Floats
 from welschcli.readers.part import Part
 from welschcli.scanning.columns import Column
 from welschcli.scanning.detectors.text.base import FOUND, Detector

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from welschcli.design.block import Floats
+from welschcli.estimator.arrays import Floats
 
 
 def median(values: Floats) -> float:

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from welschcli.design.block import Block, Layout, row_uniform
-from welschcli.design.paired import PairedBlock, paired
+from welschcli.estimator.rows.block import Block, Layout, row_uniform
+from welschcli.estimator.rows.paired import PairedBlock, paired
 
 BLOCKS = (
     st.integers(0, 4),
@@ -22,7 +22,7 @@ def block_and_matrix(rng, dense, factors, rows, weighted):
     codes = np.array(codes, np.int16).reshape(-1, rows)
     sqrt_weight = rng.uniform(0.5, 2, rows) if weighted else None
     numbers, zeros = rng.normal(size=(dense, rows)), np.zeros(rows)
-    x = np.zeros((rows, layout.slots))
+    x = np.zeros((rows, layout.width))
     x[:, :dense] = numbers.T
     x[np.arange(rows), codes] = 1
     block = Block(layout, numbers, codes, zeros, sqrt_weight, np.arange(rows), zeros)
@@ -33,14 +33,14 @@ def block_and_matrix(rng, dense, factors, rows, weighted):
 @given(*BLOCKS)
 def test_products_on_codes_equal_those_on_the_one_hot_matrix(dense, factors, rows, weighted):
     rng = np.random.default_rng(rows)
-    with patch("welschcli.design.block.STRIP_CELLS", 1000):
+    with patch("welschcli.estimator.rows.block.STRIP_CELLS", 1000):
         assert_products(rng, *block_and_matrix(rng, dense, factors, rows, weighted))
 
 
 def assert_products(rng, block, x):
     rows, layout = len(block), block.layout
-    beta, values = rng.normal(size=layout.slots), rng.normal(size=rows)
-    matrix = np.outer(beta, beta) + np.eye(layout.slots)
+    beta, values = rng.normal(size=layout.width), rng.normal(size=rows)
+    matrix = np.outer(beta, beta) + np.eye(layout.width)
     np.testing.assert_allclose(block.fitted(beta), x @ beta, atol=1e-9)
     np.testing.assert_allclose(block.project(values), values @ x, atol=1e-9)
     several = rng.normal(size=(2, rows))
@@ -60,7 +60,7 @@ def test_listed_levels_give_the_same_sums_on_the_terms(dense, factors, rows, wei
     block, x = block_and_matrix(rng, dense, sorted([30, *factors]), rows, weighted)
     is_term = rng.random(x.shape[1]) < share
     is_term[:dense] = is_term[block.codes[0, 0]] = True
-    with patch.multiple("welschcli.design.paired", PAIR_COST=1e-9, VALUE_COST=1e-9):
+    with patch.multiple("welschcli.estimator.rows.paired", PAIR_COST=1e-9, VALUE_COST=1e-9):
         listed = paired(block, np.flatnonzero(is_term))
     assert isinstance(listed, PairedBlock)
 

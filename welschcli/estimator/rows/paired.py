@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design.block import STRIP_CELLS, Block, Floats, Ints
+from welschcli.estimator.arrays import Floats, Ints
+from welschcli.estimator.rows.block import STRIP_CELLS, Block
 
 # Rough costs, against one cell of the expanded Gram matrix for one row: of a pair of levels, of a
 # dense value beside a listed level, and of any value beside a level that is counted by its code.
@@ -21,7 +22,7 @@ MAX_LISTED = 10_000_000
 class PairedBlock(Block):
     """Its sums are zero at the levels that are not terms."""
 
-    levels: Ints  # the slots of the terms that some row has
+    levels: Ints  # the regressors of the terms that some row has
     starts: Ints  # where each of them begins in `level_rows`
     level_rows: Ints
     level_x: Floats  # the dense columns at `level_rows`
@@ -29,16 +30,16 @@ class PairedBlock(Block):
     pair_cells: Ints  # for each pair of levels in a row, its place in the flat Gram matrix
 
     def _by_level(self, values: Floats) -> Floats:
-        total = np.zeros(self.layout.slots)
+        total = np.zeros(self.layout.width)
         total[self.levels] = np.add.reduceat(values.take(self.level_rows), self.starts)
         return total
 
     def gram(self, weights: Floats | None = None) -> Floats:
         weights = np.ones(len(self)) if weights is None else weights
         weights = self.counted(self.weighted(self.weighted(weights)))
-        dense, slots = self.layout.dense, self.layout.slots
-        pairs = np.bincount(self.pair_cells, weights.take(self.pair_rows), slots * slots)
-        upper = pairs.astype(float, copy=False).reshape(slots, slots)
+        dense, regressors = self.layout.dense, self.layout.width
+        pairs = np.bincount(self.pair_cells, weights.take(self.pair_rows), regressors * regressors)
+        upper = pairs.astype(float, copy=False).reshape(regressors, regressors)
         by_level = weights.take(self.level_rows)
         step = max(STRIP_CELLS // len(by_level), 1)
         for few in (slice(at, min(at + step, dense)) for at in range(0, dense, step)):
@@ -55,7 +56,7 @@ class PairedBlock(Block):
 def paired(block: Block, active: Ints) -> Block:
     """The block with its levels listed, if that would pay; else as it is."""
     layout = block.layout
-    is_term = np.zeros(layout.slots, bool)
+    is_term = np.zeros(layout.width, bool)
     is_term[active] = True
     listed = is_term[block.codes.T]
     counts = listed.sum(axis=1)
@@ -65,11 +66,13 @@ def paired(block: Block, active: Ints) -> Block:
     if not 0 < PAIR_COST * pairs + VALUE_COST * values < saved or pairs + values > MAX_LISTED:
         return block
 
-    rows, slots = np.nonzero(listed)[0], block.codes.T[listed].astype(np.intp)
+    rows, regressors = np.nonzero(listed)[0], block.codes.T[listed].astype(np.intp)
     first = [np.flatnonzero(rows[:-gap] == rows[gap:]) for gap in range(1, counts.max() + 1)]
-    cells = [slots[at] * layout.slots + slots[at + gap] for gap, at in enumerate(first, 1)]
-    order = np.argsort(slots, kind="stable")
-    levels, starts = np.unique(slots[order], return_index=True)
+    cells = [
+        regressors[at] * layout.width + regressors[at + gap] for gap, at in enumerate(first, 1)
+    ]
+    order = np.argsort(regressors, kind="stable")
+    levels, starts = np.unique(regressors[order], return_index=True)
     return PairedBlock(
         **vars(block),
         levels=levels,

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from welschcli.dataset.values import Values
 from welschcli.design.levels import make_factor
-from welschcli.design.order import median, quantiles
 from welschcli.design.terms.factor import Factor
+from welschcli.estimator.quantiles import median, quantiles
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1), st.lists(st.floats(0, 1), min_size=1))

@@ -1,7 +1,7 @@
 """A block of encoded rows, and the matrix products that the estimator needs from it.
 
-Text columns stay as integer codes. Every level has a slot in the coefficient vector, the
-reference too; the estimator holds the slots without a coefficient at zero.
+Text columns stay as integer codes. Every level has a regressor in the coefficient vector, the
+reference too; the estimator holds the regressors without a coefficient at zero.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,11 +11,8 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
+from welschcli.estimator.arrays import Floats, Ints, Mask
 
 # Up to this many levels, BLAS on the expanded indicators is quicker than counting by code.
 NARROW_LEVELS = 32
@@ -28,14 +25,16 @@ STRIP_CELLS = 120_000
 
 @dataclass(frozen=True)
 class Layout:
-    """The slots of the coefficient vector: dense columns first, then each factor's levels."""
+    """The regressors of the coefficient vector: dense columns first, then each factor's levels."""
 
     dense: int
     factors: tuple[int, ...]  # levels of each factor, fewest first
-    candidates: tuple[int, ...]  # the slots that may have a coefficient, in table order
-    measured: tuple[int, ...]  # dense slots that hold a numeric covariate
-    sparse: tuple[tuple[int, float], ...]  # dense slots that mostly hold one value, and that value
-    offsets: tuple[float, ...]  # |centre| / divisor of each dense slot, then of the target
+    candidates: tuple[int, ...]  # the regressors that may have a coefficient, in table order
+    measured: tuple[int, ...]  # dense regressors that hold a numeric covariate
+    sparse: tuple[
+        tuple[int, float], ...
+    ]  # dense regressors that mostly hold one value, and that value
+    offsets: tuple[float, ...]  # |centre| / divisor of each dense regressor, then of the target
     largest: float = np.inf  # no scaled covariate is larger than this
     crossed: tuple[
         int, ...
@@ -44,7 +43,7 @@ class Layout:
 
     @cached_property
     def spans(self) -> list[slice]:
-        """The slots of each factor."""
+        """The regressors of each factor."""
         ends = self.dense + np.cumsum(self.factors, dtype=int)
         return [slice(end - size, end) for end, size in zip(ends, self.factors, strict=True)]
 
@@ -53,12 +52,12 @@ class Layout:
         return sum(size <= NARROW_LEVELS for size in self.factors)
 
     @cached_property
-    def slots(self) -> int:
+    def width(self) -> int:
         return self.dense + sum(self.factors)
 
     @cached_property
     def expanded(self) -> int:
-        """The slots of the dense columns and the narrow factors."""
+        """The regressors of the dense columns and the narrow factors."""
         return self.dense + sum(self.factors[: self.narrow])
 
     def cuts(self, rows: int) -> list[slice]:
@@ -79,7 +78,7 @@ class Block:
 
     layout: Layout
     x: Floats  # (dense, m), centred and scaled
-    codes: Ints  # (factors, m), the slot of each row's level
+    codes: Ints  # (factors, m), the regressor of each row's level
     y: Floats  # (m,), centred, scaled and already times sqrt_weight
     sqrt_weight: Floats | None  # (m,), square roots of the row weights
     row: Ints  # (m,), row numbers in the input, from 1
@@ -141,7 +140,7 @@ class Block:
 
     def project_each(self, rows: Floats) -> Floats:
         """`project` of each row of a matrix, in a block without absorbed levels."""
-        rows, total = self.counted(self.weighted(rows)), np.empty((len(rows), self.layout.slots))
+        rows, total = self.counted(self.weighted(rows)), np.empty((len(rows), self.layout.width))
         if len(self.codes):
             total[:] = list(map(self._by_level, rows))
         total[:, : self.layout.dense] = np.dot(rows, self.x.T)
@@ -149,7 +148,7 @@ class Block:
 
     def _by_level(self, values: Floats) -> Floats:
         repeated = np.concatenate([values] * len(self.codes))
-        return np.bincount(self.codes.ravel(), repeated, self.layout.slots).astype(float)
+        return np.bincount(self.codes.ravel(), repeated, self.layout.width).astype(float)
 
     def gram(self, weights: Floats | None = None) -> Floats:
         """Xᵀ diag(weights) X, for weights of either sign."""
@@ -168,18 +167,18 @@ class Block:
         else:
             across, left = None, self._expanded(weights)
             head = np.dot(left, self._expanded(None).T)
-        size, slots = len(head), self.layout.slots
-        if size == slots:
+        size, regressors = len(head), self.layout.width
+        if size == regressors:
             return head
 
-        gram = np.zeros((slots, slots))
+        gram = np.zeros((regressors, regressors))
         gram[:size, :size] = head
         wide = self._wide()
         for index, (span, codes) in enumerate(wide):
             levels = span.stop - span.start
-            for slot, column in enumerate(left):
+            for regressor, column in enumerate(left):
                 values = column if across is None else column * across
-                gram[slot, span] = gram[span, slot] = np.bincount(codes, values, levels)
+                gram[regressor, span] = gram[span, regressor] = np.bincount(codes, values, levels)
             np.fill_diagonal(gram[span, span], np.bincount(codes, weights, levels))
             for other, other_codes in wide[:index]:
                 pairs = (other.stop - other.start) * levels
@@ -195,17 +194,17 @@ class Block:
         return weighted, weighted - self.gram(np.maximum(weight - slope, 0))
 
     def sums_by(self, groups: Ints, count: int, values: Floats) -> Floats:
-        """Xᵀv within each of so many groups (slots × groups)."""
+        """Xᵀv within each of so many groups (regressors × groups)."""
         values = self.counted(self.weighted(values))
-        groups, slots = groups.astype(np.intp), self.layout.slots
-        sums = np.zeros((slots, count))
+        groups, regressors = groups.astype(np.intp), self.layout.width
+        sums = np.zeros((regressors, count))
         if len(self.codes):
             cells = (self.codes.astype(np.intp) * count + groups).ravel()
-            sums += np.bincount(cells, np.tile(values, len(self.codes)), slots * count).reshape(
-                slots, -1
-            )
-        for slot, column in enumerate(self.x):
-            sums[slot] = np.bincount(groups, column * values, count)
+            sums += np.bincount(
+                cells, np.tile(values, len(self.codes)), regressors * count
+            ).reshape(regressors, -1)
+        for regressor, column in enumerate(self.x):
+            sums[regressor] = np.bincount(groups, column * values, count)
         return sums
 
     def quadratic(self, matrix: Floats) -> Floats:
@@ -226,8 +225,8 @@ class Block:
         return self.weighted(self.weighted(total))
 
     def level_counts(self, rows: Mask | slice = slice(None)) -> Ints:
-        """How many of these rows are in each level's slot."""
-        return np.bincount(self.codes[:, rows].ravel(), minlength=self.layout.slots)
+        """How many of these rows are in each level's regressor."""
+        return np.bincount(self.codes[:, rows].ravel(), minlength=self.layout.width)
 
     def reweighted(self, sqrt_weight: Floats) -> "Block":
         """The same rows, each multiplied through by `sqrt_weight`."""
@@ -276,7 +275,7 @@ class Block:
         return (slice(start, start + size) for start in range(0, max(len(self), 1), size))
 
     def _wide(self) -> list[tuple[slice, Ints]]:
-        """Each wide factor's slots, with its codes counted from zero."""
+        """Each wide factor's regressors, with its codes counted from zero."""
         first = self.layout.narrow
         pairs = zip(self.layout.spans[first:], self.codes[first:], strict=True)
         return [(span, codes.astype(np.intp) - span.start) for span, codes in pairs]

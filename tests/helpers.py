@@ -15,8 +15,8 @@ import pytest
 import welschcli
 from welschcli import jobs
 from welschcli.cli import app
-from welschcli.options.keywords import FitKeywords, TargetKeyword
-from welschcli.options.request import admit, declared
+from welschcli.options.commands import FIT
+from welschcli.options.request import admit
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -61,8 +61,7 @@ def _checked(done, code):
 
 def fit_as_in_a_shell(source, target, *, keep_cells=False, **options):
     """Python's `fit` always keeps the cells for `.rows`. The command does so only if it must."""
-    known = declared(TargetKeyword) | declared(FitKeywords)
-    request = admit("fit", known, {"target": target, **options}, str)
+    request = admit(FIT, {"target": target, **options})
     return jobs.run(request, source, keep_cells=keep_cells)
 
 

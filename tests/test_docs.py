@@ -3,21 +3,22 @@
 `python tests/test_docs.py` writes the command reference again.
 """
 
-import inspect
 import os
 import re
 import shutil
 import subprocess
+import textwrap
 from collections import defaultdict
+from importlib import import_module
 from pathlib import Path
 
 import pytest
-from typer.main import get_command
 
 import welschcli
-from welschcli.cli.app import build
-from welschcli.cli.flags import options_of
-from welschcli.cli.help import COLS, FILES, GROUPS, grouped
+from welschcli.cli.app import COMMANDS
+from welschcli.cli.help import COLS, FILES
+from welschcli.options.declaring import Section
+from welschcli.options.request import module_name
 
 from helpers import ROOT, WELSCH
 
@@ -45,8 +46,10 @@ def table(headers, rows):
 
 def reference():
     """Each command with its own options, and then those that several share, in their groups."""
-    commands = get_command(build()).commands
-    groups = {name: list(grouped(name, options_of(c.callback))) for name, c in commands.items()}
+    commands = {
+        name: import_module(f"welschcli.cli.{module_name(name)}").FLAGS for name in COMMANDS
+    }
+    groups = {name: list(flags.page.sections(flags.options)) for name, flags in commands.items()}
     takers = defaultdict(list)
     for name, found in groups.items():
         for entry in (entry for _, entries in found for entry in entries):
@@ -56,18 +59,19 @@ def reference():
         "its own first, and\n[the shared ones](#shared-options) follow once.\n\n"
     )
     text += table(["word", "meaning"], [["`FILE`", FILES], ["`COLS`", COLS]])
-    for name, command in commands.items():
-        example = command.epilog.splitlines()[-1].strip()
-        text += f"\n## welsch {name}\n\n{inspect.cleandoc(command.help)}\n\n"
-        text += f"```text\n{example}\n```\n"
+    for name, flags in commands.items():
+        about = "\n\n".join(textwrap.fill(part, 100) for part in flags.page.about.split("\n\n"))
+        text += f"\n## welsch {name}\n\n{about}\n\n```text\n{flags.page.example}\n```\n"
         own = [[f"`{typed}`", said] for (typed, said), by in takers.items() if by == [name]]
         text += f"\n{table(['option', 'meaning'], own)}" if own else ""
     text += "\n## Shared options\n"
     shared = {entry: by for entry, by in takers.items() if len(by) > 1}
-    for title in GROUPS:
-        entries = (e for found in groups.values() for t, es in found if t == title for e in es)
+    for section in Section:
+        entries = (e for found in groups.values() for t, es in found if t is section for e in es)
         rows = [[f"`{e[0]}`", ", ".join(shared.pop(e)), e[1]] for e in entries if e in shared]
-        text += f"\n### {title}\n\n{table(['option', 'in', 'meaning'], rows)}" if rows else ""
+        text += (
+            f"\n### {section.value}\n\n{table(['option', 'in', 'meaning'], rows)}" if rows else ""
+        )
     return text
 
 

@@ -5,7 +5,7 @@ Settings are checked, and output paths tried, before any table is read.
 
 import time
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,14 +15,15 @@ from welschcli.commands.idle import idle_notices
 from welschcli.dataset.dataset import Dataset
 from welschcli.errors import WelschError
 from welschcli.notices import merged
-from welschcli.options.request import Request, flag
+from welschcli.options.declaring import Place
+from welschcli.options.request import Request, module_name
 from welschcli.output import atomic
 from welschcli.output.destinations import Destinations, write_json
 from welschcli.output.junit_error import write_junit_error
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.readers.reader import source_paths
 from welschcli.render.junit import Run
-from welschcli.settings import Estimating, Folding, Modelling, Reading, Running, settings_from
+from welschcli.settings import Limits, Modelling, Reading, Running
 
 if TYPE_CHECKING:
     from welschcli.commands.simulate import Simulation
@@ -32,9 +33,13 @@ if TYPE_CHECKING:
 def run(
     request: Request, source: Any, *, keep_cells: bool, model: "Reference | None" = None
 ) -> Any:
-    """`keep_cells` says that the caller will ask the result for its rows.
+    """Run a command on a table, write its files, and return its result.
 
-    `model` stands in for a saved one. A command's module is loaded only when it runs.
+    Args:
+        request: The command and its options.
+        source: Paths, or a caller's own table.
+        keep_cells: The caller will ask the result for its rows.
+        model: Stands in for a saved model.
     """
     began = time.perf_counter()
 
@@ -44,9 +49,10 @@ def run(
     try:
         return _run(request, source, keep_cells, model, so_far)
     except BaseException as error:
-        if (path := request.given.get("junit")) is not None:
-            inputs = [*so_far().files, *(source_paths(request.given.get("model")) or [])]
-            write_junit_error(path, str(error) or type(error).__name__, so_far(), inputs)
+        files = request.values_for(Place.FILES)
+        if "junit" in files:
+            inputs = [*so_far().files, *(source_paths(files.get("model")) or [])]
+            write_junit_error(files["junit"], str(error) or type(error).__name__, so_far(), inputs)
         raise
 
 
@@ -57,28 +63,38 @@ def _run(
     model: "Reference | None",
     so_far: Callable[[], Run],
 ) -> Any:
-    command, given = import_module(f"welschcli.commands.{request.module}"), request.given
-    reading, running = settings_from(Reading, given), settings_from(Running, given)
-    destinations = Destinations.of(given, command.RESULT, on_cluster=running.on_cluster)
+    # A command's module is loaded only when it runs.
+    command = import_module(f"welschcli.commands.{module_name(request.command.name)}")
+    files = request.values_for(Place.FILES)
+    reading = request.settings(Reading)
+    running = request.settings(Running)
+    # Whether --out holds a file of effects depends on the model.
+    destinations = Destinations.of(
+        request.values_for(Place.FILES, Modelling), command.RESULT, on_cluster=running.on_cluster
+    )
     paths = source_paths(source)
-    destinations.try_paths([*(paths or []), *(source_paths(given.get("model")) or [])])
-    if model is not None or "model" in given:
+    destinations.try_paths([*(paths or []), *(source_paths(files.get("model")) or [])])
+    command_line = request.command_line(
+        [*(paths or ["TABLE"]), *([] if model is None else ["--model", "MODEL"])]
+    )
+    if model is not None or "model" in files:
         from welschcli.gate.saving.file import read_saved
 
-        _refuse_settled(request)
-        model = model or read_saved(given["model"])
-    implied = {
-        "model": model,
-        "pictures": "report" in given,
-        "keeps_model": keep_cells and command.RESULT.has_model,
-        "saves_model": destinations.saves_model,
-    }
-    settings = settings_from(command.SETTINGS, given | implied)
+        request.refuse_settled()
+        model = model or read_saved(files["model"])
+    settings = request.own_settings(
+        command.SETTINGS,
+        model=model,
+        pictures="report" in files,
+        keeps_model=keep_cells and command.RESULT.has_model,
+        saves_model=destinations.saves_model,
+    )
 
-    if given.get("update") or given.get("accept"):
-        if "model" not in given or not Path(given["model"]).is_file():
+    limits = request.settings(Limits)
+    if limits.update or limits.accept:
+        if "model" not in files or not Path(files["model"]).is_file():
             raise WelschError("--update and --accept rewrite the model: give its file as --model.")
-        atomic.probe(Path(given["model"]))
+        atomic.probe(Path(files["model"]))
 
     keep_cells = destinations.need_rows or (keep_cells and command.RESULT.has_rows)
     with (
@@ -88,30 +104,23 @@ def _run(
         ) as dataset,
     ):
         result = command.run(dataset, settings)
-        idle = idle_notices(request, dataset.forms)
-        result = replace(result, warnings=merged([*idle, *result.warnings]))
-        result = destinations.write(result, request.command_line(paths or ["TABLE"]), so_far())
+        notices = [*request.notices, *idle_notices(request, dataset.forms), *result.warnings]
+        result = replace(result, warnings=merged(notices))
+        result = destinations.write(result, command_line, so_far())
     # Last of all, so that a run which ends in an error leaves the model as it was.
     if update := getattr(result, "_update", None):
         from welschcli.output.updating import write_update
 
-        write_update(Path(given["model"]), update)
+        write_update(Path(files["model"]), update)
     return result
 
 
-def _refuse_settled(request: Request) -> None:
-    settled = {item.name for group in (Modelling, Estimating, Folding) for item in fields(group)}
-    settled -= {"id", "cutoff", "missing"} if request.command == "predict" else {"id", "cutoff"}
-    for name in request.given:
-        if name in settled:
-            raise WelschError(f"Give {flag(name)} or --model, not both: the model has settled it.")
-
-
 def simulate(request: Request) -> "Simulation":
+    """Make a table, and write it and its truth where the request names files for them."""
     from welschcli.commands.simulate import Simulation
 
-    simulation = settings_from(Simulation, request.given)
-    paths = {name: Path(request.given[name]) for name in ("rows", "truth") if name in request.given}
+    simulation = request.own_settings(Simulation)
+    paths = {name: Path(path) for name, path in request.values_for(Place.FILES).items()}
     atomic.refuse_inputs(list(paths.values()), [])
     for path in paths.values():
         atomic.probe(path)

@@ -5,12 +5,10 @@ checked: see the package `options`.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Literal, NamedTuple, TypeVar, get_args
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, get_args
 
 from welschcli.errors import WelschError
-
-T = TypeVar("T")
 
 Missing = Literal["auto", "drop", "impute", "keep", "error"]
 Unscorable = Literal["drop", "impute"]
@@ -28,17 +26,6 @@ Attack = Literal["random", "aligned", "leverage"]
 
 DEFAULT_METHODS = ("ols", "lad", "quantile:0.1", "huber", "tukey", "hampel", "welsch")
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "spaces": " "}
-
-
-def settings_from(group: type[T], given: Mapping[str, Any]) -> T:
-    """A group of settings, and any groups inside it, from the options that were given."""
-    values = {}
-    for item in fields(group):  # type: ignore[arg-type]
-        if isinstance(item.type, type) and is_dataclass(item.type):
-            values[item.name] = settings_from(item.type, given)
-        elif item.name in given:
-            values[item.name] = given[item.name]
-    return group(**values)
 
 
 class Limit(NamedTuple):

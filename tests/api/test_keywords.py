@@ -19,9 +19,18 @@ def test_every_flag_is_a_typed_and_documented_keyword(command):
     function = getattr(welschcli, command.replace("-", "_"))
     flags = re.findall(r"^  (?:-\w, )?--([\w-]+)", run(command, "--help").out, re.MULTILINE)
     names = {flag.replace("-", "_") for flag in flags} - {"help", "format", "quiet"}
-    assert set(inspect.signature(function).parameters) - {"source"} == names
-    assert names <= typing.get_type_hints(function).keys()
-    assert [name for name in names if f"    {name}: " not in function.__doc__] == []
+    *arguments, rest = inspect.signature(function).parameters
+    hints = typing.get_type_hints(function)
+    (keywords,) = typing.get_args(hints[rest])
+    assert {*arguments, *typing.get_type_hints(keywords)} - {"source"} == names
+    assert set(arguments) <= hints.keys()
+    assert [name for name in names if function.__doc__.count(f"    {name}: ") != 1] == []
+
+
+def test_a_result_has_its_own_model_and_takes_no_other(housing):
+    assert "    interval: " in housing.predict.__doc__
+    with pytest.raises(WelschError, match="already has a model"):
+        housing.check(HOUSING, model="other.json")
 
 
 def test_numpy_values_work():
@@ -77,6 +86,12 @@ def test_the_shell_names_the_flag():
 )
 def test_an_option_that_would_do_nothing_says_so(function, options, words):
     assert words in said(function(shops(200), "y", **options), "unused-option")
+
+
+def test_verbatim_has_an_effect_on_a_file_of_text_cells(tmp_path):
+    assert "--verbatim" in said(welschcli.scan(shops(200), verbatim=True), "unused-option")
+    result = welschcli.scan(shops(200), verbatim=True, text_cells=tmp_path / "cells.csv")
+    assert not said(result, "unused-option")
 
 
 def test_options_that_do_something_get_no_notice():

@@ -1,15 +1,18 @@
-"""What every public function does: show its keywords to editors, and run its command."""
+"""What every public function does: document its keywords, and run its command."""
 
 import inspect
 import os
 import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from welschcli.errors import ConvergenceWarning
-from welschcli.options.keywords import FitKeywords, TargetKeyword
-from welschcli.options.request import Declared, admit, declared
+from welschcli.errors import ConvergenceWarning, UsageError
+from welschcli.options.commands import FIT
+from welschcli.options.declaring import CommandOptions, Place, declared
+from welschcli.options.keywords import ModelKeyword, TargetKeyword
+from welschcli.options.request import Request, admit
+from welschcli.settings import Batching
 
 if TYPE_CHECKING:
     from welschcli.gate.reference import Reference
@@ -33,59 +36,60 @@ Path = str | os.PathLike[str]
 Source = Path | Sequence[Path] | Table | Fields | Mapping[str, Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
-# A program may hand one set of a fit's keywords to every function. A notice names any idle one.
-_OF_A_FIT = {
-    name: entry
-    for name, entry in (declared(TargetKeyword) | declared(FitKeywords)).items()
-    if name not in ("rows", "only", "save_model", "report", "out", "period", "period_per_file")
-}
 
+def documented(command: CommandOptions) -> Callable[[F], F]:
+    """Add the help of a command's options to a function's docstring, for `help` and notebooks.
 
-def spelled_out(function: F) -> F:
-    """List its `**options: Unpack[Keywords]` one by one, in its signature and its docstring.
-
-    Type checkers read the annotation. Notebooks and `help` go by these.
+    Editors and type checkers find the same keywords in its `**options: Unpack[...]`.
     """
-    signature = inspect.signature(function)
-    *own, rest = signature.parameters.values()
-    keywords = declared(get_args(rest.annotation)[0])
-    parameters = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=False if entry.accepts is bool else None,
-            annotation=entry.accepts,
-        )
-        for name, entry in keywords.items()
-    ]
-    function.__signature__ = signature.replace(parameters=[*own, *parameters])  # type: ignore[attr-defined]
-    function.__annotations__ |= {name: entry.accepts for name, entry in keywords.items()}
-    entries = (
-        textwrap.fill(
-            f"{name}: {entry.option.help}", 88, initial_indent=" " * 4, subsequent_indent=" " * 8
-        )
-        for name, entry in keywords.items()
-    )
-    function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Keyword Args:", *entries])
-    return function
+
+    def decorate(function: F) -> F:
+        # `target` and `model` are arguments, which the docstring describes where they are taken.
+        arguments = declared(TargetKeyword, ModelKeyword)
+        entries = [
+            textwrap.fill(
+                f"{name}: {option.help}", 88, initial_indent=" " * 4, subsequent_indent=" " * 8
+            )
+            for name, option in command.options.items()
+            if name not in arguments
+        ]
+        own = inspect.getdoc(function) or ""
+        function.__doc__ = "\n".join([own, "", "Keyword Args:", *entries])
+        return function
+
+    return decorate
+
+
+def request_for(
+    command: CommandOptions, values: Mapping[str, Any], fit: CommandOptions = FIT
+) -> Request:
+    """The request that a function's keywords make.
+
+    A program may hand one set of a fit's keywords to several functions, and a note then names any
+    that is idle. Those that name a file or a period are refused, as nothing would be written.
+    """
+    if not command.takes_a_fits_keywords:
+        return admit(command, values)
+    borrowed = {
+        name: option
+        for name, option in fit.options.items()
+        if option.into not in (Place.FILES, Batching)
+    }
+    return admit(command, values, borrowed=borrowed)
 
 
 def call(
-    command: str,
-    keywords: Mapping[str, Declared],
+    command: CommandOptions,
     source: Any,
-    options: Mapping[str, Any],
+    values: Mapping[str, Any],
     model: "Reference | None" = None,
 ) -> Any:
+    """Run a command for a Python function. `model` is one that the caller holds in memory."""
     from welschcli import jobs
 
-    request = admit(
-        command, keywords if command == "scan" else _OF_A_FIT | dict(keywords), options, str
-    )
-    foreign = tuple(name for name in request.given if name not in {*keywords, "target"})
-    words = request.words if model is None else ["--model", "MODEL", *request.words]
-    request = request._replace(foreign=foreign, words=words)
-    result = jobs.run(request, source, keep_cells=True, model=model)
+    if model is not None and values.get("model") is not None:
+        raise UsageError(f"This {command.name} already has a model. Leave out model=.")
+    result = jobs.run(request_for(command, values), source, keep_cells=True, model=model)
     for notice in result.warnings:
         if notice.code == "not-converged":
             warnings.warn(notice.message, ConvergenceWarning, stacklevel=3)

@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, Unpack, runtime_checkable
 
-from welschcli.api.calling import Path, Source, call, spelled_out
+from welschcli.api.calling import Path, Source, call, documented
+from welschcli.options.commands import CHECK, COMPARE, CV_TAU, FIT, PREDICT, SCAN, SIMULATE
 from welschcli.options.keywords import (
     CheckKeywords,
     CompareKeywords,
     CvTauKeywords,
     FitKeywords,
-    ModelKeyword,
     PredictKeywords,
     ScanKeywords,
 )
-from welschcli.options.request import admit, as_path, declared
+from welschcli.options.request import admit, as_path
 from welschcli.options.simulating import SimulateKeywords
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class HoldsModel(Protocol):
     def _for_new_rows(self) -> "Reference": ...
 
 
-@spelled_out
+@documented(FIT)
 def fit(
     source: Source, target: str | None = None, **options: Unpack[FitKeywords]
 ) -> "types.FitResult":
@@ -47,22 +47,20 @@ def fit(
         source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
         target: The column to fit.
     """
-    return types.FitResult(
-        **vars(call("fit", declared(FitKeywords), source, {"target": target, **options}))
-    )
+    return types.FitResult(**vars(call(FIT, source, {"target": target, **options})))
 
 
-@spelled_out
+@documented(SCAN)
 def scan(source: Source, **options: Unpack[ScanKeywords]) -> "types.ScanResult":
     """Name the cells that look wrong, in any column. The result's `.cells` has them all.
 
     Args:
         source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
     """
-    return types.ScanResult(**vars(call("scan", declared(ScanKeywords), source, options)))
+    return types.ScanResult(**vars(call(SCAN, source, options)))
 
 
-@spelled_out
+@documented(CV_TAU)
 def cv_tau(
     source: Source, target: str | None = None, **options: Unpack[CvTauKeywords]
 ) -> "types.CvTauResult":
@@ -72,10 +70,10 @@ def cv_tau(
         source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
         target: The column to fit.
     """
-    return call("cv-tau", declared(CvTauKeywords), source, {"target": target, **options})
+    return call(CV_TAU, source, {"target": target, **options})
 
 
-@spelled_out
+@documented(COMPARE)
 def compare(
     source: Source, target: str | None = None, **options: Unpack[CompareKeywords]
 ) -> "types.CompareResult":
@@ -85,10 +83,10 @@ def compare(
         source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
         target: The column to fit.
     """
-    return call("compare", declared(CompareKeywords), source, {"target": target, **options})
+    return call(COMPARE, source, {"target": target, **options})
 
 
-@spelled_out
+@documented(CHECK)
 def check(
     source: Source,
     target: str | None = None,
@@ -103,11 +101,10 @@ def check(
         model: A saved model's path, or the result of `fit`, `scan` or `load_model`.
     """
     path, held = _path_or_model(model)
-    known = declared(ModelKeyword) | declared(CheckKeywords)
-    return call("check", known, source, {"target": target, "model": path, **options}, held)
+    return call(CHECK, source, {"target": target, "model": path, **options}, held)
 
 
-@spelled_out
+@documented(PREDICT)
 def predict(
     source: Source, model: Path | HoldsModel | None = None, **options: Unpack[PredictKeywords]
 ) -> "types.PredictResult":
@@ -118,16 +115,15 @@ def predict(
         model: A saved model's path, or the result of `fit` or `load_model`.
     """
     path, held = _path_or_model(model)
-    known = declared(ModelKeyword) | declared(PredictKeywords)
-    return call("predict", known, source, {"model": path, **options}, held)
+    return call(PREDICT, source, {"model": path, **options}, held)
 
 
-@spelled_out
+@documented(SIMULATE)
 def simulate(**options: Unpack[SimulateKeywords]) -> "types.Simulation":
     """A made-up table from the paper's model, as `.rows`, with its truth as `.to_dict()`."""
     from welschcli import jobs
 
-    return jobs.simulate(admit("simulate", declared(SimulateKeywords), options, str))
+    return jobs.simulate(admit(SIMULATE, options))
 
 
 def load_model(path: Path) -> "types.SavedModel":

@@ -7,7 +7,7 @@ from typing import Unpack
 
 import polars as pl
 
-from welschcli.api.calling import Path, Source, call, spelled_out
+from welschcli.api.calling import Path, Source, call, documented
 from welschcli.commands.check import CheckResult
 from welschcli.commands.compare import CompareResult
 from welschcli.commands.cv_tau import CvTauResult
@@ -21,8 +21,9 @@ from welschcli.gate.reference import Reference
 from welschcli.gate.saving.file import as_if_saved, file_bytes
 from welschcli.model.units import estimates
 from welschcli.notices import counted
+from welschcli.options.commands import CHECK, PREDICT
 from welschcli.options.keywords import CheckKeywords, PredictKeywords
-from welschcli.options.request import as_path, declared
+from welschcli.options.request import as_path
 from welschcli.output import atomic
 from welschcli.output.destinations import write_bytes
 from welschcli.render.notebook import notebook_html
@@ -51,15 +52,15 @@ class _Usable(ABC):
     @abstractmethod
     def _for_new_rows(self) -> Reference: ...
 
-    @spelled_out
+    @documented(PREDICT)
     def predict(self, source: Source, **options: Unpack[PredictKeywords]) -> PredictResult:
         """Score new rows. The result's `.rows` has them, with `welsch_fitted`."""
-        return call("predict", declared(PredictKeywords), source, options, self._for_new_rows())
+        return call(PREDICT, source, options, self._for_new_rows())
 
-    @spelled_out
+    @documented(CHECK)
     def check(self, source: Source, **options: Unpack[CheckKeywords]) -> CheckResult:
         """Pass or fail a new table against this model."""
-        return call("check", declared(CheckKeywords), source, options, self._for_new_rows())
+        return call(CHECK, source, options, self._for_new_rows())
 
     def save(self, path: Path) -> None:
         """Write the model as JSON, for `load_model` and for `--model`."""

@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 from welschcli.cli import streams
-from welschcli.cli.parsing import Command
 from welschcli.errors import UsageError, WelschError
 from welschcli.options.request import module_name
 from welschcli.version import __version__
@@ -22,8 +21,7 @@ COMMANDS = ("fit", "scan", "check", "predict", "cv-tau", "compare", "simulate")
 
 def _show_version(asked: bool) -> None:
     if asked:
-        with streams.results() as stream:
-            stream.write(f"welsch {__version__}\n".encode())
+        streams.print_text(f"welsch {__version__}\n")
         raise typer.Exit
 
 
@@ -38,33 +36,34 @@ def _welsch(
     """Robust regression for tabular files: fit, find wrong cells, and gate data in CI."""
 
 
-def build(names: Sequence[str] = COMMANDS, *, with_help: bool = True) -> typer.Typer:
+def build(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    """The `welsch` command, with these of its subcommands."""
     app = typer.Typer(
         rich_markup_mode=None,
-        add_completion=with_help,
+        add_completion=len(names) > 1,  # Its options cannot follow a subcommand's name.
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"] if with_help else []},
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback(epilog=_epilog("welsch fit housing.csv --target SalePrice"))(_welsch)
+    # \b keeps the lines from being refilled.
+    app.callback(epilog="\b\nExample:\n  welsch fit housing.csv --target SalePrice")(_welsch)
     for name in names:
         module = import_module(f"welschcli.cli.{module_name(name)}")
-        app.command(name, cls=Command, epilog=_epilog(module.EXAMPLE))(module.command)
+        register = app.command(
+            name,
+            help=module.FLAGS.page.about,
+            context_settings={"help_option_names": []},  # Each has a --help of its own.
+        )
+        register(module.command)
     return app
 
 
-def _epilog(example: str) -> str:
-    return f"\b\nExample:\n  {example}"  # \b keeps the lines from being refilled.
-
-
 def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit code."""
     streams.set_up()
     # Typer is slow to build a command with many options, so only the one that is named is built.
-    # Its own options load pydantic even when they are not given.
     named = [word for word in arguments[:1] if word in COMMANDS]
     try:
-        app = build(
-            named or COMMANDS, with_help=not named or any(w in arguments for w in ("-h", "--help"))
-        )
+        app = build(named or COMMANDS)
         return app(list(arguments), prog_name="welsch", standalone_mode=False) or 0
     except SystemExit as stop:
         # Typer ends with 1 when its help meets a closed pipe, and 1 is for a failed check alone.

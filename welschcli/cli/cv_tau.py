@@ -1,13 +1,75 @@
 """`welsch cv-tau`."""
 
-from welschcli.cli.flags import Files, Flags, SummaryFlags, taking
+from typing import Annotated
+
+import typer
+
+from welschcli.cli.flags import Files, Flags, Values
+from welschcli.cli.help import HelpPage
 from welschcli.cli.presenting import Shell
-from welschcli.options.keywords import CvTauKeywords, TargetKeyword
+from welschcli.options.commands import CV_TAU
 
-EXAMPLE = "welsch cv-tau housing.csv --target SalePrice --folds 10"
+FLAGS = Flags(
+    CV_TAU,
+    HelpPage(
+        about="Choose τ, how fast weights fall, by median cross-validation.",
+        example="welsch cv-tau housing.csv --target SalePrice --folds 10",
+        everyday=("target", "adapt", "features", "exclude", "id", "grid", "folds", "seed"),
+    ),
+)
 
 
-@taking(TargetKeyword, CvTauKeywords, SummaryFlags)
-def command(flags: Flags, files: Files) -> int:
-    """Choose τ, how fast weights fall, by median cross-validation."""
-    return Shell("cv-tau", flags).run(files)
+def command(
+    context: typer.Context,
+    files: Files,
+    target: Annotated[Values, FLAGS["target"]] = None,
+    categorical: Annotated[Values, FLAGS["categorical"]] = None,
+    numeric: Annotated[Values, FLAGS["numeric"]] = None,
+    role: Annotated[Values, FLAGS["role"]] = None,
+    features: Annotated[Values, FLAGS["features"]] = None,
+    exclude: Annotated[Values, FLAGS["exclude"]] = None,
+    id: Annotated[Values, FLAGS["id"]] = None,
+    reference: Annotated[Values, FLAGS["reference"]] = None,
+    min_level_rows: Annotated[Values, FLAGS["min_level_rows"]] = None,
+    missing: Annotated[Values, FLAGS["missing"]] = None,
+    no_intercept: Annotated[bool, FLAGS["no_intercept"]] = False,
+    row_weights: Annotated[Values, FLAGS["row_weights"]] = None,
+    frequency_weights: Annotated[Values, FLAGS["frequency_weights"]] = None,
+    sampling_weights: Annotated[Values, FLAGS["sampling_weights"]] = None,
+    adapt: Annotated[bool, FLAGS["adapt"]] = False,
+    log: Annotated[Values, FLAGS["log"]] = None,
+    sqrt: Annotated[Values, FLAGS["sqrt"]] = None,
+    curve: Annotated[Values, FLAGS["curve"]] = None,
+    interact: Annotated[Values, FLAGS["interact"]] = None,
+    calendar: Annotated[Values, FLAGS["calendar"]] = None,
+    spread: Annotated[Values, FLAGS["spread"]] = None,
+    scale_floor: Annotated[Values, FLAGS["scale_floor"]] = None,
+    cluster: Annotated[Values, FLAGS["cluster"]] = None,
+    absorb: Annotated[Values, FLAGS["absorb"]] = None,
+    scale: Annotated[Values, FLAGS["scale"]] = None,
+    start: Annotated[Values, FLAGS["start"]] = None,
+    cutoff: Annotated[Values, FLAGS["cutoff"]] = None,
+    max_iter: Annotated[Values, FLAGS["max_iter"]] = None,
+    grid: Annotated[Values, FLAGS["grid"]] = None,
+    folds: Annotated[Values, FLAGS["folds"]] = None,
+    seed: Annotated[Values, FLAGS["seed"]] = None,
+    verbatim: Annotated[bool, FLAGS["verbatim"]] = False,
+    report: Annotated[Values, FLAGS["report"]] = None,
+    out: Annotated[Values, FLAGS["out"]] = None,
+    delimiter: Annotated[Values, FLAGS["delimiter"]] = None,
+    decimal: Annotated[Values, FLAGS["decimal"]] = None,
+    encoding: Annotated[Values, FLAGS["encoding"]] = None,
+    na: Annotated[Values, FLAGS["na"]] = None,
+    skip_rows: Annotated[Values, FLAGS["skip_rows"]] = None,
+    no_header: Annotated[bool, FLAGS["no_header"]] = False,
+    sheet: Annotated[Values, FLAGS["sheet"]] = None,
+    day_first: Annotated[bool, FLAGS["day_first"]] = False,
+    month_first: Annotated[bool, FLAGS["month_first"]] = False,
+    skip_bad_lines: Annotated[bool, FLAGS["skip_bad_lines"]] = False,
+    engine: Annotated[Values, FLAGS["engine"]] = None,
+    scheduler: Annotated[Values, FLAGS["scheduler"]] = None,
+    format: Annotated[Values, FLAGS["format"]] = None,
+    quiet: Annotated[bool, FLAGS["quiet"]] = False,
+    help: Annotated[bool, FLAGS.help] = False,
+) -> int:
+    return Shell(FLAGS.typed(context)).run(files)

@@ -1,22 +1,37 @@
-"""A command's flags, made from its declared options."""
+"""A command's declared options as Typer's, and what was typed for them.
 
-import inspect
-from collections.abc import Callable
+Typer finds each option's words on the command line. Their conversion is `options/`'s, so that the
+shell and Python accept the same values and refuse the others in the same words.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
 import typer
 
+from welschcli.cli import streams
+from welschcli.cli.help import HelpPage
 from welschcli.notices import Notice, named
+from welschcli.options.declaring import CommandOptions, Option, Place, Section, declared
 from welschcli.options.kinds import SWITCH, choice
-from welschcli.options.request import Declared, Option, declared, flag
-
-Command = Callable[..., int]
+from welschcli.options.request import converted, flag
 
 Files = Annotated[list[str], typer.Argument(metavar="FILE")]
+# Every option with a value is a list to Typer, which would otherwise keep the last in silence.
+Values = list[str] | None
 
 
 class QuietFlag(TypedDict):
-    quiet: Annotated[bool, Option(SWITCH, "Print no notices, warnings or progress.", None, "-q")]
+    quiet: Annotated[
+        bool,
+        Option(
+            SWITCH,
+            "Print no notices, warnings or progress.",
+            short="-q",
+            into=Place.SHELL,
+            section=Section.OUTPUT,
+        ),
+    ]
 
 
 class SummaryFlags(QuietFlag):
@@ -26,66 +41,76 @@ class SummaryFlags(QuietFlag):
             choice(Literal["table", "json", "csv", "markdown"]),
             "How to print the result: a summary to read (table, the default), all of it as JSON, "
             "its main table as CSV, or the summary as Markdown.",
+            into=Place.SHELL,
+            section=Section.OUTPUT,
         ),
     ]
 
 
-class Repeated(NamedTuple):
-    """An option that takes one value, and was given different ones."""
+class Typed(NamedTuple):
+    """What one command line says."""
 
-    last: Any
-    typed: tuple[str, ...]
-
-
-class Flags(NamedTuple):
-    known: dict[str, Declared]
-    given: dict[str, Any]
-    repeats: tuple[Notice, ...]
+    command: CommandOptions
+    values: dict[str, Any]  # as Python's function would be given them
+    notices: tuple[Notice, ...]
 
 
-def taking(*groups: type) -> Callable[[Command], Command]:
-    """Give a command these options. It gets the ones that were given, and their declarations."""
-    known = {name: entry for group in groups for name, entry in declared(group).items()}
+class Flags:
+    """A command's options in the shell: those that it shares with Python, and those of printing."""
 
-    def decorate(function: Command) -> Command:
-        own = list(inspect.signature(function).parameters.values())[1:]
-        parameters = [*own, *(_parameter(name, entry.option) for name, entry in known.items())]
+    def __init__(
+        self, command: CommandOptions, page: HelpPage, printing: type = SummaryFlags
+    ) -> None:
+        self.command = command
+        self.page = page
+        self.options: Mapping[str, Option] = {**command.options, **declared(printing)}
 
-        def command(**values: Any) -> int:
-            arguments = [values.pop(parameter.name) for parameter in own]
-            repeated = {k: v for k, v in values.items() if isinstance(v, Repeated)}
-            values |= {name: found.last for name, found in repeated.items()}
-            given = {k: v for k, v in values.items() if v not in (None, [])}
-            repeats = tuple(_warning(name, found.typed) for name, found in repeated.items())
-            return function(Flags(known, given, repeats), *arguments)
+    def __getitem__(self, name: str) -> Any:
+        """The `typer.Option` for the parameter of this name."""
+        option = self.options[name]
+        choices = option.kind.choices
+        return typer.Option(
+            *filter(None, [option.short, flag(name)]),
+            help=option.help,
+            metavar=option.metavar,
+            autocompletion=(lambda: choices) if choices else None,
+        )
 
-        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        command.__doc__ = function.__doc__
-        vars(command)["options"] = known
-        return command
+    @property
+    def help(self) -> Any:
+        """The `typer.Option` that prints the command's help and exits."""
 
-    return decorate
+        def show(context: typer.Context, asked: bool) -> None:
+            if asked and not context.resilient_parsing:
+                streams.print_text(self.page.text(self.command.name, self.options))
+                raise typer.Exit
+
+        return typer.Option(
+            "-h", "--help", callback=show, is_eager=True, help="Show this message and exit."
+        )
+
+    def typed(self, context: typer.Context) -> Typed:
+        """The options that were given. Of several values where one is taken, the last counts."""
+        values: dict[str, Any] = {}
+        notices = []
+        for name, option in self.options.items():
+            given = context.params[name]
+            if not given:
+                continue
+            if option.kind is SWITCH or option.kind.repeats:
+                values[name] = given
+                continue
+            each = [converted(flag(name), option.kind, word, from_text=True) for word in given]
+            values[name] = each[-1]
+            if len(set(each)) > 1:
+                notices.append(_repeated(name, given))
+        return Typed(self.command, values, tuple(notices))
 
 
-def _warning(name: str, typed: tuple[str, ...]) -> Notice:
+def _repeated(name: str, words: Sequence[str]) -> Notice:
     return Notice(
         "repeated-option",
-        f"{flag(name)} takes one value, and was given {named(typed)}. Only the last counts: leave "
+        f"{flag(name)} takes one value, and was given {named(words)}. Only the last counts: leave "
         "out the others.",
         serious=True,
-    )
-
-
-def options_of(command: Any) -> dict[str, Declared]:
-    """What `taking` gave a command."""
-    return dict(command.options)
-
-
-def _parameter(name: str, option: Option) -> inspect.Parameter:
-    flags = [*filter(None, [option.short]), flag(name)]
-    info = typer.Option(*flags, help=option.help, metavar=option.metavar, show_default=False)
-    annotation: Any = Annotated[option.kind.in_shell | None, info]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

@@ -1,9 +1,16 @@
-"""A command's help: its options in groups, with the everyday ones first."""
+"""A command's help: an example, and then its options in groups, with the everyday ones first.
 
-from collections.abc import Iterator
-from typing import Any, get_args
+It is plain text, laid out here. In Typer's panels, a long list of choices would leave the help
+beside it a third of the line.
+"""
 
-from welschcli.options.request import Declared, flag
+import shutil
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from welschcli.options.declaring import Option, Section
+from welschcli.options.request import flag
 
 FILES = (
     "A table: CSV or other delimited text, Parquet, Arrow, a workbook, JSON Lines, Stata, SPSS or "
@@ -12,56 +19,66 @@ FILES = (
 )
 COLS = "COLS is one column's name or a comma list of them. Such an option can be given again."
 
-GROUPS = {
-    "Everyday options": "model target adapt explain features columns exclude id top methods tune "
-    "interval level mean n p noise df shape outliers magnitude attack",
-    "Limits": "limits max_outliers max_skipped max_age by waive",
-    "A history of past batches": "period period_per_file update accept",
-    "Output": "rows only cells text_cells report save_model junit truth out format verbatim quiet",
-    "Columns": "role categorical numeric missing reference min_level_rows no_intercept",
-    "Weights": "frequency_weights sampling_weights row_weights",
-    "Rows in groups": "cluster jackknife absorb",
-    "A shape by hand": "log sqrt curve interact calendar spread scale_floor",
-    "Reading the file": "na sheet delimiter decimal encoding skip_rows no_header day_first "
-    "month_first skip_bad_lines",
-    "Large tables": "engine scheduler",
-    "The estimator": "cutoff tau scale start max_iter certify",
-    "Choosing τ": "grid folds seed theory_outliers theory_delta theory_moments theory_constant",
-}
-# Where a command has a more common use for an option than the others have.
-EVERYDAY = {
-    "scan": "cutoff",
-    "cv-tau": "grid folds seed",
-    "compare": "folds seed",
-    "predict": "missing",
-    "simulate": "seed",
-}
+# The bounds on a line's length are those of Typer's help for `welsch` itself.
+NARROWEST = 50
+WIDEST = 78
+HELP_COLUMN = 26  # Most options fit before it. The help of a longer one begins on the next line.
 
 Entry = tuple[str, str]  # an option as it is typed, and its help
 
 
-def grouped(command: str, options: dict[str, Declared]) -> Iterator[tuple[str, list[Entry]]]:
-    left = dict(options)
-    for at, (title, words) in enumerate(GROUPS.items()):
-        names = words.split() + ([] if at else EVERYDAY.get(command, "").split())
-        if entries := [_entry(name, left.pop(name)) for name in names if name in left]:
-            yield title, entries
-    if left:
-        yield "Other options", [_entry(name, entry) for name, entry in left.items()]
+class HelpPage(NamedTuple):
+    """What a command's help says, besides the help of each option."""
+
+    about: str
+    example: str
+    everyday: tuple[str, ...]  # the options to list first, in place of their usual sections
+    takes_files: bool = True
+
+    def sections(self, options: Mapping[str, Option]) -> Iterator[tuple[Section, list[Entry]]]:
+        names: dict[Section, list[str]] = {section: [] for section in Section}
+        names[Section.EVERYDAY] += self.everyday
+        for name, option in options.items():
+            if name not in self.everyday:
+                names[option.section].append(name)
+        for section, members in names.items():
+            if members:
+                yield section, [_entry(name, options[name]) for name in members]
+
+    def text(self, command: str, options: Mapping[str, Option]) -> str:
+        width = min(max(shutil.get_terminal_size().columns - 2, NARROWEST), WIDEST)
+        paragraphs = [f"Usage: welsch {command} {'FILE... ' if self.takes_files else ''}[OPTIONS]"]
+        paragraphs += [_filled(part, width, indent=2) for part in self.about.split("\n\n")]
+        paragraphs.append(f"  Example:\n    {self.example}")
+        if self.takes_files:
+            paragraphs.append(_listing("Input", [("FILE", FILES)], width))
+        for section, entries in self.sections(options):
+            paragraphs.append(_listing(section.value, entries, width))
+        if any(option.metavar == "COLS" for option in options.values()):
+            paragraphs.append(_filled(COLS, width, indent=0))
+        return "\n\n".join(paragraphs) + "\n"
 
 
-def _entry(name: str, entry: Declared) -> Entry:
-    option = entry.option
-    value = option.metavar or "|".join(get_args(option.kind.in_shell))
-    return ", ".join(filter(None, [option.short, f"{flag(name)} {value}".strip()])), option.help
+def _entry(name: str, option: Option) -> Entry:
+    value = option.metavar or "|".join(option.kind.choices)
+    long_form = f"{flag(name)} {value}".strip()
+    return ", ".join(filter(None, [option.short, long_form])), option.help
 
 
-def write_options(formatter: Any, command: str, options: dict[str, Declared], files: bool) -> None:
-    """`formatter` is Typer's. Every group has its help in the same column."""
-    sections = [("Input", [("FILE", FILES)])] * files + list(grouped(command, options))
-    for title, entries in sections:
-        with formatter.section(title):
-            formatter.write_dl([(typed.ljust(22), text) for typed, text in entries], col_max=22)
-    if any(entry.option.metavar == "COLS" for entry in options.values()):
-        formatter.write_paragraph()
-        formatter.write_text(COLS)
+def _listing(title: str, entries: list[Entry], width: int) -> str:
+    lines = [f"{title}:"]
+    for typed, meaning in entries:
+        lead = f"  {typed}  "
+        body = _filled(meaning, width, indent=HELP_COLUMN)
+        if len(lead) <= HELP_COLUMN:
+            lines.append(lead + body[len(lead) :])
+        else:
+            lines += [lead.rstrip(), body]
+    return "\n".join(lines)
+
+
+def _filled(text: str, width: int, *, indent: int) -> str:
+    margin = " " * indent
+    return textwrap.fill(
+        text, width, initial_indent=margin, subsequent_indent=margin, break_on_hyphens=False
+    )

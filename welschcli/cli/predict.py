@@ -2,13 +2,14 @@
 
 from typing import Annotated, Literal
 
-from welschcli.cli.flags import Files, Flags, QuietFlag, taking
-from welschcli.cli.presenting import Shell
-from welschcli.options.keywords import ModelKeyword, PredictKeywords
-from welschcli.options.kinds import choice
-from welschcli.options.request import Option
+import typer
 
-EXAMPLE = "welsch predict new.csv --model model.json --interval prediction"
+from welschcli.cli.flags import Files, Flags, QuietFlag, Values
+from welschcli.cli.help import HelpPage
+from welschcli.cli.presenting import Shell
+from welschcli.options.commands import PREDICT
+from welschcli.options.declaring import Option, Place, Section
+from welschcli.options.kinds import choice
 
 
 class _PredictFlags(QuietFlag):
@@ -17,15 +18,51 @@ class _PredictFlags(QuietFlag):
         Option(
             choice(Literal["csv", "json", "markdown"]),
             "Print the rows as CSV, the default, or as Markdown; or the predictions as JSON.",
+            into=Place.SHELL,
+            section=Section.OUTPUT,
         ),
     ]
 
 
-@taking(ModelKeyword, PredictKeywords, _PredictFlags)
-def command(flags: Flags, files: Files) -> int:
-    """Score new rows with a saved model."""
-    if flags.given.get("format") == "json":
-        return Shell("predict", flags).run(files, keep_cells=True)
-    given = {"rows": "-"} | flags.given
-    given |= {"format": "table"} if given.get("format") == "csv" else {}
-    return Shell("predict", flags._replace(given=given)).run(files)
+FLAGS = Flags(
+    PREDICT,
+    HelpPage(
+        about="Score new rows with a saved model.",
+        example="welsch predict new.csv --model model.json --interval prediction",
+        everyday=("model", "interval", "level", "mean", "missing"),
+    ),
+    printing=_PredictFlags,
+)
+
+
+def command(
+    context: typer.Context,
+    files: Files,
+    model: Annotated[Values, FLAGS["model"]] = None,
+    interval: Annotated[Values, FLAGS["interval"]] = None,
+    level: Annotated[Values, FLAGS["level"]] = None,
+    mean: Annotated[bool, FLAGS["mean"]] = False,
+    missing: Annotated[Values, FLAGS["missing"]] = None,
+    rows: Annotated[Values, FLAGS["rows"]] = None,
+    verbatim: Annotated[bool, FLAGS["verbatim"]] = False,
+    delimiter: Annotated[Values, FLAGS["delimiter"]] = None,
+    decimal: Annotated[Values, FLAGS["decimal"]] = None,
+    encoding: Annotated[Values, FLAGS["encoding"]] = None,
+    na: Annotated[Values, FLAGS["na"]] = None,
+    skip_rows: Annotated[Values, FLAGS["skip_rows"]] = None,
+    no_header: Annotated[bool, FLAGS["no_header"]] = False,
+    sheet: Annotated[Values, FLAGS["sheet"]] = None,
+    day_first: Annotated[bool, FLAGS["day_first"]] = False,
+    month_first: Annotated[bool, FLAGS["month_first"]] = False,
+    skip_bad_lines: Annotated[bool, FLAGS["skip_bad_lines"]] = False,
+    engine: Annotated[Values, FLAGS["engine"]] = None,
+    scheduler: Annotated[Values, FLAGS["scheduler"]] = None,
+    format: Annotated[Values, FLAGS["format"]] = None,
+    quiet: Annotated[bool, FLAGS["quiet"]] = False,
+    help: Annotated[bool, FLAGS.help] = False,
+) -> int:
+    typed = FLAGS.typed(context)
+    if typed.values.get("format") == "json":
+        return Shell(typed).run(files, keep_cells=True)
+    typed = typed._replace(values={"rows": "-"} | typed.values)
+    return Shell(typed, rows_are_result=True).run(files)

@@ -1,16 +1,16 @@
 """Running a command for a shell: where its result goes, and the exit code."""
 
 import glob
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import IO, TYPE_CHECKING, TextIO
+from typing import IO, TYPE_CHECKING, TextIO, cast
 
 from welschcli.cli import streams
-from welschcli.cli.flags import Flags
+from welschcli.cli.flags import Typed
 from welschcli.cli.progress_bar import showing_progress
 from welschcli.options.request import admit, flag
+from welschcli.render.text import visible_json
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,50 +23,57 @@ NOT_CONVERGED = 3
 
 
 class Shell:
-    """It keeps the flags that concern the standard streams, and makes a request of the rest."""
+    """One run of a command in a shell.
 
-    def __init__(self, command: str, flags: Flags) -> None:
-        given = flags.given
-        self.format, self.quiet = given.get("format", "table"), given.get("quiet", False)
-        self.prints_rows, self.only = given.get("rows") == "-", given.get("only")
-        # These two have no summary: their rows are their result.
-        self.rows_as_markdown = self.format == "markdown" and command in ("predict", "simulate")
-        own = {"format", "quiet"}
+    It keeps the flags that concern the standard streams, and makes a request of the rest.
+    `rows_are_result` is for a command whose `--format` is that of its rows, not of a summary.
+    """
+
+    def __init__(self, typed: Typed, *, rows_are_result: bool = False) -> None:
+        values = dict(typed.values)
+        self.quiet = values.pop("quiet", False)
+        self.format = values.pop("format", "table")
+        self.rows_are_result = rows_are_result
+        self.rows_as_markdown = rows_are_result and self.format == "markdown"
+        if rows_are_result and self.format == "csv":
+            self.format = "table"  # If the rows go to a file, the usual summary is printed.
+        self.only = values.get("only")
+        self.prints_rows = values.get("rows") == "-"
         if self.prints_rows:
-            own |= {"rows"} if "out" in given else {"rows", "only"}
-        options = {name: value for name, value in given.items() if name not in own}
-        self.request = admit(command, flags.known, options, flag)._replace(repeats=flags.repeats)
+            del values["rows"]
+            if "out" not in values:  # The job then writes no rows for --only to pick from.
+                values.pop("only", None)
+        self.request = admit(typed.command, values, spell=flag)._replace(notices=typed.notices)
 
     def run(self, files: list[str], *, keep_cells: bool = False) -> int:
+        """Do the job, print its notices and its result, and return the exit code."""
         from welschcli import jobs
 
         with showing_progress(quiet=self.quiet):
             result = jobs.run(
                 self.request, expanded(files), keep_cells=keep_cells or self.prints_rows
             )
-        converged = getattr(result, "converged", True)
         for notice in result.warnings:
             if notice.code == "not-converged":
                 streams.error(notice.message)
             elif not self.quiet:
                 streams.notice(notice)
-        if not self.prints_rows:
-            if converged or self.format == "json":
-                self._show(result, sys.stdout)
-        else:
-            if converged and result._rows is not None:
-                self._print_rows(result._rows)
-            if self.format == "json" or (
-                converged and not self.quiet and result.command != "predict"
-            ):
-                self._show(result, sys.stderr)
-        if not converged:
+
+        # Rows on standard output move the summary to standard error.
+        summary_stream = sys.stderr if self.prints_rows else sys.stdout
+        if not getattr(result, "converged", True):
+            if self.format == "json":  # Only JSON can say that its numbers are not to be trusted.
+                self._show(result, summary_stream)
             return NOT_CONVERGED
-        return (
-            0
-            if getattr(result, "passed", True) or getattr(result, "updated", False)
-            else CHECK_FAILED
-        )
+        if self.prints_rows and result._rows is not None:
+            self._print_rows(result._rows)
+        rows_are_enough = self.prints_rows and (self.quiet or self.rows_are_result)
+        if self.format == "json" or not rows_are_enough:
+            self._show(result, summary_stream)
+
+        if getattr(result, "passed", True) or getattr(result, "updated", False):
+            return 0
+        return CHECK_FAILED
 
     def _print_rows(self, rows: "Rows") -> None:
         from welschcli.output.tables import write_delimited_rows
@@ -79,11 +86,12 @@ class Shell:
 
     @contextmanager
     def _printing(self, stream: TextIO) -> Iterator[IO[bytes]]:
+        """Bytes for a table's cells. A pipe or a file gets them exactly as they are."""
         with (
             showing_progress(quiet=self.quiet or not stream.seekable()),
             streams.results(stream) as out,
         ):
-            yield out
+            yield cast("IO[bytes]", streams.SpelledOut(out)) if stream.isatty() else out
 
     def print_frames(self, frames: Iterable["pl.DataFrame"], stream: TextIO | None = None) -> None:
         from welschcli.output.tables import write_delimited
@@ -104,8 +112,12 @@ class Shell:
             return
         if self.format == "json":
             data = json_bytes(result.to_dict())
+            if stream.isatty():
+                data = visible_json(data.decode()).encode()
+        elif self.format == "markdown":
+            data = _markdown(result)
         else:
-            data = _markdown(result) if self.format == "markdown" else _summary(result, stream)
+            data = _summary(result, stream)
         with streams.results(stream) as out:
             out.write(data)
 
@@ -114,9 +126,13 @@ def expanded(files: list[str]) -> list[str]:
     """Windows' shells leave patterns such as *.csv to the program."""
     if sys.platform != "win32":
         return files
-    patterns = (re.sub(r"\[", "[[]", name) if re.search(r"[*?]", name) else None for name in files)
-    found = (sorted(glob.glob(pattern)) if pattern else [] for pattern in patterns)
-    return [path for name, paths in zip(files, found, strict=True) for path in paths or [name]]
+    paths = []
+    for name in files:
+        # Only * and ? are wild there. A bracket is an ordinary letter.
+        is_pattern = "*" in name or "?" in name
+        matches = sorted(glob.glob(name.replace("[", "[[]"))) if is_pattern else []
+        paths += matches or [name]
+    return paths
 
 
 def _markdown(result: "Result") -> bytes:
@@ -133,4 +149,4 @@ def _summary(result: "Result", stream: TextIO) -> bytes:
     text = terminal_text(
         summary_of(result), streams.width(stream), colour=streams.in_colour(stream)
     )
-    return text.encode(stream.encoding, "welsch-plain")
+    return text.encode(stream.encoding, streams.PLAINLY)

@@ -14,7 +14,7 @@ DELAY_SECONDS = 1.0
 
 @contextmanager
 def showing_progress(*, quiet: bool) -> Iterator[None]:
-    if quiet or not streams.is_terminal(sys.stderr):
+    if quiet or not streams.takes_escape_codes(sys.stderr):
         announcer = progress.announcer.set(None if quiet else streams.note)
         try:
             yield

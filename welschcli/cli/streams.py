@@ -2,19 +2,22 @@
 
 import codecs
 import errno
+import io
 import os
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, TextIO
+from typing import IO, Any, TextIO
 
 from welschcli.errors import WelschError
 from welschcli.notices import Notice
-from welschcli.render.text import visible
+from welschcli.render.text import visible, visible_lines
 
+ON_WINDOWS = sys.platform == "win32"
 WIDEST = 100
+PLAINLY = "welsch-plain"  # the handler for what an encoding lacks
 _PLAIN = {"τ": "tau", "δ": "delta", "ℓ": "l", "²": "2", "±": "~", "●": "o", "─": "-"} | dict(
     zip("▁▂▃▄▅▆▇█", "__..::##", strict=True)
 )
@@ -29,20 +32,27 @@ def _plainly(error: UnicodeError) -> tuple[str, int]:
 
 def set_up() -> None:
     """Let text through whatever the locale, spelling out what it cannot encode."""
-    codecs.register_error("welsch-plain", _plainly)
+    codecs.register_error(PLAINLY, _plainly)
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         with suppress(AttributeError):
-            getattr(sys, name).reconfigure(errors="welsch-plain")
+            getattr(sys, name).reconfigure(errors=PLAINLY)
 
 
-def is_terminal(stream: TextIO) -> bool:
-    return stream.isatty() and os.environ.get("TERM") != "dumb"
+def takes_escape_codes(stream: TextIO) -> bool:
+    """Whether it is a terminal that would act on codes for colour and the cursor, not show them."""
+    if not stream.isatty() or os.environ.get("TERM") == "dumb":
+        return False
+    if ON_WINDOWS:
+        from rich.console import Console
+
+        return not Console(file=stream).legacy_windows
+    return True
 
 
 def in_colour(stream: TextIO) -> bool:
-    return is_terminal(stream) and not os.environ.get("NO_COLOR")
+    return takes_escape_codes(stream) and not os.environ.get("NO_COLOR")
 
 
 def width(stream: TextIO) -> int:
@@ -73,6 +83,25 @@ def results(stream: TextIO | None = None) -> Iterator[IO[bytes]]:
         raise WelschError(
             f"Cannot write the output: {error.strerror}. Free some space, or send it elsewhere."
         ) from error
+
+
+class SpelledOut(io.RawIOBase):
+    """UTF-8 on its way to a terminal, with whatever that would act on spelled out."""
+
+    def __init__(self, terminal: IO[bytes]) -> None:
+        self._terminal = terminal
+        # A write can end in the middle of a character.
+        self._decoder = codecs.getincrementaldecoder("utf-8")("backslashreplace")
+
+    def write(self, data: Any) -> int:
+        self._terminal.write(visible_lines(self._decoder.decode(data)).encode())
+        return len(data)
+
+
+def print_text(text: str) -> None:
+    """Our own words on standard output, in its encoding."""
+    with results() as out:
+        out.write(text.encode(sys.stdout.encoding, PLAINLY))
 
 
 def _say(kind: str, message: str) -> None:

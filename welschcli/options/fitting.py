@@ -5,10 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypedDict
 
 from welschcli.options import kinds
+from welschcli.options.declaring import Option, Place, Section
 from welschcli.options.kinds import NAME, NAMES, POSITIVE, SWITCH, Names, choice, count, number
-from welschcli.options.request import Option
 from welschcli.settings import (
+    Estimating,
+    Folding,
     Missing,
+    Modelling,
     StartMethod,
     TauRule,
 )
@@ -21,18 +24,38 @@ class ShapeKeywords(TypedDict, total=False):
             SWITCH,
             "Let the model be skewed, curved or uneven in spread where the data are, so that far "
             "fewer honest rows are flagged. Use it whenever you want the flags.",
+            into=Modelling,
+            section=Section.SHAPE,
         ),
     ]
-    log: Annotated[Names, Option(NAMES, "Take the logarithm of this target or covariate.", "COLS")]
+    log: Annotated[
+        Names,
+        Option(
+            NAMES,
+            "Take the logarithm of this target or covariate.",
+            metavar="COLS",
+            into=Modelling,
+            section=Section.SHAPE,
+        ),
+    ]
     sqrt: Annotated[
-        Names, Option(NAMES, "Take the square root of this target or covariate.", "COLS")
+        Names,
+        Option(
+            NAMES,
+            "Take the square root of this target or covariate.",
+            metavar="COLS",
+            into=Modelling,
+            section=Section.SHAPE,
+        ),
     ]
     curve: Annotated[
         Names,
         Option(
             NAMES,
             "Fit a smooth curve in place of one slope. Write COL:N for a curve of N terms.",
-            "COLS",
+            metavar="COLS",
+            into=Modelling,
+            section=Section.SHAPE,
         ),
     ]
     interact: Annotated[
@@ -40,7 +63,9 @@ class ShapeKeywords(TypedDict, total=False):
         Option(
             kinds.PAIRS,
             "Add the product of two columns, numbers or text. Give it once for each pair.",
-            "A:B",
+            metavar="A:B",
+            into=Modelling,
+            section=Section.SHAPE,
         ),
     ]
     calendar: Annotated[
@@ -48,7 +73,9 @@ class ShapeKeywords(TypedDict, total=False):
         Option(
             NAMES,
             "Add levels for a date's weekday, month or hour, as in sold:weekday.",
-            "COL:CYCLE",
+            metavar="COL:CYCLE",
+            into=Modelling,
+            section=Section.SHAPE,
         ),
     ]
     spread: Annotated[
@@ -57,7 +84,9 @@ class ShapeKeywords(TypedDict, total=False):
             NAMES,
             "Let the size of the noise vary with these columns, or with the fitted value if you "
             "write fitted.",
-            "COLS",
+            metavar="COLS",
+            into=Modelling,
+            section=Section.SHAPE,
         ),
     ]
     scale_floor: Annotated[
@@ -66,18 +95,33 @@ class ShapeKeywords(TypedDict, total=False):
             number("0 or more", lambda value: 0 <= value < math.inf),
             "The least scale that any row can have, so that tiny errors are not flagged. It is in "
             "the units of the residuals.",
-            "S",
+            metavar="S",
+            into=Modelling,
+            section=Section.SHAPE,
         ),
     ]
 
 
 class RoleKeywords(TypedDict, total=False):
     categorical: Annotated[
-        Names, Option(NAMES, "Take these columns as labels, even if they hold numbers.", "COLS")
+        Names,
+        Option(
+            NAMES,
+            "Take these columns as labels, even if they hold numbers.",
+            metavar="COLS",
+            into=(Modelling, Place.OWN),
+            section=Section.COLUMNS,
+        ),
     ]
     numeric: Annotated[
         Names,
-        Option(NAMES, "Read these as numbers, even if they look like text or identifiers.", "COLS"),
+        Option(
+            NAMES,
+            "Read these as numbers, even if they look like text or identifiers.",
+            metavar="COLS",
+            into=(Modelling, Place.OWN),
+            section=Section.COLUMNS,
+        ),
     ]
     role: Annotated[
         Names | Mapping[str, str],
@@ -85,7 +129,9 @@ class RoleKeywords(TypedDict, total=False):
             kinds.ROLES,
             "Say what a column is, if its values mislead: a measure, a label, an identifier, a "
             "time that is expected to move, or one to ignore. It can be given again.",
-            "COL=ROLE",
+            metavar="COL=ROLE",
+            into=(Modelling, Place.OWN),
+            section=Section.COLUMNS,
         ),
     ]
 
@@ -96,21 +142,41 @@ class ColumnKeywords(RoleKeywords, total=False):
         Option(
             NAMES,
             "Fit on these columns only. Default: all the others.",
-            "COLS",
-            "-x",
+            metavar="COLS",
+            short="-x",
+            into=Modelling,
+            section=Section.COLUMNS,
         ),
     ]
-    exclude: Annotated[Names, Option(NAMES, "Leave these columns out.", "COLS")]
+    exclude: Annotated[
+        Names,
+        Option(
+            NAMES,
+            "Leave these columns out.",
+            metavar="COLS",
+            into=Modelling,
+            section=Section.COLUMNS,
+        ),
+    ]
     id: Annotated[
         str | None,
-        Option(NAME, "Show this column beside outliers, and leave it out of the fit.", "COL"),
+        Option(
+            NAME,
+            "Show this column beside outliers, and leave it out of the fit.",
+            metavar="COL",
+            into=(Modelling, Place.OWN),
+            section=Section.COLUMNS,
+            beside_model=True,
+        ),
     ]
     reference: Annotated[
         Names | Mapping[str, Any],
         Option(
             kinds.REFERENCES,
             "The level that a column's other levels are measured from. Default: its most frequent.",
-            "COL=LEVEL",
+            metavar="COL=LEVEL",
+            into=Modelling,
+            section=Section.COLUMNS,
         ),
     ]
     min_level_rows: Annotated[
@@ -119,7 +185,9 @@ class ColumnKeywords(RoleKeywords, total=False):
             count(1),
             "Pool the levels with fewer rows than this into one, named (rare). Give 1 to pool "
             "none. Default: those with under 5 rows and under 1% of the table.",
-            "N",
+            metavar="N",
+            into=Modelling,
+            section=Section.COLUMNS,
         ),
     ]
     missing: Annotated[
@@ -130,19 +198,35 @@ class ColumnKeywords(RoleKeywords, total=False):
             "stops. keep fills in too, and judges every row that has a target. Default: keep with "
             "--adapt; otherwise auto, which drops such rows if they are at most 10% of the table, "
             "and else imputes.",
+            into=Modelling,
+            section=Section.COLUMNS,
         ),
     ]
-    no_intercept: Annotated[bool, Option(SWITCH, "Fit without an intercept.")]
+    no_intercept: Annotated[
+        bool, Option(SWITCH, "Fit without an intercept.", into=Modelling, section=Section.COLUMNS)
+    ]
 
 
 class WeightKeywords(TypedDict, total=False):
     row_weights: Annotated[
         str | None,
-        Option(NAME, "A column that says how precise each row is, as 1 over its variance.", "COL"),
+        Option(
+            NAME,
+            "A column that says how precise each row is, as 1 over its variance.",
+            metavar="COL",
+            into=Modelling,
+            section=Section.WEIGHTS,
+        ),
     ]
     frequency_weights: Annotated[
         str | None,
-        Option(NAME, "A column that says how many identical rows each row stands for.", "COL"),
+        Option(
+            NAME,
+            "A column that says how many identical rows each row stands for.",
+            metavar="COL",
+            into=Modelling,
+            section=Section.WEIGHTS,
+        ),
     ]
     sampling_weights: Annotated[
         str | None,
@@ -150,7 +234,9 @@ class WeightKeywords(TypedDict, total=False):
             NAME,
             "A column that says how many members of a population each row stands for, as in a "
             "survey. The standard errors allow for that.",
-            "COL",
+            metavar="COL",
+            into=Modelling,
+            section=Section.WEIGHTS,
         ),
     ]
 
@@ -162,7 +248,9 @@ class GroupKeywords(TypedDict, total=False):
             NAMES,
             "Give standard errors that allow for the rows of one firm, store or person being "
             "alike. This column names the group. Give two, as in firm,year, to cluster two ways.",
-            "COLS",
+            metavar="COLS",
+            into=Modelling,
+            section=Section.GROUPS,
         ),
     ]
     absorb: Annotated[
@@ -171,7 +259,9 @@ class GroupKeywords(TypedDict, total=False):
             NAMES,
             "Fit a fixed effect for each value of these columns, up to a million in each, without "
             "listing them.",
-            "COLS",
+            metavar="COLS",
+            into=Modelling,
+            section=Section.GROUPS,
         ),
     ]
 
@@ -187,7 +277,9 @@ class TauKeywords(TypedDict, total=False):
             kinds.TAU,
             "How fast a row loses its weight as it moves away from the fit. Give a number (0 is "
             "least squares), or choose one by cv, auto or theory. Default: 0.2245.",
-            "TAU",
+            metavar="TAU",
+            into=Estimating,
+            section=Section.ESTIMATOR,
         ),
     ]
     theory_outliers: Annotated[
@@ -196,7 +288,9 @@ class TauKeywords(TypedDict, total=False):
             count(0),
             "For --tau theory: how many outliers to allow for. Default: the number flagged at the "
             "start.",
-            "N",
+            metavar="N",
+            into=Estimating,
+            section=Section.TAU,
         ),
     ]
     theory_delta: Annotated[
@@ -204,7 +298,9 @@ class TauKeywords(TypedDict, total=False):
         Option(
             kinds.PROBABILITY._replace(wanted="between 0 and 1"),
             "For --tau theory: the chance that its guarantee may fail. Default: 0.05.",
-            "X",
+            metavar="X",
+            into=Estimating,
+            section=Section.TAU,
         ),
     ]
     theory_moments: Annotated[
@@ -212,7 +308,9 @@ class TauKeywords(TypedDict, total=False):
         Option(
             number("2 or more", lambda value: value >= 2),
             "For --tau theory: how many moments of the noise are finite. Default: 2.",
-            "X",
+            metavar="X",
+            into=Estimating,
+            section=Section.TAU,
         ),
     ]
     theory_constant: Annotated[
@@ -220,7 +318,9 @@ class TauKeywords(TypedDict, total=False):
         Option(
             POSITIVE,
             "For --tau theory: the constant that its formula is multiplied by. Default: 1.",
-            "X",
+            metavar="X",
+            into=Estimating,
+            section=Section.TAU,
         ),
     ]
 
@@ -231,7 +331,9 @@ class EstimatingKeywords(TypedDict, total=False):
         Option(
             POSITIVE,
             "The typical size of a residual, if you know it. Default: estimated from the table.",
-            "S",
+            metavar="S",
+            into=Estimating,
+            section=Section.ESTIMATOR,
         ),
     ]
     start: Annotated[
@@ -240,14 +342,30 @@ class EstimatingKeywords(TypedDict, total=False):
             choice(StartMethod),
             "Where the fit starts. auto, the default, also resists errors in the covariates. lad "
             "is the paper's plain start.",
+            into=Estimating,
+            section=Section.ESTIMATOR,
         ),
     ]
     cutoff: Annotated[
         float | None,
-        Option(POSITIVE, "Flag rows more than this many scales from the fit. Default: 3.5.", "Z"),
+        Option(
+            POSITIVE,
+            "Flag rows more than this many scales from the fit. Default: 3.5.",
+            metavar="Z",
+            into=(Estimating, Place.OWN),
+            section=Section.ESTIMATOR,
+            beside_model=True,
+        ),
     ]
     max_iter: Annotated[
-        int | None, Option(count(1), "Give up after this many iterations. Default: 500.", "N")
+        int | None,
+        Option(
+            count(1),
+            "Give up after this many iterations. Default: 500.",
+            metavar="N",
+            into=Estimating,
+            section=Section.ESTIMATOR,
+        ),
     ]
 
 
@@ -257,12 +375,28 @@ class FoldingKeywords(TypedDict, total=False):
         Option(
             kinds.TAUS,
             "The values of τ to try, as a comma list. Default: eight from 0.014 to 1.8.",
-            "TAUS",
+            metavar="TAUS",
+            into=Folding,
+            section=Section.TAU,
         ),
     ]
     folds: Annotated[
-        int | None, Option(count(2), "The number of folds in cross-validation. Default: 5.", "K")
+        int | None,
+        Option(
+            count(2),
+            "The number of folds in cross-validation. Default: 5.",
+            metavar="K",
+            into=Folding,
+            section=Section.TAU,
+        ),
     ]
     seed: Annotated[
-        int | None, Option(count(0), "The seed for drawing the folds. Default: 0.", "N")
+        int | None,
+        Option(
+            count(0),
+            "The seed for drawing the folds. Default: 0.",
+            metavar="N",
+            into=Folding,
+            section=Section.TAU,
+        ),
     ]

@@ -4,9 +4,9 @@ from datetime import timedelta
 from typing import Annotated, TypedDict
 
 from welschcli.options import kinds
+from welschcli.options.declaring import Option, Place, Section
 from welschcli.options.kinds import NAME, NAMES, PATH, SWITCH, Names, Path, choice
-from welschcli.options.request import Option
-from welschcli.settings import LimitKind
+from welschcli.settings import Batching, LimitKind, Limits
 
 
 class PeriodKeywords(TypedDict, total=False):
@@ -16,11 +16,19 @@ class PeriodKeywords(TypedDict, total=False):
             NAME,
             "Take each value of this column as one past batch, so that check knows how the feed "
             "moves. For dates add hour, day, week, month, quarter or year, as in sold:day.",
-            "COL[:UNIT]",
+            metavar="COL[:UNIT]",
+            into=Batching,
+            section=Section.HISTORY,
         ),
     ]
     period_per_file: Annotated[
-        bool, Option(SWITCH, "Take each file as one past batch, in the order of their names.")
+        bool,
+        Option(
+            SWITCH,
+            "Take each file as one past batch, in the order of their names.",
+            into=Batching,
+            section=Section.HISTORY,
+        ),
     ]
 
 
@@ -32,11 +40,19 @@ class LimitKeywords(TypedDict, total=False):
             "With learned, a table fails where it clearly differs from the rows that the model "
             "was made from. With fixed, it fails on --max-outliers and --max-skipped. Default: "
             "learned for a model from scan, --adapt or --period, otherwise fixed.",
+            into=Limits,
+            section=Section.LIMITS,
         ),
     ]
     by: Annotated[
         str | None,
-        Option(NAME, "Also judge the rows of each value of this column by themselves.", "COL"),
+        Option(
+            NAME,
+            "Also judge the rows of each value of this column by themselves.",
+            metavar="COL",
+            into=Limits,
+            section=Section.LIMITS,
+        ),
     ]
     max_outliers: Annotated[
         str | int | None,
@@ -44,7 +60,9 @@ class LimitKeywords(TypedDict, total=False):
             kinds.LIMIT,
             "Fail above this many outliers: a percentage such as 2%, or a count. Default: "
             "learned, or 1%.",
-            "LIMIT",
+            metavar="LIMIT",
+            into=Limits,
+            section=Section.LIMITS,
         ),
     ]
     max_skipped: Annotated[
@@ -52,12 +70,20 @@ class LimitKeywords(TypedDict, total=False):
         Option(
             kinds.LIMIT,
             "Fail above this many skipped rows: a percentage or a count. Default: learned, or 10%.",
-            "LIMIT",
+            metavar="LIMIT",
+            into=Limits,
+            section=Section.LIMITS,
         ),
     ]
     max_age: Annotated[
         str | timedelta | None,
-        Option(kinds.SPAN, "Fail if the newest date is older than this, as in 36h or 2d.", "SPAN"),
+        Option(
+            kinds.SPAN,
+            "Fail if the newest date is older than this, as in 36h or 2d.",
+            metavar="SPAN",
+            into=Limits,
+            section=Section.LIMITS,
+        ),
     ]
     waive: Annotated[
         Names,
@@ -65,14 +91,36 @@ class LimitKeywords(TypedDict, total=False):
             NAMES,
             "Report this check, but do not fail on it, as in rows or covariate:weight. It can be "
             "given again.",
-            "CHECK[:COL]",
+            metavar="CHECK[:COL]",
+            into=Limits,
+            section=Section.LIMITS,
         ),
     ]
     update: Annotated[
-        bool, Option(SWITCH, "If the table passes, add it to the history in the --model file.")
+        bool,
+        Option(
+            SWITCH,
+            "If the table passes, add it to the history in the --model file.",
+            into=Limits,
+            section=Section.HISTORY,
+        ),
     ]
     accept: Annotated[
         bool,
-        Option(SWITCH, "Add it to the history even if it fails, because the change is real."),
+        Option(
+            SWITCH,
+            "Add it to the history even if it fails, because the change is real.",
+            into=Limits,
+            section=Section.HISTORY,
+        ),
     ]
-    junit: Annotated[Path, Option(PATH, "Write the checks as JUnit XML.", "PATH")]
+    junit: Annotated[
+        Path,
+        Option(
+            PATH,
+            "Write the checks as JUnit XML.",
+            metavar="PATH",
+            into=Place.FILES,
+            section=Section.OUTPUT,
+        ),
+    ]

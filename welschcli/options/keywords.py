@@ -1,13 +1,14 @@
 """Every option, as Python's keyword and the shell's flag at once, and which commands take it.
 
-Each entry is `name: Annotated[what Python accepts, Option(...)]`. Its default is that of the field
-with the same name in `settings.py`, or in the command's own settings. Some are in `fitting.py`,
-`gating.py`, `reading.py`, `scanning.py` and `simulating.py`.
+Each entry is `name: Annotated[what Python accepts, Option(...)]`. Some are in `fitting.py`,
+`gating.py`, `reading.py`, `scanning.py` and `simulating.py`. Two commands share an option by
+inheriting one class. Where a name is to mean something else, each declares its own.
 """
 
 from typing import Annotated, Any, TypedDict
 
 from welschcli.options import kinds
+from welschcli.options.declaring import Option, Place, Section
 from welschcli.options.fitting import (
     EstimatingKeywords,
     FoldingKeywords,
@@ -26,11 +27,12 @@ from welschcli.options.kinds import (
     count,
 )
 from welschcli.options.reading import SourceKeywords
-from welschcli.options.request import Option
 from welschcli.options.scanning import ScanOwnKeywords
 from welschcli.settings import (
     DEFAULT_METHODS,
+    Estimating,
     Interval,
+    Modelling,
     Only,
     Tune,
     Unscorable,
@@ -39,12 +41,28 @@ from welschcli.settings import (
 
 class TargetKeyword(TypedDict, total=False):
     target: Annotated[
-        str | None, Option(NAME, "The column to fit. It must hold numbers.", "COL", "-t")
+        str | None,
+        Option(
+            NAME,
+            "The column to fit. It must hold numbers.",
+            metavar="COL",
+            short="-t",
+            into=Modelling,
+            section=Section.COLUMNS,
+        ),
     ]
 
 
 class ModelKeyword(TypedDict, total=False):
-    model: Annotated[Any, Option(PATH, "A model that fit or scan wrote with --save-model.", "PATH")]
+    model: Annotated[
+        Any,
+        Option(
+            PATH,
+            "A model that fit or scan wrote with --save-model.",
+            metavar="PATH",
+            into=Place.FILES,
+        ),
+    ]
 
 
 class VerbatimKeyword(TypedDict, total=False):
@@ -53,44 +71,77 @@ class VerbatimKeyword(TypedDict, total=False):
         Option(
             SWITCH,
             "Do not put an apostrophe before CSV cells that a spreadsheet would run as formulas.",
+            into=Place.FILES,
+            section=Section.OUTPUT,
         ),
     ]
 
 
 class ReportKeywords(VerbatimKeyword, total=False):
     report: Annotated[
-        Path, Option(PATH, "Write the result and its plots as one HTML page.", "PATH")
+        Path,
+        Option(
+            PATH,
+            "Write the result and its plots as one HTML page.",
+            metavar="PATH",
+            into=Place.FILES,
+            section=Section.OUTPUT,
+        ),
     ]
     out: Annotated[
         Path,
         Option(
             PATH,
             "Write the summary as JSON, and the command's other files, into this folder.",
-            "DIR",
+            metavar="DIR",
+            into=Place.FILES,
+            section=Section.OUTPUT,
         ),
     ]
 
 
 class RowsKeywords(TypedDict, total=False):
-    top: Annotated[int | None, Option(count(0), "How many of the worst to list. Default: 10.", "N")]
+    top: Annotated[
+        int | None,
+        Option(
+            count(0),
+            "How many of the worst to list. Default: 10.",
+            metavar="N",
+            into=Place.OWN,
+            section=Section.OUTPUT,
+        ),
+    ]
     rows: Annotated[
         Path,
         Option(
             PATH,
             "Write every row, with whether it was flagged, to a .csv, .tsv or .parquet file, a "
             "folder/, or - for standard output.",
-            "PATH",
+            metavar="PATH",
+            into=Place.FILES,
+            section=Section.OUTPUT,
         ),
     ]
     only: Annotated[
         Only | None,
-        Option(choice(Only), "Keep only the flagged rows, or only the others, in --rows."),
+        Option(
+            choice(Only),
+            "Keep only the flagged rows, or only the others, in --rows.",
+            into=Place.FILES,
+            section=Section.OUTPUT,
+        ),
     ]
 
 
 class ExplainKeyword(TypedDict, total=False):
     explain: Annotated[
-        bool, Option(SWITCH, "For each outlier, name the cell that is most likely to be wrong.")
+        bool,
+        Option(
+            SWITCH,
+            "For each outlier, name the cell that is most likely to be wrong.",
+            into=Place.OWN,
+            section=Section.OUTPUT,
+        ),
     ]
 
 
@@ -113,7 +164,14 @@ class FitKeywords(
     total=False,
 ):
     save_model: Annotated[
-        Path, Option(PATH, "Write the model as JSON, for check and predict.", "PATH")
+        Path,
+        Option(
+            PATH,
+            "Write the model as JSON, for check and predict.",
+            metavar="PATH",
+            into=Place.FILES,
+            section=Section.OUTPUT,
+        ),
     ]
     jackknife: Annotated[
         bool,
@@ -121,12 +179,17 @@ class FitKeywords(
             SWITCH,
             "With --cluster: take the standard errors from leaving out each group in turn. They "
             "hold up better when the groups are few, or uneven in size.",
+            into=Estimating,
+            section=Section.GROUPS,
         ),
     ]
     certify: Annotated[
         bool,
         Option(
-            SWITCH, "Also work out a distance around the fit within which no other fit is as good."
+            SWITCH,
+            "Also work out a distance around the fit within which no other fit is as good.",
+            into=Estimating,
+            section=Section.ESTIMATOR,
         ),
     ]
 
@@ -134,7 +197,12 @@ class FitKeywords(
 class CompareKeywords(CvTauKeywords, TauKeywords, total=False):
     methods: Annotated[
         Names,
-        Option(kinds.WORDS, f"The estimators. Default: {', '.join(DEFAULT_METHODS)}.", "LIST"),
+        Option(
+            kinds.WORDS,
+            f"The estimators. Default: {', '.join(DEFAULT_METHODS)}.",
+            metavar="LIST",
+            into=Place.OWN,
+        ),
     ]
     tune: Annotated[
         Tune | None,
@@ -142,6 +210,7 @@ class CompareKeywords(CvTauKeywords, TauKeywords, total=False):
             choice(Tune),
             "How each method's constant is set: for 95% efficiency (the default), or by "
             "cross-validation.",
+            into=Place.OWN,
         ),
     ]
 
@@ -163,6 +232,7 @@ class IntervalKeywords(TypedDict, total=False):
             choice(Interval),
             "Add a low and a high bound: for the fitted value (confidence), or for one new row "
             "(prediction).",
+            into=Place.OWN,
         ),
     ]
     level: Annotated[
@@ -170,7 +240,8 @@ class IntervalKeywords(TypedDict, total=False):
         Option(
             kinds.PROBABILITY,
             "How often the bounds should hold the true value. Default: 0.95.",
-            "X",
+            metavar="X",
+            into=Place.OWN,
         ),
     ]
     mean: Annotated[
@@ -179,6 +250,7 @@ class IntervalKeywords(TypedDict, total=False):
             SWITCH,
             "Add the average of such rows in the target's own units. After a logarithm or a root, "
             "the fitted value is their median, which is lower.",
+            into=Place.OWN,
         ),
     ]
     missing: Annotated[
@@ -187,6 +259,8 @@ class IntervalKeywords(TypedDict, total=False):
             choice(Unscorable),
             "For a row with a gap or a new level: drop, the default, gives no prediction; impute "
             "gives the best guess, with a wider interval.",
+            into=Place.OWN,
+            section=Section.COLUMNS,
         ),
     ]
     rows: Annotated[
@@ -194,7 +268,9 @@ class IntervalKeywords(TypedDict, total=False):
         Option(
             PATH,
             "Write the rows here: .csv, .tsv, .parquet or a folder/. Default: standard output.",
-            "PATH",
+            metavar="PATH",
+            into=Place.FILES,
+            section=Section.OUTPUT,
         ),
     ]
 

@@ -17,9 +17,21 @@ Path = str | os.PathLike[str] | None
 
 
 class Kind(NamedTuple):
-    wanted: str  # completes "it must be ..."
-    convert: Callable[[Any], Any]  # raises TypeError, ValueError or LookupError
-    in_shell: Any = str  # the type that the command line parses it as
+    """A kind of value. Its functions raise TypeError, ValueError or LookupError on a wrong one.
+
+    Attributes:
+        wanted: Completes "it must be ...".
+        convert: From what Python's functions accept to what the settings hold.
+        from_text: From one word in a shell to what Python's functions accept.
+        repeats: In a shell it can be given again, and every value counts.
+        choices: The words that it takes, if there are only a few.
+    """
+
+    wanted: str
+    convert: Callable[[Any], Any]
+    from_text: Callable[[str], Any] = str
+    repeats: bool = False
+    choices: tuple[str, ...] = ()
 
 
 def _require(holds: object) -> None:
@@ -58,13 +70,18 @@ def _path(value: Any) -> str:
     return path
 
 
+def _whole(text: str) -> int:
+    """A script that has done arithmetic may write 10 as 10.0."""
+    return int(re.sub(r"\.0+$", "", text.strip()))
+
+
 def count(least: int, below: float = math.inf) -> Kind:
     def convert(value: Any) -> int:
         _require(least <= (whole := operator.index(value)) < below)
         return whole
 
     limit = "" if math.isinf(below) else f" and under {below:,}"
-    return Kind(f"a whole number, {least} or more{limit}", convert, int)
+    return Kind(f"a whole number, {least} or more{limit}", convert, from_text=_whole)
 
 
 def number(wanted: str, holds: Callable[[float], bool]) -> Kind:
@@ -72,7 +89,7 @@ def number(wanted: str, holds: Callable[[float], bool]) -> Kind:
         _require(holds(real := float(value)))
         return real
 
-    return Kind(wanted, convert, float)
+    return Kind(wanted, convert, from_text=float)
 
 
 def choice(literal: Any) -> Kind:
@@ -80,7 +97,9 @@ def choice(literal: Any) -> Kind:
         _require(isinstance(value, str) and value in get_args(literal))
         return str(value)
 
-    return Kind(" or ".join(get_args(literal)), convert, literal)
+    return Kind(
+        " or ".join(get_args(literal)), convert, from_text=convert, choices=get_args(literal)
+    )
 
 
 def _tau(value: Any) -> float:
@@ -143,13 +162,13 @@ def _share(value: Any) -> float:
     return share
 
 
-SWITCH = Kind("True or False", _switch, bool)
+SWITCH = Kind("True or False", _switch)
 TEXT = Kind("text", _text)
 NAME = Kind("a column's name", _text)
-NAMES = Kind("a column's name, or a list of them", _texts, list[str])
-PAIRS = Kind("A:B, or a list of such pairs", _pairs, list[str])
-TOKENS = Kind("text or a number, or a list of them", _texts, list[str])
-WORDS = Kind("a comma list, or a list", comma_list, list[str])
+NAMES = Kind("a column's name, or a list of them", _texts, repeats=True)
+PAIRS = Kind("A:B, or a list of such pairs", _pairs, repeats=True)
+TOKENS = Kind("text or a number, or a list of them", _texts, repeats=True)
+WORDS = Kind("a comma list, or a list", comma_list, repeats=True)
 PATH = Kind("a path", _path)
 POSITIVE = number("a number above 0", lambda value: 0 < value < math.inf)
 PROBABILITY = number("between 0 and 1, such as 0.95", lambda value: 0 < value < 1)
@@ -169,8 +188,8 @@ SHEET = Kind(
     "a sheet's name or number",
     lambda value: str(value) if isinstance(value, str) else operator.index(value),
 )
-REFERENCES = Kind("COLUMN=LEVEL, a list of them, or a dict", _references, list[str])
+REFERENCES = Kind("COLUMN=LEVEL, a list of them, or a dict", _references, repeats=True)
 LIMIT = Kind("a percentage such as 2%, or a count such as 20", _limit)
-ROLES = Kind(f"COLUMN=ROLE, where ROLE is {' or '.join(get_args(Role))}", _roles, list[str])
+ROLES = Kind(f"COLUMN=ROLE, where ROLE is {' or '.join(get_args(Role))}", _roles, repeats=True)
 SPAN = Kind("a span of time such as 90m, 36h, 2d or 1w", _span)
 SHARE = Kind("a share such as 0.1 or 10%", _share)

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Annotated, TypedDict
 
 from welschcli.options import kinds
+from welschcli.options.declaring import Option, Section
 from welschcli.options.kinds import SWITCH, choice, count
-from welschcli.options.request import Option
-from welschcli.settings import EngineName
+from welschcli.settings import EngineName, Reading, Running
 
 
 class SourceKeywords(TypedDict, total=False):
@@ -16,16 +16,32 @@ class SourceKeywords(TypedDict, total=False):
             kinds.DELIMITER,
             "What separates the cells: one character, or the word tab or spaces. Default: "
             "detected.",
-            "CHAR",
+            metavar="CHAR",
+            into=Reading,
+            section=Section.READING,
+            forms=("text",),
         ),
     ]
     decimal: Annotated[
         str | None,
-        Option(kinds.DECIMAL, "The decimal mark: a point or a comma. Default: detected.", "CHAR"),
+        Option(
+            kinds.DECIMAL,
+            "The decimal mark: a point or a comma. Default: detected.",
+            metavar="CHAR",
+            into=Reading,
+            section=Section.READING,
+        ),
     ]
     encoding: Annotated[
         str | None,
-        Option(kinds.ENCODING, "The text's encoding, such as cp1250. Default: detected.", "NAME"),
+        Option(
+            kinds.ENCODING,
+            "The text's encoding, such as cp1250. Default: detected.",
+            metavar="NAME",
+            into=Reading,
+            section=Section.READING,
+            forms=("text", "stata", "spss", "sas", "sas-transport"),
+        ),
     ]
     na: Annotated[
         str | float | Iterable[str | float] | None,
@@ -33,17 +49,30 @@ class SourceKeywords(TypedDict, total=False):
             kinds.TOKENS,
             "Read this text or number as a missing value, as in --na -999. Give the option once "
             "for each.",
-            "TOKEN",
+            metavar="TOKEN",
+            into=Reading,
+            section=Section.READING,
         ),
     ]
     skip_rows: Annotated[
         int | None,
-        Option(count(0), "Skip this many lines above the header. Default: detected.", "N"),
+        Option(
+            count(0),
+            "Skip this many lines above the header. Default: detected.",
+            metavar="N",
+            into=Reading,
+            section=Section.READING,
+            forms=("text", "workbook"),
+        ),
     ]
     no_header: Annotated[
         bool,
         Option(
-            SWITCH, "The first line is data. The columns are named column_1, column_2 and so on."
+            SWITCH,
+            "The first line is data. The columns are named column_1, column_2 and so on.",
+            into=Reading,
+            section=Section.READING,
+            forms=("text", "workbook"),
         ),
     ]
     sheet: Annotated[
@@ -51,13 +80,34 @@ class SourceKeywords(TypedDict, total=False):
         Option(
             kinds.SHEET,
             "A workbook's sheet, by name or number. Default: the first with the target.",
-            "NAME",
+            metavar="NAME",
+            into=Reading,
+            section=Section.READING,
+            forms=("workbook",),
         ),
     ]
-    day_first: Annotated[bool | None, Option(SWITCH, "Read 01/02/2024 as 1 February.")]
-    month_first: Annotated[bool, Option(SWITCH, "Read 01/02/2024 as 2 January.")]
+    day_first: Annotated[
+        bool | None,
+        Option(
+            SWITCH,
+            "Read 01/02/2024 as 1 February.",
+            into=Reading,
+            section=Section.READING,
+            opposite="month_first",
+        ),
+    ]
+    month_first: Annotated[
+        bool, Option(SWITCH, "Read 01/02/2024 as 2 January.", into=Reading, section=Section.READING)
+    ]
     skip_bad_lines: Annotated[
-        bool, Option(SWITCH, "Skip rows with extra cells, instead of stopping.")
+        bool,
+        Option(
+            SWITCH,
+            "Skip rows with extra cells, instead of stopping.",
+            into=Reading,
+            section=Section.READING,
+            forms=("text",),
+        ),
     ]
     engine: Annotated[
         EngineName | None,
@@ -65,6 +115,8 @@ class SourceKeywords(TypedDict, total=False):
             choice(EngineName),
             "Keep the rows in memory, stream them from disk, or spread them over a Dask cluster. "
             "Default: auto, which streams a table too large for memory.",
+            into=Running,
+            section=Section.LARGE,
         ),
     ]
     scheduler: Annotated[
@@ -73,6 +125,8 @@ class SourceKeywords(TypedDict, total=False):
             kinds.TEXT,
             "The address of a Dask cluster to join. Without it, --engine dask starts one on this "
             "machine.",
-            "ADDRESS",
+            metavar="ADDRESS",
+            into=Running,
+            section=Section.LARGE,
         ),
     ]

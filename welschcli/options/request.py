@@ -1,48 +1,126 @@
-"""From the options as they were given, in a shell or in Python, to checked values."""
+"""From the options as they were given, in a shell or in Python, to a command's settings."""
 
 import shlex
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
-from typing import Any, NamedTuple, get_args
+from dataclasses import fields, is_dataclass
+from typing import Any, NamedTuple, TypeVar
 
-from welschcli.errors import UsageError
+from welschcli.errors import UsageError, WelschError
 from welschcli.notices import Notice, quoted
+from welschcli.options.declaring import CommandOptions, Option, Place
 from welschcli.options.kinds import PATH, Kind
+from welschcli.settings import Estimating, Folding, Modelling
 
-
-class Option(NamedTuple):
-    kind: Kind
-    help: str
-    metavar: str | None = None
-    short: str | None = None
-
-
-class Declared(NamedTuple):
-    accepts: Any  # the type that Python's functions are annotated with
-    option: Option
+T = TypeVar("T")
 
 
 class Request(NamedTuple):
-    """One call of a command."""
+    """One call of a command.
 
-    command: str
-    given: dict[str, Any]  # converted, and without the options that were left out
-    words: list[str]  # the same options, as they would be typed
-    foreign: tuple[str, ...] = ()  # those that only other commands have a use for
-    repeats: tuple[Notice, ...] = ()  # of values that a later one took the place of
+    Attributes:
+        command: The command that is called.
+        given: The converted values by name, without the options that were left out.
+        options: The declaration of each of those.
+        notices: What there is to say about how they were given.
+    """
 
-    @property
-    def module(self) -> str:
-        return module_name(self.command)
+    command: CommandOptions
+    given: dict[str, Any]
+    options: dict[str, Option]
+    notices: tuple[Notice, ...] = ()
 
-    def command_line(self, paths: Sequence[str]) -> str:
-        return shlex.join(["welsch", self.command, *paths, *self.words])
+    def values_for(self, *places: type | Place) -> dict[str, Any]:
+        """The values of the options that are declared to go to any of these places."""
+        return {
+            name: value
+            for name, value in self.given.items()
+            if any(place in places for place in self.options[name].places)
+        }
+
+    def settings(self, group: type[T]) -> T:
+        """One of the groups in `settings.py`, with its defaults for what was left out."""
+        return self._filled(group, self.values_for(group))
+
+    def own_settings(self, group: type[T], **implied: Any) -> T:
+        """The command's own settings, with the groups inside them.
+
+        `implied` are values that no option gives directly, for whichever fields have their names.
+        """
+        return self._filled(group, self.values_for(Place.OWN) | implied)
+
+    def _filled(self, group: type[T], values: Mapping[str, Any]) -> T:
+        arguments: dict[str, Any] = {}
+        for field in fields(group):  # type: ignore[arg-type]
+            if isinstance(field.type, type) and is_dataclass(field.type):
+                arguments[field.name] = self.settings(field.type)
+            elif field.name in values:
+                arguments[field.name] = values[field.name]
+        return group(**arguments)
+
+    def refuse_settled(self) -> None:
+        """Refuse the options that say how to fit, for a call that has a saved model."""
+        for name, option in self.options.items():
+            shapes_a_fit = any(
+                isinstance(place, type) and issubclass(place, Modelling | Estimating | Folding)
+                for place in option.places
+            )
+            if shapes_a_fit and not option.beside_model:
+                raise WelschError(
+                    f"Give {flag(name)} or --model, not both: the model has settled it."
+                )
+
+    def command_line(self, leading: Sequence[str]) -> str:
+        """The same call as it would be typed in a shell, with `leading` before the options."""
+        words = ["welsch", self.command.name, *leading]
+        for name, value in self.given.items():
+            option = self.options[name]
+            if value is False and option.opposite:
+                words.append(flag(option.opposite))
+            else:
+                words += as_words(name, value, repeats=option.kind.repeats)
+        return shlex.join(words)
 
 
-@cache
-def declared(keywords: type) -> dict[str, Declared]:
-    """The options in a class of keywords, in order."""
-    return {name: Declared(*get_args(hint)) for name, hint in keywords.__annotations__.items()}
+def admit(
+    command: CommandOptions,
+    values: Mapping[str, Any],
+    *,
+    spell: Callable[[str], str] = str,
+    borrowed: Mapping[str, Option] | None = None,
+) -> Request:
+    """Convert and check the values of one call, wherever they come from.
+
+    Args:
+        command: The command that is called.
+        values: The value of each option, by its name in Python. None means left out.
+        spell: Gives an option's name as this caller writes it, for messages.
+        borrowed: Another command's options, to accept where this one has none of that name.
+    """
+    known = {**(borrowed or {}), **command.options}
+    values = {name: value for name, value in values.items() if value is not None}
+    unknown = [spell(name) for name in values if name not in known]
+    if unknown:
+        raise UsageError(
+            f"{command.name} has no option {', '.join(unknown)}. See welsch {command.name} --help."
+        )
+    options = {name: known[name] for name in values}
+    given = {name: converted(spell(name), options[name].kind, values[name]) for name in values}
+    return Request(command, given, options)
+
+
+def converted(name: str, kind: Kind, value: Any, *, from_text: bool = False) -> Any:
+    """A value as its kind converts it, or an error that says what the option `name` must be.
+
+    With `from_text`, it is only the step from a shell's text to what Python would be given.
+    """
+    try:
+        return kind.from_text(value) if from_text else kind.convert(value)
+    except (TypeError, ValueError, LookupError, OverflowError):
+        raise UsageError(f"{name} must be {kind.wanted}, not {quoted(str(value))}.") from None
+
+
+def as_path(name: str, value: Any) -> str:
+    return converted(name, PATH, value)
 
 
 def module_name(command: str) -> str:
@@ -54,43 +132,10 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def admit(
-    command: str,
-    known: Mapping[str, Declared],
-    options: Mapping[str, Any],
-    spell: Callable[[str], str],
-) -> Request:
-    """`spell` gives an option's name as this caller writes it. None means left out."""
-    options = {name: value for name, value in options.items() if value is not None}
-    if unknown := [spell(name) for name in options if name not in known]:
-        raise UsageError(
-            f"{command} has no option {', '.join(unknown)}. See welsch {command} --help."
-        )
-    given, words = {}, []
-    for name, value in options.items():
-        kind = known[name].option.kind
-        given[name] = _converted(spell(name), kind, value)
-        words += as_words(name, given[name], repeats=kind.in_shell == list[str])
-    return Request(command, given, words)
-
-
-def as_path(name: str, value: Any) -> str:
-    return _converted(name, PATH, value)
-
-
-def _converted(name: str, kind: Kind, value: Any) -> Any:
-    try:
-        return kind.convert(value)
-    except (TypeError, ValueError, LookupError, OverflowError):
-        raise UsageError(f"{name} must be {kind.wanted}, not {quoted(str(value))}.") from None
-
-
 def as_words(name: str, value: Any, *, repeats: bool) -> list[str]:
     """A converted option as it would be typed."""
     if isinstance(value, bool):
-        if value:
-            return [flag(name)]
-        return ["--month-first"] if name == "day_first" else []
+        return [flag(name)] if value else []
     if isinstance(value, Mapping):
         items = [f"{key}={item}" for key, item in value.items()]
     elif type(value) is tuple:

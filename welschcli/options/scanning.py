@@ -2,24 +2,50 @@
 
 from typing import Annotated, TypedDict
 
+from welschcli.options.declaring import Option, Place, Section
 from welschcli.options.kinds import NAME, NAMES, PATH, POSITIVE, Names, Path
-from welschcli.options.request import Option
 
 
 class ScanOwnKeywords(TypedDict, total=False):
     columns: Annotated[
         Names,
-        Option(NAMES, "Judge only these columns. The others still serve as evidence.", "COLS"),
+        Option(
+            NAMES,
+            "Judge only these columns. The others still serve as evidence.",
+            metavar="COLS",
+            into=Place.OWN,
+            section=Section.COLUMNS,
+        ),
     ]
-    exclude: Annotated[Names, Option(NAMES, "Leave these columns out altogether.", "COLS")]
-    id: Annotated[str | None, Option(NAME, "Show this column beside each suspect cell.", "COL")]
+    exclude: Annotated[
+        Names,
+        Option(
+            NAMES,
+            "Leave these columns out altogether.",
+            metavar="COLS",
+            into=Place.OWN,
+            section=Section.COLUMNS,
+        ),
+    ]
+    id: Annotated[
+        str | None,
+        Option(
+            NAME,
+            "Show this column beside each suspect cell.",
+            metavar="COL",
+            into=Place.OWN,
+            section=Section.COLUMNS,
+        ),
+    ]
     cutoff: Annotated[
         float | None,
         Option(
             POSITIVE,
             "Name the cells that are more than this many scales out. Raise it for a shorter list. "
             "Default: 4.",
-            "Z",
+            metavar="Z",
+            into=Place.OWN,
+            section=Section.ESTIMATOR,
         ),
     ]
     cells: Annotated[
@@ -27,7 +53,9 @@ class ScanOwnKeywords(TypedDict, total=False):
         Option(
             PATH,
             "Write every suspect number: .csv, .tsv, .parquet, or - for standard output.",
-            "PATH",
+            metavar="PATH",
+            into=Place.FILES,
+            section=Section.OUTPUT,
         ),
     ]
     text_cells: Annotated[
@@ -36,9 +64,18 @@ class ScanOwnKeywords(TypedDict, total=False):
             PATH,
             "Write every misspelt, unreadable or contradicted cell, and every stray date: .csv, "
             ".tsv or .parquet.",
-            "PATH",
+            metavar="PATH",
+            into=Place.FILES,
+            section=Section.OUTPUT,
         ),
     ]
     save_model: Annotated[
-        Path, Option(PATH, "Write a model of the whole table as JSON, for check.", "PATH")
+        Path,
+        Option(
+            PATH,
+            "Write a model of the whole table as JSON, for check.",
+            metavar="PATH",
+            into=Place.FILES,
+            section=Section.OUTPUT,
+        ),
     ]

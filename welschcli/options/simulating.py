@@ -4,8 +4,8 @@ import math
 from typing import Annotated, TypedDict
 
 from welschcli.options import kinds
+from welschcli.options.declaring import Option, Place, Section
 from welschcli.options.kinds import PATH, Path, choice, count, number
-from welschcli.options.request import Option
 from welschcli.settings import Attack, Noise
 
 _ABOVE_2 = number("above 2, for a finite variance", lambda value: 2 < value < math.inf)
@@ -13,7 +13,14 @@ _ABOVE_2 = number("above 2, for a finite variance", lambda value: 2 < value < ma
 
 class SimulateKeywords(TypedDict, total=False):
     n: Annotated[
-        int | None, Option(count(1, 10**9), "The number of rows. Default: 1000.", "N", "-n")
+        int | None,
+        Option(
+            count(1, 10**9),
+            "The number of rows. Default: 1000.",
+            metavar="N",
+            short="-n",
+            into=Place.OWN,
+        ),
     ]
     p: Annotated[
         int | None,
@@ -21,28 +28,43 @@ class SimulateKeywords(TypedDict, total=False):
             count(1, 20_000),
             "The number of covariates. They are standard normal, with slopes from -2 to 2. "
             "Default: 5.",
-            "N",
-            "-p",
+            metavar="N",
+            short="-p",
+            into=Place.OWN,
         ),
     ]
     noise: Annotated[
         Noise | None,
         Option(
-            choice(Noise), "The kind of noise. Its mean is 0 and its variance 1. Default: gaussian."
+            choice(Noise),
+            "The kind of noise. Its mean is 0 and its variance 1. Default: gaussian.",
+            into=Place.OWN,
         ),
     ]
-    df: Annotated[float | None, Option(_ABOVE_2, "Degrees of freedom of t noise. Default: 3.", "X")]
-    shape: Annotated[float | None, Option(_ABOVE_2, "Shape of Pareto noise. Default: 2.5.", "X")]
+    df: Annotated[
+        float | None,
+        Option(_ABOVE_2, "Degrees of freedom of t noise. Default: 3.", metavar="X", into=Place.OWN),
+    ]
+    shape: Annotated[
+        float | None,
+        Option(_ABOVE_2, "Shape of Pareto noise. Default: 2.5.", metavar="X", into=Place.OWN),
+    ]
     outliers: Annotated[
         float | str | None,
-        Option(kinds.SHARE, "The share of rows to corrupt, as 0.1 or 10%. Default: 10%.", "SHARE"),
+        Option(
+            kinds.SHARE,
+            "The share of rows to corrupt, as 0.1 or 10%. Default: 10%.",
+            metavar="SHARE",
+            into=Place.OWN,
+        ),
     ]
     magnitude: Annotated[
         float | None,
         Option(
             number("a finite number", math.isfinite),
             "How far a corrupted value is moved. Default: 10.",
-            "X",
+            metavar="X",
+            into=Place.OWN,
         ),
     ]
     attack: Annotated[
@@ -51,20 +73,36 @@ class SimulateKeywords(TypedDict, total=False):
             choice(Attack),
             "Move y up or down at random (the default), move y by the sign of x1, or move x1 "
             "itself.",
+            into=Place.OWN,
         ),
     ]
     seed: Annotated[
-        int | None, Option(count(0), "The seed for the random numbers. Default: 0.", "N")
+        int | None,
+        Option(
+            count(0),
+            "The seed for the random numbers. Default: 0.",
+            metavar="N",
+            into=Place.OWN,
+        ),
     ]
     rows: Annotated[
         Path,
         Option(
             PATH,
             "Write the table here: .csv, .tsv or .parquet. Default: standard output.",
-            "PATH",
-            "-o",
+            metavar="PATH",
+            short="-o",
+            into=Place.FILES,
+            section=Section.OUTPUT,
         ),
     ]
     truth: Annotated[
-        Path, Option(PATH, "Write the true coefficients and the corrupted rows as JSON.", "PATH")
+        Path,
+        Option(
+            PATH,
+            "Write the true coefficients and the corrupted rows as JSON.",
+            metavar="PATH",
+            into=Place.FILES,
+            section=Section.OUTPUT,
+        ),
     ]

@@ -26,6 +26,7 @@ def terminal_text(parts: Parts, width: int = 80, *, colour: bool = False) -> str
         color_system="standard" if colour else None,
         highlight=False,
         force_jupyter=False,
+        legacy_windows=False,  # The caller has decided on colour, and the text goes to a buffer.
     )
     for drawn in _drawn(parts, width):
         console.print(drawn)

@@ -13,6 +13,18 @@ def visible(text: str) -> str:
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def visible_lines(text: str) -> str:
+    """As `visible`, for text that is laid out: its line ends and tabs stay."""
+    return _UNSAFE.sub(lambda match: match[0] if match[0] in "\n\t" else visible(match[0]), text)
+
+
+def visible_json(text: str) -> str:
+    """The same JSON, with an escape for each character that a terminal would act on."""
+    return _UNSAFE.sub(
+        lambda match: match[0] if match[0] == "\n" else f"\\u{ord(match[0]):04x}", text
+    )
+
+
 def figure(value: float | None, digits: int = 4) -> str:
     """At least so many significant digits, without an exponent where that reads better."""
     if value is None or math.isnan(value):

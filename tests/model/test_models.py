@@ -49,7 +49,11 @@ def test_a_model_in_each_format_opens_whole_and_predicts_as_it_did(model, tmp_pa
 
 @pytest.mark.parametrize(
     ("model", "column", "expected"),
-    list(zip(SCANS, ["price", "fee"], [77.4503026348578, 11.878528260862149], strict=True)),
+    [
+        (FIXTURES / "model-format-2-scan.json", "price", 77.4503026348578),
+        (FIXTURES / "model-format-3-scan.json", "fee", 11.878528260862149),
+        (FIXTURES / "model-format-4-scan.json", "fee", 11.878528260862149),
+    ],
 )
 def test_a_scans_model_names_the_cell_that_it_did(model, column, expected, tmp_path):
     welschcli.load_model(model).save(tmp_path / "again.json")
@@ -57,16 +61,6 @@ def test_a_scans_model_names_the_cell_that_it_did(model, column, expected, tmp_p
         (outlier,) = welschcli.check(rows_of(model), model=path).outliers
         assert (outlier.row, outlier.suspect.column) == (5, column)
         assert outlier.suspect.expected == pytest.approx(expected, rel=1e-9)
-
-
-@each([model for model in MODELS if "3" in model.stem])
-def test_nothing_of_a_model_is_lost_on_opening_it(model, tmp_path):
-    welschcli.load_model(model).save(again := tmp_path / "again.json")
-    then, now = (
-        json.loads(path.read_text(), parse_float=lambda text: float(f"{float(text):.10g}"))
-        for path in (model, again)
-    )
-    assert now | {"written_by": ""} == then | {"written_by": ""}
 
 
 def test_the_baseline_of_format_2_still_gives_learned_limits():
@@ -85,7 +79,7 @@ def test_a_model_holds_no_rows(tmp_path):
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: "[1]", "not a welsch model"),
-        (lambda text: text.replace('"format": 1', '"format": 4'), "newer welsch"),
+        (lambda text: text.replace('"format": 1', '"format": 5'), "newer welsch"),
         (lambda text: text.replace('"estimate": ', '"estimate": 1', 1), "damaged"),
         (lambda text: text.replace('"tau": ', '"tau": NaN, "was": '), "damaged"),
     ],

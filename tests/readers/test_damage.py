@@ -81,7 +81,7 @@ def test_a_damaged_delta_table(tmp_path_factory, ending, damages):
     result_or_message(lambda: welschcli.fit(folder, "price"))
 
 
-@pytest.mark.parametrize("name", ["1", "2", "2-scan", "3", "3-scan"])
+@pytest.mark.parametrize("name", ["1", "2", "2-scan", "3", "3-scan", "4", "4-scan"])
 @settings(max_examples=25)
 @given(DAMAGES)
 def test_a_damaged_model(tmp_path_factory, name, damages):

@@ -1,12 +1,13 @@
 """Each detector of faults in text, on a few cells."""
 
 import datetime
-import json
 
+import msgspec
 import numpy as np
 import pytest
 from scanning.making import random, read
 
+from welschcli.gate.saving.schema.detectors import SavedTextScanner
 from welschcli.scanning.detectors.text.spelling import is_typo
 from welschcli.scanning.text import TextScanner, counted_rows, surest_first
 
@@ -16,8 +17,8 @@ def scanned(table, new=None, **kinds):
     scanner = TextScanner.learn(excerpt, columns)
     if new is None:
         return scanner.cells(excerpt)
-    stored = json.loads(json.dumps(scanner.for_new_rows().saved()))
-    return TextScanner.from_saved(stored).cells(read(new, **kinds)[0])
+    saved = msgspec.json.encode(SavedTextScanner.of(scanner.for_new_rows()))
+    return msgspec.json.decode(saved, type=SavedTextScanner).restored().cells(read(new, **kinds)[0])
 
 
 def mended(cells, new=None, kind="text"):

@@ -9,7 +9,6 @@ import polars as pl
 
 from welschcli.dataset.spellings import plain_spellings, plainly_spelled
 from welschcli.dataset.values import Notation, Values
-from welschcli.design import stored as entries
 from welschcli.design.level_index import LevelIndex
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, Remark
@@ -122,7 +121,7 @@ class Grouping:
     def renamed(self, spelling: Mapping[str, str]) -> "Grouping":
         return replace(self, name=spelling.get(self.name, self.name))
 
-    def saved(self) -> Stored:
+    def saved(self) -> Stored:  # TRANSITION: only `LevelEffects.saved` and its like call it.
         sets = {"components": [own.tolist() for own in self.components]} if self.components else {}
         return {
             "name": self.name,
@@ -130,19 +129,3 @@ class Grouping:
             "levels": self.levels.to_list(),
             "rows": self.rows.tolist(),
         } | sets
-
-    @classmethod
-    def from_saved(cls, stored: Stored, first: "Grouping | None" = None) -> "Grouping":
-        """`first` is the first absorbed column, if this is a further one."""
-        levels = pl.Series(entries.texts(stored, "levels"), dtype=pl.String)
-        rows, components = entries.array(stored, "rows").astype(int), None
-        entries.check(levels.n_unique() == len(levels) == len(rows) > 1, "levels")
-        if first and "components" in stored:
-            theirs, own = (np.array(sets, int) for sets in stored["components"])
-            entries.check((theirs.shape, own.shape) == (first.rows.shape, rows.shape), "components")
-            components = theirs, own
-        name, takes_any = (
-            entries.typed(stored, "name", str),
-            entries.typed(stored, "takes_any", bool),
-        )
-        return cls(name, TEXT, takes_any, levels, rows, components)

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
 from welschcli.estimator.arrays import Floats
 from welschcli.estimator.rows.block import Block
 
@@ -57,36 +55,6 @@ class Spread:
         return replace(
             self, parts=tuple(p._replace(term=keys.get(p.term, p.term)) for p in self.parts)
         )
-
-    def saved(self) -> Stored:
-        parts = [
-            {
-                "term": term,
-                "knots": None if knots is None else knots.tolist(),
-                "heights": heights.tolist(),
-            }
-            for term, knots, heights in self.parts
-        ]
-        return {"level": float(self.level), "floor": float(self.floor), "parts": parts}
-
-    @classmethod
-    def from_saved(
-        cls, stored: Stored, pilot: Floats | None, spans: Mapping[str | None, slice], dense: int
-    ) -> "Spread":
-        parts = []
-        for part in entries.typed(stored, "parts", list):
-            term, heights = part["term"], entries.array(part, "heights")
-            if term is not None and spans[term].start >= dense:
-                knots, size = None, spans[term].stop - spans[term].start
-            else:
-                knots = entries.array(part, "knots")
-                size = len(knots)
-                entries.check((np.diff(knots) > 0).all() and (term or pilot is not None), "spread")
-            entries.check(0 < size == len(heights) and np.abs(heights).max() < 50, "spread")
-            parts.append(SpreadPart(term, knots, heights))
-        level, floor = (entries.number(stored, key, least=0) for key in ("level", "floor"))
-        entries.check(level or floor, "spread")
-        return cls(level, tuple(parts), floor, pilot)
 
 
 def source_of(

@@ -1,5 +1,7 @@
 """Entries of a saved model, read with their types checked. A bad one raises `ValueError`."""
 
+# TRANSITION: the schema in gate/saving/ replaces this file, which goes with its last importer.
+
 import math
 from typing import Any, TypeVar
 

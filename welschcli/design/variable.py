@@ -7,9 +7,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
-from welschcli.design.transforms import IDENTITY, LOG, TRANSFORMS, Transform
+from welschcli.design.transforms import IDENTITY, Transform
 from welschcli.estimator.arrays import Floats, Ints, Mask
 
 # Scaled values are held within this, so that their squares and sums stay finite.
@@ -74,35 +72,3 @@ class Variable:
 
     def renamed(self, spelling: Mapping[str, str]) -> "Variable":
         return replace(self, name=spelling.get(self.name, self.name))
-
-    def saved(self) -> Stored:
-        return {
-            "name": self.name,
-            "kind": self.notation.kind,
-            "decimal": self.notation.decimal,
-            "unit": self.notation.unit,
-            "day_first": self.notation.day_first,
-            "log": self.transform == LOG,
-            "transform": self.transform.name,
-            "straight_below": self.transform.straight_below,
-            "centre": self.centre,
-            "spread": self.divisor,
-        }
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Variable":
-        kind, decimal, day_first = stored["kind"], stored["decimal"], stored["day_first"]
-        entries.check(kind in ("number", "date", "boolean"), "kind")
-        entries.check(decimal in (".", ",") and day_first in (None, True, False), "notation")
-        transform = TRANSFORMS[stored["transform"]]
-        if stored["straight_below"] is not None:
-            transform = replace(
-                transform, straight_below=entries.positive(stored, "straight_below")
-            )
-        return cls(
-            entries.typed(stored, "name", str),
-            Notation(kind, decimal, entries.typed(stored, "unit", str), day_first),
-            transform,
-            entries.number(stored, "centre"),
-            entries.positive(stored, "spread"),
-        )

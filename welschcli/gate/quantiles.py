@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
 from welschcli.estimator.arrays import Floats, Ints
 
 POINTS = 40
@@ -37,15 +35,6 @@ class Quantiles:
         places = SHARES * len(ordered)
         below, above = np.ceil(places - 1e-9).astype(int) - 1, (places + 1e-9).astype(int)
         return cls(len(ordered), ordered[below] / 2 + ordered[above] / 2)
-
-    def saved(self, digits: int = 17) -> Stored:
-        return {"rows": self.rows, "quantiles": [float(f"{x:.{digits}g}") for x in self.points]}
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Quantiles":
-        points = entries.array(stored, "quantiles")
-        entries.check(len(points) == POINTS and (points[1:] >= points[:-1]).all(), "quantiles")
-        return cls(entries.count(stored, "rows", 1), points)
 
     @property
     def centre(self) -> Figure:

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
 from welschcli.design.transforms import IDENTITY, Transform
 from welschcli.estimator.arrays import Floats
 
@@ -43,13 +41,3 @@ class Smearing:
         points = 1 if transform == IDENTITY else NORMAL_POINTS
         z, weights = np.polynomial.hermite_e.hermegauss(points)
         return cls(z, weights / weights.sum())
-
-    def saved(self) -> Stored:
-        return {"z": self.z.tolist(), "shares": self.shares.tolist()}
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Smearing":
-        z, shares = entries.array(stored, "z"), entries.array(stored, "shares")
-        entries.check(len(z) == len(shares) and abs(shares.sum() - 1) < 1e-6, "smearing")
-        entries.check(shares.min() >= 0, "smearing")
-        return cls(z, shares)

@@ -9,8 +9,6 @@ from statistics import NormalDist
 
 import numpy as np
 
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
 from welschcli.estimator.arrays import Floats, Mask
 
 _NORMAL = NormalDist()
@@ -104,24 +102,3 @@ class Copula:
             if cells.any():
                 row[cells] = margin.value(bounded(score[cells]))
         return guessed
-
-    def saved(self) -> Stored:
-        margins = [
-            {"unit": m.unit, "knots": m.knots.tolist(), "scores": m.scores.tolist()}
-            for m in self.margins
-        ]
-        return {"margins": margins, "correlation": self.correlation.tolist()}
-
-    @classmethod
-    def from_saved(cls, stored: Stored, columns: int) -> "Copula":
-        margins = []
-        for margin in entries.typed(stored, "margins", list):
-            knots, scores = entries.array(margin, "knots"), entries.array(margin, "scores")
-            entries.check(len(knots) == len(scores) > 1 and (np.diff(knots) > 0).all(), "margins")
-            margins.append(Margin(entries.positive(margin, "unit"), knots, scores))
-        if not (columns or margins):
-            return cls((), np.empty((0, 0)))
-        correlation = entries.array(stored, "correlation", 2)
-        entries.check(correlation.shape == (columns, columns) == (len(margins),) * 2, "correlation")
-        entries.check(np.linalg.eigvalsh(correlation + correlation.T).min() > 0, "correlation")
-        return cls(tuple(margins), correlation)

@@ -7,8 +7,6 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
 from welschcli.estimator.arrays import Ints
 
 # A group's usual value is one that at least so many of its rows have, and all but one row or
@@ -79,12 +77,3 @@ class Lookup:
 
     def renamed(self, spelling: Mapping[str, str]) -> "Lookup":
         return replace(self, keys=tuple(spelling.get(name, name) for name in self.keys))
-
-    def saved(self) -> Stored:
-        return {"keys": list(self.keys), "usual": dict(self.usual)}
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Lookup":
-        keys, usual = entries.texts(stored, "keys"), entries.typed(stored, "usual", dict)
-        entries.check(keys and all(isinstance(value, str) for value in usual.values()), "usual")
-        return cls(keys, usual)

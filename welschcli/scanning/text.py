@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import polars as pl
 
-from welschcli.design.stored import Stored, check, typed
 from welschcli.estimator.arrays import Ints
 from welschcli.notices import quoted
 from welschcli.scanning.columns import Column
@@ -129,21 +128,6 @@ class TextScanner:
             tuple(detector.renamed(spelling) for detector in self.detectors),
             tuple(c._replace(column=spelling.get(c.column, c.column)) for c in self.common),
         )
-
-    def saved(self) -> Stored:
-        detectors = [{"kind": d.kind, "column": d.column} | d.saved() for d in self.detectors]
-        return {"detectors": detectors, "common": list(map(list, self.common))}
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "TextScanner":
-        detectors = (
-            DETECTORS[each["kind"]].from_saved(typed(each, "column", str), each)
-            for each in typed(stored, "detectors", list)
-        )
-        common = tuple(CommonFault(*each) for each in typed(stored, "common", list))
-        texts = (text for c in common for text in (c.column, c.kind, c.value or ""))
-        check(all(isinstance(text, str) for text in texts), "common")
-        return cls(tuple(detectors), common)
 
 
 def _one_a_cell(found: pl.DataFrame) -> pl.DataFrame:

@@ -1,1 +1,1 @@
-"""The kinds of term. Each owns its regressors, its transform, its fill and its saved form."""
+"""The kinds of term. Each owns its regressors, its transform and its fill."""

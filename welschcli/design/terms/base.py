@@ -8,7 +8,6 @@ from typing import NamedTuple, Self
 import polars as pl
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.stored import Stored
 from welschcli.estimator.arrays import Floats, Ints, Mask
 
 INTERCEPT = "(intercept)"
@@ -76,9 +75,6 @@ class Term(ABC):
     def renamed(self, spelling: Mapping[str, str]) -> Self:
         return self
 
-    @abstractmethod
-    def saved(self) -> Stored: ...
-
 
 class DenseTerm(Term):
     """Each of its regressors is a row of the block's `x`."""
@@ -117,6 +113,3 @@ class Intercept(DenseTerm):
 
     def write(self, out: Floats, values: Values, rows: slice | Ints) -> None:
         out[0] = 1
-
-    def saved(self) -> Stored:
-        return {"kind": "intercept"}

@@ -6,8 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
 from welschcli.design.terms.base import FillEffect, Regressor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import LARGEST
@@ -79,15 +77,6 @@ class Curve(Numeric):
         shifts = heights - heights[0]
         # The knots are spread about as the rows are.
         return FillEffect(*np.outer([shifts.min(), shifts.max(), shifts[3:].var()], self.filled(x)))
-
-    def saved(self) -> Stored:
-        return super().saved() | {"form": "curve", "knots": list(self.knots)}
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Curve":
-        line, knots = Numeric.from_saved(stored), entries.array(stored, "knots")
-        entries.check(0 < len(knots) < 1000 and (np.diff(knots) > 0).all(), "knots")
-        return cls(line.variable, line.fill, None, tuple(knots.tolist()))
 
 
 @lru_cache(maxsize=256)

@@ -1,17 +1,14 @@
 """Levels that are read off a number: a code's value, or a date's weekday, month or hour."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import MICROSECONDS_A_DAY, Notation, Values
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.factor import Factor
-from welschcli.design.variable import Variable
 from welschcli.estimator.arrays import Ints, Mask
 
 Cycle = Literal["weekday", "month", "hour"]
@@ -55,19 +52,6 @@ class Code(Factor):
     def _in_base(self) -> float:
         return np.nan if self.base in (MISSING, RARE) else float(self.base)
 
-    def saved(self) -> Stored:
-        return super().saved() | {
-            "form": "code",
-            "digits": self.digits,
-            "from": Variable(self.name, self.notation).saved(),
-        }
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Code":
-        notation = Variable.from_saved(stored["from"]).notation
-        entries.check(0 <= (digits := entries.typed(stored, "digits", int)) < 400, "digits")
-        return cls(**vars(Factor.from_saved(stored)), notation=notation, digits=digits)
-
 
 @dataclass(frozen=True)
 class Calendar(Code):
@@ -98,11 +82,3 @@ class Calendar(Code):
     def place(self, level: str) -> tuple[int, str]:
         names = CYCLES[self.cycle]
         return names.index(level) if level in names else len(names), level
-
-    def saved(self) -> Stored:
-        return super().saved() | {"form": "calendar", "cycle": self.cycle}
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Calendar":
-        entries.check(stored["cycle"] in get_args(Cycle), "cycle")
-        return cls(**vars(Code.from_saved(stored)), cycle=stored["cycle"])

@@ -11,8 +11,6 @@ import polars as pl
 
 from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.values import Notation, Values
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, RARE, CodedTerm, Regressor, Remark
 from welschcli.estimator.arrays import Floats, Ints, Mask
 
@@ -109,22 +107,3 @@ class Factor(CodedTerm):
 
     def renamed(self, spelling: Mapping[str, str]) -> Self:
         return replace(self, name=spelling.get(self.name, self.name))
-
-    def saved(self) -> Stored:
-        return {
-            "name": self.name,
-            "kind": "text",
-            "form": "levels",
-            "levels": list(self.levels),
-            "reference": self.reference,
-            "pooled": list(self.pooled),
-        }
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Factor":
-        levels, reference = entries.texts(stored, "levels"), stored["reference"]
-        entries.check(
-            len(set(levels)) == len(levels) > 1 and reference in (None, *levels), "levels"
-        )
-        name = entries.typed(stored, "name", str)
-        return cls(name, levels, reference, entries.texts(stored, "pooled"))

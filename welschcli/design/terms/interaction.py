@@ -8,7 +8,6 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from welschcli.dataset.values import Values
-from welschcli.design.stored import Stored
 from welschcli.design.terms.base import CONSTANT, CodedTerm, DenseTerm, Regressor, Term
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
@@ -38,10 +37,6 @@ class Interaction(Term, Generic[A, B]):
         return replace(
             self, first=self.first.renamed(spelling), second=self.second.renamed(spelling)
         )
-
-    def saved(self) -> Stored:
-        keys = [self.first.key, self.second.key]
-        return {"name": self.key, "form": "interaction", "of": keys[::-1] if self.swapped else keys}
 
 
 class Product(Interaction[Numeric, Numeric], DenseTerm):

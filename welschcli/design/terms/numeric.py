@@ -8,8 +8,6 @@ from typing import Self
 import numpy as np
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.design import stored as entries
-from welschcli.design.stored import Stored
 from welschcli.design.terms.base import CONSTANT, MISSING, DenseTerm, FillEffect, Regressor, Remark
 from welschcli.design.variable import Variable
 from welschcli.estimator.arrays import Floats, Ints, Mask
@@ -27,16 +25,6 @@ class Fill:
     high: float = 0.0
     share: float = 0.0  # of the training rows that needed it
     has_effect: bool = True  # its indicator gets a coefficient; a saved model's say which do
-
-    def saved(self) -> Stored:
-        return {"value": self.value, "low": self.low, "high": self.high, "share": self.share}
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Fill":
-        value, low, high, share = (
-            entries.number(stored, key) for key in ("value", "low", "high", "share")
-        )
-        return cls(value, low, high, share)
 
 
 @dataclass(frozen=True)
@@ -131,11 +119,3 @@ class Numeric(DenseTerm):
 
     def renamed(self, spelling: Mapping[str, str]) -> Self:
         return replace(self, variable=self.variable.renamed(spelling))
-
-    def saved(self) -> Stored:
-        return self.variable.saved() | {"form": "line", "fill": self.fill and self.fill.saved()}
-
-    @classmethod
-    def from_saved(cls, stored: Stored) -> "Numeric":
-        fill = None if stored["fill"] is None else Fill.from_saved(stored["fill"])
-        return cls(Variable.from_saved(stored), fill)

@@ -1,1 +1,5 @@
-"""A reference as versioned JSON. Each format that was ever released keeps its reader."""
+"""The model file: a `Reference` as versioned JSON. `docs/model-file.md` describes it for users.
+
+`file.py` is the way in. `schema/` declares the present format, and `migrations/` raises the
+document of each older format to it.
+"""

@@ -7,7 +7,6 @@ from typing import ClassVar, Self
 
 import polars as pl
 
-from welschcli.design.stored import Stored
 from welschcli.scanning.columns import Column
 from welschcli.scanning.excerpt import Excerpt
 
@@ -35,13 +34,6 @@ class Detector(ABC):
     @abstractmethod
     def find(self, excerpt: Excerpt) -> pl.DataFrame:
         """With the columns of `FOUND`."""
-
-    @abstractmethod
-    def saved(self) -> Stored: ...
-
-    @classmethod
-    @abstractmethod
-    def from_saved(cls, column: str, stored: Stored) -> Self: ...
 
     @property
     def keys(self) -> tuple[str, ...]:

@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from welschcli.design.stored import Stored, number
 from welschcli.scanning.columns import LEAST_ROWS, Column
 from welschcli.scanning.detectors.text.base import FOUND, SURE, Detector
 from welschcli.scanning.excerpt import Excerpt
@@ -73,10 +72,3 @@ class FarDate(Detector):
         # The first day of a year, far out, is a placeholder.
         is_clear = len(fits) == cell.count(year) == 1 and (date.month, date.day) != (1, 1)
         return cell.replace(year, fits[0]) if is_clear else None
-
-    def saved(self) -> Stored:
-        return {"first": self.first, "last": self.last, "reach": self.reach}
-
-    @classmethod
-    def from_saved(cls, column: str, stored: Stored) -> Self:
-        return cls(column, *(number(stored, key) for key in ("first", "last", "reach")))

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from welschcli.design.stored import Stored, number
 from welschcli.estimator.arrays import Ints
 from welschcli.scanning.columns import Column
 from welschcli.scanning.detectors.text.base import SURE, Detector
@@ -57,13 +56,6 @@ class Dependency(Detector):
 
     def renamed(self, spelling: Mapping[str, str]) -> Self:
         return replace(super().renamed(spelling), lookup=self.lookup.renamed(spelling))
-
-    def saved(self) -> Stored:
-        return {"lookup": self.lookup.saved(), "certainty": self.certainty}
-
-    @classmethod
-    def from_saved(cls, column: str, stored: Stored) -> Self:
-        return cls(column, Lookup.from_saved(stored["lookup"]), number(stored, "certainty"))
 
 
 def _likely_keys(codes: Ints) -> list[list[int]]:

@@ -8,7 +8,6 @@ from typing import Self
 
 import polars as pl
 
-from welschcli.design.stored import Stored, texts, typed
 from welschcli.scanning.columns import Column
 from welschcli.scanning.detectors.text.base import FOUND, Detector
 from welschcli.scanning.excerpt import Excerpt
@@ -35,7 +34,6 @@ MOST_PADDED = 0.2
 # letter from another may be a new one.
 SAME_LETTERS, READ_RIGHT, ONE_LETTER = 0.99, 0.92, 0.9
 
-_LISTS = ("usual", "frequent", "accepted")
 _LEVEL = pl.col("level")
 
 
@@ -116,16 +114,6 @@ class Spelling(Detector):
     def _by_folded(self) -> dict[str, str]:
         usual = pl.DataFrame({"level": self.usual[::-1]}, {"level": pl.String})
         return dict(usual.select(_FOLDED.alias("folded"), _LEVEL).rows())
-
-    def saved(self) -> Stored:
-        levels = {key: list(getattr(self, key)) for key in _LISTS}
-        return levels | {"padding": self.minds_padding, "closed": self.is_closed}
-
-    @classmethod
-    def from_saved(cls, column: str, stored: Stored) -> Self:
-        usual, frequent, accepted = (texts(stored, key) for key in _LISTS)
-        flags = (typed(stored, key, bool) for key in ("padding", "closed"))
-        return cls(column, usual, frequent, accepted, *flags)
 
 
 def _put_right(excerpt: Excerpt, name: str) -> pl.Series:

@@ -8,8 +8,6 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Notation, read_values
-from welschcli.design.stored import Stored
-from welschcli.design.variable import Variable
 from welschcli.estimator.arrays import Floats
 from welschcli.readers.part import Part
 from welschcli.scanning.columns import Column
@@ -44,10 +42,3 @@ class Unreadable(Detector):
             np.isfinite(as_numbers(mended, self.notation))
         )
         return strays.select("at", expected=pl.when(is_mended).then(mended), certainty=1.0)
-
-    def saved(self) -> Stored:
-        return {"number": Variable(self.column, self.notation).saved()}
-
-    @classmethod
-    def from_saved(cls, column: str, stored: Stored) -> Self:
-        return cls(column, Variable.from_saved(stored["number"]).notation)

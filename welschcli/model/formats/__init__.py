@@ -1,1 +1,0 @@
-"""The layouts of a saved model. Each format that was ever released keeps its own reader."""

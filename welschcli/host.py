@@ -1,5 +1,6 @@
-"""Settings of the whole process that a call needs for a while, and must leave as it found them.
+"""Care for the process that welsch runs in: its settings, and any children that it forks.
 
+A call needs some settings of the whole process for a while, and must leave them as it found them.
 Calls may overlap in threads, so none can simply save a setting and put it back: the second would
 save the first one's change.
 """
@@ -8,23 +9,58 @@ import logging
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 Setting = Callable[[], AbstractContextManager[Any]]
 
 
+def after_fork(renew: Callable[[], object]) -> None:
+    """Have every forked child call `renew`, on a system that can fork."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=renew)
+
+
+_process_using_polars: int | None = None
+
+
+def before_using_polars() -> None:
+    """Warn if this process was forked from one in which welsch had used Polars.
+
+    Polars cannot start its threads again in a forked child, so any work that it gives them waits
+    for ever. It gives them none for some small tables, which is why this is not an error.
+    """
+    global _process_using_polars
+    if _process_using_polars is None:
+        _process_using_polars = os.getpid()
+    elif _process_using_polars != os.getpid():
+        warnings.warn(
+            "This process was forked after welsch had read a table, so Polars may hang in it. "
+            'Start it with multiprocessing.get_context("spawn"), or fork before the first call.',
+            RuntimeWarning,
+            stacklevel=2,
+        )
+
+
 def shared(setting: Setting) -> Setting:
-    """The first caller to come makes the setting, and the last one to leave undoes it."""
-    lock, stack, users = threading.Lock(), ExitStack(), 0
+    """Share a setting among threads: the first to come makes it, and the last to go undoes it."""
+    lock = threading.Lock()
+    undoing = ExitStack()
+    users = 0
+
+    def renew_lock() -> None:
+        nonlocal lock
+        lock = threading.Lock()  # The thread that may hold the old one was left in the parent.
+
+    after_fork(renew_lock)
 
     @contextmanager
     def use() -> Iterator[None]:
         nonlocal users
         with lock:
             if not users:
-                stack.enter_context(setting())
+                undoing.enter_context(setting())
             users += 1
         try:
             yield
@@ -32,7 +68,7 @@ def shared(setting: Setting) -> Setting:
             with lock:
                 users -= 1
                 if not users:
-                    stack.close()
+                    undoing.close()
 
     return use
 
@@ -45,16 +81,15 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return threadpool_limits(1, "blas")
 
 
+_warning_filters_restored = shared(warnings.catch_warnings)
+
+
 @contextmanager
 def warnings_ignored(*, module: str) -> Iterator[None]:
-    """Only this one filter is taken away again: `catch_warnings` would put back the whole list."""
-    warnings.filterwarnings("ignore", "(?#welsch)", module=module)
-    added = warnings.filters[0]
-    try:
+    """Ignore the warnings of the modules whose names begin with this regular expression."""
+    with _warning_filters_restored():
+        warnings.filterwarnings("ignore", module=module)
         yield
-    finally:
-        with suppress(ValueError):
-            warnings.filters.remove(added)  # type: ignore[attr-defined]
 
 
 @contextmanager
@@ -69,16 +104,16 @@ def log_level(name: str, level: int) -> Iterator[None]:
 
 
 @contextmanager
-def environment_restored(names: Iterable[str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in names}
+def environment_restored(is_chosen: Callable[[str], bool]) -> Iterator[None]:
+    """Undo what the block does to those environment variables whose names are chosen."""
+    before = {name: value for name, value in os.environ.items() if is_chosen(name)}
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        for name in os.environ.keys() - before.keys():
+            if is_chosen(name):
+                del os.environ[name]
+        os.environ.update(before)
 
 
 # Set by the command, which owns its process: standard error's own copy of descriptor 2.

@@ -1,7 +1,9 @@
 """Notices and warnings, and the wording that they share."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
 
@@ -35,6 +37,25 @@ class Notices:
             self.items.append(notice)
 
 
+_of_job: ContextVar[Notices | None] = ContextVar("notices", default=None)
+
+
+@contextmanager
+def gathering() -> Iterator[Notices]:
+    """Give the list that `of_job` returns within this block, for the job to add to its result."""
+    gathered = Notices()
+    token = _of_job.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _of_job.reset(token)
+
+
+def of_job() -> Notices:
+    """The running job's list, for notices about the machine, which belong to no table or fit."""
+    return _of_job.get() or Notices()
+
+
 # These are said of one column or one file at a time, which their first quoted words name.
 _ONE_BY_ONE = frozenset(
     {"stray-text", "ambiguous-number", "ambiguous-date", "mixed-column", "similar-levels"}
@@ -65,8 +86,25 @@ def merged(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     return tuple(said)
 
 
+# Python keeps each byte of a file's name that it cannot decode as one of these.
+_SURROGATES = re.compile("[\ud800-\udfff]+")
+
+
+def as_unicode(text: str) -> str:
+    r"""Spell out the bytes of a file's name that are not UTF-8, as in caf\xe9.csv."""
+
+    def spelled(found: re.Match[str]) -> str:
+        try:
+            return found[0].encode(errors="surrogateescape").decode(errors="backslashreplace")
+        except UnicodeEncodeError:  # Windows allows half of a UTF-16 pair, which is no byte.
+            return found[0].encode(errors="backslashreplace").decode()
+
+    return _SURROGATES.sub(spelled, text)
+
+
 def quoted(text: str, limit: int = 60) -> str:
     """Users' text for a message, cut short when it is long."""
+    text = as_unicode(text)
     return f"'{text}'" if len(text) <= limit else f"'{text[: limit - 3]}...'"
 
 

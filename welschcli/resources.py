@@ -1,10 +1,13 @@
-"""The memory and the processors that this process may really use."""
+"""The memory, processors and open files that this process may really use."""
 
+import errno
 import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+
+from welschcli.errors import WelschError
 
 ROOT = Path("/")
 # The interpreter and the libraries, where a container does not tell what it uses.
@@ -16,6 +19,19 @@ _MEMORY_FILES = (
     (("memory.max", "memory.high"), "memory.current", ""),
     (("memory.limit_in_bytes",), "memory.usage_in_bytes", "total_"),
 )
+
+
+def out_of_descriptors(error: BaseException) -> WelschError | None:
+    """The error to report, if this one came of too many open files: no file or disk is to blame.
+
+    Native libraries give the system's words, but not its number.
+    """
+    is_cause = isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE)
+    if is_cause or os.strerror(errno.EMFILE) in str(error):
+        return WelschError(
+            "This process may open no more files. Raise its limit, as with ulimit -n 1024."
+        )
+    return None
 
 
 def free_memory(root: Path = ROOT) -> float:

@@ -4,7 +4,6 @@ It pays only where the work lets go of Python's lock. `np.dot` always does; `@` 
 the result is small, however long the sum behind each entry is.
 """
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import Any, TypeVar
 
+from welschcli.host import after_fork
 from welschcli.resources import processors
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ R = TypeVar("R")
 MAX_THREADS = 8
 # On shorter columns, threads would mostly be waiting for Python's lock.
 LEAST_ROWS = 25_000
-_own = threading.local()
+_this_thread = threading.local()
 
 
 @cache
@@ -29,10 +29,17 @@ def thread_count() -> int:
     return min(processors(), MAX_THREADS)
 
 
+def _mark_as_in_pool() -> None:
+    _this_thread.is_in_pool = True
+
+
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool a process: a forked child does not inherit its parent's threads."""
-    return ThreadPoolExecutor(thread_count(), f"welsch-{process}", setattr, (_own, "in_pool", True))
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_count(), "welsch", initializer=_mark_as_in_pool)
+
+
+# A forked child has its parent's pool but none of the threads, so it would wait for ever.
+after_fork(_pool.cache_clear)
 
 
 def each_of(rows: int) -> Callable[..., Iterator[Any]]:
@@ -46,10 +53,11 @@ def in_threads(function: Callable[[T], R], items: Iterable[T], ahead: int = 0) -
     `ahead` is how many, where they are large; by default it is enough to keep every core busy.
     Within such a function it is a plain `map`, or all the threads could wait for each other.
     """
-    if getattr(_own, "in_pool", False):
+    if getattr(_this_thread, "is_in_pool", False):
         yield from map(function, items)
         return
-    pool, ahead = _pool(os.getpid()), ahead or thread_count() + 1
+    pool = _pool()
+    ahead = ahead or thread_count() + 1
     waiting: deque[Future[R]] = deque()
     try:
         for item in items:

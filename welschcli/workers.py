@@ -1,8 +1,8 @@
 """Work that holds Python's lock, spread over the cores in other processes.
 
-The caller works too, so nothing waits for a worker to start, and whatever a worker fails to do is
-done here. A fork would be unsafe beside Polars' threads. `multiprocessing` would run the caller's
-script again in each worker, and leave a process of its own behind.
+The caller works too, so nothing waits for a worker to start. Whatever a worker fails to do is done
+by the caller, and a note says so. A fork would be unsafe beside Polars' threads. `multiprocessing`
+would run the caller's script again in each worker, and leave a process of its own behind.
 """
 
 import gc
@@ -14,13 +14,15 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any, Generic, TypeVar
+from typing import IO, Any, Generic, NamedTuple, TypeVar
 
-from welschcli import progress
+from welschcli import notices, progress
 from welschcli.resources import OVERHEAD, free_memory
 from welschcli.threads import thread_count
 
@@ -28,126 +30,202 @@ R = TypeVar("R")
 
 # A worker takes about half a second to start, so each must have this much work to share.
 SECONDS_A_WORKER = 0.7
+# The workers' interpreters may take this share of the free memory. The table needs the rest.
+MEMORY_SHARE = 0.25
 _SERVE = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(sys.argv[1])"
-_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS")
-_ENVIRONMENT = dict.fromkeys(_ONE_THREAD, "1") | {
-    # So that glibc keeps the pages of dropped arrays for the next ones.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
-}
+_ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
+)
 _current: ContextVar["Workers | None"] = ContextVar("workers", default=None)
 
 
-class Task(Generic[R]):
-    """A call for whoever comes to it first."""
+class _Reply(NamedTuple):
+    """What a call in a worker returned, or why it did not return."""
 
-    def __init__(self, call: Callable[[], R]) -> None:
-        self.call, self.future = call, Future[R]()
+    value: Any = None
+    failure: str | None = None
+
+
+class Task(Generic[R]):
+    """A call that is made by whoever comes to it first: a worker, or the caller."""
+
+    def __init__(self, call: Callable[[], R], failures: list[str]) -> None:
+        self.call = call
+        self.reply: Future[_Reply] = Future()
+        self._failures = failures
 
     def claim(self) -> bool:
-        """Keeps it from the workers, unless one has taken it."""
-        return self.future.cancel()
+        """Keep the call from the workers. Returns False if one has taken it already."""
+        return self.reply.cancel()
 
     def result(self) -> R:
+        """Wait for the worker that took the call. If none did, or it failed, make the call here."""
         with progress.muted():
-            return self.call() if self.claim() or self.future.exception() else self.future.result()
+            if self.claim():
+                return self.call()
+            reply = self.reply.result()
+            if reply.failure is None:
+                return reply.value
+            value = self.call()
+        # Only now is it known that the fault was the worker's, and not the call's.
+        self._failures.append(reply.failure)
+        return value
 
 
 @contextmanager
 def pool(module: str) -> Iterator["Workers"]:
-    """Workers that end with the context. Within another such context, they are that one's."""
-    if (outer := _current.get()) is not None:
-        yield outer
-        return
-    token = _current.set(workers := Workers(module))
+    """Give workers that end with the block. Within another such block, they are that one's.
+
+    If any has failed by the end of the block, the running job gets a note.
+    """
+    outer = _current.get()
+    workers = outer or Workers(module)
+    token = _current.set(workers)
     try:
         yield workers
     finally:
         _current.reset(token)
-        workers.close()
+        if outer is None:
+            workers.close()
+    if workers.failures:
+        notices.of_job().note(
+            "workers-failed",
+            f"Other processes could not share the work ({workers.failures[0]}), so this one did "
+            "their part. The result is the same, but it took longer.",
+        )
 
 
 class Workers:
-    """They start when the work ahead would pay for them. Their calls must be fit to pickle."""
+    """Processes that start when the work ahead would pay for them.
+
+    Each imports `module` before it takes a call. Calls and their results must be fit to pickle.
+    """
 
     def __init__(self, module: str) -> None:
-        """Each imports `module` before it takes a call."""
+        self.failures: list[str] = []  # the cause of each, oldest first
         self._module = module
         self._processes: list[subprocess.Popen[bytes]] = []
-        self._feeders: list[threading.Thread] = []
-        self._waiting: SimpleQueue[Task[Any] | None] = SimpleQueue()
-        # Where Python is built into another program, there is no interpreter to start.
-        is_python = Path(sys.executable or "").name.lower().startswith("python")
-        self._most = is_python * int(min(thread_count() - 1, free_memory() / OVERHEAD / 4))
+        self._feeders: list[threading.Thread] = []  # one for each process
+        self._waiting: SimpleQueue[Task[Any] | None] = SimpleQueue()  # None ends a feeder
+        self._is_closing = False
+        self._most = int(min(thread_count() - 1, MEMORY_SHARE * free_memory() / OVERHEAD))
 
     def close(self) -> None:
+        """End the processes, whatever they are doing."""
+        self._is_closing = True
         for process in self._processes:
             process.kill()
             self._waiting.put(None)
         for feeder in self._feeders:
             feeder.join()
-        self._processes, self._feeders, self._waiting = [], [], SimpleQueue()
+        self._processes.clear()
+        self._feeders.clear()
+        self._waiting = SimpleQueue()
+        self._is_closing = False
 
     def offer(self, call: Callable[[], R]) -> Task[R]:
-        self._waiting.put(task := Task(call))
+        """Let a worker take this call, if one comes free before its result is asked for."""
+        task = Task(call, self.failures)
+        self._waiting.put(task)
         return task
 
     def run(self, step: str, calls: Mapping[str, Callable[[], R]]) -> dict[str, R]:
-        """What each returns, by its name."""
-        tasks, found = {name: self.offer(call) for name, call in calls.items()}, {}
+        """Share the calls with the workers, and return each one's result by its name.
+
+        The names are those of columns, and `step` begins each report of progress.
+        """
+        tasks = {name: self.offer(call) for name, call in calls.items()}
+        own_results = {}
         began = time.perf_counter()
         for done, name in enumerate(progress.by_column(step, list(tasks), str), 1):
             if tasks[name].claim():
-                found[name] = tasks[name].result()
-                self.expect((time.perf_counter() - began) / done * (len(tasks) - done))
-        return {name: found[name] if name in found else tasks[name].result() for name in tasks}
+                own_results[name] = tasks[name].result()
+                seconds_each = (time.perf_counter() - began) / done
+                self.expect(seconds_each * (len(tasks) - done))
+        return {
+            name: own_results[name] if name in own_results else task.result()
+            for name, task in tasks.items()
+        }
 
     def expect(self, seconds: float) -> None:
-        """Starts those that so much work would pay for."""
+        """Start as many workers as this much work would pay for."""
         while len(self._processes) < min(self._most, seconds // SECONDS_A_WORKER):
-            self._start()
+            try:
+                self._start()
+            except OSError as error:
+                self.failures.append(f"none could be started: {error.strerror or error}")
+                self._most = 0
 
     def _start(self) -> None:
-        try:
-            process = subprocess.Popen(
-                [sys.executable, "-c", _SERVE, self._module, *map(str, sys.path)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | _ENVIRONMENT,
-            )
-        except OSError:
-            self._most = 0
-            return
+        if not Path(sys.executable or "").name.lower().startswith("python"):
+            raise OSError("Python is built into another program")
+        process = subprocess.Popen(
+            [sys.executable, "-c", _SERVE, self._module, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | _ONE_THREAD,
+        )
         self._processes.append(process)
-        self._feeders.append(threading.Thread(target=self._feed, args=[process], daemon=True))
-        self._feeders[-1].start()
+        feeder = threading.Thread(target=self._feed, args=[process], daemon=True)
+        feeder.start()
+        self._feeders.append(feeder)
 
     def _feed(self, process: "subprocess.Popen[bytes]") -> None:
-        assert process.stdin and process.stdout
-        future: Future[Any] = Future()
-        try:
-            with process:
-                pickle.load(process.stdout)  # It is ready.
-                while (task := self._waiting.get()) is not None:
-                    if task.future.set_running_or_notify_cancel():
-                        future = task.future
-                        _send(task.call, process.stdin)
-                        future.set_result(pickle.load(process.stdout))
-        except Exception as error:
-            if not future.done():
-                future.set_exception(error)
+        """Hand waiting calls to one worker, one at a time, until it fails or the pool closes."""
+        # Closing the pipe to a dead worker fails if some bytes were never sent.
+        with suppress(OSError), process:
+            greeting = _exchange(process, None)
+            if greeting.failure is not None:
+                if not self._is_closing:
+                    self.failures.append(greeting.failure)
+                return
+            for task in iter(self._waiting.get, None):
+                if task.reply.set_running_or_notify_cancel():
+                    reply = _exchange(process, task.call)
+                    task.reply.set_result(reply)
+                    if reply.failure is not None:
+                        return
 
 
-def _send(item: object, pipe: Any) -> None:
+def _exchange(process: "subprocess.Popen[bytes]", call: Callable[[], Any] | None) -> _Reply:
+    """Send a worker the call, if there is one, and wait for its next reply. It never raises."""
+    assert process.stdin and process.stdout
+    try:
+        if call is not None:
+            _send(call, process.stdin)
+        return _Reply(*pickle.load(process.stdout))
+    except (EOFError, BrokenPipeError):
+        code = process.wait()
+        ending = f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
+        return _Reply(failure=f"one {ending}")
+    except Exception as error:
+        process.kill()
+        return _failed(error)
+
+
+def _failed(error: Exception) -> _Reply:
+    return _Reply(failure=f"{type(error).__name__}: {str(error)[:120]}")
+
+
+def _send(item: object, pipe: IO[bytes]) -> None:
     pipe.write(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
     pipe.flush()
 
 
 def serve(module: str) -> None:
-    """A worker's whole life. It ends at any error, as when its caller has gone."""
+    """Be a worker: import `module`, say so, and then answer each call on standard input.
+
+    The worker ends at its first error, as when its caller has gone, and tries to report it.
+    """
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
-    __import__(module)
-    _send(None, sys.stdout.buffer)
-    while True:
-        _send(pickle.load(sys.stdin.buffer)(), sys.stdout.buffer)
+    send = partial(_send, pipe=sys.stdout.buffer)
+    sys.stdout = sys.stderr  # Anything printed would garble the replies.
+    try:
+        import_module(module)
+        send(_Reply())
+        while True:
+            call = pickle.load(sys.stdin.buffer)
+            send(_Reply(call()))
+    except Exception as error:
+        send(_failed(error))

@@ -2,11 +2,13 @@
 
 import os
 import signal
+import struct
 import subprocess
 import sys
 import time
 from contextlib import suppress
 
+import polars as pl
 import psutil
 import pytest
 from distributed import Client
@@ -18,7 +20,7 @@ from welschcli.cli.presenting import expanded
 from welschcli.engines.connecting import connect
 
 from clusters import free_port, started
-from helpers import WELSCH, run, shops, spawn
+from helpers import WELSCH, estimates, run, shops, spawn, written
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +60,7 @@ def test_the_documented_commands_and_the_local_cluster_listen_on_loopback_alone(
     [
         ("sys", "version_info", (3, 99, 0, "final", 0), "has Python 3.99"),
         ("welschcli", "__version__", "0.0.1", "has welsch 0.0.1"),
+        ("polars", "__version__", "2.0.99", "has Polars 2.0.99"),
     ],
 )
 def test_a_worker_with_another_version_is_named(table, cluster, module, name, value, words):
@@ -75,6 +78,72 @@ def test_a_worker_with_another_version_is_named(table, cluster, module, name, va
         )
     finally:
         client.run(swap, before)
+
+
+def with_one_cell_changed(path):
+    """The bytes of an uncompressed file with one cell changed, and nothing in its footer."""
+    cell = struct.pack("d", pl.read_parquet(path)["y"][100])
+    assert path.read_bytes().count(cell) == 1
+    return path.read_bytes().replace(cell, struct.pack("d", 0.0))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs a path that depends on the process")
+@pytest.mark.parametrize("theirs", ["a copy", "one cell differs", "other rows", "none"])
+def test_a_worker_must_see_the_same_content(cluster, tmp_path, monkeypatch, theirs):
+    address, _, client = cluster
+    ours = tmp_path / "t.parquet"
+    shops(20_000).write_parquet(ours, compression="uncompressed")
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    contents = {
+        "a copy": ours.read_bytes(),
+        "one cell differs": with_one_cell_changed(ours),
+        "other rows": written("parquet", shops(seed=1)),
+    }
+    if theirs in contents:
+        (elsewhere / ours.name).write_bytes(contents[theirs])
+        os.utime(elsewhere / ours.name, (0, 0))
+    (worker,) = client.run(os.chdir, elsewhere)
+    monkeypatch.chdir(tmp_path)
+    path = f"/proc/self/cwd/{ours.name}"
+    if theirs == "a copy":
+        found = welschcli.fit(path, "y", scheduler=address)
+        assert estimates(found) == pytest.approx(estimates(welschcli.fit(ours, "y")), abs=1e-6)
+    else:
+        error = run("fit", path, "-t", "y", "--scheduler", address, code=2).err
+        assert f"{worker} does not see the same '{path}'" in error
+
+
+def test_a_file_that_changes_between_passes_is_refused(cluster, tmp_path):
+    path = tmp_path / "t.parquet"
+    shops(20_000).write_parquet(path, compression="uncompressed")
+    os.utime(path, (0, 0))
+    result = welschcli.fit(path, "y", scheduler=cluster[0])
+    changed = with_one_cell_changed(path)
+    token = progress.listener.set(lambda step, _: step == "Fitting" and path.write_bytes(changed))
+    try:
+        with pytest.raises(WelschError, match="changed during the run"):
+            welschcli.fit(path, "y", scheduler=cluster[0], rows=tmp_path / "rows")
+    finally:
+        progress.listener.reset(token)
+    assert os.listdir(tmp_path) == ["t.parquet"]
+    with pytest.raises(WelschError, match="has changed since it was first read"):
+        len(result.rows)
+
+
+def test_leaving_a_frozen_scheduler_prints_nothing(cluster):
+    address, (scheduler, _), _ = cluster
+    script = f"""
+import gc, os, signal
+from welschcli.engines import connecting
+with connecting.connect({address!r}):
+    os.kill({scheduler.pid}, signal.SIGSTOP)
+gc.collect()
+"""
+    try:
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    finally:
+        scheduler.send_signal(signal.SIGCONT)
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 def test_a_paused_worker_is_waited_for_aloud_and_then_given_up(table, cluster, impatient):

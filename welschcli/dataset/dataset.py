@@ -231,7 +231,8 @@ class Dataset:
         slices = self._reader.slices()
         self._needs.columns(self.columns)
         progress.report("Joining the cluster")
-        return OnCluster(self._stack.enter_context(connect(self._running.scheduler)), slices)
+        watch = self._stack.enter_context(connect(self._running.scheduler))
+        return OnCluster.of_slices(watch, slices)
 
     def _held(self, as_text: Callable[[str], bool]) -> Partitions[Part]:
         def watched(parsing: Parsing, budget: float) -> Iterator[Part]:

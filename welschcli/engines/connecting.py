@@ -25,11 +25,9 @@ def _dask_contained() -> Iterator[None]:
     """Dask's warnings and logs are silenced, and the variables that it sets are undone."""
     import dask
 
-    variables = dask.config.get("distributed.nanny.pre-spawn-environ")
+    for_workers = {*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"}
     with (
-        host.environment_restored(
-            [*variables, "PYTHONHASHSEED", "__DASK_PARENT_PID", "DASK_PARENT"]
-        ),
+        host.environment_restored(lambda name: name in for_workers or "DASK" in name),
         host.warnings_ignored(module="distributed"),
         host.log_level("distributed", logging.CRITICAL),
         dask.config.set({"logging.distributed": "critical"}),
@@ -39,7 +37,7 @@ def _dask_contained() -> Iterator[None]:
 
 @contextmanager
 def connect(scheduler: str | None) -> Iterator[Watch]:
-    """A client of the given scheduler, or of a new cluster on loopback."""
+    """Join the given scheduler, or a new cluster on loopback, until the block ends."""
     try:
         import distributed
     except ImportError:
@@ -64,14 +62,12 @@ def connect(scheduler: str | None) -> Iterator[Watch]:
             _require_certificates(scheduler, distributed)
         try:
             seconds = CONNECT_SECONDS if scheduler else 10 * CONNECT_SECONDS
-            client = distributed.Client.__new__(distributed.Client)
-            # One that fails to start must be closed too.
-            stack.callback(_close, client)
-            client.__init__(address, timeout=seconds, set_as_default=False)
+            client = _joined(address, seconds)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             raise _unreachable(str(scheduler), error) from None
         watch = Watch(client)
-        watch.threads()
+        stack.callback(watch.close)
+        watch.workers()
         yield watch
 
 
@@ -99,7 +95,29 @@ def _unreachable(scheduler: str, error: BaseException | None) -> WelschError:
     )
 
 
-def _close(client: Any) -> None:
-    with suppress(OSError, AttributeError, RuntimeError):  # A frozen scheduler does not answer.
-        client.close(timeout=CONNECT_SECONDS)
-    client.status = "closed"  # Otherwise it would try again, aloud, when it is dropped.
+def _joined(address: Any, seconds: float) -> Any:
+    """Connect to a scheduler's address or to a local cluster, and return the client."""
+    import distributed
+
+    class ImpatientClient(distributed.Client):
+        """A client that tries only once to close, since a frozen scheduler never answers.
+
+        Dask's own would try again when it is dropped, and print its failure.
+        """
+
+        has_tried_to_close = False
+
+        def __init__(self) -> None:
+            try:
+                super().__init__(address, timeout=seconds, set_as_default=False)
+            except BaseException:
+                self.close()
+                raise
+
+        def close(self, timeout: Any = CONNECT_SECONDS) -> None:
+            if not self.has_tried_to_close:
+                self.has_tried_to_close = True
+                with suppress(OSError, AttributeError, RuntimeError):
+                    super().close(timeout=timeout)
+
+    return ImpatientClient()

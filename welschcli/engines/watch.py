@@ -5,7 +5,11 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from functools import partial
+from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
+
+import polars as pl
 
 from welschcli import progress
 from welschcli.errors import WelschError
@@ -46,14 +50,22 @@ def _started(call: Callable[[], T]) -> "Future[T]":
 
 
 class Watch:
+    """A Dask client, with the means to wait for its answers."""
+
     def __init__(self, client: Any) -> None:
         self.client = client
+        self.is_closed = False
         self._checked: set[str] = set()
         self._beats: dict[str, tuple[float, float]] = {}  # each worker's last, and when we saw it
 
+    def close(self) -> None:
+        self.is_closed = True
+        self.client.close()
+
     def wait_for(self, call: Callable[[], T]) -> T:
         """A slow cluster is waited for as long as it takes. A stuck one is not."""
-        future, since = _started(call), None
+        future = _started(call)
+        since = None  # when the present trouble began
         while not wait([future], POLL_SECONDS).done:
             if (trouble := self._trouble()) is None or future.done():
                 since = None
@@ -65,8 +77,8 @@ class Watch:
                 raise lost(cause, trouble.remedy)
         return future.result()
 
-    def threads(self) -> int:
-        """Of all the workers, once there are some and each has been checked."""
+    def workers(self) -> dict[str, int]:
+        """Wait until there are workers, check any new ones, and give each address's threads."""
         try:
             threads = self.wait_for(self._some_workers)
             if new := sorted(threads.keys() - self._checked):
@@ -74,7 +86,7 @@ class Watch:
                 self._checked.update(new)
         except (OSError, AttributeError, RuntimeError) as error:
             raise lost("the scheduler or a worker has gone") from error
-        return sum(threads.values())
+        return threads
 
     def _some_workers(self) -> dict[str, int]:
         while not (threads := self.client.nthreads()):
@@ -90,21 +102,25 @@ class Watch:
         ours = ".".join(map(str, sys.version_info[:2]))
         _require_same("Python", ours, {k: ".".join(v.split(".")[:2]) for k, v in pythons.items()})
 
-        def version() -> str | None:  # It is sent whole, so it runs where welsch is missing.
+        def version_of(package: str) -> str | None:
+            # A nested function is sent whole, so it runs where welsch is missing.
             try:
-                return str(__import__("welschcli").__version__)
+                return str(import_module(package).__version__)
             except (ImportError, AttributeError):
                 return None
 
-        versions = {"the scheduler": self.wait_for(lambda: self.client.run_on_scheduler(version))}
-        answers = self.wait_for(
-            lambda: self.client.run(version, workers=workers, on_error="ignore")
-        )
-        versions |= {f"the worker {name}": answer for name, answer in answers.items()}
-        _require_same("welsch", __version__, versions)
+        def on_workers(package: str) -> dict[str, str | None]:
+            ask = partial(self.client.run, version_of, package, workers=workers, on_error="ignore")
+            return {f"the worker {name}": answer for name, answer in self.wait_for(ask).items()}
+
+        on_scheduler = self.wait_for(partial(self.client.run_on_scheduler, version_of, "welschcli"))
+        welsch = {"the scheduler": on_scheduler} | on_workers("welschcli")
+        _require_same("welsch", __version__, welsch)
+        # Polars' pickles and hashes hold for one version only.
+        _require_same("Polars", pl.__version__, on_workers("polars"))
 
     def _trouble(self) -> _Trouble | None:
-        probe = _started(self._workers)
+        probe = _started(self._described_workers)
         if not wait([probe], SILENT_SECONDS).done:
             return _Trouble("the scheduler, which does not answer", "Restart it")
         if probe.exception() is not None:
@@ -125,7 +141,7 @@ class Watch:
                 return _Trouble(f"{who}, {state}", remedy)
         return None
 
-    def _workers(self) -> dict[str, Any]:
+    def _described_workers(self) -> dict[str, Any]:
         """Each with the seconds for which the scheduler has seen no change in its heartbeat."""
         workers, now = self.client.scheduler_info(n_workers=-1)["workers"], time.monotonic()
         for name, about in workers.items():

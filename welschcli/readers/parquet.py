@@ -7,7 +7,6 @@ Polars is quicker, so it gets the large files that need none of that, and those 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import IO, Any
 
 import polars as pl
@@ -18,7 +17,8 @@ from welschcli.readers.columnar.arrow_types import from_polars, is_plain, saved_
 from welschcli.readers.columnar.batches import batched_parts, completed, sliced
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Part, even_rows, rows_a_part
-from welschcli.readers.sources.source import Keys, Source
+from welschcli.readers.sources.fingerprint import Fingerprint
+from welschcli.readers.sources.source import Keys, Source, is_utf8
 from welschcli.threads import in_threads
 
 QUICK_FROM_CELLS = 200_000
@@ -30,18 +30,22 @@ _WITHOUT_CHECKSUM = re.compile(rb"PAR1(\x15[\x80-\xff]*[\x00-\x7f]){3}[^\x15]")
 class ParquetSlice:
     """Whole row groups of a file, for whoever can reach it to read."""
 
-    path: Path
+    file: Fingerprint
     groups: range
-    start: int
+    start: int  # the rows of the file that come before it
     rows: int
-    is_quick: bool
-    first_row: int = 1
+    is_quick: bool  # whether Polars may read it
+    first_row: int = 1  # the number of its first row in the whole table
     keys: Keys | None = None
     columns: tuple[str, ...] | None = None
 
     def read(self) -> list[Part]:
-        parts, first_row = [], self.first_row
-        for part in self._parts(Source.of(self.path)):
+        """Read the rows, or raise `ChangedFileError` if the file is not the one that was sliced."""
+        with self.file.unchanged():
+            found = self._parts(Source.of(self.file.path))
+        parts = []
+        first_row = self.first_row
+        for part in found:
             if part.cells.height or not self.rows:
                 part = completed(part, self.keys or {}, self.columns)
                 parts.append(replace(part, first_row=first_row))
@@ -52,8 +56,7 @@ class ParquetSlice:
         with source.open() as stream, source.parsed_as("Parquet"):
             if self.is_quick:
                 try:
-                    scan = pl.scan_parquet(self.path, glob=False, hive_partitioning=False)
-                    return _by_polars(scan.slice(self.start, self.rows), source)
+                    return _by_polars(_scan(source, stream).slice(self.start, self.rows), source)
                 except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
                     pass  # PyArrow can tell whether the fault is in a column that matters.
             return list(_by_arrow(_opened(stream), self.groups, source))
@@ -72,7 +75,7 @@ def read_parquet(source: Source, budget: float, metadata: Metadata) -> Iterator[
         if source.path is None or 8 * cells > budget or not _is_quick(file, stream):
             yield from _by_arrow(file, range(file.num_row_groups), source)
             return
-        slices = _slices(file, source.path, True)
+        slices = _slices(file, Fingerprint.of(source.path, stream), is_quick=True)
         for parts in in_threads(ParquetSlice.read, slices, ahead=2):
             yield from parts
 
@@ -85,17 +88,18 @@ def parquet_slices(source: Source, metadata: Metadata) -> tuple[Part, list[Parqu
             "not one. Convert it, or use --engine stream."
         )
     with source.open() as stream, source.parsed_as("Parquet"):
+        fingerprint = Fingerprint.of(source.path, stream)
         if (file := _opened_unless_polars(stream)) is None:
             scan, rows, step = _scanned(source, stream)
             (empty,) = _by_polars(scan.head(0), source)
-            starts = range(0, rows, step)
             slices = [
-                ParquetSlice(source.path, range(0), s, min(step, rows - s), True) for s in starts
+                ParquetSlice(fingerprint, range(0), start, min(step, rows - start), is_quick=True)
+                for start in range(0, rows, step)
             ]
         else:
             metadata.index |= saved_index(file.schema_arrow)
             empty = next(_by_arrow(file, range(0), source))
-            slices = _slices(file, source.path, _is_quick(file, stream))
+            slices = _slices(file, fingerprint, is_quick=_is_quick(file, stream))
     empty = completed(empty, source.keys, source.columns)
     return empty, [replace(piece, keys=source.keys, columns=source.columns) for piece in slices]
 
@@ -118,10 +122,20 @@ def _opened_unless_polars(stream: IO[bytes]) -> Any:
         return None
 
 
+def _scan(source: Source, stream: IO[bytes]) -> pl.LazyFrame:
+    """The file for Polars to read. `stream` is the source, and must stay open meanwhile."""
+    stream.seek(0)
+    file: Any = source.path
+    if source.path is None:
+        file = stream.read()
+    elif not is_utf8(source.path):
+        file = stream
+    return pl.scan_parquet(file, glob=False, hive_partitioning=False)
+
+
 def _scanned(source: Source, stream: IO[bytes]) -> tuple[pl.LazyFrame, int, int]:
     """The file for Polars to read, its rows, and how many to read at a time."""
-    stream.seek(0)
-    scan = pl.scan_parquet(source.path or stream.read(), glob=False, hive_partitioning=False)
+    scan = _scan(source, stream)
     return scan, scan.select(pl.len()).collect().item(), rows_a_part(len(scan.collect_schema()))
 
 
@@ -141,14 +155,18 @@ def _is_quick(file: Any, stream: IO[bytes]) -> bool:
     )
 
 
-def _slices(file: Any, path: Path, is_quick: bool) -> list[ParquetSlice]:
-    footer, slices = file.metadata, []
+def _slices(file: Any, fingerprint: Fingerprint, *, is_quick: bool) -> list[ParquetSlice]:
+    """Cut a file into runs of row groups that each fill at least half of a part."""
+    footer = file.metadata
+    slices = []
     first = start = rows = 0
     for end in range(1, footer.num_row_groups + 1):
         rows += footer.row_group(end - 1).num_rows
         if rows and (2 * rows >= rows_a_part(footer.num_columns) or end == footer.num_row_groups):
-            slices.append(ParquetSlice(path, range(first, end), start, rows, is_quick))
-            first, start, rows = end, start + rows, 0
+            slices.append(ParquetSlice(fingerprint, range(first, end), start, rows, is_quick))
+            first = end
+            start += rows
+            rows = 0
     return slices
 
 

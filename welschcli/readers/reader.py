@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from welschcli import host
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, plural
 from welschcli.readers.columnar.batches import completed, read_arrow, sliced
@@ -47,7 +48,9 @@ class Reader:
         """`wanted` is a column to look for where there are several sheets or headers, `index` the
         name of a pandas index to read as a column. `numbers` must not be read as labels, and
         `levels` will not be read as numbers."""
-        self._reading, self._wanted = reading, wanted
+        host.before_using_polars()
+        self._reading = reading
+        self._wanted = wanted
         self._labeller = Labeller(numbers, levels)
         self._frame: Part | None = None
         self._sources: list[Source] = []

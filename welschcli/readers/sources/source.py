@@ -1,6 +1,7 @@
 """One input: a file, a pipe or a member of an archive."""
 
 import lzma
+import os
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from typing import IO, Any
 
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
+from welschcli.resources import out_of_descriptors
 
 Opener = Callable[[], IO[bytes]]
 # The columns that folders named key=value stand for.
@@ -45,7 +47,7 @@ class Source:
                 yield stream
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             if isinstance(error, OSError) and error.errno:
-                raise WelschError(f"Cannot read {self.name}: {error.strerror}.") from error
+                raise cannot_read(self.name, error) from error
             raise self.damaged("compressed", error) from error
 
     @contextmanager
@@ -66,10 +68,19 @@ class Source:
             raise self.damaged(kind, error) from error
 
     def damaged(self, kind: str, error: BaseException) -> WelschError:
-        return WelschError(
+        return out_of_descriptors(error) or WelschError(
             f"{self.name} is a cut-off or corrupt {kind} file ({cause_of(error)}). "
             "Export or copy it again."
         )
+
+
+def is_utf8(path: Path) -> bool:
+    """Whether a path's bytes are its text in UTF-8. Polars and deltalake can open no other."""
+    return os.fsencode(path) == str(path).encode(errors="replace")
+
+
+def cannot_read(name: str, error: OSError) -> WelschError:
+    return out_of_descriptors(error) or WelschError(f"Cannot read {name}: {error.strerror}.")
 
 
 def cause_of(error: BaseException) -> str:
@@ -80,8 +91,8 @@ def optional_reader(package: str, name: str, what: str) -> Any:
     """A package of the formats extra. `name` is the input that needs it, and `what` its format."""
     try:
         return import_module(package)
-    except ImportError:
-        raise WelschError(
+    except ImportError as error:
+        raise out_of_descriptors(error) or WelschError(
             f"{name} is {what}, which needs the formats extra. In the welsch folder, run: "
             "pip install '.[formats]'"
         ) from None

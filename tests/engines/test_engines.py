@@ -84,22 +84,27 @@ def test_streaming_agrees_and_leaves_no_file(folder, in_memory, tmp_path, monkey
         assert not list(scratch.iterdir())
 
 
-def test_the_files_of_released_pieces_go_as_the_new_ones_come(small_pieces, monkeypatch):
+def test_the_room_of_released_pieces_goes_as_the_new_ones_come(monkeypatch):
     opened, make = [], tempfile.TemporaryFile
     monkeypatch.setattr(
         tempfile, "TemporaryFile", lambda **k: opened.append(make(**k)) or opened[-1]
     )
-    spilled = Spilled.of(np.full(1000, index) for index in range(300))
-    first = list(opened)
+
+    def on_disk():
+        return sum(os.fstat(file.fileno()).st_size for file in list(opened) if not file.closed)
 
     def doubled(piece):
-        return [(2 * piece, sum(not file.closed for file in first))]
+        sizes.append(on_disk())
+        return [2 * piece]
 
-    pieces, still_open = zip(*spilled.convert(doubled).map(lambda x: x), strict=True)
-    assert [piece.sum() for piece in pieces] == [2000 * index for index in range(300)]
-    assert 10 < len(first) < 80
-    assert 0 < still_open[250] < len(first) / 2
-    assert all(file.closed for file in first)
+    spilled = Spilled.of(np.full(1000, index) for index in range(300))
+    sizes = [on_disk()]
+    for factor in (2, 4):  # The second time, the pieces lie in the opposite order.
+        first = [file for file in opened if not file.closed]
+        spilled = spilled.convert(doubled)
+        assert list(spilled.map(np.sum)) == [1000 * factor * index for index in range(300)]
+        assert all(file.closed for file in first)
+    assert max(sizes) < 1.2 * sizes[0]
 
 
 def test_every_command_streams(small_pieces):

@@ -11,6 +11,7 @@ from welschcli.errors import WelschError
 from welschcli.readers.decoding import record_too_long
 from welschcli.readers.forms import form_of
 from welschcli.readers.sources.source import Opener
+from welschcli.resources import out_of_descriptors
 
 SPOOL_IN_MEMORY = 32 << 20
 
@@ -49,7 +50,8 @@ class Spool:
 
 
 def no_room(error: OSError) -> WelschError:
-    return WelschError(
+    """The error to report when a temporary file fails."""
+    return out_of_descriptors(error) or WelschError(
         f"Cannot write the temporary copy of the table: {error.strerror}. "
         "Set TMPDIR to a folder with more room."
     )

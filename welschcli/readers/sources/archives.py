@@ -4,6 +4,7 @@ import posixpath
 import re
 import tarfile
 import unicodedata
+import weakref
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,17 +41,40 @@ def zip_form(source: Source) -> str:
     return next(found, "zip")
 
 
-def zip_members(source: Source) -> list[Member]:
-    with source.parsed_as("zip"):
-        archive = zipfile.ZipFile(source.opener())
-        entries = [
-            entry for entry in archive.infolist() if not entry.filename.endswith(("/", "\\"))
-        ]
+class OpenZip:
+    """Keeps the latest zip archive open, and no other.
+
+    An archive for each of a folder's files would use up the descriptors. Opening one again for each
+    of its members would read its whole list of members every time.
+    """
+
+    def __init__(self) -> None:
+        self._latest: tuple[Source, zipfile.ZipFile] | None = None
+
+    def of(self, source: Source) -> zipfile.ZipFile:
+        """The archive that this source is. It closes when nothing refers to it any more."""
+        if self._latest is None or self._latest[0] is not source:
+            with source.parsed_as("zip"):
+                file = source.opener()
+                archive = zipfile.ZipFile(file)
+            weakref.finalize(archive, file.close)
+            self._latest = (source, archive)
+        return self._latest[1]
+
+
+def zip_members(source: Source, open_zip: OpenZip) -> list[Member]:
+    """The files in a zip archive, each of which is unpacked only as it is read."""
+    entries = [
+        entry
+        for entry in open_zip.of(source).infolist()
+        if not entry.filename.endswith(("/", "\\"))
+    ]
     if any(entry.flag_bits & _ENCRYPTED for entry in entries):
         raise WelschError(f"The archive {source.name} needs a password. Unpack it first.")
 
     @contextmanager
     def opened(entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+        archive = open_zip.of(source)
         try:
             with archive.open(entry) as stream:
                 yield stream

@@ -16,11 +16,11 @@ from welschcli.notices import Notices, listed, quoted
 from welschcli.readers import folders
 from welschcli.readers.forms import HEAD_BYTES, form_of, is_read, not_read
 from welschcli.readers.sources.compression import decompressor_for
-from welschcli.readers.sources.source import Keys, Source
+from welschcli.readers.sources.source import Keys, Source, cannot_read
 from welschcli.readers.spool import Spool
 
 if TYPE_CHECKING:
-    from welschcli.readers.sources.archives import Member
+    from welschcli.readers.sources.archives import Member, OpenZip
 
 # An archive or a compressed file may hold others, down to this depth.
 MAX_DEPTH = 4
@@ -37,6 +37,12 @@ class Finder:
     @cached_property
     def _spool(self) -> Spool:
         return Spool()
+
+    @cached_property
+    def _open_zip(self) -> "OpenZip":
+        from welschcli.readers.sources.archives import OpenZip
+
+        return OpenZip()
 
     def find(self, paths: Sequence[str], notices: Notices) -> list[Source]:
         if not paths:
@@ -70,7 +76,7 @@ class Finder:
             name = quoted(os.fsdecode(error.filename or given), 200)
             if isinstance(error, FileNotFoundError):
                 raise WelschError(f"The file {name} does not exist. Check the path.") from None
-            raise WelschError(f"Cannot read {name}: {error.strerror}.") from error
+            raise cannot_read(name, error) from error
 
     def _in_file(self, path: Path, keys: Keys) -> list[Source]:
         sources = self._unpacked(Source.of(path, keys))
@@ -142,13 +148,15 @@ class Finder:
         from welschcli.readers.sources import archives
 
         if form == "tar":
-            return self._in_archive(source, archives.tar_members(source, self._spool), depth, True)
+            members = archives.tar_members(source, self._spool)
+            return self._in_archive(source, members, depth, seeks=True)
         if (form := archives.zip_form(source)) != "zip":
             return [replace(source, form=form)]
-        return self._in_archive(source, archives.zip_members(source), depth, False)
+        members = archives.zip_members(source, self._open_zip)
+        return self._in_archive(source, members, depth, seeks=False)
 
     def _in_archive(
-        self, archive: Source, members: "list[Member]", depth: int, seeks: bool
+        self, archive: Source, members: "list[Member]", depth: int, *, seeks: bool
     ) -> list[Source]:
         latest = dict(members)  # as when it is unpacked
         folders.refuse_table_format(latest, archive.name)

@@ -1,9 +1,17 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, and the checks that are made of their paths beforehand.
 
+An output is written to a hidden draft, which then takes the path's place by a rename. A file or a
+folder that is a mount point, as in Docker, cannot be replaced. Its content is changed instead, and
+put back if that fails.
+"""
+
+import errno
 import os
 import re
 import shutil
 import stat
+import sys
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,23 +21,40 @@ from welschcli.errors import WelschError
 from welschcli.notices import quoted
 from welschcli.readers.folders import walk
 from welschcli.readers.forms import HEAD_BYTES, form_of
+from welschcli.resources import out_of_descriptors
 
 PART_NAME = "part-{:012d}.parquet"
 # A folder of rows may be replaced if it holds only its parts, their drafts and a desktop's litter.
 _REPLACEABLE = re.compile(
     r"part-[0-9]{12}\.parquet|\.part-.*\.(tmp|crc)|\.DS_Store|\._.*|Thumbs\.db|desktop\.ini"
 )
+# What a rename says of a mount point.
+_MOUNTED = (errno.EBUSY, errno.EXDEV)
+# What a folder says when it takes no new files.
+_CLOSED = (errno.EACCES, errno.EPERM, errno.EROFS)
+# What a file system says when it has no fsync. Any other error means that bytes were lost.
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
-def cannot_write(path: object, error: OSError) -> WelschError:
+def cannot_write(path: Path, error: OSError) -> WelschError:
+    """The error to report, with the remedy that suits its cause."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Choose another path or free some space."
+    elif sys.platform == "win32" and isinstance(error, PermissionError) and os.path.exists(path):
+        # Python seldom passes on Windows' own code for a sharing violation.
+        remedy = "If it is open in Excel or another program, close it. Or choose another path."
+    else:
+        remedy = "Choose another path."
     cause = error.strerror or str(error)
-    return WelschError(
-        f"Cannot write {quoted(str(path), 200)}: {cause}. Choose another path or free some space."
+    return out_of_descriptors(error) or WelschError(
+        f"Cannot write {quoted(str(path), 200)}: {cause}. {remedy}"
     )
 
 
-def _beside(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.tmp")
+def _hidden(name: str, folder: Path) -> Path:
+    """A new path in the folder, for a draft of the file with this name."""
+    # At four bytes a letter, this much stays within the usual limit of 255.
+    return folder / f".{name[:50]}.{os.urandom(4).hex()}.tmp"
 
 
 def _is_stream(path: Path) -> bool:
@@ -91,14 +116,17 @@ def probe(path: Path, *, folder: bool = False, parents: bool = False) -> None:
         real = Path(os.path.realpath(path))
         while parents and not real.parent.exists():
             real = real.parent
-        if real.is_file() and not os.access(real, os.W_OK):
-            raise WelschError(f"{shown} is read-only. Choose another path.")
-        trial = _beside(real)
-        try:
-            trial.write_bytes(b"\n")
-        finally:
-            with suppress(OSError):
-                trial.unlink()
+        if real.is_file():
+            if not os.access(real, os.W_OK):
+                raise WelschError(f"{shown} is read-only. Choose another path.")
+            if sys.platform == "win32":
+                real.open("r+b").close()  # It fails while another program has the file open.
+        if folder:
+            with _draft_folder_of(real) as draft:
+                (draft / PART_NAME.format(1)).write_bytes(b"\n")
+        else:
+            with _draft_of(real) as (_, file):
+                file.write(b"\n")
     except OSError as error:
         raise cannot_write(path, error) from error
 
@@ -107,42 +135,188 @@ def _holds_only_parts(path: Path) -> bool:
     return path.is_dir() and all(_REPLACEABLE.fullmatch(entry.name) for entry in path.iterdir())
 
 
+def sync(file: IO[bytes]) -> None:
+    """Send what has been written to the disk, as far as the file system can."""
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+
+
 @contextmanager
 def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """Give a file to write, whose content goes to `path` if the block ends without an error."""
     try:
         if _is_stream(path):
             with suppress(BrokenPipeError), path.open("ab") as stream:
                 yield stream
             return
         real = Path(os.path.realpath(path))
-        draft = _beside(real)
-        try:
-            with draft.open("xb") as file:
-                if real.exists():
-                    shutil.copymode(real, draft)
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(real)
-        finally:
-            draft.unlink(missing_ok=True)
+        with _draft_of(real) as (draft, file):
+            yield file
+            sync(file)
+            file.close()  # Windows renames no open file.
+            if draft.parent != real.parent or not _renamed(draft, real):
+                _overwrite(real, draft)
     except OSError as error:
         raise cannot_write(path, error) from error
 
 
 @contextmanager
-def whole_folder(path: Path) -> Iterator[Path]:
-    """A new folder to fill, which then takes the place of an earlier folder of rows."""
-    real = Path(os.path.realpath(path))
-    draft, earlier = _beside(real), _beside(real)
+def _draft_of(real: Path) -> Iterator[tuple[Path, IO[bytes]]]:
+    """Give the path of a hidden file beside `real`, and that file open. It goes with the block.
+
+    It has the permissions of `real`, if that exists. A file that can be written may be mounted in
+    a folder that cannot, and its draft then lies in TMPDIR.
+    """
+    exists = real.exists()
+    mode = stat.S_IMODE(real.stat().st_mode) if exists else 0o666
+    draft = _hidden(real.name, real.parent)
     try:
-        draft.mkdir()
-        yield draft
-        if real.exists():
-            real.rename(earlier)
-        draft.rename(real)
-        shutil.rmtree(earlier, ignore_errors=True)
+        try:
+            file = _created(draft, mode)
+        except OSError as error:
+            if not exists or error.errno not in _CLOSED:
+                raise
+            mode = 0o600
+            draft = _hidden(real.name, Path(tempfile.gettempdir()))
+            file = _created(draft, mode)
+        with file:
+            if exists:
+                # This only gives back what the umask took. Some file systems have no permissions.
+                with suppress(OSError):
+                    draft.chmod(mode)
+            yield draft, file
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _created(path: Path, mode: int) -> IO[bytes]:
+    return open(path, "xb", opener=lambda name, flags: os.open(name, flags, mode))
+
+
+def _renamed(draft: Path, real: Path) -> bool:
+    """Put the draft in the place of `real`. Returns False if that is a mount point."""
+    try:
+        draft.replace(real)
+    except OSError as error:
+        if error.errno not in _MOUNTED:
+            raise
+        return False
+    return True
+
+
+def _overwrite(real: Path, draft: Path) -> None:
+    """Copy the draft's bytes into the file itself, and put the earlier ones back if that fails."""
+    with _draft_of(real) as (backup, file), real.open("rb") as earlier:
+        shutil.copyfileobj(earlier, file)
+        sync(file)
+        file.close()
+        real.open("r+b").close()  # If this fails, there is nothing to put back.
+        try:
+            _copy_into(real, draft)
+        except BaseException:
+            try:
+                _copy_into(real, backup)
+            except BaseException as error:
+                cause = getattr(error, "strerror", None) or "interrupted"
+                kept = backup.rename(backup.with_suffix(".earlier"))
+                raise WelschError(
+                    f"Cannot write {quoted(str(real), 200)}: {cause}. It may now be "
+                    f"damaged. Copy its earlier content back from {quoted(str(kept), 200)}."
+                ) from error
+            raise
+
+
+def _copy_into(real: Path, source: Path) -> None:
+    # It is not emptied first, so that a full disk still has room for the earlier content.
+    with source.open("rb") as content, real.open("r+b") as file:
+        shutil.copyfileobj(content, file)
+        file.truncate()
+        sync(file)
+
+
+@contextmanager
+def whole_folder(path: Path) -> Iterator[Path]:
+    """Give a new folder to fill, whose files then take the place of an earlier folder of rows."""
+    real = Path(os.path.realpath(path))
+    try:
+        with _draft_folder_of(real) as draft:
+            yield draft
+            if draft.parent == real or not _swapped(draft, real):
+                _refill(real, draft)
     except OSError as error:
         raise cannot_write(path, error) from error
+
+
+@contextmanager
+def _draft_folder_of(real: Path) -> Iterator[Path]:
+    """Give a hidden folder that goes with the block. It lies beside `real`, or else inside it.
+
+    The folder above a mount point may be on a smaller disk, or may take no new files.
+    """
+    inside = _hidden("part-new", real)
+    draft = inside if os.path.ismount(real) else _hidden(real.name, real.parent)
+    try:
+        try:
+            draft.mkdir()
+        except OSError as error:
+            if not real.is_dir() or error.errno not in _CLOSED:
+                raise
+            draft = inside
+            draft.mkdir()
+        yield draft
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _swapped(draft: Path, real: Path) -> bool:
+    """Put the draft in the place of the folder `real`. Returns False if that is a mount point."""
+    earlier = _hidden(real.name, real.parent)
+    set_aside = [(real, earlier)] if real.exists() else []
+    try:
+        _rename_all([*set_aside, (draft, real)])
+    except OSError as error:
+        if error.errno not in _MOUNTED:
+            raise
+        return False
+    shutil.rmtree(earlier, ignore_errors=True)
+    return True
+
+
+def _refill(real: Path, draft: Path) -> None:
+    """Exchange the files in the folder `real` for those of the draft."""
+    old = [entry for entry in real.iterdir() if entry != draft]
+    new = draft if draft.parent == real else _hidden("part-new", real)
+    earlier = _hidden("part-earlier", real)
+    try:
+        if new != draft:
+            new.mkdir()
+            for part in draft.iterdir():
+                with part.open("rb") as content, (new / part.name).open("xb") as file:
+                    shutil.copyfileobj(content, file)
+                    sync(file)
+        earlier.mkdir()
+        set_aside = [(entry, earlier / entry.name) for entry in old]
+        _rename_all([*set_aside, *((part, real / part.name) for part in new.iterdir())])
+        shutil.rmtree(earlier, ignore_errors=True)
+    finally:
+        shutil.rmtree(new, ignore_errors=True)
+        with suppress(OSError):
+            earlier.rmdir()  # It stays if it holds files that could not be put back.
+
+
+def _rename_all(moves: Sequence[tuple[Path, Path]]) -> None:
+    """Rename each path to its partner. If one fails, those before it are renamed back."""
+    done = []
+    try:
+        for source, target in moves:
+            source.rename(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.rename(source)
+        raise

@@ -154,8 +154,7 @@ def _write_folder(path: Path, rows: Rows, only: str | None) -> None:
             try:
                 with open(draft / atomic.PART_NAME.format(part.first_row), "wb") as file:
                     write_parquet(file, [frame])
-                    file.flush()
-                    os.fsync(file.fileno())
+                    atomic.sync(file)
             except OSError as error:
                 raise atomic.cannot_write(path, error) from error
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from welschcli.gate.reference import Update
@@ -20,18 +20,26 @@ def write_update(path: Path, update: Update) -> None:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """The lock is on the folder, as the file itself is replaced. It ends with the process."""
-    if os.name != "posix":
+    """Keep other updates of this file waiting, where the file system has locks.
+
+    The lock is on the folder, as the file itself is replaced. A file that is mounted from elsewhere
+    is locked too, since each container that shares it has a folder of its own.
+    """
+    real = Path(os.path.realpath(path))
+    with ExitStack() as held:
+        if os.name == "posix":
+            with suppress(OSError):
+                _lock(real.parent, held)
+            with suppress(OSError):
+                if real.stat().st_dev != real.parent.stat().st_dev:
+                    _lock(real, held)
         yield
-        return
+
+
+def _lock(path: Path, held: ExitStack) -> None:
+    """Wait for the lock on a file or a folder. It ends with `held`, or with the process."""
     import fcntl
 
-    try:
-        folder = os.open(Path(os.path.realpath(path)).parent, os.O_RDONLY)
-        try:
-            fcntl.flock(folder, fcntl.LOCK_EX)
-            yield
-        finally:
-            os.close(folder)
-    except OSError as error:
-        raise atomic.cannot_write(path, error) from error
+    descriptor = os.open(path, os.O_RDONLY)
+    held.callback(os.close, descriptor)
+    fcntl.flock(descriptor, fcntl.LOCK_EX)

@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from urllib.parse import unquote
 
 from welschcli.errors import WelschError
-from welschcli.notices import quoted
+from welschcli.notices import as_unicode, quoted
 from welschcli.readers.sources.source import Keys
 
 # What writers and operating systems leave beside a table. None of it holds rows.
@@ -32,8 +32,14 @@ def is_hidden(name: str) -> bool:
 
 
 def keys_of(folders: Iterable[str]) -> Keys:
-    pairs = (map(unquote, name.split("=", 1)) for name in folders if _PARTITION.fullmatch(name))
-    return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
+    """The columns that folders named key=value stand for. Hive writes odd letters as %XX."""
+    keys: Keys = {}
+    for name in filter(_PARTITION.fullmatch, folders):
+        key, value = (
+            unquote(as_unicode(text), errors="backslashreplace") for text in name.split("=", 1)
+        )
+        keys[key] = None if value == "__HIVE_DEFAULT_PARTITION__" else value
+    return keys
 
 
 def partitions_above(folder: Path) -> list[str]:

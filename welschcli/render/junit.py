@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from welschcli.notices import as_unicode
 from welschcli.render.text import visible
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def _document(group: str, cases: Sequence[_Case], said: Sequence[str], run: Run)
         "skipped": str(outcomes.count("skipped")),
         "time": f"{run.seconds:.3f}",
     }
-    where = {"file": visible(", ".join(run.files))} if run.files else {}
+    where = {"file": visible(as_unicode(", ".join(run.files)))} if run.files else {}
     root = ElementTree.Element("testsuites", totals)
     suite = ElementTree.SubElement(root, "testsuite", totals | where)
     # The checks share one pass over the rows, and so they share its time.

@@ -17,7 +17,8 @@ from welschcli.notices import Notices, listed, quoted
 from welschcli.readers.columnar.batches import batched_parts
 from welschcli.readers.folders import keys_of, partitions_above
 from welschcli.readers.part import Part
-from welschcli.readers.sources.source import Keys, Source, cause_of, optional_reader
+from welschcli.readers.sources.source import Keys, Source, cause_of, is_utf8, optional_reader
+from welschcli.resources import out_of_descriptors
 
 # With any other feature, the files alone do not give the table's rows.
 _PLAIN_FEATURES = {"timestampNtz", "vacuumProtocolCheck", "v2Checkpoint"}
@@ -28,12 +29,16 @@ _LOCAL_URI = re.compile(r"^file:(//(localhost)?)?(?=/(?!/))", re.IGNORECASE)
 def _opened(root: Path) -> Iterator[Any]:
     name = quoted(str(root), 200)
     deltalake = optional_reader("deltalake", name, "a Delta table")
+    if not is_utf8(root):
+        raise WelschError(
+            f"The Delta table {name} cannot be read at a path that is not UTF-8. Rename the folder."
+        )
     try:
         yield deltalake.DeltaTable(root)
     except (WelschError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException as error:  # a panic too
-        raise WelschError(
+        raise out_of_descriptors(error) or WelschError(
             f"Cannot read the Delta table {name} ({cause_of(error)}). Copy it again, or export it "
             "as Parquet."
         ) from error

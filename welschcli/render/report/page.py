@@ -10,6 +10,7 @@ import jinja2
 from markupsafe import Markup
 
 from welschcli.commands.results import Result
+from welschcli.notices import as_unicode
 from welschcli.options.request import module_name
 from welschcli.render.parts import Grid
 from welschcli.render.report.canvas import svg
@@ -74,6 +75,6 @@ def html(result: Result, command_line: str) -> str:
         page=builder.page(result),
         warnings=[notice for notice in result.warnings if notice.serious],
         notes=[notice for notice in result.warnings if not notice.serious],
-        command_line=command_line,
+        command_line=as_unicode(command_line),
         version=__version__,
     )

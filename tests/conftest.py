@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 from pathlib import Path
 
 import polars as pl
@@ -15,6 +16,11 @@ from helpers import HOUSING
 gc.set_threshold(200_000)
 # The tests already fill the cores. Those that are about workers start them, as the command does.
 workers.SECONDS_A_WORKER = 1e9
+# Under nohup or in a background job these are ignored, and the commands under test would inherit
+# that. A handler is not inherited, and one that does nothing protects the tests just the same.
+for name in ("SIGHUP", "SIGINT"):
+    if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_IGN:
+        signal.signal(getattr(signal, name), lambda number, frame: None)
 pl.Config.warn_unstable(True)
 settings.register_profile(
     "seeded",

@@ -7,11 +7,13 @@ import resource
 import select
 import signal
 import subprocess
+import sys
 import time
+from pathlib import Path
 
 import pytest
 
-from helpers import CASES, HOUSING, WELSCH, line, spawn
+from helpers import CASES, HOUSING, WELSCH, line, run, spawn
 
 FIT = ("fit", HOUSING, "-t", "SalePrice")
 
@@ -96,6 +98,17 @@ def test_ctrl_c_while_reading_is_exit_130():
     assert (*process.communicate(), process.returncode) == (b"", b"", 130)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it looks in /proc")
+def test_ctrl_c_ends_a_wait_for_input_that_never_comes():
+    process = start("fit", "-", "-t", "y", stdin=subprocess.PIPE)
+    process.stdin.write(b"x,y\n" + b"1,2\n" * 100_000)
+    process.stdin.flush()
+    wait_until(lambda: "(sleeping)" in Path(f"/proc/{process.pid}/status").read_text())
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
+    assert process.communicate()[1] == b""
+
+
 @pytest.mark.parametrize(
     ("sent", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
 )
@@ -115,11 +128,40 @@ def test_a_run_stopped_while_writing_leaves_the_earlier_file(save, tmp_path, sen
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="this system has no /dev/full")
-def test_a_full_standard_output_is_exit_2():
+@pytest.mark.parametrize("arguments", [(*FIT, "-q"), ("--help",), ("fit", "--help")])
+def test_a_full_standard_output_is_exit_2(arguments):
     with open("/dev/full", "w") as full:
-        process = start(*FIT, "-q", stdout=full)
-    assert b"No space left" in process.communicate()[1]
+        process = start(*arguments, stdout=full)
+    (message,) = process.communicate()[1].splitlines()
+    assert b"No space left" in message
     assert process.returncode == 2
+
+
+def test_the_exit_loses_nothing_that_is_still_to_be_written(save, tmp_path):
+    """As when a coverage tool, a logger or a thread in the same process has yet to write."""
+    save(
+        "import atexit, threading\n"
+        "atexit.register(print, 'handler', end='')\n"
+        "def late():\n"
+        "    threading.main_thread().join()\n"
+        "    print('thread', end=' ')\n"
+        "threading.Thread(target=late).start()\n",
+        "sitecustomize.py",
+    )
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    done = spawn("check", *FIT[1:], "-q", code=1, env={"PYTHONPATH": path})
+    assert done.out.startswith("FAILED")
+    assert done.out.endswith("\nthread handler")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is on glibc's heaps")
+def test_a_small_fit_runs_in_a_gigabyte_of_addresses():
+    def confine():
+        resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
+        # Each thread's stack takes addresses too, and there are more threads on more cores.
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+
+    assert "22 outliers" in spawn(*FIT, preexec_fn=confine).out
 
 
 @pytest.mark.parametrize(
@@ -186,6 +228,23 @@ def test_a_terminal_sees_progress_during_a_wait():
     assert "Worst rows" in on_terminal(
         "fit", "-", "-t", "SalePrice", env={}, feed=HOUSING.read_bytes()
     )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_words_that_are_not_utf8_get_a_plain_message(tmp_path):
+    odd = os.fsdecode(b"caf\xe9")
+    for arguments in [
+        (odd,),
+        ("fit", odd, "-t", "y"),
+        (*FIT, f"--{odd}"),
+        (*FIT, "--top", odd),
+        (*FIT, "--encoding", odd),
+        (*FIT, "--id", odd),
+        ("predict", HOUSING, "--model", odd),
+    ]:
+        assert "caf" in run(*arguments, code=2).err
+    run("simulate", "--rows", tmp_path / f"{odd}.csv", "--truth", tmp_path / odd)
+    assert sorted(os.listdir(tmp_path)) == [odd, f"{odd}.csv"]
 
 
 def test_an_ascii_locale():

@@ -4,8 +4,6 @@ import sys
 
 from welschcli.cli import process
 
-INTERRUPTED = 130
-
 
 def main() -> None:
     try:
@@ -14,5 +12,5 @@ def main() -> None:
 
         code = run(sys.argv[1:])
     except KeyboardInterrupt:
-        code = INTERRUPTED
+        code = process.INTERRUPTED
     process.leave(code)

@@ -94,6 +94,8 @@ def run(arguments: Sequence[str]) -> int:
             "with the output under WELSCH_DEBUG=1."
         )
         return OUR_BUG
+    finally:
+        streams.settle()
     return BAD_INPUT
 
 

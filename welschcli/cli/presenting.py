@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING, TextIO, cast
 
-from welschcli.cli import streams
+from welschcli.cli import process, streams
 from welschcli.cli.flags import Typed
 from welschcli.cli.progress_bar import showing_progress
 from welschcli.options.request import admit, flag
@@ -49,6 +49,7 @@ class Shell:
         """Do the job, print its notices and its result, and return the exit code."""
         from welschcli import jobs
 
+        process.let_ctrl_c_end_a_wait()
         with showing_progress(quiet=self.quiet):
             result = jobs.run(
                 self.request, expanded(files), keep_cells=keep_cells or self.prints_rows

@@ -11,8 +11,8 @@ from typing import NoReturn
 
 from welschcli import host
 
-# glibc's
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+INTERRUPTED = 130
+M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
@@ -21,10 +21,11 @@ def _terminate(number: int, frame: FrameType | None) -> None:
 
 
 def set_up() -> None:
-    """Call it before any numeric library is imported."""
+    """Prepare the process for a command. Call it before any numeric library is imported."""
     for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)  # Windows has no SIGHUP.
         # Under nohup, a hang-up stays ignored.
-        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+        if number is not None and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _terminate)
     if not os.environ.get("WELSCH_DEBUG"):
         # A figure that overflows, as with cells near 1e308, is reported as undefined.
@@ -37,37 +38,48 @@ def set_up() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator reserves a gigabyte, and is slow to give back what it has used.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    with suppress(ImportError, AttributeError, OSError):
-        _tune_malloc()
+    _spare_addresses()
 
 
 def _own_standard_error() -> None:
     """Our messages go by a copy of the descriptor, so that the original can be muted."""
-    encoding, copy = sys.stderr.encoding, os.dup(2)
-    sys.stderr = open(copy, "w", buffering=1, encoding=encoding, errors="backslashreplace")  # noqa: SIM115
+    encoding = sys.stderr.encoding
+    copy = os.dup(2)
+    # The descriptor lives as long as the process, as a standard stream's does.
+    sys.stderr = open(  # noqa: SIM115
+        copy, "w", buffering=1, encoding=encoding, errors="backslashreplace", closefd=False
+    )
     host.standard_error = copy
 
 
-def _tune_malloc() -> None:
-    import ctypes
+def _spare_addresses() -> None:
+    """Under `ulimit -v`, let all threads share one heap.
+
+    Otherwise glibc reserves 64 MB of addresses for each thread's own, and even a small fit crashes
+    under a limit of 1 GB.
+    """
+    if sys.platform != "linux":
+        return
     import resource
 
-    mallopt = ctypes.CDLL(None).mallopt
-    # Each block makes and drops the same few arrays. Left alone, malloc hands their pages back to
-    # the system every time, and getting them again can take longer than the arithmetic.
-    mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-    mallopt(_M_TRIM_THRESHOLD, 64 << 20)
-    # Each thread's heap reserves 64 MB of addresses, which soon exhausts `ulimit -v`.
     if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
-        mallopt(_M_ARENA_MAX, 1)
+        import ctypes
+
+        with suppress(AttributeError, OSError):  # Another C library may have no such function.
+            ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+
+
+def let_ctrl_c_end_a_wait() -> None:
+    """Call it once Polars is imported, whose handler has a read from a silent pipe start again."""
+    if sys.platform != "win32":
+        signal.siginterrupt(signal.SIGINT, True)
 
 
 def leave(code: int) -> NoReturn:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # All is said, so there is nothing to interrupt.
-    if sys.modules.keys() & {"distributed", "matplotlib"}:
-        sys.exit(code)  # These two have tidying up to do.
-    # Taking the interpreter apart would add a twentieth to a fit of a million rows.
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError, AttributeError, ValueError):
-            stream.flush()
-    os._exit(code)
+    """Exit in the ordinary way, in which threads end and exit handlers run."""
+    # All is said, so there is nothing to interrupt, unless the user is already waiting to leave.
+    signal.signal(signal.SIGINT, signal.SIG_DFL if code == INTERRUPTED else signal.SIG_IGN)
+    # Python's last collections would go through every object of every library, which adds a fifth
+    # to the time of a small fit.
+    gc.freeze()
+    sys.exit(code)

@@ -66,6 +66,17 @@ def _discard(stream: TextIO) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
+def settle() -> None:
+    """Leave nothing in standard output's buffer, or a failure on exit would change the exit code.
+
+    Results are flushed as they are written, so anything left is from a run that has already failed.
+    """
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _discard(sys.stdout)
+
+
 @contextmanager
 def results(stream: TextIO | None = None) -> Iterator[IO[bytes]]:
     """Bytes for standard output. A reader that has gone ends the writing, and nothing else."""

@@ -80,9 +80,9 @@ def execute(tmp_path):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     env = os.environ | {"PATH": f"{Path(WELSCH).parent}{os.pathsep}{os.environ['PATH']}"}
 
-    def execute(*command):
+    def execute(*command, code=0):
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, encoding="utf-8")
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == code, done.stderr
         return done.stdout
 
     return execute
@@ -106,7 +106,8 @@ def test_python_examples_run(page, execute):
 def test_shown_output_is_real(page, execute):
     for step in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
         command, *shown = step.splitlines()
-        printed = iter(execute("bash", "-c", f"exec 2>&1; {command}").splitlines())
+        fails = "||" not in command and any(line.startswith("FAILED") for line in shown)
+        printed = iter(execute("bash", "-c", f"exec 2>&1; {command}", code=int(fails)).splitlines())
         assert [line for line in shown if line != "..." and line not in printed] == []
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from welschcli.adapt.drafts import Drafter
-from welschcli.adapt.search import Search
+from welschcli.adapt.fitter import ShapeFitter
+from welschcli.adapt.search import search_shape
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.centring import standardised
 from welschcli.design.encoding import Encoding
@@ -72,7 +72,7 @@ def rms(errors):
     return float(np.sqrt(np.mean(np.sum(np.square(errors), axis=1))))
 
 
-def drafter(y, **columns):
+def fitter(y, **columns):
     """What --adapt works on, without a file or a fit. A column of dates is given in days."""
     texts = {name: pl.Series(x) for name, x in columns.items() if x.dtype.kind == "U"}
     numbers = {name: 1.0 * x for name, x in (columns | {"y": y}).items() if name not in texts}
@@ -86,15 +86,15 @@ def drafter(y, **columns):
         return standardised(variable, numbers[name], extents[name], None, centred=True)
 
     base = Encoding(term("y").variable, tuple(map(term, columns)))
-    return Drafter(base, Shape(), sample, len(y), extents, None)
+    return ShapeFitter(base, Shape(), sample, extents, None)
 
 
 def straight(y, **columns):
     """The trial of a straight line."""
-    return drafter(y, **columns).cold(Shape()).trial
+    return fitter(y, **columns).fit(Shape()).trial
 
 
 def searched(y, roles=(), **columns):
     """The shape that --adapt chooses."""
     roles = dict.fromkeys(columns, "measure") | {"date": "time"} | dict(roles)
-    return Search(drafter(y, **columns), roles, (), has_scale=False).run()[0].shape
+    return search_shape(fitter(y, **columns), roles, choose_floor=True, choose_tau=True).shape

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from welschcli.adapt import candidates
-from welschcli.adapt.candidates import cost, could_be_code
+from welschcli.adapt.choices import terms
+from welschcli.adapt.choices.covariates import could_be_code
+from welschcli.adapt.choices.penalties import penalty_for_terms
+from welschcli.adapt.choices.powers import with_target_power
+from welschcli.adapt.choices.score_tests import ScoreTests
 from welschcli.adapt.discontinuities import beyond_discontinuities
-from welschcli.adapt.powers import with_target_power
-from welschcli.adapt.screens import ScoreTests
-from welschcli.adapt.search import Search
+from welschcli.adapt.search import search_shape
 from welschcli.design.shape import Shape
 from welschcli.design.transforms import LOG, SQRT
 
-from scenarios import drafter, searched, straight
+from scenarios import fitter, searched, straight
 
 
 def normal(columns, n, seed=0):
@@ -22,16 +23,16 @@ def normal(columns, n, seed=0):
 
 
 def screened(made):
-    return ScoreTests(made.cold(Shape()).trial)
+    return ScoreTests(made.fit(Shape()).trial)
 
 
 def test_a_term_must_beat_chance_and_its_competitors_and_leave_rows_to_spare():
     x, noise = normal(2, 100)
     trial = straight(noise, x=x)
-    assert cost(1, 1, trial) > np.log(100) / 2 + 4
-    assert cost(1, 100, trial) > cost(1, 1, trial) + np.log(100)
-    assert cost(48, 1, trial) < cost(49, 1, trial) == np.inf
-    assert cost(1, 1, straight(noise[:17], x=x[:17])) == np.inf
+    assert penalty_for_terms(1, 1, trial) > np.log(100) / 2 + 4
+    assert penalty_for_terms(1, 100, trial) > penalty_for_terms(1, 1, trial) + np.log(100)
+    assert penalty_for_terms(48, 1, trial) < penalty_for_terms(49, 1, trial) == np.inf
+    assert penalty_for_terms(1, 1, straight(noise[:17], x=x[:17])) == np.inf
 
 
 @pytest.mark.parametrize(("size", "pairs"), [(0.08, ()), (0.2, (("a", "b"),))])
@@ -47,23 +48,25 @@ def test_a_term_is_tried_though_its_score_test_falls_a_little_short():
 
 def test_a_curve_has_a_dozen_rows_for_each_term():
     x = np.linspace(-3, 3, 70)
-    made = drafter(np.sin(3 * x) + normal(1, 70)[0] / 20, x=x)
-    (found,) = candidates.curves(screened(made), made, made.base.numerics)
+    made = fitter(np.sin(3 * x) + normal(1, 70)[0] / 20, x=x)
+    (found,) = terms.curves(screened(made), made, made.base.numerics)
     assert found.change(Shape()).curves["x"] <= 5
 
 
 def test_other_curves_are_not_tried_where_a_middling_one_shows_nothing(monkeypatch):
     x, noise = normal(2, 1000)
-    made, tried = drafter(x + noise, x=x), []
-    monkeypatch.setattr(ScoreTests, "added", lambda _, bends: tried.append(len(bends) + 1) or 0.0)
-    list(candidates.curves(screened(made), made, made.base.numerics))
+    made, tried = fitter(x + noise, x=x), []
+    monkeypatch.setattr(
+        ScoreTests, "gain_of_columns", lambda _, bends: tried.append(len(bends) + 1) or 0.0
+    )
+    list(terms.curves(screened(made), made, made.base.numerics))
     assert tried == [8]
 
 
 def test_pairs_are_sought_among_the_strongest_columns():
     *x, noise = normal(36, 300)
-    made = drafter(5 * sum(x[5:]) + noise, **{f"x{at}": column for at, column in enumerate(x)})
-    found = candidates.interactions(screened(made), Shape(), made.base.numerics)
+    made = fitter(5 * sum(x[5:]) + noise, **{f"x{at}": column for at, column in enumerate(x)})
+    found = terms.interactions(screened(made), Shape(), made.base.numerics)
     paired = {name for item in found for name in item.change(Shape()).interactions[0]}
     assert paired == {f"x{at}" for at in range(5, 35)}
 
@@ -71,15 +74,15 @@ def test_pairs_are_sought_among_the_strongest_columns():
 def test_two_columns_of_many_levels_are_not_paired():
     rng = np.random.default_rng(0)
     a, b, c = (rng.integers(levels, size=1000).astype(str) for levels in (20, 20, 3))
-    made = drafter(rng.normal(size=1000), a=a, b=b, c=c)
-    found = candidates.interactions(screened(made), Shape(), made.base.factors)
+    made = fitter(rng.normal(size=1000), a=a, b=b, c=c)
+    found = terms.interactions(screened(made), Shape(), made.base.factors)
     assert [item.terms for item in found] == [38, 38]
 
 
 @pytest.mark.parametrize(("days", "cycles"), [(200, False), (400, True)])
 def test_a_cycle_must_come_round_again(days, cycles):
-    made = drafter(normal(1, days)[0], date=19_000 + np.arange(days))
-    found = candidates.cycles(screened(made), made, Shape())
+    made = fitter(normal(1, days)[0], date=19_000 + np.arange(days))
+    found = terms.cycles(screened(made), made, Shape())
     assert ((("date", "month"),) in [item.change(Shape()).calendar for item in found]) == cycles
 
 
@@ -143,21 +146,21 @@ def test_in_a_close_call_no_power_beats_the_logarithm_and_that_the_root():
 
 def test_a_weak_columns_power_shows_once_a_strong_ones_is_right():
     a, b, noise = normal(3, 300, seed=2)
-    made = drafter(np.exp(a + 0.15 * b + noise / 10), a=np.exp(a), b=np.exp(b))
-    shape = with_target_power(made, made.cold(Shape()), made.base.numerics).shape
+    made = fitter(np.exp(a + 0.15 * b + noise / 10), a=np.exp(a), b=np.exp(b))
+    shape = with_target_power(made, made.fit(Shape()), made.base.numerics).shape
     assert shape.transforms == dict.fromkeys("yab", LOG)
 
 
 def test_rows_that_only_the_wrong_power_set_apart_get_their_say_back():
     x = np.r_[np.linspace(-1, 0, 500), np.linspace(1, 2, 60)]
-    made = drafter(np.exp(x + normal(1, 560)[0] / 8), x=x)
-    assert beyond_discontinuities(made.cold(Shape()).trial).sum() >= 60
-    search = Search(made, {"x": "measure"}, (), has_scale=False)
-    assert search.run()[0].shape.transforms == {"y": LOG}
-    assert search.drafter.sample.height == 560
+    made = fitter(np.exp(x + normal(1, 560)[0] / 8), x=x)
+    assert beyond_discontinuities(made.fit(Shape()).trial).sum() >= 60
+    chosen = search_shape(made, {"x": "measure"}, choose_floor=True, choose_tau=True)
+    assert chosen.shape.transforms == {"y": LOG}
+    assert chosen.sample.height == 560
 
 
 def test_a_column_that_must_take_any_value_keeps_its_logarithm_below_the_samples():
     x = np.linspace(1, 9, 50)
-    made = replace(drafter(np.sin(x), x=x), any_value=True)
-    assert made.number(made.base.numerics[0], LOG).variable.transform.straight_below < 0.01
+    made = replace(fitter(np.sin(x), x=x), any_value=True)
+    assert made.transformed(made.base.numerics[0], LOG).variable.transform.straight_below < 0.01

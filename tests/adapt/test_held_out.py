@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from welschcli.adapt.held_out import MOST_PERIODS, periods_in
+from welschcli.adapt.choices.held_out import MOST_PERIODS, periods_in
 
 from scenarios import searched
 

@@ -7,15 +7,11 @@ import pytest
 
 import welschcli
 from welschcli.adapt.discontinuities import beyond_discontinuities
-from welschcli.adapt.sample import on_a_pile
-from welschcli.adapt.spreads import (
-    chosen_spread,
-    fit_parts,
-    has_heavy_tails,
-    spread_of,
-    studentised,
-)
-from welschcli.adapt.tails import LARGER_TAU, floor_for_near_misses, floor_needed, tau_needed
+from welschcli.adapt.noise.floors import floor_for_heavy_tails, floor_for_near_misses
+from welschcli.adapt.noise.spreads import choose_spread, final_spread, fit_parts
+from welschcli.adapt.noise.tails import has_heavy_tails
+from welschcli.adapt.noise.tau import LARGER_TAU, tau_needed
+from welschcli.adapt.point_masses import on_point_mass
 
 from scenarios import draw, searched, straight
 
@@ -30,7 +26,7 @@ def columns(x):
 
 
 @pytest.mark.parametrize(
-    ("counts", "piled"),
+    ("counts", "marked"),
     [
         ([100] + [1] * 900, 100),
         ([40] + [1] * 960, 0),
@@ -39,8 +35,8 @@ def columns(x):
         ([100] + [1] * 10, 0),
     ],
 )
-def test_a_pile_is_common_and_stands_out_and_leaves_other_rows(counts, piled):
-    assert on_a_pile(np.repeat(np.arange(len(counts)), counts)).sum() == piled
+def test_a_point_mass_is_common_and_stands_out_and_leaves_other_rows(counts, marked):
+    assert on_point_mass(np.repeat(np.arange(len(counts)), counts)).sum() == marked
 
 
 @pytest.mark.parametrize(
@@ -72,14 +68,14 @@ def test_only_an_abrupt_run_is_a_discontinuity(x, shift, rows):
 
 def test_a_fit_with_a_far_wider_scale_loses_though_it_takes_in_more_rows():
     tight = straight(X + NOISE + 6 * (ROW % 9 < 4) * (-1) ** ROW, x=X)
-    tight = replace(tight, level=1.0)
-    assert replace(tight, level=4.0).gain_over(tight) < -1000
+    tight = replace(tight, scale=1.0)
+    assert replace(tight, scale=4.0).gain_over(tight) < -1000
 
 
-def test_reaching_for_far_rows_is_undone_if_they_draw_the_fit_away():
+def test_student_steps_are_undone_if_far_rows_draw_the_fit_away():
     x, y, _ = draw("top 20% shifted by 10", 0)
     trial = straight(y, **columns(x))
-    assert trial.reached().beta == pytest.approx(trial.settled().beta, abs=1e-9)
+    assert trial.refitted_via_student().beta == pytest.approx(trial.refitted().beta, abs=1e-9)
 
 
 def test_a_tiny_scale_is_exact_only_if_it_leaves_many_rows_out():
@@ -114,7 +110,7 @@ def test_a_small_levels_spread_is_shrunk_and_a_lone_rows_is_not_heard():
     level = np.where(ROW < 3, "few", "many")
     ratio = fit_parts(straight(np.where(ROW < 3, 0.01, 1) * NOISE, g=level), ["g"])[1]
     assert 0.5 < ratio[0] < 1
-    assert studentised(straight(NOISE, x=ROW == 0))[1].tolist() == (ROW > 0).tolist()
+    assert straight(NOISE, x=ROW == 0).studentised_residuals()[1].tolist() == (ROW > 0).tolist()
 
 
 def test_a_spread_hears_from_the_tails():
@@ -123,36 +119,36 @@ def test_a_spread_hears_from_the_tails():
     ratio = fit_parts(trial, ["g"])[1]
     assert ratio[0] > 1.5 * ratio[1]
     heavy = straight(HEAVY, x=X)
-    assert spread_of(heavy, [], 0).level > 1.05 * heavy.level
+    assert final_spread(heavy, [], 0).level > 1.05 * heavy.scale
 
 
 def test_a_spread_has_few_parts():
     x = np.random.default_rng(1).normal(size=(5000, 7))
     trial = straight(np.tile(NOISE, 5) * np.exp(x.sum(axis=1) / 3), **columns(x))
-    assert len(chosen_spread(trial, list(columns(x)), 2)[0]) == 5
+    assert len(choose_spread(trial, list(columns(x)), 2)[0]) == 5
 
 
 def test_a_spread_pays_for_each_height():
     level = (ROW % 100).astype(str)
-    assert chosen_spread(straight(X + HEAVY, x=X, g=level), ["g"], 2)[0] == ()
+    assert choose_spread(straight(X + HEAVY, x=X, g=level), ["g"], 2)[0] == ()
 
 
 def test_heavy_tails_lower_the_evidence_that_a_spread_needs():
     trial = straight(NOISE * np.exp(0.055 * X), x=X)
     heavy = straight(HEAVY * np.exp(0.08 * X), x=X)
-    assert chosen_spread(trial, ["x"], 2)[0] == ()
-    assert chosen_spread(heavy, ["x"], 2)[0] != ()
+    assert choose_spread(trial, ["x"], 2)[0] == ()
+    assert choose_spread(heavy, ["x"], 2)[0] != ()
 
 
 def test_a_floor_thins_heavy_tails_to_below_a_gaussians():
     trial = straight(100 * X + HEAVY, x=X)
-    scale = np.hypot(trial.level * trial.encoding.residual_unit, floor_needed(trial, 2))
+    scale = np.hypot(trial.scale * trial.encoding.residual_unit, floor_for_heavy_tails(trial, 2))
     assert 0 < np.mean((np.abs(HEAVY) > 2.5 * scale) & (np.abs(HEAVY) < 4 * scale)) < 0.007
-    assert floor_needed(straight(100 * X + NOISE, x=X), 2) == 0
+    assert floor_for_heavy_tails(straight(100 * X + NOISE, x=X), 2) == 0
 
 
 def test_a_floor_is_a_small_part_of_the_range_of_the_trusted_targets():
-    assert 0.2 < floor_needed(straight(HEAVY + 1000 * (ROW % 5 == 0), x=X), 2) < 0.4
+    assert 0.2 < floor_for_heavy_tails(straight(HEAVY + 1000 * (ROW % 5 == 0), x=X), 2) < 0.4
 
 
 @pytest.mark.parametrize(("rows", "miss", "floor"), [(400, 1, 0.4), (100, 1, 0), (400, 50, 0)])
@@ -173,7 +169,7 @@ def test_misses_of_an_exact_rule_get_a_floor_if_they_are_many_and_near(rows, mis
 def test_tau_is_raised_only_where_outliers_pull_on_the_slopes(name, n, tau):
     x, y, _ = draw(name, 0, n)
     trial = straight(y, **columns(x))
-    assert tau_needed(trial, floor_needed(trial, 3)) == tau
+    assert tau_needed(trial, floor_for_heavy_tails(trial, 3)) == tau
 
 
 def test_a_few_outliers_do_not_raise_tau():

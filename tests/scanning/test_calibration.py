@@ -4,18 +4,14 @@ import numpy as np
 import pytest
 from scanning.making import judged, level, random
 
-from welschcli.scanning.learning.calibration import (
-    calibrated,
-    has_signed_tails,
-    repeated_values,
-    second_unit,
-)
+from welschcli.scanning.learning.column_faults import repeated_values, second_unit
+from welschcli.scanning.learning.limits import has_signed_tails, with_limits
 
 NORMAL = random().normal(size=4000)
 
 
 def limits(z, columns=7, slight=False, **options):
-    found = calibrated(level(), np.asarray(z), np.full(len(z), slight), columns, **options)
+    found = with_limits(level(), np.asarray(z), np.full(len(z), slight), columns, **options)
     return 4 * np.array(found.widening)
 
 
@@ -74,7 +70,7 @@ def test_many_slight_misses_show_an_imperfect_model():
 )
 def test_only_many_suspects_are_too_many_to_list(rows, wrong, many):
     z = np.r_[NORMAL[: rows - wrong], 50 + NORMAL[:wrong]]
-    assert any(calibrated(level(), z, z > 1e9, 7).unlisted_within) == many
+    assert any(with_limits(level(), z, z > 1e9, 7).unlisted_within) == many
 
 
 def unit(factors, rows=400, noise=1.0):

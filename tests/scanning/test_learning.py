@@ -6,13 +6,13 @@ import pytest
 from scanning.making import learned, random, read, values
 
 from welschcli.scanning.learning.fitting import is_skewed
-from welschcli.scanning.learning.predictors import Screen, fixed_by_labels
+from welschcli.scanning.learning.predictors import PredictorScreen, fixed_by_labels
 from welschcli.scanning.lookup import Lookup
 
 
 def best(scores, texts=None):
     texts = {name: pl.Series(x.astype(str)) for name, x in (texts or {}).items()}
-    return Screen(scores, texts).best("y", np.ones(len(scores["y"]), bool))
+    return PredictorScreen(scores, texts).best("y", np.ones(len(scores["y"]), bool))
 
 
 def test_only_so_many_predictors_are_taken_and_no_twin_of_one():
@@ -111,4 +111,4 @@ def test_a_models_scale_allows_for_rounding(share, miss):
 
 
 def test_a_label_is_screened_by_only_so_many_levels():
-    assert len(Screen({}, {"label": pl.Series(np.arange(900).astype(str))}).matrix) == 24
+    assert len(PredictorScreen({}, {"label": pl.Series(np.arange(900).astype(str))}).matrix) == 24

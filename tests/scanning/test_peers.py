@@ -11,7 +11,8 @@ from scanning.making import ROW, learned, level, people, random, values
 import welschcli
 from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.detectors.duplicates import repeated_rows
-from welschcli.scanning.detectors.peers import NEIGHBOURS, Ordering, Peers
+from welschcli.scanning.detectors.neighbours import NEIGHBOURS, Ordering
+from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.detectors.zeros import contradicted_zeros
 from welschcli.scanning.scanner import Scanner
 

@@ -1,4 +1,9 @@
-"""A shape for a fit with absorbed effects is learned on a few hundred levels, as ordinary terms."""
+"""Learning a shape for a fit that has absorbed effects.
+
+A trial cannot absorb effects. So a few hundred of the absorbed levels are sampled, and each is
+given an ordinary indicator regressor. `with_indicators` puts these in an encoding, and
+`with_absorbed` takes them out again once the shape is known.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,49 +11,48 @@ from functools import cached_property
 
 import numpy as np
 
-from welschcli.adapt.sample import SAMPLE_ROWS, as_cases
+from welschcli.adapt.sample import SAMPLE_LEVELS, draw_cases_by_level, draw_levels
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
-from welschcli.design.profile import drawn_rows
 from welschcli.design.spread import source_of
 from welschcli.design.stored import Stored
 from welschcli.design.terms.base import CodedTerm, Regressor
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.groups.levels import INLIER, LEAST_LEFT
-from welschcli.estimator.rows.block import Block, row_uniform
-
-# Each level is a term in every trial, so more would be slow.
-LEVELS = 300
-# Smaller levels are used only if there are too few others: their effects leave little to go by.
-GOOD_SIZE = 5
+from welschcli.estimator.rows.block import Block
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn(CodedTerm):
-    """No `Factor`, so that the search gives it no interaction and no spread."""
+class LevelIndicators(CodedTerm):
+    """A term with one regressor for each sampled level of an absorbed column.
 
-    grouping: Grouping
+    It is not a `Factor`, so that the search gives it no interaction and no spread.
+    """
+
+    grouping: Grouping  # of the sampled levels only
 
     @property
     def key(self) -> str:
         return self.grouping.name
 
-    @cached_property
-    def _regressors(self) -> tuple[Regressor, ...]:
-        levels = enumerate(self.grouping.levels)
-        return tuple(Regressor(self.key, level, level, estimated=at > 0) for at, level in levels)
-
     @property
     def regressors(self) -> tuple[Regressor, ...]:
         return self._regressors
+
+    @cached_property
+    def _regressors(self) -> tuple[Regressor, ...]:
+        """The first level is the reference."""
+        levels = enumerate(self.grouping.levels)
+        return tuple(Regressor(self.key, level, level, estimated=at > 0) for at, level in levels)
 
     @property
     def notations(self) -> dict[str, Notation]:
         return {self.key: self.grouping.notation}
 
     def codes(self, values: Values) -> Ints:
+        """Return each row's level, or −1 if that was not sampled."""
         codes = self.grouping.codes(values)
         return np.where(codes < self.grouping.size, codes, -1)
 
@@ -56,89 +60,110 @@ class StandIn(CodedTerm):
         raise NotImplementedError("It serves only to learn a shape.")
 
 
-def sample_levels(values: Partitions[Values], grouping: Grouping) -> tuple[StandIn, Values]:
-    """Some of the levels, and all or many of the rows of each."""
-    ticket = row_uniform(np.arange(grouping.size), 7) - np.minimum(grouping.rows, GOOD_SIZE)
-    chosen = np.sort(np.argsort(ticket)[: min(LEVELS, np.count_nonzero(grouping.rows > 1))])
-    few = grouping.some(chosen)
-    shares = np.append(SAMPLE_ROWS / few.size / few.rows, 0)
+def sample_panel(
+    values: Partitions[Values], encoding: Encoding
+) -> tuple[list[LevelIndicators], Values]:
+    """Draw a sample of a panel, and return a term for each absorbed column with it.
 
-    def draw(piece: Values) -> Values:
-        codes = few.read(piece).replace_strict(few.levels, np.arange(few.size), default=few.size)
-        return piece.drawn(drawn_rows(piece, shares[codes.to_numpy()], 3) & piece.unskipped())
-
-    return StandIn(few), Values.join(list(values.map(draw)))
-
-
-def sample_panel(values: Partitions[Values], encoding: Encoding) -> tuple[list[StandIn], Values]:
-    """Some levels of the first absorbed column, and of each other the commonest in their rows."""
+    Levels of the first column are drawn at random. Of each further column, the commonest levels in
+    those rows are kept, and the rows of its other levels are dropped.
+    """
     assert encoding.absorbed is not None
-    first, sample = sample_levels(values, encoding.absorbed)
-    if encoding.counts:  # One ticket for a whole level, so that its rows stay or go together.
-        share = SAMPLE_ROWS / max(encoding.cases(sample).sum(), 1)
-        sample = as_cases(sample, encoding, share, row_uniform(first.codes(sample), 8))
-    stand_ins, kept = [first], encoding.usable(sample)
+    levels, sample = draw_levels(values, encoding.absorbed)
+    indicators = [LevelIndicators(levels)]
+    if encoding.counts:
+        sample = draw_cases_by_level(sample, encoding, indicators[0].codes(sample))
+    kept = encoding.usable(sample)
     for grouping in encoding.crossed:
         rows = np.bincount(grouping.codes(sample)[kept], minlength=grouping.size)
-        commonest = np.argsort(-rows, kind="stable")[: min(LEVELS, np.count_nonzero(rows))]
-        stand_ins.append(StandIn(grouping.some(np.sort(commonest))))
-        kept &= stand_ins[-1].codes(sample) >= 0
-    return stand_ins, sample.take(kept)
+        commonest = np.argsort(-rows, kind="stable")[: min(SAMPLE_LEVELS, np.count_nonzero(rows))]
+        term = LevelIndicators(grouping.some(np.sort(commonest)))
+        indicators.append(term)
+        kept &= term.codes(sample) >= 0
+    return indicators, sample.take(kept)
 
 
-def standing_in(encoding: Encoding, stand_ins: Sequence[StandIn]) -> Encoding:
-    """They come first, so that a covariate that is constant within levels is the one to go."""
-    terms = (*stand_ins, *encoding.terms)
+def with_indicators(encoding: Encoding, indicators: Sequence[LevelIndicators]) -> Encoding:
+    """Return the encoding for a sample, with these terms in place of any absorbed columns.
+
+    They come first, so that a covariate that is constant within levels is the one to be dropped
+    as collinear.
+    """
+    terms = (*indicators, *encoding.terms)
     return replace(encoding.as_stored(), terms=terms, absorbed=None, crossed=())
 
 
-def level_codes(encoding: Encoding, block: Block) -> list[Ints]:
-    """Each row's level in each stand-in."""
-    keys = (term.key for term in encoding.terms if isinstance(term, StandIn))
-    return [source_of(key, block, encoding.spans, None).astype(np.intp) for key in keys]
+def with_absorbed(learned: Encoding, like: Encoding) -> Encoding:
+    """Undo `with_indicators`, so that an encoding that was learned on a sample suits the table.
 
-
-def net_of_levels(
-    z: Floats, sqrt_weight: Floats, levels: Sequence[Ints], terms: int
-) -> tuple[Floats, Floats]:
-    """Each z about the mean of its level's inliers, with the variance of its noise; and each row's
-    share in that mean.
-
-    A robust effect hugs two rows of three and leaves the third, so its own residuals look like a
-    small scale with heavy tails.
+    It takes its absorbed columns, its clusters and its weights from `like`.
     """
-    inliers, variance = np.abs(z) < INLIER, np.zeros(len(z))
-    for level in levels:
-        totals = np.bincount(level, inliers * sqrt_weight**2)[level] + 1e-100
-        z = z - sqrt_weight * np.bincount(level, inliers * sqrt_weight * z)[level] / totals
-        variance = np.maximum(variance, sqrt_weight**2 / totals)
-    leverage = inliers * variance
-    left = np.where(inliers, 1 - variance, 1 + np.minimum(variance, 1))
-    by_other_terms = (inliers.sum() - terms) / max(inliers.sum() - leverage.sum(), 1)
-    return z / np.sqrt(np.maximum(left * min(by_other_terms, 1), LEAST_LEFT)), leverage
-
-
-def without_effects(encoding: Encoding, beta: Floats) -> Floats:
-    """The coefficients with every level's effect at the average."""
-    beta = beta.copy()
-    for span in (encoding.spans[t.key] for t in encoding.terms if isinstance(t, StandIn)):
-        beta[encoding.constant] += beta[span].mean()
-        beta[span] = 0
-    return beta
-
-
-def absorbing(learned: Encoding, like: Encoding) -> Encoding:
-    """An encoding that was learned on a sample, with the groups and the counts of `like`."""
     encoding = replace(
         learned,
-        terms=tuple(term for term in learned.terms if not isinstance(term, StandIn)),
+        terms=tuple(term for term in learned.terms if not isinstance(term, LevelIndicators)),
         absorbed=like.absorbed,
         crossed=like.crossed,
         cluster=like.cluster,
         counts=like.counts,
         sampling=like.sampling,
     )
-    if (spread := learned.spread) is None or spread.pilot is None:
+    spread = learned.spread
+    if spread is None or spread.pilot is None:
         return encoding
-    pilot = spread.pilot[[learned.index_of[regressor.key] for regressor in encoding.regressors]]
-    return replace(encoding, spread=replace(spread, pilot=pilot))
+    # A spread that goes by the fitted value holds coefficients, whose places have now changed.
+    old_places = [learned.index_of[regressor.key] for regressor in encoding.regressors]
+    return replace(encoding, spread=replace(spread, pilot=spread.pilot[old_places]))
+
+
+def level_codes(encoding: Encoding, block: Block) -> list[Ints]:
+    """Return the rows' levels (n,) in each absorbed column. The list is empty if there is none."""
+    keys = (term.key for term in encoding.terms if isinstance(term, LevelIndicators))
+    return [source_of(key, block, encoding.spans, None).astype(np.intp) for key in keys]
+
+
+def net_of_levels(
+    z: Floats, sqrt_weight: Floats, codes: Sequence[Ints], p: int
+) -> tuple[Floats, Floats]:
+    """Take each z about the mean of its level's inliers. Return those z, and each row's leverage.
+
+    A robust effect hugs two rows of three and leaves the third, so its own residuals look like a
+    small scale with heavy tails. Residuals from a mean have a known variance instead. With
+    a = `sqrt_weight`, and sums over the inliers of the row's level:
+
+        z′ = z − a · Σaz / Σa²   and   h = a² / Σa².
+
+    The variance of z′ is 1 − h for an inlier, and 1 + h for a row that had no part in the mean.
+    Each z′ is divided by the root of that, less the share that the slopes have used up.
+
+    The arrays are (n,), `codes` is as from `level_codes`, and p counts the effects too.
+    """
+    inliers = np.abs(z) < INLIER
+    share = np.zeros(len(z))  # h, in the column where it is largest
+    for code in codes:
+        totals = np.bincount(code, inliers * sqrt_weight**2)[code] + 1e-100
+        z = z - sqrt_weight * np.bincount(code, inliers * sqrt_weight * z)[code] / totals
+        share = np.maximum(share, sqrt_weight**2 / totals)
+    leverage = inliers * share
+    variance = np.where(inliers, 1 - share, 1 + np.minimum(share, 1))
+    left_by_slopes = (inliers.sum() - p) / max(inliers.sum() - leverage.sum(), 1)
+    variance = np.maximum(variance * min(left_by_slopes, 1), LEAST_LEFT)
+    return z / np.sqrt(variance), leverage
+
+
+def without_effects(encoding: Encoding, beta: Floats) -> Floats:
+    """Return the coefficients with each absorbed column's mean effect moved to the intercept.
+
+    They give a fitted value that is known without the row's level, as a spread needs.
+    """
+    beta = beta.copy()
+    for term in encoding.terms:
+        if isinstance(term, LevelIndicators):
+            span = encoding.spans[term.key]
+            beta[encoding.constant] += beta[span].mean()
+            beta[span] = 0
+    return beta
+
+
+StandIn = LevelIndicators  # TRANSITION
+standing_in = with_indicators  # TRANSITION
+absorbing = with_absorbed  # TRANSITION

@@ -1,54 +1,97 @@
-"""The rows that a shape is learned on."""
+"""Drawing the rows that a shape is learned on. No other module of this folder draws at random.
+
+Each row, or each level, has a fixed pseudo-random number in [0, 1), and is drawn if that is under
+its chance. The number goes by its position, so a sample is the same in every run and every engine.
+"""
 
 import numpy as np
 
+from welschcli.adapt.point_masses import are_point_masses
 from welschcli.dataset.values import Values
 from welschcli.design.encoding import Encoding
+from welschcli.design.groups import Grouping
 from welschcli.engines.partitions import Partitions
-from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.rows.block import row_uniform
 
 # A gain that is too small to show in so many rows is too small to matter.
 SAMPLE_ROWS = 10_000
-# With fewer, a robust fit can settle on whichever rows happen to agree.
+# With fewer rows for each term, a robust fit can settle on whichever rows happen to agree.
 ROWS_A_TERM = 10
-# A pile is one value in this share of the rows, and in so many, that is this many times as common
-# as the third value. A count's commonest values are more alike than that.
-PILE_SHARE, PILE_ROWS, PILE_RATIO = 0.05, 5, 3
-# The other rows must be enough to give a scale.
-LEAST_OFF_PILE = 20
+# Each sampled level of an absorbed column is a regressor in every trial, so more would be slow.
+SAMPLE_LEVELS = 300
+# Smaller levels are drawn only if there are too few others: their effects leave little to go by.
+GOOD_LEVEL_ROWS = 5
+
+# Each kind of draw has its own stream of random numbers, so that they are independent.
+_ROW_STREAM = 3
+_SUBSAMPLE_STREAM = 5
+_LEVEL_STREAM = 7
+_WEIGHTED_LEVEL_STREAM = 8
+
+are_piles = are_point_masses  # TRANSITION
 
 
 def draw_sample(values: Partitions[Values], encoding: Encoding, rows: int) -> Values:
-    """All the usable rows, of which there are about `rows`, or an even sample if they are many."""
+    """Return all the usable rows, of which there are about `rows`, or a sample if they are many.
+
+    Under frequency or sampling weights, rows are drawn in proportion to them, and so need none.
+    """
     cases = values.sum(lambda piece: encoding.cases(piece).sum()) if encoding.counts else rows
     share = max(SAMPLE_ROWS, ROWS_A_TERM * len(encoding.layout.candidates)) / cases
+    pieces = values.map(lambda piece: _draw_cases(piece, encoding, share, _row_draws(piece)))
+    return Values.join(list(pieces))
+
+
+def draw_levels(values: Partitions[Values], grouping: Grouping) -> tuple[Grouping, Values]:
+    """Draw some levels of an absorbed column, and return them with their rows.
+
+    Each level gets an equal part of the sample, so only some of a large level's rows are drawn.
+    """
+    draws = row_uniform(np.arange(grouping.size), _LEVEL_STREAM)
+    order = np.argsort(draws - np.minimum(grouping.rows, GOOD_LEVEL_ROWS))
+    count = min(SAMPLE_LEVELS, np.count_nonzero(grouping.rows > 1))
+    chosen = grouping.some(np.sort(order[:count]))
+    # A row's chance, by its level. The last entry is for all the levels that were not chosen.
+    chances = np.append(SAMPLE_ROWS / chosen.size / chosen.rows, 0)
 
     def draw(piece: Values) -> Values:
-        tickets = row_uniform(np.arange(piece.height) + piece.first_row, 3)
-        return as_cases(piece, encoding, share, tickets)
+        levels = chosen.read(piece)
+        codes = levels.replace_strict(chosen.levels, np.arange(chosen.size), default=chosen.size)
+        return piece.drawn((_row_draws(piece) < chances[codes.to_numpy()]) & piece.unskipped())
 
-    return Values.join(list(values.map(draw)))
+    return chosen, Values.join(list(values.map(draw)))
 
 
-def as_cases(values: Values, encoding: Encoding, share: float, tickets: Floats) -> Values:
-    """This share of the cases that the rows stand for, as rows that need no weights.
+def draw_cases_by_level(sample: Values, encoding: Encoding, codes: Ints) -> Values:
+    """Redraw a sample of levels in proportion to its rows' frequency or sampling weights.
 
-    A surveyed row is never repeated, since its copies would pass for more evidence.
+    `codes` (n,) are the rows' levels. A level's rows share one random number, so that they stay or
+    go together.
+    """
+    share = SAMPLE_ROWS / max(encoding.cases(sample).sum(), 1)
+    return _draw_cases(sample, encoding, share, row_uniform(codes, _WEIGHTED_LEVEL_STREAM))
+
+
+def draw_subsample(sample: Values, rows: int) -> Values:
+    """Return about so many of a sample's rows."""
+    draws = row_uniform(np.arange(sample.height), _SUBSAMPLE_STREAM)
+    return sample.take(draws < rows / sample.height)
+
+
+def _row_draws(piece: Values) -> Floats:
+    """Return each row's random number, which goes by its place in the whole table."""
+    return row_uniform(np.arange(piece.height) + piece.first_row, _ROW_STREAM)
+
+
+def _draw_cases(values: Values, encoding: Encoding, share: float, draws: Floats) -> Values:
+    """Return this share of the cases that the rows stand for, as rows that need no weights.
+
+    A row that is expected e times comes ⌈e − u⌉ times, where u is its random number in `draws`.
+    Under sampling weights it comes at most once, since its copies would pass for more evidence.
     """
     expected = min(share, 1) * encoding.cases(values)
-    times = np.ceil((np.minimum(expected, 1) if encoding.sampling else expected) - tickets)
-    return values.drawn(np.repeat(np.arange(values.height), times.astype(int)))
-
-
-def are_piles(counts: Ints) -> Mask:
-    """Of a column's values, by the rows that each has."""
-    third = np.sort(counts)[-3] if len(counts) > 2 else counts.sum()
-    return counts >= max(PILE_SHARE * counts.sum(), PILE_RATIO * third, PILE_ROWS)
-
-
-def on_a_pile(numbers: Floats) -> Mask:
-    """The rows at a value that is far too common to be a measurement, such as 0 or a cap."""
-    values, counts = np.unique(numbers, return_counts=True)
-    piled = np.isin(numbers, values[are_piles(counts)])
-    return piled & (np.count_nonzero(~piled) >= LEAST_OFF_PILE)
+    if encoding.sampling:
+        expected = np.minimum(expected, 1)
+    copies = np.ceil(expected - draws).astype(int)
+    return values.drawn(np.repeat(np.arange(values.height), copies))

@@ -1,6 +1,17 @@
-"""A quick Welsch fit of one shape to the sample, and the comparison of two such fits."""
+"""A trial: a quick robust fit of one shape to the sample, made to be compared with another.
 
-import math
+The search for a shape fits dozens of shapes, and cannot afford the full estimator for each. A trial
+fits the model
+
+    yᵢ = xᵢᵀβ + σ·ρᵢ·εᵢ,  where εᵢ is standard normal in all but the outliers,
+
+by a few steps of iteratively reweighted least squares (IRLS) under the Welsch loss. It estimates β
+and the typical scale σ together. The relative scales ρᵢ are given to it by `noise/spreads.py`.
+
+`Trial.cold_start` makes a first trial, `Trial.with_encoding` goes from one shape to the next, and
+`Trial.gain_over` says which of two fits better. In `scan`, a column's last trial is its model.
+"""
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from welschcli.adapt.panel import level_codes, net_of_levels
-from welschcli.adapt.sample import on_a_pile
+from welschcli.adapt.point_masses import on_point_mass
+from welschcli.adapt.scale import welsch_scale
 from welschcli.dataset.values import Values
 from welschcli.design.encoding import Encoding
 from welschcli.engines.memory import InMemory
@@ -23,235 +35,309 @@ from welschcli.estimator.rows.paired import paired
 from welschcli.estimator.scale import TRIM, clean_residuals, m_scale
 from welschcli.estimator.start import rough_start
 
-# Above the default, so that a group of moderate outliers has no say in the shape.
+# Above the default τ, so that a group of moderate outliers has no say in the shape.
 TAU = 0.35
 LOSS = Welsch(TAU)
-# A trial need only be near enough its minimum to be compared with another.
-REACHING_STEPS, WELSCH_STEPS = 4, 5
-# A rough trial stops at a step that gains less log-likelihood than this. A term costs ten or more.
-NEGLIGIBLE = 0.5
-# Its variance has settled at a step of this share. The next would be about a tenth of that.
-SETTLED = 0.003
-# A z counts as at most this, so that its square can be scaled in single precision.
-FARTHEST = 1e9
-# Tails so heavy that a far row is still felt, though it cannot take over.
+# Student's t with these degrees of freedom still feels a far row, which yet cannot take over.
 STUDENT_DF = 4
-# A scale that reaching widens by more than its own jitter shows that the far rows were outliers.
-JITTER = 1.02
+
+# Steps of IRLS under each kind of weight. A trial need only be near its minimum to be compared.
+WELSCH_STEPS = 5
+STUDENT_STEPS = 4
+# A rough trial stops at a step that gains less than this. A new term must gain ten or more.
+NEGLIGIBLE_GAIN = 0.5
+# A new shape's first step gives each row this much of its Student weight beside its Welsch weight,
+# so that a term is still determined if the old shape rejected all of its rows.
+STUDENT_TRACE = 1e-3
+# An estimate of the scale wobbles by up to this factor. Beyond it, the fit has really got worse.
+SCALE_WOBBLE = 1.02
 # One fit whose scale is this many times another's has lost, whatever else it gains.
 FAR_WIDER = 1.4
-# A scale this small, in spreads of the target, is noise only if it holds this share of the rows.
-DWINDLED, MOST_ROWS = 1e-5, 0.8
-# Rows with more leverage than this have no residual to speak of.
+
+# A scale under this, in encoded units, is real noise only if it holds this share of the rows.
+TINY_SCALE = 1e-5
+MOST_ROWS = 0.8
+# A row with more leverage than this has no residual to speak of.
 MOST_LEVERAGE = 0.8
+# An exact fit's scale of 0 is divided by as this, and z is clipped so that z² is finite.
+LEAST_SCALE = 1e-100
+FARTHEST_Z = 1e50
+
+
+class NoiseEvidence(NamedTuple):
+    """What each row shows of the size of the noise."""
+
+    values: Floats  # (n,), residuals or z, corrected for the fit's having drawn near them
+    informative: Mask  # (n,), the rows to go by: not on a point mass, and of no great leverage
 
 
 @dataclass(frozen=True)
 class Trial:
-    encoding: Encoding
-    problem: Problem
-    block: Block
-    piled: Mask  # these rows have no say in the scale, which they would shrink to nothing
-    beta: Floats
-    level: float  # the typical scale; 0 for an exact fit
-    ratio: Floats  # each row's scale over the typical one
-    rough: bool = False  # it stops early, being only to compare with others or to judge cells by
+    """One shape's fit to the n rows of the sample. Every method leaves it as it is.
+
+    A *rough* trial stops as soon as a step gains little, and reuses its Gram matrix from step to
+    step. That is enough to compare it with others, or to judge cells by.
+    """
+
+    encoding: Encoding  # the shape, as terms
+    problem: Problem  # knows which regressors are active on these rows
+    block: Block  # the encoded rows
+    on_point_mass: Mask  # (n,), rows that have no say in the scale, which they would shrink to 0
+    beta: Floats  # (k,), β. Change it through `_with_beta`, which keeps the residuals in step.
+    residuals: Floats  # (n,), y − Xβ, and 0 where that is only rounding
+    scale: float  # σ, which is 0 for an exact fit
+    relative_scale: Floats  # (n,), ρ: each row's scale over σ
+    rough: bool
+
+    # Making a trial
 
     @classmethod
-    def cold(cls, encoding: Encoding, sample: Values, *, rough: bool = False) -> "Trial":
-        trial = cls._unfitted(encoding, sample)
-        return replace(trial, beta=rough_start(trial.problem), rough=rough)._rescaled().settled()
+    def cold_start(cls, encoding: Encoding, sample: Values, *, rough: bool = False) -> "Trial":
+        """Fit from nothing, by way of a robust start that outliers cannot capture."""
+        trial = cls._at_zero(encoding, sample, rough=rough)
+        trial = trial._with_beta(rough_start(trial.problem))
+        return trial._with_fresh_scale().refitted()
 
     @classmethod
-    def warm(cls, encoding: Encoding, sample: Values, beta: Floats) -> "Trial":
-        """From the coefficients that this encoding had on other rows."""
-        trial = cls._unfitted(encoding, sample)
-        kept = np.zeros(len(beta))
-        kept[trial.problem.active] = beta[trial.problem.active]
-        trial = replace(trial, beta=beta, rough=True)._rescaled()
-        return replace(trial, beta=kept)._stepped(trial.weight).trial._rescaled().settled(2)
-
-    @classmethod
-    def _unfitted(cls, encoding: Encoding, sample: Values, piled: Mask | None = None) -> "Trial":
-        block = Block.join(encoding.encode(sample))
-        problem = Problem.of(InMemory([block]), encoding.layout)
-        beta, ratio = np.zeros(encoding.layout.width), np.ones(len(block))
-        return cls(
-            encoding,
-            problem,
-            paired(block, problem.active),
-            on_a_pile(block.actual) if piled is None else piled,
-            beta,
-            0.0,
-            ratio,
-        )
+    def warm_start(cls, encoding: Encoding, sample: Values, beta: Floats) -> "Trial":
+        """Make a rough fit, from the coefficients that this same encoding had on other rows."""
+        old = cls._at_zero(encoding, sample, rough=True)._with_beta(beta)._with_fresh_scale()
+        # Some regressors may not be active on these rows. The old fit gives the weights, and one
+        # step lets the active regressors make up for the others.
+        active = old.problem.active
+        active_only = np.zeros(len(beta))
+        active_only[active] = beta[active]
+        trial = old._with_beta(active_only)._step(old.weight).trial
+        return trial._with_fresh_scale().refitted(steps=2)
 
     def with_encoding(self, encoding: Encoding, sample: Values) -> "Trial":
-        """Another shape on the same rows, starting from the weights that they have in this one."""
-        trial = Trial._unfitted(encoding, sample, self.piled)
-        # Under another power of the target the minimum is far off, and the first steps gain little.
-        if encoding.target.transform == self.encoding.target.transform:
-            trial = replace(trial, ratio=self.ratio, rough=self.rough)
-        trial = trial._stepped(self.weight + 1e-3 * self.soft_weight).trial._rescaled().reached()
+        """Fit another shape to the same rows, starting from the weights that they have here."""
+        # Under another power of the target, the spread no longer holds. The minimum is also far
+        # off, so a rough fit would stop at its first steps, which gain little.
+        same_target = encoding.target.transform == self.encoding.target.transform
+        trial = Trial._at_zero(
+            encoding, sample, rough=self.rough and same_target, point_mass=self.on_point_mass
+        )
+        if same_target:
+            trial = replace(trial, relative_scale=self.relative_scale)
+        trial = trial._step(self.weight + STUDENT_TRACE * self.student_weight).trial
+        trial = trial._with_fresh_scale().refitted_via_student()
         return replace(trial, rough=self.rough)
 
-    def reached(self) -> "Trial":
-        """Refitted, with a first few steps that give some say to the rows that it rejects."""
-        trial, equations = self, None
-        for _ in range(REACHING_STEPS):
-            trial, equations, gain = trial._stepped(trial.soft_weight, equations)
-            if self.rough and gain < NEGLIGIBLE:
-                break
-        trial = trial._rescaled()
-        return (trial if trial.level <= JITTER * self.level else self).settled()
+    @classmethod
+    def _at_zero(
+        cls, encoding: Encoding, sample: Values, *, rough: bool, point_mass: Mask | None = None
+    ) -> "Trial":
+        """Encode the rows, and return them with β = 0, no scale yet, and no spread."""
+        block = Block.join(encoding.encode(sample))
+        problem = Problem.of(InMemory([block]), encoding.layout)
+        block = paired(block, problem.active)  # The same rows, with a quicker Gram matrix.
+        beta = np.zeros(encoding.layout.width)
+        return cls(
+            encoding=encoding,
+            problem=problem,
+            block=block,
+            on_point_mass=on_point_mass(block.actual) if point_mass is None else point_mass,
+            beta=beta,
+            residuals=clean_residuals(block, beta, problem.resolution(beta)),
+            scale=0.0,
+            relative_scale=np.ones(len(block)),
+            rough=rough,
+        )
 
-    def settled(self, steps: int = WELSCH_STEPS) -> "Trial":
-        trial, equations = self, None
+    # Improving it
+
+    def refitted(self, steps: int = WELSCH_STEPS) -> "Trial":
+        """Take steps of IRLS under the Welsch weights, and update the scale after each."""
+        trial = self
+        equations = None
         for _ in range(steps):
-            trial, equations, gain = trial._stepped(trial.weight, equations)
-            factor = welsch_scale(trial.noise, steps=2, rough=self.rough)
-            trial = trial._at(trial.level * factor)
-            if self.rough and gain + len(self.block) * (factor - 1) ** 2 < NEGLIGIBLE:
+            trial, equations, gain = trial._step(trial.weight, equations)
+            factor = welsch_scale(trial.informative_z, TAU, steps=2, rough=self.rough)
+            trial = replace(trial, scale=trial.scale * factor)
+            gain_by_scale = len(self.block) * (factor - 1) ** 2
+            if self.rough and gain + gain_by_scale < NEGLIGIBLE_GAIN:
                 break
         return trial
 
-    @cached_property
-    def is_exact(self) -> bool:
-        """Also where the scale is dwindling to nothing, onto the rows that lie on one plane."""
-        is_tiny = self.level * median(self.ratio) < DWINDLED
-        return self.level == 0 or bool(is_tiny and np.mean(np.abs(self.z) < TRIM) < MOST_ROWS)
+    def refitted_via_student(self) -> "Trial":
+        """Take a few steps under Student's weights, and then go on as `refitted` does.
+
+        A row that an earlier shape missed by far has no Welsch weight, so it could not show that
+        this shape can fit it. Student's weights give it a say. If the scale then grows, such rows
+        were outliers after all, and those steps are undone.
+        """
+        trial = self
+        equations = None
+        for _ in range(STUDENT_STEPS):
+            trial, equations, gain = trial._step(trial.student_weight, equations)
+            if self.rough and gain < NEGLIGIBLE_GAIN:
+                break
+        trial = trial._with_fresh_scale()
+        if trial.scale <= SCALE_WOBBLE * self.scale:
+            return trial.refitted()
+        return self.refitted()
+
+    def _step(self, weight: Floats, earlier: NormalEquations | None = None) -> "_Step":
+        """Take one step of IRLS under these robustness weights (n,), and leave the scale alone.
+
+        With W = diag(weight / ρ²) and residuals r, the step is d = (XᵀWX)⁻¹g, where g = XᵀWr.
+        Forming XᵀWX is nearly all of the cost. So a rough trial solves an `earlier` step's
+        equations in its place, and goes along d by the best length, t = gᵀd / (Xd)ᵀW(Xd).
+        The gain is t·gᵀd / 2σ².
+        """
+        block = self.block
+        weight = weight / self.relative_scale**2
+        gradient = block.project(weight * self.residuals)
+        if self.rough and earlier is not None:
+            equations = earlier
+            direction = equations.solve(gradient)
+            move = block.fitted(direction)
+            curvature = float(block.counted(weight * move) @ move)
+            length = float(gradient @ direction) / (curvature + 1e-300)
+        else:
+            equations = NormalEquations(
+                block.gram(weight), self.problem.active, block.layout, self.problem.bounded_gram
+            )
+            direction = equations.solve(gradient)
+            length = 1.0
+        gain = length * float(gradient @ direction) / 2 / self.nonzero_scale**2
+        return _Step(self._with_beta(self.beta + length * direction), equations, gain)
+
+    def _with_beta(self, beta: Floats) -> "Trial":
+        residuals = clean_residuals(self.block, beta, self.problem.resolution(beta))
+        return replace(self, beta=beta, residuals=residuals)
+
+    def _with_fresh_scale(self) -> "Trial":
+        """Estimate σ without regard to its present value.
+
+        An M-scale needs no start, but outliers inflate it. `welsch_scale` then corrects that.
+        """
+        residuals = (self.residuals / self.relative_scale)[~self.on_point_mass]
+        share_of_terms = round(self.problem.p * len(residuals) / len(self.block))
+        scale = m_scale(residuals, share_of_terms)
+        trial = replace(self, scale=scale)
+        if scale == 0:
+            return trial
+        z = trial.informative_z if trial.z_within_levels else residuals / scale
+        return replace(self, scale=scale * welsch_scale(z, TAU, steps=4, rough=self.rough))
+
+    # Comparing two trials
+
+    def gain_over(self, other: "Trial") -> float:
+        """Return a robust log-likelihood ratio of this trial to another of the same rows.
+
+        It is positive if this one fits better. It comes from the γ-divergence (Fujisawa and
+        Eguchi, 2008), which a Welsch fit minimises at γ = τ. With wᵢ a row's Welsch weight, sᵢ its
+        scale in the target's own units, and primes for the other trial:
+
+            gain = (n/τ) · log(Σ wᵢtᵢ / Σ w′ᵢ/tᵢ),  where tᵢ = (s′ᵢ/sᵢ)^(τ / 2(1 + τ)).
+
+        An outlier has no weight under either fit, so it cannot choose between them. The two may
+        take different powers of the target. No charge is made here for extra terms.
+        """
+        n = len(self.block)
+        log_ratio = np.where(self.on_point_mass, 0, other._log_own_scale - self._log_own_scale)
+        typical = median(log_ratio)
+        if abs(typical) > np.log(FAR_WIDER):
+            # Many outliers could outweigh the rest, under a scale wide enough for them all.
+            return n * typical
+        tilt = np.exp(np.clip(log_ratio, -40, 40) * TAU / (1 + TAU) / 2)
+        ours = self.weight @ tilt
+        theirs = other.weight @ (1 / tilt)
+        return n / TAU * float(np.log((ours + 1e-9) / (theirs + 1e-9)))
 
     @cached_property
-    def residuals(self) -> Floats:
-        return clean_residuals(self.block, self.beta, self.problem.resolution(self.beta))
+    def _log_own_scale(self) -> Floats:
+        """(n,): the logarithm of each row's scale, in the units of the untransformed target.
+
+        Dividing by the transform's slope is the Jacobian of the change of variable.
+        """
+        target = self.encoding.target
+        actual = np.maximum(self.block.actual, target.transform.straight_below or 0)
+        slope = target.transform.slope(actual)
+        return np.log(self.nonzero_scale * self.relative_scale * target.divisor / slope)
+
+    # What it makes of the rows
+
+    @property
+    def nonzero_scale(self) -> float:
+        """σ, in a form that can be divided by even in an exact fit."""
+        return max(self.scale, LEAST_SCALE)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the scale is 0, or is shrinking to 0 onto some rows that lie on one plane."""
+        if self.scale == 0:
+            return True
+        is_tiny = self.scale * median(self.relative_scale) < TINY_SCALE
+        return bool(is_tiny and np.mean(np.abs(self.z) < TRIM) < MOST_ROWS)
 
     @cached_property
     def z(self) -> Floats:
-        return (self.residuals / (max(self.level, 1e-100) * self.ratio)).clip(-1e50, 1e50)
-
-    @cached_property
-    def within_levels(self) -> tuple[Floats, Mask] | None:
-        """If levels stand in for absorbed ones: each z as `net_of_levels` gives it, and those that
-        count."""
-        if not (levels := level_codes(self.encoding, self.block)):
-            return None
-        z, leverage = net_of_levels(
-            self.z, self.block.weighted(1 / self.ratio), levels, self.problem.p
-        )
-        informative = ~self.piled & (leverage < MOST_LEVERAGE)
-        return (z, informative) if informative.any() else None
-
-    @property
-    def noise(self) -> Floats:
-        """The z that have a say in the scale."""
-        z, informative = self.within_levels or (self.z, ~self.piled)
-        return z[informative]
+        """(n,): each residual over its row's scale, σρᵢ."""
+        z = self.residuals / (self.nonzero_scale * self.relative_scale)
+        return z.clip(-FARTHEST_Z, FARTHEST_Z)
 
     @cached_property
     def weight(self) -> Floats:
+        """(n,): the Welsch weights, exp(−τz²/2)."""
         return LOSS.weight(self.z)
 
     @cached_property
-    def soft_weight(self) -> Floats:
+    def student_weight(self) -> Floats:
+        """(n,): the IRLS weights of Student's t, 1 / (1 + z²/ν). They fall off far more slowly."""
         return 1 / (1 + self.z**2 / STUDENT_DF)
 
     @cached_property
     def inverse_gram(self) -> Floats:
-        return inverse_of(self.block.gram(self.weight / self.ratio**2), self.problem)
+        """(k, k): (XᵀWX)⁻¹, with W = diag(weight / ρ²). Times σ², it is about β's covariance."""
+        return inverse_of(self.block.gram(self.weight / self.relative_scale**2), self.problem)
 
     @cached_property
     def leverage(self) -> Floats:
-        return np.clip(self.weight / self.ratio**2 * self.block.quadratic(self.inverse_gram), 0, 1)
+        """(n,): hᵢ = Wᵢ · xᵢᵀ(XᵀWX)⁻¹xᵢ, the share that a row has in its own fitted value."""
+        weight = self.weight / self.relative_scale**2
+        return np.clip(weight * self.block.quadratic(self.inverse_gram), 0, 1)
 
     @cached_property
-    def log_width(self) -> Floats:
-        """The logarithm of each row's scale, in the target's own units."""
-        target = self.encoding.target
-        slope = target.transform.slope(
-            np.maximum(self.block.actual, target.transform.straight_below or 0)
-        )
-        return np.log(max(self.level, 1e-100) * self.ratio * target.divisor / slope)
+    def z_within_levels(self) -> NoiseEvidence | None:
+        """Each z about the mean of its absorbed level, for the reason that `net_of_levels` gives.
 
-    def gain_over(self, other: "Trial") -> float:
-        """A robust log-likelihood ratio: the γ-divergence that the Welsch fit minimises at γ = τ.
-
-        An outlier adds nothing under either fit, so it cannot choose between them.
+        This is None without absorbed effects, or if no row is left to go by.
         """
-        narrower = np.where(self.piled, 0, other.log_width - self.log_width)
-        if abs(typical := median(narrower)) > np.log(FAR_WIDER):
-            # Many outliers could outweigh the rest, under a scale wide enough for them all.
-            return len(self.block) * typical
-        tilt = np.exp(np.clip(narrower, -40, 40) * TAU / (1 + TAU) / 2)
-        ours, theirs = self.weight @ tilt, other.weight @ (1 / tilt)
-        return len(self.block) / TAU * float(np.log((ours + 1e-9) / (theirs + 1e-9)))
+        codes = level_codes(self.encoding, self.block)
+        if not codes:
+            return None
+        sqrt_weight = self.block.weighted(1 / self.relative_scale)
+        z, leverage = net_of_levels(self.z, sqrt_weight, codes, self.problem.p)
+        informative = ~self.on_point_mass & (leverage < MOST_LEVERAGE)
+        return NoiseEvidence(z, informative) if informative.any() else None
 
-    def _stepped(self, weight: Floats, earlier: NormalEquations | None = None) -> "_Step":
-        """Towards the weighted least-squares fit. A rough trial takes its direction from an
-        `earlier` step's Gram matrix, which is nearly all of the cost."""
-        block, problem, weight = self.block, self.problem, weight / self.ratio**2
-        gradient = block.project(weight * self.residuals)
-        equations = (self.rough and earlier) or NormalEquations(
-            block.gram(weight), problem.active, block.layout, problem.bounded_gram
-        )
-        step, length = equations.solve(gradient), 1.0
-        if equations is earlier:
-            move = block.fitted(step)
-            length = float(gradient @ step) / (float(block.counted(weight * move) @ move) + 1e-300)
-        gain = length * float(gradient @ step) / 2 / max(self.level, 1e-100) ** 2
-        return _Step(replace(self, beta=self.beta + length * step), equations, gain)
+    @property
+    def informative_z(self) -> Floats:
+        """The z of the rows that have a say in the scale."""
+        if self.z_within_levels:
+            z, informative = self.z_within_levels
+            return z[informative]
+        return self.z[~self.on_point_mass]
 
-    def _rescaled(self) -> "Trial":
-        residuals = (self.residuals / self.ratio)[~self.piled]
-        level = m_scale(residuals, round(self.problem.p * len(residuals) / len(self.block)))
-        trial = self._at(level)
-        noise = trial.noise if trial.within_levels else residuals / (level or 1)
-        return self._at(level and level * welsch_scale(noise, steps=4, rough=self.rough))
+    def studentised_residuals(self) -> NoiseEvidence:
+        """Return each residual as large as its noise was before the fit drew near: r / √(1 − h).
 
-    def _at(self, level: float) -> "Trial":
-        """Another scale leaves the residuals as they are."""
-        trial = replace(self, level=level)
-        vars(trial)["residuals"] = self.residuals
-        return trial
+        They stay in encoded units, and are not divided by the scale.
+        """
+        if self.z_within_levels:
+            z, informative = self.z_within_levels
+            return NoiseEvidence(z * self.scale * self.relative_scale, informative)
+        residuals = self.residuals / np.sqrt(1 - np.minimum(self.leverage, MOST_LEVERAGE))
+        informative = ~self.on_point_mass & (self.leverage < MOST_LEVERAGE)
+        return NoiseEvidence(residuals, informative if informative.any() else ~self.on_point_mass)
 
 
 class _Step(NamedTuple):
+    """The outcome of one step of IRLS."""
+
     trial: Trial
-    equations: NormalEquations
-    gain: float  # in log-likelihood
-
-
-def scale_score(squares: Floats, tau: float) -> Floats:
-    """Each row's score for the logarithm of its scale, from its z². A far row's is 0."""
-    return np.exp(squares * (-tau / 2)) * (squares * (1 + tau) - 1) * ((1 + tau) ** 1.5 / 2)
-
-
-def reaching_score(squares: Floats) -> Floats:
-    """As `scale_score`, but a far row calls for a wider scale. Those must be most of a group's
-    rows to widen it by much."""
-    return 2.2 * (0.5**0.5 - np.exp(squares * -0.5))
-
-
-def squared(z: Floats) -> Floats:
-    """In single precision, where the exponential is five times as quick. A scale needs no more."""
-    return np.square(np.minimum(np.abs(z), FARTHEST), dtype=np.float32)
-
-
-def welsch_scale(z: Floats, tau: float = TAU, steps: int = 12, *, rough: bool = False) -> float:
-    """The factor on the scale at which those scores balance. It is 1 under Gaussian noise."""
-    return math.sqrt(welsch_variance(squared(z), tau, steps, rough=rough))
-
-
-def welsch_variance(
-    squares: Floats, tau: float = TAU, steps: int = 12, *, rough: bool = False
-) -> float:
-    variance, gain = 1.0, (1 + tau) ** 1.5 / len(squares)
-    for _ in range(steps):
-        weight = np.exp(squares * (-tau / 2 / variance))
-        score = float(weight @ squares) * (1 + tau) / variance - float(weight.sum())
-        before, variance = variance, variance * math.exp(gain * score)
-        # Rows that fit almost exactly could shrink it to nothing, so half stay within 2 scales.
-        if 2 * np.count_nonzero(squares > 4 * variance) >= len(squares):
-            variance = max(variance, median(np.sqrt(squares)) ** 2 / 4)
-        if rough and abs(variance / before - 1) < SETTLED:
-            break
-    return variance
+    equations: NormalEquations  # that gave its direction, and that the next step may reuse
+    gain: float

@@ -1,16 +1,27 @@
-"""Whether the rows that are like a suspect's row miss in the same way.
+"""Excusing a suspect cell, if the rows that are like its row miss in the same way.
 
-Mistakes fall at random. Misses that gather under one label, on one day or at one end of a column
-show a place where the model does not predict, and there it is not trusted.
+A *miss* is a cell that lies far from what its column's model expects. Mistakes fall at random. So
+misses that gather under one label, on one day or at one end of a column show a place where the
+model does not predict, and there it is not trusted. Three electric cars vouch for each other's
+mileage.
+
+The test, `Peers.alike_in`, takes each other column of the table in turn:
+
+1. It finds the suspect's nearest neighbours in that column, among a sample of the table's rows
+   (`neighbours.py`).
+2. It marks those that *miss likewise*: on the same side as the suspect, and by roughly as much.
+3. It asks whether they do so more often than the sample as a whole, by a scan statistic.
+
+It answers with the column whose evidence is strongest, if any is beyond chance. `cells.py` and
+`zeros.py` then drop the suspect, or report it as one of an `unusual-group`.
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from math import comb
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,88 +29,204 @@ from welschcli.dataset.values import Values
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.scanning.column_model import CUTOFF, ColumnModel, Judged
 from welschcli.scanning.detectors.hints import is_decimal_slip
+from welschcli.scanning.detectors.neighbours import Ordering
 
-# Enough to show a share of a tenth, and few enough to keep the work for a suspect small.
-NEIGHBOURS = 64
 # So many of a row's nearest neighbours must miss likewise. One may be a copy of the same mistake.
 LEAST_ALIKE = 2
 # And this share of them. Where misses are rarer, the model predicts well enough.
 LEAST_SHARE = 0.1
-# The chance that a mistake has such neighbours, in any of the columns.
-CHANCE = 0.003
-# Another row misses likewise from half a suspect's z, or this power of it in cutoffs if that is
-# less. The farther out a cell is, the less closely another need match it.
+# The chance that a real mistake is excused, by its neighbours in any of the columns.
+FALSE_EXCUSE_CHANCE = 0.003
+# The farther out a cell is, the less closely another need match it. See `_least_likewise`.
 LIKEWISE_POWER = 0.75
-# With so many misses in the sample, a number is tried on the whole table only if it accounts for
-# this share of them. The work would otherwise be that of all the misses times all the columns.
-MANY_MISSES, TELLING = 300, 0.01
-# In a wide table so many numbers are tried, or the work would grow as the square of their count.
+
+# The rest bound the time, which would otherwise be that of all the suspects times all the columns.
+# At most so many numeric columns are tried, or the work would grow as the square of their count.
 MOST_NUMBERS = 16
-# Of so many of a column's worst misses, so many in a row show how closely they gather.
-GATHERINGS = ((4, 3), (16, 3), (16, 6), (64, 6), (64, 16), (256, 16), (256, 64))
+# If the sample has so many misses, a number is tried only if it excuses this share of them.
+MANY_MISSES = 300
+LEAST_EXCUSED = 0.01
+# Clusters of several sizes are sought: of so many of the worst misses, the closest so many.
+CLUSTER_SIZES = ((4, 3), (16, 3), (16, 6), (64, 6), (64, 16), (256, 16), (256, 64))
 
 
-class Ordering(NamedTuple):
-    """The sample by one column."""
+@dataclass
+class _ModelRecord:
+    """All that is remembered of one model. Each part is worked out when it is first needed."""
 
-    levels: Mapping[str, int] | Floats  # its distinct values, in order
-    ranks: Ints  # each row's
-
-    @classmethod
-    def of(cls, values: Values, name: str) -> "Ordering":
-        levels: Mapping[str, int] | Floats
-        if name in values.texts:
-            own = values.levels(name)[0]
-            levels = {x: at for at, x in enumerate(sorted(x for x in own if x is not None))}
-        else:
-            levels = np.unique(values.numbers[name][~np.isnan(values.numbers[name])])
-        return cls(levels, _ranks(levels, values, name))
-
-    def nearest(self, ranks: Ints, by_fit: Ints, places: Ints) -> Ints:
-        """The neighbours of some rows, the nearest first, and then −1. Among equal values, the
-        fitted value decides: `by_fit` orders the sample so, and the rows have `places` in that."""
-        # A key holds a row's rank and its place, since `sort` is much quicker than `argsort`.
-        size = 2 * len(by_fit)
-        beyond = size * (2 * len(self.levels) + 2)
-        kind = np.min_scalar_type(beyond)
-        keys = np.sort(self.ranks[by_fit].astype(kind) * size + np.arange(len(by_fit), dtype=kind))
-        own = (ranks.astype(np.int64) * size + places)[:, None]
-        window = keys.searchsorted(own.astype(kind)) + np.arange(-NEIGHBOURS, NEIGHBOURS)
-        ahead = keys.take(window, mode="clip").astype(np.int64) - own
-        ahead[(window < 0) | (window >= len(keys))] = beyond
-        distance, is_ahead = np.divmod(np.sort(2 * np.abs(ahead) + (ahead > 0))[:, :NEIGHBOURS], 2)
-        found = by_fit.take((own + np.where(is_ahead, distance, -distance)) % size, mode="clip")
-        # A label has no neighbouring levels.
-        reach = len(by_fit) if isinstance(self.levels, Mapping) else beyond
-        return np.where(distance < reach, found, -1)
-
-
-def _ranks(levels: Mapping[str, int] | Floats, values: Values, name: str) -> Ints:
-    """Gaps come first, and a value that the levels lack lies between two of them. The type is
-    short because a sample keeps the ranks of every column."""
-    if isinstance(levels, Mapping):
-        own, places = values.levels(name)
-        ranks, present = np.zeros(len(own)), np.flatnonzero(np.bincount(places))
-        labels = (own[at] for at in present.tolist())
-        ranks[present] = [0 if x is None else 2 * levels.get(x, -0.5) + 2 for x in labels]
-        ranks = ranks[places]
-    else:
-        numbers = values.numbers[name]
-        below = np.searchsorted(levels, numbers)
-        is_level = np.append(levels, np.nan)[below] == numbers
-        ranks = np.where(np.isnan(numbers), 0, 2 * below + is_level + 1)
-    return ranks.astype(np.min_scalar_type(2 * len(levels) + 1))
+    # Its fitted values and noise on the sample. These are costly, and outlast a change of limits.
+    fit: Judged
+    # The rest are asked for only once the scanner is learned, and so go by its final limits.
+    judged: Judged | None = None  # see `Peers.judged`
+    by_fit: Ints | None = None  # see `Peers._rows_by_fit`
+    columns_to_try: set[str] | None = None  # see `Peers._columns_to_try`
 
 
 @dataclass(frozen=True)
 class Peers:
+    """A sample of n of a table's rows, with which its suspects are compared.
+
+    It also remembers what each column's model makes of those rows, so that a model judges them
+    only once: to learn its limits, to excuse suspects, and in a small table for the scan itself.
+    """
+
     sample: Values  # without its sentinels
-    rows: Ints  # their numbers in the table
-    # What each model made of the sample when it was first asked. A copy of the peers shares it.
-    fits: dict[tuple[str, bool], Judged] = field(default_factory=dict)
-    _telling: dict[str, set[str]] = field(default_factory=dict, init=False)
-    _judged: dict[tuple[str, bool], Judged] = field(default_factory=dict, init=False)
-    _by_fit: dict[tuple[str, bool], Ints] = field(default_factory=dict, init=False)
+    rows: Ints  # (n,), their numbers in the table
+    # A copy that is made by `dataclasses.replace` shares the records.
+    records: dict[tuple[str, bool], _ModelRecord] = field(default_factory=dict)
+
+    def are(self, values: Values) -> bool:
+        """Say whether these are the very rows of the sample, as in a table of a usual size."""
+        return np.array_equal(self.rows, values.first_row + np.arange(values.height))
+
+    def fitted(self, model: ColumnModel) -> Judged:
+        """Return `model.judge(sample)`, without working out the fitted values a second time.
+
+        Between calls, nothing of a column's model may change but its limits.
+        """
+        return model.with_z(self.sample.numbers[model.name], self._record(model).fit)
+
+    def judged(self, model: ColumnModel) -> Judged:
+        """Return `fitted`, with z = 0 for a slipped decimal point, which vouches for nothing."""
+        record = self._record(model)
+        if record.judged is None:
+            judged = self.fitted(model)
+            width = model.width(judged) * max(model.widening)
+            slips = is_decimal_slip(self.sample.numbers[model.name], model.expected(judged), width)
+            judged.z[slips] = 0
+            record.judged = judged
+        return record.judged
+
+    def alike_in(
+        self,
+        model: ColumnModel,
+        values: Values,
+        rows: Ints,
+        suspects: Judged,
+        least_share: float | None = None,
+    ) -> list[str | None]:
+        """Name, for each of m suspects, the column in which its neighbours miss likewise, or None.
+
+        The `suspects` are cells of the model's column, as it judged them. `values` holds their
+        whole rows, and `rows` (m,) their numbers in the table.
+
+        A `least_share` of the neighbours may be asked for in place of LEAST_SHARE. The short list
+        of columns was not made for that test, so every column is then tried.
+        """
+        if least_share is None:
+            columns = self._columns_to_try(model)
+            return self._test(model, values, rows, suspects, columns, LEAST_SHARE)
+        return self._test(model, values, rows, suspects, set(self._orderings), least_share)
+
+    def _test(
+        self,
+        model: ColumnModel,
+        values: Values,
+        rows: Ints,
+        suspects: Judged,
+        columns: Collection[str],
+        least_share: float,
+    ) -> list[str | None]:
+        """Do the work of `alike_in`, in these columns only."""
+        peers = self.judged(model)
+        by_fit = self._rows_by_fit(model)
+        least = _least_likewise(suspects.z)
+
+        # Only a suspect that has company somewhere in the sample can have it among its neighbours.
+        in_sample = np.isin(rows, self.rows)
+        company = _count_likewise(peers.z[by_fit], suspects.z, least) - in_sample
+        hopeful = np.flatnonzero(company >= LEAST_ALIKE)
+        if not len(hopeful):
+            return [None] * len(rows)
+        base_rate = company[hopeful] / len(by_fit)
+        places = np.searchsorted(peers.fitted[by_fit], suspects.fitted[hopeful])
+        values = values.select(columns).take(hopeful)
+        side = np.sign(suspects.z[hopeful, None])
+
+        # The evidence to beat begins as Bonferroni's bound over all the other columns.
+        others = [name for name in self._orderings if name != model.name]
+        threshold = np.log(max(len(others), 1) / FALSE_EXCUSE_CHANCE)
+        strongest = np.full(len(rows), threshold)
+        found = np.full(len(rows), None)
+        for name in (name for name in others if name in columns):
+            ordering = self._orderings[name]
+            # These three are (hopeful, NEIGHBOURS).
+            neighbours = ordering.nearest(ordering.ranks_of(values, name), by_fit, places)
+            counted = (neighbours >= 0) & (self.rows[neighbours] != rows[hopeful, None])
+            likewise = counted & (side * peers.z[neighbours] >= least[hopeful, None])
+            # The statistic is at most −hits · log(base rate), which rules most suspects out.
+            possible = likewise.sum(axis=1) * -np.log(base_rate) > threshold
+            if possible.any():
+                evidence = _scan_statistic(
+                    likewise[possible], counted[possible], base_rate[possible], least_share
+                )
+                at = hopeful[possible]
+                found[at[evidence > strongest[at]]] = name
+                strongest[at] = np.maximum(strongest[at], evidence)
+        return list(found)
+
+    # Choosing the columns that are worth the test
+
+    def _columns_to_try(self, model: ColumnModel) -> set[str]:
+        """Return every text column, and the numbers along which this model's misses may gather."""
+        record = self._record(model)
+        if record.columns_to_try is None:
+            columns = {*self.sample.texts, *self._likeliest_numbers(model)}
+            record.columns_to_try = self._without_idle_numbers(model, columns)
+        return record.columns_to_try
+
+    def _likeliest_numbers(self, model: ColumnModel) -> list[str]:
+        """Return the MOST_NUMBERS numeric columns along which the worst misses lie closest.
+
+        Of c rows at random, some r lie within a share s of a column about r · C(c, r) · s^(r−1)
+        times. A column ranks by the least of this, over both sides and all the CLUSTER_SIZES.
+        """
+        names = list(self.sample.numbers)
+        if len(names) <= MOST_NUMBERS:
+            return names
+        z = self.judged(model).z
+        ascending = np.argsort(z, kind="stable")
+        log_chance = np.full(len(names), np.inf)
+        for side, (count, run) in product((-1, 1), CLUSTER_SIZES):
+            worst = (ascending if side < 0 else ascending[::-1])[:count]
+            worst = worst[side * z[worst] > CUTOFF / 2]
+            if len(worst) >= run:
+                low, high = np.sort(self._quantile_bounds[:, :, worst])  # each (numbers, worst)
+                span = (high[:, run - 1 :] - low[:, : 1 - run]).min(axis=1)
+                log_runs = np.log(run * float(comb(len(worst), run)))
+                log_chance = np.minimum(log_chance, log_runs + (run - 1) * np.log(span))
+        return [names[at] for at in np.argsort(log_chance, kind="stable")[:MOST_NUMBERS]]
+
+    def _without_idle_numbers(self, model: ColumnModel, columns: set[str]) -> set[str]:
+        """Rehearse on the sample's own misses, if many, and drop the numbers that excuse few."""
+        judged = self.judged(model)
+        misses = np.flatnonzero(np.abs(judged.z) > CUTOFF)
+        if len(misses) < MANY_MISSES:
+            return columns
+        some = misses[:: len(misses) // MANY_MISSES]
+        answers = self._test(
+            model, self.sample.take(some), self.rows[some], judged.at(some), columns, LEAST_SHARE
+        )
+        excused = Counter(answers)
+        useful = (name for name in columns if excused[name] >= LEAST_EXCUSED * len(some))
+        return {*self.sample.texts, *useful}
+
+    # What is remembered
+
+    def _record(self, model: ColumnModel) -> _ModelRecord:
+        # A column can have two records: `zeros.py` asks of its model without its point masses.
+        key = (model.name, bool(model.column.piles))
+        if key not in self.records:
+            self.records[key] = _ModelRecord(model.judge(self.sample))
+        return self.records[key]
+
+    def _rows_by_fit(self, model: ColumnModel) -> Ints:
+        """Return the sample's rows that the model can judge, in order of their fitted values."""
+        record = self._record(model)
+        if record.by_fit is None:
+            rows = np.flatnonzero(record.fit.noise > 0)
+            record.by_fit = rows[np.argsort(record.fit.fitted[rows], kind="stable")]
+        return record.by_fit
 
     @cached_property
     def _orderings(self) -> dict[str, Ordering]:
@@ -107,127 +234,49 @@ class Peers:
         return {name: Ordering.of(self.sample, name) for name in names}
 
     @cached_property
-    def _extents(self) -> Floats:
-        """(2, numbers, rows): the share of the rows that are below each cell, and not above it."""
-        found = np.empty((2, len(self.sample.numbers), self.sample.height), np.float32)
+    def _quantile_bounds(self) -> Floats:
+        """(2, numbers, n): the share of its column that is below each cell, and not above it."""
+        bounds = np.empty((2, len(self.sample.numbers), self.sample.height), np.float32)
         for at, name in enumerate(self.sample.numbers):
-            counts = np.bincount(ranks := self._orderings[name].ranks) / self.sample.height
-            found[:, at] = np.array([counts.cumsum() - counts, counts.cumsum()])[:, ranks]
-        return found
-
-    def are(self, values: Values) -> bool:
-        """Whether these are the very rows of the sample, as in a table of a usual size."""
-        return np.array_equal(self.rows, values.first_row + np.arange(values.height))
-
-    def fitted(self, model: ColumnModel) -> Judged:
-        """As `model.judge`. Since it was last asked, only the model's limits may have changed."""
-        if (key := _key(model)) not in self.fits:
-            self.fits[key] = model.judge(self.sample)
-        return model.with_z(self.sample.numbers[model.name], self.fits[key])
-
-    def judged(self, model: ColumnModel) -> Judged:
-        """A slip vouches for no other value, and so has a z of 0."""
-        if (key := _key(model)) not in self._judged:
-            judged, numbers = self.fitted(model), self.sample.numbers[model.name]
-            width = model.width(judged) * max(model.widening)
-            judged.z[is_decimal_slip(numbers, model.expected(judged), width)] = 0
-            self._judged[key] = judged
-        return self._judged[key]
-
-    def _in_order_of_fit(self, model: ColumnModel) -> Ints:
-        """The rows that it judges."""
-        if (key := _key(model)) not in self._by_fit:
-            rows = np.flatnonzero((judged := self.judged(model)).noise > 0)
-            self._by_fit[key] = rows[np.argsort(judged.fitted[rows], kind="stable")]
-        return self._by_fit[key]
-
-    def alike_in(
-        self,
-        model: ColumnModel,
-        values: Values,
-        rows: Ints,
-        own: Judged,
-        share: float = LEAST_SHARE,
-    ) -> list[str | None]:
-        """For each of some suspects: the column in which the rows near it miss likewise, if any.
-        `rows` are their numbers in the table."""
-        tried = self._worth_trying(model) if share == LEAST_SHARE else set(self._orderings)
-        return self._alike_in(model, values, rows, own, share, tried)
-
-    def _worth_trying(self, model: ColumnModel) -> set[str]:
-        """Where the sample itself has many misses, they show by which numbers misses gather."""
-        if model.name not in self._telling:
-            judged, tried = self.judged(model), {*self.sample.texts, *self._likeliest(model)}
-            if len(at := np.flatnonzero(np.abs(judged.z) > CUTOFF)) >= MANY_MISSES:
-                at = at[:: len(at) // MANY_MISSES]
-                own = self.sample.take(at), self.rows[at], judged.at(at)
-                wins = Counter(self._alike_in(model, *own, LEAST_SHARE, tried))
-                tried = {*self.sample.texts, *(n for n in tried if wins[n] >= TELLING * len(at))}
-            self._telling[model.name] = tried
-        return self._telling[model.name]
-
-    def _likeliest(self, model: ColumnModel) -> list[str]:
-        """The numbers along which its worst misses gather most closely."""
-        if len(names := list(self.sample.numbers)) <= MOST_NUMBERS:
-            return names
-        z, surprise = self.judged(model).z, np.full(len(names), -np.inf)
-        order = np.argsort(z, kind="stable")
-        for side, (count, run) in product((-1, 1), GATHERINGS):
-            worst = order[::-side][:count]
-            if len(worst := worst[side * z[worst] > CUTOFF / 2]) >= run:
-                low, high = np.sort(self._extents[:, :, worst])
-                span = (high[:, run - 1 :] - low[:, : 1 - run]).min(axis=1)
-                # Minus the logarithm of the number of such runs that chance would make.
-                chance = np.log(run * float(comb(len(worst), run))) + (run - 1) * np.log(span)
-                surprise = np.maximum(surprise, -chance)
-        return [names[at] for at in np.argsort(-surprise, kind="stable")[:MOST_NUMBERS]]
-
-    def _alike_in(
-        self,
-        model: ColumnModel,
-        values: Values,
-        rows: Ints,
-        own: Judged,
-        share: float,
-        tried: set[str],
-    ) -> list[str | None]:
-        judged, size = self.judged(model), np.abs(own.z)
-        least = np.minimum(size / 2, CUTOFF * (size / CUTOFF) ** LIKEWISE_POWER)
-        by_fit = self._in_order_of_fit(model)
-        ordered = np.sort(judged.z[by_fit])
-        below, above = np.searchsorted(ordered, -least, "right"), np.searchsorted(ordered, least)
-        misses = np.where(own.z < 0, below, len(ordered) - above) - np.isin(rows, self.rows)
-        at = np.flatnonzero(misses >= LEAST_ALIKE)
-        places = np.searchsorted(judged.fitted[by_fit], own.fitted[at])
-
-        names = [name for name in self._orderings if name != model.name]
-        evidence = np.zeros((1 + len(names), len(rows)))
-        evidence[0] = np.log(max(len(names), 1) / CHANCE)
-        values, rate = values.select(tried).take(at), misses[at] / max(len(ordered), 1)
-        for index, name in enumerate(names, 1):
-            if not (len(at) and name in tried):
-                continue
-            ordering = self._orderings[name]
-            near = ordering.nearest(_ranks(ordering.levels, values, name), by_fit, places)
-            counted = (near >= 0) & (self.rows[near] != rows[at, None])
-            likewise = counted & (np.sign(own.z[at, None]) * judged.z[near] >= least[at, None])
-            # Most have too few hits to be evidence, however near those are.
-            if (may := likewise.sum(axis=1) * -np.log(rate) > evidence[0, 0]).any():
-                evidence[index, at[may]] = _evidence(likewise[may], counted[may], rate[may], share)
-        found = [None, *names]
-        return [found[at] for at in evidence.argmax(axis=0).tolist()]
+            ranks = self._orderings[name].ranks
+            shares = np.bincount(ranks) / self.sample.height
+            not_above = shares.cumsum()
+            bounds[:, at] = np.array([not_above - shares, not_above])[:, ranks]
+        return bounds
 
 
-def _key(model: ColumnModel) -> tuple[str, bool]:
-    """A column's zeros are judged by its model without the piles."""
-    return model.name, bool(model.column.piles)
+def _least_likewise(z: Floats) -> Floats:
+    """Return the least size of z at which another cell misses likewise, for each suspect's z.
+
+    That is half of its own, or less for one that is very far out: 126 for a z of 400.
+    """
+    size = np.abs(z)
+    return np.minimum(size / 2, CUTOFF * (size / CUTOFF) ** LIKEWISE_POWER)
 
 
-def _evidence(likewise: Mask, counted: Mask, rate: Floats, least_share: float) -> Floats:
-    """Kulldorff's scan statistic: the largest log-likelihood ratio for a higher rate of misses
-    among the first few neighbours than the column's own `rate`."""
-    hits, trials = likewise.cumsum(axis=1), np.maximum(counted.cumsum(axis=1), 1)
-    share, usual = np.clip(hits / trials, 1e-9, 1 - 1e-9), np.minimum(rate, 1 - 1e-9)[:, None]
-    ratio = hits * np.log(share / usual) + (trials - hits) * np.log((1 - share) / (1 - usual))
+def _count_likewise(peer_z: Floats, z: Floats, least: Floats) -> Ints:
+    """Count, for each suspect's `z` (m,), the peers that are at `least` (m,) so far to its side."""
+    ascending = np.sort(peer_z)
+    below = np.searchsorted(ascending, -least, "right")
+    above = len(ascending) - np.searchsorted(ascending, least)
+    return np.where(z < 0, below, above)
+
+
+def _scan_statistic(likewise: Mask, counted: Mask, base_rate: Floats, least_share: float) -> Floats:
+    """Return each suspect's evidence (m,) that misses are commoner near it than elsewhere.
+
+    This is Kulldorff's (1997) scan statistic, with the `base_rate` p₀ (m,) taken as known. If h of
+    the first t neighbours miss likewise, and p = h/t, the log-likelihood ratio is
+
+        h · log(p / p₀) + (t − h) · log((1 − p) / (1 − p₀)).
+
+    The statistic is the largest of these, over the t at which h and p are high enough to count.
+    Both masks are (m, NEIGHBOURS), with the nearest first.
+    """
+    hits = likewise.cumsum(axis=1)
+    seen = np.maximum(counted.cumsum(axis=1), 1)
+    share = np.clip(hits / seen, 1e-9, 1 - 1e-9)
+    usual = np.minimum(base_rate, 1 - 1e-9)[:, None]
+    log_ratio = hits * np.log(share / usual) + (seen - hits) * np.log((1 - share) / (1 - usual))
     is_raised = (hits >= LEAST_ALIKE) & (share >= np.maximum(least_share, usual))
-    return np.where(is_raised, ratio, 0).max(axis=1)
+    return np.where(is_raised, log_ratio, 0).max(axis=1)

@@ -119,3 +119,9 @@ def test_a_cluster_reads_and_writes_them(save, tmp_path):
     result = welschcli.fit(source, "y", engine="dask", rows=rows)
     assert estimates(result) == pytest.approx(estimates(welschcli.fit(line(), "y")))
     assert [pl.read_parquet(part.read_bytes()).height for part in rows.iterdir()] == [200]
+
+
+def test_a_local_cluster_asks_for_another_temporary_folder(save, monkeypatch):
+    source = save(written("parquet", line()), f"{ODD}/table.parquet")
+    monkeypatch.setattr("tempfile.tempdir", str(source.parent))
+    assert "Set TMPDIR" in run("fit", source, "-t", "y", "--engine", "dask", code=2).err

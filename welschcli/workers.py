@@ -199,12 +199,12 @@ def _exchange(process: "subprocess.Popen[bytes]", call: Callable[[], Any] | None
         code = process.wait()
         ending = f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
         return _Reply(failure=f"one {ending}")
-    except Exception as error:
+    except BaseException as error:  # A panic in a native library is not an Exception.
         process.kill()
         return _failed(error)
 
 
-def _failed(error: Exception) -> _Reply:
+def _failed(error: BaseException) -> _Reply:
     return _Reply(failure=f"{type(error).__name__}: {str(error)[:120]}")
 
 

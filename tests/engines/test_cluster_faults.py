@@ -146,6 +146,14 @@ gc.collect()
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+def test_a_local_cluster_that_cannot_start_is_no_bug(table, monkeypatch):
+    def refuse(**options):
+        raise RuntimeError("Nanny failed to start.") from OSError("no shared memory")
+
+    monkeypatch.setattr("distributed.LocalCluster", refuse)
+    assert "(no shared memory)" in run("fit", table, "-t", "y", "--engine", "dask", code=2).err
+
+
 def test_a_paused_worker_is_waited_for_aloud_and_then_given_up(table, cluster, impatient):
     address, _, client = cluster
 

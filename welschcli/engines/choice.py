@@ -6,7 +6,6 @@ from itertools import chain
 
 from welschcli.engines.memory import InMemory, drain
 from welschcli.engines.partitions import Partitions
-from welschcli.engines.stream import Spilled
 from welschcli.readers.part import Parsing, Part
 from welschcli.resources import free_memory
 
@@ -26,10 +25,13 @@ def hold(
 ) -> Partitions[Part]:
     """In memory while the parts fit the budget; if they outgrow it, all of them on disk."""
     parts = read(parsing, budget)
-    held, size = [], 0.0
+    held = []
+    size = 0.0
     for part in parts:
         held.append(part)
         size += part.size
         if size >= budget:
+            from welschcli.engines.stream import Spilled
+
             return Spilled.of(chain(drain(held), parts))
     return InMemory(held)

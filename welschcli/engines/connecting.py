@@ -2,14 +2,18 @@
 
 import logging
 import ssl
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from welschcli import host
 from welschcli.engines.watch import Watch
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
+from welschcli.readers.sources.source import cause_of, is_utf8
+from welschcli.resources import out_of_descriptors
 from welschcli.threads import thread_count
 
 CONNECT_SECONDS = 3
@@ -48,16 +52,7 @@ def connect(scheduler: str | None) -> Iterator[Watch]:
         stack.enter_context(_dask_contained())
         address = scheduler
         if scheduler is None:
-            cluster = distributed.LocalCluster(
-                host="127.0.0.1",
-                n_workers=thread_count(),
-                threads_per_worker=1,
-                dashboard_address="127.0.0.1:0",
-                worker_dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-            )
-            address = stack.enter_context(cluster)
+            address = stack.enter_context(_local_cluster())
         elif scheduler.startswith(("tls://", "wss://")):
             _require_certificates(scheduler, distributed)
         try:
@@ -69,6 +64,34 @@ def connect(scheduler: str | None) -> Iterator[Watch]:
         stack.callback(watch.close)
         watch.workers()
         yield watch
+
+
+def _local_cluster() -> Any:
+    import dask
+    import distributed
+
+    # Each worker sends the scheduler the path of its temporary files, as UTF-8.
+    folder = Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir())
+    if not is_utf8(folder):
+        raise WelschError(
+            f"Dask cannot keep its files in {quoted(str(folder), 200)}, whose name is not UTF-8. "
+            "Set TMPDIR to another folder."
+        )
+    try:
+        return distributed.LocalCluster(
+            host="127.0.0.1",
+            n_workers=thread_count(),
+            threads_per_worker=1,
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
+    except (OSError, RuntimeError) as error:
+        cause = error.__cause__ or error
+        raise out_of_descriptors(cause) or WelschError(
+            f"Cannot start a Dask cluster on this machine ({cause_of(cause)}). Use --engine stream."
+        ) from error
 
 
 def _require_certificates(scheduler: str, distributed: Any) -> None:

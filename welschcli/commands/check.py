@@ -7,10 +7,10 @@ from typing import Any
 import polars as pl
 
 from welschcli.commands import fit
-from welschcli.commands.flagged import describe_flagged
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.assignment import find_id
+from welschcli.design.renaming import renamed
 from welschcli.errors import TooFewRowsError, WelschError
 from welschcli.gate import advice
 from welschcli.gate.age import age_check
@@ -21,16 +21,14 @@ from welschcli.gate.evidence import common_new_levels, with_rows
 from welschcli.gate.policy import Policy, waivers
 from welschcli.gate.reference import Reference, Update
 from welschcli.gate.saving.file import as_if_saved
-from welschcli.gate.summarising.scoring import worst_first
+from welschcli.gate.scorers.base import CheckedTable
 from welschcli.gate.verdict import verdict_on
 from welschcli.model.fitting.regression import prepare
-from welschcli.model.flags import ExplainedOutlier, Outlier, RowCounts, with_ids
+from welschcli.model.flags import Outlier, RowCounts, with_ids, worst_first
 from welschcli.model.matching import UnseenLevels
-from welschcli.model.model import Model
-from welschcli.model.plots.pictures import Points, thinned_points
+from welschcli.model.plots.pictures import Points
 from welschcli.notices import Notice
 from welschcli.readers.names import matches
-from welschcli.scanning.rows import scanned_rows, surest_text_cells
 from welschcli.scanning.text import TextCell
 from welschcli.settings import LimitKind, Limits
 
@@ -223,7 +221,8 @@ def _against(
     return CheckResult(
         **fields,
         **_flagged(batch, dataset, settings),
-        target=batch.models.encoding.target.name if isinstance(batch.models, Model) else None,
+        target=batch.scorer.target,
+        training_outlier_share=batch.scorer.training_outlier_share,
         against="model",
         limits=settings.limits,
         periods=tuple(period.label for period in verdict.periods),
@@ -236,35 +235,29 @@ def _against(
 
 def _flagged(batch: Batch, dataset: Dataset, settings: CheckSettings) -> dict[str, Any]:
     """The fields of a result that tell of single rows."""
-    models, notations, plan = batch.models, batch.notations, batch.summed.plan
-    found = worst_first(batch.summed.sums.worst, plan.top)
-    worst = with_ids(found, dataset, id_column := find_id(settings.modelling.id, dataset.columns))
-    fields: dict[str, Any] = {}
-    if isinstance(models, Model):
-        worst, cells, rows = describe_flagged(dataset, notations, models, worst, settings)
-        fields["training_outlier_share"] = models.outlier_share
-        if settings.pictures and (used := batch.summed.whole.counts.used):
-            blocks = dataset.values(notations).expand(models.encoding.encode)
-            fields["_points"] = thinned_points(blocks, used, models)
-    else:
-        if settings.explain:
-            batch.notices.note(
-                "unused-option",
-                "--explain has no effect with a model from scan, which always names the cell.",
-            )
-        worst = tuple(
-            item.renamed(plan.spelling) for item in worst if isinstance(item, ExplainedOutlier)
-        )
-        read = {plan.spelling[name]: notation for name, notation in plan.notations.items()}
-        fields["text_cells"] = surest_text_cells(dataset, read, models, id_column, settings.top)
-        rows, numbers = scanned_rows(dataset, read, models, new=True), [o.row for o in worst]
-        cells = dataset.rows_at(list(notations), numbers) if settings.pictures else {}
-    return fields | {
-        "outliers": worst[: settings.top],
-        "_worst": worst,
-        "_worst_cells": cells,
-        "_rows": rows,
+    plan = batch.summed.plan
+    table = CheckedTable(
+        dataset=dataset,
+        needed=batch.notations,
+        read={plan.spelling[name]: notation for name, notation in plan.notations.items()},
+        id_column=find_id(settings.modelling.id, dataset.columns),
+        notices=batch.notices,
+    )
+    worst = with_ids(worst_first(batch.summed.sums.worst, plan.top), dataset, table.id_column)
+    details = batch.scorer.details(
+        table, renamed(worst, plan.spelling), top=settings.top, explain=settings.explain
+    )
+    fields: dict[str, Any] = {
+        "outliers": details.worst[: settings.top],
+        "text_cells": details.text_cells,
+        "_worst": details.worst,
+        "_rows": details.rows,
     }
+    if settings.pictures:
+        fields["_worst_cells"] = dataset.rows_at(list(table.needed), [item.row for item in worst])
+        if rows_used := batch.summed.whole.counts.used:
+            fields["_points"] = batch.scorer.points(table, rows_used)
+    return fields
 
 
 def _verdict(counts: RowCounts, outcomes: Sequence[Outcome]) -> dict[str, Any]:

@@ -34,12 +34,13 @@ def describe_flagged(
     worst: Sequence[Outlier],
     listing: Listing,
 ) -> Flagged:
-    name_suspects, cells = None, {}
+    """Describe a fit's own outliers, as far as the `listing` asks."""
+    name_suspects = None
     if listing.explain:
-        from welschcli.scanning.explaining import Explainer
+        from welschcli.scanning.explaining import explain_outliers
 
-        explainer = Explainer.learn(dataset, notations, model) if worst else Explainer(model, None)
-        worst, name_suspects = explainer.explained(worst, dataset, notations), explainer.names
+        worst, name_suspects = explain_outliers(dataset, notations, model, worst)
+    cells = {}
     if listing.pictures:
         cells = dataset.rows_at(list(notations), [outlier.row for outlier in worst])
     return Flagged(tuple(worst), cells, judged_rows(dataset, notations, model, name_suspects))

@@ -1,8 +1,6 @@
 """`predict`: a saved model's fitted values for new rows."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import polars as pl
@@ -10,18 +8,12 @@ import polars as pl
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.errors import WelschError
-from welschcli.estimator.inference.distributions import t_quantile
 from welschcli.gate.reference import Reference
-from welschcli.model.imputing import Trained, impute
-from welschcli.model.matching import ModelUse, UnseenLevels
-from welschcli.model.model import Model, Scores
-from welschcli.model.rows import Additions, far_out, scored_rows
-from welschcli.model.smearing import Smearing
-from welschcli.notices import counted
-from welschcli.readers.names import matches
+from welschcli.model.matching import UnseenLevels, needs_of_model
+from welschcli.model.predicting import TrainingProfile, Wanted
 from welschcli.settings import Interval, Unscorable
 
-DEFAULT_LEVEL = 0.95
+DEFAULT_CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
@@ -38,17 +30,19 @@ class PredictSettings:
             raise WelschError("--level needs --interval confidence or --interval prediction.")
 
     @property
-    def use(self) -> ModelUse:
+    def reference(self) -> Reference:
         if self.model is None:
             raise WelschError("Give --model, a file written by welsch fit --save-model.")
-        if not isinstance(model := self.model.models, Model):
-            raise WelschError(
-                "That model is from scan, and has no target to predict. Save one with welsch fit."
-            )
-        # A row's own noise depends on its weight, and so does its mean; its fitted value does not.
-        weights = self.interval == "prediction" or (self.mean and _smearing(model).z.any())
-        imputes = self.missing == "impute"
-        return ModelUse(model, self.id, target=False, weights=bool(weights), imputes=imputes)
+        return self.model
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(
+            interval=self.interval,
+            confidence=self.level or DEFAULT_CONFIDENCE,
+            mean=self.mean,
+            imputes=self.missing == "impute",
+        )
 
 
 @dataclass(frozen=True)
@@ -81,85 +75,36 @@ SETTINGS, RESULT = PredictSettings, PredictResult
 
 
 def needs(settings: PredictSettings) -> Needs:
-    return settings.use.needs()
-
-
-def _smearing(model: Model) -> Smearing:
-    return model.smearing or Smearing.normal(model.encoding.target.transform)
-
-
-def _trained(
-    reference: Reference, header: Sequence[str]
-) -> tuple[dict[str, tuple[float, float]], Trained]:
-    """Each column's least and greatest value, and what stand-ins go by; under the table's names."""
-
-    def own(name: str) -> str:
-        return next(iter(matches(name, header)), name)
-
-    columns, groups = reference.columns, reference.baseline.groups if reference.baseline else {}
-    return {own(c.name): c.extent for c in columns if c.extent}, Trained(
-        {own(c.name): c.numbers.points for c in columns if c.numbers},
-        {own(key): dict(zip(g.levels, g.rows, strict=True)) for (_, key), g in groups.items()},
-    )
+    scorer = settings.reference.scorer
+    return needs_of_model(scorer.predictor().needed(settings.wanted), settings.id, scorer.na)
 
 
 def run(dataset: Dataset, settings: PredictSettings) -> PredictResult:
-    matched, interval = settings.use.match(dataset), settings.interval
-    model, notices = matched.model, matched.notices
-    level = (settings.level or DEFAULT_LEVEL) if interval else None
-    quantile = t_quantile(level, model.df) if level else 0.0
-
-    assert settings.model is not None
-    extents, trained = _trained(settings.model, dataset.columns)
-    fill, smearing = partial(impute, trained), _smearing(model)
-    if settings.mean and model.smearing is None:
-        notices.note(
-            "normal-noise",
-            "The model is from an older release and does not hold its residuals, so welsch_mean "
-            "takes the noise to be normal. Save the model again to go by the residuals.",
-        )
-
-    def additions(scores: Scores) -> Additions:
-        numbers = {"fitted": scores.fitted}
-        if interval:
-            numbers["low"], numbers["high"] = scores.interval(
-                quantile, with_noise=interval == "prediction"
-            )
-        if settings.mean:
-            numbers["mean"] = scores.mean(smearing)
-        return numbers, far_out(scores, extents)
-
-    imputes, guessed = settings.missing == "impute", 0
-    if imputes and matched.scored < dataset.rows:
-        guessed = matched.values.sum(lambda values: int(fill(model, values).rows.sum()))
-    if guessed:
-        notices.note(
-            "missing-filled",
-            f"Scored {counted(guessed, 'row')} with a stand-in for a gap or a new level: "
-            "welsch_note says which. Any interval is wider there.",
-        )
-    if skipped := dataset.rows - matched.scored - guessed:
-        remedy = "" if imputes else " --missing impute scores those with a gap or a new level."
-        notices.warn(
-            "no-prediction",
-            f"No prediction for {counted(skipped, 'row')}: welsch_note says why.{remedy}",
-        )
-    if interval and model.scale == 0:
-        notices.warn("exact-fit", "The model is an exact fit, so its intervals have no width.")
-    columns = ["fitted", *("low", "high") * bool(interval), *["mean"] * settings.mean]
+    reference = settings.reference
+    wanted = settings.wanted
+    found = reference.scorer.predictor().predict(dataset, wanted, _training_profile(reference))
     return PredictResult(
-        target=model.encoding.target.name,
-        interval=interval,
-        level=level,
-        row_counts=PredictCounts(dataset.rows, dataset.rows - skipped, skipped),
-        unseen_levels=matched.unseen,
-        warnings=tuple(notices.items),
-        _rows=scored_rows(
-            dataset,
-            matched.notations,
-            model,
-            columns,
-            additions,
-            impute=fill if guessed else None,
+        target=found.target,
+        interval=wanted.interval,
+        level=wanted.confidence if wanted.interval else None,
+        row_counts=PredictCounts(
+            read=dataset.rows, predicted=found.predicted, skipped=dataset.rows - found.predicted
         ),
+        unseen_levels=found.unseen,
+        warnings=tuple(found.notices.items),
+        _rows=found.rows,
+    )
+
+
+def _training_profile(reference: Reference) -> TrainingProfile:
+    groups = reference.baseline.groups if reference.baseline else {}
+    return TrainingProfile(
+        extents={column.name: column.extent for column in reference.columns if column.extent},
+        quantiles={
+            column.name: column.numbers.points for column in reference.columns if column.numbers
+        },
+        level_rows={
+            column: dict(zip(own.levels, own.rows, strict=True))
+            for (_, column), own in groups.items()
+        },
     )

@@ -1,90 +1,138 @@
-"""What `fit` and `scan` keep for checking new rows."""
+"""What `fit` and `scan` keep, so that new rows can be checked: a `Reference`.
 
-from collections.abc import Callable
+A reference costs one more pass over the table, and most runs never use one. So there are three
+cases:
+
+- The model will be saved, or the table was cut into periods, which the summary must report on.
+  The reference is learned at once.
+- A Python caller may yet call `.check` or `.save` on the result. It is learned if they do.
+- Otherwise there is none.
+
+The gate's modules are imported late, so that a plain fit does not wait for them.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from welschcli import host
 from welschcli.design.outline import Outline
+from welschcli.design.periods import Period
 from welschcli.model.model import Model
 from welschcli.notices import Notices
 
 if TYPE_CHECKING:
+    from welschcli.gate.checks import Check
     from welschcli.gate.reference import Reference
-    from welschcli.scanning.scanner import Scanner
+    from welschcli.gate.scorers.base import Scorer
 
 
 @dataclass(frozen=True)
 class Keeping:
+    """The settings that say what is to become of a command's model."""
+
     keeps_model: bool = False  # the caller may yet use it on other rows
-    saves_model: bool = False
+    saves_model: bool = False  # it will be written to a file
 
 
 @dataclass(frozen=True)
 class LeftOut:
+    """A past period that would have failed the gate, and so is left out of its history."""
+
     period: str
-    checks: tuple[str, ...]  # by name
-    reasons: tuple[str, ...]
+    checks: tuple[str, ...]  # the names of those that it fails
+    reasons: tuple[str, ...]  # their messages
 
 
 @dataclass(frozen=True)
 class PastPeriods:
+    """The periods that a history was learned from, as a result shows them."""
+
     periods: int
     first: str
     last: str
     left_out: tuple[LeftOut, ...]
 
+    @classmethod
+    def of(
+        cls, periods: Sequence[Period], incidents: "Mapping[str, Sequence[Check]]"
+    ) -> "PastPeriods":
+        """`incidents` has the checks that each period would have failed, by its label."""
+        left_out = tuple(
+            LeftOut(
+                period=label,
+                checks=tuple(dict.fromkeys(check.name for check in failed)),
+                reasons=tuple(check.message for check in failed),
+            )
+            for label, failed in incidents.items()
+        )
+        return cls(len(periods), periods[0].label, periods[-1].label, left_out)
+
 
 class Deferred:
-    """A reference that takes its pass over the rows only if it is asked for."""
+    """A reference, or a function that will learn it when it is first asked for."""
 
-    def __init__(self, make: "Callable[[], Reference]") -> None:
-        self._make = make
+    def __init__(self, source: "Reference | Callable[[], Reference]") -> None:
+        self._source = source
 
-    @cached_property
+    @property
     def reference(self) -> "Reference":
-        with host.one_blas_thread():
-            return self._make()
+        if callable(self._source):
+            with host.one_blas_thread():
+                self._source = self._source()
+        return self._source
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Deferred, (partial(_same, self.reference),)
+        # The function holds an open table, which cannot be pickled. The reference can.
+        return Deferred, (self.reference,)
 
 
-def _same(reference: "Reference") -> "Reference":
-    return reference
+class Kept(NamedTuple):
+    reference: Deferred | None
+    history: PastPeriods | None  # None unless the table was cut into periods
 
 
-def _learned_later(outline: Outline, models: "Model | Scanner") -> "Reference":
-    from welschcli.gate.learning import learn_reference
+def kept(outline: Outline, model: Model, keeping: Keeping, notices: Notices) -> Kept:
+    """Keep what is needed of a fit, whose model must be applied to its training rows."""
 
-    return learn_reference(outline, models).reference
+    def scorer() -> "Scorer":
+        from welschcli.gate.scorers.fit import FitScorer
+
+        return FitScorer(model)
+
+    return keep_scorer(outline, scorer, keeping, notices)
 
 
-def kept(
-    outline: Outline, models: "Model | Scanner", keeping: Keeping, notices: Notices
-) -> tuple[Deferred | None, PastPeriods | None]:
-    if not (keeping.saves_model or outline.clock):
-        return Deferred(
-            partial(_learned_later, outline, models)
-        ) if keeping.keeps_model else None, None
-    # A plain fit does not wait for these.
+def keep_scorer(
+    outline: Outline, make_scorer: "Callable[[], Scorer]", keeping: Keeping, notices: Notices
+) -> Kept:
+    """Keep what is needed of any scorer that was learned on the table of this `outline`.
+
+    `make_scorer` is called only if a reference is learned. Advice on it goes into `notices`.
+    """
+    if keeping.saves_model or outline.clock:
+        return _learned_now(outline, make_scorer(), notices, is_saved=keeping.saves_model)
+    if keeping.keeps_model:
+        return Kept(Deferred(partial(_learned_later, outline, make_scorer)), None)
+    return Kept(None, None)
+
+
+def _learned_now(outline: Outline, scorer: "Scorer", notices: Notices, *, is_saved: bool) -> Kept:
     from welschcli.gate import advice
     from welschcli.gate.learning import learn_reference
 
-    learned, history = learn_reference(outline, models), None
+    learned = learn_reference(outline, scorer)
     advice.on_learning(learned, notices)
-    if keeping.saves_model:
+    if is_saved:
         advice.on_saving(learned, outline, notices)
-    if timeline := outline.timeline:
-        left_out = (
-            LeftOut(
-                period,
-                tuple(dict.fromkeys(c.name for c in checks)),
-                tuple(c.message for c in checks),
-            )
-            for period, checks in learned.incidents.items()
-        )
-        periods = timeline.periods
-        history = PastPeriods(len(periods), periods[0].label, periods[-1].label, tuple(left_out))
-    return Deferred(partial(_same, learned.reference)), history
+    history = None
+    if outline.timeline is not None:
+        history = PastPeriods.of(outline.timeline.periods, learned.incidents)
+    return Kept(Deferred(learned.reference), history)
+
+
+def _learned_later(outline: Outline, make_scorer: "Callable[[], Scorer]") -> "Reference":
+    from welschcli.gate.learning import learn_reference
+
+    return learn_reference(outline, make_scorer()).reference

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from welschcli import progress, workers
 from welschcli.commands.results import ResultWithRows
-from welschcli.commands.saving import Keeping, PastPeriods, kept
+from welschcli.commands.saving import Keeping, PastPeriods, keep_scorer
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import confirm
 from welschcli.design.assignment import OWN_COLUMNS, asked_roles, find_id, named_as_labels
@@ -30,9 +30,13 @@ from welschcli.scanning.findings import Affected, Finding, findings_of
 from welschcli.scanning.learning.learn import learn_scanner
 from welschcli.scanning.pictures import ColumnPicture, column_pictures
 from welschcli.scanning.rows import scanned_rows
+from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.table import Sampled, TableScan, check_width, sampled_columns, with_row_ids
 from welschcli.scanning.text import TextCell, TextScanner, surest_first
 from welschcli.settings import Batching, Role
+
+if TYPE_CHECKING:
+    from welschcli.gate.scorers.base import Scorer
 
 LEFT_OUT = {"identifier": "identifier", "ignore": "excluded"}  # each role's reason
 
@@ -184,7 +188,7 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     # A column that others fix makes a match no less likely.
     free = sorted(set(compared) - scanner.derived) or compared
     repeats = Affected.of(repeated_rows(hashes, rows, comparable(sampled.excerpt, free)))
-    reference, history = kept(outline, scanner, settings, notices)
+    reference, history = keep_scorer(outline, partial(_as_scorer, scanner), settings, notices)
     return ScanRecord(
         cutoff=settings.cutoff,
         engine=dataset.engine,
@@ -295,3 +299,9 @@ def _nothing_to_judge(reasons: dict[str, str | None], chosen: list[str]) -> Wels
         f"No column holds measurements to judge: {_unjudged(reasons, chosen or reasons)}. If one "
         "should, check --decimal and --na, or name it in --numeric."
     )
+
+
+def _as_scorer(scanner: Scanner) -> "Scorer":
+    from welschcli.gate.scorers.scan import ScanScorer  # A plain scan does not wait for the gate.
+
+    return ScanScorer(scanner.for_new_rows())

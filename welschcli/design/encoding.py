@@ -1,6 +1,6 @@
 """The encoding: the terms laid out side by side, and how rows become blocks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
@@ -138,20 +138,6 @@ class Encoding:
         for grouping in (*(self.clusters if weights else ()), *self.all_absorbed):
             found[grouping.name] = grouping.notation
         return found | {name: way for term in self.terms for name, way in term.notations.items()}
-
-    def renamed(self, spelling: Mapping[str, str]) -> "Encoding":
-        """For a table that spells the columns' names differently. No regressor moves."""
-        terms = tuple(term.renamed(spelling) for term in self.terms)
-        keys = {old.key: new.key for old, new in zip(self.terms, terms, strict=True)}
-        return replace(
-            self,
-            target=self.target.renamed(spelling),
-            terms=terms,
-            spread=self.spread and self.spread.renamed(keys),
-            weights=self.weights and self.weights.renamed(spelling),
-            absorbed=self.absorbed and self.absorbed.renamed(spelling),
-            crossed=tuple(grouping.renamed(spelling) for grouping in self.crossed),
-        )
 
     def as_stored(self) -> "Encoding":
         """Without the columns that only the fit needs."""

@@ -1,6 +1,6 @@
 """A column that puts the rows into groups, for --cluster or --absorb. It has no regressors."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from welschcli.dataset.spellings import plain_spellings, plainly_spelled
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.level_index import LevelIndex
 from welschcli.design.stored import Stored
-from welschcli.design.terms.base import MISSING, Remark
+from welschcli.design.terms.base import MISSING, ColumnName, Remark
 from welschcli.estimator.arrays import Ints, Mask
 from welschcli.readers.part import unshared
 
@@ -35,7 +35,7 @@ class LevelCounts:
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    name: str
+    name: ColumnName
     notation: Notation = TEXT  # another where the column is a covariate too
     # Whether a blank is a level, and a level that is not known is taken as an average one.
     takes_any: bool = False
@@ -117,9 +117,6 @@ class Grouping:
         else:
             yield gaps, f"{self.name} is missing"
             yield unseen & ~gaps, note
-
-    def renamed(self, spelling: Mapping[str, str]) -> "Grouping":
-        return replace(self, name=spelling.get(self.name, self.name))
 
     def saved(self) -> Stored:  # TRANSITION: only `LevelEffects.saved` and its like call it.
         sets = {"components": [own.tolist() for own in self.components]} if self.components else {}

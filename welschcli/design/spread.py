@@ -1,11 +1,12 @@
 """A scale for each row. The fit sees it as one more row weight, so the one solver serves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from welschcli.design.terms.base import ColumnName
 from welschcli.estimator.arrays import Floats
 from welschcli.estimator.rows.block import Block
 
@@ -16,7 +17,7 @@ FITTED = "fitted"
 class SpreadPart(NamedTuple):
     """What one term, or the fitted value, adds to the logarithm of a row's scale."""
 
-    term: str | None  # None for the fitted value
+    term: ColumnName | None  # the term's key; None for the fitted value
     knots: Floats | None  # scaled, and None for levels
     heights: Floats  # at each knot, joined by lines and flat beyond the ends; or for each level
 
@@ -50,11 +51,6 @@ class Spread:
         """The sum of the parts."""
         sources = (source_of(part.term, block, spans, self.pilot) for part in self.parts)
         return sum(map(SpreadPart.at, self.parts, sources), np.zeros(len(block)))
-
-    def renamed(self, keys: Mapping[str | None, str | None]) -> "Spread":
-        return replace(
-            self, parts=tuple(p._replace(term=keys.get(p.term, p.term)) for p in self.parts)
-        )
 
 
 def source_of(

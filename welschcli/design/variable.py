@@ -1,12 +1,12 @@
 """A numeric column as the model sees it: transformed, centred and scaled."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Notation, Values
+from welschcli.design.terms.base import ColumnName
 from welschcli.design.transforms import IDENTITY, Transform
 from welschcli.estimator.arrays import Floats, Ints, Mask
 
@@ -18,7 +18,7 @@ LARGEST = 1e100
 class Variable:
     """Its scaled value is (transformed value − centre) / divisor."""
 
-    name: str
+    name: ColumnName
     notation: Notation
     transform: Transform = IDENTITY
     centre: float = 0.0
@@ -69,6 +69,3 @@ class Variable:
             cells = strays["cell"].str.head(40)
             cause.scatter(strays["at"], f"{self.name} is unreadable ('" + cells + "')")
         return cause
-
-    def renamed(self, spelling: Mapping[str, str]) -> "Variable":
-        return replace(self, name=spelling.get(self.name, self.name))

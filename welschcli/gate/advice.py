@@ -16,7 +16,6 @@ from welschcli.gate.quantiles import Figure
 from welschcli.gate.reference import Reference
 from welschcli.gate.summary import Key, Summary, beyond
 from welschcli.gate.verdict import Verdict
-from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, listed, named, quoted
 
 # With fewer rows than this, only a gross change is beyond chance.
@@ -57,24 +56,19 @@ def on_learning(learned: Learned, notices: Notices) -> None:
 
 
 def _warn_of_growing(reference: Reference, notices: Notices) -> None:
-    if not isinstance(model := reference.models, Model):
-        return
-    levelled = {term.key for term in model.encoding.with_levels}
-    passing = [c.name for c in reference.columns if c.name in levelled and c.grows]
+    """Warn of a column that will keep growing, if the scorer cannot follow it there."""
+    growing = [column.name for column in reference.columns if column.grows]
+    passing = [name for name in growing if name in reference.scorer.has_effects_of]
     if reference.history and passing:
         notices.warn(
             "growing-column",
             f"The model has an effect for each value of {named(passing)}, but later periods will "
             "bring new values, whose rows it cannot judge. Leave that out of a gate's model.",
         )
-    if model.adapted:  # It has already left out the slopes that do not matter.
-        return
-    fitted = {model.encoding.regressors[index].term for index in model.active}
-    lines = fitted & {term.key for term in model.encoding.numerics}
-    if growing := [c.name for c in reference.columns if c.name in lines and c.grows]:
+    if sloped := [name for name in growing if name in reference.scorer.has_untested_slopes_on]:
         notices.warn(
             "growing-column",
-            f"The model has a slope on {named(growing)}, which will keep growing in new files, "
+            f"The model has a slope on {named(sloped)}, which will keep growing in new files, "
             "until the model is too unsure to judge their rows. Leave out dates and running "
             "numbers with --exclude, or let --adapt decide.",
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
@@ -10,33 +11,33 @@ from welschcli.design.assignment import OWN_COLUMNS
 from welschcli.design.groups import TEXT, Grouping
 from welschcli.design.periods import Timeline, no_periods
 from welschcli.design.profile import warn_of_strays
+from welschcli.design.renaming import renamed
 from welschcli.errors import WelschError
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.reference import Reference
+from welschcli.gate.scorers.base import Scorer
 from welschcli.gate.summarising.pieces import Plan
 from welschcli.gate.summarising.summaries import Summed
 from welschcli.gate.summarising.sums import MOST_GROUPS
 from welschcli.model.flags import REPORTED
 from welschcli.model.matching import (
-    ModelUse,
     UnseenLevels,
     match_columns,
     needs_of_model,
     refuse_unreadable,
+    spelling_in,
 )
-from welschcli.model.model import Model
 from welschcli.notices import Notices, quoted
-from welschcli.readers.names import find_column, matches
-from welschcli.scanning.scanner import Scanner
+from welschcli.readers.names import find_column
 
 
 @dataclass(frozen=True)
 class Batch:
-    """`models` and `notations` are those of the reference, under the table's own names."""
+    """A new table, summarised. `scorer` and `notations` go by the table's own names."""
 
     summed: Summed
-    models: Model | Scanner
-    notations: dict[str, Notation]
+    scorer: Scorer
+    notations: dict[str, Notation]  # of the columns that the scorer needs
     gone: list[str]  # the reference's columns that the table lacks
     added: list[str]
     unseen: tuple[UnseenLevels, ...]
@@ -44,7 +45,7 @@ class Batch:
 
 
 def _watched(reference: Reference, is_learned: bool) -> list[KnownColumn]:
-    """Fixed limits go only by the columns that the models need."""
+    """Fixed limits go only by the columns that the scorer needs."""
     if is_learned:
         return reference.watched
     return [KnownColumn(name, "time") for name in reference.needed]
@@ -53,7 +54,7 @@ def _watched(reference: Reference, is_learned: bool) -> list[KnownColumn]:
 def _to_read(
     reference: Reference, is_learned: bool, header: Sequence[str] | None
 ) -> dict[str, Notation]:
-    """Beside the columns that the models need, and of those in the header if it is known."""
+    """The columns to read beside those that the scorer needs: all, or those in this header."""
     read = {
         *reference.read_for_text,
         *(c.name for c in reference.watched if c.is_read and is_learned),
@@ -62,9 +63,10 @@ def _to_read(
         column.name: _as_known(column, column.notation)
         for column in reference.watched
         if column.notation and column.name in read
-        if header is None or matches(column.name, header)
     }
-    return {name: notation for name, notation in found.items() if name not in reference.needed}
+    present = found if header is None else spelling_in(header, found)
+    needed = reference.needed
+    return {name: found[name] for name in present if name not in needed}
 
 
 def _as_known(column: KnownColumn, notation: Notation) -> Notation:
@@ -85,7 +87,7 @@ def needs_of_check(reference: Reference, id_name: str | None, *, is_learned: boo
     every = needs_of_model(required | _to_read(reference, is_learned, None), id_name, reference.na)
 
     def columns(header: Sequence[str]) -> list[str]:
-        others = (matches(name, header)[0] for name in _to_read(reference, is_learned, header))
+        others = spelling_in(header, _to_read(reference, is_learned, header)).values()
         return list(dict.fromkeys([*own.columns(header), *others]))
 
     return replace(every, columns=columns, revisited=True)
@@ -94,23 +96,19 @@ def needs_of_check(reference: Reference, id_name: str | None, *, is_learned: boo
 def read_batch(
     dataset: Dataset, reference: Reference, by: str | None, top: int, *, is_learned: bool
 ) -> Batch:
-    header, models = dataset.columns, reference.models
-    others, unseen, notices = _to_read(reference, is_learned, header), (), dataset.notices()
-    if isinstance(models, Model):
-        matched = ModelUse(models, None, target=True, weights=True).match(dataset)
-        spelling = {name: matches(name, header)[0] for name in reference.needed}
-        notations, unseen, notices = matched.notations, matched.unseen, matched.notices  # type: ignore[assignment]
-    else:
-        spelling, notations, _ = match_columns(reference.needed, dataset, notices)
-    more, read, _ = match_columns(others, dataset, notices)
-    renamed = models.renamed(spelling | more)
-    present = {c.name: found[0] for c in reference.columns if (found := matches(c.name, header))}
-    spelling, read = present | spelling | more, notations | read
+    """Find the reference's columns in the table, and summarise its rows in one pass."""
+    header = dataset.columns
+    needed = reference.scorer.match(dataset)
+    notices = needed.notices
+    others = match_columns(_to_read(reference, is_learned, header), dataset, notices)
+    read = needed.notations | others.notations
+    spelling_of_read = needed.spelling | others.spelling
+    spelling = spelling_in(header, (column.name for column in reference.columns)) | spelling_of_read
 
     progress.report("Judging the rows")
     watched = _watched(reference, is_learned)
     plan = Plan(
-        models,
+        cast(Any, reference.scorer),  # TRANSITION: no cast, once `Plan` declares a `Scorer`.
         tuple(column for column in watched if column.name in spelling),
         {name: read[own] for name, own in spelling.items() if own in read},
         dataset.na,
@@ -126,13 +124,13 @@ def read_batch(
     warn_of_strays(strays, notices)
     known = {*spelling.values(), *OWN_COLUMNS}
     return Batch(
-        summed,
-        renamed,
-        notations,
-        [column.name for column in watched if column.name not in spelling],
-        [name for name in header if name not in known] if reference.has_all_columns else [],
-        unseen,
-        notices,
+        summed=summed,
+        scorer=renamed(reference.scorer, spelling_of_read),
+        notations=needed.notations,
+        gone=[column.name for column in watched if column.name not in spelling],
+        added=[name for name in header if name not in known] if reference.has_all_columns else [],
+        unseen=needed.unseen,
+        notices=notices,
     )
 
 
@@ -141,9 +139,9 @@ def _timeline(dataset: Dataset, reference: Reference, notices: Notices) -> Timel
         return None
     clock = reference.history.clock
     if known := _clock_column(reference, True):
-        _, notations, types = match_columns(known, dataset, notices)
-        ((name, notation),) = notations.items()
-        if types.kind(name) == "empty":
+        matched = match_columns(known, dataset, notices)
+        ((name, notation),) = matched.notations.items()
+        if matched.types.kind(name) == "empty":
             raise no_periods(name, "values")
         clock = replace(clock, column=name, notation=notation)
     return Timeline.of(clock, dataset)

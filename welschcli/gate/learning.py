@@ -1,6 +1,7 @@
-"""A reference, from a table and the models that were fitted to it."""
+"""A reference, from a table and the scorer that was learned on it."""
 
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 from welschcli import progress
 from welschcli.design.groups import TEXT
@@ -12,11 +13,10 @@ from welschcli.gate.comparing.replay import incidents
 from welschcli.gate.history import History
 from welschcli.gate.policy import Policy
 from welschcli.gate.reference import Reference
+from welschcli.gate.scorers.base import Scorer
 from welschcli.gate.summarising.pieces import Plan
 from welschcli.gate.summarising.summaries import Summed
 from welschcli.gate.summary import Summary
-from welschcli.model.model import Model
-from welschcli.scanning.scanner import Scanner
 
 
 @dataclass(frozen=True)
@@ -25,17 +25,24 @@ class Learned:
     incidents: dict[str, list[Check]]  # the checks that each would have failed, by period
 
 
-def learn_reference(outline: Outline, models: Model | Scanner) -> Learned:
-    """A fit's model must be applied to its training rows."""
+def learn_reference(outline: Outline, scorer: Scorer) -> Learned:
+    """Profile the columns of the table that `scorer` was learned on, and summarise its rows."""
     progress.report("Summarising the rows")
-    dataset, timeline = outline.dataset, outline.timeline
-    reference = Reference(models.for_new_rows() if isinstance(models, Scanner) else models)
-    reference = replace(reference, columns=_columns(outline, reference))
-    watched, notations = tuple(reference.watched), reference.needed
-    read = {*reference.read_for_text, *(c.name for c in watched if c.is_read)}
-    notations = {c.name: c.notation for c in watched if c.name in read and c.notation} | notations
+    dataset = outline.dataset
+    timeline = outline.timeline
+    reference = Reference(scorer, _columns(outline, scorer))
+    watched = tuple(reference.watched)
+    read = {*reference.read_for_text, *(column.name for column in watched if column.is_read)}
+    notations = {c.name: c.notation for c in watched if c.name in read and c.notation}
+    notations |= scorer.needed
     plan = Plan(
-        reference.models, watched, notations, dataset.na, dataset.rows, timeline, trusted=True
+        cast(Any, scorer),  # TRANSITION: no cast, once `Plan` declares a `Scorer`.
+        watched,
+        notations,
+        dataset.na,
+        dataset.rows,
+        timeline,
+        trusted=True,
     )
     summed = Summed.of(dataset.parts, plan, reference.column_models)
     reference = replace(reference, baseline=replace(summed.whole, period=None))
@@ -57,25 +64,25 @@ def with_history(reference: Reference, clock: Clock, periods: list[Summary], cou
     return Learned(replace(reference, history=history.without(failed).bounded()), labels)
 
 
-def _columns(outline: Outline, reference: Reference) -> tuple[KnownColumn, ...]:
+def _columns(outline: Outline, scorer: Scorer) -> tuple[KnownColumn, ...]:
+    """Each column of the table, with its role and a profile of a sample of its values."""
     sample, period = outline.sample
-    known: dict[str, set[str]] = {}
-    for model in reference.column_models.values():
+    known: dict[str, set[str]] = {}  # the levels that the scorer has seen
+    for model in scorer.column_models.values():
         for name, notation in model.encoding.notations().items():
             known.setdefault(name, set()).update(notation.levels)
-    scanned = reference.models.columns if isinstance(reference.models, Scanner) else ()
-    sentinels = {column.name: column.sentinels for column in scanned}
-
-    models = reference.models
-    usable = models.encoding.usable(sample) if isinstance(models, Model) else sample.unskipped()
+    sentinels = scorer.sentinels
+    needed = scorer.needed
+    usable = scorer.usable(sample)
 
     def column(name: str) -> KnownColumn:
-        role, notation = outline.roles[name], outline.notations.get(name)
+        role = outline.roles[name]
+        notation = outline.notations.get(name)
         if notation is None or notation.refusal or role == "ignore":
             return KnownColumn(name, role)
         notation = TEXT if notation.kind == "text" else notation
         bare = KnownColumn(name, role, notation, sentinels=sentinels.get(name, ()))
-        used = usable if name in reference.needed else sample.unskipped()
+        used = usable if name in needed else sample.unskipped()
         return KnownColumn.of(
             bare, sample, used, period if outline.clock else None, known.get(name, ())
         )

@@ -2,50 +2,57 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from welschcli.dataset.values import Notation
 from welschcli.errors import WelschError
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.history import History
+from welschcli.gate.scorers.base import Scorer
 from welschcli.gate.summary import Summary
 from welschcli.model.model import Model
-from welschcli.scanning.scanner import Scanner
 
 
 @dataclass(frozen=True)
 class Reference:
-    models: Model | Scanner  # of one column, or of many
+    """What a model file holds: something that scores rows, and what trusted rows were like."""
+
+    scorer: Scorer
     columns: tuple[KnownColumn, ...] = ()
     baseline: Summary | None = None  # of the trusted rows; None in format 1
     history: History | None = None
     has_all_columns: bool = True  # formats 1 and 2 name only those that they use
 
     @property
+    def models(self) -> Any:  # TRANSITION: the `Model` or `Scanner` behind `scorer`.
+        return self.scorer.models
+
+    @property
     def target(self) -> str | None:
-        return self.models.encoding.target.name if isinstance(self.models, Model) else None
+        return self.scorer.target
 
     @property
     def column_models(self) -> dict[str, Model]:
-        if isinstance(self.models, Model):
-            return {self.models.encoding.target.name: self.models}
-        return {column.name: column.model for column in self.models.models}
+        return self.scorer.column_models
 
     @property
     def needed(self) -> dict[str, Notation]:
-        """The columns that the models cannot do without."""
-        models = self.models
-        return models.encoding.notations() if isinstance(models, Model) else models.notations
+        """The columns that the scorer cannot do without."""
+        return self.scorer.needed
 
     @property
     def read_for_text(self) -> list[str]:
-        """The text and dates that a scan's detectors go by. A table may lack them."""
-        names = self.models.text.columns if isinstance(self.models, Scanner) else []
-        known = (c for c in self.watched if c.notation and c.notation.kind != "number")
-        return [column.name for column in known if column.name in names]
+        """The watched text and dates that the scorer also judges, if a table has them."""
+        optional = self.scorer.optional
+        return [
+            column.name
+            for column in self.watched
+            if column.name in optional and column.notation and column.notation.kind != "number"
+        ]
 
     @property
     def na(self) -> tuple[str, ...]:
-        return self.models.encoding.na if isinstance(self.models, Model) else self.models.na
+        return self.scorer.na
 
     @property
     def watched(self) -> list[KnownColumn]:
@@ -53,16 +60,11 @@ class Reference:
 
     @property
     def learns_limits(self) -> bool:
-        """By default. A plain fit flags too many honest rows, and keeps its fixed limits."""
-        is_adapted = isinstance(self.models, Scanner) or self.models.adapted
-        return self.baseline is not None and (is_adapted or self.history is not None)
+        """Whether limits are learned by default. A plain fit flags too many honest rows."""
+        return self.baseline is not None and (self.scorer.is_adapted or self.history is not None)
 
     def with_cutoff(self, cutoff: float | None) -> "Reference":
-        if cutoff is None:
-            return self
-        if isinstance(self.models, Scanner):
-            return replace(self, models=self.models.with_cutoff(cutoff))
-        return replace(self, models=replace(self.models, cutoff=cutoff))
+        return self if cutoff is None else replace(self, scorer=self.scorer.with_cutoff(cutoff))
 
 
 @dataclass(frozen=True)

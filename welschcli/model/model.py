@@ -1,6 +1,15 @@
-"""A fitted model, and what it makes of each row."""
+"""A fitted model, and what it makes of each row: its fitted value, its z and its status.
 
-from collections.abc import Mapping
+A figure about a row is in one of three kinds of unit:
+
+- The target's *own* units are those of the table.
+- *Transformed* units are those after any logarithm or square root.
+- *Encoded* units are those that the fit works in. The transformed target is centred and scaled, and
+  each row is multiplied by the root of its weight, so that all rows have the same noise.
+
+Unless a docstring says otherwise, every array about rows is (rows,).
+"""
+
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -23,47 +32,73 @@ UNCHECKED_LEVERAGE = 0.99
 # At a new row with this much, the model's own uncertainty has doubled the noise. That is too much
 # if a covariate is far out too: a small table's errors are large everywhere.
 UNSURE_LEVERAGE = 0.75
+# z is held within this, so that its square is finite.
+LARGEST_Z = 1e140
 
 
 class Status(IntEnum):
+    """The verdict on a row. In lower case, these are the words of `welsch_status`."""
+
     OK = 0
     OUTLIER = 1
-    UNCHECKED = 2
-    SKIPPED = 3
+    UNCHECKED = 2  # it was scored, but cannot be judged
+    SKIPPED = 3  # it could not be scored
 
 
 @dataclass(frozen=True)
 class NewRows:
-    """Rows that the fit has not seen. Its own uncertainty at each adds to the noise."""
+    """How to judge rows that the fit has not seen. Its uncertainty at each adds to the noise.
+
+    Below, s is the scale and v is the variance of the row's fitted value.
+    """
+
+    def noise(self, scores: "Scores") -> Floats | float:
+        """The standard deviation of an honest residual: √(v + s²)."""
+        return np.sqrt(scores.fitted_variance + scores.model.scale**2)
+
+    def leverage(self, scores: "Scores") -> Floats:
+        """The leverage that each row would have, were it added to the fit: v / (v + s²)."""
+        variance = scores.fitted_variance
+        scale = scores.model.scale
+        return variance / (variance + scale**2) if scale else variance
 
     def too_uncertain(self, scores: "Scores") -> Mask:
-        """A slope carried √n spreads out is as uncertain as a row, however well n rows fix it."""
-        rows = scores.leverage > UNSURE_LEVERAGE
-        numbers = scores.block.x[:, rows][list(scores.block.layout.measured)]
-        rows[rows] = np.abs(numbers).max(axis=0, initial=0) > np.sqrt(scores.model.rows)
-        return rows | (scores.leverage > UNCHECKED_LEVERAGE)
+        """The rows at which the fit rests on too little for them to be judged.
+
+        A covariate is far out at √n spreads from its centre. A slope that is carried so far is as
+        uncertain as one row, however well the n rows fix it.
+        """
+        block = scores.block
+        unsure = scores.leverage > UNSURE_LEVERAGE
+        covariates = block.x[:, unsure][list(block.layout.measured)]
+        far_out = np.zeros(len(block), bool)
+        far_out[unsure] = np.abs(covariates).max(axis=0, initial=0) > np.sqrt(scores.model.rows)
+        return far_out | (scores.leverage > UNCHECKED_LEVERAGE)
 
     def why_unsure(self, scores: "Scores") -> dict[str, Mask]:
+        """Each note about such rows, with the rows that it is for."""
         return {
             f"the model is too unsure of this {key} to judge the row": rows
             for key, rows in scores.unsure_of.items()
         }
 
-    def noise(self, scores: "Scores") -> Floats | float:
-        return np.sqrt(scores.fitted_variance + scores.model.scale**2)
-
-    def leverage(self, scores: "Scores") -> Floats:
-        """What the row would have, were it added to the fit."""
-        variance, scale = scores.fitted_variance, scores.model.scale
-        return variance / (variance + scale**2) if scale else variance
-
 
 @dataclass(frozen=True)
 class TrainingRows:
-    """The rows that the fit was made on. Each has drawn the fit towards itself."""
+    """How to judge the rows that the fit was made on. Each has drawn the fit towards itself.
 
-    inverse_gram: Floats  # of the rows under their final weights
+    Its methods are those of `NewRows`.
+    """
+
+    inverse_gram: Floats  # (XᵀWX)⁻¹, (regressors, regressors), where W has the final weights
     any_unchecked: bool = True  # False once a pass has shown that leverages need not be taken again
+
+    def noise(self, scores: "Scores") -> Floats | float:
+        return scores.model.scale
+
+    def leverage(self, scores: "Scores") -> Floats:
+        """The hat values, w·xᵀ(XᵀWX)⁻¹x."""
+        return scores.block.per_draw(scores.weight) * scores.quadratic(self.inverse_gram, 1.0)
 
     def too_uncertain(self, scores: "Scores") -> Mask:
         if not self.any_unchecked:
@@ -73,36 +108,36 @@ class TrainingRows:
     def why_unsure(self, scores: "Scores") -> dict[str, Mask]:
         return {"the fit follows this row alone (leverage near 1)": scores.unsure}
 
-    def noise(self, scores: "Scores") -> Floats | float:
-        return scores.model.scale
-
-    def leverage(self, scores: "Scores") -> Floats:
-        return scores.block.per_draw(scores.weight) * scores.quadratic(self.inverse_gram, 1.0)
-
 
 @dataclass(frozen=True)
 class Model:
-    """`beta`, `covariance`, `scale` and `resolution` are in the encoding's own units."""
+    """One fitted regression, with all that it takes to score a row.
+
+    `beta`, `covariance`, `scale` and `resolution` are in encoded units. `model/units.py` turns them
+    into those that a user sees. A fit is *exact* if over half of its rows lie on it. Its scale is
+    then 0, and any row that is off it is an outlier.
+    """
 
     encoding: Encoding
-    active: Ints  # the regressors with a coefficient
-    beta: Floats
-    covariance: Floats | None  # None for an exact fit
-    scale: float  # 0 for an exact fit
+    active: Ints  # the regressors with a coefficient; the others are held at 0
+    beta: Floats  # (regressors,)
+    covariance: Floats | None  # (regressors, regressors); None for an exact fit
+    scale: float  # the standard deviation of the good rows' noise
     resolution: float  # residuals this small count as 0 in an exact fit
     tau: float
-    cutoff: float
-    rows: int = 0
-    outlier_share: float = 0.0
-    adapted: bool = False  # its shape was chosen from the data
+    cutoff: float  # the size of z beyond which a row is an outlier
+    rows: int = 0  # how many it was fitted to
+    outlier_share: float = 0.0  # among those
+    adapted: bool = False  # whether its shape was chosen from the data
     applied_to: NewRows | TrainingRows = NewRows()
     effects: "LevelEffects | None" = None  # of the encoding's absorbed columns
     clusters: int | None = None  # how many the covariance was summed over; of two ways, the fewer
     residual_df: int | None = None  # where it is not just the rows less the terms and the levels
-    smearing: Smearing | None = None
+    smearing: Smearing | None = None  # None where no mean will be asked for, or in an old file
 
     @property
     def df(self) -> int:
+        """The degrees of freedom of its t tests and intervals."""
         if self.clusters is not None:
             return self.clusters - 1
         if self.residual_df is not None:
@@ -110,11 +145,8 @@ class Model:
         absorbed = self.encoding.absorbed
         return self.rows - len(self.active) - (absorbed.size if absorbed else 0)
 
-    def renamed(self, spelling: Mapping[str, str]) -> "Model":
-        """For a table that spells the columns' names differently."""
-        return replace(self, encoding=self.encoding.renamed(spelling))
-
     def on_training_rows(self, inverse_gram: Floats, *, any_unchecked: bool = True) -> "Model":
+        """The same model, for scoring the rows that it was fitted to. See `TrainingRows`."""
         return replace(self, applied_to=TrainingRows(inverse_gram, any_unchecked))
 
     def score(self, block: Block) -> "Scores":
@@ -130,36 +162,22 @@ class Scores:
     # For rows scored with stand-ins: what those add to the fitted value, and to its variance.
     guess: tuple[Floats, Floats] | None = None
 
-    @cached_property
-    def fitted(self) -> Floats:
-        """In the target's own units."""
-        return self._restored(self.encoded_fit)
+    # In encoded units.
 
     @cached_property
-    def residual(self) -> Floats:
-        """In the units of the transformed target."""
-        return self.block.unweighted(self.encoded_residual) * self.model.encoding.target.divisor
-
-    @cached_property
-    def scale(self) -> Floats:
-        """Each row's own, in the same units as its residual."""
-        scale = self.model.scale * self.model.encoding.target.divisor
-        return self.block.unweighted(np.full(len(self.block), scale))
-
-    @cached_property
-    def limit(self) -> Floats:
-        """The size of residual beyond which each row is flagged."""
-        encoded = np.broadcast_to(self.model.cutoff * self.noise, len(self.block))
-        return self.block.unweighted(encoded) * self.model.encoding.target.divisor
-
-    @cached_property
-    def status(self) -> Ints:
-        return np.select(
-            [self.outlier, self.unchecked], [Status.OUTLIER, Status.UNCHECKED], Status.OK
-        )
+    def encoded_fit(self) -> Floats:
+        """xᵀβ, with any absorbed effects."""
+        fitted = self.block.fitted(self.model.beta)
+        if self.model.effects is not None:
+            fitted += self.model.effects.at(self.block)
+        if self.guess is not None:
+            shift, _ = self.guess
+            fitted = fitted + self.block.weighted(shift)
+        return fitted
 
     @cached_property
     def encoded_residual(self) -> Floats:
+        """The target less its fitted value. It is exactly 0 on the plane of an exact fit."""
         residuals = self.block.residuals(self.model.beta)
         if self.model.effects is not None:
             residuals -= self.model.effects.at(self.block)
@@ -168,15 +186,41 @@ class Scores:
         return residuals
 
     @cached_property
+    def noise(self) -> Floats | float:
+        """The standard deviation of an honest row's residual, which is the unit of z."""
+        return self.model.applied_to.noise(self)
+
+    @cached_property
+    def fitted_variance(self) -> Floats:
+        """The variance of `encoded_fit`: xᵀCx, where C is the covariance of the coefficients."""
+        if self.model.covariance is None:
+            return np.zeros(len(self.block))
+        return np.maximum(self.quadratic(self.model.covariance, self.model.scale**2), 0)
+
+    def quadratic(self, matrix: Floats, noise_variance: float) -> Floats:
+        """xᵀMx for each row, where M is (regressors, regressors).
+
+        An absorbed effect adds its own variance, as it would be under noise of this variance.
+        """
+        effects = self.model.effects
+        if effects is None:
+            return self.block.quadratic(matrix)
+        of_effects = noise_variance * effects.variance_at(self.block)
+        return effects.quadratic(self.block, matrix) + of_effects
+
+    # Without units.
+
+    @cached_property
     def z(self) -> Floats:
-        """Infinite off the plane of an exact fit."""
+        """The residual over its noise. It is infinite off the plane of an exact fit."""
         residuals = self.encoded_residual
         if self.model.scale == 0:
             return np.where(residuals == 0, 0.0, np.copysign(np.inf, residuals))
-        return np.clip(residuals / self.noise, -1e140, 1e140)
+        return np.clip(residuals / self.noise, -LARGEST_Z, LARGEST_Z)
 
     @cached_property
     def weight(self) -> Floats:
+        """The Welsch weight of z: 1 on the fit, and near 0 far from it."""
         if self.model.scale == 0:
             return (self.encoded_residual == 0).astype(float)
         return Welsch(self.model.tau).weight(self.z)
@@ -185,104 +229,154 @@ class Scores:
     def leverage(self) -> Floats:
         return self.model.applied_to.leverage(self)
 
-    @cached_property
-    def fitted_variance(self) -> Floats:
-        """Encoded, and times the row's weight."""
-        if self.model.covariance is None:
-            return np.zeros(len(self.block))
-        return np.maximum(self.quadratic(self.model.covariance, self.model.scale**2), 0)
+    # The verdict. A row beyond the cutoff is an outlier unless it is excused. Any other row is
+    # fine unless the model is unsure of it. Both kinds of exception are unchecked.
 
-    def quadratic(self, matrix: Floats, unit: float) -> Floats:
-        """xᵀMx. An absorbed effect adds its own variance, for noise whose variance is `unit`."""
-        if (effects := self.model.effects) is None:
-            return self.block.quadratic(matrix)
-        return effects.quadratic(self.block, matrix) + unit * effects.variance_at(self.block)
+    @cached_property
+    def status(self) -> Ints:
+        return np.select(
+            [self.outlier, self.unchecked], [Status.OUTLIER, Status.UNCHECKED], Status.OK
+        )
 
     @cached_property
     def outlier(self) -> Mask:
-        return self._far & ~self.excused
+        return self._beyond_cutoff & ~self.excused
 
     @cached_property
     def unchecked(self) -> Mask:
         return self.unsure | self.excused
 
     @cached_property
-    def unsure(self) -> Mask:
-        """The fit at this row rests on too little for the row to be judged."""
-        return ~self._far & self.model.applied_to.too_uncertain(self)
-
-    @cached_property
-    def unsure_of(self) -> dict[str, Mask]:
-        """Those rows, by the column that adds most to the variance of their fitted value."""
-        encoding, covariance = self.model.encoding, self.model.covariance
-        if covariance is None or not self.unsure.any():
-            return {}
-        block, variances = self.block.take(self.unsure), []
-        starts = [span.start for span in block.layout.spans]
-        for term in encoding.terms:
-            if (span := encoding.spans[term.key]).start in starts:
-                variances.append(np.diag(covariance)[block.codes[starts.index(span.start)]])
-            else:
-                variances.append((covariance[span, span] @ block.x[span] * block.x[span]).sum(0))
-        keys = [str(term.key) for term in encoding.terms]
-        if (effects := self.model.effects) is not None:
-            variances += [own * self.model.scale**2 for own in effects.variances_at(block)]
-            keys += [grouping.name for grouping in encoding.all_absorbed]
-        cause = np.full(len(self.block), -1)
-        cause[self.unsure] = np.argmax(variances, axis=0) if variances else 0
-        keys = keys or [encoding.target.name]
-        return {keys[at]: cause == at for at in np.unique(cause[self.unsure])}
-
-    @cached_property
-    def excused(self) -> Mask:
-        """Far out, but it would not be with plausible values in place of its filled-in ones."""
-        if (effect := self.model.encoding.fill_effect(self.block, self.model.beta)) is None:
-            return np.zeros(len(self.block), bool)
-        limit, residuals = self.model.cutoff * self.noise, self.encoded_residual
-        low, high = self.block.weighted(effect.low), self.block.weighted(effect.high)
-        return self._far & (residuals >= low - limit) & (residuals <= high + limit)
-
-    def interval(self, quantile: float, *, with_noise: bool) -> tuple[Floats, Floats]:
-        """Bounds for the fitted value, or with noise for a new row, in the target's own units."""
-        model, block, variance = self.model, self.block, self.fitted_variance
-        if self.guess is not None:
-            variance = variance + block.weighted(block.weighted(self.guess[1]))
-        if with_noise:
-            variance = variance + model.scale**2
-            if (effect := model.encoding.fill_effect(block, model.beta)) is not None:
-                variance += block.weighted(block.weighted(effect.variance))
-        fitted, margin = self.encoded_fit, quantile * np.sqrt(variance)
-        return self._restored(fitted - margin), self._restored(fitted + margin)
-
-    def mean(self, smearing: Smearing) -> Floats:
-        """The average of such rows in the target's own units. What is not known of a row, such as
-        a new level's effect, varies among them too."""
-        model, block = self.model, self.block
-        fitted, restore = block.unweighted(self.encoded_fit), model.encoding.target.restore
-        unknown = np.zeros(len(block)) if self.guess is None else self.guess[1]
-        if model.effects is not None:
-            unknown = unknown + model.effects.unknown_at(block) * model.scale**2
-        scale = block.unweighted(np.full(len(block), model.scale))
-        widened, skew = np.sqrt(scale**2 + unknown), smearing.z @ smearing.shares
-        points = zip(smearing.z - skew, smearing.shares, strict=True)
-        centre = fitted + skew * scale
-        return sum((share * restore(centre + z * widened) for z, share in points), np.zeros(()))
-
-    @cached_property
-    def noise(self) -> Floats | float:
-        """Encoded, and what z is in units of."""
-        return self.model.applied_to.noise(self)
-
-    @cached_property
-    def _far(self) -> Mask:
+    def _beyond_cutoff(self) -> Mask:
         return np.abs(self.z) > self.model.cutoff
 
     @cached_property
-    def encoded_fit(self) -> Floats:
-        fitted = self.block.fitted(self.model.beta)
-        if self.model.effects is not None:
-            fitted += self.model.effects.at(self.block)
-        return fitted if self.guess is None else fitted + self.block.weighted(self.guess[0])
+    def excused(self) -> Mask:
+        """The rows beyond the cutoff that a plausible value for a filled-in gap would bring in."""
+        effect = self.model.encoding.fill_effect(self.block, self.model.beta)
+        if effect is None:
+            return np.zeros(len(self.block), bool)
+        limit = self.model.cutoff * self.noise
+        lowest = self.block.weighted(effect.low) - limit
+        highest = self.block.weighted(effect.high) + limit
+        is_explained = (self.encoded_residual >= lowest) & (self.encoded_residual <= highest)
+        return self._beyond_cutoff & is_explained
 
-    def _restored(self, encoded: Floats) -> Floats:
+    @cached_property
+    def unsure(self) -> Mask:
+        """The rows within the cutoff at which the fit rests on too little to judge them."""
+        return ~self._beyond_cutoff & self.model.applied_to.too_uncertain(self)
+
+    @cached_property
+    def unsure_of(self) -> dict[str, Mask]:
+        """Those rows, by the key of the term that adds most to the variance of their fit."""
+        if self.model.covariance is None or not self.unsure.any():
+            return {}
+        variances = _variance_by_term(self.model, self.block.take(self.unsure))
+        if not variances:  # The model is only an intercept.
+            return {self.model.encoding.target.name: self.unsure.copy()}
+        keys = list(variances)
+        cause = np.full(len(self.block), -1)
+        cause[self.unsure] = np.argmax(list(variances.values()), axis=0)
+        return {keys[at]: cause == at for at in np.unique(cause[self.unsure])}
+
+    # In transformed units.
+
+    @cached_property
+    def residual(self) -> Floats:
+        return self._transformed(self.encoded_residual)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """Each row's own scale, which is smaller where its weight is larger."""
+        scale = self.model.scale * self.model.encoding.target.divisor
+        return self.block.unweighted(np.full(len(self.block), scale))
+
+    @cached_property
+    def limit(self) -> Floats:
+        """The size of residual beyond which each row is flagged."""
+        return self._transformed(np.broadcast_to(self.model.cutoff * self.noise, len(self.block)))
+
+    def _transformed(self, encoded_difference: Floats) -> Floats:
+        return self.block.unweighted(encoded_difference) * self.model.encoding.target.divisor
+
+    # In the target's own units.
+
+    @cached_property
+    def fitted(self) -> Floats:
+        return self._in_own_units(self.encoded_fit)
+
+    def interval(self, quantile: float, *, with_noise: bool) -> tuple[Floats, Floats]:
+        """The bounds at `quantile` standard errors either side of the fitted value.
+
+        They are for the fitted value itself, or `with_noise` for the target of a new row.
+        """
+        model = self.model
+        variance = self.fitted_variance
+        if self.guess is not None:
+            _, of_stand_ins = self.guess
+            variance = variance + self._weighted_variance(of_stand_ins)
+        if with_noise:
+            variance = variance + model.scale**2
+            effect = model.encoding.fill_effect(self.block, model.beta)
+            if effect is not None:
+                variance += self._weighted_variance(effect.variance)
+        margin = quantile * np.sqrt(variance)
+        low = self._in_own_units(self.encoded_fit - margin)
+        high = self._in_own_units(self.encoded_fit + margin)
+        return low, high
+
+    def mean(self, smearing: Smearing) -> Floats:
+        """The average target of rows like each of these, by smearing.
+
+        What is not known of a row, such as the effect of a new level, varies among such rows too.
+        Its variance u widens the noise about the noise's own mean, z̄:
+
+            mean = Σₖ shareₖ · g⁻¹(f + s·z̄ + (zₖ − z̄)·√(s² + u)),
+
+        for the fitted value f, the row's scale s, and the target's transform g.
+        """
+        model = self.model
+        block = self.block
+        unknown: Floats = np.zeros(len(block))
+        if self.guess is not None:
+            _, unknown = self.guess
+        if model.effects is not None:
+            unknown = unknown + model.effects.unknown_at(block) * model.scale**2
+        scale = block.unweighted(np.full(len(block), model.scale))
+        widened = np.sqrt(scale**2 + unknown)
+        mean_z = smearing.z @ smearing.shares
+        centre = block.unweighted(self.encoded_fit) + mean_z * scale
+
+        mean = np.zeros(len(block))
+        for z, share in zip(smearing.z, smearing.shares, strict=True):
+            mean += share * model.encoding.target.restore(centre + (z - mean_z) * widened)
+        return mean
+
+    def _weighted_variance(self, variance: Floats) -> Floats:
+        """A variance in encoded units. `Block.weighted` applies the root of a row's weight."""
+        return self.block.weighted(self.block.weighted(variance))
+
+    def _in_own_units(self, encoded: Floats) -> Floats:
         return self.model.encoding.target.restore(self.block.unweighted(encoded))
+
+
+def _variance_by_term(model: Model, block: Block) -> dict[str, Floats]:
+    """What each term and absorbed column alone adds to the variance of each row's fitted value."""
+    assert model.covariance is not None
+    encoding = model.encoding
+    coded_starts = [span.start for span in block.layout.spans]
+    variances = {}
+    for term in encoding.terms:
+        span = encoding.spans[term.key]
+        if span.start in coded_starts:  # Each row is in just one of the term's regressors.
+            regressors = block.codes[coded_starts.index(span.start)]
+            variances[str(term.key)] = np.diag(model.covariance)[regressors]
+        else:
+            x = block.x[span]
+            variances[str(term.key)] = (model.covariance[span, span] @ x * x).sum(axis=0)
+    if model.effects is not None:
+        of_effects = model.effects.variances_at(block)
+        for grouping, variance in zip(encoding.all_absorbed, of_effects, strict=True):
+            variances[grouping.name] = variance * model.scale**2
+    return variances

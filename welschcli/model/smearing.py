@@ -1,4 +1,12 @@
-"""The mean of the target in its own units: Duan's smearing, over the rows that are not flagged."""
+"""The noise of a fit in brief, from which the target's mean is found in its own units.
+
+After a transform g, the fitted value g⁻¹(f) is a median. Duan's smearing (1983) gives the mean:
+
+    mean = the average over the fitted rows i of g⁻¹(f + s·zᵢ),
+
+where s is the new row's scale. Here the average is over the rows that were not flagged, and their
+z are put into bins, so that a model holds no rows. `Scores.mean` works it out.
+"""
 
 from dataclasses import dataclass
 
@@ -8,36 +16,51 @@ from welschcli.design.transforms import IDENTITY, Transform
 from welschcli.estimator.arrays import Floats
 
 # The bins are this wide in arsinh z. The variance that they hide is under 0.1% of the noise's.
-BIN_WIDTH, BINS = 0.06, 300
+BIN_WIDTH = 0.06
+# So many reach to a z of about ±4,000, which is beyond any cutoff in use.
+BINS = 300
 # Without a transform, noise is taken to be skewed if its mean is this many standard errors off 0.
 SKEWED = 2.0
+# Normal noise is stood for by so many Gauss-Hermite points, which are exact up to degree 47.
 NORMAL_POINTS = 24
 
 
 def noise_sums(z: Floats, cases: Floats, transform: Transform) -> Floats:
-    """The cases in each bin of z, and their sums. Without a transform one bin will do."""
+    """The number of cases in each bin of z, and the sum of their z, as (2, bins).
+
+    `z` and `cases` are (rows,), and a flagged row has 0 cases. The sums of several blocks add up.
+    Without a transform only the mean of z matters, so there is one bin.
+    """
     if transform == IDENTITY:
         return np.array([[cases.sum()], [cases @ z]])
-    place = np.clip(np.arcsinh(z) / BIN_WIDTH + BINS / 2, 0, BINS - 1).astype(np.intp)
-    return np.array([np.bincount(place, cases, BINS), np.bincount(place, cases * z, BINS)])
+    bins = np.clip(np.arcsinh(z) / BIN_WIDTH + BINS / 2, 0, BINS - 1).astype(np.intp)
+    return np.array([np.bincount(bins, cases, BINS), np.bincount(bins, cases * z, BINS)])
 
 
 @dataclass(frozen=True)
 class Smearing:
-    """The noise, as a few values of z with their shares of the rows."""
+    """The noise, as a few values of z with their shares of the rows. Both are (points,)."""
 
     z: Floats
-    shares: Floats
+    shares: Floats  # they add up to 1
 
     @classmethod
     def of(cls, sums: Floats) -> "Smearing":
-        cases, totals = sums[:, sums[0] > 0]
-        if len(cases) > 1 or (np.abs(totals) > SKEWED * np.sqrt(cases)).any():
-            return cls(totals / cases, cases / cases.sum())
-        return cls(np.zeros(1), np.ones(1))
+        """From the total of `noise_sums`: a point at the mean z of each bin that has any case.
+
+        A lone point that chance could have put where it is goes to 0. The mean is then exactly
+        the fitted value.
+        """
+        is_filled = sums[0] > 0
+        cases, z_totals = sums[:, is_filled]
+        is_skewed = (np.abs(z_totals) > SKEWED * np.sqrt(cases)).any()
+        if len(cases) > 1 or is_skewed:
+            return cls(z=z_totals / cases, shares=cases / cases.sum())
+        return cls(z=np.zeros(1), shares=np.ones(1))
 
     @classmethod
     def normal(cls, transform: Transform) -> "Smearing":
+        """Standard normal noise, for a model that was saved without its own."""
         points = 1 if transform == IDENTITY else NORMAL_POINTS
         z, weights = np.polynomial.hermite_e.hermegauss(points)
-        return cls(z, weights / weights.sum())
+        return cls(z=z, shares=weights / weights.sum())

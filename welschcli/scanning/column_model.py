@@ -1,7 +1,7 @@
 """One column's model, and what it makes of that column's cells."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
-from welschcli.design.terms.base import RARE
+from welschcli.design.terms.base import RARE, ColumnName
 from welschcli.design.transforms import LOG
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.rows.block import Block
@@ -61,7 +61,7 @@ class ColumnModel:
     extent: tuple[float, float] = ENDLESS  # of its unsuspected values
     lookup: Lookup | None = None  # it takes the model's place in the groups that it knows
     # The factors of a product that are often 0. Its logarithm says nothing of those rows.
-    zero_factors: tuple[str, ...] = ()
+    zero_factors: tuple[ColumnName, ...] = ()
 
     @property
     def name(self) -> str:
@@ -71,12 +71,6 @@ class ColumnModel:
     def predictors(self) -> list[str]:
         keys = self.lookup.keys if self.lookup else ()
         return [*self.model.encoding.notations(target=False), *keys]
-
-    def renamed(self, spelling: Mapping[str, str]) -> "ColumnModel":
-        column = replace(self.column, name=spelling[self.name])
-        lookup = self.lookup and self.lookup.renamed(spelling)
-        model, factors = self.model.renamed(spelling), tuple(spelling[n] for n in self.zero_factors)
-        return replace(self, column=column, model=model, lookup=lookup, zero_factors=factors)
 
     def blocks(self, values: Values) -> Iterator[tuple[Block, Floats]]:
         """The cells that can be judged, and the variance that their unknown levels add."""

@@ -10,6 +10,7 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.design.outline import Outline
 from welschcli.design.roles import NEARLY_ALL, YEARS
 from welschcli.design.sentinels import find_sentinels
+from welschcli.design.terms.base import ColumnName
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.scanning.numbering import is_numbering
 from welschcli.settings import Role
@@ -54,7 +55,7 @@ REASONS = {
 
 @dataclass(frozen=True)
 class Column:
-    name: str
+    name: ColumnName
     notation: Notation
     reason: str | None  # why it is not judged
     is_evidence: bool = False

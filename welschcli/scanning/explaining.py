@@ -1,6 +1,6 @@
 """Which cell makes a row an outlier of a fit: its target, or one of its covariates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
@@ -122,6 +122,14 @@ class Explainer:
     def names(self, values: Values, rows: Ints) -> list[str]:
         suspects = self.suspects(Excerpt.of(values).take(rows)) if len(rows) else []
         return [(s.text_cell if isinstance(s, MisledTarget) else s).column for s in suspects]
+
+
+def explain_outliers(
+    dataset: Dataset, notations: Mapping[str, Notation], model: Model, worst: Sequence[Outlier]
+) -> tuple[tuple[Outlier, ...], Callable[[Values, Ints], list[str]]]:
+    """The `worst` outliers with their suspects, and a function that names those of any others."""
+    explainer = Explainer.learn(dataset, notations, model) if worst else Explainer(model, None)
+    return explainer.explained(worst, dataset, notations), explainer.names
 
 
 def _suspect(cell: dict[str, Any], target: Suspect) -> Suspect:

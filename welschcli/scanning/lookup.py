@@ -1,12 +1,13 @@
 """Values that labels fix, as a country fixes its continent, or a dish and its size a price."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.values import Values
+from welschcli.design.terms.base import ColumnName
 from welschcli.estimator.arrays import Ints
 
 # A group's usual value is one that at least so many of its rows have, and all but one row or
@@ -45,7 +46,7 @@ def label_codes(values: Values, name: str) -> Ints:
 
 @dataclass(frozen=True)
 class Lookup:
-    keys: tuple[str, ...]
+    keys: tuple[ColumnName, ...]
     usual: Mapping[str, str]  # by group
 
     @classmethod
@@ -74,6 +75,3 @@ class Lookup:
         """Null where the row's group has no usual value."""
         groups = _groups(values, self.keys)
         return groups.replace_strict(self.usual, default=None, return_dtype=pl.String)
-
-    def renamed(self, spelling: Mapping[str, str]) -> "Lookup":
-        return replace(self, keys=tuple(spelling.get(name, name) for name in self.keys))

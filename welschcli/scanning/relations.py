@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from welschcli.design.terms.base import ColumnName
 from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.linalg import independent
 from welschcli.scanning.columns import SINGLE, Column
@@ -32,8 +33,8 @@ COMPLETE = 0.5
 
 @dataclass(frozen=True)
 class Relation:
-    column: str
-    parts: dict[str, float]  # each one's coefficient, or its power
+    column: ColumnName
+    parts: dict[ColumnName, float]  # each one's coefficient, or its power
     constant: float  # added, or the factor
     is_product: bool
     tolerance: float = np.inf  # of a difference, or of the logarithm of a ratio; it is never stored

@@ -1,6 +1,5 @@
 """The models of a table's columns, together with its detectors of faults in text."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -65,22 +64,6 @@ class Scanner:
         used = (model.model.encoding.notations(target=False) for model in self.models)
         texts = {name: way for ways in used for name, way in ways.items() if way.levels}
         return {column.name: texts.get(column.name, column.notation) for column in self.columns}
-
-    def renamed(self, spelling: Mapping[str, str]) -> "Scanner":
-        """For a table that spells the columns' names differently."""
-        relations = (
-            replace(
-                r, column=spelling[r.column], parts={spelling[k]: v for k, v in r.parts.items()}
-            )
-            for r in self.relations
-        )
-        return replace(
-            self,
-            columns=tuple(replace(column, name=spelling[column.name]) for column in self.columns),
-            models=tuple(model.renamed(spelling) for model in self.models),
-            relations=tuple(relations),
-            text=self.text.renamed(spelling),
-        )
 
     def for_new_rows(self) -> "Scanner":
         """With only the columns that it goes by. Times are expected to move, and are not judged."""

@@ -1,11 +1,12 @@
 """The detectors of faults in a table's text, and the one list that they make together."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import polars as pl
 
+from welschcli.design.terms.base import ColumnName
 from welschcli.estimator.arrays import Ints
 from welschcli.notices import quoted
 from welschcli.scanning.columns import Column
@@ -42,7 +43,7 @@ class TextCell:
 
 
 class CommonFault(NamedTuple):
-    column: str
+    column: ColumnName
     kind: str
     value: str | None = None  # None for any
 
@@ -122,12 +123,6 @@ class TextScanner:
 
     def for_new_rows(self) -> "TextScanner":
         return replace(self, detectors=tuple(d.for_new_rows() for d in self.detectors))
-
-    def renamed(self, spelling: Mapping[str, str]) -> "TextScanner":
-        return TextScanner(
-            tuple(detector.renamed(spelling) for detector in self.detectors),
-            tuple(c._replace(column=spelling.get(c.column, c.column)) for c in self.common),
-        )
 
 
 def _one_a_cell(found: pl.DataFrame) -> pl.DataFrame:

@@ -1,9 +1,9 @@
 """What the encoding asks of every term."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple
 
 import polars as pl
 
@@ -14,6 +14,8 @@ INTERCEPT = "(intercept)"
 RARE = "(rare)"
 MISSING = "(missing)"
 
+# The type of every field of a model that names a column. `design/renaming.py` goes by it.
+ColumnName = Annotated[str, "the name of a column"]
 # A regressor's lasting name: the key of its term, and its own part of that term.
 RegressorKey = tuple[str | None, str | None]
 # Stands for whichever regressors add up to 1: the intercept, or all the levels of one factor.
@@ -71,9 +73,6 @@ class Term(ABC):
     def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
         """Why a row could not be encoded, or was encoded with a stand-in."""
         yield from ()
-
-    def renamed(self, spelling: Mapping[str, str]) -> Self:
-        return self
 
 
 class DenseTerm(Term):

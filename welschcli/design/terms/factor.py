@@ -1,23 +1,22 @@
 """A column that enters as one indicator a level."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.coded import CodedTexts
 from welschcli.dataset.values import Notation, Values
-from welschcli.design.terms.base import MISSING, RARE, CodedTerm, Regressor, Remark
+from welschcli.design.terms.base import MISSING, RARE, CodedTerm, ColumnName, Regressor, Remark
 from welschcli.estimator.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
 class Factor(CodedTerm):
-    name: str
+    name: ColumnName
     levels: tuple[str, ...] = ()
     reference: str | None = None  # None when its levels stand in for the intercept
     pooled: tuple[str, ...] = ()  # the levels that make up (rare)
@@ -104,6 +103,3 @@ class Factor(CodedTerm):
                 yield unseen & encoded, note + f", taken as {RARE}"
             else:
                 yield unseen, note
-
-    def renamed(self, spelling: Mapping[str, str]) -> Self:
-        return replace(self, name=spelling.get(self.name, self.name))

@@ -1,9 +1,8 @@
 """The product of two terms: two numbers, a number's slope by level, or two columns' levels."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
-from typing import Generic, Self, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -32,11 +31,6 @@ class Interaction(Term, Generic[A, B]):
 
     def _joined(self, first: str, second: str) -> str:
         return f"{second}:{first}" if self.swapped else f"{first}:{second}"
-
-    def renamed(self, spelling: Mapping[str, str]) -> Self:
-        return replace(
-            self, first=self.first.renamed(spelling), second=self.second.renamed(spelling)
-        )
 
 
 class Product(Interaction[Numeric, Numeric], DenseTerm):

@@ -1,9 +1,8 @@
 """A number that enters with one slope, and with an indicator where its gaps are filled in."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -116,6 +115,3 @@ class Numeric(DenseTerm):
                 yield gaps & encoded, cause + f", filled in with {value:g}"
         if variable.transform.outside:
             yield ~gaps & ~variable.usable(values), f"{self.key} {variable.transform.outside}"
-
-    def renamed(self, spelling: Mapping[str, str]) -> Self:
-        return replace(self, variable=self.variable.renamed(spelling))

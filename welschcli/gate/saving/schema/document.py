@@ -10,8 +10,9 @@ from welschcli.gate.saving.schema.base import Record, UnknownNameError, require
 from welschcli.gate.saving.schema.fit import SavedFit
 from welschcli.gate.saving.schema.gate import SavedBaseline, SavedColumn, SavedHistory
 from welschcli.gate.saving.schema.scan import SavedScan
-from welschcli.model.model import Model
-from welschcli.scanning.scanner import Scanner
+from welschcli.gate.scorers.base import Scorer
+from welschcli.gate.scorers.fit import FitScorer
+from welschcli.gate.scorers.scan import ScanScorer
 
 # The entry `scorer` says which kind a file has.
 SavedScorer = SavedFit | SavedScan
@@ -20,13 +21,21 @@ SavedScorer = SavedFit | SavedScan
 _UNKNOWN_TO_MSGSPEC = ("Object contains unknown field", "Invalid value '", "Invalid enum value '")
 
 
-def saved_scorer(scorer: Model | Scanner) -> SavedScorer:
+def saved_scorer(scorer: Scorer) -> SavedScorer:
     match scorer:
-        case Model():
-            return SavedFit.of(scorer)
-        case Scanner():
-            return SavedScan.of(scorer)
+        case FitScorer():
+            return SavedFit.of(scorer.model)
+        case ScanScorer():
+            return SavedScan.of(scorer.scanner)
     raise TypeError(f"The model file has no record for a {type(scorer).__name__}.")
+
+
+def restored_scorer(saved: SavedScorer) -> Scorer:
+    match saved:
+        case SavedFit():
+            return FitScorer(saved.restored())
+        case SavedScan():
+            return ScanScorer(saved.restored())
 
 
 class SavedGate(Record):
@@ -46,7 +55,7 @@ class SavedGate(Record):
             history=None if reference.history is None else SavedHistory.of(reference.history),
         )
 
-    def restored(self, scorer: Model | Scanner) -> Reference:
+    def restored(self, scorer: Scorer) -> Reference:
         require(self.baseline or not self.history, "history")
         require(len({column.name for column in self.columns}) == len(self.columns), "columns")
         reference = Reference(
@@ -65,7 +74,7 @@ class SavedGate(Record):
 
 def body_of(reference: Reference) -> dict[str, Any]:
     """The file's entries but for its head, as plain Python values."""
-    records = [saved_scorer(reference.models), SavedGate.of(reference)]
+    records = [saved_scorer(reference.scorer), SavedGate.of(reference)]
     scorer, gate = msgspec.to_builtins(records, enc_hook=np.generic.item)
     return scorer | gate
 
@@ -81,4 +90,4 @@ def reference_of(body: dict[str, Any]) -> Reference:
             raise UnknownNameError(str(error)) from error
         raise ValueError(str(error)) from error
     with np.errstate(all="ignore"):  # A wild number is refused, and needs no warning beside that.
-        return gate.restored(scorer.restored())
+        return gate.restored(restored_scorer(scorer))

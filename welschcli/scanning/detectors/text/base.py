@@ -1,12 +1,13 @@
 """What a detector of faults in text is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import polars as pl
 
+from welschcli.design.terms.base import ColumnName
 from welschcli.scanning.columns import Column
 from welschcli.scanning.excerpt import Excerpt
 
@@ -24,7 +25,7 @@ class Detector(ABC):
     kind: ClassVar[str]
     fault: ClassVar[str]  # what is said of such a cell
 
-    column: str
+    column: ColumnName
 
     @classmethod
     @abstractmethod
@@ -39,9 +40,6 @@ class Detector(ABC):
     def keys(self) -> tuple[str, ...]:
         """The other columns that it goes by."""
         return ()
-
-    def renamed(self, spelling: Mapping[str, str]) -> Self:
-        return replace(self, column=spelling.get(self.column, self.column))
 
     def for_new_rows(self) -> Self:
         """Without what holds only of the table that it was learned on."""

@@ -1,7 +1,7 @@
 """A label that differs from the one which another label nearly always goes with."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -53,9 +53,6 @@ class Dependency(Detector):
         at = (as_labels(excerpt.values, self.column) != expected).arg_true()
         found = pl.DataFrame({"at": at, "expected": expected.gather(at)})
         return found.with_columns(certainty=self.certainty)
-
-    def renamed(self, spelling: Mapping[str, str]) -> Self:
-        return replace(super().renamed(spelling), lookup=self.lookup.renamed(spelling))
 
 
 def _likely_keys(codes: Ints) -> list[list[int]]:

@@ -1,4 +1,4 @@
-"""Figures as strict JSON values, with None for what is undefined."""
+"""Results as strict JSON values, with None for a figure that is undefined."""
 
 import math
 from dataclasses import fields, is_dataclass
@@ -8,7 +8,10 @@ import numpy as np
 
 
 def plain(value: Any) -> Any:
-    """Fields whose names begin with an underscore are left out."""
+    """Convert a value, to any depth, into the dicts, lists and scalars that JSON can hold.
+
+    A dataclass becomes a dict of its fields, without those whose names begin with an underscore.
+    """
     if is_dataclass(value):
         names = [item.name for item in fields(value) if not item.name.startswith("_")]
         return {name: plain(getattr(value, name)) for name in names}
@@ -22,4 +25,5 @@ def plain(value: Any) -> Any:
 
 
 def defined(value: float) -> float | None:
+    """Return None in place of NaN or an infinity, which strict JSON cannot hold."""
     return float(value) if math.isfinite(value) else None

@@ -1,4 +1,4 @@
-"""Every input row with its cells as they were typed, and the columns that welsch adds."""
+"""The rows file: every input row with its cells as they were typed, and welsch's own columns."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,17 +22,20 @@ if TYPE_CHECKING:
 
 R = TypeVar("R")
 
-_KEPT = {"outliers": ["outlier"], "inliers": ["ok", "unchecked"]}
+# The statuses that each choice of --only keeps.
+KEPT_STATUSES = {"outliers": ["outlier"], "inliers": ["ok", "unchecked"]}
+# Only some models have these columns. They come after the note, so that the others never move.
+OPTIONAL_COLUMNS = ("scale", "mean")
 
-# Numbers by column name, and the rows that each note applies to.
+# What a command adds to a block of rows: numbers by column name, and the rows that each note is on.
 Additions = tuple[dict[str, Any], dict[str, Mask]]
-# The column to suspect in each of the outliers at these places.
+# Names the column to suspect in each of the outliers at these indices.
 SuspectNamer = Callable[[Values, Ints], list[str]]
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Made a part at a time, where the parts are, and only when asked for."""
+    """A rows file yet to be made: a part at a time, where the parts are, and only when asked."""
 
     parts: Partitions[Part]
     annotate: Callable[[Part], pl.DataFrame]
@@ -41,12 +44,12 @@ class Rows:
         self, function: Callable[[pl.DataFrame, Part], R], only: str | None = None
     ) -> Iterator[R]:
         """Call `function` with each frame of rows and the part that it was made of."""
-        annotate = self.annotate
+        annotate = self.annotate  # A cluster is sent `apply`, which must not hold all the parts.
 
         def apply(part: Part) -> R:
             frame = annotate(part)
             if only is not None:
-                frame = frame.filter(pl.col("welsch_status").is_in(_KEPT[only]))
+                frame = frame.filter(pl.col("welsch_status").is_in(KEPT_STATUSES[only]))
             return function(frame, part)
 
         return self.parts.map(apply)
@@ -58,12 +61,37 @@ class Rows:
         return pl.concat(self.frames())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Temporary files and clusters cannot travel, so the finished rows do.
+        # Temporary files and clusters cannot be pickled, so the finished rows are.
         return _finished, (self.collect(),)
 
 
 def _finished(frame: pl.DataFrame) -> Rows:
     return Rows(InMemory([Part(frame)]), lambda part: part.cells)
+
+
+def judged_rows(
+    dataset: Dataset,
+    notations: Mapping[str, Notation],
+    model: Model,
+    name_suspects: SuspectNamer | None = None,
+) -> Rows | None:
+    """Make the rows of `fit` and `check`, with each one's residual, weight and status."""
+    columns = ["fitted", "residual", "z", "weight", "status"]
+    if model.encoding.spread_varies:
+        columns.append("scale")
+    beyond = f"over {model.cutoff:g} scales" if model.scale else "off the exact fit,"
+
+    def additions(scores: Scores) -> Additions:
+        numbers = {name: getattr(scores, name) for name in columns}
+        notes = {
+            f"{beyond} above the fitted value": scores.outlier & (scores.z > 0),
+            f"{beyond} below the fitted value": scores.outlier & (scores.z < 0),
+            **model.applied_to.why_unsure(scores),
+            "far out, but a filled-in value could explain it": scores.excused,
+        }
+        return numbers, notes
+
+    return scored_rows(dataset, notations, model, columns, additions, name_suspects)
 
 
 def scored_rows(
@@ -75,122 +103,133 @@ def scored_rows(
     name_suspects: SuspectNamer | None = None,
     impute: "Callable[[Model, Values], Imputed] | None" = None,
 ) -> Rows | None:
-    """None if the dataset has not kept its cells. The model must spell the columns as it does."""
+    """Make rows with the `columns` that `additions` works out from a model's scores, and a note.
+
+    The model must spell the table's columns as the dataset does. With `impute`, rows that have a
+    gap or a new level are scored too. Returns None if the dataset has not kept its cells.
+    """
     if not dataset.keep_cells:
         return None
-    schema, na, encoding = kept_schema(dataset), dataset.na, model.encoding
+    # A cluster is sent `annotate`, which must not hold the dataset.
+    schema = kept_schema(dataset)
+    na = dataset.na
 
     def annotate(part: Part) -> pl.DataFrame:
         values = read_values(part, notations, na)
         imputed = impute(model, values) if impute else None
-        values, said = (imputed.values, imputed.remarks) if imputed else (values, [])
-        added = {name: np.full(values.height, np.nan) for name in columns}
-        encoded, notes = np.zeros(values.height, bool), []
-        for block in encoding.encode(values):
-            at = block.row - part.first_row
-            encoded[at] = True
-            guess = (imputed.shift[at], imputed.variance[at]) if imputed else None
-            numbers, remarks = additions(Scores(model, block, guess))
-            for name in columns:
-                added[name][at] = numbers[name]
-            notes += [_notes(at[rows], pl.lit(note)) for note, rows in remarks.items()]
-        notes += _notes_on_cells(values, [*said, *encoding.remarks(values, encoded)])
+        if imputed:
+            values = imputed.values
+        numbers, notes = _score_all(model, values, columns, additions, imputed)
 
         own = {"row": pl.Series(np.arange(values.height) + part.first_row)}
-        own |= {name: _column(name, numbers) for name, numbers in added.items()}
-        own["note"] = _joined(notes, values.height)
-        # A column that only some models have comes last, so that the others never move.
-        own |= {name: own.pop(name) for name in ("scale", "mean") if name in own}
+        own |= {name: _column(name, column) for name, column in numbers.items()}
+        own["note"] = notes
+        own |= {name: own.pop(name) for name in OPTIONAL_COLUMNS if name in own}
         if name_suspects:
-            at = np.flatnonzero(added["status"] == Status.OUTLIER)
-            names = pl.Series(name_suspects(values, at), dtype=pl.String)
-            own["suspect"] = pl.repeat(None, values.height, dtype=pl.String, eager=True).scatter(
-                at, names
-            )
+            outliers = np.flatnonzero(numbers["status"] == Status.OUTLIER)
+            names = pl.Series(name_suspects(values, outliers), dtype=pl.String)
+            own["suspect"] = _blank_text(values.height).scatter(outliers, names)
         return annotated(part, schema, own)
 
     return Rows(dataset.parts, annotate)
 
 
+def _score_all(
+    model: Model,
+    values: Values,
+    columns: Sequence[str],
+    additions: Callable[[Scores], Additions],
+    imputed: "Imputed | None",
+) -> tuple[dict[str, Floats], pl.Series]:
+    """Return the numbers of a part's rows, with NaN where one is skipped, and each row's note."""
+    numbers = {name: np.full(values.height, np.nan) for name in columns}
+    is_encoded = np.zeros(values.height, bool)
+    notes = []
+    for block in model.encoding.encode(values):
+        at = block.row - values.first_row
+        is_encoded[at] = True
+        stand_ins = (imputed.shift[at], imputed.variance[at]) if imputed else None
+        of_block, noted = additions(Scores(model, block, stand_ins))
+        for name in columns:
+            numbers[name][at] = of_block[name]
+        notes += [_notes(at[rows], pl.lit(note)) for note, rows in noted.items()]
+    filled_in = imputed.remarks if imputed else []
+    notes += _notes_on_cells(values, [*filled_in, *model.encoding.remarks(values, is_encoded)])
+    return numbers, _joined(notes, values.height)
+
+
 def far_out(scores: Scores, extents: Mapping[str, tuple[float, float]]) -> dict[str, Mask]:
-    """Notes on the rows that lie beyond a column's old values, by more than those span."""
-    encoding, notes = scores.model.encoding, {}
-    for term in (term for term in encoding.numerics if term.key in extents):
+    """Note the rows that lie beyond a column's old values, by more than those span."""
+    encoding = scores.model.encoding
+    notes = {}
+    for term in encoding.numerics:
+        if term.key not in extents:
+            continue
         low, high = extents[term.key]
         numbers = term.restored(scores.block.x[encoding.spans[term.key]])
-        if (rows := np.abs(numbers - (low / 2 + high / 2)) > 1.5 * (high - low)).any():
+        middle = low / 2 + high / 2
+        rows = np.abs(numbers - middle) > 1.5 * (high - low)
+        if rows.any():
             span = f" ({low:.6g} to {high:.6g})" if term.variable.notation.kind == "number" else ""
             notes[f"{term.key} is far outside the model's data{span}"] = rows
     return notes
 
 
 def kept_schema(dataset: Dataset) -> dict[str, pl.DataType]:
+    """Return the input's columns, without those that an earlier run of welsch added."""
     return {name: dtype for name, dtype in dataset.schema.items() if name not in OWN_COLUMNS}
 
 
 def annotated(
     part: Part, schema: Mapping[str, pl.DataType], own: Mapping[str, pl.Series]
 ) -> pl.DataFrame:
+    """Put welsch's `own` columns after a part's cells, and begin their names with `welsch_`."""
     cells = [_as_type(part.cells[name], dtype) for name, dtype in schema.items()]
     return pl.DataFrame([*cells, *(column.alias(f"welsch_{name}") for name, column in own.items())])
 
 
-def _notes(at: Any, text: pl.Expr | pl.Series) -> pl.DataFrame:
+def _notes(at: Ints, text: pl.Expr | pl.Series) -> pl.DataFrame:
+    """Make a frame of notes: `at` is a row's index in its part, and `note` is what to say of it."""
     return pl.DataFrame({"at": at}).with_columns(note=text)
 
 
 def _notes_on_cells(values: Values, remarks: Iterable[Remark]) -> Iterator[pl.DataFrame]:
+    """Yield why the reader skipped some rows, and then the remarks on the others."""
     skipped = list(values.skipped.items())
     yield pl.DataFrame(skipped, {"at": pl.Int64, "note": pl.String}, orient="row")
     unskipped = values.unskipped()
     for rows, text in remarks:
-        if len(at := np.flatnonzero(rows & unskipped)):
+        at = np.flatnonzero(rows & unskipped)
+        if len(at):
             yield _notes(at, pl.lit(text) if isinstance(text, str) else text.gather(at))
 
 
-def _joined(notes: list[pl.DataFrame], height: int) -> pl.Series:
-    said = pl.concat(notes)
-    if (shared := said["at"].is_duplicated()).any():
-        joined = (
-            said.filter(shared)
-            .group_by("at")
-            .agg(pl.col("note").unique(maintain_order=True).str.join("; "))
-        )
-        said = pl.concat([said.filter(~shared), joined])
-    column = pl.repeat(None, height, dtype=pl.String, eager=True)
-    return column.scatter(said["at"], said["note"]) if said.height else column
+def _joined(frames: list[pl.DataFrame], height: int) -> pl.Series:
+    """Make one column of the notes, in which a row that has several gets each of them once."""
+    notes = pl.concat(frames)
+    is_one_of_several = notes["at"].is_duplicated()
+    if is_one_of_several.any():
+        join = pl.col("note").unique(maintain_order=True).str.join("; ")
+        joined = notes.filter(is_one_of_several).group_by("at").agg(join)
+        notes = pl.concat([notes.filter(~is_one_of_several), joined])
+    column = _blank_text(height)
+    return column.scatter(notes["at"], notes["note"]) if notes.height else column
+
+
+def _blank_text(height: int) -> pl.Series:
+    return pl.repeat(None, height, dtype=pl.String, eager=True)
 
 
 def _as_type(column: pl.Series, dtype: pl.DataType) -> pl.Series:
-    """Files that are read together may store one column in different types."""
+    """Cast a part's column to the table's type: files that are read together may differ in it."""
     if column.dtype == dtype:
         return column
     return (as_text(column) if dtype == pl.String else column).cast(dtype)
 
 
 def _column(name: str, numbers: Floats) -> pl.Series:
+    """Make one of welsch's columns: a status in words, or numbers with a blank where undefined."""
     if name == "status":
         words = pl.Series([status.name.lower() for status in Status])
         return words.gather(np.nan_to_num(numbers, nan=Status.SKIPPED).astype(int))
     return pl.Series(np.where(np.isfinite(numbers), numbers, np.nan), nan_to_null=True)
-
-
-def judged_rows(
-    dataset: Dataset,
-    notations: Mapping[str, Notation],
-    model: Model,
-    name_suspects: SuspectNamer | None = None,
-) -> Rows | None:
-    columns = ["fitted", "residual", "z", "weight", "status"]
-    columns += ["scale"] if model.encoding.spread_varies else []
-    beyond = f"over {model.cutoff:g} scales" if model.scale else "off the exact fit,"
-
-    def additions(scores: Scores) -> Additions:
-        return {name: getattr(scores, name) for name in columns}, {
-            f"{beyond} above the fitted value": scores.outlier & (scores.z > 0),
-            f"{beyond} below the fitted value": scores.outlier & (scores.z < 0),
-            **model.applied_to.why_unsure(scores),
-            "far out, but a filled-in value could explain it": scores.excused,
-        }
-
-    return scored_rows(dataset, notations, model, columns, additions, name_suspects)

@@ -99,3 +99,8 @@ def test_comparing_touches_no_rows(graph):
     rows = ("welschcli.readers", "welschcli.engines", "welschcli.gate.summarising")
     used = {b for a in graph if a.startswith("welschcli.gate.comparing") for b in graph[a]}
     assert [module for module in used if module.startswith(rows)] == []
+    # A checker sees only the rows that it is handed: it may name their types, and import no more.
+    for name, path in FILES.items():
+        if name.startswith(("welschcli.gate.checks", "welschcli.gate.checker")):
+            source = re.sub(r"if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text("utf-8"))
+            assert [module for module in imported_by(source) if module.startswith(rows)] == []

@@ -10,11 +10,14 @@ from hypothesis import strategies as st
 
 from welschcli.dataset.values import Notation
 from welschcli.design.periods import Clock, Period
-from welschcli.gate.comparing import freshness
+from welschcli.gate.checklist import Checklist
+from welschcli.gate.checks.rows import repeats_among
+from welschcli.gate.checks.stale import Stale
 from welschcli.gate.comparing.compare import Comparison
-from welschcli.gate.comparing.limits import BUDGET, chances, repeats_among
+from welschcli.gate.comparing.context import Context
+from welschcli.gate.comparing.limits import BUDGET, share_budget
+from welschcli.gate.comparing.periods import holes, sort_out
 from welschcli.gate.comparing.replay import incidents
-from welschcli.gate.comparing.wording import Context
 from welschcli.gate.history import History
 from welschcli.gate.quantiles import Figure
 from welschcli.gate.summary import Key, Summary, share
@@ -89,7 +92,8 @@ def test_honest_days_fail_within_the_budget():
 
 def test_the_budget_is_one_however_many_columns_share_it():
     for width in (1, 300):
-        budget, groups = chances([ROWS, *(Key("gaps", str(at)) for at in range(width))])
+        keys = [ROWS, *(Key("gaps", str(at)) for at in range(width))]
+        budget, groups = share_budget(keys, Checklist())
         assert sum(budget.values()) + groups == pytest.approx(BUDGET)
 
 
@@ -159,7 +163,7 @@ def test_a_period_that_was_sent_twice_is_an_incident():
     past = of_rows(np.full(20, 1000)).past
     assert left_out(history([*past[:7], replace(past[7], digest="6"), *past[8:]])) == [7]
     same = history([replace(each, digest="1") for each in past])
-    assert (left_out(same), freshness.resent(same.past[0], same.past, same.past)) == ([], None)
+    assert (left_out(same), Stale().in_replay(same, 19)) == ([], None)
 
 
 def test_after_one_accepted_jump_both_levels_pass_and_after_three_only_the_new():
@@ -205,19 +209,19 @@ def test_more_rows_may_repeat_more_often(pool, rows, times, skew):
 def test_a_weekend_is_no_hole_in_a_feed_of_working_days():
     past = of_rows(np.full(18, 100), days=WORKING[:18])
 
-    def holes(*days):
-        return [o.check.period for o in freshness.holes([summary(d, 100) for d in days], past)]
+    def missing(*days):
+        return [hole.missing.label for hole in holes([summary(d, 100) for d in days], past)]
 
-    assert holes(24, 25, 28, 29) == []
-    assert holes(24, 25, 29) == ["2024-01-29"]
+    assert missing(24, 25, 28, 29) == []
+    assert missing(24, 25, 29) == ["2024-01-29"]
     ragged = of_rows(np.full(18, 100), days=np.random.default_rng(0).integers(1, 9, 18).cumsum())
-    assert not list(freshness.holes([summary(200, 100), summary(209, 100)], ragged))
+    assert not list(holes([summary(200, 100), summary(209, 100)], ragged))
 
 
 def test_a_few_old_rows_are_late_and_a_few_far_ones_are_strays():
     past = of_rows(np.full(20, 1000))
     sizes = {18: 900, 19: 30, 20: 1000, 21: 250, 22: 3, 4000: 2}
-    found = freshness.sort_out([summary(*pair) for pair in sizes.items()], past)
+    found = sort_out([summary(*pair) for pair in sizes.items()], past)
     days = [[each.period.at - MONDAY for each in kind] for kind in found]
     assert days == [[18, 20, 21], [19, 22], [4000]]
 
@@ -225,7 +229,7 @@ def test_a_few_old_rows_are_late_and_a_few_far_ones_are_strays():
 def test_a_missing_period_may_come_out_of_its_turn():
     past = of_rows(np.full(20, 1000)).with_periods([summary(21, 1000)])
     new = [replace(summary(day, 1000), digest="new") for day in (19, 20, 21, 22)]
-    assert [freshness.staleness(each, past).check.passed for each in new] == [0, 1, 0, 1]
+    assert [Stale().of_period(each, past).check.passed for each in new] == [0, 1, 0, 1]
     assert not failed(past, new[1])
 
 

@@ -6,91 +6,80 @@ from collections.abc import Sequence
 import numpy as np
 
 from welschcli.engines.partitions import Partitions
-from welschcli.estimator.arrays import Floats, Mask
-from welschcli.gate.checks import LISTED_ROWS, Culprits, Outcome, listing
+from welschcli.gate.checker import Checker
+from welschcli.gate.checklist import Checklist
+from welschcli.gate.checks.levels import NewLevels
+from welschcli.gate.outcomes import LISTED_ROWS, Culprits, Outcome, listing
 from welschcli.gate.summarising.pieces import Piece, Plan
-from welschcli.model.model import Status
 from welschcli.readers.part import Part
 
 # A level in this share of a batch that is accepted becomes a usual one.
 COMMON = 0.02
 
+# Minus each row's score, and its number in the table. The best sort first, then the earliest.
+RankedRows = list[tuple[float, int]]
 
-def with_rows(outcomes: Sequence[Outcome], parts: Partitions[Part], plan: Plan) -> list[Outcome]:
-    periods = [period.label for period in plan.timeline.periods] if plan.timeline else []
-    failed = {
-        at: (evidence, periods.index(check.period) if check.period in periods else None)
-        for at, (check, evidence, *_) in enumerate(outcomes)
-        if evidence and not check.passed
-    }
 
-    def look(part: Part) -> dict[int, list[tuple[float, int]]]:
-        piece, found = Piece(plan, part), {}
-        for at, (evidence, period) in failed.items():
-            weight = _weights(piece, evidence)
-            rows = np.flatnonzero(~np.isnan(weight) & (period is None or piece.period == period))
-            rows = rows[np.argsort(-weight[rows], kind="stable")[:LISTED_ROWS]]
-            found[at] = [(-float(weight[row]), int(row) + part.first_row) for row in rows]
-        return found
+def with_rows(
+    outcomes: Sequence[Outcome],
+    parts: Partitions[Part],
+    plan: Plan,
+    checklist: Checklist | None = None,
+) -> list[Outcome]:
+    """List a few rows with each outcome that has not passed, as its checker picks them."""
+    checkers = (checklist or Checklist()).by_statistic
+    labels = [period.label for period in plan.timeline.periods] if plan.timeline else []
+    searches = {}
+    for at, outcome in enumerate(outcomes):
+        if outcome.evidence and not outcome.check.passed:
+            label = outcome.check.period
+            period = labels.index(label) if label in labels else None
+            searches[at] = checkers[outcome.evidence.key.statistic], outcome.evidence, period
+    if not searches:
+        return list(outcomes)
 
-    found = parts.sum(look) if failed else {}
-    best = {at: [row for _, row in sorted(ranked)[:LISTED_ROWS]] for at, ranked in found.items()}
-    return [o._replace(check=listing(o.check, best.get(at, ()))) for at, o in enumerate(outcomes)]
+    def search(part: Part) -> dict[int, RankedRows]:
+        piece = Piece(plan, part)
+        return {at: _best_rows(piece, *wanted) for at, wanted in searches.items()}
+
+    found = list(outcomes)
+    for at, ranked in parts.sum(search).items():
+        rows = [row for _, row in sorted(ranked)[:LISTED_ROWS]]
+        found[at] = found[at]._replace(check=listing(found[at].check, rows))
+    return found
+
+
+def _best_rows(
+    piece: Piece, checker: Checker, culprits: Culprits, period: int | None
+) -> RankedRows:
+    scores = checker.blame(piece, culprits)
+    if scores is None:
+        return []
+    shows_fault = ~np.isnan(scores)
+    if period is not None:
+        shows_fault &= piece.period == period
+    rows = np.flatnonzero(shows_fault)
+    best = rows[np.argsort(-scores[rows], kind="stable")[:LISTED_ROWS]]
+    return [(-float(scores[row]), int(row) + piece.part.first_row) for row in best]
 
 
 def common_new_levels(
     outcomes: Sequence[Outcome], parts: Partitions[Part], plan: Plan
 ) -> dict[str, list[str]]:
-    """Of each column that has failed for its new levels: those that are more than a stray cell."""
-    failed = {o.check.column for o in outcomes if o.check.name == "new-levels" and o.check.fails}
+    """Find the levels that --accept makes known: in each column that failed, all but stray ones."""
+    failed = {o.check.column for o in outcomes if o.check.name == NewLevels.name and o.check.fails}
     columns = [column for column in plan.columns if column.name in failed]
+    if not columns:
+        return {}
 
     def count(part: Part) -> dict[str, Counter[str]]:
         piece = Piece(plan, part)
         return {
-            c.name: Counter(c.labels(piece.values).filter(piece.in_new_levels(c))) for c in columns
+            column.name: Counter(column.labels(piece.values).filter(piece.in_new_levels(column)))
+            for column in columns
         }
 
     return {
         name: [level for level, rows in counts.most_common() if rows >= COMMON * plan.rows]
-        for name, counts in (parts.sum(count) if columns else {}).items()
+        for name, counts in parts.sum(count).items()
     }
-
-
-def _among(rows: Mask, weight: Floats | float = 0.0) -> Floats:
-    return np.where(rows, weight, np.nan)
-
-
-def _weights(piece: Piece, evidence: Culprits) -> Floats:
-    """How well each row shows a fault: the larger the better, and NaN if it has no part in it."""
-    (statistic, name, level), side, target = evidence
-    columns, name = {column.name: column for column in piece.plan.columns}, str(name)
-    match statistic:
-        case "outliers" | "gross":
-            return _among(piece.scored.status == Status.OUTLIER, piece.scored.size)
-        case "skipped" | "unchecked":
-            return _among(piece.scored.status == Status[statistic.upper()])
-        case "unsure":
-            return _among(sum(piece.scored.unsure.values(), np.zeros(piece.values.height)) > 0)
-        case "gaps":
-            return _among(np.isnan(piece.numbers[name]) & piece.values.unskipped())
-        case "changed":
-            return _among(piece.changed(columns[name]))
-        case "fractions":
-            return _among(piece.fractions(name))
-        case "new-levels":
-            return _among(piece.in_new_levels(columns[name]) & piece.values.unskipped())
-        case "size" | "centre" | "tail":
-            return side * piece.numbers[name]
-        case "spread":
-            return np.abs(piece.numbers[name] - columns[name].unit[0])
-        case "shift":
-            return side * piece.scored.residuals[name].z
-        case "scatter" | "agreement":
-            return np.abs(piece.scored.residuals[name].z)
-        case "group":
-            z = piece.scored.residuals[str(target)].z
-            return _among(
-                piece.in_group(str(target), name, str(level)), side * z if side else abs(z)
-            )
-    return np.full(piece.values.height, np.nan)

@@ -1,6 +1,5 @@
 """All that the gate knows of a batch."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,26 +9,35 @@ from welschcli.estimator.arrays import Floats
 from welschcli.gate.quantiles import Figure, Quantiles
 from welschcli.model.flags import RowCounts
 
-# Beside the cutoff, rows are counted beyond these sizes of z, for any other cutoff.
+# Beside the cutoff, rows are counted beyond these sizes of z, so that a check can be given any
+# other cutoff. The shares beyond them are a summary's *ladder*, under this statistic.
 LADDER = (0, 1, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 30, 50, 100)
+BEYOND = "beyond"
 # A gross error is at least this many scales out, and beyond all but this share of the rows.
-GROSS, GROSS_SHARE = 8, 0.005
+GROSS = 8
+GROSS_SHARE = 0.005
 
 NO_ROWS = RowCounts(0, 0, 0, 0, 0)
 
 
 class Key(NamedTuple):
+    """The name of a figure: what is measured, and of which column and level, if of any."""
+
     statistic: str
     column: str | None = None
     level: str | None = None
 
 
+ROWS = Key("rows")
+
+
 def beyond(size: float) -> Key:
-    return Key("beyond", None, repr(float(size)))
+    """Name the share of rows whose z is larger than this size."""
+    return Key(BEYOND, None, repr(float(size)))
 
 
 class Groups(NamedTuple):
-    """One model's z, in each level of one column."""
+    """One model's z, in each level of one column. Each array has an entry for each level."""
 
     levels: tuple[str, ...]
     rows: Floats
@@ -40,7 +48,10 @@ class Groups(NamedTuple):
 
 @dataclass(frozen=True)
 class Summary:
-    """A history keeps only its first three fields, and a baseline its first five."""
+    """The figures of a table, or of one period of it.
+
+    A history keeps only the first three fields, and a baseline the first five.
+    """
 
     figures: dict[Key, Figure]
     period: Period | None = None
@@ -53,34 +64,22 @@ class Summary:
 
     @property
     def ladder(self) -> dict[float, Figure]:
-        sizes = (key for key in self.figures if key.statistic == "beyond")
-        return {float(str(key.level)): self.figures[key] for key in sizes}
+        """The share of rows beyond each size of z."""
+        keys = (key for key in self.figures if key.statistic == BEYOND)
+        return {float(str(key.level)): self.figures[key] for key in keys}
+
+    def share_beyond(self, size: float) -> Figure | None:
+        """Return the share of rows beyond this size of z, or else the nearest smaller size."""
+        ladder = self.ladder
+        smaller = [rung for rung in ladder if rung <= size]
+        return ladder[max(smaller)] if smaller else None
 
     def gross(self, cutoff: float) -> float:
-        """The size of z from which an error is gross, among rows like these."""
+        """Return the size of z from which an error is gross, among rows like these."""
         ladder = self.ladder
         sizes = [size for size in sorted(ladder) if size >= GROSS and size > cutoff]
-        return next((s for s in sizes if ladder[s].value <= GROSS_SHARE), max([cutoff, *sizes]))
-
-    def drift(self, baseline: "Summary", target: str) -> tuple[float, float]:
-        """How far one model's z has shifted, and how many times as wide it is, if it is wider."""
-        shift, scatter = (
-            self.figures[key].value - baseline.figures[key].value
-            if key in self.figures and key in baseline.figures
-            else 0.0
-            for key in (Key("shift", target), Key("scatter", target))
-        )
-        return shift, math.exp(min(max(scatter, 0), 20))
-
-    def compared(self, cutoff: float, gross: float) -> dict[Key, Figure]:
-        """The figures, with the ladder's two rungs that a check goes by in place of it."""
-        ladder = self.ladder
-        rungs = {
-            Key(name): ladder[max(below)]
-            for name, size in (("outliers", cutoff), ("gross", gross))
-            if (below := [rung for rung in ladder if rung <= size])
-        }
-        return rungs | {k: v for k, v in self.figures.items() if k.statistic != "beyond"}
+        rare = (size for size in sizes if ladder[size].value <= GROSS_SHARE)
+        return next(rare, max([cutoff, *sizes]))
 
 
 def share(count: float, of: float) -> Figure:

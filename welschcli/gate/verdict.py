@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from welschcli.design.periods import Period
-from welschcli.gate.checks import NAMES, Outcome, worst_of
-from welschcli.gate.comparing import freshness
+from welschcli.gate.comparing.compare import Comparison
+from welschcli.gate.comparing.periods import period_of, sort_out
+from welschcli.gate.history import History
+from welschcli.gate.outcomes import Outcome, worst_of
 from welschcli.gate.policy import Policy
 from welschcli.gate.reference import Reference
 from welschcli.gate.summary import Summary
@@ -13,10 +15,10 @@ from welschcli.gate.summary import Summary
 
 @dataclass(frozen=True)
 class Verdict:
-    outcomes: list[Outcome]
+    outcomes: list[Outcome]  # those to list
     periods: list[Period] = field(default_factory=list)  # those that were judged
     to_learn: list[Summary] = field(default_factory=list)  # as a history would keep them
-    late: list[Summary] = field(default_factory=list)
+    late: list[Summary] = field(default_factory=list)  # as in `FilePeriods`
     strays: list[Summary] = field(default_factory=list)
 
 
@@ -27,41 +29,57 @@ def verdict_on(
     policy: Policy,
     others: Sequence[Outcome] = (),
 ) -> Verdict:
-    """`others` are the checks that need no summary."""
+    """Put a table to every check. `others` are the outcomes that needed no summary."""
     found = [*policy.of_whole(reference, whole), *others]
     if not policy.is_learned:
         return Verdict(policy.with_waivers(found))
     comparison = policy.comparison(reference)
-    if (history := reference.history) is None:
-        return Verdict(_listed(policy.with_waivers([*found, *comparison.outcomes(whole)])))
+    if reference.history is None:
+        found += comparison.outcomes(whole)
+        return Verdict(_listed(policy.with_waivers(found), policy))
+    return _period_by_period(periods, reference.history, comparison, policy, found)
 
-    batches, late, strays = sorted_out = freshness.sort_out(periods, history)
-    found += freshness.set_aside(sorted_out)
-    found = [_in(outcome, batches[0]) if len(batches) == 1 else outcome for outcome in found]
-    found, kept = policy.with_waivers([*found, *freshness.holes(batches, history)]), []
-    judged: list[Period] = []
-    for batch in batches:
-        batch = history.placed(batch)
-        judged += filter(None, [batch.period])
-        own = [
-            freshness.staleness(batch, history),
-            *replace(comparison, history=history).outcomes(batch),
-        ]
-        own = policy.with_waivers([_in(outcome, batch) for outcome in own])
+
+def _period_by_period(
+    summaries: Sequence[Summary],
+    history: History,
+    comparison: Comparison,
+    policy: Policy,
+    of_whole: Sequence[Outcome],
+) -> Verdict:
+    checkers = policy.checklist.checkers
+    periods = sort_out(summaries, history)
+    found = list(of_whole)
+    for checker in checkers:
+        found += checker.of_file(periods, history)
+    if len(periods.batches) == 1:
+        found = _in_period(found, periods.batches[0])
+    found = policy.with_waivers(found)
+
+    judged = []
+    to_learn = []
+    for unplaced in periods.batches:
+        batch = history.placed(unplaced)
+        judged.append(period_of(batch))
+        of_period = [o for checker in checkers if (o := checker.of_period(batch, history))]
+        of_figures = replace(comparison, history=history).outcomes(batch)
+        own = policy.with_waivers(_in_period([*of_period, *of_figures], batch))
         found += worst_of(own)
+
         # A waiver lets old rows pass, but not take the place of those that the history has.
-        if policy.limits.accept or (own[0].check.passed and not any(o.check.fails for o in own)):
-            kept.append(policy.to_learn(comparison.remembered(batch)))
+        may_join = all(outcome.check.passed for outcome in of_period)
+        if policy.limits.accept or (may_join and not any(o.check.fails for o in own)):
+            learned = policy.to_learn(comparison.remembered(batch))
+            to_learn.append(learned)
             # The next period of the file is judged with this one behind it.
-            history = history.with_periods(kept[-1:]).bounded()
-    return Verdict(_listed(found), judged, kept, late, strays)
+            history = history.with_periods([learned]).bounded()
+    return Verdict(_listed(found, policy), judged, to_learn, periods.late, periods.strays)
 
 
-def _in(outcome: Outcome, batch: Summary) -> Outcome:
-    return outcome._replace(
-        check=replace(outcome.check, period=batch.period and batch.period.label)
-    )
+def _in_period(outcomes: Sequence[Outcome], batch: Summary) -> list[Outcome]:
+    return [outcome.with_check(period=period_of(batch).label) for outcome in outcomes]
 
 
-def _listed(outcomes: list[Outcome]) -> list[Outcome]:
-    return sorted(worst_of(outcomes), key=lambda outcome: NAMES.index(outcome.check.name))
+def _listed(outcomes: list[Outcome], policy: Policy) -> list[Outcome]:
+    names = policy.checklist.names
+    return sorted(worst_of(outcomes), key=lambda outcome: names.index(outcome.check.name))

@@ -1,129 +1,153 @@
-"""A summary against a baseline, or against a history, under learned limits."""
+"""A batch's summary against a baseline, or against a history, under learned limits."""
 
-from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from welschcli.gate.checks import Contrast, Course, Outcome
+from welschcli.design.periods import Period
+from welschcli.gate.checker import Checker, ComparedBatch
+from welschcli.gate.checklist import Checklist
+from welschcli.gate.comparing.context import Context
 from welschcli.gate.comparing.expecting import FigureTable, as_in_baseline
-from welschcli.gate.comparing.groups import GroupChecks
-from welschcli.gate.comparing.limits import band_of, chances, judged
-from welschcli.gate.comparing.statistics import STATISTICS
-from welschcli.gate.comparing.wording import Context
+from welschcli.gate.comparing.limits import Chances, FigureTest, share_budget
+from welschcli.gate.comparing.periods import period_of
+from welschcli.gate.comparing.wording import Said
 from welschcli.gate.history import History
+from welschcli.gate.outcomes import Contrast, Course, Outcome
 from welschcli.gate.quantiles import Figure
 from welschcli.gate.summary import Key, Summary
 
-# How near the worst group came to its limit. A history keeps this in place of every group.
-GROUP_EXCESS = Key("group-excess")
-# Groups may go so many times as far as they did in all but a tenth of the last periods.
-GROUP_ROOM, GROUP_PERIODS = 2.0, 30
+# A report's plot is still legible with so many periods.
 PLOTTED_PERIODS = 60
 # However old the history, limits widen for at most so many periods of the models' ageing.
 MOST_AGEING = 4
 
+Figures = dict[Key, Figure]
+
 
 @dataclass(frozen=True)
 class Comparison:
+    """What batches are compared with: the history if there is one, or else the baseline."""
+
     baseline: Summary
     history: History | None
     context: Context
-    unjudged: Collection[Key] = ()
+    exempt: Collection[Key] = ()  # figures that are not judged
+    checklist: Checklist = field(default_factory=Checklist)
 
-    def figures(self, summary: Summary) -> dict[Key, Figure]:
-        """Those that a check goes by."""
+    def figures(self, summary: Summary) -> Figures:
+        """Return the figures of a summary that learned limits judge."""
+        checkers = self.checklist.learned
+        derived = {
+            Key(statistic): figure
+            for statistic, checker in checkers.items()
+            if (figure := checker.derive(summary, self.context))
+        }
+        judged = {name for name, c in checkers.items() if self.history or not c.needs_history}
         return {
             key: figure
-            for key, figure in summary.compared(self.context.cutoff, self.context.gross).items()
-            if (statistic := STATISTICS.get(key.statistic))
-            and (self.history or not statistic.needs_history)
-            and key not in self.unjudged
+            for key, figure in (derived | summary.figures).items()
+            if key.statistic in judged and key not in self.exempt
         }
 
     def outcomes(self, now: Summary) -> list[Outcome]:
+        """Judge each figure of a batch, and then let the other checkers compare it."""
         figures = self.figures(now)
-        budget, for_groups = chances(figures)
+        chances = share_budget(figures, self.checklist)
         if self.history is None:
-            found, ageing = list(self._against_baseline(now, figures, budget)), 1.0
+            found = list(self._against_baseline(now, figures, chances))
+            context = self.context
         else:
-            found, ageing = self._against_history(self.history, now, figures, budget)
-        widening = ageing * _group_widening(self.history) if self.history else None
-        groups = GroupChecks(now, self.baseline, self.context, for_groups, widening)
-        return [*found, *_beyond_shifts(list(groups.outcomes()), found, now)]
+            found, context = self._against_history(self.history, now, figures, chances)
+        others = [
+            outcome
+            for checker in self.checklist.others
+            for outcome in checker.compare(self._batch(checker, now, context, chances), found)
+        ]
+        return found + others
 
-    def remembered(self, summary: Summary) -> Summary:
-        """With the one figure that stands for its groups."""
-        for_groups = chances(self.figures(summary))[1]
-        groups = GroupChecks(summary, self.baseline, self.context, for_groups, 1.0)
-        excess = max((outcome.excess for outcome in groups.outcomes()), default=0.0)
-        return replace(summary, figures=summary.figures | {GROUP_EXCESS: Figure(1, excess)})
+    def remembered(self, now: Summary) -> Summary:
+        """Add the figures that checkers keep in a history, beside those that were measured."""
+        chances = share_budget(self.figures(now), self.checklist)
+        figures = dict(now.figures)
+        for checker in self.checklist.others:
+            figures |= checker.remember(self._batch(checker, now, self.context, chances))
+        return replace(now, figures=figures)
+
+    def _batch(
+        self, checker: Checker, now: Summary, context: Context, chances: Chances
+    ) -> ComparedBatch:
+        chance = chances.per_weight * checker.weight
+        return ComparedBatch(now, self.baseline, self.history, context, chance)
 
     def _against_baseline(
-        self, now: Summary, figures: dict[Key, Figure], budget: dict[Key, float]
+        self, now: Summary, figures: Figures, chances: Chances
     ) -> Iterator[Outcome]:
         usual = self.figures(self.baseline)
-        for key in filter(usual.__contains__, figures):
-            expected = as_in_baseline(key, usual[key])
-            expected = expected._replace(df=min(expected.df, max(2.4 * figures[key].rows, 10)))
-            outcome, said = judged(key, figures[key], expected, budget[key], self.context)
-            picture = Contrast(said.label, said.shown(expected.low), said.shown(figures[key].value))
-            drawn = Key({"scatter": "shift", "spread": "centre"}.get(key[0], key[0]), key.column)
+        for key, figure in figures.items():
+            if key not in usual:
+                continue
+            checker = self.checklist.learned[key.statistic]
+            expected = as_in_baseline(usual[key], figure.rows, is_share=checker.is_share)
+            test = FigureTest(checker, key, figure, expected, chances.by_key[key], self.context)
+            outcome, said = test.judge()
+            drawn = Key(checker.drawn_from or key.statistic, key.column)
             if drawn in self.baseline.quantiles and drawn in now.quantiles:
-                label = "z" if drawn.statistic == "shift" else str(key.column)
+                label = checker.drawn_label or str(key.column)
                 picture = Contrast(label, self.baseline.quantiles[drawn], now.quantiles[drawn])
+            else:
+                picture = Contrast(said.label, said.shown(expected.low), said.shown(figure.value))
             yield outcome._replace(picture=picture)
 
     def _against_history(
-        self, history: History, now: Summary, figures: dict[Key, Figure], budget: dict[Key, float]
-    ) -> tuple[list[Outcome], float]:
-        """With how far the models may have aged."""
-        assert now.period is not None
-        # A period that is not the latest is judged by those before it, unless they are too few.
-        usual = [s for s in history.usual if s.period and s.period.at != now.period.at]
-        earlier = [s for s in usual if s.period and s.period.at < now.period.at]
-        usual = earlier if 2 * len(earlier) > len(usual) else usual
+        self, history: History, now: Summary, figures: Figures, chances: Chances
+    ) -> tuple[list[Outcome], Context]:
+        """Return the outcomes, and the context with the batch's distance from the history."""
+        usual = _periods_to_judge_by(history, period_of(now))
         if not (usual and figures):
-            return [], 1.0
-        periods = [summary.period for summary in (*usual, now) if summary.period]
-        at, past = history.spaced(periods), list(map(self.figures, usual))
-        table = FigureTable(list(figures), at, [*past, {}], self.context, history.clock.is_dated)
-        distance = abs(at[-1] - at[-2]) / max(history.step, np.ptp(at[:-1]) / len(usual))
-        steps = max(round(min(distance, 1e6)), 1)
-        context = replace(
-            self.context,
-            steps=steps,
-            ageing=min(steps, MOST_AGEING) ** table.wandering,
+            return [], self.context
+        periods = [period_of(summary) for summary in (*usual, now)]
+        past = [self.figures(summary) for summary in usual]
+        # The batch is the table's last period. Its figures are left out, to be forecast.
+        table = FigureTable(
+            keys=list(figures),
+            at=history.spaced(periods),
+            periods=[*past, {}],
+            is_dated=history.clock.is_dated,
+            context=self.context,
+            checklist=self.checklist,
         )
-        forecast, found = table.forecast(steps), []
+        steps = table.steps_to_last(history.step)
+        ageing = min(steps, MOST_AGEING) ** table.wandering
+        context = replace(self.context, steps=steps, ageing=ageing)
+        forecast = table.forecast(steps)
+
         labels = [period.label for period in periods[-PLOTTED_PERIODS:]]
-        for place, (key, figure) in enumerate(figures.items()):
-            if expected := table.expected(forecast, -1, place):
-                outcome, said = judged(key, figure, expected, budget[key], context)
-                shown = (*past, figures)[-PLOTTED_PERIODS:]
-                values = [said.shown(each[key].value) if key in each else np.nan for each in shown]
-                low, middle, high = map(
-                    said.shown, band_of(key, figure, expected, budget[key], context)
-                )
-                course = Course(said.label, labels, values, (low, high), middle)
-                found.append(outcome._replace(picture=course))
-        return found, context.ageing
+        plotted = [*past, figures][-PLOTTED_PERIODS:]
+        found = []
+        for column, (key, figure) in enumerate(figures.items()):
+            expected = table.expected(forecast, period=-1, column=column)
+            if expected is None:
+                continue
+            checker = self.checklist.learned[key.statistic]
+            test = FigureTest(checker, key, figure, expected, chances.by_key[key], context)
+            outcome, said = test.judge()
+            found.append(outcome._replace(picture=_course(test, said, labels, plotted)))
+        return found, context
 
 
-def _group_widening(history: History) -> float:
-    past = [s.figures[GROUP_EXCESS].value for s in history.past if GROUP_EXCESS in s.figures]
-    past = past[-GROUP_PERIODS:] or [1.0]
-    return GROUP_ROOM * max(float(np.quantile(past, 0.9)), past[-1], 1.0)
+def _periods_to_judge_by(history: History, period: Period) -> list[Summary]:
+    """A period that is not the latest is judged by those before it, unless they are too few."""
+    others = [summary for summary in history.usual if period_of(summary).at != period.at]
+    earlier = [summary for summary in others if period_of(summary).at < period.at]
+    return earlier if 2 * len(earlier) > len(others) else others
 
 
-def _beyond_shifts(groups: list[Outcome], others: Sequence[Outcome], now: Summary) -> list[Outcome]:
-    """Where the whole batch has shifted, and most of a column's levels, those add nothing."""
-    shifted = {o.check.column for o in others if o.check.name == "shift" and not o.check.passed}
-    keys = [(str(o.evidence and o.evidence.target), str(o.check.column)) for o in groups]
-    failed = Counter(key for key, o in zip(keys, groups, strict=True) if not o.check.passed)
-    return [
-        outcome
-        for key, outcome in zip(keys, groups, strict=True)
-        if key[0] not in shifted or 2 * failed[key] <= np.count_nonzero(now.groups[key].rows >= 5)
-    ]
+def _course(test: FigureTest, said: Said, labels: list[str], periods: Sequence[Figures]) -> Course:
+    """Lay out a figure's past, and the band that the batch had to be in, for a report."""
+    key = test.key
+    values = [said.shown(figures[key].value) if key in figures else np.nan for figures in periods]
+    low, high = map(said.shown, test.band())
+    middle = said.shown((test.expected.low + test.expected.high) / 2)
+    return Course(said.label, labels, values, (low, high), middle)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -22,7 +23,9 @@ from welschcli.scanning.scanner import Scanner
 
 # Centres and spreads come from a sample of each period: of so many rows, if all the periods
 # together then stay within the total. Counts come from every row.
-LEAST_SAMPLE, MOST_SAMPLE, TOTAL_SAMPLE = 500, 20_000, 200_000
+LEAST_SAMPLE = 500
+MOST_SAMPLE = 20_000
+TOTAL_SAMPLE = 200_000
 # Of trusted rows, about so many are scored beside the sample.
 SCORED_ROWS = 100_000
 
@@ -39,54 +42,73 @@ class Plan:
     timeline: Timeline | None = None  # under the table's own names, as is `by`
     by: Grouping | None = None
     spelling: Mapping[str, str] = field(default_factory=dict)  # the table's name for each
-    trusted: bool = False
-    top: int = REPORTED
+    trusted: bool = False  # these are the rows that the models were fitted on
+    top: int = REPORTED  # how many of the worst rows to keep
+
+    def column(self, name: str | None) -> KnownColumn:
+        return self._by_name[str(name)]
+
+    @cached_property
+    def _by_name(self) -> dict[str, KnownColumn]:
+        return {column.name: column for column in self.columns}
 
     @property
     def passed_over(self) -> int:
-        """The first few trusted periods may be too old to keep. They are summed as one."""
-        return (
-            max(len(self.timeline.periods) - MOST_HOURS, 0) if self.timeline and self.trusted else 0
-        )
+        """How many of the first trusted periods are too old to keep. They are summed as one."""
+        if not (self.timeline and self.trusted):
+            return 0
+        return max(len(self.timeline.periods) - MOST_HOURS, 0)
 
     @property
     def by_name(self) -> str:
+        """The reference's name for the column of --by, if it has one, or else the table's."""
         assert self.by is not None
-        return next(
-            (name for name, own in self.spelling.items() if own == self.by.name), self.by.name
-        )
+        known = (name for name, own in self.spelling.items() if own == self.by.name)
+        return next(known, self.by.name)
 
     def level_names(self, model: Model, column: str) -> tuple[str, ...]:
-        """Of one of a model's labels, or else of --by."""
+        """Return the levels of one of a model's labels, or else those of --by."""
         own = (factor.levels for factor in model.encoding.factors if factor.key == column)
         return next(own, None) or tuple(self.by.levels if self.by else ())
 
     @cached_property
     def period_rows(self) -> Ints:
+        """The rows in each period. A table without periods counts as one."""
         if self.timeline is None:
             return np.array([self.rows])
-        return np.add.reduceat(
-            self.timeline.rows, [0, *range(self.passed_over + 1, len(self.timeline.rows))]
-        )
+        starts = [0, *range(self.passed_over + 1, len(self.timeline.rows))]
+        return np.add.reduceat(self.timeline.rows, starts)
+
+    @property
+    def period_count(self) -> int:
+        return len(self.period_rows)
 
     @cached_property
     def sampled_shares(self) -> Floats:
-        return (
-            np.clip(TOTAL_SAMPLE / len(self.period_rows), LEAST_SAMPLE, MOST_SAMPLE)
-            / self.period_rows
-        )
+        """The chance that a row of each period is in the sample. It may be over 1."""
+        wanted = np.clip(TOTAL_SAMPLE / self.period_count, LEAST_SAMPLE, MOST_SAMPLE)
+        return wanted / self.period_rows
+
+
+class RowHashes(NamedTuple):
+    lasting: np.ndarray  # of each row's measures and labels; it is the same in any run
+    whole: np.ndarray  # of all its cells
 
 
 @dataclass(frozen=True)
 class Piece:
-    """Each figure is worked out when it is first asked for."""
+    """What checkers see of one part of a table. Each thing is worked out when first asked for.
+
+    An array has an entry for each row, but a `scored` one only for each `chosen` row.
+    """
 
     plan: Plan
     part: Part
 
     @cached_property
     def _cells(self) -> pl.DataFrame:
-        cells, plan = self.part.for_reading(), self.plan
+        cells = self.part.for_reading()
+        plan = self.plan
         names = dict.fromkeys([*plan.notations, *(column.name for column in plan.columns)])
         return pl.DataFrame([cells[plan.spelling.get(name, name)].alias(name) for name in names])
 
@@ -96,30 +118,67 @@ class Piece:
         return read_values(part, self.plan.notations, self.plan.na)
 
     @cached_property
+    def unskipped(self) -> Mask:
+        """The rows that the reader did not skip. Only those are counted."""
+        return self.values.unskipped()
+
+    @cached_property
     def _placed(self) -> tuple[Ints, Mask]:
-        if (timeline := self.plan.timeline) is None:
+        """Each row's period in the timeline, and the rows whose own cell gave none."""
+        if self.plan.timeline is None:
             return np.zeros(self.values.height, np.int64), np.zeros(self.values.height, bool)
-        return timeline.placed(self.part)
+        return self.plan.timeline.placed(self.part)
 
     @cached_property
     def period(self) -> Ints:
+        """Each row's period, as an index into `Plan.period_rows`."""
         return np.maximum(self._placed[0] - self.plan.passed_over, 0)
 
+    def count(self, rows: Mask) -> Ints:
+        """Count these rows in each period."""
+        return np.bincount(self.period[rows & self.unskipped], minlength=self.plan.period_count)
+
     @cached_property
-    def _tickets(self) -> Floats:
+    def row_counts(self) -> Ints:
+        """The number of rows in each period."""
+        return self.count(self.unskipped)
+
+    def count_values(self, name: str) -> Ints:
+        """Count the rows in each period that have a value in this column."""
+        return self.row_counts - self.count(np.isnan(self.numbers[name]))
+
+    @cached_property
+    def rows_by_period(self) -> dict[int, Ints]:
+        """The indices of the rows of each period that has any."""
+        rows = np.flatnonzero(self.unskipped)
+        rows = rows[np.argsort(self.period[rows], kind="stable")]
+        present, starts = np.unique(self.period[rows], return_index=True)
+        return dict(zip(present.tolist(), np.split(rows, starts)[1:], strict=True))
+
+    @cached_property
+    def _uniforms(self) -> Floats:
+        """A random number from 0 to 1 for each row, the same in every engine."""
         return row_uniform(np.arange(self.values.height) + self.part.first_row)
 
     @cached_property
     def sampled(self) -> Mask:
-        return (self._tickets < self.plan.sampled_shares[self.period]) & self.values.unskipped()
+        return (self._uniforms < self.plan.sampled_shares[self.period]) & self.unskipped
 
     @cached_property
     def chosen(self) -> Ints | slice:
-        """The rows that are scored."""
+        """The rows that are scored: all of a new table, and enough of a trusted one."""
         if not self.plan.trusted or self.plan.rows <= SCORED_ROWS:
             return slice(None)
-        more = (self._tickets < SCORED_ROWS / self.plan.rows) & self.values.unskipped()
+        more = (self._uniforms < SCORED_ROWS / self.plan.rows) & self.unskipped
         return np.flatnonzero(self.sampled | more)
+
+    @cached_property
+    def scored_period(self) -> Ints:
+        return self.period[self.chosen]
+
+    def count_scored(self, rows: Mask) -> Ints:
+        """Count these of the scored rows in each period."""
+        return np.bincount(self.scored_period[rows], minlength=self.plan.period_count)
 
     @cached_property
     def scored_values(self) -> Values:
@@ -138,14 +197,17 @@ class Piece:
     def _as_numbers(self, column: KnownColumn) -> Floats:
         if column.name in self.values.numbers:
             return column.read(self.values)
-        if (cells := self.values.texts.get(column.name)) is None:
+        cells = self.values.texts.get(column.name)
+        if cells is None:
             cells = as_text(self._cells[column.name])
-            if cells.dtype.is_numeric():
-                cells = cells.cast(pl.Float64).fill_nan(None) if cells.dtype.is_float() else cells
+            if cells.dtype.is_float():
+                cells = cells.cast(pl.Float64).fill_nan(None)
             elif cells.dtype == pl.String:
                 cells = without_gaps(cells, self.plan.na)
+        # A float holds 53 bits.
         hashes = (cells.hash().to_numpy() >> np.uint64(11)).astype(float)
-        gaps, timeline = cells.is_null().to_numpy(), self.plan.timeline
+        gaps = cells.is_null().to_numpy()
+        timeline = self.plan.timeline
         if timeline and timeline.clock.column == self.plan.spelling.get(column.name, column.name):
             gaps = gaps | self._placed[1]
         return np.where(gaps, np.nan, hashes)
@@ -155,69 +217,63 @@ class Piece:
         """Each label's place among its column's levels: −1 in a gap, and past them all if new."""
         found = {}
         for column in (c for c in self.plan.columns if c.role == "label" and c.notation):
-            known, labels = pl.Enum([*column.levels, *column.seldom]), column.labels(self.values)
+            known = pl.Enum([*column.levels, *column.seldom])
+            labels = column.labels(self.values)
             places = labels.cast(known, strict=False).to_physical().cast(pl.Int64)
             codes = places.fill_null(len(known.categories)).to_numpy()
             found[column.name] = np.where(labels.is_null().to_numpy(), -1, codes)
         return found
 
     def in_new_levels(self, column: KnownColumn) -> Mask:
-        """New levels turn up about as often as levels were seen only once (Good and Turing)."""
+        """Mark the rows whose level is new.
+
+        Among trusted rows, those are the levels that were seen only once: new ones turn up about
+        as often as they did (Good and Turing).
+        """
         codes = self.levels[column.name]
         if self.plan.timeline is None and column.name in self.scored.unseen:
             unseen = np.zeros(len(codes), bool)
             unseen[self.chosen] = self.scored.unseen[column.name]
             return unseen & (codes >= 0)
-        return codes >= len(column.levels) + (0 if self.plan.trusted else len(column.seldom))
-
-    def changed(self, column: KnownColumn) -> Mask:
-        """The rows in which a constant column holds something else."""
-        if isinstance(column.constant, str):
-            return self.levels[column.name] > 0
-        numbers = self.numbers[column.name]
-        return ~np.isnan(numbers) & (numbers != column.constant)
-
-    def fractions(self, name: str) -> Mask:
-        """A month or an hour may take any new value, but not one between two whole numbers."""
-        return np.nan_to_num(self.numbers[name], posinf=0, neginf=0) % 1 > 0
+        if self.plan.trusted:
+            return codes >= len(column.levels)
+        return codes >= len(column.levels) + len(column.seldom)
 
     def groups(self, target: str) -> dict[str, Ints]:
-        """Each scored row's level, in each of one model's labels and in --by."""
-        scores, values = self.scored.residuals[target].scores, self.scored_values
+        """Code each scored row's level, in each of one model's labels and in --by. −1 is none."""
+        scores = self.scored.residuals[target].scores
         factors = scores[0].model.encoding.factors if scores else []
-        found = {factor.key: factor.codes(values) for factor in factors}
+        found = {factor.key: factor.codes(self.scored_values) for factor in factors}
         if by := self.plan.by:
             codes = by.codes(read_values(self.part, {by.name: TEXT}, self.plan.na))
             found.setdefault(self.plan.by_name, np.where(codes < by.size, codes, -1))
         return found
 
     def in_group(self, target: str, column: str, level: str) -> Mask:
-        levels = (
-            self.plan.level_names(self.scored.residuals[target].scores[0].model, column)
-            if self.scored.residuals[target].scores
-            else ()
-        )
-        return (
-            self.groups(target)[column] == levels.index(level)
-            if level in levels
-            else np.zeros(self.values.height, bool)
-        )
+        """Mark the rows in one level of one of `groups`."""
+        scores = self.scored.residuals[target].scores
+        levels = self.plan.level_names(scores[0].model, column) if scores else ()
+        if level not in levels:
+            return np.zeros(self.values.height, bool)
+        return self.groups(target)[column] == levels.index(level)
 
     @cached_property
-    def hashes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of each row's measures and labels, which is the same in any run; and of all its cells."""
-        lasting = [c.name for c in self.plan.columns if c.is_lasting and c.notation]
-        hashes = np.zeros(self.values.height, np.uint64)
-        for name in lasting:
-            _fold(hashes, self.levels[name] if name in self.values.texts else self.numbers[name])
-        whole = hashes.copy()
+    def hashes(self) -> RowHashes:
+        texts = self.values.texts
+        names = [c.name for c in self.plan.columns if c.is_lasting and c.notation]
+        lasting = np.zeros(self.values.height, np.uint64)
+        for name in names:
+            # Polars' hash of a text may change with its version, but a level's code does not.
+            _fold(lasting, self.levels[name] if name in texts else self.numbers[name])
+        whole = lasting.copy()
         for name, numbers in self.numbers.items():
-            if name in self.values.texts or name not in lasting:
+            if name in texts or name not in names:
                 _fold(whole, numbers)
-        return hashes, whole
+        return RowHashes(lasting, whole)
 
 
 def _fold(hashes: np.ndarray, cells: Floats | Ints) -> None:
+    """Mix a column into the hashes, in place. Saved digests depend on these very steps."""
     hashes ^= np.ascontiguousarray(cells).view(np.uint64)
     hashes ^= hashes >> np.uint64(31)
     hashes *= np.uint64(0x9E3779B97F4A7C15)

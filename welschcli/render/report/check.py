@@ -1,15 +1,13 @@
 """The page for `check`."""
 
 from welschcli.commands.check import CheckResult
-from welschcli.gate.checks import Course
+from welschcli.gate.checklist import Checklist
+from welschcli.gate.outcomes import Check, Contrast, Course
 from welschcli.render.report.common import plot_residuals, worst_rows
 from welschcli.render.report.contrasts import beside_baseline, beside_history
 from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import check as content
 from welschcli.render.summaries.scan import text_grid
-
-# The checks that are drawn for a table that passes.
-MAIN = ("rows", "max-outliers", "shift", "scatter", "covariate")
 
 
 def page(result: CheckResult) -> Page:
@@ -21,13 +19,7 @@ def page(result: CheckResult) -> Page:
         "limits": result.limits,
     }
     gallery = Gallery("Plots")
-    shown = [(check, picture) for check, picture in result._pictures if not check.passed]
-    main = [
-        (c, picture)
-        for c, picture in result._pictures
-        if c.name in MAIN and isinstance(picture, Course)
-    ]
-    for check, picture in shown or main:
+    for check, picture in _pictures(result):
         subject = "=".join(filter(None, (check.column, check.level)))
         title = f"{check.name}: {subject}" if subject else check.name
         title += f" ({check.period})" if len(result.periods) > 1 else ""
@@ -49,3 +41,14 @@ def page(result: CheckResult) -> Page:
         settings,
         "good" if result.passed else "bad",
     )
+
+
+def _pictures(result: CheckResult) -> list[tuple[Check, Contrast | Course]]:
+    """Choose what to draw: the checks that have not passed, or else the main ones' histories."""
+    failed = [(check, picture) for check, picture in result._pictures if not check.passed]
+    main = {checker.name for checker in Checklist().checkers if checker.is_always_drawn}
+    return failed or [
+        (check, picture)
+        for check, picture in result._pictures
+        if check.name in main and isinstance(picture, Course)
+    ]

@@ -1,26 +1,24 @@
-"""A check, and the verdicts of a batch's checks together."""
+"""What comes of checking a batch: each check's result, its picture, and which ones are listed."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from welschcli.gate.quantiles import Quantiles
 from welschcli.gate.summary import Key
 from welschcli.notices import listed, plural
 
 Measure = Literal["share", "rows", "scales", "ratio", "spreads", "correlation", "days"]
-# Of one kind of check, so many failures are listed; and of each, so many rows.
-MOST_FAILURES, LISTED_ROWS = 8, 5
-NAMES = (
-    *("max-outliers", "gross-errors", "max-skipped", "blank-target", "blank-covariate"),
-    *("unchecked", "out-of-range", "rows", "duplicates", "stale", "gaps", "stuck", "new-levels"),
-    *("lost-levels", "covariate", "shift", "scatter", "group"),
-)
+# A verdict must fit on a screen. It lists so many failures of one check, and so many rows of each.
+MOST_FAILURES = 8
+LISTED_ROWS = 5
 
 
 @dataclass(frozen=True)
 class Check:
+    """The result of one check, as users see it. Its fields are the keys of the JSON."""
+
     name: str
     passed: bool
     value: float
@@ -57,47 +55,55 @@ class Course(NamedTuple):
 
 
 class Culprits(NamedTuple):
-    """Where to look for the rows that show a fault."""
+    """Where to look for the rows that show a fault. The checker of `key.statistic` finds them."""
 
     key: Key
-    side: int = 0
+    side: int = 0  # 1 if the figure was too high, and −1 if it was too low
     target: str | None = None  # of a group's model
 
 
 class Outcome(NamedTuple):
+    """A check's result, with what the gate needs to rank it, draw it and find its rows."""
+
     check: Check
     evidence: Culprits | None = None
     picture: Contrast | Course | None = None
     excess: float = 0.0  # how far it is towards its limit, which is at 1
 
+    def with_check(self, **changes: Any) -> "Outcome":
+        """Return a copy in which these fields of the result are changed."""
+        return self._replace(check=replace(self.check, **changes))
+
 
 def worst_of(outcomes: Iterable[Outcome]) -> list[Outcome]:
-    """Of each kind of check: the worst failures, or else the one that came nearest."""
-    kinds = defaultdict(list)
+    """Keep the worst failures of each check, or else the outcome that came nearest to failing."""
+    by_name = defaultdict(list)
     for outcome in outcomes:
-        kinds[outcome.check.name].append(outcome)
-    return [outcome for kind in kinds.values() for outcome in _worst(kind)]
+        by_name[outcome.check.name].append(outcome)
+    return [outcome for own in by_name.values() for outcome in _worst_of_one_check(own)]
 
 
-def _worst(outcomes: list[Outcome]) -> list[Outcome]:
+def _worst_of_one_check(outcomes: list[Outcome]) -> list[Outcome]:
     ranked = sorted(outcomes, key=lambda o: (o.check.passed, o.check.waived, -o.excess))
-    # One line says that a column has failed a check in a period, in however many ways.
-    failures = list(
-        {
-            (o.check.column, o.check.level, o.check.period): o
-            for o in reversed(ranked)
-            if not o.check.passed
-        }.values()
-    )
-    failures.sort(key=lambda outcome: (outcome.check.waived, -outcome.excess))
-    if (more := len(failures) - MOST_FAILURES) > 0:
-        last = failures[MOST_FAILURES - 1]
-        check = replace(last.check, message=f"{last.check.message}; {more:,} more fail too")
-        failures[MOST_FAILURES - 1 :] = [last._replace(check=check)]
-    return failures or ranked[:1]
+    if ranked[0].check.passed:
+        return ranked[:1]
+
+    # One line says that a column has failed in a period, in however many ways: the worst of them.
+    by_subject = {
+        (outcome.check.column, outcome.check.level, outcome.check.period): outcome
+        for outcome in reversed(ranked)
+        if not outcome.check.passed
+    }
+    failures = sorted(by_subject.values(), key=lambda o: (o.check.waived, -o.excess))
+    unlisted = len(failures) - MOST_FAILURES
+    if unlisted <= 0:
+        return failures
+    *first, last = failures[:MOST_FAILURES]
+    return [*first, last.with_check(message=f"{last.check.message}; {unlisted:,} more fail too")]
 
 
 def listing(check: Check, rows: Sequence[int]) -> Check:
+    """Add the numbers of some rows that show the fault to a check that has not passed."""
     if check.passed or not rows:
         return check
     message = f"{check.message}. See {plural('row', len(rows))} {listed(rows)}"

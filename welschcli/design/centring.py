@@ -66,8 +66,8 @@ def with_exact_fill(
         is_near = (numbers >= low) & (numbers <= high)
         near, at = np.unique(numbers[is_near], return_inverse=True)
         counts = np.bincount(at, cases[is_near]).astype(int)
-        tally = Counter(dict(zip(near.tolist(), counts.tolist(), strict=True)))
-        return int(cases.sum()), int(cases[numbers < low].sum()), tally
+        by_value = Counter(dict(zip(near.tolist(), counts.tolist(), strict=True)))
+        return int(cases.sum()), int(cases[numbers < low].sum()), by_value
 
     total, below, near = pieces.sum(count)
     ordered = np.array(sorted(near))

@@ -174,8 +174,8 @@ class Timeline:
         known = [period.label if self.clock.is_ordinal else period.at for period in self.periods]
         codes = keys.replace_strict(known, range(len(known)), default=-1, return_dtype=pl.Int64)
         found = codes.fill_null(-1).to_numpy().copy()
-        tickets = row_uniform(rows[lacking := found < 0], 6) * self.rows.sum()
-        found[lacking] = np.searchsorted(np.cumsum(self.rows), tickets, "right")
+        draws = row_uniform(rows[lacking := found < 0], 6) * self.rows.sum()
+        found[lacking] = np.searchsorted(np.cumsum(self.rows), draws, "right")
         return found, lacking
 
 

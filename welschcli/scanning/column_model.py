@@ -32,7 +32,7 @@ NEARLY_FULL = 0.98
 
 
 class Judged(NamedTuple):
-    """One column's cells. z is 0 in a gap and on a pile."""
+    """One column's cells. z is 0 in a gap and on a point mass."""
 
     z: Floats
     fitted: Floats  # encoded, as is the noise
@@ -79,9 +79,9 @@ class ColumnModel:
             values.select([self.name, *self.predictors]),
             np.zeros(values.height),
         )
-        if self.column.piles or self.zero_factors:
+        if self.column.point_masses or self.zero_factors:
             numbers = values.numbers[self.name]
-            unjudged = [np.isin(numbers, self.column.piles)]
+            unjudged = [np.isin(numbers, self.column.point_masses)]
             unjudged += [values.numbers[name] == 0 for name in self.zero_factors]
             values.numbers[self.name] = np.where(np.any(unjudged, axis=0), np.nan, numbers)
         for factor in encoding.factors:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from welschcli.adapt.sample import are_piles
+from welschcli.adapt.point_masses import are_point_masses
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.outline import Outline
 from welschcli.design.roles import NEARLY_ALL, YEARS
@@ -60,12 +60,16 @@ class Column:
     reason: str | None  # why it is not judged
     is_evidence: bool = False
     sentinels: tuple[float, ...] = ()
-    piles: tuple[float, ...] = ()  # values so common that they are taken as right
+    point_masses: tuple[float, ...] = ()  # values so common that they are taken as right
     step: float = 0.0  # what its values are rounded to
     has_few_values: bool = False
     role: Role = "measure"
     ceiling: float = np.inf  # above this, a value is impossible
     is_clock: bool = False  # 2359 is next to 0
+
+    @property
+    def piles(self) -> tuple[float, ...]:  # TRANSITION
+        return self.point_masses
 
     @property
     def hidden(self) -> float:
@@ -110,13 +114,15 @@ def describe(name: str, outline: Outline, sample: Values) -> Column:
         return replace(column, reason="code" if repeats else "identifier", is_evidence=False)
 
     few = any(len(values) <= min(most, len(numbers) / rows) for most, rows in FEW_VALUES)
-    piled = are_piles(counts)
-    if counts[~piled].sum() < LEAST_ROWS:
+    is_point_mass = are_point_masses(counts)
+    if counts[~is_point_mass].sum() < LEAST_ROWS:
         return replace(column, reason="mostly-one-value")
-    # A rating is spread over its few values. Otherwise they are what is left beside a pile.
-    few = few and not (counts[~piled] == 1).all()
-    piles = () if few else tuple(values[piled].tolist())
-    column = replace(column, piles=piles, step=rounding_step(numbers), has_few_values=few)
+    # A rating is spread over its few values. Otherwise they are what is left beside a point mass.
+    few = few and not (counts[~is_point_mass] == 1).all()
+    point_masses = () if few else tuple(values[is_point_mass].tolist())
+    column = replace(
+        column, point_masses=point_masses, step=rounding_step(numbers), has_few_values=few
+    )
     if few:
         return column
     return replace(column, ceiling=ceiling_of(numbers), is_clock=_is_clock(values, counts))

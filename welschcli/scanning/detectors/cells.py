@@ -59,7 +59,7 @@ def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterato
         if (own := found.column == index).any():
             judged = Judged(found.z[own], found.fitted[own], found.noise[own])
             groups.append(_described(model, suspect.take(own), rows[own], judged, peers))
-        if peers and 0 in model.column.piles:
+        if peers and 0 in model.column.point_masses:
             at, judged = contradicted_zeros(model, values, unblamed, peers)
             if len(at):
                 groups.append(

@@ -20,7 +20,7 @@ def contradicted_zeros(
     model: ColumnModel, values: Values, open_rows: Mask, peers: Peers
 ) -> tuple[Ints, Judged]:
     """Their places among the `open_rows`, and what the model makes of them."""
-    model = replace(model, column=replace(model.column, piles=()))
+    model = replace(model, column=replace(model.column, point_masses=()))
     at = np.flatnonzero(open_rows & (values.numbers[model.name] == 0))
     judged = model.judge(values, at)
     if (far := judged.z < -model.model.cutoff).any():

@@ -82,7 +82,7 @@ def _scanned_column(old: dict[str, Any]) -> dict[str, Any]:
     number = old["number"]
     return _picked(old, "name", "reason", "sentinels", "step", "few_values") | {
         "notation": {"kind": "text"} if number is None else _picked(number, *_NOTATION),
-        "common_values": old["piles"],
+        "point_masses": old["piles"],
         "ceiling": old.get("ceiling"),
         "clock": old.get("clock", False),
     }

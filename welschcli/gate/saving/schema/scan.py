@@ -36,7 +36,7 @@ class SavedScanColumn(Record):
     notation: SavedNotation
     reason: str | None  # why it is not judged
     sentinels: tuple[Finite, ...]
-    common_values: tuple[Finite, ...]  # so common that they are taken as right
+    point_masses: tuple[Finite, ...]  # values so common that they are taken as right
     step: NonNegative
     few_values: bool
     ceiling: Positive | None
@@ -49,7 +49,7 @@ class SavedScanColumn(Record):
             notation=SavedNotation.of(column.notation),
             reason=column.reason,
             sentinels=column.sentinels,
-            common_values=column.piles,
+            point_masses=column.point_masses,
             step=column.step,
             few_values=column.has_few_values,
             ceiling=null_if_infinite(column.ceiling),
@@ -64,7 +64,7 @@ class SavedScanColumn(Record):
             notation=self.notation.restored(),
             reason=self.reason,
             sentinels=self.sentinels,
-            piles=self.common_values,
+            point_masses=self.point_masses,
             step=self.step,
             has_few_values=self.few_values,
             ceiling=math.inf if self.ceiling is None else self.ceiling,

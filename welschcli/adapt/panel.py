@@ -16,7 +16,6 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
 from welschcli.design.spread import source_of
-from welschcli.design.stored import Stored
 from welschcli.design.terms.base import CodedTerm, Regressor
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.arrays import Floats, Ints
@@ -28,7 +27,8 @@ from welschcli.estimator.rows.block import Block
 class LevelIndicators(CodedTerm):
     """A term with one regressor for each sampled level of an absorbed column.
 
-    It is not a `Factor`, so that the search gives it no interaction and no spread.
+    It is not a `Factor`, so that the search gives it no interaction and no spread. It serves only
+    to learn a shape, and is never saved.
     """
 
     grouping: Grouping  # of the sampled levels only
@@ -55,9 +55,6 @@ class LevelIndicators(CodedTerm):
         """Return each row's level, or −1 if that was not sampled."""
         codes = self.grouping.codes(values)
         return np.where(codes < self.grouping.size, codes, -1)
-
-    def saved(self) -> Stored:
-        raise NotImplementedError("It serves only to learn a shape.")
 
 
 def sample_panel(

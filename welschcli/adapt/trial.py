@@ -10,6 +10,9 @@ and the typical scale σ together. The relative scales ρᵢ are given to it by 
 
 `Trial.cold_start` makes a first trial, `Trial.with_encoding` goes from one shape to the next, and
 `Trial.gain_over` says which of two fits better. In `scan`, a column's last trial is its model.
+
+There are n rows, k regressors, and p of those are active. A *gain* is a rise in log-likelihood.
+Residuals and scales are in *encoded* units: those of the target once it is transformed and scaled.
 """
 
 from dataclasses import dataclass, replace
@@ -82,7 +85,7 @@ class Trial:
     encoding: Encoding  # the shape, as terms
     problem: Problem  # knows which regressors are active on these rows
     block: Block  # the encoded rows
-    on_point_mass: Mask  # (n,), rows that have no say in the scale, which they would shrink to 0
+    on_point_mass: Mask  # (n,), rows at a very common target, such as 0. They have no say in σ.
     beta: Floats  # (k,), β. Change it through `_with_beta`, which keeps the residuals in step.
     residuals: Floats  # (n,), y − Xβ, and 0 where that is only rounding
     scale: float  # σ, which is 0 for an exact fit
@@ -214,8 +217,9 @@ class Trial:
         An M-scale needs no start, but outliers inflate it. `welsch_scale` then corrects that.
         """
         residuals = (self.residuals / self.relative_scale)[~self.on_point_mass]
-        share_of_terms = round(self.problem.p * len(residuals) / len(self.block))
-        scale = m_scale(residuals, share_of_terms)
+        # The rows that are left bear only their share of the degrees of freedom that β has used.
+        degrees_used = round(self.problem.p * len(residuals) / len(self.block))
+        scale = m_scale(residuals, degrees_used)
         trial = replace(self, scale=scale)
         if scale == 0:
             return trial

@@ -1,9 +1,9 @@
 """Excusing a suspect cell, if the rows that are like its row miss in the same way.
 
-A *miss* is a cell that lies far from what its column's model expects. Mistakes fall at random. So
-misses that gather under one label, on one day or at one end of a column show a place where the
-model does not predict, and there it is not trusted. Three electric cars vouch for each other's
-mileage.
+A *miss* is a cell that lies far from what its column's model expects, and its *z* says how far, in
+scales. Mistakes fall at random. So misses that gather under one label, on one day or at one end of
+a column show a place where the model does not predict, and there it is not trusted. Three electric
+cars vouch for each other's mileage.
 
 The test, `Peers.alike_in`, takes each other column of the table in turn:
 
@@ -72,7 +72,7 @@ class Peers:
 
     sample: Values  # without its sentinels
     rows: Ints  # (n,), their numbers in the table
-    # A copy that is made by `dataclasses.replace` shares the records.
+    # By `_record`'s key. A copy with fewer columns may share them, if no suspect was tested yet.
     records: dict[tuple[str, bool], _ModelRecord] = field(default_factory=dict)
 
     def are(self, values: Values) -> bool:
@@ -127,7 +127,7 @@ class Peers:
         columns: Collection[str],
         least_share: float,
     ) -> list[str | None]:
-        """Do the work of `alike_in`, in these columns only."""
+        """Do the work of `alike_in`, in these columns only: the three steps of the test."""
         peers = self.judged(model)
         by_fit = self._rows_by_fit(model)
         least = _least_likewise(suspects.z)
@@ -135,13 +135,16 @@ class Peers:
         # Only a suspect that has company somewhere in the sample can have it among its neighbours.
         in_sample = np.isin(rows, self.rows)
         company = _count_likewise(peers.z[by_fit], suspects.z, least) - in_sample
-        hopeful = np.flatnonzero(company >= LEAST_ALIKE)
-        if not len(hopeful):
+        candidates = np.flatnonzero(company >= LEAST_ALIKE)
+        if not len(candidates):
             return [None] * len(rows)
-        base_rate = company[hopeful] / len(by_fit)
-        places = np.searchsorted(peers.fitted[by_fit], suspects.fitted[hopeful])
-        values = values.select(columns).take(hopeful)
-        side = np.sign(suspects.z[hopeful, None])
+
+        # For each candidate: the share of the whole sample that misses likewise, and the place
+        # that its fitted value has among the sample's, which breaks ties between neighbours.
+        base_rate = company[candidates] / len(by_fit)
+        places = np.searchsorted(peers.fitted[by_fit], suspects.fitted[candidates])
+        values = values.select(columns).take(candidates)
+        side = np.sign(suspects.z[candidates, None])
 
         # The evidence to beat begins as Bonferroni's bound over all the other columns.
         others = [name for name in self._orderings if name != model.name]
@@ -150,17 +153,17 @@ class Peers:
         found = np.full(len(rows), None)
         for name in (name for name in others if name in columns):
             ordering = self._orderings[name]
-            # These three are (hopeful, NEIGHBOURS).
+            # These three are (candidates, NEIGHBOURS). A row is no neighbour of its own.
             neighbours = ordering.nearest(ordering.ranks_of(values, name), by_fit, places)
-            counted = (neighbours >= 0) & (self.rows[neighbours] != rows[hopeful, None])
-            likewise = counted & (side * peers.z[neighbours] >= least[hopeful, None])
+            counted = (neighbours >= 0) & (self.rows[neighbours] != rows[candidates, None])
+            likewise = counted & (side * peers.z[neighbours] >= least[candidates, None])
             # The statistic is at most −hits · log(base rate), which rules most suspects out.
             possible = likewise.sum(axis=1) * -np.log(base_rate) > threshold
             if possible.any():
                 evidence = _scan_statistic(
                     likewise[possible], counted[possible], base_rate[possible], least_share
                 )
-                at = hopeful[possible]
+                at = candidates[possible]
                 found[at[evidence > strongest[at]]] = name
                 strongest[at] = np.maximum(strongest[at], evidence)
         return list(found)

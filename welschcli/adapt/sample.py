@@ -6,7 +6,6 @@ its chance. The number goes by its position, so a sample is the same in every ru
 
 import numpy as np
 
-from welschcli.adapt.point_masses import are_point_masses
 from welschcli.dataset.values import Values
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
@@ -28,8 +27,6 @@ _ROW_STREAM = 3
 _SUBSAMPLE_STREAM = 5
 _LEVEL_STREAM = 7
 _WEIGHTED_LEVEL_STREAM = 8
-
-are_piles = are_point_masses  # TRANSITION
 
 
 def draw_sample(values: Partitions[Values], encoding: Encoding, rows: int) -> Values:

@@ -218,7 +218,7 @@ class Peers:
 
     def _record(self, model: ColumnModel) -> _ModelRecord:
         # A column can have two records: `zeros.py` asks of its model without its point masses.
-        key = (model.name, bool(model.column.piles))
+        key = (model.name, bool(model.column.point_masses))
         if key not in self.records:
             self.records[key] = _ModelRecord(model.judge(self.sample))
         return self.records[key]

@@ -69,7 +69,7 @@ class ColumnShape:
 def judgeable(column: Column, sample: Values) -> Mask:
     """Mark the rows in which a column has a number, and that is not one of its point masses."""
     numbers = sample.numbers[column.name]
-    return np.isfinite(numbers) & ~np.isin(numbers, column.piles)
+    return np.isfinite(numbers) & ~np.isin(numbers, column.point_masses)
 
 
 def is_skewed(column: Column, sample: Values) -> bool:

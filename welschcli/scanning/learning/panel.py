@@ -132,7 +132,7 @@ class Panel:
         blank = Grouping(self.column.name, takes_any=True)
         encoding = with_absorbed(pilot.encoding, like=replace(old.model.encoding, absorbed=blank))
         # The column's point masses are not fitted, so they are read as gaps.
-        target = replace(column, sentinels=column.sentinels + column.piles)
+        target = replace(column, sentinels=column.sentinels + column.point_masses)
         values = _values(self.table, [self.column, target, *predictors])
         return with_effects(pilot, encoding, values)
 

@@ -44,7 +44,7 @@ class ColumnPlan:
         """
         if not self.is_product:
             return ()
-        often_zero = {other.name for other in self.predictors if 0 in other.piles}
+        often_zero = {other.name for other in self.predictors if 0 in other.point_masses}
         return tuple(name for name in names if name in often_zero)
 
 

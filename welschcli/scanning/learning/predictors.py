@@ -159,7 +159,7 @@ def fixed_by_labels(column: Column, predictors: Sequence[Column], sample: Values
     numbers = sample.numbers[column.name]
     filled = np.isfinite(numbers)
     values_recur = USUAL_ROWS * len(np.unique(numbers[filled])) <= filled.sum()
-    if column.piles or not values_recur:
+    if column.point_masses or not values_recur:
         return None
     labels = [c.name for c in predictors if c.role == "label" or c.has_few_values][:MOST_KEYS]
     for size in range(1, len(labels) + 1):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from welschcli.commands.check import CheckResult
+from welschcli.gate.outcomes import Check
 from welschcli.notices import counted, listed
 from welschcli.render.parts import Grid, Heading, Line, Parts
 from welschcli.render.summaries.common import outlier_grid, worst_rows
@@ -22,8 +23,9 @@ def summary(result: CheckResult) -> Parts:
 
 def headline(result: CheckResult) -> str:
     basis = "against the model" if result.against == "model" else "by fitting the table itself"
-    verdict = "PASSED" if result.passed else "FAILED"
-    verdict = "ACCEPTED" if result.updated and not result.passed else verdict
+    verdict = "PASSED"
+    if not result.passed:
+        verdict = "ACCEPTED" if result.updated else "FAILED"
     if periods := result.periods:
         span = periods[0] if len(periods) == 1 else f"{periods[0]} to {periods[-1]}"
         basis = f"for {span} against the model's history"
@@ -35,12 +37,11 @@ def worst_grid(result: CheckResult) -> Grid:
 
 
 def check_grid(result: CheckResult, *, every: bool = True) -> Grid:
-    """Without `every`, the checks without an option are shown only when they fail."""
+    """Lay out the checks. Without `every`, one that passes is shown only if it has an option."""
     shown = [c for c in result.checks if every or not c.passed or c.name.startswith("max-")]
     if result.limits == "learned":
         shown.sort(key=lambda check: check.passed)
-    words = ["FAIL" if c.fails else "waived" if c.waived else "pass" for c in shown]
-    columns = {"result": words, "check": [check.name for check in shown]}
+    columns = {"result": list(map(_result_word, shown)), "check": [check.name for check in shown]}
     if len(result.periods) > 1:
         columns["period"] = [check.period or "" for check in shown]
     columns["detail"] = [check.message for check in shown]
@@ -49,7 +50,14 @@ def check_grid(result: CheckResult, *, every: bool = True) -> Grid:
     return Grid(list(columns), rows, tuple(range(len(columns))), marked=failed)
 
 
+def _result_word(check: Check) -> str:
+    if check.fails:
+        return "FAIL"
+    return "waived" if check.waived else "pass"
+
+
 def remarks(result: CheckResult) -> list[str]:
+    """Write the lines that follow the checks."""
     said = []
     if result.limits == "learned":
         passed = sum(check.passed for check in result.checks)

@@ -114,7 +114,7 @@ class Policy:
 
 
 def _context(reference: Reference) -> Context:
-    cutoff = reference.models.cutoff
+    cutoff = reference.scorer.cutoff
     return Context(
         columns={column.name: column for column in reference.columns},
         models=reference.column_models,

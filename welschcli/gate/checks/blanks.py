@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from welschcli.design.terms.base import RARE
 from welschcli.estimator.arrays import Floats, Mask
 from welschcli.gate.checker import Checker, MarkedRows, RisingShare, WholeTable, among
 from welschcli.gate.checks.levels import NewLevels
@@ -16,7 +15,7 @@ from welschcli.gate.outcomes import Check, Culprits, Outcome, worst_of
 from welschcli.gate.quantiles import Figure
 from welschcli.gate.reference import Reference
 from welschcli.gate.summary import Key, Summary, share
-from welschcli.model.model import Model, Status
+from welschcli.model.model import Status
 from welschcli.notices import quoted
 from welschcli.settings import Limit
 
@@ -81,18 +80,8 @@ class SkippedShare(RisingShare):
         if self.limits.max_skipped is None:
             return
         yield Key(self.statistic)
-        if not isinstance(reference.models, Model):
-            return
-        encoding = reference.models.encoding
-        yield Key(Gaps.statistic, encoding.target.name)
-        for term in encoding.numerics:
-            if not term.fill:
-                yield Key(Gaps.statistic, term.key)
-        for factor in encoding.factors:
-            if RARE not in factor.levels:
-                yield Key(NewLevels.statistic, factor.name)
-        if encoding.absorbed and not encoding.absorbed.takes_any:
-            yield Key(NewLevels.statistic, encoding.absorbed.name)
+        yield from (Key(Gaps.statistic, name) for name in reference.scorer.skips_gaps_in)
+        yield from (Key(NewLevels.statistic, name) for name in reference.scorer.skips_new_levels_in)
 
     def blame(self, piece: "Piece", culprits: Culprits) -> Floats:
         return among(piece.scored.status == Status.SKIPPED)
@@ -152,9 +141,10 @@ def _gaps_in(summary: Summary, name: str) -> int:
 
 def _usual_gaps(reference: Reference) -> dict[str, float]:
     """Return the share of gaps in training, for each column whose gaps make no row be skipped."""
-    if isinstance(reference.models, Model):
-        numerics = reference.models.encoding.numerics
-        return {term.key: term.fill.share for term in numerics if term.fill}
     figures = reference.baseline.figures if reference.baseline else {}
-    keys = {name: Key(Gaps.statistic, name) for name in reference.needed}
-    return {name: figures[key].value for name, key in keys.items() if key in figures}
+    in_baseline = {
+        str(key.column): figure.value
+        for key, figure in figures.items()
+        if key.statistic == Gaps.statistic
+    }
+    return reference.scorer.usual_gaps(in_baseline)

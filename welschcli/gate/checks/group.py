@@ -68,7 +68,7 @@ class GroupShift(Checker):
         z = piece.scored.residuals[str(name)].z
         is_judged = ~np.isnan(z)
         bins = bin_of(z[is_judged])
-        is_outlier = np.abs(z[is_judged]) > piece.plan.models.cutoff
+        is_outlier = np.abs(z[is_judged]) > piece.plan.scorer.cutoff
         period = piece.scored_period[is_judged]
         found = {}
         for column, codes in piece.groups(str(name)).items():

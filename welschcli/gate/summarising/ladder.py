@@ -21,7 +21,7 @@ def count_beyond(piece: Piece) -> dict[Key, Ints]:
     judged = piece.count_scored(~np.isnan(sizes))
     return {
         beyond(rung): np.array([piece.count_scored(sizes > rung), judged])
-        for rung in sorted({*LADDER, piece.plan.models.cutoff})
+        for rung in sorted({*LADDER, piece.plan.scorer.cutoff})
     }
 
 

@@ -15,11 +15,11 @@ from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.rows.block import row_uniform
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.history import MOST_HOURS
-from welschcli.gate.summarising.scoring import Scored, score
+from welschcli.gate.scorers.base import Scorer
+from welschcli.gate.scorers.scored import Scored
 from welschcli.model.flags import REPORTED
 from welschcli.model.model import Model
 from welschcli.readers.part import Part
-from welschcli.scanning.scanner import Scanner
 
 # Centres and spreads come from a sample of each period: of so many rows, if all the periods
 # together then stay within the total. Counts come from every row.
@@ -34,7 +34,7 @@ SCORED_ROWS = 100_000
 class Plan:
     """How to read and score one table. Names are the reference's, unless said."""
 
-    models: Model | Scanner
+    scorer: Scorer
     columns: tuple[KnownColumn, ...]  # those to summarise
     notations: Mapping[str, Notation]
     na: tuple[str, ...]
@@ -187,7 +187,7 @@ class Piece:
     @cached_property
     def scored(self) -> Scored:
         plan = self.plan
-        return score(plan.models, self.scored_values, plan.top, trusted=plan.trusted)
+        return plan.scorer.score(self.scored_values, plan.top, trusted=plan.trusted)
 
     @cached_property
     def numbers(self) -> dict[str, Floats]:

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from welschcli.gate.checks import Contrast, Course
+from welschcli.gate.outcomes import Contrast, Course
 from welschcli.gate.quantiles import SHARES, Quantiles
 from welschcli.render.report.canvas import BLUE, GREEN, GREY, VERMILION, label_axes, legend, short
 from welschcli.render.text import figure

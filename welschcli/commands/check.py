@@ -15,9 +15,11 @@ from welschcli.errors import TooFewRowsError, WelschError
 from welschcli.gate import advice
 from welschcli.gate.age import age_check
 from welschcli.gate.batch import Batch, needs_of_check, read_batch
-from welschcli.gate.checks import LISTED_ROWS, Check, Contrast, Course, Outcome, listing
-from welschcli.gate.comparing import fixed, freshness
+from welschcli.gate.checks.blanks import Gaps
+from welschcli.gate.checks.rows import RowCount
+from welschcli.gate.comparing.fixed_limits import MOSTLY
 from welschcli.gate.evidence import common_new_levels, with_rows
+from welschcli.gate.outcomes import Check, Contrast, Course, Outcome
 from welschcli.gate.policy import Policy, waivers
 from welschcli.gate.reference import Reference, Update
 from welschcli.gate.saving.file import as_if_saved
@@ -148,19 +150,13 @@ def _by_fitting(
     limits, target = settings.limiting, str(settings.modelling.target)
 
     def outcomes(counts: RowCounts, with_target: int, worst: Sequence[Outlier]) -> list[Outcome]:
-        rows = [outlier.row for outlier in worst[:LISTED_ROWS]]
-        return [
-            Outcome(listing(fixed.outliers(counts, limits.max_outliers).check, rows)),
-            fixed.skipped(counts, limits.max_skipped),
-            fixed.blank_target(target, counts.read - with_target, counts.read),
-            fixed.unchecked(counts),
-            *ages,
-        ]
+        worst_rows = [outlier.row for outlier in worst]
+        return [*policy.of_fit(target, counts, with_target, worst_rows), *ages]
 
     try:
         regression = prepare(dataset, settings.modelling, settings.estimating)
     except TooFewRowsError as error:
-        if error.with_target >= fixed.MOSTLY.value * error.read:
+        if error.with_target >= MOSTLY.value * error.read:
             raise
         # A target that has gone blank is a fault in the data, which is what a check is for.
         counts = RowCounts(error.read, 0, error.read, 0, 0)
@@ -204,8 +200,8 @@ def _against(
     periods = (
         list(summed.periods(reference.baseline)) if plan.timeline and reference.baseline else []
     )
-    others = [*ages, *map(fixed.gone, batch.gone)]
-    others += map(freshness.empty_file, plan.timeline.empty_files if plan.timeline else ())
+    others = [*ages, *map(Gaps.of_lost_column, batch.gone)]
+    others += map(RowCount.of_empty_file, plan.timeline.empty_files if plan.timeline else ())
     verdict = verdict_on(summed.whole, periods, reference, policy, others)
     advice.on_checking(batch, verdict, reference, policy)
     outcomes = []

@@ -23,7 +23,7 @@ from welschcli.model.model import Model
 from welschcli.notices import Notices
 
 if TYPE_CHECKING:
-    from welschcli.gate.checks import Check
+    from welschcli.gate.outcomes import Check
     from welschcli.gate.reference import Reference
     from welschcli.gate.scorers.base import Scorer
 

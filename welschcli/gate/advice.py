@@ -8,9 +8,9 @@ import numpy as np
 from welschcli.design.outline import Outline
 from welschcli.design.periods import Period
 from welschcli.gate.batch import Batch
-from welschcli.gate.checks import Check
 from welschcli.gate.comparing.replay import LEAST_PERIODS
 from welschcli.gate.learning import Learned
+from welschcli.gate.outcomes import Check
 from welschcli.gate.policy import Policy
 from welschcli.gate.quantiles import Figure
 from welschcli.gate.reference import Reference

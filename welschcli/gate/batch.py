@@ -13,12 +13,12 @@ from welschcli.design.periods import Timeline, no_periods
 from welschcli.design.profile import warn_of_strays
 from welschcli.design.renaming import renamed
 from welschcli.errors import WelschError
+from welschcli.gate.checks.group import MOST_GROUPS
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.reference import Reference
 from welschcli.gate.scorers.base import Scorer
 from welschcli.gate.summarising.pieces import Plan
 from welschcli.gate.summarising.summaries import Summed
-from welschcli.gate.summarising.sums import MOST_GROUPS
 from welschcli.model.flags import REPORTED
 from welschcli.model.matching import (
     UnseenLevels,

@@ -7,10 +7,10 @@ from welschcli import progress
 from welschcli.design.groups import TEXT
 from welschcli.design.outline import Outline
 from welschcli.design.periods import Clock
-from welschcli.gate.checks import Check
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.comparing.replay import incidents
 from welschcli.gate.history import History
+from welschcli.gate.outcomes import Check
 from welschcli.gate.policy import Policy
 from welschcli.gate.reference import Reference
 from welschcli.gate.scorers.base import Scorer

@@ -12,11 +12,11 @@ import msgspec
 
 from welschcli.design.roles import role_of_numbers
 from welschcli.design.terms.base import MISSING, RARE
+from welschcli.gate.checks.residuals import residual_figures
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.quantiles import Figure, Quantiles
 from welschcli.gate.saving.schema.base import require
 from welschcli.gate.saving.schema.gate import SavedQuantiles
-from welschcli.gate.summarising.summaries import residual_figures
 from welschcli.gate.summary import Key, beyond
 
 _TEXT = {"kind": "text", "decimal": ".", "unit": "", "day_first": None}

@@ -1,6 +1,7 @@
 """The records of what the gate knows beside the scorer: columns, baseline and history."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Annotated, Self
 
 import numpy as np
@@ -8,8 +9,8 @@ from msgspec import Meta
 from msgspec.structs import asdict
 
 from welschcli.design.periods import Clock, Period, Unit
+from welschcli.gate.checklist import Checklist
 from welschcli.gate.columns import KnownColumn
-from welschcli.gate.comparing.statistics import STATISTICS
 from welschcli.gate.history import History
 from welschcli.gate.quantiles import POINTS, Figure, Quantiles
 from welschcli.gate.saving.schema.base import (
@@ -124,8 +125,9 @@ class SavedFigures(Record, kw_only=True):
         for key, rows, value, noise in zip(keys, self.rows, self.values, self.noises, strict=False):
             if rows is None:
                 continue
-            if value is None or noise is None or (_is_share(key) and not 0 <= value <= 1):
+            if value is None or noise is None:
                 raise ValueError("bad figures")
+            require(0 <= value <= 1 or key.statistic not in _shares(), "figures")
             found[key] = Figure(rows, value, noise)
         return found
 
@@ -287,7 +289,8 @@ def _saved_keys(keys: Sequence[Key]) -> list[SavedKey]:
 
 def _restored_keys(saved: Sequence[SavedKey]) -> list[Key]:
     keys = [Key(*key) for key in saved]
-    known = {"beyond", "group-excess", *STATISTICS}
+    checklist = Checklist()
+    known = {*checklist.saved, *checklist.learned}
     for key in keys:
         require_known(key.statistic, known, "check")
         if key.statistic == "beyond":  # Its third part is a size of z.
@@ -295,10 +298,11 @@ def _restored_keys(saved: Sequence[SavedKey]) -> list[Key]:
     return keys
 
 
-def _is_share(key: Key) -> bool:
-    if key.statistic in STATISTICS:
-        return STATISTICS[key.statistic].is_share
-    return key.statistic == "beyond"
+@cache
+def _shares() -> set[str]:
+    """The statistics whose values are shares of the rows."""
+    learned = Checklist().learned
+    return {"beyond", *(statistic for statistic, checker in learned.items() if checker.is_share)}
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -73,4 +73,3 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr("welschcli.readers.part.PART_ROWS", 300)
     monkeypatch.setattr("welschcli.estimator.rows.block.BLOCK_ROWS", 128)
     monkeypatch.setattr("welschcli.estimator.rows.block.STRIP_CELLS", 1)
-    monkeypatch.setattr("welschcli.engines.stream.FILE_BYTES", 5000)

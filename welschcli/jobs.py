@@ -14,7 +14,7 @@ from welschcli import host
 from welschcli.commands.idle import idle_notices
 from welschcli.dataset.dataset import Dataset
 from welschcli.errors import WelschError
-from welschcli.notices import merged
+from welschcli.notices import gathering, merged
 from welschcli.options.declaring import Place
 from welschcli.options.request import Request, module_name
 from welschcli.output import atomic
@@ -99,13 +99,14 @@ def _run(
     keep_cells = destinations.need_rows or (keep_cells and command.RESULT.has_rows)
     with (
         host.one_blas_thread(),
+        gathering() as of_machine,
         Dataset.open(
             source, reading, running, command.needs(settings), keep_cells=keep_cells
         ) as dataset,
     ):
         result = command.run(dataset, settings)
         notices = [*request.notices, *idle_notices(request, dataset.forms), *result.warnings]
-        result = replace(result, warnings=merged(notices))
+        result = replace(result, warnings=merged([*notices, *of_machine.items]))
         result = destinations.write(result, command_line, so_far())
     # Last of all, so that a run which ends in an error leaves the model as it was.
     if update := getattr(result, "_update", None):

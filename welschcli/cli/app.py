@@ -11,6 +11,7 @@ import typer
 from welschcli.cli import streams
 from welschcli.errors import UsageError, WelschError
 from welschcli.options.request import module_name
+from welschcli.resources import out_of_descriptors
 from welschcli.version import __version__
 
 BAD_INPUT = 2
@@ -80,12 +81,14 @@ def run(arguments: Sequence[str]) -> int:
     except MemoryError:
         streams.error("Out of memory. Try --engine stream, or fewer columns with -x or --exclude.")
     except OSError as error:
-        streams.error(
-            f"{error.strerror or error}. Check the paths, and the free space on the disk."
-        )
+        otherwise = f"{error.strerror or error}. Check the paths, and the free space on the disk."
+        streams.error(str(out_of_descriptors(error) or otherwise))
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # A panic in a native library is not an Exception.
+        if shortage := out_of_descriptors(error):  # A library that cannot be loaded, say.
+            streams.error(str(shortage))
+            return BAD_INPUT
         if os.environ.get("WELSCH_DEBUG"):
             traceback.print_exc()
         streams.error(

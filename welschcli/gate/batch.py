@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
@@ -108,7 +107,7 @@ def read_batch(
     progress.report("Judging the rows")
     watched = _watched(reference, is_learned)
     plan = Plan(
-        cast(Any, reference.scorer),  # TRANSITION: no cast, once `Plan` declares a `Scorer`.
+        reference.scorer,
         tuple(column for column in watched if column.name in spelling),
         {name: read[own] for name, own in spelling.items() if own in read},
         dataset.na,

@@ -1,7 +1,6 @@
 """A reference, from a table and the scorer that was learned on it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
 
 from welschcli import progress
 from welschcli.design.groups import TEXT
@@ -36,7 +35,7 @@ def learn_reference(outline: Outline, scorer: Scorer) -> Learned:
     notations = {c.name: c.notation for c in watched if c.name in read and c.notation}
     notations |= scorer.needed
     plan = Plan(
-        cast(Any, scorer),  # TRANSITION: no cast, once `Plan` declares a `Scorer`.
+        scorer,
         watched,
         notations,
         dataset.na,

@@ -24,8 +24,8 @@ class Reference:
     has_all_columns: bool = True  # formats 1 and 2 name only those that they use
 
     @property
-    def models(self) -> Any:  # TRANSITION: the `Model` or `Scanner` behind `scorer`.
-        return self.scorer.models
+    def models(self) -> Any:  # TRANSITION: only api/types.py asks for the `Model` or `Scanner`.
+        return getattr(self.scorer, "model", None) or getattr(self.scorer, "scanner", None)
 
     @property
     def target(self) -> str | None:

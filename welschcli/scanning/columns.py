@@ -68,10 +68,6 @@ class Column:
     is_clock: bool = False  # 2359 is next to 0
 
     @property
-    def piles(self) -> tuple[float, ...]:  # TRANSITION
-        return self.point_masses
-
-    @property
     def hidden(self) -> float:
         """What rounding may have taken off a value. Whole numbers are taken to be exact."""
         return HALF_STEP * self.step if self.step < 1 else 0.0

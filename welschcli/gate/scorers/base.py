@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import polars as pl
 
@@ -170,7 +170,3 @@ class Scorer(ABC):
     @abstractmethod
     def predictor(self) -> Predictor:
         """What predicts its target, or a `WelschError` that says why nothing can."""
-
-    @property
-    def models(self) -> Any:  # TRANSITION: see `Reference.models`.
-        return getattr(self, "model", None) or getattr(self, "scanner", self)

@@ -26,7 +26,7 @@ NotationKind = Literal["number", "date", "boolean", "text"]
 DecimalMark = Literal[".", ","]
 
 
-class Record(Struct, forbid_unknown_fields=True, omit_defaults=True):
+class FileRecord(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """One JSON object. An unknown entry is refused: to ignore it could change a result."""
 
 
@@ -60,7 +60,7 @@ def null_if_infinite(bound: float) -> float | None:
     return bound if math.isfinite(bound) else None
 
 
-class SavedNotation(Record):
+class SavedNotation(FileRecord):
     """What a column holds, and how it was written in the table that the model was fitted to."""
 
     kind: NotationKind

@@ -18,7 +18,7 @@ import numpy as np
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.base import CONSTANT
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.gate.saving.schema.base import Count, Matrix, Record, as_array, require
+from welschcli.gate.saving.schema.base import Count, FileRecord, Matrix, as_array, require
 from welschcli.model.units import regressor_units, uncentred_matrix
 
 # With units within this factor of 1, an entry of V can neither overflow nor underflow.
@@ -29,7 +29,7 @@ AGREEMENT = 1e-6
 ROUNDING = 1e-9
 
 
-class ScaledRows(Record):
+class ScaledRows(FileRecord):
     """Some rows of C. If the file has no V, they are all of its rows."""
 
     coefficients: list[Count]  # whose rows they are, as places in the list of coefficients

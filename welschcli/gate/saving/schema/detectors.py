@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from msgspec import Meta
 
-from welschcli.gate.saving.schema.base import Finite, Record, SavedNotation, require
+from welschcli.gate.saving.schema.base import FileRecord, Finite, SavedNotation, require
 from welschcli.scanning.detectors.text.base import Detector
 from welschcli.scanning.detectors.text.dates import FarDate
 from welschcli.scanning.detectors.text.dependency import Dependency
@@ -14,7 +14,7 @@ from welschcli.scanning.lookup import Lookup
 from welschcli.scanning.text import CommonFault, TextScanner
 
 
-class SavedLookup(Record):
+class SavedLookup(FileRecord):
     """The usual value of a column, in each group of rows that agree in the columns `keys`."""
 
     keys: Annotated[tuple[str, ...], Meta(min_length=1)]
@@ -28,7 +28,7 @@ class SavedLookup(Record):
         return Lookup(self.keys, self.usual)
 
 
-class SavedUnreadable(Record, tag_field="kind", tag=Unreadable.kind):
+class SavedUnreadable(FileRecord, tag_field="kind", tag=Unreadable.kind):
     column: str
     notation: SavedNotation
 
@@ -37,7 +37,7 @@ class SavedUnreadable(Record, tag_field="kind", tag=Unreadable.kind):
         return Unreadable(self.column, self.notation.restored())
 
 
-class SavedFarDate(Record, tag_field="kind", tag=FarDate.kind):
+class SavedFarDate(FileRecord, tag_field="kind", tag=FarDate.kind):
     column: str
     first: Finite
     last: Finite
@@ -47,7 +47,7 @@ class SavedFarDate(Record, tag_field="kind", tag=FarDate.kind):
         return FarDate(self.column, first=self.first, last=self.last, reach=self.reach)
 
 
-class SavedSpelling(Record, tag_field="kind", tag=Spelling.kind):
+class SavedSpelling(FileRecord, tag_field="kind", tag=Spelling.kind):
     column: str
     usual: tuple[str, ...]
     frequent: tuple[str, ...]
@@ -66,7 +66,7 @@ class SavedSpelling(Record, tag_field="kind", tag=Spelling.kind):
         )
 
 
-class SavedDependency(Record, tag_field="kind", tag=Dependency.kind):
+class SavedDependency(FileRecord, tag_field="kind", tag=Dependency.kind):
     column: str
     lookup: SavedLookup
     certainty: Finite
@@ -101,7 +101,7 @@ def saved_detector(detector: Detector) -> SavedDetector:
     raise TypeError(f"The model file has no record for a {type(detector).__name__}.")
 
 
-class SavedTextScanner(Record):
+class SavedTextScanner(FileRecord):
     """All the detectors, and the faults that were too common to list."""
 
     detectors: list[SavedDetector]

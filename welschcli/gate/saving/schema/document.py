@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from welschcli.gate.reference import Reference
-from welschcli.gate.saving.schema.base import Record, UnknownNameError, require
+from welschcli.gate.saving.schema.base import FileRecord, UnknownNameError, require
 from welschcli.gate.saving.schema.fit import SavedFit
 from welschcli.gate.saving.schema.gate import SavedBaseline, SavedColumn, SavedHistory
 from welschcli.gate.saving.schema.scan import SavedScan
@@ -38,7 +38,7 @@ def restored_scorer(saved: SavedScorer) -> Scorer:
             return ScanScorer(saved.restored())
 
 
-class SavedGate(Record):
+class SavedGate(FileRecord):
     """What a `Reference` holds beside its scorer."""
 
     columns: list[SavedColumn]

@@ -13,10 +13,10 @@ from welschcli.design.groups import Grouping
 from welschcli.estimator.arrays import Floats, Ints
 from welschcli.gate.saving.schema.base import (
     Count,
+    FileRecord,
     Finite,
     Matrix,
     NonNegative,
-    Record,
     as_array,
     require,
 )
@@ -24,7 +24,7 @@ from welschcli.model.absorbed import LevelEffects
 from welschcli.model.crossed import CrossedEffects
 
 
-class SavedEffects(Record, kw_only=True):
+class SavedEffects(FileRecord, kw_only=True):
     """What is saved of every absorbed column."""
 
     name: str

@@ -12,14 +12,20 @@ from welschcli.design.spread import Spread, SpreadPart
 from welschcli.design.terms.base import Term
 from welschcli.design.terms.interaction import Interaction
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.gate.saving.schema.base import Finite, NonNegative, Record, is_increasing, require
+from welschcli.gate.saving.schema.base import (
+    FileRecord,
+    Finite,
+    NonNegative,
+    is_increasing,
+    require,
+)
 from welschcli.gate.saving.schema.terms import SavedTerm, SavedVariable, restored_term, saved_term
 
 # A height is the logarithm of a factor in a row's scale. Beyond this, their product may overflow.
 Height = Annotated[float, Meta(gt=-50, lt=50)]
 
 
-class ScaledCoefficient(Record, kw_only=True):
+class ScaledCoefficient(FileRecord, kw_only=True):
     """A coefficient of the centred and scaled columns. It is named by its term and level, and never
     by its place in memory, which may differ from one release to the next."""
 
@@ -40,7 +46,7 @@ def coefficient_vector(
     return np.array(places, int), beta
 
 
-class SavedSpreadPart(Record):
+class SavedSpreadPart(FileRecord):
     """What one term, or the fitted value, adds to the logarithm of a row's scale."""
 
     term: str | None  # null for the fitted value
@@ -63,7 +69,7 @@ class SavedSpreadPart(Record):
         return SpreadPart(self.term, np.array(knots), heights)
 
 
-class SavedSpread(Record):
+class SavedSpread(FileRecord):
     """How the scale varies from row to row. See `Spread`."""
 
     level: NonNegative
@@ -94,7 +100,7 @@ class SavedSpread(Record):
         return Spread(self.level, parts, self.floor, pilot)
 
 
-class SavedEncoding(Record):
+class SavedEncoding(FileRecord):
     """An `Encoding`, but for its absorbed columns, which are saved with their effects."""
 
     target: SavedVariable

@@ -10,12 +10,12 @@ from welschcli.design.encoding import Encoding
 from welschcli.estimator.arrays import Floats, Ints
 from welschcli.gate.saving.schema.base import (
     Count,
+    FileRecord,
     Finite,
     Matrix,
     NonNegative,
     Positive,
     PositiveCount,
-    Record,
     require,
 )
 from welschcli.gate.saving.schema.covariance import (
@@ -43,7 +43,7 @@ class SavedCoefficient(ScaledCoefficient, kw_only=True):
     estimate: Finite
 
 
-class SavedTraining(Record):
+class SavedTraining(FileRecord):
     """The size of the fit, and the share of its rows that it flagged."""
 
     rows: PositiveCount
@@ -51,7 +51,7 @@ class SavedTraining(Record):
     outlier_share: NonNegative
 
 
-class SavedSmearing(Record):
+class SavedSmearing(FileRecord):
     """The noise, as a few values of z with their shares of the rows."""
 
     z: list[Finite]
@@ -66,7 +66,7 @@ class SavedSmearing(Record):
         return Smearing(np.array(self.z), np.array(self.shares))
 
 
-class SavedFit(Record, tag_field="scorer", tag="fit"):
+class SavedFit(FileRecord, tag_field="scorer", tag="fit"):
     """A `Model`, to be applied to new rows."""
 
     adapted: bool

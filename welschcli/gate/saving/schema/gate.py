@@ -14,10 +14,10 @@ from welschcli.gate.columns import KnownColumn
 from welschcli.gate.history import History
 from welschcli.gate.quantiles import POINTS, Figure, Quantiles
 from welschcli.gate.saving.schema.base import (
+    FileRecord,
     Finite,
     NonNegative,
     PositiveCount,
-    Record,
     SavedNotation,
     is_increasing,
     require,
@@ -39,7 +39,7 @@ FARTHEST_DAY = 4e6
 SavedKey = tuple[str, str | None, str | None]  # statistic, column and level
 
 
-class SavedQuantiles(Record, kw_only=True):
+class SavedQuantiles(FileRecord, kw_only=True):
     rows: PositiveCount
     quantiles: Annotated[list[Finite], Meta(min_length=POINTS, max_length=POINTS)]
 
@@ -48,7 +48,7 @@ class SavedQuantiles(Record, kw_only=True):
         return Quantiles(self.rows, np.array(self.quantiles))
 
 
-class SavedColumn(Record):
+class SavedColumn(FileRecord):
     """A column's role and profile. See `KnownColumn`."""
 
     name: str
@@ -99,7 +99,7 @@ class SavedColumn(Record):
         )
 
 
-class SavedFigures(Record, kw_only=True):
+class SavedFigures(FileRecord, kw_only=True):
     """A summary's figures, as three lists in the order of a list of keys that is saved once.
 
     They have null where the summary lacks a figure, and are empty if it has none.
@@ -139,7 +139,7 @@ class SavedDistribution(SavedQuantiles, kw_only=True):
     column: str
 
 
-class SavedGroups(Record):
+class SavedGroups(FileRecord):
     """One model's z, in each level of one column. See `Groups`."""
 
     target: str
@@ -212,7 +212,7 @@ class SavedBaseline(SavedFigures, kw_only=True):
         )
 
 
-class SavedClock(Record):
+class SavedClock(FileRecord):
     """What says which period a row is in. See `Clock`."""
 
     column: str | None
@@ -234,7 +234,7 @@ class SavedClock(Record):
         return clock
 
 
-class SavedPeriod(Record):
+class SavedPeriod(FileRecord):
     """One period of the history. Its last three entries are `SavedFigures`."""
 
     period: str
@@ -254,7 +254,7 @@ class SavedPeriod(Record):
         return Summary(figures.figures(keys), Period(self.at, self.period), self.digest)
 
 
-class SavedHistory(Record):
+class SavedHistory(FileRecord):
     clock: SavedClock
     learned_until: Finite
     learned_periods: PositiveCount

@@ -8,11 +8,11 @@ import numpy as np
 from msgspec import Meta
 
 from welschcli.gate.saving.schema.base import (
+    FileRecord,
     Finite,
     Matrix,
     NonNegative,
     Positive,
-    Record,
     SavedNotation,
     as_array,
     is_increasing,
@@ -29,7 +29,7 @@ from welschcli.scanning.relations import Relation
 from welschcli.scanning.scanner import Scanner
 
 
-class SavedScanColumn(Record):
+class SavedScanColumn(FileRecord):
     """What the scan found a column to be. See `Column`."""
 
     name: str
@@ -72,7 +72,7 @@ class SavedScanColumn(Record):
         )
 
 
-class SavedColumnModel(Record):
+class SavedColumnModel(FileRecord):
     """One column's fit, and the limits on its cells. See `ColumnModel`."""
 
     widening: tuple[Finite, Finite]
@@ -125,7 +125,7 @@ class SavedColumnModel(Record):
         )
 
 
-class SavedRelation(Record):
+class SavedRelation(FileRecord):
     """A column that is a sum of others, or a product of their powers."""
 
     column: str
@@ -141,7 +141,7 @@ class SavedRelation(Record):
         return Relation(self.column, self.parts, self.constant, self.product)
 
 
-class SavedMargin(Record):
+class SavedMargin(FileRecord):
     """One column's normal score at each knot. See `Margin`."""
 
     unit: Positive
@@ -157,7 +157,7 @@ class SavedMargin(Record):
         return Margin(self.unit, np.array(self.knots), np.array(self.scores))
 
 
-class SavedCopula(Record):
+class SavedCopula(FileRecord):
     """How the modelled columns go together, in the order of their models."""
 
     margins: list[SavedMargin]
@@ -175,7 +175,7 @@ class SavedCopula(Record):
         return Copula(tuple(margin.restored() for margin in self.margins), correlation)
 
 
-class SavedScanner(Record):
+class SavedScanner(FileRecord):
     cutoff: Positive
     na: tuple[str, ...]
     columns: list[SavedScanColumn]
@@ -219,7 +219,7 @@ class SavedScanner(Record):
         )
 
 
-class SavedScan(Record, tag_field="scorer", tag="scan"):
+class SavedScan(FileRecord, tag_field="scorer", tag="scan"):
     """A scan as a file's scorer. Its entries go under one key, apart from the gate's `columns`."""
 
     scan: SavedScanner

@@ -16,9 +16,9 @@ from welschcli.design.terms.numeric import Fill, Numeric
 from welschcli.design.transforms import TRANSFORMS
 from welschcli.design.variable import Variable
 from welschcli.gate.saving.schema.base import (
+    FileRecord,
     Finite,
     Positive,
-    Record,
     SavedNotation,
     is_increasing,
     require,
@@ -30,7 +30,7 @@ MOST_KNOTS = 999
 MOST_DIGITS = 399
 
 
-class SavedVariable(Record, kw_only=True):
+class SavedVariable(FileRecord, kw_only=True):
     """A column of numbers. Its scaled value is (transformed value − centre) / spread."""
 
     name: str
@@ -58,7 +58,7 @@ class SavedVariable(Record, kw_only=True):
         return Variable(self.name, self.notation.restored(), transform, self.centre, self.spread)
 
 
-class SavedFill(Record):
+class SavedFill(FileRecord):
     """What stands in for a missing number. See `Fill`."""
 
     value: Finite
@@ -99,7 +99,7 @@ class SavedCurve(SavedLine, tag="curve", kw_only=True):
         return Curve(line.variable, line.fill, knots=self.knots)
 
 
-class SavedFactor(Record, tag_field="form", tag="levels", kw_only=True):
+class SavedFactor(FileRecord, tag_field="form", tag="levels", kw_only=True):
     """A column of text, with an indicator for each level."""
 
     name: str
@@ -146,7 +146,7 @@ class SavedCalendar(SavedCode, tag="calendar", kw_only=True):
         return Calendar(**self._arguments())
 
 
-class SavedInteraction(Record, tag_field="form", tag="interaction"):
+class SavedInteraction(FileRecord, tag_field="form", tag="interaction"):
     """The product of two terms that come earlier in the list."""
 
     name: str

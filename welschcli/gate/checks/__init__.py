@@ -3,14 +3,3 @@
 To add one, write a subclass of `Checker` (see `gate/checker.py`) in any module of this folder. The
 gate finds it there. `Gaps`, in `blanks.py`, is a short one to copy.
 """
-
-from welschcli.gate.outcomes import (
-    LISTED_ROWS,
-    Check,
-    Contrast,
-    Course,
-    Outcome,
-    listing,
-)  # TRANSITION
-
-__all__ = ["LISTED_ROWS", "Check", "Contrast", "Course", "Outcome", "listing"]  # TRANSITION

@@ -11,7 +11,6 @@ from welschcli.engines.partitions import Partitions
 from welschcli.estimator.arrays import Floats
 from welschcli.gate.checker import Checker
 from welschcli.gate.checklist import Checklist, subjects
-from welschcli.gate.checks.residuals import residual_figures  # noqa: F401  # TRANSITION
 from welschcli.gate.summarising.ladder import net_of_drift
 from welschcli.gate.summarising.measuring import SampledRows, SummedRows
 from welschcli.gate.summarising.pieces import Piece, Plan

@@ -9,7 +9,6 @@ from welschcli.design.profile import Strays, find_strays
 from welschcli.estimator.arrays import Floats, Ints
 from welschcli.gate.checker import Checker
 from welschcli.gate.checklist import subjects
-from welschcli.gate.checks.group import MOST_GROUPS  # noqa: F401  # TRANSITION
 from welschcli.gate.summarising.ladder import count_beyond
 from welschcli.gate.summarising.measuring import sample_of
 from welschcli.gate.summarising.pieces import Piece

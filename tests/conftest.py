@@ -71,5 +71,5 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr("welschcli.readers.delimited.TEXT_ONLY_BYTES", 0)
     monkeypatch.setattr("welschcli.readers.parquet.QUICK_FROM_CELLS", 0)
     monkeypatch.setattr("welschcli.readers.part.PART_ROWS", 300)
-    monkeypatch.setattr("welschcli.estimator.rows.block.BLOCK_ROWS", 128)
+    monkeypatch.setattr("welschcli.estimator.rows.layout.BLOCK_ROWS", 128)
     monkeypatch.setattr("welschcli.estimator.rows.block.STRIP_CELLS", 1)

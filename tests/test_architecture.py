@@ -1,5 +1,6 @@
 import ast
 import re
+import sys
 from collections import Counter
 from graphlib import TopologicalSorter
 
@@ -87,6 +88,19 @@ def test_no_import_runs_in_a_circle(graph):
     # A folder that loads one of its own modules by name is not a circle.
     graph = {a: {b for b in used if not a.startswith(f"{b}.")} for a, used in graph.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph) > 50
+
+
+def test_the_estimator_knows_no_tables():
+    ground = {f"welschcli.{name}" for name in ("errors", "notices", "progress", "threads")}
+    libraries = {"numpy", "scipy", "welschcli", *sys.stdlib_module_names}
+    for module, path in FILES.items():
+        if module.startswith("welschcli.estimator"):
+            used = imported_by(path.read_bytes()) - ground
+            assert [name for name in used if not name.startswith("welschcli.estimator.")] == []
+            text = path.read_text(encoding="utf-8")
+            assert (
+                set(re.findall(r"(?m)^ *(?:from (?=\S+ import )|import )(\w+)", text)) <= libraries
+            )
 
 
 def test_no_two_classes_have_one_name():

@@ -17,7 +17,7 @@ import pytest
 import welschcli
 from welschcli.cli.app import COMMANDS
 from welschcli.cli.help import COLS, FILES
-from welschcli.options.declaring import Section
+from welschcli.options.declaring import HelpSection
 from welschcli.options.request import module_name
 
 from helpers import ROOT, WELSCH
@@ -66,7 +66,7 @@ def reference():
         text += f"\n{table(['option', 'meaning'], own)}" if own else ""
     text += "\n## Shared options\n"
     shared = {entry: by for entry, by in takers.items() if len(by) > 1}
-    for section in Section:
+    for section in HelpSection:
         entries = (e for found in groups.values() for t, es in found if t is section for e in es)
         rows = [[f"`{e[0]}`", ", ".join(shared.pop(e)), e[1]] for e in entries if e in shared]
         text += (

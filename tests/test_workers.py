@@ -11,7 +11,7 @@ import welschcli
 from welschcli import notices, progress, workers
 from welschcli.workers import Task, Workers
 
-from helpers import shops
+from helpers import said, shops
 
 THIS_PROCESS = "__import__('os').getpid()"
 
@@ -150,11 +150,27 @@ def test_a_scan_is_the_same_when_workers_do_all_that_they_can(request):
     assert shared.warnings == alone.warnings
 
 
+def test_a_scan_whose_workers_die_has_the_note_in_its_result(request, monkeypatch):
+    alone = welschcli.scan(shops(600))
+    request.getfixturevalue("eager")
+    start = Workers._start
+
+    def start_and_wait(self):
+        start(self)
+        self._feeders[-1].join(120)
+
+    monkeypatch.setattr(Workers, "_start", start_and_wait)
+    monkeypatch.setattr(workers, "_SERVE", "raise SystemExit(3)")
+    result = welschcli.scan(shops(600))
+    assert result.cells.equals(alone.cells)
+    assert "exit code 3" in said(result, "workers-failed")
+
+
 def test_progress_names_each_column():
     steps = []
     token = progress.listener.set(lambda step, share: steps.append(step))
     welschcli.scan(shops(600))
     progress.listener.reset(token)
-    said = [step.split()[1::2] for step in steps if step.startswith("Modelling")]
-    assert sorted(name for name, _ in said) == ["a,", "b,", "y,"]
-    assert [left for _, left in said] == ["2", "1", "0"]
+    named = [step.split()[1::2] for step in steps if step.startswith("Modelling")]
+    assert sorted(name for name, _ in named) == ["a,", "b,", "y,"]
+    assert [left for _, left in named] == ["2", "1", "0"]

@@ -11,6 +11,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 Setting = Callable[[], AbstractContextManager[Any]]
@@ -76,9 +77,15 @@ def shared(setting: Setting) -> Setting:
 @shared
 def one_blas_thread() -> AbstractContextManager[Any]:
     """Blocks are spread over the cores, which BLAS's own threads would only contend for."""
-    from threadpoolctl import threadpool_limits
+    return _thread_pools().limit(limits=1, user_api="blas")
 
-    return threadpool_limits(1, "blas")
+
+@cache
+def _thread_pools() -> Any:
+    """Find the loaded libraries' thread pools, once: the search takes as long as a small fit."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 _warning_filters_restored = shared(warnings.catch_warnings)

@@ -15,12 +15,13 @@ from threadpoolctl import threadpool_limits
 
 import welschcli
 from welschcli.dataset.dataset import Dataset
-from welschcli.estimator.losses import Welsch
-from welschcli.estimator.selection.methods import LOSSES, Method, fit_method, parse_methods
-from welschcli.estimator.solver import Objective
-from welschcli.estimator.stages import initial_fit
-from welschcli.model.coefficients import estimates
+from welschcli.estimator.descent.objective import Objective
+from welschcli.estimator.losses import LOSSES, Welsch
+from welschcli.estimator.options import Options
+from welschcli.estimator.scale.pilot import with_scale
+from welschcli.model.fitting.methods import Method, fit_method, parse_methods
 from welschcli.model.fitting.regression import prepare
+from welschcli.model.units import estimates
 from welschcli.render.report import plots
 from welschcli.render.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from welschcli.settings import Estimating, Modelling
@@ -51,7 +52,9 @@ class Trial:
         with Dataset.open(made.rows) as dataset:
             self.regression = prepare(dataset, Modelling("y"), Estimating())
         self.problem = self.regression.problem
-        self.initial = initial_fit(self.problem, start)
+        self.initial = with_scale(
+            self.problem, self.problem.find_start(start), Options(start=start)
+        )
 
     def error(self, beta):
         return estimates(self.regression.encoding, beta)[1:] - self.slopes
@@ -151,7 +154,7 @@ def convergence(options, steps=12):
             found.append([])
             for _ in range(steps + 1):
                 found[-1].append(np.linalg.norm(trial.error(beta)))
-                beta = beta + objective.scale * objective.at(beta).pull
+                beta = beta - objective.scale * objective.at(beta).gradient
     means = {name: np.mean(found, axis=0) for name, found in paths.items()}
     shown = [0, 1, 2, 3, 5, steps]
     table(

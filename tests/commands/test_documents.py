@@ -96,8 +96,8 @@ def test_rows_that_cannot_be_written_are_named(tmp_path):
 
 
 def test_a_fit_that_is_no_strict_minimum_says_so(monkeypatch):
-    monkeypatch.setattr("welschcli.estimator.convexity.FLAT", 10)
-    monkeypatch.setattr("welschcli.estimator.stages.escape", lambda *_: None)
+    monkeypatch.setattr("welschcli.estimator.descent.curvature.FLAT", 10)
+    monkeypatch.setattr("welschcli.estimator.problem.Problem.escape", lambda *_: None)
     assert said(welschcli.fit(line(), "y"), "not-strict")
 
 

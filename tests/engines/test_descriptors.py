@@ -19,7 +19,7 @@ from welschcli import WelschError
 from welschcli.engines.memory import InMemory
 from welschcli.engines.stream import Spilled
 
-from helpers import estimates, line, panel, written
+from helpers import estimates, line, panel, run, written
 
 # Small pieces make a small table go the way of a large one, on as many threads as there can be.
 SCRIPT = """
@@ -78,6 +78,15 @@ def test_running_out_is_blamed_on_neither_the_disk_nor_the_file(save, tmp_path, 
     with monkeypatch.context() as patch, pytest.raises(WelschError, match="ulimit -n"):
         patch.setattr(call, refuse)
         welschcli.fit(source, "y", engine="stream", rows=tmp_path / "rows.csv")
+
+
+@pytest.mark.parametrize("kind", [OSError, ImportError])
+def test_running_out_anywhere_else_gets_the_same_advice(save, monkeypatch, kind):
+    def refuse(*arguments, **options):
+        raise kind(f"cannot open shared object file: {os.strerror(errno.EMFILE)}")
+
+    monkeypatch.setattr("welschcli.jobs.run", refuse)
+    assert "ulimit -n" in run("fit", save(""), "-t", "y", code=2).err
 
 
 @settings(max_examples=20)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from welschcli.estimator.rows.block import Block, Layout, row_uniform
+from welschcli.estimator.rows.block import Block, row_uniform
+from welschcli.estimator.rows.layout import Layout
 from welschcli.estimator.rows.paired import PairedBlock, paired
 
 BLOCKS = (

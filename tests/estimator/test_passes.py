@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import welschcli
-from welschcli.estimator.solver import Objective
+from welschcli.estimator.descent.objective import Objective
 
 from helpers import vector
 

@@ -29,7 +29,7 @@ def test_petersens_standard_errors(rdata, by, error, df, small_pieces):
 @pytest.mark.parametrize("sums", [10**6, 100])
 @pytest.mark.parametrize("absorb", [None, "g"])
 def test_against_statsmodels_with_levels_and_weights(small_pieces, monkeypatch, absorb, sums):
-    monkeypatch.setattr("welschcli.estimator.inference.groupings.MAX_SUMS", sums)
+    monkeypatch.setattr("welschcli.estimator.inference.ways.MAX_SUMS", sums)
     table = panel(40, 12, outliers=0).with_columns(
         c=pl.int_range(pl.len()) % 35, w=1 + pl.col("x").abs()
     )
@@ -113,8 +113,8 @@ def test_levels_may_lie_anywhere_in_a_large_table(request, monkeypatch, engine):
     table = panel(500, 10).sample(fraction=1, shuffle=True, seed=0)
     whole = welschcli.fit(table, "y", absorb="g", cluster="g", scale=1)
     request.getfixturevalue("small_pieces")
-    monkeypatch.setattr("welschcli.estimator.groups.levels.BUCKET_ROWS", 700)
-    monkeypatch.setattr("welschcli.model.absorbed.MAX_MEANS", 0)
+    monkeypatch.setattr("welschcli.estimator.effects.regrouping.BUCKET_ROWS", 700)
+    monkeypatch.setattr("welschcli.estimator.problems.absorbed.MAX_MEANS", 0)
     result = welschcli.fit(table, "y", absorb="g", cluster="g", scale=1, engine=engine)
     assert vector(result, "std_error") == pytest.approx(vector(whole, "std_error"))
     assert result.effects["effect"].to_numpy() == pytest.approx(whole.effects["effect"])

@@ -15,7 +15,7 @@ from welschcli.commands.predict import PredictSettings
 from welschcli.commands.simulate import Simulation
 from welschcli.options import commands, kinds
 from welschcli.options.commands import CHECK, COMPARE, FIT, PREDICT
-from welschcli.options.declaring import IdleRule, Option, Place, Section
+from welschcli.options.declaring import HelpSection, IdleRule, Option, Place
 from welschcli.options.request import admit, module_name
 from welschcli.settings import Estimating, Limits, Modelling, Reading, Running
 
@@ -33,10 +33,10 @@ class EstimatingAt(Estimating):
 
 class NewKeywords(TypedDict, total=False):
     by: Annotated[
-        str, Option(kinds.NAMES, "A fit for each.", into=ModellingBy, section=Section.GROUPS)
+        str, Option(kinds.NAMES, "A fit for each.", into=ModellingBy, section=HelpSection.GROUPS)
     ]
     level: Annotated[
-        int, Option(kinds.count(1), "In percent.", into=EstimatingAt, section=Section.ESTIMATOR)
+        int, Option(kinds.count(1), "In percent.", into=EstimatingAt, section=HelpSection.ESTIMATOR)
     ]
 
 
@@ -93,10 +93,10 @@ def test_each_meaning_has_its_own_place_in_the_help():
             if any(typed.split()[0] == name for typed, _ in entries):
                 return heading
 
-    assert section("--by", fit.FLAGS.page, NEW_FIT) is Section.GROUPS
-    assert section("--by", check.FLAGS.page, CHECK) is Section.LIMITS
-    assert section("--level", fit.FLAGS.page, NEW_FIT) is Section.ESTIMATOR
-    assert section("--level", predict.FLAGS.page, PREDICT) is Section.EVERYDAY
+    assert section("--by", fit.FLAGS.page, NEW_FIT) is HelpSection.GROUPS
+    assert section("--by", check.FLAGS.page, CHECK) is HelpSection.LIMITS
+    assert section("--level", fit.FLAGS.page, NEW_FIT) is HelpSection.ESTIMATOR
+    assert section("--level", predict.FLAGS.page, PREDICT) is HelpSection.EVERYDAY
 
 
 def fields_within(group, place):

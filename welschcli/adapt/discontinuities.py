@@ -9,7 +9,7 @@ import numpy as np
 
 from welschcli.adapt.trial import Trial
 from welschcli.estimator.arrays import Floats, Mask
-from welschcli.estimator.scale import TRIM
+from welschcli.estimator.scale.m_scale import TRIM
 
 # The rows on each side of the edge that show whether it is abrupt: a median of 7 bears 3 outliers.
 EDGE_ROWS = 7

@@ -19,7 +19,7 @@ from welschcli.design.spread import source_of
 from welschcli.design.terms.base import CodedTerm, Regressor
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.estimator.groups.levels import INLIER, LEAST_LEFT
+from welschcli.estimator.effects.noise import INLIER, LEAST_LEFT
 from welschcli.estimator.rows.block import Block
 
 
@@ -159,8 +159,3 @@ def without_effects(encoding: Encoding, beta: Floats) -> Floats:
             beta[encoding.constant] += beta[span].mean()
             beta[span] = 0
     return beta
-
-
-StandIn = LevelIndicators  # TRANSITION
-standing_in = with_indicators  # TRANSITION
-absorbing = with_absorbed  # TRANSITION

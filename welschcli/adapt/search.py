@@ -246,19 +246,3 @@ def _without_idle_trends(
         if not (gains and holds_over_time(trial, without.trial, covariates, fitter.sample)):
             current = without
     return current
-
-
-class Search:  # TRANSITION: model/fitting/shaping.py should call adapt.learn.learn_shape
-    def __init__(
-        self,
-        fitter: ShapeFitter,
-        roles: Mapping[str, Role],
-        fixed: Collection[str],
-        *,
-        has_scale: bool,
-    ) -> None:
-        self._search = partial(search_shape, fitter, roles, fixed, choose_floor=not has_scale)
-
-    def run(self) -> tuple[FittedShape, float | None]:
-        chosen = self._search(choose_tau=True)
-        return FittedShape(chosen.shape, chosen.trial), chosen.tau

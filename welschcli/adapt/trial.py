@@ -26,17 +26,17 @@ from welschcli.adapt.point_masses import on_point_mass
 from welschcli.adapt.scale import welsch_scale
 from welschcli.dataset.values import Values
 from welschcli.design.encoding import Encoding
-from welschcli.engines.memory import InMemory
 from welschcli.estimator.arrays import Floats, Mask
-from welschcli.estimator.inference.sandwich import inverse_of
 from welschcli.estimator.linalg import NormalEquations
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.quantiles import median
 from welschcli.estimator.rows.block import Block
+from welschcli.estimator.rows.design_matrix import clean_residuals, inverse_of
 from welschcli.estimator.rows.paired import paired
-from welschcli.estimator.scale import TRIM, clean_residuals, m_scale
-from welschcli.estimator.start import rough_start
+from welschcli.estimator.rows.pieces import ListedPieces
+from welschcli.estimator.scale.m_scale import TRIM, m_scale
+from welschcli.estimator.start.search import rough_start
 
 # Above the default τ, so that a group of moderate outliers has no say in the shape.
 TAU = 0.35
@@ -133,7 +133,7 @@ class Trial:
     ) -> "Trial":
         """Encode the rows, and return them with β = 0, no scale yet, and no spread."""
         block = Block.join(encoding.encode(sample))
-        problem = Problem.of(InMemory([block]), encoding.layout)
+        problem = Problem.of(ListedPieces([block]), encoding.layout)
         block = paired(block, problem.active)  # The same rows, with a quicker Gram matrix.
         beta = np.zeros(encoding.layout.width)
         return cls(

@@ -1,31 +1,67 @@
-"""`fit` as a scikit-learn estimator. This module is loaded only when the class is named."""
+"""The estimator as a scikit-learn regressor. This module is loaded only when the class is named.
+
+It goes straight from arrays to `estimate`, with no table in between.
+"""
 
 import warnings
 from typing import Any, Self
 
 import numpy as np
-import polars as pl
 
-from welschcli.api import functions
-from welschcli.errors import TooFewRowsError
-from welschcli.estimator.arrays import Floats
-from welschcli.estimator.losses import DEFAULT_TAU, Welsch
-from welschcli.settings import Estimating, TauRule
+from welschcli import errors, host
+from welschcli.estimator.arrays import MOST_CASES, Floats
+from welschcli.estimator.cautions import caution_of_size, cautions_of_fit
+from welschcli.estimator.estimate import Estimate, estimate
+from welschcli.estimator.fitted import FittedRows
+from welschcli.estimator.inference.sandwich import (
+    inference_sums,
+    sandwich,
+    standard_errors,
+    unmeasurable,
+)
+from welschcli.estimator.losses import DEFAULT_TAU, Welsch, standardised
+from welschcli.estimator.options import Options, TauRule
+from welschcli.estimator.problems.arrays import Units, problem_of_arrays
+from welschcli.estimator.rows.layout import MAX_REGRESSORS
+from welschcli.options import kinds
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
-    from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
     _BASES: tuple[type, ...] = (RegressorMixin, BaseEstimator)
+    _WARNING_BASES: tuple[type, ...] = (errors.ConvergenceWarning, ConvergenceWarning)
 except ImportError:
     _BASES = ()
+    _WARNING_BASES = (errors.ConvergenceWarning,)
 
 # In an exact fit, a residual under this share of the largest typical target is only rounding.
 ROUNDING = 1e-9
 
+_PARAMETERS = {"tau": kinds.TAU, "cutoff": kinds.POSITIVE, "max_iter": kinds.count(1)}
+_REMEDIES = {
+    "few-rows": "Add rows, or use fewer columns.",
+    "exact-fit": "If most of y is one value, fit the other rows on their own, or set tau=0.",
+    "not-converged": "Raise max_iter, or try a smaller tau.",
+    "not-strict": "Try a smaller tau, or fewer columns.",
+    "many-outliers": "If y is skewed instead, fit its logarithm.",
+    "uneven-spread": "Try fitting the logarithm of y.",
+}
+
+
+class RegressorError(errors.WelschError, ValueError):
+    """A parameter or an array was refused. Callers of scikit-learn expect a `ValueError`."""
+
+
+class NotConvergedWarning(*_WARNING_BASES):  # type: ignore[misc]
+    """It is both our `ConvergenceWarning` and scikit-learn's, so that a filter of either works."""
+
 
 class WelschRegressor(*_BASES):  # type: ignore[misc]
     """Linear regression that gross errors do not move: `welschcli.fit` for scikit-learn.
+
+    Any reason to doubt the fit is given as a Python warning.
 
     Args:
         tau: How quickly a far row loses its weight. 0 is least squares, and the default is 95%
@@ -37,6 +73,8 @@ class WelschRegressor(*_BASES):  # type: ignore[misc]
     Attributes:
         coef_: One for each column. It is 0 for a column that earlier ones fix.
         intercept_: 0 without `fit_intercept`.
+        coef_std_errors_: The standard errors of `coef_`, with NaN where there is none.
+        intercept_std_error_: That of `intercept_`.
         scale_: The robust scale of the noise. It is 0 for an exact fit.
         tau_: The τ that was used.
         weights_: Each row's robust weight, from 0 to 1.
@@ -49,8 +87,8 @@ class WelschRegressor(*_BASES):  # type: ignore[misc]
         *,
         tau: float | TauRule = DEFAULT_TAU,
         fit_intercept: bool = True,
-        cutoff: float = Estimating.cutoff,
-        max_iter: int = Estimating.max_iter,
+        cutoff: float = Options.cutoff,
+        max_iter: int = Options.max_iter,
     ) -> None:
         if not _BASES:
             raise ImportError(
@@ -63,28 +101,26 @@ class WelschRegressor(*_BASES):  # type: ignore[misc]
         self.max_iter = max_iter
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Whole `sample_weight`s are frequencies. Any others are taken as sampling weights."""
+        """Fit y on X. Whole `sample_weight`s are frequencies, and any others sampling weights."""
+        options = self._options()
         X, y = validate_data(self, X, y, accept_sparse="csc", dtype=np.float64, y_numeric=True)
-        X, y = X.toarray() if hasattr(X, "toarray") else X, y.astype(float)
-        counts = _check_sample_weight(sample_weight, X, ensure_non_negative=True)
-        if not (used := counts > 0).any():
-            raise ValueError("Every sample_weight is zero. At least one must be above it.")
-        try:
-            self._fit(X, y, counts) if np.ptp(y[used]) else self._interpolate(X[used], y[used])
-        except TooFewRowsError:
-            message = "There are no more rows than terms, so the fit passes through every row."
-            warnings.warn(message, stacklevel=2)
+        if hasattr(X, "toarray"):
+            X = X.toarray()
+        y = y.astype(float)
+        counts = _checked_counts(sample_weight, len(y))
+        used = slice(None) if counts is None else counts > 0
+
+        # Without an intercept, a constant column of the caller's own is one.
+        constant = None if self.fit_intercept else _constant_column(X[used])
+        with host.one_blas_thread():
+            was_fitted = np.ptp(y[used]) and self._estimate(X, y, counts, options, constant)
+        if not was_fitted:
             self._interpolate(X[used], y[used])
-        residuals = y - X @ self.coef_ - self.intercept_
-        if self.scale_:
-            z = np.clip(residuals / self.scale_, -1e140, 1e140)
-            self.weights_, self.outliers_ = Welsch(self.tau_).weight(z), np.abs(z) > self.cutoff
-        else:
-            self.outliers_ = np.abs(residuals) > ROUNDING * (np.abs(y) + np.median(np.abs(y)))
-            self.weights_ = 1.0 - self.outliers_
+        self._judge_rows(X, y, options.cutoff)
         return self
 
     def predict(self, X: Any) -> Floats:
+        """Give the fitted value of each row."""
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
         return X @ self.coef_ + self.intercept_
@@ -94,42 +130,127 @@ class WelschRegressor(*_BASES):  # type: ignore[misc]
         tags.input_tags.sparse = True
         return tags
 
-    def _fit(self, X: Floats, y: Floats, counts: Floats) -> None:
-        """The columns get plain names and are declared numbers, so that no role is guessed."""
-        names = [f"x{at}" for at in range(X.shape[1])]
-        table = pl.from_numpy(X, names, orient="row").with_columns(y=y)
-        options: dict[str, Any] = {"features": names, "numeric": names}
-        if (counts != 1).any():
-            kind = "frequency" if (counts == counts.round()).all() else "sampling"
-            table, options[f"{kind}_weights"] = table.with_columns(count=counts), "count"
-        # Without an intercept, the caller's own constant column is one.
-        own = None if self.fit_intercept else _constant_column(X[counts > 0])
-        result = functions.fit(
-            table,
-            "y",
-            no_intercept=not self.fit_intercept and own is None,
-            tau=self.tau,
-            cutoff=self.cutoff,
-            max_iter=self.max_iter,
-            **options,
+    def _options(self) -> Options:
+        """Check the parameters as `fit` checks its options. None means the default."""
+        values = {}
+        for name, kind in _PARAMETERS.items():
+            value = getattr(self, name)
+            try:
+                values[name] = getattr(Options, name) if value is None else kind.convert(value)
+            except (TypeError, ValueError, OverflowError):
+                raise RegressorError(f"{name} must be {kind.wanted}, not {value!r}.") from None
+        return Options(**values)
+
+    def _estimate(
+        self, X: Floats, y: Floats, counts: Floats | None, options: Options, constant: int | None
+    ) -> bool:
+        """Fit, set the attributes and warn. Returns False if there are too few rows for that.
+
+        `constant` is the column of X that stands for the intercept, if any does.
+        """
+        has_intercept = self.fit_intercept or constant is not None
+        if X.shape[1] + has_intercept > MAX_REGRESSORS:
+            raise RegressorError(f"X has too many columns: the limit is {MAX_REGRESSORS:,} terms.")
+        sampling = counts is not None and bool((counts != counts.round()).any())
+        problem, units = problem_of_arrays(
+            X, y, intercept=has_intercept, counts=counts, sampling=sampling
         )
-        found = {item.term: item.estimate for item in result.coefficients}
-        self.coef_ = np.array([found.pop(name, 0.0) for name in names])
-        self.intercept_ = float(sum(found.values()))
-        if own is not None:
-            self.coef_[own], self.intercept_ = self.intercept_ / X[counts.argmax(), own], 0.0
-        self.scale_, self.tau_ = result.scale, result.tau
-        self.n_iter_ = result.iterations.lad + result.iterations.welsch
+        if problem.df <= 0:
+            message = "There are no more rows than terms, so the fit passes through every row."
+            warnings.warn(message, stacklevel=3)
+            return False
+        if not problem.p:
+            raise RegressorError("X is 0 throughout, so there is nothing to fit but an intercept.")
+        if problem.cases <= problem.p:
+            raise RegressorError(
+                f"sample_weight is so uneven that the rows are worth about {problem.cases:.1f} "
+                "equal ones, too few for the columns of X. Look for a wrong weight."
+            )
+        try:
+            result = estimate(problem, options)
+        except errors.WelschError as error:  # Only cross-validation refuses anything here.
+            raise RegressorError("There are too few rows for tau='cv'. Give a number.") from error
+
+        coefficients = units.coefficients(result.fitted.beta)
+        std_errors, outliers = _std_errors_and_outliers(result, units)
+        if constant is not None:
+            value = X[0 if counts is None else counts.argmax(), constant]
+            coefficients[[0, 1 + constant]] = 0, coefficients[0] / value
+            std_errors[[0, 1 + constant]] = np.nan, std_errors[0] / abs(value)
+        self._set_coefficients(coefficients, std_errors)
+        self.scale_ = result.fitted.scale * units.of_target
+        self.tau_ = result.tau.value
+        self.n_iter_ = sum(result.iterations)
+        _warn(result, outliers)
+        return True
 
     def _interpolate(self, X: Floats, y: Floats) -> None:
-        """For what `fit` refuses and a search over folds can meet: a constant target, or too few
-        rows to judge any by the others."""
-        centre, middle = (X.mean(axis=0), y.mean()) if self.fit_intercept else (0 * X[0], 0.0)
-        self.coef_ = np.linalg.lstsq(X - centre, y - middle)[0]
-        self.intercept_ = float(middle - centre @ self.coef_)
-        self.scale_, self.tau_, self.n_iter_ = 0.0, 0.0, 1
+        """Pass through every row. A search over folds can meet a constant y, or too few rows."""
+        centres = X.mean(axis=0) if self.fit_intercept else np.zeros(X.shape[1])
+        middle = y.mean() if self.fit_intercept else 0.0
+        slopes = np.linalg.lstsq(X - centres, y - middle)[0]
+        coefficients = np.append(middle - centres @ slopes, slopes)
+        self._set_coefficients(coefficients, np.full(len(coefficients), np.nan))
+        self.scale_ = 0.0
+        self.tau_ = 0.0
+        self.n_iter_ = 1
+
+    def _set_coefficients(self, coefficients: Floats, std_errors: Floats) -> None:
+        """Both have the intercept's first."""
+        self.intercept_ = float(coefficients[0])
+        self.coef_ = coefficients[1:] + 0.0  # This turns −0 into 0.
+        self.intercept_std_error_ = float(std_errors[0])
+        self.coef_std_errors_ = std_errors[1:]
+
+    def _judge_rows(self, X: Floats, y: Floats, cutoff: float) -> None:
+        """Weigh and flag every row, also those whose `sample_weight` kept them out of the fit."""
+        residuals = y - X @ self.coef_ - self.intercept_
+        if self.scale_:
+            z = standardised(residuals, self.scale_)
+            self.outliers_ = np.abs(z) > cutoff
+            self.weights_ = Welsch(self.tau_).weight(z)
+        else:
+            self.outliers_ = np.abs(residuals) > ROUNDING * (np.abs(y) + np.median(np.abs(y)))
+            self.weights_ = 1.0 - self.outliers_
+
+
+def _checked_counts(sample_weight: Any, rows: int) -> Floats | None:
+    """(rows,) Check `sample_weight`. Returns None if every row counts once."""
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(rows, sample_weight)
+    counts = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if counts.shape != (rows,):
+        raise RegressorError(f"sample_weight must have the shape {(rows,)}, not {counts.shape}.")
+    if counts.min() < 0:
+        raise RegressorError("sample_weight has a negative value. Each must be 0 or more.")
+    if not counts.any():
+        raise RegressorError("Every sample_weight is zero. At least one must be above it.")
+    if counts.max() > MOST_CASES / rows and (counts == counts.round()).all():
+        raise RegressorError("sample_weight is too large to count rows. Divide it by its sum.")
+    return None if (counts == 1).all() else counts
 
 
 def _constant_column(X: Floats) -> int | None:
     found = np.flatnonzero((np.ptp(X, axis=0) == 0) & (X[0] != 0))
     return int(found[0]) if len(found) else None
+
+
+def _std_errors_and_outliers(result: Estimate, units: Units) -> tuple[Floats, int]:
+    """Give the standard errors, with the intercept's first, and the number of flagged rows."""
+
+    def outliers(rows: FittedRows, leverage: Floats) -> int:
+        return int(np.count_nonzero(result.fitted.outliers(rows, result.options.cutoff)))
+
+    sums, flagged = inference_sums(result, besides=outliers)
+    covariance = units.uncentred_matrix(sandwich(result, sums.meat))
+    unknown = unmeasurable(result, sums, units.uncentred_matrix)
+    return standard_errors(covariance.diagonal(), unknown) * units.of_coefficients, flagged
+
+
+def _warn(result: Estimate, outliers: int) -> None:
+    of_fit = cautions_of_fit(result, outliers, result.initial.start.sample)
+    for caution in filter(None, [caution_of_size(result.problem), *of_fit]):
+        category = NotConvergedWarning if caution.code == "not-converged" else UserWarning
+        warnings.warn(f"{caution.finding} {_REMEDIES[caution.code]}", category, stacklevel=4)

@@ -19,8 +19,6 @@ from welschcli.commands.simulate import Simulation
 from welschcli.errors import WelschError
 from welschcli.gate.reference import Reference
 from welschcli.gate.saving.file import as_if_saved, file_bytes
-from welschcli.model.units import estimates
-from welschcli.notices import counted
 from welschcli.options.commands import CHECK, PREDICT
 from welschcli.options.keywords import CheckKeywords, PredictKeywords
 from welschcli.options.request import as_path
@@ -32,7 +30,6 @@ from welschcli.render.summaries import scan
 from welschcli.render.summaries.common import modelled
 from welschcli.render.summaries.fit import headline
 from welschcli.render.text import figure
-from welschcli.scanning.scanner import Scanner
 
 __all__ = [
     "CheckResult",
@@ -138,17 +135,10 @@ class SavedModel(_Usable):
 
     def tidy(self) -> pl.DataFrame:
         """The coefficients: term and estimate."""
-        if isinstance(model := self._reference.models, Scanner):
-            raise WelschError("That model is from scan, and has no one table of coefficients.")
-        encoding, active = model.encoding, model.active
-        names = [encoding.regressors[index].name for index in active]
-        return pl.DataFrame({"term": names, "estimate": estimates(encoding, model.beta)[active]})
+        return self._reference.scorer.coefficients()
 
     def __repr__(self) -> str:
-        if isinstance(model := self._reference.models, Scanner):
-            return f"<SavedModel of a scan: {counted(len(model.models), 'column')}>"
-        terms, rows = counted(len(model.active), "term"), counted(model.rows, "row")
-        return f"<SavedModel of {model.encoding.target.label}: {terms}, from {rows}>"
+        return f"<SavedModel of {self._reference.scorer.description}>"
 
     def _for_new_rows(self) -> Reference:
         return self._reference

@@ -12,7 +12,7 @@ import typer
 from welschcli.cli import streams
 from welschcli.cli.help import HelpPage
 from welschcli.notices import Notice, named
-from welschcli.options.declaring import CommandOptions, Option, Place, Section, declared
+from welschcli.options.declaring import CommandOptions, HelpSection, Option, Place, declared
 from welschcli.options.kinds import SWITCH, choice
 from welschcli.options.request import converted, flag
 
@@ -29,7 +29,7 @@ class QuietFlag(TypedDict):
             "Print no notices, warnings or progress.",
             short="-q",
             into=Place.SHELL,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
 
@@ -42,7 +42,7 @@ class SummaryFlags(QuietFlag):
             "How to print the result: a summary to read (table, the default), all of it as JSON, "
             "its main table as CSV, or the summary as Markdown.",
             into=Place.SHELL,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
 

@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from welschcli.options.declaring import Option, Section
+from welschcli.options.declaring import HelpSection, Option
 from welschcli.options.request import flag
 
 FILES = (
@@ -35,9 +35,9 @@ class HelpPage(NamedTuple):
     everyday: tuple[str, ...]  # the options to list first, in place of their usual sections
     takes_files: bool = True
 
-    def sections(self, options: Mapping[str, Option]) -> Iterator[tuple[Section, list[Entry]]]:
-        names: dict[Section, list[str]] = {section: [] for section in Section}
-        names[Section.EVERYDAY] += self.everyday
+    def sections(self, options: Mapping[str, Option]) -> Iterator[tuple[HelpSection, list[Entry]]]:
+        names: dict[HelpSection, list[str]] = {section: [] for section in HelpSection}
+        names[HelpSection.EVERYDAY] += self.everyday
         for name, option in options.items():
             if name not in self.everyday:
                 names[option.section].append(name)

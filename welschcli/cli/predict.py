@@ -8,7 +8,7 @@ from welschcli.cli.flags import Files, Flags, QuietFlag, Values
 from welschcli.cli.help import HelpPage
 from welschcli.cli.presenting import Shell
 from welschcli.options.commands import PREDICT
-from welschcli.options.declaring import Option, Place, Section
+from welschcli.options.declaring import HelpSection, Option, Place
 from welschcli.options.kinds import choice
 
 
@@ -19,7 +19,7 @@ class _PredictFlags(QuietFlag):
             choice(Literal["csv", "json", "markdown"]),
             "Print the rows as CSV, the default, or as Markdown; or the predictions as JSON.",
             into=Place.SHELL,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
 

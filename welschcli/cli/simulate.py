@@ -10,7 +10,7 @@ from welschcli.cli.help import HelpPage
 from welschcli.cli.presenting import Shell
 from welschcli.cli.progress_bar import showing_progress
 from welschcli.options.commands import SIMULATE
-from welschcli.options.declaring import Option, Place, Section
+from welschcli.options.declaring import HelpSection, Option, Place
 from welschcli.options.kinds import choice
 
 
@@ -21,7 +21,7 @@ class _SimulateFlags(QuietFlag):
             choice(Literal["csv", "markdown"]),
             "How to print the table. Default: csv.",
             into=Place.SHELL,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
 

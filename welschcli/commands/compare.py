@@ -14,20 +14,22 @@ from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Floats
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.ranks import medians
+from welschcli.estimator.quantiles import medians, quantile
 from welschcli.estimator.rows.block import Block
-from welschcli.estimator.selection.folds import median_influence, pooled_counts, pooled_errors
-from welschcli.estimator.selection.methods import (
-    Method,
-    MethodFit,
-    fit_method,
-    parse_methods,
-    tuned,
+from welschcli.estimator.scale.pilot import InitialFit, with_scale
+from welschcli.estimator.selection.folds import (
+    folding_rows,
+    make_folds,
+    median_influence,
+    pooled_counts,
+    pooled_errors,
+    reported_folds,
 )
-from welschcli.estimator.stages import InitialFit
+from welschcli.estimator.selection.tuning import choose_tau
+from welschcli.model.fitting.methods import Method, MethodFit, fit_method, parse_methods, tuned
 from welschcli.model.fitting.regression import Regression, needs_of_fit, prepare
 from welschcli.model.fitting.shaping import ShapeSummary
-from welschcli.model.fitting.tau import choose_tau, folds_of, rows_to_fold
+from welschcli.model.fitting.tau import note_choice, note_folded_rows
 from welschcli.model.flags import count_outliers
 from welschcli.model.plain import plain
 from welschcli.model.units import estimates
@@ -49,7 +51,7 @@ class CompareSettings(Fitting):
 
 
 @dataclass(frozen=True)
-class Estimate:
+class TermEstimate:
     term: str
     estimate: float
 
@@ -73,7 +75,7 @@ class MethodResult:
     converged: bool
     seconds: float
     outliers: int
-    coefficients: tuple[Estimate, ...] = field(repr=False)
+    coefficients: tuple[TermEstimate, ...] = field(repr=False)
     held_out: HeldOut
 
 
@@ -114,32 +116,34 @@ def needs(settings: CompareSettings) -> Needs:
 
 
 def run(dataset: Dataset, settings: CompareSettings) -> CompareResult:
-    regression, folding = (
-        prepare(dataset, settings.modelling, settings.estimating),
-        settings.folding,
-    )
-    problem, encoding, methods = (
-        regression.problem,
-        regression.encoding,
-        parse_methods(settings.methods),
-    )
-    methods = _possible(methods, regression)
+    regression = prepare(dataset, settings.modelling, settings.estimating)
+    problem = regression.problem
+    encoding = regression.encoding
+    options = regression.options(settings.folding)
+    methods = _possible(parse_methods(settings.methods), regression)
+
     progress.report("Finding a start")
     began = time.perf_counter()
-    initial = regression.initial_fit()
+    initial = with_scale(problem, problem.find_start(options.start), options)
     start_seconds = time.perf_counter() - began
-    welsch = Welsch(choose_tau(regression, initial, folding))
-    methods = [replace(m, loss=welsch) if m.name == "welsch" else m for m in methods]
+    tau = choose_tau(problem, initial, options)
+    note_choice(regression, tau)
+    welsch = Welsch(tau.value)
+    methods = [replace(each, loss=welsch) if each.name == "welsch" else each for each in methods]
 
-    rows = rows_to_fold(regression)
-    by_fold, counts, converged = [], [], np.ones(len(methods), bool)
-    for fold in folds_of(regression, rows, folding):
+    rows = folding_rows(problem)
+    note_folded_rows(regression, len(rows))
+    by_fold = []
+    counts = []
+    converged = np.ones(len(methods), bool)
+    for fold in reported_folds(problem, rows, options):
         training = fold.training.sample(fold.training.n)
         fits = _fit_all(regression, methods, settings, fold.training, training, fold.initial)
         by_fold.append([fold.errors(fit.beta) for fit in fits])
         counts.append(fold.held_out.count)
         converged &= [fit.converged for fit in fits]
-    errors, count = pooled_errors(by_fold), pooled_counts(counts)
+    errors = pooled_errors(by_fold)
+    count = pooled_counts(counts)
 
     progress.report("Fitting all rows")
     fits = _fit_all(regression, methods, settings, problem, rows, initial)
@@ -147,20 +151,20 @@ def run(dataset: Dataset, settings: CompareSettings) -> CompareResult:
     _warn(regression, methods, converged.tolist(), len(rows), initial)
 
     held_out = _held_out(errors, count, encoding.residual_unit)
-    outliers = count_outliers(
-        problem.blocks,
-        [regression.model_at(fit.beta, initial.scale, fit.method.loss or welsch) for fit in fits],
-    )
-    names = [encoding.regressors[regressor].name for regressor in regression.terms]
+    models = [
+        regression.model_of(problem.fitted(fit.beta, fit.method.loss or welsch, initial.scale))
+        for fit in fits
+    ]
+    outliers = count_outliers(problem.blocks, models)
     results = tuple(
         MethodResult(
-            fit.method.name,
-            fit.method.tuning,
-            bool(converged[at]),
-            fit.seconds,
-            outliers[at],
-            tuple(map(Estimate, names, estimates(encoding, fit.beta)[regression.terms].tolist())),
-            held_out[at],
+            method=fit.method.name,
+            tuning=fit.method.tuning,
+            converged=bool(converged[at]),
+            seconds=fit.seconds,
+            outliers=outliers[at],
+            coefficients=_coefficients(regression, fit.beta),
+            held_out=held_out[at],
         )
         for at, fit in enumerate(fits)
     )
@@ -169,8 +173,8 @@ def run(dataset: Dataset, settings: CompareSettings) -> CompareResult:
         log_target=encoding.target.transform == LOG,
         shape=regression.shape,
         tune=settings.tune,
-        folds=folding.folds,
-        seed=folding.seed,
+        folds=options.folds,
+        seed=options.seed,
         scale=initial.scale * encoding.residual_unit,
         start_seconds=start_seconds,
         converged=bool(converged.all()),
@@ -182,9 +186,17 @@ def run(dataset: Dataset, settings: CompareSettings) -> CompareResult:
     )
 
 
+def _coefficients(regression: Regression, beta: Floats) -> tuple[TermEstimate, ...]:
+    encoding = regression.encoding
+    values = estimates(encoding, beta).tolist()
+    estimated = regression.problem.estimated
+    return tuple(TermEstimate(encoding.regressors[at].name, values[at]) for at in estimated)
+
+
 def _possible(methods: list[Method], regression: Regression) -> list[Method]:
+    """Leave out the methods that cannot fit this regression."""
     quantiles = [method.name for method in methods if method.loss is None]
-    if not (quantiles and regression.problem.levels):
+    if not (quantiles and regression.encoding.absorbed):
         return methods
     message = f"With absorbed effects, {' and '.join(quantiles)} cannot be fitted"
     if len(quantiles) == len(methods):
@@ -201,9 +213,10 @@ def _fit_all(
     rows: Block,
     initial: InitialFit,
 ) -> list[MethodFit]:
+    """Fit each method to the whole problem, or to a fold's. `rows` are its rows, or a sample."""
     max_iter = settings.estimating.max_iter
     if settings.tune == "cv" and any(method.is_tunable for method in methods):
-        folds = list(regression.folds(problem, rows, settings.folding))
+        folds = list(make_folds(problem, rows, regression.options(settings.folding)))
         methods = [tuned(method, folds, max_iter, settings.folding.grid) for method in methods]
     if len(rows) < problem.n and problem.blocks.in_memory and any(m.loss is None for m in methods):
         rows = problem.sample(problem.n)
@@ -217,7 +230,8 @@ def _warn(
     rows: int,
     initial: InitialFit,
 ) -> None:
-    problem, notices = regression.problem, regression.notices
+    problem = regression.problem
+    notices = regression.notices
     quantiles = [method.name for method in methods if method.loss is None]
     if quantiles and rows < problem.n and not problem.blocks.in_memory:
         notices.note(
@@ -236,35 +250,37 @@ def _warn(
 
 
 def _held_out(errors: Floats, count: Floats | None, unit: float) -> list[HeldOut]:
+    """Summarise each method's held-out residuals, which are the rows of `errors`."""
     sizes = np.abs(errors)
-    typical, influence = (
-        medians(sizes, count),
-        np.array([median_influence(s, count) for s in sizes]),
-    )
+    typical = medians(sizes, count)
+    influence = np.array([median_influence(row, count) for row in sizes])
     best = int(np.argmin(typical))
-    behind, noise = typical - typical[best], np.linalg.norm(influence - influence[best], axis=1)
-    figures = np.column_stack(
-        [
-            typical,
-            np.average(sizes, 1, count),
-            np.sqrt(np.average(errors**2, 1, count)),
-            medians(errors, count),
-            np.linalg.norm(influence, axis=1),
-            behind,
-            noise,
-        ]
-    )
     # Two methods that sort the rows alike show no noise, so one row's worth is the least allowed.
-    within = behind <= NOISE * np.maximum(noise, 2 * np.abs(influence[best]).max())
-    rows = zip((figures * unit).tolist(), within.tolist(), strict=True)
-    return [HeldOut(*[*row, tied]) for row, tied in rows]
+    least_noise = 2 * np.abs(influence[best]).max()
+
+    def summary(at: int) -> HeldOut:
+        behind = typical[at] - typical[best]
+        noise = np.linalg.norm(influence[at] - influence[best])
+        return HeldOut(
+            median_abs=float(typical[at] * unit),
+            mean_abs=float(np.average(sizes[at], weights=count) * unit),
+            rmse=float(np.sqrt(np.average(errors[at] ** 2, weights=count)) * unit),
+            median=quantile(errors[at], 0.5, count) * unit,
+            median_abs_std_error=float(np.linalg.norm(influence[at]) * unit),
+            behind_best=float(behind * unit),
+            behind_best_std_error=float(noise * unit),
+            within_noise=bool(behind <= NOISE * max(noise, least_noise)),
+        )
+
+    return [summary(at) for at in range(len(errors))]
 
 
 def _disagreements(regression: Regression, fits: list[MethodFit]) -> tuple[str, ...]:
     """The terms whose range of coefficients moves the fitted values most."""
-    problem, encoding = regression.problem, regression.encoding
+    problem = regression.problem
+    encoding = regression.encoding
     # Other quantiles than the median estimate something else, and would top every list.
-    central = [fit.beta for fit in fits if fit.method.level == 0.5]
+    central = [fit.beta for fit in fits if fit.method.quantile == 0.5]
     betas = central if len(central) > 1 else [fit.beta for fit in fits]
     effect = np.ptp(betas, axis=0)[: problem.layout.width] * np.sqrt(np.diag(problem.bounded_gram))
     regressors = [
@@ -281,7 +297,8 @@ def _densities(errors: Floats, count: Floats | None, unit: float) -> tuple[Float
     typical = np.median(np.abs(errors), axis=1)
     reach = 8 * max(float(np.median(typical)), 1e-12)
     edges = np.linspace(-reach, reach, DENSITY_BINS + 1)
-    grid, width = (edges[1:] + edges[:-1]) / 2, reach / 6 * errors.shape[1] ** -0.2
+    grid = (edges[1:] + edges[:-1]) / 2
+    width = reach / 6 * errors.shape[1] ** -0.2
     kernel = np.exp(-(((grid[:, None] - grid) / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
     counts = np.array([np.histogram(row, edges, weights=count)[0] for row in errors])
     cases = errors.shape[1] if count is None else count.sum()

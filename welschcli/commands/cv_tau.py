@@ -8,11 +8,12 @@ from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.design.transforms import LOG
 from welschcli.errors import WelschError
 from welschcli.estimator.losses import Welsch
-from welschcli.estimator.selection.folds import fit_path
-from welschcli.estimator.selection.tuning import nearest_default
+from welschcli.estimator.scale.pilot import with_scale
+from welschcli.estimator.selection.cross_validation import cross_validate_tau, fit_path
+from welschcli.estimator.selection.folds import folding_rows
 from welschcli.model.fitting.regression import needs_of_fit, prepare
 from welschcli.model.fitting.shaping import ShapeSummary
-from welschcli.model.fitting.tau import grid_of, tau_curve
+from welschcli.model.fitting.tau import note_folded_rows
 from welschcli.model.flags import count_outliers
 from welschcli.settings import Fitting
 
@@ -57,19 +58,20 @@ def needs(settings: CvTauSettings) -> Needs:
 
 
 def run(dataset: Dataset, settings: CvTauSettings) -> CvTauResult:
-    regression, folding = (
-        prepare(dataset, settings.modelling, settings.estimating),
-        settings.folding,
-    )
-    problem, notices, grid = regression.problem, regression.notices, grid_of(folding)
-    preference, losses = nearest_default(grid), [Welsch(tau) for tau in grid]
-    curve = tau_curve(regression, folding)
+    regression = prepare(dataset, settings.modelling, settings.estimating)
+    problem = regression.problem
+    notices = regression.notices
+    options = regression.options(settings.folding)
+    rows = folding_rows(problem)
+    note_folded_rows(regression, len(rows))
+    scores = cross_validate_tau(problem, rows, options)
 
+    # Each τ is also fitted to all rows, to show how many it would flag.
     progress.report("Fitting all rows")
-    initial = regression.initial_fit()
-    solutions = fit_path(problem, initial, losses, preference[0], settings.estimating.max_iter)
-    betas = [solution.beta if solution else initial.beta for solution in solutions]
-    converged = curve.converged and all(solution.converged for solution in solutions if solution)
+    losses = [Welsch(tau) for tau in options.grid]
+    initial = with_scale(problem, problem.find_start(options.start), options)
+    path = fit_path(problem, initial, losses, scores.preference[0], options.max_iter)
+    converged = scores.converged and path.converged
     if initial.scale == 0:
         notices.warn(
             "exact-fit", "Over half of the rows lie exactly on a plane, so τ makes no difference."
@@ -80,32 +82,31 @@ def run(dataset: Dataset, settings: CvTauSettings) -> CvTauResult:
             "A fit did not converge, so the scores are not to be trusted. Raise --max-iter.",
         )
 
+    models = [
+        regression.model_of(problem.fitted(beta, loss, initial.scale))
+        for beta, loss in zip(path.betas, losses, strict=True)
+    ]
+    outliers = count_outliers(problem.blocks, models)
     unit = regression.encoding.residual_unit
-    figures = zip(
-        losses,
-        curve.scores,
-        curve.std_errors,
-        count_outliers(
-            problem.blocks,
-            [
-                regression.model_at(beta, initial.scale, loss)
-                for beta, loss in zip(betas, losses, strict=True)
-            ],
-        ),
-        strict=True,
+    grid = tuple(
+        GridPoint(
+            tau=loss.tau,
+            efficiency=loss.efficiency,
+            score=float(scores.scores[at] * unit),
+            std_error=float(scores.std_errors[at] * unit),
+            outliers=outliers[at],
+        )
+        for at, loss in enumerate(losses)
     )
     return CvTauResult(
         target=regression.encoding.target.name,
         log_target=regression.encoding.target.transform == LOG,
         shape=regression.shape,
-        best=grid[curve.best(preference)],
-        recommended=grid[curve.recommended(preference)],
-        folds=folding.folds,
-        seed=folding.seed,
+        best=options.grid[scores.best],
+        recommended=options.grid[scores.recommended],
+        folds=options.folds,
+        seed=options.seed,
         converged=converged,
-        grid=tuple(
-            GridPoint(loss.tau, loss.efficiency, float(score * unit), float(error * unit), outliers)
-            for loss, score, error, outliers in figures
-        ),
+        grid=grid,
         warnings=tuple(notices.items),
     )

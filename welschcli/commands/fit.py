@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from welschcli import progress
 from welschcli.commands.flagged import Listing, describe_flagged
 from welschcli.commands.results import ResultWithRows
 from welschcli.commands.saving import Keeping, PastPeriods, kept
@@ -14,19 +13,12 @@ from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.transforms import LOG
 from welschcli.errors import WelschError
-from welschcli.estimator.convexity import certified_radius, eigenvalue_bounds
-from welschcli.estimator.inference.sandwich import explained_share, r_squared
+from welschcli.estimator.convexity import Convexity, diagnose
+from welschcli.estimator.inference.significance import r_squared, r_squared_within
 from welschcli.estimator.losses import Welsch
 from welschcli.model.cautions.flags import warn_of_fit
-from welschcli.model.coefficients import (
-    Coefficient,
-    ColumnTest,
-    Effect,
-    curve_terms,
-    describe,
-    effects,
-    effects_table,
-)
+from welschcli.model.coefficients import Coefficient, ColumnTest, describe
+from welschcli.model.effects import Effect, curve_terms, effects_table, percent_effects
 from welschcli.model.fitting.fit import Fit, fit_model
 from welschcli.model.fitting.regression import Regression, needs_of_fit, prepare
 from welschcli.model.fitting.residuals import Residuals
@@ -54,16 +46,6 @@ class FitSettings(Fitting, Listing, Keeping):
 class Iterations:
     lad: int
     welsch: int
-
-
-@dataclass(frozen=True)
-class Convexity:
-    verdict: str
-    basin_fraction: float
-    basin_fraction_at_start: float
-    min_eigenvalue: float | None
-    theorem_bound: float | None
-    certified_radius: float | None
 
 
 @dataclass(frozen=True)
@@ -101,6 +83,8 @@ class Weighted:
 
 @dataclass(frozen=True, kw_only=True)
 class FitRecord(ResultWithRows):
+    """The result of `fit`. `docs/output.md` describes each field."""
+
     command = "fit"
     main_table = "coefficients"
     has_model = True
@@ -165,30 +149,24 @@ def needs(settings: FitSettings) -> Needs:
 
 
 def run(dataset: Dataset, settings: FitSettings) -> FitRecord:
-    return fit_and_describe(
-        dataset, prepare(dataset, settings.modelling, settings.estimating), settings
-    )
+    regression = prepare(dataset, settings.modelling, settings.estimating)
+    return fit_and_describe(dataset, regression, settings)
 
 
 def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSettings) -> FitRecord:
+    """Fit a regression that has been prepared from this dataset, and gather all its outputs."""
     fit = fit_model(regression, settings.folding, settings.top)
-    model, encoding, sums, estimating = (
-        fit.model,
-        regression.encoding,
-        fit.sums,
-        settings.estimating,
-    )
-    loss, weights = Welsch(model.tau), encoding.any_weights
+    estimate = fit.estimate
+    model = fit.model
+    sums = fit.sums
+    encoding = regression.encoding
+    loss = Welsch(model.tau)
+
     coefficients, column_tests = _described(regression, fit)
-    within = explained_share(fit.explained_within, sums.inference.moments[-1], loss.tau)
     convexity = _convexity(regression, fit)
-    warn_of_fit(regression, fit)
-    reference, history = kept(
-        regression.outline,
-        replace(model, encoding=encoding.as_stored()),
-        settings,
-        regression.notices,
-    )
+    warn_of_fit(fit, regression.notices)
+    stored = replace(model, encoding=encoding.as_stored())
+    reference, history = kept(regression.outline, stored, settings, regression.notices)
     worst = sums.flags.worst.listed(dataset, regression.id)
     worst, cells, rows = describe_flagged(dataset, encoding.notations(), model, worst, settings)
     return FitRecord(
@@ -197,27 +175,23 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
         shape=regression.shape,
         tau=loss.tau,
         efficiency=loss.efficiency,
-        scale=float(estimating.scale or model.scale * encoding.residual_unit),
+        scale=float(settings.estimating.scale or model.scale * encoding.residual_unit),
         cutoff=model.cutoff,
         weight_threshold=float(loss.weight(np.array([min(model.cutoff, 1e100)]))[0]),
-        converged=fit.converged,
-        exact_fit=fit.minimum is None,
-        start=estimating.start,
+        converged=estimate.converged,
+        exact_fit=estimate.minimum is None,
+        start=settings.estimating.start,
         engine=dataset.engine,
-        r_squared=defined(
-            r_squared(sums.inference.moments, loss.tau, centred=bool(encoding.constant))
+        r_squared=defined(r_squared(estimate, fit.inference, centred=bool(encoding.constant))),
+        r_squared_within=(
+            defined(r_squared_within(estimate, fit.inference)) if encoding.absorbed else None
         ),
-        r_squared_within=defined(within) if encoding.absorbed else None,
         df=model.df,
         standard_errors=_kind_of_errors(regression, fit),
         cluster=_clustered(regression, fit),
         absorbed=_absorbed(regression),
-        weights=Weighted(weights.name, settings.modelling.weighting[0], regression.problem.cases)
-        if weights
-        else None,
-        iterations=Iterations(
-            fit.initial.start.lad_iterations, fit.minimum.iterations if fit.minimum else 0
-        ),
+        weights=_weighted(regression, settings),
+        iterations=Iterations(*estimate.iterations),
         row_counts=sums.flags.counts(dataset.rows),
         coefficients=coefficients,
         column_tests=column_tests,
@@ -234,24 +208,23 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
         _rows=rows,
         _worst_cells=cells,
         _worst=worst,
-        _effects=effects(model),
+        _effects=percent_effects(model),
         _curve_terms=curve_terms(encoding),
         _histogram=tuple(sums.histogram.tolist()),
-        _pictures=_pictures(regression, fit) if settings.pictures else None,
+        _pictures=_pictures(fit) if settings.pictures else None,
     )
 
 
-def _pictures(regression: Regression, fit: Fit) -> "FitPictures":
+def _pictures(fit: Fit) -> "FitPictures":
     from welschcli.model.plots.pictures import fit_pictures
 
-    return fit_pictures(regression.problem, fit)
+    return fit_pictures(fit)
 
 
 def _described(
     regression: Regression, fit: Fit
 ) -> tuple[tuple[Coefficient, ...], tuple[ColumnTest, ...]]:
-    own = (fit.clustering.covariance, fit.clustering.thin) if fit.clustering else (None, None)
-    coefficients, tests, one_way = describe(fit.model, fit.inverse_gram, fit.sums.inference, *own)
+    coefficients, tests, one_way = describe(fit)
     if one_way:
         regression.notices.warn(
             "two-way-variance",
@@ -262,14 +235,14 @@ def _described(
 
 
 def _kind_of_errors(regression: Regression, fit: Fit) -> str | None:
-    if fit.clustering:
+    if fit.clusters:
         return "jackknife" if regression.estimating.jackknife else "clustered"
-    return "HC3" if fit.minimum else None
+    return "HC3" if fit.estimate.minimum else None
 
 
 def _clustered(regression: Regression, fit: Fit) -> Clustered | None:
     columns = regression.encoding.clusters
-    sizes = fit.clustering.groups if fit.clustering else [column.size for column in columns]
+    sizes = fit.clusters or [column.size for column in columns]
     every = tuple(map(ClusterColumn, (column.name for column in columns), sizes))
     return Clustered(every[0].column, every[0].groups, every) if every else None
 
@@ -280,24 +253,15 @@ def _absorbed(regression: Regression) -> Absorbed | None:
     return Absorbed(every[0].column, every[0].levels, every) if every else None
 
 
+def _weighted(regression: Regression, settings: FitSettings) -> Weighted | None:
+    kind, _ = settings.modelling.weighting
+    column = regression.encoding.any_weights
+    return Weighted(column.name, kind, regression.problem.cases) if column else None
+
+
 def _convexity(regression: Regression, fit: Fit) -> Convexity:
-    problem, at_start, model = regression.problem, fit.initial.start_residuals, fit.model
-    if fit.minimum is None:
-        # In the limit of a vanishing scale, the rows on the plane are a least-squares problem.
-        share = float(at_start.counts @ (at_start.values == 0) / problem.cases)
-        return Convexity("strictly-convex", share, share, None, None, None)
-    curvature = fit.minimum.curvature
-    basin = model.scale / np.sqrt(2 * model.tau) if model.tau else np.inf
-    radius = None
-    if regression.estimating.certify and problem.levels:
+    certify = regression.estimating.certify
+    if certify and regression.encoding.absorbed:
         regression.notices.note("unused-option", "--certify has no effect with absorbed effects.")
-    elif regression.estimating.certify:
-        progress.report("Certifying the radius")
-        radius = certified_radius(problem, Welsch(model.tau), model.scale, model.beta, curvature)
-    return Convexity(
-        curvature.verdict,
-        curvature.basin_fraction,
-        float(at_start.within(basin).sum() / problem.cases),
-        *eigenvalue_bounds(problem, curvature),
-        radius,
-    )
+        certify = False
+    return diagnose(fit.estimate, certify=certify)

@@ -17,8 +17,8 @@ from welschcli.design.assignment import OWN_COLUMNS, asked_roles, find_id, named
 from welschcli.design.outline import Outline
 from welschcli.design.periods import asked_clock, period_column
 from welschcli.design.profile import warn_of_strays
-from welschcli.engines.sums import add
 from welschcli.errors import WelschError
+from welschcli.estimator.rows.pieces import add
 from welschcli.notices import Notices, counted, listed, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_columns

@@ -14,7 +14,6 @@ from welschcli.engines.partitions import Partitions
 from welschcli.estimator import quantiles
 from welschcli.estimator.arrays import Floats
 
-MAD_TO_SD = 1.482602218505602
 # Values beyond this many divisors are taken for errors when judging what a gap could have held.
 PLAUSIBLE = 10
 
@@ -31,10 +30,9 @@ def standardised(
     median = quantiles.median(present)
     centre = median if centred else 0.0
     with np.errstate(over="ignore"):
-        distances, farthest = np.abs(present - centre), np.abs(ends - centre).max()
-    if (divisor := quantiles.median(distances)) == 0:
-        divisor = float(np.median(distances[distances > 0]) if distances.any() else farthest or 1.0)
-    divisor = min(max(divisor * MAD_TO_SD, 1e-300), 1e300)
+        distances = np.abs(present - centre)
+        farthest = np.abs(ends - centre).max()
+    divisor = float(quantiles.robust_divisors(distances[None], np.array([farthest]))[0])
 
     # Where an end has no transform, nothing is known of the least value that does.
     largest = float(farthest) / divisor if len(ends) == 2 else np.inf

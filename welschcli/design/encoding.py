@@ -25,9 +25,10 @@ from welschcli.design.terms.base import (
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.variable import Variable
-from welschcli.engines.sums import add
 from welschcli.estimator.arrays import Floats, Ints, Mask
-from welschcli.estimator.rows.block import Block, Layout
+from welschcli.estimator.rows.block import Block
+from welschcli.estimator.rows.layout import Layout
+from welschcli.estimator.rows.pieces import add
 
 
 @dataclass(frozen=True)

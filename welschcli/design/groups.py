@@ -10,7 +10,6 @@ import polars as pl
 from welschcli.dataset.spellings import plain_spellings, plainly_spelled
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.level_index import LevelIndex
-from welschcli.design.stored import Stored
 from welschcli.design.terms.base import MISSING, ColumnName, Remark
 from welschcli.estimator.arrays import Ints, Mask
 from welschcli.readers.part import unshared
@@ -117,12 +116,3 @@ class Grouping:
         else:
             yield gaps, f"{self.name} is missing"
             yield unseen & ~gaps, note
-
-    def saved(self) -> Stored:  # TRANSITION: only `LevelEffects.saved` and its like call it.
-        sets = {"components": [own.tolist() for own in self.components]} if self.components else {}
-        return {
-            "name": self.name,
-            "takes_any": self.takes_any,
-            "levels": self.levels.to_list(),
-            "rows": self.rows.tolist(),
-        } | sets

@@ -9,12 +9,9 @@ from welschcli.design.encoding import Encoding
 from welschcli.design.profile import Extent
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
-from welschcli.estimator.arrays import Floats
+from welschcli.estimator.arrays import MOST_CASES, Floats
 from welschcli.notices import quoted
 from welschcli.settings import Weighting
-
-# Beyond this, a float no longer tells one count from the next.
-MOST_CASES = 2.0**53
 
 _MEANINGS = {
     "row": "inverse variances",

@@ -15,9 +15,10 @@ from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import IDENTITY, Transform
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Ints
+from welschcli.estimator.rows.layout import MAX_REGRESSORS
 from welschcli.notices import quoted
 
-MAX_TERMS = 5_000
+MAX_TERMS = MAX_REGRESSORS  # A user knows a regressor as a term.
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,7 @@ import polars as pl
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.terms.base import ColumnName
 from welschcli.design.transforms import IDENTITY, Transform
-from welschcli.estimator.arrays import Floats, Ints, Mask
-
-# Scaled values are held within this, so that their squares and sums stay finite.
-LARGEST = 1e100
+from welschcli.estimator.arrays import LARGEST, Floats, Ints, Mask
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 
 from welschcli import progress
 from welschcli.engines.partitions import Partitions
-from welschcli.engines.sums import add
 from welschcli.engines.watch import Watch, lost
 from welschcli.errors import WelschError
+from welschcli.estimator.rows.pieces import add
 from welschcli.notices import quoted
 from welschcli.readers.parquet import ParquetSlice
 from welschcli.readers.part import Part

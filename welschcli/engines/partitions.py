@@ -1,24 +1,18 @@
-"""What every engine offers: map a function over the pieces of a table, and sum."""
+"""What every engine offers: `Pieces` that can also be turned into other pieces, and kept."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from functools import reduce
-from typing import Generic, TypeVar
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
-from welschcli.engines.sums import add
+from welschcli.estimator.rows.pieces import DerivedPieces, Pieces
 
 T = TypeVar("T")
 U = TypeVar("U")
 R = TypeVar("R")
 
 
-class Partitions(ABC, Generic[T]):
-    """An ordered collection of pieces. Results come in that order, so sums are repeatable."""
-
-    in_memory = False
-
-    @abstractmethod
-    def map(self, function: Callable[[T], R]) -> Iterator[R]: ...
+class Partitions(Pieces[T]):
+    """The pieces of a table, in memory, in temporary files or on a cluster."""
 
     @abstractmethod
     def expand(self, function: Callable[[T], Iterable[U]]) -> "Partitions[U]":
@@ -37,28 +31,14 @@ class Partitions(ABC, Generic[T]):
         """
         raise NotImplementedError
 
-    def sum(self, function: Callable[[T], R]) -> R:
-        return reduce(add, self.map(function))
 
+class View(DerivedPieces[T, U], Partitions[U]):
+    """Partitions that are so cheap to derive that they are made afresh on every pass."""
 
-class View(Partitions[U], Generic[T, U]):
-    """Pieces that are so cheap to derive that they are made afresh on every pass."""
-
-    def __init__(self, base: Partitions[T], derive: Callable[[T], U]) -> None:
-        self.base, self.derive = base, derive
-
-    def _through(self, function: Callable[[U], R]) -> Callable[[T], R]:
-        derive = self.derive
-        return lambda piece: function(derive(piece))
-
-    def map(self, function: Callable[[U], R]) -> Iterator[R]:
-        return self.base.map(self._through(function))
-
-    def sum(self, function: Callable[[U], R]) -> R:
-        return self.base.sum(self._through(function))
+    base: Partitions[T]
 
     def expand(self, function: Callable[[U], Iterable[R]]) -> Partitions[R]:
-        return self.base.expand(self._through(function))
+        return self.base.expand(self._after_deriving(function))
 
     def convert(self, function: Callable[[U], Iterable[R]]) -> Partitions[R]:
-        return self.base.convert(self._through(function))
+        return self.base.convert(self._after_deriving(function))

@@ -11,8 +11,6 @@ from welschcli.threads import in_threads
 T = TypeVar("T")
 R = TypeVar("R")
 
-FILE_BYTES = 0  # TRANSITION: unused, but tests/conftest.py sets it.
-
 
 class Spilled(Partitions[T]):
     """Pieces on disk. Each pass loads a few at a time."""

@@ -1,121 +1,129 @@
-"""The curvature of the objective at a solution, and the convexity diagnostic.
+"""The convexity diagnostic: how far the paper's Theorem 1 holds at a fit.
 
-Reported eigenvalues are relative to XᵀX, so they have no unit and 1 means least squares.
+Eigenvalues are relative to XᵀX, so they have no unit, and 1 means least squares.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from welschcli import progress
 from welschcli.estimator.arrays import Floats
+from welschcli.estimator.descent.curvature import BASIN_WEIGHT, Curvature
+from welschcli.estimator.estimate import Estimate
 from welschcli.estimator.linalg import make_whitener
-from welschcli.estimator.losses import Welsch
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.rows.block import Block
-from welschcli.estimator.solver import Objective, Point, PointSums, point_sums, z_scores
 
-# The paper's basin holds the rows with a weight of at least exp(−1/4). Its proof bounds ψ′ from
-# below by one constant for these rows and by another for the rest.
-BASIN_WEIGHT = float(np.exp(-1 / 4))
+# The theorem's proof bounds ψ′ from below by one constant in the basin, and by another outside.
 SLOPE_INSIDE = BASIN_WEIGHT / 2
 SLOPE_OUTSIDE = float(-2 * np.exp(-3 / 2))
-# Curvature below this, against the weighted design, counts as none.
-FLAT = 1e-4
+# An eigenvalue below this is mostly rounding, if it is read off directly.
+TINY_EIGENVALUE = 1e-8
+# The certified radius is found to this share of itself.
+RADIUS_PRECISION = 0.005
+# Bounds on the doublings and the halvings of that search.
+MAX_DOUBLINGS = 60
+MAX_HALVINGS = 40
 
 
 @dataclass(frozen=True)
-class Curvature:
-    point: Point  # measured in the same pass
-    hessian: Floats  # Σψ′xxᵀ
-    weighted: Floats  # Σwxxᵀ
-    outside: Floats  # Σxxᵀ over the rows outside the basin
+class Convexity:
+    """The diagnostic. An exact fit has none of the last three figures.
+
+    Attributes:
+        verdict: `strictly-convex`, `flat` or `not-convex`, by the Hessian at the solution.
+        basin_fraction: The theorem's D: the share of the rows with a weight of at least exp(−1/4).
+        basin_fraction_at_start: The same at the end of stage 1.
+        min_eigenvalue: The Hessian's least eigenvalue.
+        theorem_bound: That of the proof's lower bound on the Hessian. It may well be negative.
+        certified_radius: See `certified_radius`. It is worked out only on request.
+    """
+
+    verdict: str
     basin_fraction: float
-    whitener: Floats  # the whitener at this point
-    # The Hessian's eigenvalues against the weighted design, least first. They have the signs of
-    # those against XᵀX, but one wild covariate in a rejected row cannot push them towards zero.
-    values: Floats
-
-    @classmethod
-    def at(cls, objective: Objective, beta: Floats) -> "Curvature":
-        loss, scale, n = objective.loss, objective.scale, objective.problem.cases
-
-        def sums(block: Block) -> tuple[PointSums, Floats, Floats, Floats, float]:
-            z = z_scores(block, beta, loss, scale)
-            weight = loss.weight(z)
-            first_order = point_sums(block, loss, z, weight)
-            outside = block.take(weight < BASIN_WEIGHT)
-            weighted, hessian = block.gram_and_hessian(weight, loss.slope(z, weight))
-            return first_order, hessian, weighted, outside.gram(), outside.cases
-
-        first_order, hessian, weighted, outside, count = objective.problem.blocks.sum(sums)
-        whitener = objective.whiten(weighted)
-        values = np.linalg.eigvalsh(whitener.T @ hessian @ whitener / n)
-        point = objective.point(beta, first_order)
-        return cls(point, hessian, weighted, outside, 1 - count / n, whitener, values)
-
-    @property
-    def held(self) -> bool:
-        """With no weight on any row the gradient vanishes too, but that is no fit."""
-        return bool(self.values[-1] > 0.01)
-
-    @property
-    def verdict(self) -> str:
-        if self.values[0] > FLAT:
-            return "strictly-convex"
-        return "flat" if self.values[0] >= -FLAT else "not-convex"
-
-    def flattest(self, count: int) -> Floats:
-        """The `count` directions of least curvature (regressors × count)."""
-        vectors = np.linalg.eigh(self.whitener.T @ self.hessian @ self.whitener)[1]
-        return self.whitener @ vectors[:, :count]
+    basin_fraction_at_start: float
+    min_eigenvalue: float | None
+    theorem_bound: float | None
+    certified_radius: float | None
 
 
-def eigenvalue_bounds(problem: Problem, curvature: Curvature) -> tuple[float, float]:
-    """The least eigenvalue of the Hessian, and that of the theorem's lower bound on it."""
-    plain = make_whitener(problem.gram, problem.active)
-    least = np.linalg.eigvalsh(plain.T @ curvature.hessian @ plain)[0]
-    if curvature.values[0] > FLAT and least < 1e-8:
-        # Too small to read off directly, but the inverse problem gives it in full precision.
-        inverse = make_whitener(curvature.hessian, problem.active)
-        least = 1 / np.linalg.eigvalsh(inverse.T @ problem.gram @ inverse)[-1]
-    outside = min(np.linalg.eigvalsh(plain.T @ curvature.outside @ plain)[-1], 1.0)
-    return float(least), float(SLOPE_INSIDE + (SLOPE_OUTSIDE - SLOPE_INSIDE) * outside)
+def diagnose(estimate: Estimate, *, certify: bool = False) -> Convexity:
+    """Work out the diagnostic. To `certify` takes many passes, and no absorbed effects."""
+    problem = estimate.problem
+    at_start = estimate.initial.start_residuals
+    if estimate.minimum is None:
+        # In the limit of a vanishing scale, the rows on the plane are a least-squares problem.
+        on_plane = float(at_start.counts @ (at_start.values == 0) / problem.cases)
+        return Convexity("strictly-convex", on_plane, on_plane, None, None, None)
+
+    curvature = estimate.minimum.curvature
+    tau = estimate.tau.value
+    basin_edge = estimate.fitted.scale / np.sqrt(2 * tau) if tau else np.inf
+    unweighted = make_whitener(problem.gram, problem.active)
+    most_outside = min(
+        np.linalg.eigvalsh(unweighted.T @ curvature.outside_gram @ unweighted)[-1], 1
+    )
+    return Convexity(
+        verdict=curvature.verdict,
+        basin_fraction=curvature.basin_fraction,
+        basin_fraction_at_start=float(at_start.within(basin_edge).sum() / problem.cases),
+        min_eigenvalue=_least_eigenvalue(problem, curvature, unweighted),
+        theorem_bound=float(SLOPE_INSIDE + (SLOPE_OUTSIDE - SLOPE_INSIDE) * most_outside),
+        certified_radius=certified_radius(estimate, curvature, unweighted) if certify else None,
+    )
 
 
-def certified_radius(
-    problem: Problem, loss: Welsch, scale: float, beta: Floats, curvature: Curvature
-) -> float:
-    """The largest R, to 0.5%, with strict convexity proven on ‖X(b − β)‖ ≤ R·s.
+def _least_eigenvalue(problem: Problem, curvature: Curvature, unweighted: Floats) -> float:
+    least = np.linalg.eigvalsh(unweighted.T @ curvature.hessian @ unweighted)[0]
+    if curvature.verdict == "strictly-convex" and least < TINY_EIGENVALUE:
+        # It is 1 over the largest eigenvalue of XᵀX relative to the Hessian, which is precise.
+        whitener = make_whitener(curvature.hessian, problem.active)
+        least = 1 / np.linalg.eigvalsh(whitener.T @ problem.gram @ whitener)[-1]
+    return float(least)
 
-    In that ball z_i moves by at most R·√h_i. Each row is given its least ψ′ over that interval,
-    and R is bisected while the resulting matrix stays positive definite.
+
+def certified_radius(estimate: Estimate, curvature: Curvature, unweighted: Floats) -> float:
+    """Find the largest R for which the objective is proven strictly convex on ‖X(b − β)‖ ≤ R·s.
+
+    In that ball, a row's z moves by at most R·√h, where h is its leverage in least squares. Each
+    row is given its least ψ′ over that range, and R is bisected while Σψ′xxᵀ stays positive
+    definite. `unweighted` is the whitener of XᵀX.
     """
     if curvature.verdict != "strictly-convex":
         return 0.0
-    if loss.tau == 0:
+    tau = estimate.tau.value
+    if tau == 0:
         return np.inf
-    plain = make_whitener(problem.gram, problem.active)
-    inverse = plain @ plain.T
-    trough = np.sqrt(3 / loss.tau)  # ψ′ falls up to here, and rises after
+    progress.report("Certifying the radius")
+    problem = estimate.problem
+    fitted = estimate.fitted
+    inverse_gram = unweighted @ unweighted.T
+    trough = np.sqrt(3 / tau)  # ψ′ falls up to this z, and rises after it.
 
-    def proven(radius: float) -> bool:
-        def bound(block: Block) -> Floats:
-            size = np.abs(z_scores(block, beta, loss, scale))
-            reach = radius * np.sqrt(np.maximum(block.quadratic(inverse), 0))
+    def is_proven(radius: float) -> bool:
+        def least_hessian(block: Block) -> Floats:
+            size = np.abs(fitted.rows(block).z)
+            reach = radius * np.sqrt(np.maximum(block.quadratic(inverse_gram), 0))
             worst = np.clip(trough, size - reach, size + reach)
-            return block.gram(loss.slope(worst, loss.weight(worst)))
+            return block.gram(fitted.loss.slope(worst, fitted.loss.weight(worst)))
 
-        matrix = curvature.whitener.T @ problem.blocks.sum(bound) @ curvature.whitener
-        return bool(np.linalg.eigvalsh(matrix)[0] > 1e-10 * problem.cases)
+        whitened = curvature.whitener.T @ problem.blocks.sum(least_hessian) @ curvature.whitener
+        return bool(np.linalg.eigvalsh(whitened)[0] > 1e-10 * problem.cases)
 
-    low, high = 0.0, float(np.sqrt(problem.cases / problem.p / loss.tau))
-    for _ in range(60):
-        if not proven(high):
+    low = 0.0
+    high = float(np.sqrt(problem.cases / problem.p / tau))
+    for _ in range(MAX_DOUBLINGS):
+        if not is_proven(high):
             break
-        low, high = high, 2 * high
-    for _ in range(40):
-        if high - low <= 0.005 * low:
+        low = high
+        high *= 2
+    for _ in range(MAX_HALVINGS):
+        if high - low <= RADIUS_PRECISION * low:
             break
         middle = (low + high) / 2
-        low, high = (middle, high) if proven(middle) else (low, middle)
+        if is_proven(middle):
+            low = middle
+        else:
+            high = middle
     return low

@@ -1,23 +1,101 @@
-"""Linear algebra on Gram matrices."""
+"""Linear algebra on Gram matrices, G = XᵀWX, of shape (width, width).
 
-from collections.abc import Callable
+Each function works on the `active` regressors alone, and first scales G to a unit diagonal, so
+that the columns' units do not matter.
+"""
 
 import numpy as np
 
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.estimator.rows.block import Layout
+from welschcli.estimator.rows.layout import Layout
 
-# A column is collinear when the earlier ones leave less than this share of its sum of squares.
+# A regressor is collinear when the earlier ones leave less than this share of its sum of squares.
 COLLINEAR = 1e-11
-# The least share that double precision can still tell from nothing.
+# The least such share that double precision can still tell from nothing.
 RESOLVABLE = 1e-14
-TRACE = 1e-9
-PANEL = 96
+# The share of a `floor` that is added to the normal equations: too little to move their solution.
+FLOOR_SHARE = 1e-9
+# The factorisation updates this many columns with one call to BLAS.
+COLUMNS_AT_ONCE = 96
+# From this size, SciPy's inverse of a triangle saves more time than importing SciPy takes.
+LARGE_TRIANGLE = 1000
+
+
+def independent(gram: Floats, active: Ints) -> Ints:
+    """Keep the regressors that are not combinations of earlier ones, in the order given."""
+    matrix, _ = _unit_diagonal(gram, active)
+    _, kept = _cholesky_in_order(matrix, COLLINEAR)
+    return active[kept]
+
+
+def make_whitener(gram: Floats, active: Ints) -> Floats:
+    """Make a matrix T with TᵀGT = I, so that the columns of XT are uncorrelated and of size 1.
+
+    T has shape (width, rank), and TTᵀ is the inverse of G. Its rows are 0 for regressors that are
+    not active, or that G cannot tell from earlier ones.
+    """
+    matrix, size = _unit_diagonal(gram, active)
+    factor, kept = _cholesky_in_order(matrix, RESOLVABLE)
+    whitener = np.zeros((len(gram), len(kept)))
+    whitener[active[kept]] = _inverse_triangle(factor).T / size[kept, None]
+    return whitener
+
+
+class NormalEquations:
+    """The equations Gβ = b, which it solves even where weights have left G nearly singular.
+
+    `gram` may also be k matrices, of shape (k, width, width), for k systems at once. If `floor`
+    is given, a trace of it is added to G. That holds still any direction in which all the weights
+    have vanished.
+
+    The levels of one factor share no row, so their part of G is diagonal. With the largest factor
+    last, G = [[A, B], [Bᵀ, I]] after scaling. The other coefficients then solve the smaller system
+    (A − BBᵀ)β₁ = b₁ − Bb₂, and the levels' are b₂ − Bᵀβ₁. The cost is linear in the levels.
+    """
+
+    def __init__(
+        self, gram: Floats, active: Ints, layout: Layout, floor: Floats | None = None
+    ) -> None:
+        active = np.sort(active)
+        last_factor = layout.spans[-1].start if layout.spans else layout.width
+        split = int(np.searchsorted(active, last_factor))
+
+        diagonal = gram[..., active, active]
+        top = gram.take(active[:split], axis=-2).take(active, axis=-1)  # [A, B]
+        if floor is not None:
+            diagonal += FLOOR_SHARE * floor[active, active]
+            top += FLOOR_SHARE * floor.take(active[:split], axis=0).take(active, axis=1)
+        size = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+        top /= size[..., :split, None]
+        top /= size[..., None, :]
+
+        self._active = active
+        self._size = size
+        self._cross = top[..., split:]
+        self._reduced = top[..., :split] + 10 * RESOLVABLE * np.eye(split)
+        if self._cross.size:
+            self._reduced -= self._cross @ self._cross.mT
+
+    def solve(self, right: Floats) -> Floats:
+        """Give β, in the shape of `right`: (width,), or (k, width) for k systems."""
+        scaled = (right.take(self._active, axis=-1) / self._size)[..., None]
+        split = self._reduced.shape[-1]
+        others = scaled[..., :split, :]
+        levels = scaled[..., split:, :]
+        if self._cross.size:
+            others[:] = np.linalg.solve(self._reduced, others - self._cross @ levels)
+            levels -= self._cross.mT @ others
+        else:
+            others[:] = np.linalg.solve(self._reduced, others)
+        solution = np.zeros(right.shape)
+        solution[..., self._active] = scaled[..., 0] / self._size
+        return solution
 
 
 def _unit_diagonal(gram: Floats, active: Ints) -> tuple[Floats, Floats]:
+    """Scale the active part of G to a unit diagonal. Returns it, and each regressor's divisor."""
     matrix = gram.take(active, axis=0).take(active, axis=1)
-    size = np.sqrt(np.abs(np.diag(matrix)))
+    size = np.sqrt(np.abs(matrix.diagonal()))
     size[size == 0] = 1
     matrix /= size
     matrix /= size[:, None]
@@ -25,78 +103,33 @@ def _unit_diagonal(gram: Floats, active: Ints) -> tuple[Floats, Floats]:
 
 
 def _cholesky_in_order(matrix: Floats, tolerance: float) -> tuple[Floats, Ints]:
-    """The Cholesky factor of the columns that are independent of those before them."""
+    """Factor the columns that are independent of those before them, as LLᵀ. Returns L and those.
+
+    LAPACK's pivoted factorisation would choose among collinear columns by their size, and not by
+    their order.
+    """
     try:
         factor = np.linalg.cholesky(matrix)
-        if (np.diag(factor) ** 2 > tolerance).all():
+        if (factor.diagonal() ** 2 > tolerance).all():
             return factor, np.arange(len(matrix))
     except np.linalg.LinAlgError:
         pass
     factor = np.zeros_like(matrix)
-    for start in range(0, len(matrix), PANEL):
-        stop = min(start + PANEL, len(matrix))
+    for start in range(0, len(matrix), COLUMNS_AT_ONCE):
+        stop = min(start + COLUMNS_AT_ONCE, len(matrix))
         panel = matrix[start:, start:stop] - factor[start:, :start] @ factor[start:stop, :start].T
         for column in range(start, stop):
             earlier = factor[column:, start:column]
             rest = panel[column - start :, column - start] - earlier @ earlier[0]
             if rest[0] > tolerance:
                 factor[column:, column] = rest / np.sqrt(rest[0])
-    kept = np.flatnonzero(np.diag(factor))
+    kept = np.flatnonzero(factor.diagonal())
     return factor[np.ix_(kept, kept)], kept
 
 
 def _inverse_triangle(factor: Floats) -> Floats:
-    if len(factor) < 1000:
-        return np.linalg.inv(factor)  # Importing SciPy's would take longer than it saves.
+    if len(factor) < LARGE_TRIANGLE:
+        return np.linalg.inv(factor)
     from scipy.linalg.lapack import dtrtri
 
     return dtrtri(factor, lower=True)[0]
-
-
-def independent(gram: Floats, active: Ints) -> Ints:
-    """The terms that are not combinations of earlier ones, in the order given."""
-    return active[_cholesky_in_order(_unit_diagonal(gram, active)[0], COLLINEAR)[1]]
-
-
-def make_whitener(gram: Floats, active: Ints) -> Floats:
-    """T (regressors × terms) with TᵀGT = I, so that TTᵀ inverts G. Its other rows are zero."""
-    matrix, size = _unit_diagonal(gram, active)
-    factor, kept = _cholesky_in_order(matrix, RESOLVABLE)
-    result = np.zeros((len(gram), len(kept)))
-    result[active[kept]] = _inverse_triangle(factor).T / size[kept, None]
-    return result
-
-
-class NormalEquations:
-    """Solves Gβ = b on the given terms, also where weights have left G nearly singular.
-
-    G is `gram`, plus a trace of `floor` if that is given.
-    """
-
-    def __init__(
-        self, gram: Floats, active: Ints, layout: Layout, floor: Floats | None = None
-    ) -> None:
-        # One factor's levels share no row, so their block is diagonal. Eliminating the largest
-        # factor first keeps the cost linear in its levels.
-        first = layout.spans[-1].start if layout.spans else layout.width
-        self._active = active = np.sort(active)
-        self._split = split = int(np.searchsorted(active, first))
-
-        def floored(pick: Callable[[Floats], Floats]) -> Floats:
-            return pick(gram) if floor is None else pick(gram) + TRACE * pick(floor)
-
-        diagonal = floored(lambda matrix: matrix[active, active])
-        self._size = size = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-        top = floored(lambda matrix: matrix.take(active[:split], axis=0).take(active, axis=1))
-        top /= size[:split, None]
-        top /= size
-        self._cross = cross = top[:, split:]
-        self._reduced = top[:, :split] - cross @ cross.T + 10 * RESOLVABLE * np.eye(split)
-
-    def solve(self, right: Floats) -> Floats:
-        scaled = right[self._active] / self._size
-        head, tail = scaled[: self._split], scaled[self._split :]
-        solved = np.linalg.solve(self._reduced, head - self._cross @ tail)
-        solution = np.zeros(len(right))
-        solution[self._active] = np.concatenate([solved, tail - solved @ self._cross]) / self._size
-        return solution

@@ -1,4 +1,12 @@
-"""Loss functions of the standardised residual z: ρ, the weight w = ψ/z, and the slope ψ′."""
+"""Loss functions of the standardised residual, z = r/s.
+
+An M-estimator minimises the mean of ρ(z). Its derivative ψ = ρ′ is a row's pull on the fit, and
+w = ψ/z is the row's weight in an equivalent least-squares fit. Every loss here is z²/2 near 0, so
+that w(0) = ψ′(0) = 1.
+
+To add a loss, subclass `Loss` and give it a name in `LOSSES`. `compare --methods` then offers it.
+Add it to `tests/estimator/test_losses.py` too, which holds its functions to one another.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -7,48 +15,76 @@ import numpy as np
 
 from welschcli.estimator.arrays import Floats
 
-# Where Welsch's Gaussian efficiency is 95%.
+# The τ at which the Welsch estimator is 95% as efficient as least squares, under Gaussian noise.
 DEFAULT_TAU = 0.2245157989358806
-# As a share of the weight. A Newton step is then at most about three of reweighted least squares.
+# A damped ψ′ is at least this share of the weight. A Newton step is then at most about three steps
+# of reweighted least squares.
 LEAST_SLOPE = 0.3
+# No z is taken as larger than this, so that its square is still finite.
+LARGEST_Z = 1e140
+# Above this τ, Σρ can be had from the weights with at most two digits lost.
+LEAST_TAU_BY_WEIGHTS = 0.01
+
+
+def standardised(residuals: Floats, scale: float) -> Floats:
+    """Give z = r/s, held within what can be squared."""
+    z = residuals / scale
+    return z.clip(-LARGEST_Z, LARGEST_Z, out=z)
 
 
 class Loss(ABC):
-    @abstractmethod
-    def rho(self, z: Floats) -> Floats: ...
+    """A loss. Each method takes an array of z of any shape, and gives one of that shape."""
 
     @abstractmethod
-    def weight(self, z: Floats) -> Floats: ...
+    def rho(self, z: Floats) -> Floats:
+        """ρ(z), the loss itself."""
+
+    @abstractmethod
+    def weight(self, z: Floats) -> Floats:
+        """w = ψ(z)/z, from 0 to 1. It must not rise with |z|."""
 
     @abstractmethod
     def slope(self, z: Floats, weight: Floats) -> Floats:
-        """ψ′, given the weights at the same z."""
+        """ψ′(z), given the weights at the same z."""
 
     @abstractmethod
     def widened(self, factor: float) -> "Loss":
-        """The same shape, bending at `factor` times the residual."""
+        """The same shape of loss, bending at `factor` times the residual."""
 
     @property
     @abstractmethod
-    def tuning(self) -> float | list[float]: ...
+    def tuning(self) -> float | list[float]:
+        """Its constant or constants, as `compare` shows them."""
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether ρ is z²/2 everywhere."""
+        return False
 
     def damped_slope(self, z: Floats, weight: Floats) -> Floats:
         """ψ′, kept above zero so that every Newton step goes down."""
         return np.maximum(self.slope(z, weight), LEAST_SLOPE * weight)
 
     def total(self, z: Floats, weight: Floats) -> float:
-        """Σρ, given the weights at the same z."""
+        """Σρ(z), given the weights at the same z."""
         return float(self.rho(z).sum())
 
 
 @dataclass(frozen=True)
 class Welsch(Loss):
-    """ρ = (1 − exp(−τz²/2))/τ, and least squares at τ = 0."""
+    """The paper's loss. It is bounded, so a row far enough from the fit has no pull at all.
+
+    ρ = (1 − exp(−τz²/2))/τ,   w = exp(−τz²/2),   ψ′ = w·(1 − τz²).
+
+    Its limit at τ = 0 is least squares.
+    """
 
     tau: float = DEFAULT_TAU
 
     def rho(self, z: Floats) -> Floats:
-        return -np.expm1(-self.tau / 2 * z * z) / self.tau if self.tau else z * z / 2
+        if self.is_least_squares:
+            return z * z / 2
+        return -np.expm1(-self.tau / 2 * z * z) / self.tau
 
     def weight(self, z: Floats) -> Floats:
         exponent = z * z
@@ -65,19 +101,27 @@ class Welsch(Loss):
     def tuning(self) -> float:
         return self.tau
 
+    @property
+    def is_least_squares(self) -> bool:
+        return self.tau == 0
+
     def total(self, z: Floats, weight: Floats) -> float:
-        # 1 − w saves a second exponential, but loses digits as τ nears 0.
-        return float((1 - weight).sum() / self.tau) if self.tau > 0.01 else super().total(z, weight)
+        if self.tau > LEAST_TAU_BY_WEIGHTS:
+            return float((1 - weight).sum() / self.tau)  # This saves a second exponential.
+        return super().total(z, weight)
 
     @property
     def efficiency(self) -> float:
-        """Asymptotic efficiency under Gaussian noise, relative to least squares."""
+        """The variance of least squares over its own, under Gaussian noise: (Eψ′)²/Eψ²."""
         return (1 + 2 * self.tau) ** 1.5 / (1 + self.tau) ** 3
 
 
 @dataclass(frozen=True)
 class Huber(Loss):
-    """Quadratic up to c and linear beyond. The default c gives 95% efficiency."""
+    """Huber's loss: quadratic up to c and linear beyond, so that ψ = clip(z, −c, c).
+
+    The default c gives 95% efficiency.
+    """
 
     c: float = 1.345
 
@@ -101,23 +145,28 @@ class Huber(Loss):
 
 @dataclass(frozen=True)
 class Tukey(Loss):
-    """The biweight, flat beyond c. The default c gives 95% efficiency."""
+    """Tukey's biweight, which is flat beyond c. With u = max(1 − (z/c)², 0):
+
+    ρ = c²(1 − u³)/6,   w = u²,   ψ′ = u·(5u − 4).
+
+    The default c gives 95% efficiency.
+    """
 
     c: float = 4.685
 
-    def _inside(self, z: Floats) -> Floats:
+    def _u(self, z: Floats) -> Floats:
         return np.maximum(1 - (z / self.c) ** 2, 0)
 
     def rho(self, z: Floats) -> Floats:
-        inside = self._inside(z)
-        return self.c**2 / 6 * (1 - inside * inside * inside)
+        u = self._u(z)
+        return self.c**2 / 6 * (1 - u * u * u)
 
     def weight(self, z: Floats) -> Floats:
-        return self._inside(z) ** 2
+        return self._u(z) ** 2
 
     def slope(self, z: Floats, weight: Floats) -> Floats:
-        inside = self._inside(z)
-        return inside * (5 * inside - 4)
+        u = self._u(z)
+        return u * (5 * u - 4)
 
     def widened(self, factor: float) -> "Tukey":
         return Tukey(self.c * factor)
@@ -129,22 +178,26 @@ class Tukey(Loss):
 
 @dataclass(frozen=True)
 class Hampel(Loss):
-    """ψ rises to a, holds to b and falls to 0 at c. The defaults, 1.5 : 3.5 : 8, give 95%."""
+    """Hampel's three-part loss: ψ rises up to a, holds until b, and falls straight to 0 at c.
+
+    The defaults are as 1.5 : 3.5 : 8, and give 95% efficiency.
+    """
 
     a: float = 1.352
     b: float = 3.155
     c: float = 7.212
 
-    def _falling(self, size: Floats) -> Floats:
+    def _share_of_peak(self, size: Floats) -> Floats:
+        """What is left of ψ on its way down: 1 up to b, and 0 from c."""
         return np.clip((self.c - size) / (self.c - self.b), 0, 1)
 
     def rho(self, z: Floats) -> Floats:
         size = np.abs(z)
-        tail = self.a * (self.c - self.b) / 2 * (1 - self._falling(size) ** 2)
-        return Huber(self.a).rho(np.minimum(size, self.b)) + tail
+        beyond_b = self.a * (self.c - self.b) / 2 * (1 - self._share_of_peak(size) ** 2)
+        return Huber(self.a).rho(np.minimum(size, self.b)) + beyond_b
 
     def weight(self, z: Floats) -> Floats:
-        return Huber(self.a).weight(z) * self._falling(np.abs(z))
+        return Huber(self.a).weight(z) * self._share_of_peak(np.abs(z))
 
     def slope(self, z: Floats, weight: Floats) -> Floats:
         size = np.abs(z)
@@ -157,3 +210,17 @@ class Hampel(Loss):
     @property
     def tuning(self) -> list[float]:
         return [self.a, self.b, self.c]
+
+
+# The losses that can be asked for by name.
+LOSSES: dict[str, Loss] = {
+    "ols": Welsch(0),
+    "huber": Huber(),
+    "tukey": Tukey(),
+    "hampel": Hampel(),
+    "welsch": Welsch(),
+}
+
+# The loss of the fits that only serve to find the scale. It rejects more rows than the default, so
+# that outliers do not inflate the scale.
+PILOT_LOSS = Welsch(2 * DEFAULT_TAU)

@@ -1,187 +1,155 @@
-"""A regression problem: row blocks, and what one pass over them says of the design."""
+"""A regression problem: all that the stages of the estimator ask of the data.
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, cast
+`Problem` is itself the plain case, y = Xβ + noise, with its rows in blocks wherever an engine keeps
+them. The other kinds are in `problems/`. They override the methods here, so that no stage has to
+ask which kind it has.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.engines.memory import InMemory
-from welschcli.engines.partitions import Partitions
-from welschcli.estimator.arrays import Floats, Ints, Mask
-from welschcli.estimator.groups.levels import LevelBlock, by_level
-from welschcli.estimator.linalg import independent
-from welschcli.estimator.rows.block import Block, Layout, row_uniform
+from welschcli.estimator.arrays import Floats, Ints
+from welschcli.estimator.descent import lbfgs
+from welschcli.estimator.descent.curvature import Curvature
+from welschcli.estimator.descent.escape import escape_onto_rows
+from welschcli.estimator.descent.lbfgs import Solution
+from welschcli.estimator.descent.objective import Objective, Point
+from welschcli.estimator.fitted import Fitted
+from welschcli.estimator.losses import Loss, Welsch
+from welschcli.estimator.options import Options, StartMethod
+from welschcli.estimator.rows.block import Block
+from welschcli.estimator.rows.design_matrix import DesignMatrix, without_rounding
+from welschcli.estimator.scale.distribution import EXACT_ROWS, Distribution
+from welschcli.estimator.scale.m_scale import m_scale, trimmed_scale
+from welschcli.estimator.start.search import Start, search_for_start
 
-if TYPE_CHECKING:
-    from welschcli.estimator.groups.crossing import Crossing
-
-EPS = float(np.finfo(float).eps)
-# A row with a covariate beyond this many robust spreads is far out.
-FAR = 30.0
-# A sample holds about this many rows of every level, and of every value that is seldom set.
-ROWS_A_LEVEL = 20
-LEAST_LEVELS = 500
-
-
-class _DesignSums(NamedTuple):
-    sizes: Floats  # rows, cases and observations
-    near: Floats
-    far: Floats | None
-    shrunk: Floats | None
-    support: Ints
-    levels: int = 0
+# The whitened gradient at which stage 2 stops. Both are far below a standard error, which is 1/√n
+# in those units. A large table has the looser one, since each digit costs it a pass.
+TOLERANCE = 1e-10
+LARGE_TABLE_TOLERANCE = 1e-8
+LARGE_TABLE_ROWS = 50_000
+# A fit that only serves to find a scale or a score stops this many times sooner.
+ROUGHER = 1e4
 
 
-@dataclass(frozen=True)
-class Problem:
-    blocks: Partitions[Block]
-    layout: Layout
-    n: int  # rows
-    cases: float  # that they stand for
-    observations: int  # the cases under frequency weights, and otherwise the rows
-    active: Ints  # the regressors with a coefficient, in table order
-    gram: Floats  # XᵀX
-    bounded_gram: Floats  # XᵀX with far rows shrunk, so that no single row can swamp it
-    support: Ints  # rows in each level, and off the usual value in each sparse column
-    has_far_rows: bool
-    levels: int = 0  # of the absorbed column. Its blocks are then `LevelBlock`s.
-    # With further absorbed columns, the Gram matrices are net of those too, and a vector of
-    # coefficients goes on past the regressors with their effects.
-    crossing: "Crossing | None" = None
+@dataclass(frozen=True, kw_only=True)
+class Problem(DesignMatrix):
+    """Rows to be fitted. Make one with `Problem.of(blocks, layout)`."""
 
-    @classmethod
-    def of(
-        cls, blocks: Partitions[Block], layout: Layout, regressors: Ints | None = None
-    ) -> "Problem":
-        """Measure the design, and keep those of `regressors` that are not collinear."""
-        sums = blocks.sum(_design_sums)
-        gram = sums.near if sums.far is None else sums.near + sums.far
-        bounded_gram = sums.near if sums.shrunk is None else sums.near + sums.shrunk
-        crossing = None
-        if layout.crossed:
-            from welschcli.estimator.groups.crossing import Crossing  # It needs SciPy.
-
-            crossing = Crossing.of(cast("Partitions[LevelBlock]", blocks), layout, bounded_weights)
-            gram = bounded_gram = crossing.sweep.gram
-        candidates = np.array(layout.candidates, dtype=int) if regressors is None else regressors
-        rows, cases, observations = sums.sizes.tolist()
-        return cls(
-            blocks,
-            layout,
-            round(rows),
-            cases,
-            round(observations),
-            independent(bounded_gram, candidates),
-            gram,
-            bounded_gram,
-            sums.support,
-            sums.far is not None,
-            sums.levels,
-            crossing,
-        )
+    # What is unknown.
 
     @property
-    def p(self) -> int:
-        return len(self.active)
-
-    @property
-    def parameters(self) -> int:
-        """With the absorbed effects, of which the intercept's regressor stands for one."""
-        return self.p + sum(self.free_effects)
+    def estimated(self) -> Ints:
+        """The regressors whose coefficients are estimated, and can be shown."""
+        return self.active
 
     @property
     def free_effects(self) -> list[int]:
-        """How many each absorbed column adds to the intercept and to the columns before it."""
-        first = [self.levels - 1] if self.levels else []
-        return first + (self.crossing.free if self.crossing else [])
+        """For each absorbed column, the effects that it adds to the intercept and earlier ones."""
+        return []
+
+    @property
+    def parameters(self) -> int:
+        """The number of unknowns, with any absorbed effects."""
+        return self.p + sum(self.free_effects)
 
     @property
     def df(self) -> int:
+        """The residuals' degrees of freedom."""
         return self.observations - self.parameters
 
+    # For stage 1 and the scale.
+
+    def find_start(self, method: StartMethod) -> Start:
+        """Run stage 1."""
+        return search_for_start(self, method)
+
+    def residuals(self, beta: Floats, loss: Loss, scale: float) -> Distribution:
+        """Measure the residuals at β. Any absorbed effects are those of least `loss`."""
+        resolution = self.resolution(beta)
+        exact = self.n <= EXACT_ROWS
+
+        def measure(block: Block) -> Distribution:
+            residuals = without_rounding(block, block.net_residuals(beta, loss, scale), resolution)
+            return Distribution.of(residuals, scale or 1.0, block.count, exact=exact)
+
+        return self.blocks.sum(measure)
+
+    def noise(self, beta: Floats, scale: float) -> Distribution:
+        """Measure the residuals at β as stand-ins for the noise, which effects would shrink."""
+        return self.residuals(beta, Welsch(), scale)
+
+    def noise_for_scale(self, beta: Floats, scale: float) -> Distribution:
+        """As `noise`, with any further care that the scale's estimate needs."""
+        return self.noise(beta, scale)
+
+    def first_scale(self, start: Start, residuals: Distribution) -> float:
+        """Give the trimmed M-scale of the start's residuals on all rows. 0 is an exact fit."""
+        scale = m_scale(residuals.values, self.p, residuals.counts, guess=start.scale)
+        return trimmed_scale(residuals, self.p, scale) if scale else 0.0
+
+    # For stage 2.
+
     @property
-    def level_blocks(self) -> Partitions[LevelBlock]:
-        return cast("Partitions[LevelBlock]", self.blocks)
+    def tolerance(self) -> float:
+        """The whitened gradient at which a fit has converged."""
+        return TOLERANCE if self.n <= LARGE_TABLE_ROWS else LARGE_TABLE_TOLERANCE
 
-    def on(self, block: Block) -> "Problem":
-        """The same terms, as far as they can be estimated, on other rows."""
-        cuts = (block.take(cut) for cut in self.layout.cuts(len(block)))
-        blocks = InMemory[Block](by_level([block]) if self.levels else cuts)
-        return Problem.of(blocks, self.layout, self.active)
+    @property
+    def rough_tolerance(self) -> float:
+        """The same, for a fit that only serves to find a score."""
+        return ROUGHER * self.tolerance
 
-    def sample(self, size: int) -> Block:
-        """About `size` rows from the whole table, and enough more to cover every level.
+    @property
+    def pilot_tolerance(self) -> float:
+        """The same, for the fit that only serves to find the scale."""
+        return self.rough_tolerance
 
-        Rows are drawn in proportion to their counts, so that no heavy one is missed.
+    def minimise(
+        self,
+        loss: Loss,
+        scale: float,
+        start: Floats | Point,
+        *,
+        tolerance: float | None = None,
+        whitener: Floats | None = None,
+        max_iter: int = Options.max_iter,
+    ) -> Solution:
+        """Go down from `start` to where the gradient of the mean loss vanishes."""
+        return lbfgs.minimise(
+            Objective(self, loss, scale),
+            start,
+            tolerance=tolerance or self.tolerance,
+            whitener=whitener,
+            max_iter=max_iter,
+        )
+
+    def reduced(self, beta: Floats, loss: Loss, scale: float) -> "Problem":
+        """Give a problem with the same residuals at β, whose β has one entry for each regressor.
+
+        The curvature is measured on that one. Only crossed effects make β any longer.
         """
-        if size >= self.n:
-            return Block.join(list(self.blocks.map(lambda block: block)))
-        share, usual_count = size / self.n, self.cases / self.n
-        chance = np.maximum(share, ROWS_A_LEVEL / np.maximum(self.support, 1))
+        return self
 
-        def draw(block: Block) -> Block:
-            ticket = row_uniform(block.row)
-            chosen = ticket < share
-            if block.count is not None:
-                expected = block.count * (share / usual_count)
-                chosen, block = ticket < expected, replace(block, count=np.maximum(expected, 1))
-            for codes in block.codes:
-                chosen |= ticket < chance[codes]
-            for regressor, usual in block.layout.sparse:
-                chosen |= (ticket < chance[regressor]) & (block.x[regressor] != usual)
-            return block.take(chosen)
+    def escape(self, objective: Objective, curvature: Curvature) -> Floats | None:
+        """Find a β with a lower loss than at a saddle or a plateau of this reduced problem."""
+        return escape_onto_rows(objective, curvature)
 
-        return Block.join(list(self.blocks.map(draw)))
+    def fitted(self, beta: Floats, loss: Loss, scale: float) -> Fitted:
+        """Fix the fit at β, with any absorbed effects, so that it can score rows by itself."""
+        return Fitted(beta=beta, loss=loss, scale=scale, resolution=self.resolution(beta))
 
-    def sample_of_levels(self, size: int) -> Block:
-        """As `sample`, but with absorbed levels whole, or else with many rows of each."""
-        if not self.levels or size >= self.n:
-            return self.sample(size)
-        share = max(size / self.n, min(LEAST_LEVELS / self.levels, 1))
-        within = size / self.n / share
+    # For cross-validation.
 
-        def draw(block: Block) -> Block:
-            assert block.level is not None
-            return block.take(
-                (row_uniform(block.level, 6) < share) & (row_uniform(block.row) < within)
-            )
+    def sample_of_groups(self, size: int) -> Block:
+        """Draw about `size` rows that can be fitted by themselves, with any effects."""
+        return self.sample(size)
 
-        return Block.join(list(self.blocks.map(draw)))
+    def predictable(self, held_out: Block) -> Block:
+        """Keep what a fit of this problem can predict of other rows: those of known levels."""
+        return held_out.take(np.flatnonzero(self.support[held_out.codes].all(axis=0)))
 
-    def resolution(self, beta: Floats) -> float:
-        """The residual that rounding alone can leave, in spreads of the target."""
-        *columns, target = self.layout.offsets
-        offset = target + float(np.abs(beta[: len(columns)]) @ columns)
-        return 1e-12 + min(4 * EPS * offset, 1e-8)
-
-
-def on_plane(block: Block, residuals: Floats, resolution: float) -> Mask:
-    """The rows whose residual is only rounding."""
-    return np.abs(residuals) <= resolution + 1e-12 * np.abs(block.y)
-
-
-def shrinkage(block: Block) -> Floats:
-    """A factor for each row that draws its farthest covariate in to FAR."""
-    return FAR / np.abs(block.x).max(axis=0, initial=FAR)
-
-
-def bounded_weights(block: Block) -> Floats:
-    return shrinkage(block) ** 2
-
-
-def _design_sums(block: Block) -> _DesignSums:
-    support = block.level_counts()
-    for regressor, usual in block.layout.sparse:
-        support[regressor] = np.count_nonzero(block.x[regressor] != usual)
-    levels = len(block.starts) if isinstance(block, LevelBlock) else 0
-    rows = len(block)
-    sizes = np.array([rows, block.cases, rows if block.layout.sampling else block.cases])
-    if block.layout.largest <= FAR or max(block.x.max(initial=0), -block.x.min(initial=0)) <= FAR:
-        return _DesignSums(sizes, block.gram(), None, None, support, levels)
-    factor = shrinkage(block)
-    if levels:
-        bounded = block.gram(factor**2)
-        return _DesignSums(sizes, bounded, block.gram() - bounded, None, support, levels)
-    is_far = factor < 1
-    near, far = block.take(~is_far), block.take(is_far)
-    return _DesignSums(sizes, near.gram(), far.gram(), far.gram(factor[is_far] ** 2), support)
+    def prediction_errors(self, predictable: Block, beta: Floats) -> Floats:
+        """Give the residuals of such rows at β."""
+        return predictable.residuals(beta)

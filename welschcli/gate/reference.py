@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from welschcli.dataset.values import Notation
 from welschcli.errors import WelschError
@@ -22,10 +21,6 @@ class Reference:
     baseline: Summary | None = None  # of the trusted rows; None in format 1
     history: History | None = None
     has_all_columns: bool = True  # formats 1 and 2 name only those that they use
-
-    @property
-    def models(self) -> Any:  # TRANSITION: only api/types.py asks for the `Model` or `Scanner`.
-        return getattr(self.scorer, "model", None) or getattr(self.scorer, "scanner", None)
 
     @property
     def target(self) -> str | None:

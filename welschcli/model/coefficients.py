@@ -1,36 +1,31 @@
-"""Coefficients in the columns' own units, with their tests."""
+"""The table of coefficients in the columns' own units, and a test of each column."""
 
-import math
-from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
-from welschcli.design.encoding import Encoding
-from welschcli.design.terms.curve import Curve
-from welschcli.design.terms.factor import Factor
-from welschcli.design.terms.interaction import Interaction
-from welschcli.design.terms.numeric import Numeric
-from welschcli.design.transforms import LOG, SQRT
 from welschcli.estimator.arrays import Floats, Mask
-from welschcli.estimator.inference.clusters import ClusteredCovariance
+from welschcli.estimator.inference.covariance import Covariance
 from welschcli.estimator.inference.distributions import f_tail, t_quantile
-from welschcli.estimator.inference.sandwich import InferenceSums, wald_test
-from welschcli.estimator.linalg import make_whitener
+from welschcli.estimator.inference.sandwich import standard_errors, unmeasurable
+from welschcli.estimator.inference.significance import WaldTest, importance, wald_test
+from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
 from welschcli.model.units import estimates, regressor_units, uncentred_matrix
 
-# A term rests on one row when rows that fit themselves carry this share of its variance.
-RESTS_ON_ONE_ROW = 0.01
+CONFIDENCE = 0.95
+# An estimate within this many standard errors of 0 is only rounding, and is shown as 0.
 NEGLIGIBLE_T = 1e-8
 
 
 @dataclass(frozen=True)
 class Coefficient:
+    """One line of the table. One that rests on a single row has only its estimate."""
+
     term: str
     estimate: float
     std_error: float | None
@@ -42,87 +37,17 @@ class Coefficient:
 
 @dataclass(frozen=True)
 class ColumnTest:
+    """The F test that all of a column's coefficients are 0.
+
+    Attributes:
+        importance: The share by which the weighted residuals would grow without the column.
+    """
+
     column: str
     df: int
     statistic: float | None
     p_value: float | None
-    importance: float | None  # the share by which the weighted residuals grow without the column
-
-
-def effects_table(model: Model) -> pl.DataFrame | None:
-    """Each absorbed level's effect, in the units of the coefficients. Those of the column with the
-    most levels hold the intercept."""
-    encoding = model.encoding
-    if (effects := model.effects) is None:
-        return None
-    intercept = estimates(encoding, model.beta)[encoding.constant]
-    tables: list[pl.DataFrame] = []
-    values = [effects.values, *(own.values for own in effects.crossed)]
-    for grouping, own in zip(encoding.all_absorbed, values, strict=True):
-        effect = own[:-1] * encoding.target.divisor + (0 if tables else intercept)
-        table = pl.DataFrame({"level": grouping.levels, "effect": effect, "rows": grouping.rows})
-        tables.append(
-            table.with_columns(column=pl.lit(grouping.name)) if effects.crossed else table
-        )
-    return pl.concat(tables)
-
-
-class Effect(NamedTuple):
-    """The change in the target, for a level or for a step in a number."""
-
-    percent: float
-    per: str = ""  # the step, where it is not one unit
-
-
-def effects(model: Model) -> dict[str, Effect]:
-    """Under a logged target, by coefficient: those that can be read on their own."""
-    encoding, found = model.encoding, {}
-    if encoding.target.transform != LOG:
-        return {}
-    estimate = estimates(encoding, model.beta)
-    entangled = {
-        key
-        for t in encoding.terms
-        if isinstance(t, Interaction)
-        for key in (t.first.key, t.second.key)
-    }
-    for term in encoding.terms:
-        regressors, per, step = term.regressors, "", 1.0
-        if (
-            isinstance(term, Numeric)
-            and not isinstance(term, Curve)
-            and term.variable.transform != SQRT
-        ):
-            regressors = regressors[:1]
-            per, step = ("1%", np.log(1.01)) if term.variable.transform == LOG else (per, step)
-        elif not (isinstance(term, Factor) and term.reference is not None):
-            continue
-        for regressor in regressors if term.key not in entangled else ():
-            change = min(float(estimate[encoding.index_of[regressor.key]]) * step, 700)
-            found[regressor.name] = Effect(100 * math.expm1(change), per)
-    return found
-
-
-def curve_terms(encoding: Encoding) -> frozenset[str]:
-    curves = (term for term in encoding.terms if isinstance(term, Curve))
-    return frozenset(
-        regressor.name for curve in curves for regressor in curve.regressors[: curve.size]
-    )
-
-
-def _only_rounding(model: Model, estimate: Floats, error: Floats) -> Mask:
-    """The estimates that arithmetic alone has moved off zero."""
-    encoding = model.encoding
-    carried = np.ones(len(estimate))
-    carried[encoding.constant] += sum(regressor.offset for regressor in encoding.regressors)
-    exact = np.abs(estimate) <= model.resolution * carried * regressor_units(encoding)
-    return np.where(np.isnan(error), exact, np.abs(estimate) <= NEGLIGIBLE_T * error)
-
-
-def _importance(beta: Floats, inverse: Floats, squares: float) -> float | None:
-    """With the weights held, dropping these terms adds βᵀ·inverse⁻¹·β to the sum of `squares`."""
-    added = np.square(beta @ make_whitener(inverse, np.arange(len(beta)))).sum()
-    return defined(np.sqrt(1 + added / squares) - 1) if squares > 0 else None
+    importance: float | None
 
 
 class Described(NamedTuple):
@@ -131,60 +56,96 @@ class Described(NamedTuple):
     one_way: list[str]  # the terms whose two-way variance gave way to a one-way one
 
 
-def describe(
-    model: Model,
-    inverse: Floats,
-    sums: InferenceSums,
-    clustered: ClusteredCovariance | None = None,
-    thin: Mask | None = None,
-) -> Described:
-    """`inverse` inverts the weighted Gram matrix. `thin` regressors rest on a few clusters, and
-    are left out of their columns' tests."""
-    encoding, regressors = model.encoding, model.active
-    units, estimate = regressor_units(encoding), estimates(encoding, model.beta)
-    known = np.zeros_like(inverse) if model.covariance is None else model.covariance
-    covariance = clustered or ClusteredCovariance([known], known)
-    covariance = covariance.mapped(lambda matrix: uncentred_matrix(encoding, matrix))
-    variance, replaced = covariance.variances()
-    unscaled = uncentred_matrix(encoding, inverse)
-    if sums.alone is not None:
-        share = np.diag(uncentred_matrix(encoding, inverse @ sums.alone @ inverse))
-        variance[share > RESTS_ON_ONE_ROW * np.diag(unscaled)] = 0
-    error = np.sqrt(np.where(variance > 0, variance, np.nan)) * units
-    estimate[_only_rounding(model, estimate, error)] = 0
-    t, margin = estimate / error, t_quantile(0.95, model.df) * error
-    p_values = [f_tail(value * value, 1, model.df) for value in t.tolist()]
-    columns = np.array([error, t, p_values, estimate - margin, estimate + margin])
-    coefficients = tuple(
-        Coefficient(
-            encoding.regressors[regressor].name,
-            float(estimate[regressor]),
-            *map(defined, columns[:, regressor]),
-        )
-        for regressor in regressors
+def describe(fit: Fit) -> Described:
+    """Make the table and the tests."""
+    model = fit.model
+    encoding = model.encoding
+    # Centring is undone first. Each regressor's unit is left till last, as no test depends on it.
+    uncentre = partial(uncentred_matrix, encoding)
+    units = regressor_units(encoding)
+    covariance = fit.covariance.mapped(uncentre)
+    variances, replaced = covariance.variances()
+    errors = standard_errors(variances, unmeasurable(fit.estimate, fit.inference, uncentre)) * units
+    values = estimates(encoding, model.beta)
+    values[_only_rounding(model, values, errors)] = 0
+
+    measured = ~np.isnan(errors)
+    return Described(
+        coefficients=_table(model, values, errors),
+        column_tests=_column_tests(fit, values / units, covariance, measured),
+        one_way=[
+            encoding.regressors[at].name for at in model.active if replaced[at] & measured[at]
+        ],
     )
 
-    testable = (variance > 0) if thin is None else (variance > 0) & ~thin
-    groups: dict[str, list[int]] = defaultdict(list)
-    for regressor in regressors:
-        if (column := encoding.regressors[regressor].term) is not None:
-            groups[column] += [regressor] if testable[regressor] else []
-    tests, beta = [], estimate / units
-    squares = sums.moments[-1] if model.scale else 0.0
-    for column, group in groups.items():
-        matrices = covariance.mapped(itemgetter(np.ix_(group, group))).credible()
-        found = [wald_test(beta[group], m, model.df, clustered=bool(clustered)) for m in matrices]
-        df, statistic, p = max(found, key=lambda test: np.nan_to_num(test.p, nan=2))
-        own = [
-            regressor
-            for regressor in range(len(beta))[encoding.spans[column]]
-            if variance[regressor] > 0
-        ]
-        importance = _importance(beta[own], unscaled[np.ix_(own, own)], squares) if own else None
-        tests.append(ColumnTest(column, df, defined(statistic), defined(p), importance))
-    one_way = [
-        encoding.regressors[regressor].name
-        for regressor in regressors
-        if replaced[regressor] and variance[regressor] > 0
+
+def _table(model: Model, values: Floats, errors: Floats) -> tuple[Coefficient, ...]:
+    critical_t = t_quantile(CONFIDENCE, model.df)
+
+    def line(at: int) -> Coefficient:
+        value = values[at]
+        error = errors[at]
+        t = float(value / error)
+        return Coefficient(
+            term=model.encoding.regressors[at].name,
+            estimate=float(value),
+            std_error=defined(error),
+            t=defined(t),
+            p_value=defined(f_tail(t * t, 1, model.df)),
+            ci_low=defined(value - critical_t * error),
+            ci_high=defined(value + critical_t * error),
+        )
+
+    return tuple(map(line, model.active))
+
+
+def _only_rounding(model: Model, values: Floats, errors: Floats) -> Mask:
+    """Find the estimates that arithmetic alone has moved off zero."""
+    encoding = model.encoding
+    # The intercept carries the rounding of every slope, times how far its column was moved.
+    carried = np.ones(len(values))
+    carried[encoding.constant] += sum(regressor.offset for regressor in encoding.regressors)
+    within_resolution = np.abs(values) <= model.resolution * carried * regressor_units(encoding)
+    return np.where(np.isnan(errors), within_resolution, np.abs(values) <= NEGLIGIBLE_T * errors)
+
+
+def _column_tests(
+    fit: Fit, beta: Floats, covariance: Covariance, measured: Mask
+) -> tuple[ColumnTest, ...]:
+    """Test each column, on those of its coefficients that have a standard error to trust."""
+    model = fit.model
+    encoding = model.encoding
+    inverse_gram = uncentred_matrix(encoding, fit.estimate.inverse_gram)
+    by_column: dict[str, list[int]] = {}
+    for at in model.active.tolist():
+        column = encoding.regressors[at].term
+        if column is not None:
+            by_column.setdefault(column, []).append(at)
+
+    tests = []
+    for column, regressors in by_column.items():
+        own = [at for at in regressors if measured[at]]
+        test = _joint_test(fit, beta, covariance, [at for at in own if not fit.few_clusters[at]])
+        share = (
+            importance(beta[own], inverse_gram[np.ix_(own, own)], fit.inference) if own else None
+        )
+        tests.append(
+            ColumnTest(
+                column=column,
+                df=test.terms,
+                statistic=defined(test.statistic),
+                p_value=defined(test.p),
+                importance=None if share is None else defined(share),
+            )
+        )
+    return tuple(tests)
+
+
+def _joint_test(fit: Fit, beta: Floats, covariance: Covariance, regressors: list[int]) -> WaldTest:
+    """Test some coefficients. If one-way covariances must stand in, take the more cautious one."""
+    matrices = covariance.mapped(itemgetter(np.ix_(regressors, regressors))).credible()
+    clustered = fit.clusters is not None
+    tests = [
+        wald_test(beta[regressors], each, fit.model.df, clustered=clustered) for each in matrices
     ]
-    return Described(coefficients, tuple(tests), one_way)
+    return max(tests, key=lambda test: np.nan_to_num(test.p, nan=np.inf))

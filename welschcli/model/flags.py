@@ -8,9 +8,9 @@ import numpy as np
 
 from welschcli.dataset.dataset import Dataset
 from welschcli.design.terms.base import ColumnName
-from welschcli.engines.partitions import Partitions
 from welschcli.estimator.arrays import Floats
 from welschcli.estimator.rows.block import Block
+from welschcli.estimator.rows.pieces import Pieces
 from welschcli.model.model import Model, Scores
 from welschcli.model.plain import defined
 
@@ -148,7 +148,7 @@ def count_flags(scores: Scores, top: int) -> FlagCounts:
     )
 
 
-def count_outliers(blocks: Partitions[Block], models: Sequence[Model]) -> list[int]:
+def count_outliers(blocks: Pieces[Block], models: Sequence[Model]) -> list[int]:
     """How many rows each model flags, in one pass."""
 
     def in_block(block: Block) -> np.ndarray:

@@ -20,12 +20,12 @@ import numpy as np
 from welschcli.design.encoding import Encoding
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.losses import Welsch
-from welschcli.estimator.problem import on_plane
 from welschcli.estimator.rows.block import Block
+from welschcli.estimator.rows.design_matrix import on_plane
 from welschcli.model.smearing import Smearing
 
 if TYPE_CHECKING:
-    from welschcli.model.absorbed import LevelEffects
+    from welschcli.estimator.effects.level_effects import LevelEffects
 
 # A row with this much leverage would fit almost whatever its target was.
 UNCHECKED_LEVERAGE = 0.99

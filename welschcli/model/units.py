@@ -1,4 +1,8 @@
-"""From coefficients of centred and scaled terms to those of the columns as they were read."""
+"""From coefficients of centred and scaled regressors to those of the columns as they were read.
+
+There are two steps. Centring a column moved part of its effect into the intercept, or from a
+product into its two parts: `uncentred` hands that back. Then each is multiplied by its unit.
+"""
 
 import numpy as np
 
@@ -8,7 +12,7 @@ from welschcli.estimator.arrays import Floats
 
 
 def uncentred(encoding: Encoding, values: Floats) -> Floats:
-    """Hand back to each regressor what the centring put into others, along the first axis."""
+    """Undo the centring in β, or along the first axis of a matrix."""
     moved = values.copy()
     for index, regressor in enumerate(encoding.regressors):
         for key, multiple in regressor.holds:
@@ -18,17 +22,18 @@ def uncentred(encoding: Encoding, values: Floats) -> Floats:
 
 
 def uncentred_matrix(encoding: Encoding, matrix: Floats) -> Floats:
+    """Undo the centring in a covariance of β."""
     return uncentred(encoding, uncentred(encoding, matrix).T)
 
 
 def regressor_units(encoding: Encoding) -> Floats:
-    return encoding.target.divisor / np.array(
-        [regressor.divisor for regressor in encoding.regressors]
-    )
+    """(width,) What a coefficient of 1 is in the units of the target and of each regressor."""
+    divisors = np.array([regressor.divisor for regressor in encoding.regressors])
+    return encoding.target.divisor / divisors
 
 
 def estimates(encoding: Encoding, beta: Floats) -> Floats:
-    """Each regressor's coefficient in the columns' own units."""
+    """(width,) Each regressor's coefficient in the columns' own units."""
     values = uncentred(encoding, beta[: len(encoding.regressors)]) * regressor_units(encoding)
     values[encoding.constant] += encoding.target.centre
-    return values + 0.0  # never −0
+    return values + 0.0  # This turns −0 into 0.

@@ -24,7 +24,7 @@ class Place(Enum):
     SHELL = auto()  # the shell's printing, which Python's functions do not have
 
 
-class Section(Enum):
+class HelpSection(Enum):
     """The headings of a command's help, in order."""
 
     EVERYDAY = "Everyday options"  # Each command picks these for itself.
@@ -61,7 +61,7 @@ class Option(NamedTuple):
     kind: Kind
     help: str
     into: type | Place | tuple[type | Place, ...]
-    section: Section = Section.OTHER
+    section: HelpSection = HelpSection.OTHER
     metavar: str | None = None
     short: str | None = None
     beside_model: bool = False

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypedDict
 
 from welschcli.options import kinds
-from welschcli.options.declaring import Option, Place, Section
+from welschcli.options.declaring import HelpSection, Option, Place
 from welschcli.options.kinds import NAME, NAMES, POSITIVE, SWITCH, Names, choice, count, number
 from welschcli.settings import (
     Estimating,
@@ -25,7 +25,7 @@ class ShapeKeywords(TypedDict, total=False):
             "Let the model be skewed, curved or uneven in spread where the data are, so that far "
             "fewer honest rows are flagged. Use it whenever you want the flags.",
             into=Modelling,
-            section=Section.SHAPE,
+            section=HelpSection.SHAPE,
         ),
     ]
     log: Annotated[
@@ -35,7 +35,7 @@ class ShapeKeywords(TypedDict, total=False):
             "Take the logarithm of this target or covariate.",
             metavar="COLS",
             into=Modelling,
-            section=Section.SHAPE,
+            section=HelpSection.SHAPE,
         ),
     ]
     sqrt: Annotated[
@@ -45,7 +45,7 @@ class ShapeKeywords(TypedDict, total=False):
             "Take the square root of this target or covariate.",
             metavar="COLS",
             into=Modelling,
-            section=Section.SHAPE,
+            section=HelpSection.SHAPE,
         ),
     ]
     curve: Annotated[
@@ -55,7 +55,7 @@ class ShapeKeywords(TypedDict, total=False):
             "Fit a smooth curve in place of one slope. Write COL:N for a curve of N terms.",
             metavar="COLS",
             into=Modelling,
-            section=Section.SHAPE,
+            section=HelpSection.SHAPE,
         ),
     ]
     interact: Annotated[
@@ -65,7 +65,7 @@ class ShapeKeywords(TypedDict, total=False):
             "Add the product of two columns, numbers or text. Give it once for each pair.",
             metavar="A:B",
             into=Modelling,
-            section=Section.SHAPE,
+            section=HelpSection.SHAPE,
         ),
     ]
     calendar: Annotated[
@@ -75,7 +75,7 @@ class ShapeKeywords(TypedDict, total=False):
             "Add levels for a date's weekday, month or hour, as in sold:weekday.",
             metavar="COL:CYCLE",
             into=Modelling,
-            section=Section.SHAPE,
+            section=HelpSection.SHAPE,
         ),
     ]
     spread: Annotated[
@@ -86,7 +86,7 @@ class ShapeKeywords(TypedDict, total=False):
             "write fitted.",
             metavar="COLS",
             into=Modelling,
-            section=Section.SHAPE,
+            section=HelpSection.SHAPE,
         ),
     ]
     scale_floor: Annotated[
@@ -97,7 +97,7 @@ class ShapeKeywords(TypedDict, total=False):
             "the units of the residuals.",
             metavar="S",
             into=Modelling,
-            section=Section.SHAPE,
+            section=HelpSection.SHAPE,
         ),
     ]
 
@@ -110,7 +110,7 @@ class RoleKeywords(TypedDict, total=False):
             "Take these columns as labels, even if they hold numbers.",
             metavar="COLS",
             into=(Modelling, Place.OWN),
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     numeric: Annotated[
@@ -120,7 +120,7 @@ class RoleKeywords(TypedDict, total=False):
             "Read these as numbers, even if they look like text or identifiers.",
             metavar="COLS",
             into=(Modelling, Place.OWN),
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     role: Annotated[
@@ -131,7 +131,7 @@ class RoleKeywords(TypedDict, total=False):
             "time that is expected to move, or one to ignore. It can be given again.",
             metavar="COL=ROLE",
             into=(Modelling, Place.OWN),
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
 
@@ -145,7 +145,7 @@ class ColumnKeywords(RoleKeywords, total=False):
             metavar="COLS",
             short="-x",
             into=Modelling,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     exclude: Annotated[
@@ -155,7 +155,7 @@ class ColumnKeywords(RoleKeywords, total=False):
             "Leave these columns out.",
             metavar="COLS",
             into=Modelling,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     id: Annotated[
@@ -165,7 +165,7 @@ class ColumnKeywords(RoleKeywords, total=False):
             "Show this column beside outliers, and leave it out of the fit.",
             metavar="COL",
             into=(Modelling, Place.OWN),
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
             beside_model=True,
         ),
     ]
@@ -176,7 +176,7 @@ class ColumnKeywords(RoleKeywords, total=False):
             "The level that a column's other levels are measured from. Default: its most frequent.",
             metavar="COL=LEVEL",
             into=Modelling,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     min_level_rows: Annotated[
@@ -187,7 +187,7 @@ class ColumnKeywords(RoleKeywords, total=False):
             "none. Default: those with under 5 rows and under 1% of the table.",
             metavar="N",
             into=Modelling,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     missing: Annotated[
@@ -199,11 +199,12 @@ class ColumnKeywords(RoleKeywords, total=False):
             "--adapt; otherwise auto, which drops such rows if they are at most 10% of the table, "
             "and else imputes.",
             into=Modelling,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     no_intercept: Annotated[
-        bool, Option(SWITCH, "Fit without an intercept.", into=Modelling, section=Section.COLUMNS)
+        bool,
+        Option(SWITCH, "Fit without an intercept.", into=Modelling, section=HelpSection.COLUMNS),
     ]
 
 
@@ -215,7 +216,7 @@ class WeightKeywords(TypedDict, total=False):
             "A column that says how precise each row is, as 1 over its variance.",
             metavar="COL",
             into=Modelling,
-            section=Section.WEIGHTS,
+            section=HelpSection.WEIGHTS,
         ),
     ]
     frequency_weights: Annotated[
@@ -225,7 +226,7 @@ class WeightKeywords(TypedDict, total=False):
             "A column that says how many identical rows each row stands for.",
             metavar="COL",
             into=Modelling,
-            section=Section.WEIGHTS,
+            section=HelpSection.WEIGHTS,
         ),
     ]
     sampling_weights: Annotated[
@@ -236,7 +237,7 @@ class WeightKeywords(TypedDict, total=False):
             "survey. The standard errors allow for that.",
             metavar="COL",
             into=Modelling,
-            section=Section.WEIGHTS,
+            section=HelpSection.WEIGHTS,
         ),
     ]
 
@@ -250,7 +251,7 @@ class GroupKeywords(TypedDict, total=False):
             "alike. This column names the group. Give two, as in firm,year, to cluster two ways.",
             metavar="COLS",
             into=Modelling,
-            section=Section.GROUPS,
+            section=HelpSection.GROUPS,
         ),
     ]
     absorb: Annotated[
@@ -261,7 +262,7 @@ class GroupKeywords(TypedDict, total=False):
             "listing them.",
             metavar="COLS",
             into=Modelling,
-            section=Section.GROUPS,
+            section=HelpSection.GROUPS,
         ),
     ]
 
@@ -279,7 +280,7 @@ class TauKeywords(TypedDict, total=False):
             "least squares), or choose one by cv, auto or theory. Default: 0.2245.",
             metavar="TAU",
             into=Estimating,
-            section=Section.ESTIMATOR,
+            section=HelpSection.ESTIMATOR,
         ),
     ]
     theory_outliers: Annotated[
@@ -290,7 +291,7 @@ class TauKeywords(TypedDict, total=False):
             "start.",
             metavar="N",
             into=Estimating,
-            section=Section.TAU,
+            section=HelpSection.TAU,
         ),
     ]
     theory_delta: Annotated[
@@ -300,7 +301,7 @@ class TauKeywords(TypedDict, total=False):
             "For --tau theory: the chance that its guarantee may fail. Default: 0.05.",
             metavar="X",
             into=Estimating,
-            section=Section.TAU,
+            section=HelpSection.TAU,
         ),
     ]
     theory_moments: Annotated[
@@ -310,7 +311,7 @@ class TauKeywords(TypedDict, total=False):
             "For --tau theory: how many moments of the noise are finite. Default: 2.",
             metavar="X",
             into=Estimating,
-            section=Section.TAU,
+            section=HelpSection.TAU,
         ),
     ]
     theory_constant: Annotated[
@@ -320,7 +321,7 @@ class TauKeywords(TypedDict, total=False):
             "For --tau theory: the constant that its formula is multiplied by. Default: 1.",
             metavar="X",
             into=Estimating,
-            section=Section.TAU,
+            section=HelpSection.TAU,
         ),
     ]
 
@@ -333,7 +334,7 @@ class EstimatingKeywords(TypedDict, total=False):
             "The typical size of a residual, if you know it. Default: estimated from the table.",
             metavar="S",
             into=Estimating,
-            section=Section.ESTIMATOR,
+            section=HelpSection.ESTIMATOR,
         ),
     ]
     start: Annotated[
@@ -343,7 +344,7 @@ class EstimatingKeywords(TypedDict, total=False):
             "Where the fit starts. auto, the default, also resists errors in the covariates. lad "
             "is the paper's plain start.",
             into=Estimating,
-            section=Section.ESTIMATOR,
+            section=HelpSection.ESTIMATOR,
         ),
     ]
     cutoff: Annotated[
@@ -353,7 +354,7 @@ class EstimatingKeywords(TypedDict, total=False):
             "Flag rows more than this many scales from the fit. Default: 3.5.",
             metavar="Z",
             into=(Estimating, Place.OWN),
-            section=Section.ESTIMATOR,
+            section=HelpSection.ESTIMATOR,
             beside_model=True,
         ),
     ]
@@ -364,7 +365,7 @@ class EstimatingKeywords(TypedDict, total=False):
             "Give up after this many iterations. Default: 500.",
             metavar="N",
             into=Estimating,
-            section=Section.ESTIMATOR,
+            section=HelpSection.ESTIMATOR,
         ),
     ]
 
@@ -377,7 +378,7 @@ class FoldingKeywords(TypedDict, total=False):
             "The values of τ to try, as a comma list. Default: eight from 0.014 to 1.8.",
             metavar="TAUS",
             into=Folding,
-            section=Section.TAU,
+            section=HelpSection.TAU,
         ),
     ]
     folds: Annotated[
@@ -387,7 +388,7 @@ class FoldingKeywords(TypedDict, total=False):
             "The number of folds in cross-validation. Default: 5.",
             metavar="K",
             into=Folding,
-            section=Section.TAU,
+            section=HelpSection.TAU,
         ),
     ]
     seed: Annotated[
@@ -397,6 +398,6 @@ class FoldingKeywords(TypedDict, total=False):
             "The seed for drawing the folds. Default: 0.",
             metavar="N",
             into=Folding,
-            section=Section.TAU,
+            section=HelpSection.TAU,
         ),
     ]

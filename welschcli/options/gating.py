@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import Annotated, TypedDict
 
 from welschcli.options import kinds
-from welschcli.options.declaring import Option, Place, Section
+from welschcli.options.declaring import HelpSection, Option, Place
 from welschcli.options.kinds import NAME, NAMES, PATH, SWITCH, Names, Path, choice
 from welschcli.settings import Batching, LimitKind, Limits
 
@@ -18,7 +18,7 @@ class PeriodKeywords(TypedDict, total=False):
             "moves. For dates add hour, day, week, month, quarter or year, as in sold:day.",
             metavar="COL[:UNIT]",
             into=Batching,
-            section=Section.HISTORY,
+            section=HelpSection.HISTORY,
         ),
     ]
     period_per_file: Annotated[
@@ -27,7 +27,7 @@ class PeriodKeywords(TypedDict, total=False):
             SWITCH,
             "Take each file as one past batch, in the order of their names.",
             into=Batching,
-            section=Section.HISTORY,
+            section=HelpSection.HISTORY,
         ),
     ]
 
@@ -41,7 +41,7 @@ class LimitKeywords(TypedDict, total=False):
             "was made from. With fixed, it fails on --max-outliers and --max-skipped. Default: "
             "learned for a model from scan, --adapt or --period, otherwise fixed.",
             into=Limits,
-            section=Section.LIMITS,
+            section=HelpSection.LIMITS,
         ),
     ]
     by: Annotated[
@@ -51,7 +51,7 @@ class LimitKeywords(TypedDict, total=False):
             "Also judge the rows of each value of this column by themselves.",
             metavar="COL",
             into=Limits,
-            section=Section.LIMITS,
+            section=HelpSection.LIMITS,
         ),
     ]
     max_outliers: Annotated[
@@ -62,7 +62,7 @@ class LimitKeywords(TypedDict, total=False):
             "learned, or 1%.",
             metavar="LIMIT",
             into=Limits,
-            section=Section.LIMITS,
+            section=HelpSection.LIMITS,
         ),
     ]
     max_skipped: Annotated[
@@ -72,7 +72,7 @@ class LimitKeywords(TypedDict, total=False):
             "Fail above this many skipped rows: a percentage or a count. Default: learned, or 10%.",
             metavar="LIMIT",
             into=Limits,
-            section=Section.LIMITS,
+            section=HelpSection.LIMITS,
         ),
     ]
     max_age: Annotated[
@@ -82,7 +82,7 @@ class LimitKeywords(TypedDict, total=False):
             "Fail if the newest date is older than this, as in 36h or 2d.",
             metavar="SPAN",
             into=Limits,
-            section=Section.LIMITS,
+            section=HelpSection.LIMITS,
         ),
     ]
     waive: Annotated[
@@ -93,7 +93,7 @@ class LimitKeywords(TypedDict, total=False):
             "given again.",
             metavar="CHECK[:COL]",
             into=Limits,
-            section=Section.LIMITS,
+            section=HelpSection.LIMITS,
         ),
     ]
     update: Annotated[
@@ -102,7 +102,7 @@ class LimitKeywords(TypedDict, total=False):
             SWITCH,
             "If the table passes, add it to the history in the --model file.",
             into=Limits,
-            section=Section.HISTORY,
+            section=HelpSection.HISTORY,
         ),
     ]
     accept: Annotated[
@@ -111,7 +111,7 @@ class LimitKeywords(TypedDict, total=False):
             SWITCH,
             "Add it to the history even if it fails, because the change is real.",
             into=Limits,
-            section=Section.HISTORY,
+            section=HelpSection.HISTORY,
         ),
     ]
     junit: Annotated[
@@ -121,6 +121,6 @@ class LimitKeywords(TypedDict, total=False):
             "Write the checks as JUnit XML.",
             metavar="PATH",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]

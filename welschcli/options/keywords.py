@@ -8,7 +8,7 @@ inheriting one class. Where a name is to mean something else, each declares its 
 from typing import Annotated, Any, TypedDict
 
 from welschcli.options import kinds
-from welschcli.options.declaring import Option, Place, Section
+from welschcli.options.declaring import HelpSection, Option, Place
 from welschcli.options.fitting import (
     EstimatingKeywords,
     FoldingKeywords,
@@ -48,7 +48,7 @@ class TargetKeyword(TypedDict, total=False):
             metavar="COL",
             short="-t",
             into=Modelling,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
 
@@ -72,7 +72,7 @@ class VerbatimKeyword(TypedDict, total=False):
             SWITCH,
             "Do not put an apostrophe before CSV cells that a spreadsheet would run as formulas.",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
 
@@ -85,7 +85,7 @@ class ReportKeywords(VerbatimKeyword, total=False):
             "Write the result and its plots as one HTML page.",
             metavar="PATH",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
     out: Annotated[
@@ -95,7 +95,7 @@ class ReportKeywords(VerbatimKeyword, total=False):
             "Write the summary as JSON, and the command's other files, into this folder.",
             metavar="DIR",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
 
@@ -108,7 +108,7 @@ class RowsKeywords(TypedDict, total=False):
             "How many of the worst to list. Default: 10.",
             metavar="N",
             into=Place.OWN,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
     rows: Annotated[
@@ -119,7 +119,7 @@ class RowsKeywords(TypedDict, total=False):
             "folder/, or - for standard output.",
             metavar="PATH",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
     only: Annotated[
@@ -128,7 +128,7 @@ class RowsKeywords(TypedDict, total=False):
             choice(Only),
             "Keep only the flagged rows, or only the others, in --rows.",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
 
@@ -140,7 +140,7 @@ class ExplainKeyword(TypedDict, total=False):
             SWITCH,
             "For each outlier, name the cell that is most likely to be wrong.",
             into=Place.OWN,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
 
@@ -170,7 +170,7 @@ class FitKeywords(
             "Write the model as JSON, for check and predict.",
             metavar="PATH",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
     jackknife: Annotated[
@@ -180,7 +180,7 @@ class FitKeywords(
             "With --cluster: take the standard errors from leaving out each group in turn. They "
             "hold up better when the groups are few, or uneven in size.",
             into=Estimating,
-            section=Section.GROUPS,
+            section=HelpSection.GROUPS,
         ),
     ]
     certify: Annotated[
@@ -189,7 +189,7 @@ class FitKeywords(
             SWITCH,
             "Also work out a distance around the fit within which no other fit is as good.",
             into=Estimating,
-            section=Section.ESTIMATOR,
+            section=HelpSection.ESTIMATOR,
         ),
     ]
 
@@ -260,7 +260,7 @@ class IntervalKeywords(TypedDict, total=False):
             "For a row with a gap or a new level: drop, the default, gives no prediction; impute "
             "gives the best guess, with a wider interval.",
             into=Place.OWN,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     rows: Annotated[
@@ -270,7 +270,7 @@ class IntervalKeywords(TypedDict, total=False):
             "Write the rows here: .csv, .tsv, .parquet or a folder/. Default: standard output.",
             metavar="PATH",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
 

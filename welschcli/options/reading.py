@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Annotated, TypedDict
 
 from welschcli.options import kinds
-from welschcli.options.declaring import Option, Section
+from welschcli.options.declaring import HelpSection, Option
 from welschcli.options.kinds import SWITCH, choice, count
 from welschcli.settings import EngineName, Reading, Running
 
@@ -18,7 +18,7 @@ class SourceKeywords(TypedDict, total=False):
             "detected.",
             metavar="CHAR",
             into=Reading,
-            section=Section.READING,
+            section=HelpSection.READING,
             forms=("text",),
         ),
     ]
@@ -29,7 +29,7 @@ class SourceKeywords(TypedDict, total=False):
             "The decimal mark: a point or a comma. Default: detected.",
             metavar="CHAR",
             into=Reading,
-            section=Section.READING,
+            section=HelpSection.READING,
         ),
     ]
     encoding: Annotated[
@@ -39,7 +39,7 @@ class SourceKeywords(TypedDict, total=False):
             "The text's encoding, such as cp1250. Default: detected.",
             metavar="NAME",
             into=Reading,
-            section=Section.READING,
+            section=HelpSection.READING,
             forms=("text", "stata", "spss", "sas", "sas-transport"),
         ),
     ]
@@ -51,7 +51,7 @@ class SourceKeywords(TypedDict, total=False):
             "for each.",
             metavar="TOKEN",
             into=Reading,
-            section=Section.READING,
+            section=HelpSection.READING,
         ),
     ]
     skip_rows: Annotated[
@@ -61,7 +61,7 @@ class SourceKeywords(TypedDict, total=False):
             "Skip this many lines above the header. Default: detected.",
             metavar="N",
             into=Reading,
-            section=Section.READING,
+            section=HelpSection.READING,
             forms=("text", "workbook"),
         ),
     ]
@@ -71,7 +71,7 @@ class SourceKeywords(TypedDict, total=False):
             SWITCH,
             "The first line is data. The columns are named column_1, column_2 and so on.",
             into=Reading,
-            section=Section.READING,
+            section=HelpSection.READING,
             forms=("text", "workbook"),
         ),
     ]
@@ -82,7 +82,7 @@ class SourceKeywords(TypedDict, total=False):
             "A workbook's sheet, by name or number. Default: the first with the target.",
             metavar="NAME",
             into=Reading,
-            section=Section.READING,
+            section=HelpSection.READING,
             forms=("workbook",),
         ),
     ]
@@ -92,12 +92,13 @@ class SourceKeywords(TypedDict, total=False):
             SWITCH,
             "Read 01/02/2024 as 1 February.",
             into=Reading,
-            section=Section.READING,
+            section=HelpSection.READING,
             opposite="month_first",
         ),
     ]
     month_first: Annotated[
-        bool, Option(SWITCH, "Read 01/02/2024 as 2 January.", into=Reading, section=Section.READING)
+        bool,
+        Option(SWITCH, "Read 01/02/2024 as 2 January.", into=Reading, section=HelpSection.READING),
     ]
     skip_bad_lines: Annotated[
         bool,
@@ -105,7 +106,7 @@ class SourceKeywords(TypedDict, total=False):
             SWITCH,
             "Skip rows with extra cells, instead of stopping.",
             into=Reading,
-            section=Section.READING,
+            section=HelpSection.READING,
             forms=("text",),
         ),
     ]
@@ -116,7 +117,7 @@ class SourceKeywords(TypedDict, total=False):
             "Keep the rows in memory, stream them from disk, or spread them over a Dask cluster. "
             "Default: auto, which streams a table too large for memory.",
             into=Running,
-            section=Section.LARGE,
+            section=HelpSection.LARGE,
         ),
     ]
     scheduler: Annotated[
@@ -127,6 +128,6 @@ class SourceKeywords(TypedDict, total=False):
             "machine.",
             metavar="ADDRESS",
             into=Running,
-            section=Section.LARGE,
+            section=HelpSection.LARGE,
         ),
     ]

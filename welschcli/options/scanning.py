@@ -2,7 +2,7 @@
 
 from typing import Annotated, TypedDict
 
-from welschcli.options.declaring import Option, Place, Section
+from welschcli.options.declaring import HelpSection, Option, Place
 from welschcli.options.kinds import NAME, NAMES, PATH, POSITIVE, Names, Path
 
 
@@ -14,7 +14,7 @@ class ScanOwnKeywords(TypedDict, total=False):
             "Judge only these columns. The others still serve as evidence.",
             metavar="COLS",
             into=Place.OWN,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     exclude: Annotated[
@@ -24,7 +24,7 @@ class ScanOwnKeywords(TypedDict, total=False):
             "Leave these columns out altogether.",
             metavar="COLS",
             into=Place.OWN,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     id: Annotated[
@@ -34,7 +34,7 @@ class ScanOwnKeywords(TypedDict, total=False):
             "Show this column beside each suspect cell.",
             metavar="COL",
             into=Place.OWN,
-            section=Section.COLUMNS,
+            section=HelpSection.COLUMNS,
         ),
     ]
     cutoff: Annotated[
@@ -45,7 +45,7 @@ class ScanOwnKeywords(TypedDict, total=False):
             "Default: 4.",
             metavar="Z",
             into=Place.OWN,
-            section=Section.ESTIMATOR,
+            section=HelpSection.ESTIMATOR,
         ),
     ]
     cells: Annotated[
@@ -55,7 +55,7 @@ class ScanOwnKeywords(TypedDict, total=False):
             "Write every suspect number: .csv, .tsv, .parquet, or - for standard output.",
             metavar="PATH",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
     text_cells: Annotated[
@@ -66,7 +66,7 @@ class ScanOwnKeywords(TypedDict, total=False):
             ".tsv or .parquet.",
             metavar="PATH",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
     save_model: Annotated[
@@ -76,6 +76,6 @@ class ScanOwnKeywords(TypedDict, total=False):
             "Write a model of the whole table as JSON, for check.",
             metavar="PATH",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]

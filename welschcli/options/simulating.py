@@ -4,7 +4,7 @@ import math
 from typing import Annotated, TypedDict
 
 from welschcli.options import kinds
-from welschcli.options.declaring import Option, Place, Section
+from welschcli.options.declaring import HelpSection, Option, Place
 from welschcli.options.kinds import PATH, Path, choice, count, number
 from welschcli.settings import Attack, Noise
 
@@ -93,7 +93,7 @@ class SimulateKeywords(TypedDict, total=False):
             metavar="PATH",
             short="-o",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]
     truth: Annotated[
@@ -103,6 +103,6 @@ class SimulateKeywords(TypedDict, total=False):
             "Write the true coefficients and the corrupted rows as JSON.",
             metavar="PATH",
             into=Place.FILES,
-            section=Section.OUTPUT,
+            section=HelpSection.OUTPUT,
         ),
     ]

@@ -11,7 +11,7 @@ from welschcli.adapt.trial import STUDENT_DF, Trial
 from welschcli.dataset.values import Values
 from welschcli.design.terms.interaction import Interaction
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.estimator.inference.sandwich import inverse_of
+from welschcli.estimator.rows.design_matrix import inverse_of
 
 # Neighbouring days are alike too, so a long table is cut into so many runs of them.
 MOST_PERIODS = 100

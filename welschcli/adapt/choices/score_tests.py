@@ -7,7 +7,7 @@ import numpy as np
 
 from welschcli.adapt.trial import Trial
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.estimator.inference.sandwich import inverse_of
+from welschcli.estimator.rows.design_matrix import inverse_of
 
 # A new column lies in the span of the others if they leave it less than this share of its square.
 COLLINEAR = 1e-9

@@ -10,7 +10,7 @@ from welschcli.adapt.noise.tails import SHOULDER_START, has_heavy_tails, shoulde
 from welschcli.adapt.scale import welsch_scale
 from welschcli.adapt.trial import FARTHEST_Z, TAU, Trial
 from welschcli.estimator.arrays import Floats
-from welschcli.estimator.scale import TRIM
+from welschcli.estimator.scale.m_scale import TRIM
 
 # A floor of over this share of the targets' middle range would hide errors that anyone can see.
 HIGHEST_FLOOR = 0.1

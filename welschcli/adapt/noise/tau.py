@@ -6,8 +6,7 @@ from welschcli.adapt.sample import ROWS_A_TERM
 from welschcli.adapt.trial import FARTHEST_Z, Trial
 from welschcli.estimator.arrays import Floats
 from welschcli.estimator.losses import DEFAULT_TAU, Welsch
-from welschcli.estimator.scale import TRIM
-from welschcli.estimator.solver import Objective, minimise
+from welschcli.estimator.scale.m_scale import TRIM
 
 # With a smaller share of outliers than this, the default τ is never drawn far.
 MANY_OUTLIERS = 0.05
@@ -39,8 +38,8 @@ def tau_needed(trial: Trial, floor: float) -> float | None:
     problem = trial.problem.on(block)
     default_loss = Welsch(DEFAULT_TAU)
     larger_loss = Welsch(LARGER_TAU)
-    default_beta = minimise(Objective(problem, default_loss, 1.0), trial.beta, tolerance=1e-5).beta
-    larger_beta = minimise(Objective(problem, larger_loss, 1.0), trial.beta, tolerance=1e-5).beta
+    default_beta = problem.minimise(default_loss, 1.0, trial.beta, tolerance=1e-5).beta
+    larger_beta = problem.minimise(larger_loss, 1.0, trial.beta, tolerance=1e-5).beta
     z = np.clip(block.residuals(larger_beta), -FARTHEST_Z, FARTHEST_Z)
     weight = larger_loss.weight(z)
 

@@ -1,1 +1,1 @@
-"""Standard errors and tests for a finished fit."""
+"""Standard errors and tests for an `Estimate`. Begin with `sandwich.py`."""

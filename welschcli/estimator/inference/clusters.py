@@ -1,134 +1,147 @@
-"""Clustered covariances, one way or two, and how many clusters each estimate rests on."""
+"""The covariance of the coefficients for rows in clusters, and how many clusters each rests on.
 
-from collections.abc import Callable
+The meat of the sandwich is then the sum over the G clusters of (Σψx)(Σψx)ᵀ, times
+G/(G − 1) · (n − 1)/(n − p). At τ = 0 that is CR1.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
-from welschcli.engines.partitions import Partitions
-from welschcli.estimator.arrays import Floats, Ints, Mask
-from welschcli.estimator.groups.levels import LevelBlock, flat
-from welschcli.estimator.inference.groupings import Influence, Way, distinct, pair_keys
-from welschcli.estimator.linalg import make_whitener
-from welschcli.estimator.problem import Problem
+from welschcli.estimator.arrays import Floats, Ints
+from welschcli.estimator.estimate import Estimate
+from welschcli.estimator.inference.covariance import Covariance
+from welschcli.estimator.inference.jackknife import jackknife
+from welschcli.estimator.inference.sandwich import ALONE, InferenceSums, sandwich
+from welschcli.estimator.inference.ways import Influence, Way, distinct, pair_keys
 from welschcli.estimator.rows.block import Block
-
-# A two-way variance is a difference of noisy sums. Under this share of the smaller one-way
-# variance, it is that noise: no real correlation cancels three quarters of a variance.
-CREDIBLE = 0.25
+from welschcli.estimator.rows.pieces import DerivedPieces, Pieces
 
 
 @dataclass(frozen=True)
-class ClusteredCovariance:
-    one_way: list[Floats]
-    combined: Floats  # for two ways, their sum less that by cell. It need not be positive.
+class ClusteredRows:
+    """The rows of a fit that is not exact, with their clusters.
+
+    Attributes:
+        swept: The same rows, with any crossed absorbed columns taken out.
+        ways: That of the one column; or those of two columns, and then their cells.
+    """
+
+    estimate: Estimate
+    rows: Pieces[Influence]
+    swept: Pieces[Influence]
+    ways: list[Way]
 
     @classmethod
-    def of(cls, ways: list[Way], covariance: Callable[[Way], Floats]) -> "ClusteredCovariance":
-        """`ways` is one column, or two and their cells."""
-        if len(ways) == 1:
-            return cls([only := covariance(ways[0])], only)
-        first, second, cells = map(covariance, ways)
-        return cls([first, second], first + second - cells)
+    def of(cls, estimate: Estimate, sums: InferenceSums, columns: int) -> "ClusteredRows":
+        """Find the clusters, by the one or two `columns` that the blocks have."""
+        fitted = estimate.fitted
+        inverse_gram = None if sums.alone is None else estimate.inverse_gram
 
-    def mapped(self, function: Callable[[Floats], Floats]) -> "ClusteredCovariance":
-        one_way = list(map(function, self.one_way))
-        return ClusteredCovariance(one_way, function(self.combined) if one_way[1:] else one_way[0])
+        def influence(block: Block) -> Influence:
+            rows = fitted.rows(block)
+            alone = fitted.singletons(block)
+            if inverse_gram is not None:
+                alone |= fitted.leverage(rows, inverse_gram) > ALONE
+            return Influence(
+                block,
+                psi=rows.z * rows.weight,
+                weight=rows.weight,
+                slope=fitted.loss.slope(rows.z, rows.weight),
+                damped_slope=fitted.loss.damped_slope(rows.z, rows.weight),
+                alone=alone,
+            )
 
-    def variances(self) -> tuple[Floats, Mask]:
-        """Each term's, or the larger one-way variance where it is not credible; and those terms."""
-        variances, one_way = np.diag(self.combined), np.array(list(map(np.diag, self.one_way)))
-        replaced = variances < CREDIBLE * one_way.min(axis=0)
-        return np.where(replaced, one_way.max(axis=0), variances), replaced
+        def sweep(piece: Influence) -> Influence:
+            return piece._replace(block=fitted.without_crossed(piece.block))
 
-    def credible(self) -> list[Floats]:
-        """The combined matrix if it is credible in every direction, and else the one-way ones."""
-        if len(self.one_way) == 1:
-            return self.one_way
-        margins = (self.combined - CREDIBLE * matrix for matrix in self.one_way)
-        holds = any((np.linalg.eigvalsh(margin) > 0).all() for margin in margins)
-        return [self.combined] if holds else self.one_way
+        rows = DerivedPieces(estimate.problem.blocks, influence)
+        ways = Way.each_of(rows, [(0,)] if columns == 1 else [(0,), (1,), (0, 1)])
+        return cls(estimate, rows, DerivedPieces(rows, sweep), ways)
 
-    def positive(self, active: Ints) -> Floats:
-        """For intervals at any row. In a direction where the combined matrix is not credible, it
-        has the mean of the one-way ones."""
-        if len(self.one_way) == 1:
-            return self.combined
-        mean = np.mean(self.one_way, axis=0)
-        whitener = make_whitener(mean, active)
-        shares, axes = np.linalg.eigh(whitener.T @ self.combined @ whitener)
-        root = mean @ whitener @ axes * np.sqrt(np.where(shares < CREDIBLE, 1, shares))
-        return root @ root.T
+    def covariance(self, *, by_jackknife: bool) -> Covariance:
+        """Measure the covariance, by the sandwich or by leaving out each cluster in turn."""
+        if by_jackknife:
+            matrices = [jackknife(self.estimate, self.rows, self.swept, way) for way in self.ways]
+        else:
+            factor = self._small_sample_factor()
+            matrices = [factor * sandwich(self.estimate, self._meat(way)) for way in self.ways]
+        return Covariance.single(*matrices) if len(matrices) == 1 else Covariance.two_way(*matrices)
+
+    def effective_clusters(self, way: Way, contrasts: Floats) -> tuple[Floats, float]:
+        """Say how many equal clusters each of k estimates is worth, and how many the rows are.
+
+        That is (ΣL)²/ΣL², where L is a cluster's partial leverage: its share in what the estimate
+        is made of. `contrasts` is (k, width), and turns a row into its pull on each estimate.
+        """
+
+        def partial_leverages(piece: Influence, groups: Ints, count: int) -> Floats:
+            block = piece.block.within(piece.weight)
+            dense = block.layout.dense
+            sums = np.zeros((len(contrasts) + 1, count))
+            sums[-1] = np.bincount(groups, block.counted(piece.weight), count)
+            weight = block.times_row_weight(block.per_draw(block.counted(piece.weight)))
+            by_group = np.argsort(groups, kind="stable")
+            for cut in block.layout.all_dense().cuts(len(block)):
+                rows = by_group[cut]
+                pulls = contrasts[:, :dense] @ block.x.take(rows, axis=1)
+                for codes in block.codes:
+                    pulls += contrasts.take(codes[rows], axis=1)
+                pulls *= np.sqrt(weight[rows])
+                starts = np.flatnonzero(np.diff(groups[rows], prepend=-1))
+                sums[:-1, groups[rows[starts]]] += np.add.reduceat(pulls * pulls, starts, axis=1)
+            return sums
+
+        total = np.zeros(len(contrasts) + 1)
+        squares = np.zeros(len(contrasts) + 1)
+        for run in way.sums(self.swept, len(contrasts) + 1, partial_leverages):
+            total += run.sum(axis=0)
+            squares += (run * run).sum(axis=0)
+        effective = total**2 / np.maximum(squares, 1e-300)
+        return effective[:-1], float(effective[-1])
+
+    def _meat(self, way: Way) -> Floats:
+        def scores(piece: Influence, groups: Ints, count: int) -> Floats:
+            return piece.block.within(piece.weight).sums_by(groups, count, piece.psi)
+
+        width = self.estimate.problem.layout.width
+        meat = np.zeros((width, width))
+        for run in way.sums(self.swept, width, scores):
+            meat += run.T @ run
+        return meat * len(way) / (len(way) - 1)
+
+    def _small_sample_factor(self) -> float:
+        """Give (n − 1)/(n − p), as if the rows that are alone were not there.
+
+        Effects that lie inside the clusters cost no degrees of freedom, as in fixest and reghdfe.
+        """
+        problem = self.estimate.problem
+        observations, by_block = self.rows.sum(_observations_and_meetings)
+        df = problem.df
+        for column, free in enumerate(problem.free_effects):
+            for meetings in zip(*(block[column] for block in by_block), strict=True):
+                level_of_meeting = distinct(np.concatenate(meetings)) >> 32
+                if len(distinct(level_of_meeting)) == len(
+                    level_of_meeting
+                ):  # Each has one cluster.
+                    df += min(free, len(level_of_meeting) - 1)
+                    break
+        return (observations - 1) / max(min(df, observations - 1), 1)
 
 
-def partialled(each: Influence) -> Block:
-    """The columns that the slopes rest on."""
-    block = each.block
-    return block.within(each.weight) if isinstance(block, LevelBlock) else block
+def _observations_and_meetings(piece: Influence) -> tuple[float, list[list[list[Ints]]]]:
+    """Count the observations that are not alone, and list where levels meet clusters in those.
 
-
-def clustered_meat(rows: Partitions[Influence], way: Way, regressors: int) -> Floats:
-    """The outer products of each cluster's summed scores, times G/(G − 1)."""
-
-    def scores(each: Influence, groups: Ints, count: int) -> Floats:
-        return partialled(each).sums_by(groups, count, each.psi)
-
-    meat = sum((totals.T @ totals for totals in way.sums(rows, regressors, scores)), np.zeros(()))
-    return meat * len(way) / (len(way) - 1)
-
-
-def small_sample_factor(problem: Problem, rows: Partitions[Influence]) -> float:
-    """(n − 1)/(n − p), as if the rows that fit themselves were not there.
-
-    Effects that lie inside the clusters cost no degrees of freedom, as in fixest and reghdfe.
+    The list has one entry, for this block. That has the `pair_keys` of level and cluster, for each
+    absorbed column and each clustering column.
     """
-
-    def measure(each: Influence) -> tuple[float, list[list[list[Ints]]]]:
-        block, kept = each.block, ~each.alone
-        assert block.clusters is not None
-        columns = [] if block.level is None else [block.level]
-        columns += [] if block.crossed is None else list(block.crossed)
-        pairs = [
-            [distinct(pair_keys(c[kept], way[kept])) for way in block.clusters] for c in columns
-        ]
-        return float(block.draws @ kept), [pairs]
-
-    kept, pieces = rows.sum(measure)
-    df = problem.df
-    for at, free in enumerate(problem.free_effects):
-        for way in zip(*(piece[at] for piece in pieces), strict=True):
-            levels = distinct(np.concatenate(way)) >> 32
-            if len(distinct(levels)) == len(levels):
-                df += min(free, len(levels) - 1)
-                break
-    return (kept - 1) / max(min(df, kept - 1), 1)
-
-
-def effective_clusters(
-    rows: Partitions[Influence], way: Way, contrasts: Floats
-) -> tuple[Floats, float]:
-    """How many equal clusters would spread each estimate as widely, and the rows themselves.
-
-    That is (ΣL)²/ΣL², where L is a cluster's partial leverage: its share in what the estimate is
-    made of. `contrasts` (terms × regressors) turns a row into its pull on each estimate.
-    """
-
-    def leverages(each: Influence, groups: Ints, count: int) -> Floats:
-        block, order = partialled(each), np.argsort(groups, kind="stable")
-        weight = block.per_draw(block.counted(each.weight))
-        dense, sums = block.layout.dense, np.zeros((len(contrasts) + 1, count))
-        sums[-1] = np.bincount(groups, block.counted(each.weight), count)
-        weight = block.weighted(block.weighted(weight))
-        for at in (order[cut] for cut in flat(block.layout).cuts(len(block))):
-            pulls = contrasts[:, :dense] @ block.x.take(at, axis=1)
-            for codes in block.codes:
-                pulls += contrasts.take(codes[at], axis=1)
-            pulls *= np.sqrt(weight[at])
-            starts = np.flatnonzero(np.diff(groups[at], prepend=-1))
-            sums[:-1, groups[at[starts]]] += np.add.reduceat(pulls * pulls, starts, axis=1)
-        return sums
-
-    runs = way.sums(rows, len(contrasts) + 1, leverages)
-    total, squares = np.sum([(run.sum(axis=0), (run * run).sum(axis=0)) for run in runs], axis=0)
-    effective = total**2 / np.maximum(squares, 1e-300)
-    return effective[:-1], float(effective[-1])
+    block = piece.block
+    assert block.clusters is not None
+    kept = ~piece.alone
+    absorbed = [] if block.level is None else [block.level]
+    absorbed += [] if block.crossed is None else list(block.crossed)
+    meetings = [
+        [distinct(pair_keys(levels[kept], clusters[kept])) for clusters in block.clusters]
+        for levels in absorbed
+    ]
+    return float(block.draws @ kept), [meetings]

@@ -1,94 +1,116 @@
 """The cluster jackknife: (G − 1)/G · Σδδᵀ, where δ is the move of the fit without one cluster.
 
-Each δ is one Newton step from the full fit, and so exact for least squares. It needs only the
-cluster's own share of the gradient and the Hessian, which one pass gives for all clusters.
+Each δ is one Newton step from the full fit, and so exact for least squares (CR3). With H the
+Hessian, and Hc and gc a cluster's own shares of it and of the gradient, δ = (H − Hc)⁻¹·gc. One pass
+gives those shares for all clusters. The work is in whitened coordinates, where H = I.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from welschcli import progress
-from welschcli.engines.partitions import Partitions, View
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.estimator.groups.levels import LevelBlock, all_columns, flat
-from welschcli.estimator.inference.groupings import Influence, Way, pair_keys
+from welschcli.estimator.effects.level_block import LevelBlock
+from welschcli.estimator.estimate import Estimate
+from welschcli.estimator.inference.ways import Influence, Way, pair_keys
 from welschcli.estimator.linalg import make_whitener
-from welschcli.estimator.problem import Problem
+from welschcli.estimator.rows.pieces import Pieces
 
-# In the whitened Hessian. Where less than about this is left without a cluster, nothing else says
+# Where less than about this is left of the whitened Hessian without a cluster, nothing else says
 # where the fit should be, and it stays.
 UNIDENTIFIED = 1e-6
-# Up to so many clusters, further absorbed effects are found again without each, in a pass apiece.
-# With more, one cluster moves them so little that they are held.
+# Up to so many clusters, crossed effects are found again without each, in two passes apiece. With
+# more, one cluster moves them so little that they are held.
 REFIT_EFFECTS = 60
 
 
 def jackknife(
-    problem: Problem, rows: Partitions[Influence], way: Way, swept: Callable[[Influence], Influence]
+    estimate: Estimate, rows: Pieces[Influence], swept: Pieces[Influence], way: Way
 ) -> Floats:
-    """In squared scales. `swept` takes any further absorbed columns out of a block."""
+    """(width, width) Measure the covariance. `swept` is `rows` without any crossed columns."""
 
-    def measure(each: Influence) -> tuple[Floats, Floats]:
-        slopes = [each.block.counted(slope).sum() for slope in (each.damped_slope, each.slope)]
-        return each.block.gram(each.damped_slope), np.array(slopes)
+    def hessian_and_slopes(piece: Influence) -> tuple[Floats, float, float]:
+        block = piece.block
+        damped = block.counted(piece.damped_slope).sum()
+        return block.gram(piece.damped_slope), damped, block.counted(piece.slope).sum()
 
-    net = View(rows, swept)
-    hessian, (damped, true) = net.sum(measure)
-    whitener = make_whitener(hessian, problem.active[1:] if problem.levels else problem.active)
-    refits = problem.crossing and len(way) <= REFIT_EFFECTS
-    runs = _with_effects(rows, way, whitener) if refits else _moves(net, way, whitener)
-    squares = sum((moves.T @ moves for moves in runs), np.zeros(()))
+    problem = estimate.problem
+    hessian, damped_slopes, true_slopes = swept.sum(hessian_and_slopes)
+    whitener = make_whitener(hessian, problem.estimated)
+    if problem.layout.crossed and len(way) <= REFIT_EFFECTS:
+        runs = _moves_with_crossed_effects(rows, way, whitener)
+    else:
+        runs = _moves(swept, way, whitener)
+    squares = np.zeros((whitener.shape[1],) * 2)
+    for moves in runs:
+        squares += moves.T @ moves
+
     # The damping made the Hessian a little too large, in every direction alike.
-    factor = (len(way) - 1) / len(way) * (damped / max(true, damped / 2)) ** 2
+    undamping = damped_slopes / max(true_slopes, damped_slopes / 2)
+    factor = (len(way) - 1) / len(way) * (undamping * estimate.fitted.scale) ** 2
     return factor * whitener @ squares @ whitener.T
 
 
-def _moves(rows: Partitions[Influence], way: Way, whitener: Floats) -> Iterator[Floats]:
-    """Runs of them, whitened (clusters × terms)."""
-    terms = whitener.shape[1]
+def _moves(rows: Pieces[Influence], way: Way, whitener: Floats) -> Iterator[Floats]:
+    """Give the whitened δ, a run of clusters at a time, as (clusters, p)."""
+    p = whitener.shape[1]
+    if not p:
+        return
 
-    def shares(each: Influence, groups: Ints, count: int) -> Floats:
-        sums = np.zeros((terms, terms + 1, count))
-        for x, curvature, score, own in _removed(each, groups):
-            x = whitener.T @ x
-            _add_products(sums, x, np.vstack([x * curvature, score]), own)
+    def shares(piece: Influence, groups: Ints, count: int) -> Floats:
+        sums = np.zeros((p, p + 1, count))  # Hc, with gc as a last column
+        for part in _contributions(piece, groups):
+            x = whitener.T @ part.x
+            _add_products(sums, x, np.vstack([x * part.curvature, part.score]), part.groups)
         return sums.reshape(-1, count)
 
-    for run in way.sums(rows, max(terms * (terms + 1), 1), shares) if terms else ():
-        own = run.reshape(-1, terms, terms + 1)
-        yield _steps(np.eye(terms) - own[..., :-1], own[..., -1])
-    yield np.zeros((1, terms))
+    for run in way.sums(rows, p * (p + 1), shares):
+        own = run.reshape(-1, p, p + 1)
+        yield _newton_steps(np.eye(p) - own[..., :-1], own[..., -1])
 
 
-def _removed(each: Influence, groups: Ints) -> Iterator[tuple[Floats, Floats, Floats, Ints]]:
-    """Columns x, whose xxᵀ·curvature and x·score leave the Hessian and the gradient with a group.
+class _Contributions(NamedTuple):
+    """k vectors x. When its group goes, each takes curvature·xxᵀ from H and score·x from g."""
 
-    They are the rows. Where an absorbed level lies in several clusters, its mean moves too: that is
-    one more column for each cell of level and cluster.
-    """
-    block = each.block
-    curvature = block.counted(block.weighted(block.weighted(each.damped_slope)))
-    score = block.counted(block.weighted(each.psi))
+    x: Floats  # (width, k)
+    curvature: Floats
+    score: Floats
+    groups: Ints
+
+
+def _contributions(piece: Influence, groups: Ints) -> Iterator[_Contributions]:
+    """Give what a block adds to Hc and gc: a vector for each row, and more for absorbed levels."""
+    block = piece.block
+    curvature = block.counted(block.times_row_weight(piece.damped_slope))
+    score = block.counted(block.weighted(piece.psi))
     if not isinstance(block, LevelBlock):
-        for cut in flat(block.layout).cuts(len(block)):
-            yield all_columns(block.take(cut)), curvature[cut], score[cut], groups[cut]
+        for cut in block.layout.all_dense().cuts(len(block)):
+            yield _Contributions(block.take(cut).matrix(), curvature[cut], score[cut], groups[cut])
         return
-    x = block.within(each.damped_slope).x
-    yield x, curvature, score, groups
+
+    x = block.within(piece.damped_slope).x
+    yield _Contributions(x, curvature, score, groups)
+
+    # Where a level lies in several clusters, its mean moves when one of them goes. That is one more
+    # vector for each cell of level and cluster.
     level = np.repeat(np.arange(len(block.starts)), block.sizes)
-    _, first, cell = np.unique(pair_keys(level, groups), return_index=True, return_inverse=True)
-    totals = block.totals(each.damped_slope)[level[first]]
-    others = totals - np.bincount(cell, curvature)
-    if (shared := others > UNIDENTIFIED * totals).any():
-        sums = np.array([np.bincount(cell, column * curvature)[shared] for column in x], float)
-        scores = np.bincount(cell, score)[shared]
-        yield sums, 1 / others[shared], scores / others[shared], groups[first[shared]]
+    _, first_row, cell = np.unique(pair_keys(level, groups), return_index=True, return_inverse=True)
+    in_level = block.totals(piece.damped_slope)[level[first_row]]
+    elsewhere = in_level - np.bincount(cell, curvature)
+    shared = elsewhere > UNIDENTIFIED * in_level
+    if shared.any():
+        yield _Contributions(
+            x=np.array([np.bincount(cell, column * curvature)[shared] for column in x], float),
+            curvature=1 / elsewhere[shared],
+            score=np.bincount(cell, score)[shared] / elsewhere[shared],
+            groups=groups[first_row[shared]],
+        )
 
 
 def _add_products(sums: Floats, left: Floats, right: Floats, groups: Ints) -> None:
-    """Add left·rightᵀ within each group, by whichever loop is the shorter."""
+    """Add left·rightᵀ to `sums[..., group]` within each group, by the shorter of two loops."""
     count = sums.shape[-1]
     if count < len(left) * len(right):
         order = np.argsort(groups, kind="stable")
@@ -99,31 +121,37 @@ def _add_products(sums: Floats, left: Floats, right: Floats, groups: Ints) -> No
         sums[i, j] += np.bincount(groups, left[i] * right[j], count)
 
 
-def _steps(hessians: Floats, gradients: Floats) -> Floats:
-    """H⁻¹g for each, by Tikhonov's (H² + ε²)⁻¹H, which is 0 along what is unidentified."""
+def _newton_steps(hessians: Floats, gradients: Floats) -> Floats:
+    """Give H⁻¹g for each pair, by Tikhonov's (H² + ε²)⁻¹H, which is 0 along what H lacks."""
     squares = hessians @ hessians + UNIDENTIFIED**2 * np.eye(hessians.shape[-1])
     return np.linalg.solve(squares, hessians @ gradients[..., None])[..., 0]
 
 
-def _with_effects(rows: Partitions[Influence], way: Way, whitener: Floats) -> Iterator[Floats]:
-    """As `_moves`, with the further effects eliminated anew from the other clusters' rows."""
+def _moves_with_crossed_effects(
+    rows: Pieces[Influence], way: Way, whitener: Floats
+) -> Iterator[Floats]:
+    """As `_moves`, with the crossed effects swept out anew from the other clusters' rows."""
     for cluster in progress.track("Leaving out each cluster", range(len(way))):
-        hessian, gradient = _of_others(rows, way, cluster)
-        yield _steps(whitener.T @ hessian @ whitener, gradient @ whitener)[None]
+        hessian, gradient = _without_cluster(rows, way, cluster)
+        yield _newton_steps(whitener.T @ hessian @ whitener, gradient @ whitener)[None]
 
 
-def _of_others(rows: Partitions[Influence], way: Way, cluster: int) -> tuple[Floats, Floats]:
-    from welschcli.estimator.groups.crossing import Sweep
+def _without_cluster(rows: Pieces[Influence], way: Way, cluster: int) -> tuple[Floats, Floats]:
+    """Measure the Hessian and the gradient of the slopes, on all clusters but one."""
+    # These need SciPy, which other fits do not wait for.
+    from welschcli.estimator.effects.crossed.equations import CrossedSums
+    from welschcli.estimator.effects.crossed.sweep import Sweep
 
-    def masked(each: Influence) -> tuple[Any, Floats, Floats]:
-        kept = way.codes(each.block) != cluster
-        return each.block, kept * each.damped_slope, kept * each.psi
+    def crossed_sums(piece: Influence) -> CrossedSums:
+        assert isinstance(piece.block, LevelBlock)
+        kept = way.codes(piece.block) != cluster
+        return CrossedSums.of(piece.block, kept * piece.damped_slope)
 
-    sweep = Sweep.of(View(rows, lambda each: masked(each)[:2]))
+    sweep = Sweep.of_sums(rows.sum(crossed_sums))
     swept = sweep.remover()
 
-    def gradient(each: Influence) -> Floats:
-        block, curvature, psi = masked(each)
-        return swept(block).within(curvature).project(psi)
+    def gradient(piece: Influence) -> Floats:
+        kept = way.codes(piece.block) != cluster
+        return swept(piece.block).within(kept * piece.damped_slope).project(kept * piece.psi)
 
     return sweep.gram, rows.sum(gradient)

@@ -1,94 +1,104 @@
-"""Standard errors and tests, from the sandwich s²·H⁻¹(Σ(ψ/(1 − h))²xxᵀ)H⁻¹."""
+"""The covariance of the coefficients for independent rows, by the sandwich
 
-from typing import NamedTuple
+    s² · H⁻¹ · Σ(ψ/(1 − h))²xxᵀ · H⁻¹,
+
+where H = Σψ′xxᵀ is the Hessian and h is a row's leverage. At τ = 0 that is HC3. The middle sum is
+called the meat, and H⁻¹ the bread.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from welschcli.estimator.arrays import Floats
-from welschcli.estimator.convexity import Curvature
-from welschcli.estimator.inference.distributions import f_tail
-from welschcli.estimator.linalg import make_whitener
-from welschcli.estimator.problem import Problem
+from welschcli.estimator.arrays import Floats, Mask
+from welschcli.estimator.estimate import Estimate
+from welschcli.estimator.fitted import FittedRows
 from welschcli.estimator.rows.block import Block
+from welschcli.estimator.rows.design_matrix import inverse_of
 
-# A row with this much leverage decides its own fitted value.
+T = TypeVar("T")
+
+# A row with this much leverage is alone: it decides its own fitted value.
 ALONE = 1 - 1e-4
+# A coefficient rests on one row when rows that are alone carry this share of its variance.
+RESTS_ON_ONE_ROW = 0.01
 
 
 class InferenceSums(NamedTuple):
+    """What one pass gathers for the standard errors and R². It is all under the final weights."""
+
     meat: Floats
-    alone: Floats | None  # Σwxxᵀ over the rows that some term rests on
-    moments: Floats  # weighted sums of 1, y, y² and r²
+    alone: Floats | None  # Σwxxᵀ over the rows that are alone, if there are any
+    weight: float  # Σw, with any row weights
+    target: float  # Σwy
+    target_squares: float  # Σwy²
+    residual_squares: float  # Σwr²
+
+    @classmethod
+    def of(cls, rows: FittedRows, regressors: Block, leverage: Floats) -> "InferenceSums":
+        is_alone = leverage > ALONE
+        # Such a row has no residual to go by, so it is given the noise of the model.
+        score = np.where(is_alone, 1.0, rows.z * rows.weight / np.maximum(1 - leverage, 1 - ALONE))
+        alone = regressors.take(is_alone).gram(rows.weight[is_alone]) if is_alone.any() else None
+
+        block = rows.block
+        weight = block.counted(rows.weight)
+        weighted_y = weight * block.y
+        return cls(
+            meat=regressors.gram(block.per_draw(score * score)),
+            alone=alone,
+            weight=float(block.times_row_weight(weight).sum()),
+            target=float(block.weighted(weighted_y).sum()),
+            target_squares=float(np.dot(weighted_y, block.y)),
+            residual_squares=float(np.dot(weight * rows.residuals, rows.residuals)),
+        )
 
 
 def inference_sums(
-    block: Block, residuals: Floats, z: Floats, weight: Floats, leverage: Floats
-) -> InferenceSums:
-    is_alone = leverage > ALONE
-    # Such a row has no residual to go by, so it is given the noise of the model.
-    score = np.where(is_alone, 1.0, z * weight / np.maximum(1 - leverage, 1 - ALONE))
-    alone = block.take(is_alone).gram(weight[is_alone]) if is_alone.any() else None
-    sqrt_weight = block.weighted(np.ones(len(block)))
-    weight = block.counted(weight)
-    weighted = weight * block.y
-    moments = [
-        (weight * sqrt_weight) @ sqrt_weight,
-        weighted @ sqrt_weight,
-        weighted @ block.y,
-        (weight * residuals) @ residuals,
-    ]
-    return InferenceSums(block.gram(block.per_draw(score * score)), alone, np.array(moments))
+    estimate: Estimate, besides: Callable[[FittedRows, Floats], T]
+) -> tuple[InferenceSums, T]:
+    """Make the pass. Whatever `besides` makes of each block's rows and leverages is summed too."""
+    fitted = estimate.fitted
+    inverse_gram = estimate.inverse_gram
+
+    def sums(block: Block) -> tuple[InferenceSums, T]:
+        rows = fitted.rows(block)
+        regressors, leverage = fitted.for_sandwich(rows, inverse_gram)
+        return InferenceSums.of(rows, regressors, leverage), besides(rows, leverage)
+
+    return estimate.problem.blocks.sum(sums)
 
 
-def inverse_of(gram: Floats, problem: Problem) -> Floats:
-    factor = make_whitener(gram + 1e-14 * problem.bounded_gram, problem.active)
-    return factor @ factor.T
-
-
-def sandwich(problem: Problem, curvature: Curvature, meat: Floats) -> Floats:
-    """In squared scales."""
+def sandwich(estimate: Estimate, meat: Floats) -> Floats:
+    """(width, width) s²·H⁻¹·meat·H⁻¹. It is 0 for an exact fit."""
+    if estimate.minimum is None:
+        return np.zeros_like(meat)
+    curvature = estimate.minimum.curvature
     if curvature.verdict == "strictly-convex":
-        bread = inverse_of(curvature.hessian, problem)
+        bread = inverse_of(curvature.hessian, estimate.problem)
     else:
         whitener = curvature.whitener
-        bread = (
-            whitener
-            @ np.linalg.pinv(whitener.T @ curvature.hessian @ whitener, 1e-10, True)
-            @ whitener.T
-        )
-    covariance = bread @ meat @ bread
+        whitened = whitener.T @ curvature.hessian @ whitener
+        bread = whitener @ np.linalg.pinv(whitened, 1e-10, hermitian=True) @ whitener.T
+    covariance = estimate.fitted.scale**2 * (bread @ meat @ bread)
     return (covariance + covariance.T) / 2
 
 
-def r_squared(moments: Floats, tau: float, *, centred: bool) -> float:
-    """Renaud and Victoria-Feser's (2010) robust R², with its consistency factor 1 + τ."""
-    count, total, squares, errors = moments
-    if count == 0:
-        return np.nan
-    return explained_share(squares - centred * total**2 / count - errors, errors, tau)
+def unmeasurable(
+    estimate: Estimate, sums: InferenceSums, in_units: Callable[[Floats], Floats]
+) -> Mask:
+    """Find the coefficients that rest on one row, and so can have no standard error.
 
-
-def explained_share(explained: float, errors: float, tau: float) -> float:
-    whole = explained + (1 + tau) * errors
-    return float(max(explained, 0) / whole) if whole > 0 else np.nan
-
-
-class WaldTest(NamedTuple):
-    terms: int
-    statistic: float  # in its F form
-    p: float
-
-
-def wald_test(beta: Floats, covariance: Floats, df: int, *, clustered: bool = False) -> WaldTest:
-    """That all of `beta` is zero.
-
-    A clustered covariance is estimated from only df + 1 sums, so the statistic is Hotelling's, and
-    there is no test of more terms than df. Nor is there one where the covariance is singular.
+    `in_units` turns a covariance of β into that of the coefficients in question.
     """
-    scores = beta @ make_whitener(covariance, np.arange(len(beta)))
-    if clustered and not len(scores) == len(beta) <= df:
-        return WaldTest(len(beta), np.nan, np.nan)
-    if not (terms := len(scores)):
-        return WaldTest(0, np.nan, np.nan)
-    statistic, left = float(scores @ scores / terms), df - clustered * (terms - 1)
-    return WaldTest(terms, statistic, f_tail(statistic * (left / df), terms, left))
+    inverse = estimate.inverse_gram
+    whole = in_units(inverse).diagonal()
+    if sums.alone is None:
+        return np.zeros(len(whole), bool)
+    return in_units(inverse @ sums.alone @ inverse).diagonal() > RESTS_ON_ONE_ROW * whole
+
+
+def standard_errors(variances: Floats, unknown: Mask) -> Floats:
+    """Take the roots of the variances. It is NaN where they are `unknown`, or 0."""
+    return np.sqrt(np.where((variances > 0) & ~unknown, variances, np.nan))

@@ -1,8 +1,8 @@
 """A block whose Gram matrix is wanted many times over, with its levels listed in advance.
 
-With many text columns, most cells hold a reference level, which has no term. The rest are so few
-that adding up their pairs beats BLAS on the expanded indicators. The lists take more memory than
-the block, so they are for a sample and not for a table.
+With many text columns, most cells hold a reference level, which is not active. The rest are so few
+that adding up their pairs beats BLAS on the indicators. The lists take more memory than the block,
+so they are for a sample and not for a table.
 """
 
 from dataclasses import dataclass
@@ -12,22 +12,33 @@ import numpy as np
 from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.rows.block import STRIP_CELLS, Block
 
-# Rough costs, against one cell of the expanded Gram matrix for one row: of a pair of levels, of a
-# dense value beside a listed level, and of any value beside a level that is counted by its code.
-PAIR_COST, VALUE_COST, COUNTED_COST = 90, 30, 80
+# Rough costs, in multiplications by BLAS.
+PAIR_COST = 90  # of adding one pair of levels
+VALUE_COST = 30  # of adding one dense value beside a listed level
+COUNTED_COST = 80  # of adding one value beside a level that `Block.gram` counts by its code
+# The most entries in the lists, which is some 200 MB.
 MAX_LISTED = 10_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class PairedBlock(Block):
-    """Its sums are zero at the levels that are not terms."""
+    """A block with lists of its active levels. Its sums are zero at the other levels.
 
-    levels: Ints  # the regressors of the terms that some row has
-    starts: Ints  # where each of them begins in `level_rows`
+    Attributes:
+        levels: The active levels that some row has, as regressors.
+        starts: Where each of those begins in `level_rows`.
+        level_rows: The rows of the first of those levels, then of the second, and so on.
+        level_x: (dense, len(level_rows)) The dense regressors at those rows.
+        pair_rows: The row of each pair of active levels that meet in one.
+        pair_cells: The place of each such pair in the flattened Gram matrix.
+    """
+
+    levels: Ints
+    starts: Ints
     level_rows: Ints
-    level_x: Floats  # the dense columns at `level_rows`
+    level_x: Floats
     pair_rows: Ints
-    pair_cells: Ints  # for each pair of levels in a row, its place in the flat Gram matrix
+    pair_cells: Ints
 
     def _by_level(self, values: Floats) -> Floats:
         total = np.zeros(self.layout.width)
@@ -36,49 +47,70 @@ class PairedBlock(Block):
 
     def gram(self, weights: Floats | None = None) -> Floats:
         weights = np.ones(len(self)) if weights is None else weights
-        weights = self.counted(self.weighted(self.weighted(weights)))
-        dense, regressors = self.layout.dense, self.layout.width
-        pairs = np.bincount(self.pair_cells, weights.take(self.pair_rows), regressors * regressors)
-        upper = pairs.astype(float, copy=False).reshape(regressors, regressors)
+        weights = self.counted(self.times_row_weight(weights))
+        dense = self.layout.dense
+        width = self.layout.width
+
+        # Above the diagonal: levels by levels, and then dense regressors by levels.
+        pairs = np.bincount(self.pair_cells, weights.take(self.pair_rows), width * width)
+        upper = pairs.astype(float, copy=False).reshape(width, width)
         by_level = weights.take(self.level_rows)
         step = max(STRIP_CELLS // len(by_level), 1)
-        for few in (slice(at, min(at + step, dense)) for at in range(0, dense, step)):
+        for first in range(0, dense, step):
+            few = slice(first, min(first + step, dense))
             upper[few, self.levels] = np.add.reduceat(self.level_x[few] * by_level, self.starts, 1)
+
         gram = upper + upper.T
         gram[self.levels, self.levels] = np.add.reduceat(by_level, self.starts)
         if weights.min(initial=0.0) >= 0:
-            gram[:dense, :dense] = np.dot(left := self.x * np.sqrt(weights), left.T)
+            left = self.x * np.sqrt(weights)
+            gram[:dense, :dense] = np.dot(left, left.T)
         else:
             gram[:dense, :dense] = np.dot(self.x * weights, self.x.T)
         return gram
 
 
 def paired(block: Block, active: Ints) -> Block:
-    """The block with its levels listed, if that would pay; else as it is."""
+    """List the block's levels if that would make its Gram matrix quicker; else leave it be."""
     layout = block.layout
-    is_term = np.zeros(layout.width, bool)
-    is_term[active] = True
-    listed = is_term[block.codes.T]
-    counts = listed.sum(axis=1)
-    pairs, values = int(counts @ (counts - 1)) // 2, int(counts.sum()) * (layout.dense + 1)
-    counted = (1 + len(layout.factors) - layout.narrow) * layout.expanded
-    saved = len(block) * (layout.expanded**2 - layout.dense**2 + COUNTED_COST * counted)
-    if not 0 < PAIR_COST * pairs + VALUE_COST * values < saved or pairs + values > MAX_LISTED:
+    if not layout.factors:
+        return block
+    is_active = np.zeros(layout.width, bool)
+    is_active[active] = True
+    is_listed = is_active[block.codes.T]  # (m, factors)
+    in_each_row = is_listed.sum(axis=1)
+    if not _pays(block, in_each_row):
         return block
 
-    rows, regressors = np.nonzero(listed)[0], block.codes.T[listed].astype(np.intp)
-    first = [np.flatnonzero(rows[:-gap] == rows[gap:]) for gap in range(1, counts.max() + 1)]
-    cells = [
-        regressors[at] * layout.width + regressors[at + gap] for gap, at in enumerate(first, 1)
-    ]
-    order = np.argsort(regressors, kind="stable")
-    levels, starts = np.unique(regressors[order], return_index=True)
+    # One entry for each listed cell, row by row. Two entries of one row make a pair.
+    rows = np.nonzero(is_listed)[0]
+    regressors = block.codes.T[is_listed].astype(np.intp)
+    pair_rows = []
+    pair_cells = []
+    for gap in range(1, in_each_row.max() + 1):
+        first = np.flatnonzero(rows[:-gap] == rows[gap:])
+        pair_rows.append(rows[first])
+        pair_cells.append(regressors[first] * layout.width + regressors[first + gap])
+
+    by_level = np.argsort(regressors, kind="stable")
+    levels, starts = np.unique(regressors[by_level], return_index=True)
     return PairedBlock(
-        **vars(block),
+        layout,
+        *block.arrays(),
         levels=levels,
         starts=starts,
-        level_rows=rows[order],
-        level_x=block.x.take(rows[order], axis=1),
-        pair_rows=rows[np.concatenate(first)],
-        pair_cells=np.concatenate(cells),
+        level_rows=rows[by_level],
+        level_x=block.x.take(rows[by_level], axis=1),
+        pair_rows=np.concatenate(pair_rows),
+        pair_cells=np.concatenate(pair_cells),
     )
+
+
+def _pays(block: Block, listed_in_each_row: Ints) -> bool:
+    """Whether the lists would cost less than the products with indicators that they replace."""
+    layout = block.layout
+    pairs = int(listed_in_each_row @ (listed_in_each_row - 1)) // 2
+    values = int(listed_in_each_row.sum()) * (layout.dense + 1)
+    counted = (1 + len(layout.factors) - layout.narrow) * layout.expanded
+    saved = len(block) * (layout.expanded**2 - layout.dense**2 + COUNTED_COST * counted)
+    return 0 < PAIR_COST * pairs + VALUE_COST * values < saved and pairs + values <= MAX_LISTED

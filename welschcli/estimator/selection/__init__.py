@@ -1,1 +1,1 @@
-"""Choosing τ, or an estimator, by cross-validation or by rule."""
+"""Choosing τ (`tuning.py`), and cross-validation."""

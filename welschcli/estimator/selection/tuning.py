@@ -1,90 +1,79 @@
-"""Rules for choosing τ."""
+"""Choosing τ: as it was given, or by one of three rules."""
 
-from collections.abc import Iterable, Sequence
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from welschcli import progress
-from welschcli.estimator.arrays import Floats
-from welschcli.estimator.groups.panel import tally_net
-from welschcli.estimator.losses import DEFAULT_TAU, Loss, Welsch
+from welschcli.estimator.losses import DEFAULT_TAU, Welsch, standardised
+from welschcli.estimator.options import Options
 from welschcli.estimator.problem import Problem
-from welschcli.estimator.ranks import medians
-from welschcli.estimator.selection.folds import (
-    Fold,
-    fit_path,
-    median_influence,
-    pooled_counts,
-    pooled_errors,
-)
-from welschcli.estimator.solver import Objective, minimise
-from welschcli.estimator.stages import InitialFit, rough_tolerance
-
-# From nearly least squares down to 45% efficiency.
-DEFAULT_GRID = tuple(DEFAULT_TAU * 2.0**power for power in range(-4, 4))
+from welschcli.estimator.scale.pilot import InitialFit
+from welschcli.estimator.selection.cross_validation import cross_validate_tau
+from welschcli.estimator.selection.folds import folding_rows
 
 
 @dataclass(frozen=True)
-class TauCurve:
-    """The median absolute held-out residual of each candidate."""
+class TauChoice:
+    """A value of τ.
 
-    scores: Floats
-    std_errors: Floats
-    converged: bool
+    Attributes:
+        how: If a rule chose it, the words that end the sentence "Chose τ = 0.3 ...".
+        folded_rows: If that was cross-validation, the rows that it used.
+    """
 
-    def best(self, preference: Sequence[int]) -> int:
-        return min(preference, key=lambda at: self.scores[at])
-
-    def recommended(self, preference: Sequence[int]) -> int:
-        """The first choice that is within one standard error of the best.
-
-        The curve is flat and noisy, so its plain minimum often costs accuracy.
-        """
-        best = self.best(preference)
-        return next(
-            at for at in preference if self.scores[at] <= self.scores[best] + self.std_errors[best]
-        )
+    value: float
+    how: str | None = None
+    folded_rows: int | None = None
 
 
-def nearest_default(grid: Sequence[float]) -> list[int]:
-    """Positions in the grid, from the τ nearest the default to the farthest."""
-    distance = np.abs(np.log(np.maximum(grid, 1e-300) / DEFAULT_TAU)).round(9)
-    return np.argsort(distance, kind="stable").tolist()
+def choose_tau(problem: Problem, initial: InitialFit, options: Options) -> TauChoice:
+    """Follow `options.tau`."""
+    if not isinstance(options.tau, str):
+        return TauChoice(options.tau)
+    if initial.scale == 0:
+        return TauChoice(DEFAULT_TAU)  # An exact fit is the same at every τ.
+    rules = {"cv": _by_cross_validation, "auto": _by_least_variance, "theory": _by_theory}
+    return rules[options.tau](problem, initial, options)
 
 
-def cross_validate(
-    folds: Iterable[Fold], losses: Sequence[Loss], first: int, max_iter: int
-) -> TauCurve:
-    errors, counts, converged = [], [], True
-    for fold in folds:
-        solutions = fit_path(fold.training, fold.initial, losses, first, max_iter)
-        errors.append([fold.errors(s.beta if s else fold.initial.beta) for s in solutions])
-        counts.append(fold.held_out.count)
-        converged &= all(solution.converged for solution in solutions if solution)
-    sizes, count = np.abs(pooled_errors(errors)), pooled_counts(counts)
-    std_errors = np.array([np.linalg.norm(median_influence(row, count)) for row in sizes])
-    return TauCurve(medians(sizes, count), std_errors, converged)
+def _by_cross_validation(problem: Problem, initial: InitialFit, options: Options) -> TauChoice:
+    rows = folding_rows(problem)
+    scores = cross_validate_tau(problem, rows, options)
+    return TauChoice(options.grid[scores.recommended], "by median cross-validation", len(rows))
 
 
-def least_variance_tau(problem: Problem, initial: InitialFit, grid: Sequence[float]) -> float:
-    """The τ with the least estimated variance, mean ψ² / (mean ψ′)², at the default fit."""
+def _by_least_variance(problem: Problem, initial: InitialFit, options: Options) -> TauChoice:
+    """Take the τ with the least asymptotic variance, mean(ψ²)/mean(ψ′)², at the default fit."""
     progress.report("Choosing τ")
-    objective = Objective(problem, Welsch(), initial.scale)
-    fit = minimise(
-        objective, initial.beta, whitener=initial.whitener, tolerance=rough_tolerance(objective)
+    default_fit = problem.minimise(
+        Welsch(),
+        initial.scale,
+        initial.beta,
+        whitener=initial.whitener,
+        tolerance=problem.rough_tolerance,
     )
-    tally = tally_net(problem, fit.beta, Welsch(), initial.scale, widened=True)
-    z = np.clip(tally.values / initial.scale, -1e100, 1e100)
+    noise = problem.noise(default_fit.beta, initial.scale)
+    z = standardised(noise.values, initial.scale)
 
     def variance(tau: float) -> float:
-        weight = Welsch(tau).weight(z)
-        slope = tally.counts @ Welsch(tau).slope(z, weight)
-        return float(tally.counts @ (z * weight) ** 2 / slope**2) if slope > 1e-100 else np.inf
+        loss = Welsch(tau)
+        weight = loss.weight(z)
+        slope = noise.counts @ loss.slope(z, weight)
+        return float(noise.counts @ (z * weight) ** 2 / slope**2) if slope > 1e-100 else math.inf
 
-    return min(grid, key=variance)
+    return TauChoice(min(options.grid, key=variance), "for the least estimated variance")
 
 
-def theory_tau(n: float, outliers: int, delta: float, moments: float, constant: float) -> float:
-    """The paper's Proposition 2: C·((o + log(1/δ))/n)^(2/ℓ)."""
-    return float(constant * ((outliers + np.log(1 / delta)) / n) ** (2 / moments))
+def _by_theory(problem: Problem, initial: InitialFit, options: Options) -> TauChoice:
+    """Take the paper's Proposition 2: τ = C·((o + log(1/δ))/n)^(2/ℓ)."""
+    rule = options.theory
+    outliers = rule.outliers
+    if outliers is None:
+        inliers = initial.start_residuals.within(options.cutoff * initial.scale).sum()
+        outliers = round(problem.cases - inliers)
+    share = (outliers + math.log(1 / rule.delta)) / problem.cases
+    return TauChoice(
+        rule.constant * share ** (2 / rule.moments),
+        f"by the theory rule with o = {outliers}, δ = {rule.delta:g}, ℓ = {rule.moments:g} and "
+        f"C = {rule.constant:g} (the paper leaves C open)",
+    )

@@ -121,8 +121,9 @@ def _ends_of_months(dates: np.ndarray, step: float) -> Ints:
     """Give phase 0 to a month's last day or week, and phase 1 to its first day."""
     # In a feed of working days, a month ends on its last working day.
     week = "1111100" if step < 7 and np.is_busday(dates).all() else "1111111"
-    following = np.busday_offset(dates + max(round(step), 1), 0, "forward", week)
-    preceding = np.busday_offset(dates - 1, 0, "backward", week)
+    day = np.timedelta64(1, "D")
+    following = np.busday_offset(dates + max(round(step), 1) * day, 0, "forward", week)
+    preceding = np.busday_offset(dates - day, 0, "backward", week)
     months = dates.astype("M8[M]")
     is_last = following.astype("M8[M]") != months
     is_first = (preceding.astype("M8[M]") != months) & (step < 7)

@@ -1,92 +1,70 @@
-"""The two-stage fit of a regression, and the pass that scores its rows."""
+"""Fitting a regression, and the one pass that then judges its rows."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from welschcli import progress
-from welschcli.engines.partitions import View
-from welschcli.estimator.arrays import Floats, Ints
-from welschcli.estimator.groups.levels import LevelBlock
-from welschcli.estimator.groups.panel import Singletons, net_of_levels
-from welschcli.estimator.inference.sandwich import (
-    InferenceSums,
-    inference_sums,
-    inverse_of,
-    sandwich,
-)
-from welschcli.estimator.losses import Welsch
-from welschcli.estimator.problem import Problem
+from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.effects.level_block import LevelBlock
+from welschcli.estimator.estimate import Estimate, estimate
+from welschcli.estimator.fitted import FittedRows
+from welschcli.estimator.inference.covariance import Covariance
+from welschcli.estimator.inference.sandwich import InferenceSums, inference_sums, sandwich
 from welschcli.estimator.rows.block import Block
-from welschcli.estimator.stages import InitialFit, Minimum, descend, for_least_squares
-from welschcli.estimator.tally import EXACT_ROWS
+from welschcli.estimator.scale.distribution import EXACT_ROWS
 from welschcli.model.fitting.regression import Regression
 from welschcli.model.fitting.residuals import ResidualSums, histogram
-from welschcli.model.fitting.tau import choose_tau
+from welschcli.model.fitting.tau import note_choice
 from welschcli.model.flags import FlagCounts, count_flags
-from welschcli.model.model import Model
+from welschcli.model.model import UNCHECKED_LEVERAGE, Model
 from welschcli.model.smearing import Smearing, noise_sums
 from welschcli.settings import Folding
 
-if TYPE_CHECKING:
-    from welschcli.model.fitting.clustering import Clustering
-
 
 class RowSums(NamedTuple):
+    """What the pass finds of the flags and the residuals."""
+
     flags: FlagCounts
-    inference: InferenceSums
     inliers: ResidualSums
     outliers: ResidualSums
-    histogram: Ints
-    flagged_levels: Ints
-    split_levels: list[Ints]  # the absorbed ones with half or more of their rows flagged
-    crossed_flags: Floats | None  # the flagged rows in each level of further absorbed columns
-    noise: Floats
+    histogram: Ints  # of z
+    noise: Floats  # for `Smearing`
+    flagged_in_levels: Ints  # (width,) the flagged rows in each factor's level
+    split_levels: list[Ints]  # the first absorbed column's with half or more of their rows flagged
+    flagged_in_crossed: Floats | None  # the flagged rows in each level of the crossed columns
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Fit:
-    model: Model  # applied to its training rows
-    initial: InitialFit
-    minimum: Minimum | None  # None for an exact fit
-    inverse_gram: Floats
-    sums: RowSums
-    clustering: "Clustering | None"
-    explained_within: float  # the weighted sum of squares that the slopes take off
+    """A regression's fit, with all that the passes over its rows have found.
 
-    @property
-    def converged(self) -> bool:
-        return self.minimum is None or self.minimum.converged
+    Attributes:
+        model: The fit with its encoding, set to score the rows that it was made on.
+        covariance: That of β. It is 0 for an exact fit.
+        clusters: If that is clustered, how many clusters of each column it rests on.
+        few_clusters: (width,) Whether each coefficient rests on just a few of them.
+    """
+
+    estimate: Estimate
+    model: Model
+    sums: RowSums
+    inference: InferenceSums
+    covariance: Covariance
+    clusters: list[int] | None
+    few_clusters: Mask
 
 
 def fit_model(regression: Regression, folding: Folding, top: int) -> Fit:
+    """Fit, flag the rows and measure the covariance. It keeps at least the `top` worst rows."""
     problem = regression.problem
-    progress.report("Finding a start")
-    initial = regression.initial_fit()
-    loss = Welsch(choose_tau(regression, initial, folding))
-    if loss.tau == 0:
-        initial = for_least_squares(problem, initial)
-    progress.report("Fitting")
-    minimum = (
-        descend(problem, loss, initial, regression.estimating.max_iter) if initial.scale else None
-    )
-    sweep = minimum.sweep if minimum else None
-    model = regression.model_at(
-        minimum.beta if minimum else initial.beta, initial.scale, loss, sweep
-    )
-    if problem.crossing and sweep is None:
-        from welschcli.estimator.groups.crossing import Sweep
-
-        exact_model = model
-        sweep = Sweep.of(View(problem.blocks, lambda b: (b, exact_model.score(b).weight)))
-    swept: Callable[[Any], Any] = sweep.remover() if sweep else lambda block: block
+    result = estimate(problem, regression.options(folding))
+    note_choice(regression, result.tau)
 
     progress.report("Judging the rows")
-    weighted = minimum.curvature.weighted if minimum else _weighted_gram(problem, model, swept)
-    inverse, left = inverse_of(weighted, problem), Singletons.of(problem).left
-    model = model.on_training_rows(inverse)
+    model = regression.model_of(result.fitted).on_training_rows(result.inverse_gram)
     exact = problem.blocks.in_memory or problem.n <= EXACT_ROWS
     if not exact:
         regression.notices.note(
@@ -94,60 +72,64 @@ def fit_model(regression: Regression, folding: Folding, top: int) -> Fit:
             "The residuals' quartiles and MAD are read from a histogram of all rows, "
             "to about 0.1%.",
         )
-    sums = problem.blocks.sum(
-        lambda block: _row_sums(block, model, inverse, top, swept, left, exact=exact)
+    judge = partial(_row_sums, model, result.inverse_gram, top=top, exact=exact)
+    inference, sums = inference_sums(result, besides=judge)
+
+    if result.minimum and regression.encoding.clusters:
+        from welschcli.model.fitting.clustering import cluster  # Other fits do not wait for it.
+
+        covariance, clusters, few_clusters = cluster(regression, result, inference)
+        model = replace(model, clusters=min(clusters))
+    else:
+        covariance = Covariance.single(sandwich(result, inference.meat))
+        clusters = None
+        few_clusters = np.zeros(problem.layout.width, bool)
+
+    model = replace(
+        model.on_training_rows(result.inverse_gram, any_unchecked=sums.flags.unchecked > 0),
+        covariance=covariance.positive(problem.active) if result.minimum else None,
+        outlier_share=sums.flags.outliers / problem.n,
+        smearing=Smearing.of(sums.noise),
     )
-    model = model.on_training_rows(inverse, any_unchecked=sums.flags.unchecked > 0)
-    share, clustering = sums.flags.outliers / problem.n, None
-    model = replace(model, outlier_share=share, smearing=Smearing.of(sums.noise))
-    if minimum and regression.encoding.clusters:
-        from welschcli.model.fitting.clustering import cluster
-
-        any_alone = sums.inference.alone is not None
-        clustering = cluster(regression, model, minimum, inverse, any_alone=any_alone)
-        covariance = clustering.covariance.positive(problem.active)
-        model = replace(model, covariance=covariance, clusters=min(clustering.groups))
-    elif minimum:
-        covariance = model.scale**2 * sandwich(problem, minimum.curvature, sums.inference.meat)
-        model = replace(model, covariance=covariance)
-    explained = float(model.beta @ weighted @ model.beta)
-    return Fit(model, initial, minimum, inverse, sums, clustering, explained)
-
-
-def _weighted_gram(problem: Problem, model: Model, swept: Callable[[Any], Any]) -> Floats:
-    return problem.blocks.sum(lambda block: swept(block).gram(model.score(block).weight))
+    return Fit(
+        estimate=result,
+        model=model,
+        sums=sums,
+        inference=inference,
+        covariance=covariance,
+        clusters=clusters,
+        few_clusters=few_clusters,
+    )
 
 
 def _row_sums(
-    block: Block,
-    model: Model,
-    inverse: Floats,
-    top: int,
-    swept: Callable[[Any], Any],
-    left: float,
-    *,
-    exact: bool,
+    model: Model, inverse_gram: Floats, rows: FittedRows, leverage: Floats, *, top: int, exact: bool
 ) -> RowSums:
+    block = rows.block
+    if model.effects is None and leverage.max(initial=0) <= UNCHECKED_LEVERAGE:
+        # The model would work out the same leverages again, only to find no row unchecked.
+        model = model.on_training_rows(inverse_gram, any_unchecked=False)
     scores = model.score(block)
-    residuals = block.unweighted(scores.encoded_residual)
-    finite_z = scores.z if model.scale else np.zeros(len(block))
-    columns, leverage, split, crossed = block, scores.leverage, [], None
-    if isinstance(block, LevelBlock):
-        is_split = 2 * block.level_sums(1.0 * scores.outlier) >= block.level_sums(
-            np.ones(len(block))
-        )
-        split = [np.asarray(block.level)[block.starts[is_split]]]
-        crossed = None if block.crossed is None else block.crossed_sums(1.0 * scores.outlier)
-        columns, leverage = net_of_levels(swept(block), scores.weight, inverse, left)
-    transform = model.encoding.target.transform
+    outlier = scores.outlier
+    residuals = block.unweighted(rows.residuals)
+    split_levels, flagged_in_crossed = _flags_in_absorbed_levels(block, outlier)
     return RowSums(
-        count_flags(scores, top),
-        inference_sums(columns, scores.encoded_residual, finite_z, scores.weight, leverage),
-        ResidualSums.of(residuals[~scores.outlier], model.scale, exact=exact),
-        ResidualSums.of(residuals[scores.outlier], model.scale, exact=exact),
-        histogram(scores.z, model.cutoff),
-        block.level_counts(scores.outlier),
-        split,
-        crossed,
-        noise_sums(finite_z, block.counted(1.0 * ~scores.outlier), transform),
+        flags=count_flags(scores, top),
+        inliers=ResidualSums.of(residuals[~outlier], model.scale, exact=exact),
+        outliers=ResidualSums.of(residuals[outlier], model.scale, exact=exact),
+        histogram=histogram(scores.z, model.cutoff),
+        noise=noise_sums(rows.z, block.counted(1.0 * ~outlier), model.encoding.target.transform),
+        flagged_in_levels=block.level_counts(outlier),
+        split_levels=split_levels,
+        flagged_in_crossed=flagged_in_crossed,
     )
+
+
+def _flags_in_absorbed_levels(block: Block, outlier: Mask) -> tuple[list[Ints], Floats | None]:
+    """Give the last two fields of `RowSums`."""
+    if not isinstance(block, LevelBlock):
+        return [], None
+    assert block.level is not None
+    is_split = 2 * block.level_sums(1.0 * outlier) >= block.level_sums(np.ones(len(block)))
+    in_crossed = None if block.crossed is None else block.crossed_sums(1.0 * outlier)
+    return [block.level[block.starts[is_split]]], in_crossed

@@ -9,57 +9,67 @@ from welschcli.errors import WelschError
 from welschcli.notices import Notices, quoted
 from welschcli.settings import Modelling, Weighting
 
+UNREADABLE = ("empty", "unsupported")
+
 
 def column_notations(
     dataset: Dataset, assigned: Assignment, modelling: Modelling, notices: Notices
 ) -> tuple[dict[str, Notation], list[DroppedColumn]]:
-    """How to read each column, and the columns that hold nothing to read."""
+    """Settle how to read each column. Also returns those that hold nothing worth reading."""
+    weighting, _ = modelling.weighting
     with dataset.typing(notices) as types:
-        kinds = {
-            name: _kind(name, assigned, modelling.weighting[0], types) for name in assigned.used
-        }
-        useless: dict[str, str] = {n: k for n, k in kinds.items() if k in ("empty", "unsupported")}
-        unasked = set(assigned.covariates) - assigned.chosen - useless.keys()
-        useless |= dict.fromkeys(filter(types.is_index, unasked), "identifier")
+        kinds = {name: _kind(name, assigned, weighting, types) for name in assigned.used}
+        reasons: dict[str, str] = {name: kind for name, kind in kinds.items() if kind in UNREADABLE}
+        unasked = set(assigned.covariates) - assigned.chosen - reasons.keys()
+        reasons |= dict.fromkeys(filter(types.is_index, unasked), "identifier")
         notations = {
             name: types.provisional(name, kind)
             for name, kind in kinds.items()
-            if name not in useless
+            if name not in reasons
         }
-    return notations, [DroppedColumn(name, kind) for name, kind in useless.items()]
+    return notations, [DroppedColumn(name, reason) for name, reason in reasons.items()]
 
 
 def _kind(name: str, assigned: Assignment, weighting: Weighting, types: TypeInference) -> Kind:
+    """Take the kind that a column's cells suggest, unless its part in the fit calls for another."""
     kind = types.kind(name)
-    if name in assigned.groupings or (
-        name in assigned.cluster and kind in ("empty", "unsupported")
-    ):
+    if name in assigned.groupings or (name in assigned.cluster and kind in UNREADABLE):
         return "text"
-    must_be_number = name in (
+    shape = assigned.shape
+    if name in dict(shape.calendar) and kind != "date":
+        raise WelschError(f"--calendar needs dates, and column {quoted(name)} does not hold them.")
+    if name in (
         assigned.target,
         assigned.weights,
         *assigned.numeric,
-        *assigned.shape.transforms,
-        *assigned.shape.curves,
-    )
-    if name in dict(assigned.shape.calendar) and kind != "date":
-        raise WelschError(f"--calendar needs dates, and column {quoted(name)} does not hold them.")
-    if not must_be_number:
-        if name in assigned.categorical and kind not in ("empty", "unsupported"):
-            return "text"
-        if name in assigned.references and kind != "text":
-            raise WelschError(
-                f"--reference needs levels, and {quoted(name)} has none. Add --categorical."
-            )
-        if kind == "text":
-            types.warn_if_mixed(name)
-        return kind
+        *shape.transforms,
+        *shape.curves,
+    ):
+        return _numeric_kind(name, kind, assigned, weighting, types)
+
+    if name in assigned.categorical and kind not in UNREADABLE:
+        return "text"
+    if name in assigned.references and kind != "text":
+        raise WelschError(
+            f"--reference needs levels, and {quoted(name)} has none. Add --categorical."
+        )
+    if kind == "text":
+        types.warn_if_mixed(name)
+    return kind
+
+
+def _numeric_kind(
+    name: str, kind: Kind, assigned: Assignment, weighting: Weighting, types: TypeInference
+) -> Kind:
+    """Give the kind of a column that must hold numbers, or refuse it."""
     if kind in ("number", "date", "boolean"):
         return kind
     if kind == "empty":
         return "empty" if name in assigned.covariates else "number"
+    # Under --numeric any number will do. Otherwise most of its cells must be numbers.
     if types.share(name, "number") > (0 if name in assigned.numeric else 0.5):
         return "number"
+
     example = types.evidence[name].examples.get("word")
     holds = f"holds text, such as {quoted(example)}" if example else "does not hold numbers"
     if name == assigned.target:
@@ -67,11 +77,12 @@ def _kind(name: str, assigned: Assignment, weighting: Weighting, types: TypeInfe
             f"The target {quoted(name)} {holds}. Choose a numeric --target; or, if it does hold "
             "numbers, check --decimal and --na."
         )
-    options = {
-        column: f"--{transform.name}" for column, transform in assigned.shape.transforms.items()
-    }
-    options |= dict.fromkeys(assigned.shape.curves, "--curve")
-    option = (
-        f"--{weighting}-weights" if name == assigned.weights else options.get(name, "--numeric")
-    )
+    if name == assigned.weights:
+        option = f"--{weighting}-weights"
+    elif name in assigned.shape.curves:
+        option = "--curve"
+    elif name in assigned.shape.transforms:
+        option = f"--{assigned.shape.transforms[name].name}"
+    else:
+        option = "--numeric"
     raise WelschError(f"{option} needs numbers, and column {quoted(name)} {holds}.")

@@ -1,22 +1,25 @@
-"""Summaries of the residuals."""
+"""Summaries of the residuals, of all rows and of those that are not flagged."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from welschcli.design.centring import MAD_TO_SD
 from welschcli.design.profile import Extent
-from welschcli.engines.sums import add
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.estimator.tally import Tally
+from welschcli.estimator.quantiles import MAD_TO_SD
+from welschcli.estimator.rows.pieces import add
+from welschcli.estimator.scale.distribution import Distribution
 from welschcli.threads import each_of
 
+# Between the cutoffs. At the default cutoff, each is a quarter of a scale wide.
 HISTOGRAM_BINS = 28
 
 
 @dataclass(frozen=True)
 class ResidualSummary:
+    """Figures in the units of the transformed target. `mad` is scaled as a standard deviation."""
+
     count: int
     min: float | None = None
     q1: float | None = None
@@ -35,36 +38,52 @@ class Residuals:
 
     @classmethod
     def of(cls, inliers: "ResidualSums", outliers: "ResidualSums", unit: float) -> "Residuals":
-        each = each_of(int(inliers.moments[0]))
+        """`unit` is what an encoded residual of 1 is in the target's units."""
+        each = each_of(inliers.rows)
         return cls(*each(lambda sums: sums.summary(unit), (add(inliers, outliers), inliers)))
 
 
 class ResidualSums(NamedTuple):
-    moments: Floats  # count, sum, sum of squares
+    """Some encoded residuals, as something that adds up over blocks."""
+
+    rows: int
+    total: float
+    squares: float
     extent: Extent
-    tally: Tally
+    distribution: Distribution
 
     @classmethod
     def of(cls, residuals: Floats, scale: float, *, exact: bool) -> "ResidualSums":
-        moments = np.array([len(residuals), residuals.sum(), residuals @ residuals])
-        return cls(moments, Extent.of(residuals), Tally.of(residuals, scale or 1.0, exact=exact))
+        """Unless they are to be `exact`, the quartiles will come from a histogram."""
+        return cls(
+            rows=len(residuals),
+            total=float(residuals.sum()),
+            squares=float(np.dot(residuals, residuals)),
+            extent=Extent.of(residuals),
+            distribution=Distribution.of(residuals, scale or 1.0, exact=exact),
+        )
 
     def summary(self, unit: float) -> ResidualSummary:
-        count, total, squares = self.moments.tolist()
-        if not count:
-            return ResidualSummary(0)
-        q1, median, q3, mad = self.tally.quartiles_and_mad()
-        mean = total / count
-        sd = (max(squares - total * mean, 0) / (count - 1)) ** 0.5 if count > 1 else None
-        figures = (self.extent.low, q1, median, q3, self.extent.high, mean, sd, mad * MAD_TO_SD)
+        if not self.rows:
+            return ResidualSummary(count=0)
+        q1, median, q3, mad = self.distribution.quartiles_and_mad()
+        mean = self.total / self.rows
+        about_mean = max(self.squares - self.total * mean, 0)
         return ResidualSummary(
-            int(count), *(None if figure is None else figure * unit for figure in figures)
+            count=self.rows,
+            min=self.extent.low * unit,
+            q1=q1 * unit,
+            median=median * unit,
+            q3=q3 * unit,
+            max=self.extent.high * unit,
+            mean=mean * unit,
+            sd=(about_mean / (self.rows - 1)) ** 0.5 * unit if self.rows > 1 else None,
+            mad=mad * MAD_TO_SD * unit,
         )
 
 
 def histogram(z: Floats, cutoff: float) -> Ints:
-    """Counts below −cutoff, in even bins up to the cutoff, and above it."""
-    place = np.clip(
-        z * (HISTOGRAM_BINS / 2 / cutoff) + (HISTOGRAM_BINS / 2 + 1), 0, HISTOGRAM_BINS + 1
-    )
+    """Count the z below −cutoff, in each of some even bins up to the cutoff, and above it."""
+    place = z * (HISTOGRAM_BINS / 2 / cutoff) + (HISTOGRAM_BINS / 2 + 1)
+    place.clip(0, HISTOGRAM_BINS + 1, out=place)
     return np.bincount(place.astype(np.intp), minlength=HISTOGRAM_BINS + 2)

@@ -4,19 +4,19 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from welschcli.design.encoding import Encoding
-from welschcli.design.learn import Learner, check_size
+from welschcli.design.learn import Learner
 from welschcli.design.outline import Outline
-from welschcli.design.shape import Shape, check_shape
+from welschcli.design.shape import Shape
 from welschcli.design.shape_options import options_for
 from welschcli.design.spread import FITTED
 from welschcli.design.transforms import IDENTITY
-from welschcli.errors import WelschError
-from welschcli.notices import Notices, counted
 from welschcli.options.request import as_words
 from welschcli.settings import Estimating
 
 
 class Shaped(NamedTuple):
+    """An encoding, and the shape that it has."""
+
     learner: Learner  # the one that made the encoding
     encoding: Encoding
     shape: Shape
@@ -24,67 +24,38 @@ class Shaped(NamedTuple):
 
 
 def learn_shaped(learner: Learner, estimating: Estimating, outline: Outline) -> Shaped:
-    assigned, modelling, notices = learner.assigned, learner.modelling, learner.notices
-    shape = assigned.shape
-    if not (modelling.adapt or shape.needs_sample):
+    """Learn the encoding. Curves, products, spreads and --adapt are first settled on a sample."""
+    shape = learner.assigned.shape
+    if not (learner.modelling.adapt or shape.needs_sample):
         return Shaped(learner, learner.learn(), shape, estimating)
 
-    # A plain fit does not wait for these.
-    from welschcli.adapt.drafts import Drafter
-    from welschcli.adapt.panel import StandIn, absorbing, sample_panel, standing_in
-    from welschcli.adapt.powers import powers_allowed
-    from welschcli.adapt.sample import draw_sample
-    from welschcli.adapt.search import Search, sized_curves
-    from welschcli.adapt.settle import settled
+    from welschcli.adapt.learn import learn_shape  # A plain fit does not wait for this.
 
-    # What is said of the first encoding is held back, because another may take its place.
-    first = replace(learner, notices=Notices(), dropped=list(learner.dropped))
-    encoding = first.learn()
-    check_shape(encoding, shape)
-    stand_ins: list[StandIn] = []
-    if encoding.absorbed is None:
-        sample = draw_sample(first.pieces, encoding, first.found.rows)
-    else:
-        stand_ins, sample = sample_panel(first.pieces, encoding)
-    base = standing_in(encoding, stand_ins)
-    sample = sample.coded()
-    if sample.height <= (terms := len(base.layout.candidates) + shape.added_terms(base)):
-        if encoding.crossed or encoding.sampling:
-            cause = "absorbed columns" if encoding.crossed else "sampling weights"
-            raise WelschError(
-                f"A shape is learned on a sample, and these {cause} leave it only "
-                f"{counted(sample.height, 'row')} for {counted(terms, 'term')}. Leave out --adapt, "
-                "--curve, --interact and --spread, or make such columns beforehand."
-            )
-        raise first.too_few(sample.height, terms)
-    extents = {name: column.extent for name, column in first.found.columns.items()}
-    drafter = Drafter(base, shape, sample, first.found.rows, extents, modelling.min_level_rows)
-    if modelling.adapt:
-        if encoding.counts:
-            drafter = replace(drafter, target_powers=powers_allowed(first.pieces, encoding))
-        (shape, _), tau = Search(
-            drafter, outline.roles, assigned.chosen, has_scale=estimating.scale is not None
-        ).run()
-        estimating = replace(estimating, tau=tau) if estimating.tau is None else estimating
-    else:
-        shape = sized_curves(drafter)
-
-    if shape.same_columns_as(assigned.shape):
-        notices.items += first.notices.items
-        learner = first
-    else:
-        learner = replace(learner, assigned=replace(assigned, shape=shape))
-        encoding = learner.learn()
-        sample = sample.take(encoding.usable(sample))
-    encoding = absorbing(settled(standing_in(encoding, stand_ins), shape, sample), encoding)
-    check_size(encoding)
-    return Shaped(learner, encoding, shape, estimating)
+    learned = learn_shape(
+        learner,
+        outline.roles,
+        choose_floor=estimating.scale is None,
+        choose_tau=estimating.tau is None,
+    )
+    if learned.tau is not None:
+        estimating = replace(estimating, tau=learned.tau)
+    return Shaped(learned.learner, learned.encoding, learned.shape, estimating)
 
 
 @dataclass(frozen=True)
 class ShapeSummary:
-    target: str  # its transform
-    transforms: dict[str, str]  # of the covariates
+    """The shape of a fit, as its result shows it.
+
+    Attributes:
+        target: The target's transform.
+        transforms: Those of the covariates that have one.
+        as_levels: The columns of numbers that were taken as labels.
+        adapted: Whether --adapt chose it.
+        options: The words that give the same fit, in place of --adapt and any shape by hand.
+    """
+
+    target: str
+    transforms: dict[str, str]
     curves: tuple[str, ...]
     interactions: tuple[str, ...]
     spread: tuple[str, ...]
@@ -92,31 +63,36 @@ class ShapeSummary:
     as_levels: tuple[str, ...]
     scale_floor: float
     adapted: bool
-    options: tuple[str, ...]  # they give the same fit, in place of --adapt and any shape by hand
+    options: tuple[str, ...]
 
     @classmethod
     def of(cls, shaped: Shaped) -> "ShapeSummary":
-        encoding, modelling = shaped.encoding, shaped.learner.modelling
-        shape, options = shaped.shape, options_for(shaped.shape)
-        if modelling.adapt:
-            options |= {"absorb": shaped.learner.assigned.absorb}
-            options |= {"missing": modelling.gaps}
-            options |= {} if shaped.estimating.tau is None else {"tau": shaped.estimating.tau}
+        encoding = shaped.encoding
+        shape = shaped.shape
         variables = [term.variable for term in encoding.numerics]
+        transformed = [variable for variable in variables if variable.transform != IDENTITY]
         spread = encoding.spread.parts if encoding.spread else ()
         return cls(
-            encoding.target.transform.name,
-            {v.name: v.transform.name for v in variables if v.transform != IDENTITY},
-            tuple(name for name in shape.curves if name in encoding.spans),
-            tuple(map(":".join, shape.interactions)),
-            tuple(FITTED if part.term is None else part.term for part in spread),
-            tuple(f"{cycle}({name})" for name, cycle in shape.calendar),
-            shape.codes,
-            shape.floor,
-            modelling.adapt,
-            tuple(
-                word
-                for name, value in options.items()
-                for word in as_words(name, value, repeats=True)
-            ),
+            target=encoding.target.transform.name,
+            transforms={variable.name: variable.transform.name for variable in transformed},
+            curves=tuple(name for name in shape.curves if name in encoding.spans),
+            interactions=tuple(map(":".join, shape.interactions)),
+            spread=tuple(FITTED if part.term is None else part.term for part in spread),
+            calendar=tuple(f"{cycle}({name})" for name, cycle in shape.calendar),
+            as_levels=shape.codes,
+            scale_floor=shape.floor,
+            adapted=shaped.learner.modelling.adapt,
+            options=_as_options(shaped),
         )
+
+
+def _as_options(shaped: Shaped) -> tuple[str, ...]:
+    modelling = shaped.learner.modelling
+    options = options_for(shaped.shape)
+    if modelling.adapt:
+        options["absorb"] = shaped.learner.assigned.absorb
+        options["missing"] = modelling.gaps
+        if shaped.estimating.tau is not None:
+            options["tau"] = shaped.estimating.tau
+    words = (as_words(name, value, repeats=True) for name, value in options.items())
+    return tuple(word for own in words for word in own)

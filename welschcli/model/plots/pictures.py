@@ -5,55 +5,84 @@ from dataclasses import dataclass
 import numpy as np
 
 from welschcli import progress
-from welschcli.engines.partitions import Partitions
 from welschcli.estimator.arrays import Floats, Ints, Mask
-from welschcli.estimator.filtering import filterable, remoteness
-from welschcli.estimator.groups.levels import LevelBlock, by_level
-from welschcli.estimator.losses import Welsch
-from welschcli.estimator.problem import Problem
+from welschcli.estimator.effects.regrouping import by_level
+from welschcli.estimator.estimate import Estimate
+from welschcli.estimator.fitted import FittedRows
 from welschcli.estimator.rows.block import Block, row_uniform
+from welschcli.estimator.rows.pieces import Pieces
+from welschcli.estimator.start.filtering import filterable, remoteness
 from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
 from welschcli.model.plots.profiles import PartialEffect, curve_profiles, spread_profiles
 
+# A scatter plot has about this many rows, and up to so many of the worst outliers besides. More
+# would only hide one another.
 PLOTTED_ROWS = 6_000
 PLOTTED_WORST = 500
+# Which of `row_uniform`'s draws picks those rows.
+PLOT_DRAW = 2
+# The objective is drawn from about this many rows, at so many points along a line.
 LANDSCAPE_ROWS = 20_000
 LANDSCAPE_STEPS = 161
 
 
 @dataclass(frozen=True)
 class Points:
-    """An even sample of the rows, and the worst outliers besides."""
+    """An even sample of the rows, and the worst outliers besides.
+
+    Attributes:
+        limit: The residual beyond which each row is flagged.
+        sampled: Whether each is in the even sample, and not only among the worst.
+        distance: Its robust distance in the numeric covariates. Beyond 1 is far.
+        of: The number of rows in the whole table.
+    """
 
     row: Ints
     actual: Floats
     fitted: Floats
     residual: Floats
-    limit: Floats  # the residual beyond which the row is flagged
+    limit: Floats
     z: Floats
     weight: Floats
     outlier: Mask
-    sampled: Mask  # in the even sample, and not only among the worst
-    distance: Floats  # robust distance in the numeric covariates; beyond 1 is far
-    of: int  # rows in all
+    sampled: Mask
+    distance: Floats
+    of: int
 
 
 @dataclass(frozen=True)
 class Slice:
-    """The objective along a line through the solution."""
+    """The objective along a line through the solution.
+
+    Attributes:
+        position: How far the fitted values have moved, in scales, among the rows that move.
+        convex: The stretch around the solution where it curves upwards.
+        start: The position of stage 1's start, if the line goes through that.
+    """
 
     position: Floats
     loss: Floats
-    convex: tuple[float, float]  # the stretch around the solution where it curves upwards
+    convex: tuple[float, float]
     start: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FitPictures:
+    """All that a fit's report draws. An exact fit has only the first three.
+
+    Attributes:
+        weight_curve: Some values of z, and their weights.
+        normal_qq: For each sampled row in order of z: its z if the noise were Gaussian, its own z,
+            and whether it is flagged.
+        from_start: The objective along the line from the start.
+        flattest: The same, along the direction of least curvature.
+        landscape_rows: How many rows those two were drawn from.
+    """
+
     points: Points
     weight_curve: tuple[Floats, Floats]
-    normal_qq: tuple[Floats, Floats, Mask]  # expected z, observed z, outlier
+    normal_qq: tuple[Floats, Floats, Mask]
     from_start: Slice | None
     flattest: Slice | None
     landscape_rows: int
@@ -61,95 +90,119 @@ class FitPictures:
     spreads: list[PartialEffect]
 
 
-def thinned_points(blocks: Partitions[Block], n: int, model: Model) -> Points:
+def thinned_points(blocks: Pieces[Block], n: int, model: Model) -> Points:
+    """Score a table of n rows, and keep those to plot."""
     share = PLOTTED_ROWS / max(n, 1)
 
     def is_sampled(block: Block) -> Mask:
-        return row_uniform(block.row, 2) < share
+        return row_uniform(block.row, PLOT_DRAW) < share
 
     def thinned(block: Block) -> Block:
-        found = model.score(block)
-        worst = np.flatnonzero(found.outlier)
+        scores = model.score(block)
+        outliers = np.flatnonzero(scores.outlier)
+        worst_first = np.argsort(-np.abs(scores.encoded_residual[outliers]))
         keep = is_sampled(block)
-        keep[worst[np.argsort(-np.abs(found.encoded_residual[worst]))[:PLOTTED_WORST]]] = True
+        keep[outliers[worst_first[:PLOTTED_WORST]]] = True
         return block.take(keep)
 
     pieces = blocks.map(thinned)
     block = next(pieces)
     for piece in pieces:
         block = Block.join([block, piece])
-        block = thinned(block) if len(block) > 3 * PLOTTED_ROWS else block
+        if len(block) > 3 * PLOTTED_ROWS:  # Each piece brings its own worst rows.
+            block = thinned(block)
     block = thinned(block)
-    found = model.score(block)
+    scores = model.score(block)
     return Points(
-        block.row,
-        block.actual,
-        found.fitted,
-        found.residual,
-        found.limit,
-        found.z,
-        found.weight,
-        found.outlier,
-        is_sampled(block),
-        remoteness(filterable(block, with_target=False)),
-        n,
+        row=block.row,
+        actual=block.actual,
+        fitted=scores.fitted,
+        residual=scores.residual,
+        limit=scores.limit,
+        z=scores.z,
+        weight=scores.weight,
+        outlier=scores.outlier,
+        sampled=is_sampled(block),
+        distance=remoteness(filterable(block, with_target=False)),
+        of=n,
     )
 
 
-def fit_pictures(problem: Problem, fit: Fit) -> FitPictures:
+def fit_pictures(fit: Fit) -> FitPictures:
+    """Work out all that the report of a fit draws."""
+    progress.report("Drawing")
+    model = fit.model
+    estimate = fit.estimate
+    points = thinned_points(estimate.problem.blocks, estimate.problem.n, model)
+    z = np.linspace(-2 * model.cutoff, 2 * model.cutoff, 201)
+
+    from_start = flattest = None
+    landscape_rows = 0
+    if estimate.minimum is not None:
+        rows = _landscape_rows(estimate)
+        landscape_rows = len(rows.block)
+        travelled = model.beta - estimate.initial.start.beta[: len(model.beta)]
+        from_start = _slice(estimate, rows, travelled, starts_at=-1.0)
+        flattest = _slice(estimate, rows, estimate.minimum.curvature.flattest(1)[:, 0])
+    return FitPictures(
+        points=points,
+        weight_curve=(z, estimate.fitted.loss.weight(z)),
+        normal_qq=_normal_qq(points),
+        from_start=from_start,
+        flattest=flattest,
+        landscape_rows=landscape_rows,
+        curves=curve_profiles(model) if estimate.minimum else [],
+        spreads=spread_profiles(model) if estimate.minimum else [],
+    )
+
+
+def _normal_qq(points: Points) -> tuple[Floats, Floats, Mask]:
     from scipy.special import ndtri
 
-    progress.report("Drawing")
-    model, initial, minimum = fit.model, fit.initial, fit.minimum
-    points = thinned_points(problem.blocks, problem.n, model)
-    order = np.argsort(points.z[points.sampled])
-    expected = ndtri((np.arange(len(order)) + 0.5) / len(order))
-    qq = expected, points.z[points.sampled][order], points.outlier[points.sampled][order]
-    z = np.linspace(-2 * model.cutoff, 2 * model.cutoff, 201)
-    curve = z, Welsch(model.tau).weight(z)
-    if minimum is None:
-        return FitPictures(points, curve, qq, None, None, 0, [], [])
+    z = points.z[points.sampled]
+    order = np.argsort(z)
+    expected = ndtri((np.arange(len(z)) + 0.5) / len(z))
+    return expected, z[order], points.outlier[points.sampled][order]
 
-    rows = problem.sample_of_levels(LANDSCAPE_ROWS)
-    blocks = [
-        (block, model.score(block)) for block in (by_level([rows]) if problem.levels else [rows])
+
+def _landscape_rows(estimate: Estimate) -> FittedRows:
+    """Draw a sample at the fit, whose regressors are net of any absorbed effects."""
+    fitted = estimate.fitted
+    sample = estimate.problem.sample_of_groups(LANDSCAPE_ROWS)
+    pieces = [
+        fitted.rows(each) for each in ([sample] if sample.level is None else by_level([sample]))
     ]
-    z = np.concatenate([scores.z for _, scores in blocks])
-    if minimum.sweep:
-        blocks = [(minimum.sweep.remover()(block), scores) for block, scores in blocks]
-    rows = Block.join([b.within(s.weight) if isinstance(b, LevelBlock) else b for b, s in blocks])
-    towards_start = initial.start.beta[: len(model.beta)] - model.beta
-    from_start = _slice(rows, z, model, -towards_start, starts_at=-1.0)
-    flattest = _slice(rows, z, model, minimum.curvature.flattest(1)[:, 0])
-    return FitPictures(
-        points,
-        curve,
-        qq,
-        from_start,
-        flattest,
-        len(rows),
-        curve_profiles(model),
-        spread_profiles(model),
+    net = [fitted.without_crossed(each.block).within(each.weight) for each in pieces]
+    return FittedRows(
+        block=Block.join(net),
+        residuals=np.concatenate([each.residuals for each in pieces]),
+        z=np.concatenate([each.z for each in pieces]),
+        weight=np.concatenate([each.weight for each in pieces]),
     )
 
 
 def _slice(
-    rows: Block, z: Floats, model: Model, direction: Floats, starts_at: float | None = None
+    estimate: Estimate, rows: FittedRows, direction: Floats, starts_at: float | None = None
 ) -> Slice | None:
-    """Positions are in scales of movement of the fitted values, among the rows that move."""
-    loss = Welsch(model.tau)
-    move = rows.fitted(direction) / model.scale
-    squares = loss.weight(z) * move * move
+    """Follow the objective along a direction in β. Returns None if that moves no row.
+
+    `starts_at` is the multiple of the direction at which the start lies.
+    """
+    fitted = estimate.fitted
+    move = rows.block.fitted(direction) / fitted.scale
+    squares = rows.weight * move * move
     if not squares.sum() > 1e-18:
         return None
+    # The typical move, with each row counted by how much it moves.
     unit = np.sqrt((squares * move * move).sum() / squares.sum())
     move /= unit
     start = None if starts_at is None else float(starts_at * unit)
-    reach = max(5 / np.sqrt(max(model.tau, 0.05)), 1.2 * abs(start or 0))
+
+    # It goes far enough for the loss to level off, and past the start.
+    reach = max(5 / np.sqrt(max(estimate.tau.value, 0.05)), 1.2 * abs(start or 0))
     position = np.linspace(-reach, reach, LANDSCAPE_STEPS)
-    values = np.array(
-        [np.average(loss.rho(z - step * move), weights=rows.count) for step in position]
-    )
+    losses = (fitted.loss.rho(rows.z - step * move) for step in position)
+    values = np.array([np.average(each, weights=rows.block.count) for each in losses])
     bends_down = position[1:-1][np.diff(values, 2) <= 0]
     convex = (
         bends_down[bends_down <= 0].max(initial=-reach),

@@ -11,6 +11,8 @@ import polars as pl
 
 from welschcli.design.groups import Grouping
 from welschcli.estimator.arrays import Floats, Ints
+from welschcli.estimator.effects.crossed_effects import CrossedEffects
+from welschcli.estimator.effects.level_effects import LevelEffects
 from welschcli.gate.saving.schema.base import (
     Count,
     FileRecord,
@@ -20,8 +22,6 @@ from welschcli.gate.saving.schema.base import (
     as_array,
     require,
 )
-from welschcli.model.absorbed import LevelEffects
-from welschcli.model.crossed import CrossedEffects
 
 
 class SavedEffects(FileRecord, kw_only=True):

@@ -1,1 +1,0 @@
-"""Absorbed effects: blocks of whole levels, and the start and the scale beside them."""

@@ -28,9 +28,9 @@ from welschcli.settings import Limit
 class WholeNumbers(MarkedRows, RisingShare):
     """A learned check: more of a measure's values are whole numbers than usual."""
 
-    name = "rounded"
+    name = "test-rounded"
     place = 25
-    statistic = "whole-numbers"
+    statistic = "test-whole-numbers"
     scope = "column"
 
     def marks(self, piece, name):
@@ -43,9 +43,9 @@ class WholeNumbers(MarkedRows, RisingShare):
 class NotNegative(MarkedRows):
     """A rule, which needs no past: km is never below 0."""
 
-    name = "not-negative"
+    name = "test-not-negative"
     place = 5
-    statistic = "negatives"
+    statistic = "test-negatives"
 
     def marks(self, piece, name):
         return piece.values.numbers["km"] < 0
@@ -108,14 +108,20 @@ def test_it_passes_an_honest_batch_and_is_listed_in_its_place(model):
     result = welschcli.check(day(20), model=model)
     names = [check.name for check in result.checks]
     assert result.passed
-    assert names[:5] == ["not-negative", "max-outliers", "gross-errors", "rounded", "max-skipped"]
+    assert names[:5] == [
+        "test-not-negative",
+        "max-outliers",
+        "gross-errors",
+        "test-rounded",
+        "max-skipped",
+    ]
 
 
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 def test_it_is_measured_judged_and_worded_with_its_rows(model, engine):
     result = welschcli.check(day(20, rounded=80), model=model, engine=engine)
     (failure,) = (check for check in result.checks if check.fails)
-    assert (failure.name, failure.column, failure.period) == ("rounded", "km", "2024-01-21")
+    assert (failure.name, failure.column, failure.period) == ("test-rounded", "km", "2024-01-21")
     assert (failure.value, failure.limit) == (0.4, pytest.approx(0.1))
     assert failure.message.startswith(
         "80 of 200 rows with a whole 'km' (40%); 0% is usual, and the limit is 10%. See rows 121, "
@@ -127,28 +133,28 @@ def test_it_is_measured_judged_and_worded_with_its_rows(model, engine):
 def test_it_is_judged_by_a_baseline_too(tmp_path):
     welschcli.fit(day(0), "fee", features=["km"], save_model=(model := tmp_path / "gate.json"))
     result = welschcli.check(day(1, rounded=80), model=model, limits="learned")
-    assert [(c.name, c.column) for c in result.checks if c.fails] == [("rounded", "km")]
+    assert [(c.name, c.column) for c in result.checks if c.fails] == [("test-rounded", "km")]
 
 
 def test_it_is_replayed(saved):
     (incident,) = saved[1].to_dict()["history"]["left_out"]
-    assert (incident["period"], incident["checks"]) == ("2024-01-08", ["rounded"])
+    assert (incident["period"], incident["checks"]) == ("2024-01-08", ["test-rounded"])
 
 
 def test_it_is_saved_unless_it_is_waived(model):
-    key = Key("whole-numbers", "km")
+    key = Key("test-whole-numbers", "km")
     assert welschcli.check(day(20, rounded=6), model=model, update=True).updated
     assert saved_value(model, key) == 0.03
 
-    result = welschcli.check(day(21, rounded=80), model=model, update=True, waive="rounded:km")
+    result = welschcli.check(day(21, rounded=80), model=model, update=True, waive="test-rounded:km")
     assert result.passed
-    assert [check.name for check in result.checks if check.waived] == ["rounded"]
+    assert [check.name for check in result.checks if check.waived] == ["test-rounded"]
     assert saved_value(model, key) is None
-    assert saved_value(model, Key("whole-numbers", "fee")) == 0
+    assert saved_value(model, Key("test-whole-numbers", "fee")) == 0
 
 
 def test_it_takes_its_part_of_the_budget():
-    keys = [Key("rows"), Key("whole-numbers", "km")]
+    keys = [Key("rows"), Key("test-whole-numbers", "km")]
     chances = share_budget(keys, Checklist())
     assert list(chances.by_key.values()) == pytest.approx([BUDGET / 3] * 2)  # Groups have a third.
 
@@ -158,14 +164,18 @@ def test_a_rule_holds_under_any_limits(model, limits):
     batch = day(20)
     batch[[3, 9], "km"] = -0.5
     rule = welschcli.check(batch, model=model, limits=limits).checks[0]
-    assert (rule.name, rule.fails, rule.example_rows) == ("not-negative", True, (4, 10))
+    assert (rule.name, rule.fails, rule.example_rows) == ("test-not-negative", True, (4, 10))
     assert rule.message.startswith("2 of 200 rows below 0 (1%); the limit is 0 rows")
-    assert welschcli.check(batch, model=model, limits=limits, waive="not-negative").checks[0].waived
+    assert (
+        welschcli.check(batch, model=model, limits=limits, waive="test-not-negative")
+        .checks[0]
+        .waived
+    )
 
 
 def test_a_rule_is_never_saved(model):
     assert welschcli.check(day(20), model=model, update=True).updated
-    assert "negatives" not in model.read_text()
+    assert "test-negatives" not in model.read_text()
 
 
 def test_checkers_do_not_clash():
@@ -179,4 +189,4 @@ def test_checkers_do_not_clash():
 def test_every_check_of_the_package_is_in_the_docs():
     docs = (ROOT / "docs" / "pipelines.md").read_text(encoding="utf-8")
     missing = [name for name in Checklist().names if f"`{name}`" not in docs]
-    assert missing == ["not-negative", "rounded"]
+    assert missing == ["test-not-negative", "test-rounded"]

@@ -3,15 +3,15 @@
 The search for a shape fits dozens of shapes, and cannot afford the full estimator for each. A trial
 fits the model
 
-    yᵢ = xᵢᵀβ + σ·ρᵢ·εᵢ,  where εᵢ is standard normal in all but the outliers,
+    yᵢ = xᵢᵀβ + s·uᵢ·εᵢ,  where εᵢ is standard normal in all but the outliers,
 
 by a few steps of iteratively reweighted least squares (IRLS) under the Welsch loss. It estimates β
-and the typical scale σ together. The relative scales ρᵢ are given to it by `noise/spreads.py`.
+and the typical scale s together. The relative scales uᵢ are given to it by `noise/spreads.py`.
 
 `Trial.cold_start` makes a first trial, `Trial.with_encoding` goes from one shape to the next, and
 `Trial.gain_over` says which of two fits better. In `scan`, a column's last trial is its model.
 
-There are n rows, k regressors, and p of those are active. A *gain* is a rise in log-likelihood.
+There are n rows and `width` regressors, of which p are active. A *gain* is a rise in log-likelihood.
 Residuals and scales are in *encoded* units: those of the target once it is transformed and scaled.
 """
 
@@ -85,11 +85,11 @@ class Trial:
     encoding: Encoding  # the shape, as terms
     problem: Problem  # knows which regressors are active on these rows
     block: Block  # the encoded rows
-    on_point_mass: Mask  # (n,), rows at a very common target, such as 0. They have no say in σ.
-    beta: Floats  # (k,), β. Change it through `_with_beta`, which keeps the residuals in step.
+    on_point_mass: Mask  # (n,), rows at a very common target, such as 0. They have no say in s.
+    beta: Floats  # (width,), β. Change it through `_with_beta`, which keeps the residuals in step.
     residuals: Floats  # (n,), y − Xβ, and 0 where that is only rounding
-    scale: float  # σ, which is 0 for an exact fit
-    relative_scale: Floats  # (n,), ρ: each row's scale over σ
+    scale: float  # s, which is 0 for an exact fit
+    relative_scale: Floats  # (n,), u: each row's scale over s
     rough: bool
 
     # Making a trial
@@ -184,10 +184,10 @@ class Trial:
     def _step(self, weight: Floats, earlier: NormalEquations | None = None) -> "_Step":
         """Take one step of IRLS under these robustness weights (n,), and leave the scale alone.
 
-        With W = diag(weight / ρ²) and residuals r, the step is d = (XᵀWX)⁻¹g, where g = XᵀWr.
+        With W = diag(weight / u²) and residuals r, the step is d = (XᵀWX)⁻¹g, where g = XᵀWr.
         Forming XᵀWX is nearly all of the cost. So a rough trial solves an `earlier` step's
         equations in its place, and goes along d by the best length, t = gᵀd / (Xd)ᵀW(Xd).
-        The gain is t·gᵀd / 2σ².
+        The gain is t·gᵀd / 2s².
         """
         block = self.block
         weight = weight / self.relative_scale**2
@@ -212,7 +212,7 @@ class Trial:
         return replace(self, beta=beta, residuals=residuals)
 
     def _with_fresh_scale(self) -> "Trial":
-        """Estimate σ without regard to its present value.
+        """Estimate s without regard to its present value.
 
         An M-scale needs no start, but outliers inflate it. `welsch_scale` then corrects that.
         """
@@ -266,7 +266,7 @@ class Trial:
 
     @property
     def nonzero_scale(self) -> float:
-        """σ, in a form that can be divided by even in an exact fit."""
+        """s, in a form that can be divided by even in an exact fit."""
         return max(self.scale, LEAST_SCALE)
 
     @cached_property
@@ -279,7 +279,7 @@ class Trial:
 
     @cached_property
     def z(self) -> Floats:
-        """(n,): each residual over its row's scale, σρᵢ."""
+        """(n,): each residual over its row's scale, s·uᵢ."""
         z = self.residuals / (self.nonzero_scale * self.relative_scale)
         return z.clip(-FARTHEST_Z, FARTHEST_Z)
 
@@ -295,7 +295,7 @@ class Trial:
 
     @cached_property
     def inverse_gram(self) -> Floats:
-        """(k, k): (XᵀWX)⁻¹, with W = diag(weight / ρ²). Times σ², it is about β's covariance."""
+        """(width, width): (XᵀWX)⁻¹, with W = diag(weight / u²). Times s², it is about β's covariance."""
         return inverse_of(self.block.gram(self.weight / self.relative_scale**2), self.problem)
 
     @cached_property

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from welschcli.commands.flagged import Listing, describe_flagged
+from welschcli.commands.keeping import Keeping, PastPeriods, keep_fit
 from welschcli.commands.results import ResultWithRows
-from welschcli.commands.saving import Keeping, PastPeriods, kept
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.transforms import LOG
@@ -166,7 +166,7 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
     convexity = _convexity(regression, fit)
     warn_of_fit(fit, regression.notices)
     stored = replace(model, encoding=encoding.as_stored())
-    reference, history = kept(regression.outline, stored, settings, regression.notices)
+    reference, history = keep_fit(regression.outline, stored, settings, regression.notices)
     worst = sums.flags.worst.listed(dataset, regression.id)
     worst, cells, rows = describe_flagged(dataset, encoding.notations(), model, worst, settings)
     return FitRecord(

@@ -12,7 +12,7 @@ from welschcli.model.rows import Rows
 from welschcli.notices import Notice
 
 if TYPE_CHECKING:
-    from welschcli.commands.saving import Deferred
+    from welschcli.commands.keeping import Deferred
 
 SCHEMA = 1
 

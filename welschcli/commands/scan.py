@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from welschcli import progress, workers
+from welschcli.commands.keeping import Keeping, PastPeriods, keep_scorer
 from welschcli.commands.results import ResultWithRows
-from welschcli.commands.saving import Keeping, PastPeriods, keep_scorer
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import confirm
 from welschcli.design.assignment import OWN_COLUMNS, asked_roles, find_id, named_as_labels

@@ -31,6 +31,8 @@ The same words and letters are used throughout:
   *active* have a coefficient in β, and the others' coefficients stay 0.
 - A *level* is one value of a text column.
 - r = y − Xβ is a residual, s is the *scale* of the noise, and z = r/s.
+- A *whitener* is a matrix T that makes the columns of XT uncorrelated and of size 1, under some
+  weights. It is the solver's preconditioner.
 - A *pass* reads every row once. On a large table, the number of passes is the cost of a fit.
 - A row can stand for several *cases*, under frequency or sampling weights.
 

@@ -1,8 +1,8 @@
 """Learning the spread: how the scale varies from row to row.
 
-The logarithm of a row's relative scale ρ is a sum of *parts*, each a function of one term:
+The logarithm of a row's relative scale u is a sum of *parts*, each a function of one term:
 
-    log ρᵢ = f₁(x₁ᵢ) + f₂(x₂ᵢ) + …
+    log uᵢ = f₁(x₁ᵢ) + f₂(x₂ᵢ) + …
 
 A term here is a column's key, or `FITTED_VALUE`. `choose_spread` picks the terms,
 `refitted_with_spread` refits a trial under them, and `final_spread` gives the `Spread` that a model
@@ -134,10 +134,10 @@ def final_spread(trial: Trial, terms: Sequence[str | None], floor: float) -> Spr
 
 
 def fit_parts(trial: Trial, terms: Sequence[str | None]) -> tuple[tuple[SpreadPart, ...], Floats]:
-    """Fit a part for each term to the trial's residuals. Return the parts, and each row's ρ (n,).
+    """Fit a part for each term to the trial's residuals. Return the parts, and each row's u (n,).
 
     This is backfitting: each part in turn takes one scoring step, given the others. The parts are
-    then shifted so that the median of ρ is 1.
+    then shifted so that the median of u is 1.
     """
     if not terms:
         return (), np.ones(len(trial.block))

@@ -8,8 +8,9 @@ it. So there are three steps:
 2. A pilot is fitted at that scale. It is nearly the final fit, but rejects more rows.
 3. The scale is trimmed twice more on the pilot's residuals, and is then held fixed.
 
-Stage 2 begins at the pilot. The rest of this module saves a large table some passes, and keeps the
-luck of its sample out of the result.
+By default, stage 2 begins at the pilot. The rest of this module keeps the luck of a large table's
+sample out of the result, and saves it some passes by guessing the solver's preconditioner, which is
+called a whitener.
 """
 
 from dataclasses import dataclass, replace

@@ -12,6 +12,8 @@ answers for many figures at once, and treats each by itself, in four steps:
 4. Measure the errors that remain. Their width has a part from sampling, which shrinks as a batch
    grows, and a part from the feed's own movement, which does not.
 
+An *incident* is a past period that would have failed the gate, and should not be learned from.
+
 The calendar's effects have been taken out already, by `seasons.py`. Unless said otherwise, an array
 has shape (periods, figures), with NaN where a value is not known.
 """

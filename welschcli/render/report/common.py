@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from welschcli.commands.check import CheckResult
 from welschcli.commands.fit import FitRecord
-from welschcli.commands.saving import PastPeriods
+from welschcli.commands.keeping import PastPeriods
 from welschcli.model.flags import ExplainedOutlier
 from welschcli.model.plots.pictures import Points
 from welschcli.render.parts import Grid

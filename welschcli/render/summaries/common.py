@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol
 
-from welschcli.commands.saving import LeftOut, PastPeriods
+from welschcli.commands.keeping import LeftOut, PastPeriods
 from welschcli.design.spread import FITTED
 from welschcli.design.transforms import TRANSFORMS
 from welschcli.model.flags import ExplainedOutlier, Outlier

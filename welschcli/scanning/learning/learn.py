@@ -7,6 +7,7 @@ predictor, and here every column is both. So the models are fitted twice:
 2. *Pilot.* Search for each column's shape, as --adapt would. That leaves a pilot model.
 3. *Suspects.* Scan the sample with the pilots, to find the cells that look wrong.
 4. *Refit.* Fit each shape again, without the rows in which one of its predictors is suspect.
+   If a predictor turns out to be in two units, the shapes that rest on it are first chosen again.
 5. *Panel.* If a label has too many levels to be a predictor, absorb it where that helps.
 6. *Calibrate.* Learn how far each column's honest values stray, and so where its limits lie.
 
@@ -51,9 +52,10 @@ def learn_scanner(
 ) -> Scanner:
     """Learn a scanner for a table's numbers. It keeps those of the `columns` that it needs.
 
-    The `sample` must be without its sentinels. The whole `table` is read only to absorb a label.
-    `judge`, if given, is called in place of `model.judge(sample)` for each final model, so that a
-    caller who will judge those rows anyway need not do so twice.
+    The `sample` must have gaps in place of its sentinels: codes for "missing", such as −999. The
+    whole `table` is read only to absorb a label. `judge`, if given, is called in place of
+    `model.judge(sample)` for each final model, so that a caller who will judge those rows anyway
+    need not do so twice.
     """
     # A column's `reason` says why it is not judged.
     judged_columns = sum(column.reason is None for column in columns)

@@ -8,6 +8,9 @@ cases:
 - A Python caller may yet call `.check` or `.save` on the result. It is learned if they do.
 - Otherwise there is none.
 
+An `Outline` is what the table showed of its columns, and has a `clock` if it was cut into periods.
+Writing a reference to a file is the job of `gate/saving/`.
+
 The gate's modules are imported late, so that a plain fit does not wait for them.
 """
 
@@ -88,12 +91,12 @@ class Deferred:
         return Deferred, (self.reference,)
 
 
-class Kept(NamedTuple):
+class KeptModel(NamedTuple):
     reference: Deferred | None
     history: PastPeriods | None  # None unless the table was cut into periods
 
 
-def kept(outline: Outline, model: Model, keeping: Keeping, notices: Notices) -> Kept:
+def keep_fit(outline: Outline, model: Model, keeping: Keeping, notices: Notices) -> KeptModel:
     """Keep what is needed of a fit, whose model must be applied to its training rows."""
 
     def scorer() -> "Scorer":
@@ -106,7 +109,7 @@ def kept(outline: Outline, model: Model, keeping: Keeping, notices: Notices) -> 
 
 def keep_scorer(
     outline: Outline, make_scorer: "Callable[[], Scorer]", keeping: Keeping, notices: Notices
-) -> Kept:
+) -> KeptModel:
     """Keep what is needed of any scorer that was learned on the table of this `outline`.
 
     `make_scorer` is called only if a reference is learned. Advice on it goes into `notices`.
@@ -114,11 +117,13 @@ def keep_scorer(
     if keeping.saves_model or outline.clock:
         return _learned_now(outline, make_scorer(), notices, is_saved=keeping.saves_model)
     if keeping.keeps_model:
-        return Kept(Deferred(partial(_learned_later, outline, make_scorer)), None)
-    return Kept(None, None)
+        return KeptModel(Deferred(partial(_learned_later, outline, make_scorer)), None)
+    return KeptModel(None, None)
 
 
-def _learned_now(outline: Outline, scorer: "Scorer", notices: Notices, *, is_saved: bool) -> Kept:
+def _learned_now(
+    outline: Outline, scorer: "Scorer", notices: Notices, *, is_saved: bool
+) -> KeptModel:
     from welschcli.gate import advice
     from welschcli.gate.learning import learn_reference
 
@@ -129,7 +134,7 @@ def _learned_now(outline: Outline, scorer: "Scorer", notices: Notices, *, is_sav
     history = None
     if outline.timeline is not None:
         history = PastPeriods.of(outline.timeline.periods, learned.incidents)
-    return Kept(Deferred(learned.reference), history)
+    return KeptModel(Deferred(learned.reference), history)
 
 
 def _learned_later(outline: Outline, make_scorer: "Callable[[], Scorer]") -> "Reference":

@@ -80,6 +80,7 @@ def test_every_folder_is_a_floor():
     assert {path.parent.name for path in (ROOT / "welschcli").glob("*/__init__.py")} <= set(FLOORS)
 
 
+@pytest.mark.slow
 def test_no_import_runs_upward(graph):
     assert [(a, b) for a, used in graph.items() for b in used if floor(b) > floor(a)] == []
 
@@ -103,6 +104,7 @@ def test_the_estimator_knows_no_tables():
             )
 
 
+@pytest.mark.slow
 def test_no_two_classes_have_one_name():
     trees = (ast.parse(path.read_bytes()) for path in FILES.values())
     names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))

@@ -88,6 +88,7 @@ def execute(tmp_path):
     return execute
 
 
+@pytest.mark.slow
 @having("sh")
 def test_shell_examples_run(page, execute):
     """Blocks marked `sh` are run. Those marked `bash` install things or start servers."""
@@ -97,11 +98,13 @@ def test_shell_examples_run(page, execute):
     assert execute("bash", "-eo", "pipefail", "-c", script)
 
 
+@pytest.mark.slow
 @having("python")
 def test_python_examples_run(page, execute):
     assert execute(str(Path(WELSCH).with_name("python")), "-c", "".join(blocks(page, "python")))
 
 
+@pytest.mark.slow
 @having("console")
 def test_shown_output_is_real(page, execute):
     for step in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:

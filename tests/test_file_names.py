@@ -37,12 +37,14 @@ def test_a_name_is_shown_as_utf8_with_its_other_bytes_spelled_out(name):
         assert as_unicode(name.decode(locale, "surrogateescape")) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 @pytest.mark.parametrize("form", ["csv", "parquet", "ipc", "ndjson", "excel"])
 def test_every_format_is_read(save, small_pieces, form, engine):
     same_fit(save(written(form, line()), f"{ODD}/{ODD}"), line(), engine=engine)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("original", [EXPORTS / "t.dta", FIXTURES / "formats" / "int128.parquet"])
 def test_formats_with_readers_of_their_own_are_read(save, original):
     copy = save(original.read_bytes(), ODD)
@@ -73,6 +75,7 @@ def test_a_delta_table_must_be_renamed(tmp_path):
     assert "Rename the folder" in run("fit", table, "-t", "y", code=2).err
 
 
+@pytest.mark.slow
 def test_every_output_is_written(save, tmp_path):
     source = save(line().write_csv())
     model, rows, report, out, folder = (
@@ -89,6 +92,7 @@ def test_every_output_is_written(save, tmp_path):
     assert (tmp_path / f"{ODD}.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_name_is_spelled_out_in_every_document(save, tmp_path):
     for day in range(10):
         save(line(seed=day).write_csv(), f"past/{ODD}{day}.csv")
@@ -113,6 +117,7 @@ def test_an_error_names_the_file(save, tmp_path, content):
     assert SHOWN in ElementTree.parse(junit).find(".//error").get("message")
 
 
+@pytest.mark.slow
 def test_a_cluster_reads_and_writes_them(save, tmp_path):
     source = save(written("parquet", line()), f"{ODD}/{ODD}.parquet")
     rows = tmp_path / f"{ODD}-rows"

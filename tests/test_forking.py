@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from helpers import HOUSING
 
 PRELUDE = """
@@ -61,6 +63,7 @@ in_child(use)
     assert passes(script, tmp_path) == "used\n"
 
 
+@pytest.mark.slow
 def test_a_child_is_warned_before_polars_can_hang_and_only_then(tmp_path):
     script = f"""
 from welschcli import jobs
@@ -80,6 +83,7 @@ fit()
     assert 'get_context("spawn")' in late_child
 
 
+@pytest.mark.slow
 def test_the_estimator_works_in_a_child(tmp_path):
     script = """
 rng = np.random.default_rng(0)

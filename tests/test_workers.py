@@ -139,6 +139,7 @@ def test_an_error_here_is_not_taken_for_the_end_of_the_work():
         pool.run("Doing", {"a": [].pop})
 
 
+@pytest.mark.slow
 def test_a_scan_is_the_same_when_workers_do_all_that_they_can(request):
     table = shops(600)
     alone = welschcli.scan(table)

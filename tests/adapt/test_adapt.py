@@ -49,6 +49,7 @@ def chosen(result):
     return [*target, *shape.transforms, *shape.curves, *shape.interactions, *shape.spread]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("name", SHAPES)
 def test_errors_are_found_and_intervals_cover_whatever_the_shape(name, seed):
@@ -66,6 +67,7 @@ def test_errors_are_found_and_intervals_cover_whatever_the_shape(name, seed):
     assert 0.92 < covered.filter(width <= width.quantile(0.25)).mean() < 0.985
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [60, 400, 3000])
 @pytest.mark.parametrize("offset", [0, 120])
 def test_on_a_straight_line_with_even_noise_nothing_is_chosen(n, offset):
@@ -86,12 +88,14 @@ def slope_errors(name, seeds):
         yield vector(fit)[1:] - SLOPES, least_squares(x[clean], y[clean])[1:] - SLOPES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_it_is_nearly_as_accurate_as_the_oracle(name):
     ours, oracle = zip(*slope_errors(name, 12 if " 6" in name else 4), strict=True)
     assert rms(ours) <= 1.2 * rms(oracle)
 
 
+@pytest.mark.slow
 def test_ames_partial_sales_stand_out_and_few_rows_are_flagged(data):
     fit = welschcli.fit(data / "AmesHousing.csv", "SalePrice", adapt=True)
     assert {1499, 2181, 2182} <= {item.row for item in fit.outliers}
@@ -99,6 +103,7 @@ def test_ames_partial_sales_stand_out_and_few_rows_are_flagged(data):
     assert fit.row_counts.skipped == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "target"), [("ISLR/Auto", "mpg"), ("MASS/Boston", "medv")])
 def test_row_order_and_units_change_no_flag(rdata, name, target):
     table = rdata(*name.split("/")).select_dtypes("number")
@@ -111,6 +116,7 @@ def test_row_order_and_units_change_no_flag(rdata, name, target):
     assert (flagged(other) == flagged(fit)[order]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wave", "slopes", "spreads", "housing", "weekly", "zip"])
 def test_the_options_that_it_reports_repeat_the_fit(name, tmp_path):
     path, target = {
@@ -182,6 +188,7 @@ def test_the_fit_does_not_collapse_onto_a_pile(name, target):
     assert fit.row_counts.outliers < 0.05 * fit.row_counts.used
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table",
     [
@@ -228,6 +235,7 @@ def test_a_large_table_is_shaped_on_a_sample_and_fitted_whole():
     assert fit.scale == pytest.approx(0.3, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_scale_that_dwindles_onto_heaped_values_is_given_up(rdata):
     table = rdata("openintro", "smoking").head(1500)
     plain, adapted = (welschcli.fit(table, "amt_weekdays", adapt=on) for on in (False, True))

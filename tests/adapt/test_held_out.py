@@ -22,6 +22,7 @@ def uses_the_date(shape):
     return bool(shape.calendar) or "date" not in shape.left_out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [10, 30])
 def test_noise_that_a_days_rows_share_seldom_earns_a_term(days):
     shapes = [shape_of_days(days, 900 // days, seed=seed) for seed in range(10)]

@@ -55,6 +55,7 @@ def data():
     return table.select("a", "b").to_numpy(), table["y"].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_it_passes_scikit_learns_checks():
     results = check_estimator(WelschRegressor(), on_fail=None)
@@ -93,6 +94,7 @@ def awkward(kind, rng):
 KINDS = ["offset", "wild", "one row", "units", "exact", "frequencies", "sampling", "large"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize("kind", KINDS)
@@ -175,6 +177,7 @@ def test_a_fit_of_arrays_runs_code_in_at_most_30_files(kind):
     assert 10 < len(ours) <= 30, ours
 
 
+@pytest.mark.slow
 def test_a_fit_of_arrays_loads_no_table_library():
     code = (
         "import sys; sys.modules['polars'] = sys.modules['pyarrow'] = sys.modules['pandas'] = None;"
@@ -223,6 +226,7 @@ def test_a_grid_search_prefers_it_to_least_squares(data):
     assert search.best_params_ == {"welschregressor__tau": 0.25}
 
 
+@pytest.mark.slow
 def test_without_scikit_learn_only_the_class_fails():
     code = "import sys; sys.modules['sklearn'] = None; from welschcli import *; WelschRegressor()"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

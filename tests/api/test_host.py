@@ -6,6 +6,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import welschcli
@@ -24,6 +25,7 @@ def state():
     )
 
 
+@pytest.mark.slow
 def test_overlapping_calls_change_no_setting(tmp_path):
     def job(index):
         report = tmp_path / f"{index}.html"
@@ -51,6 +53,7 @@ def test_a_shared_setting_is_undone_by_the_last_to_leave_even_out_of_order():
         assert state() == before
 
 
+@pytest.mark.slow
 def test_a_local_cluster_leaves_no_variable_behind(tmp_path):
     line().write_parquet(tmp_path / "table.parquet")
     before = dict(os.environ)

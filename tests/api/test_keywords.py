@@ -71,6 +71,7 @@ def test_the_shell_names_the_flag():
     assert "--max-iter must be" in run("fit", HOUSING, "--max-iter", 0, code=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "options", "words"),
     [

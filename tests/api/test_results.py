@@ -37,6 +37,7 @@ def test_tidy_keeps_its_types_without_standard_errors():
     assert exact.tidy().dtypes == [pl.String] + [pl.Float64] * 6
 
 
+@pytest.mark.slow
 def test_a_fit_and_its_saved_model_predict_and_check_alike(tmp_path):
     fit, new = welschcli.fit(shops(), "y"), shops(seed=1)
     fit.save(tmp_path / "model.json")
@@ -51,6 +52,7 @@ def test_a_fit_and_its_saved_model_predict_and_check_alike(tmp_path):
         assert not holder.check(new).passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 def test_every_result_pickles_and_is_an_exported_type(engine):
     table = shops(300)

@@ -13,6 +13,8 @@ from welschcli.cli import app
 
 from helpers import CASES, HOUSING, line, run, shops, spawn, strict_json, text_table, with_cells
 
+pytestmark = pytest.mark.slow
+
 FIT = ("fit", HOUSING, "-t", "SalePrice")
 
 

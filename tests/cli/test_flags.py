@@ -57,6 +57,7 @@ def test_a_command_lists_every_option_that_is_declared_for_it(command):
     assert parameters - {"context", "files", "help"} == set(module.FLAGS.options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_flag_gives_what_its_keyword_gives(command, requested):
     declaration = import_module(f"welschcli.cli.{module_name(command)}").FLAGS.command

@@ -15,6 +15,8 @@ import pytest
 
 from helpers import CASES, HOUSING, WELSCH, line, run, spawn
 
+pytestmark = pytest.mark.slow
+
 FIT = ("fit", HOUSING, "-t", "SalePrice")
 
 

@@ -12,6 +12,7 @@ def fit(name, **options):
     return welschcli.fit(CASES / f"{name}.csv", "y", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "read", "used", "flagged", "mentions"),
     [

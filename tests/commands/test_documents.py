@@ -56,6 +56,7 @@ def expanded(text):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", KEYS)
 def test_the_json_has_every_released_key(command):
     table = shops(300).with_columns(one=1)

@@ -13,6 +13,7 @@ import welschcli
 from helpers import EXPORTS, estimates, rows_with, run, said, spawn
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 @pytest.mark.parametrize(
     "name",
@@ -57,6 +58,7 @@ def test_one_partition_keeps_its_key(monkeypatch):
         assert set(welschcli.check(source, model=model).rows["dt"]) == {"2024-03-25"}
 
 
+@pytest.mark.slow
 def test_a_fixed_offset_causes_no_panic():
     assert spawn("fit", EXPORTS / "offset.parquet", "-t", "price", "--quiet").err == ""
 

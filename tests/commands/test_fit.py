@@ -28,6 +28,7 @@ def test_the_samples_planted_errors_are_its_worst_rows(housing):
     assert estimates(housing)["LivingArea"] == pytest.approx(88, abs=3)
 
 
+@pytest.mark.slow
 def test_the_json_repeats_and_equals_to_dict(housing):
     outputs = [spawn("fit", HOUSING, "-t", "SalePrice", "--format", "json").out for _ in range(2)]
     assert outputs[0] == outputs[1]
@@ -66,6 +67,7 @@ def test_the_summary_agrees_with_the_rows(housing):
     assert [outlier.row for outlier in housing.outliers] == worst["welsch_row"].to_list()
 
 
+@pytest.mark.slow
 def test_every_kind_of_table_gives_one_result(housing):
     table = pl.read_csv(HOUSING)
     for source in (
@@ -85,6 +87,7 @@ def test_results_are_frozen(housing):
         housing.tau = 1
 
 
+@pytest.mark.slow
 def test_ids_top_and_cutoff(small_pieces):
     result = welschcli.fit(HOUSING, "SalePrice", id="id", top=70, cutoff=2)
     assert len(result.outliers) == 70

@@ -12,6 +12,7 @@ from helpers import CASES, estimates, line, said, shops, vector, with_cells
 from scenarios import least_squares
 
 
+@pytest.mark.slow
 def test_cv_scores_are_those_of_separate_fits_on_each_folds_training_rows():
     table, grid = shops(300).drop("shop"), [0, 0.1, 0.6]
     result = welschcli.cv_tau(table, "y", grid=grid, folds=3, seed=5)
@@ -33,6 +34,7 @@ def test_cv_scores_are_those_of_separate_fits_on_each_folds_training_rows():
     )
 
 
+@pytest.mark.slow
 def test_cv_leaves_the_default_only_for_a_clear_gain():
     assert welschcli.cv_tau(line(2000), "y").recommended == pytest.approx(0.224516, abs=1e-6)
     skewed = welschcli.simulate(n=20_000, noise="pareto", outliers=0).rows
@@ -47,6 +49,7 @@ def test_the_medians_standard_error_matches_its_spread():
     assert claimed == pytest.approx(np.median(samples, axis=1).std(), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [welschcli.cv_tau, welschcli.compare])
 @pytest.mark.parametrize(
     "name", ["lone-level", "split-level", "exact-line", "tied-target", "weekday-dummies"]
@@ -81,6 +84,7 @@ def test_compare_shares_its_fit_with_fit_and_tells_noise_from_loss():
     assert {"median_abs", "mean_abs", "rmse", "median"} <= set(document["held_out"])
 
 
+@pytest.mark.slow
 def test_tuning_by_cv_tightens_the_losses_on_skewed_noise():
     table = welschcli.simulate(n=3000, p=2, noise="pareto").rows
     plain, tuned = (
@@ -98,10 +102,12 @@ def test_a_wild_target_does_not_stop_any_method():
     assert all(abs(estimates(method)["x"] - 3) < 0.5 for method in result.methods[1:])
 
 
+@pytest.mark.slow
 def test_every_method_converges_on_values_ten_orders_apart(rdata):
     assert welschcli.compare(rdata("openintro", "gdp_countries"), "year_2020", folds=2).converged
 
 
+@pytest.mark.slow
 def test_figures_from_a_sample_say_so(monkeypatch):
     monkeypatch.setattr("welschcli.estimator.selection.folds.MAX_ROWS", 500)
     assert "a sample of" in said(welschcli.cv_tau(shops(), "y"), "sampled")

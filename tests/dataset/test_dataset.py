@@ -7,6 +7,8 @@ from welschcli.settings import Modelling, Running
 
 from helpers import HOUSING
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 def test_one_dataset_is_fitted_for_two_targets(save, small_pieces, engine):

@@ -113,6 +113,7 @@ def test_an_identifier_with_more_digits_than_a_float_is_recognised():
     }
 
 
+@pytest.mark.slow
 def test_long_identifier_and_name_columns_are_recognised(small_pieces):
     table = line(9000, id=np.arange(9000), name=[f"n{i}" for i in range(9000)])
     assert dropped(welschcli.fit(table, "y")) == {"id": "identifier", "name": "nearly-unique"}
@@ -185,6 +186,7 @@ def test_row_weights_judge_each_row_by_its_own_noise():
     assert rows_with(result, "skipped") == [9]
 
 
+@pytest.mark.slow
 def test_many_levels_give_the_least_squares_answer():
     table = shops(3000, levels=120).with_columns(
         pl.col("shop").fill_null("s0"), till=pl.int_range(pl.len()) % 45

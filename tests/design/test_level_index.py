@@ -3,6 +3,7 @@
 import pickle
 
 import polars as pl
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,6 +16,7 @@ def series(labels):
     return pl.Series(labels, dtype=pl.String)
 
 
+@pytest.mark.slow
 @given(st.lists(LABELS, unique=True), st.lists(LABELS))
 def test_a_label_has_its_place_or_comes_after_the_last(levels, labels):
     index = pickle.loads(pickle.dumps(LevelIndex(series(levels))))

@@ -91,6 +91,7 @@ def test_each_row_has_its_own_scale():
     assert "welsch_scale" not in welschcli.fit(line(), "y").rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [BY_HAND, {"adapt": True}])
 def test_the_engines_agree(options, tmp_path, small_pieces):
     table(1500).write_csv(tmp_path / "t.csv")
@@ -108,6 +109,7 @@ def test_a_saved_shape_gives_the_fitted_values_and_scales_again(tmp_path):
         assert again[name].to_numpy() == pytest.approx(fit.rows[name].to_numpy(), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["cv-tau", "compare", "check"])
 def test_every_command_takes_a_shape(command, tmp_path):
     table(400).write_csv(tmp_path / "t.csv")

@@ -22,6 +22,8 @@ from welschcli.engines.connecting import connect
 from clusters import free_port, started
 from helpers import WELSCH, estimates, run, shops, spawn, written
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):

@@ -48,6 +48,7 @@ def under_the_limit(command, source, **options):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_absorbed_levels_that_are_spread_over_many_pieces(save, tmp_path):
     table = panel(80, 100).sample(fraction=1, shuffle=True, seed=0)
     source = save(written("parquet", table), "table.parquet")
@@ -59,6 +60,7 @@ def test_absorbed_levels_that_are_spread_over_many_pieces(save, tmp_path):
     assert len(os.listdir(tmp_path / "rows")) > 64
 
 
+@pytest.mark.slow
 def test_a_scan_of_a_folder_of_many_archives(save, tmp_path):
     for index in range(80):
         with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:

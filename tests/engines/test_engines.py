@@ -15,6 +15,8 @@ from welschcli.engines.stream import Spilled
 from clusters import free_port, started
 from helpers import said, shops, spawn, strict_json, vector
 
+pytestmark = pytest.mark.slow
+
 ROWS = 300_000
 
 

@@ -23,6 +23,7 @@ def errors(name, seeds=range(10), **options):
     return rms(ours), rms(oracle)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_error_is_near_the_oracles(name):
     ours, oracle = errors(name)
@@ -31,12 +32,14 @@ def test_the_error_is_near_the_oracles(name):
     assert noise == "gaussian" or ours <= 0.03
 
 
+@pytest.mark.slow
 def test_tau_rules_cost_little_on_gaussian_noise():
     default, least_squares_error = errors("clean")
     assert errors("clean", tau="auto")[0] <= 1.03 * least_squares_error
     assert errors("clean", tau="cv")[0] <= 1.05 * default
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["Pareto noise", "top 10% shifted by 6", "30% shifted by 8·sign(x₁)"]
 )
@@ -50,6 +53,7 @@ def test_clean_data_raise_few_flags_and_no_warnings():
     assert not any(result.warnings for result in results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "p"), [(20, 2), (50, 10), (200, 50)])
 def test_the_scale_does_not_collapse_on_small_tables(n, p):
     rng = np.random.default_rng(n)
@@ -57,6 +61,7 @@ def test_the_scale_does_not_collapse_on_small_tables(n, p):
     assert 0.95 < np.mean([welschcli.fit(table, "y").scale for table in tables]) < 1.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["gaussian", "t3", "heteroscedastic", "contaminated"])
 def test_intervals_cover_95_percent(noise):
     rng, slopes, covered = np.random.default_rng(7), SLOPES[:8], []
@@ -74,6 +79,7 @@ def test_intervals_cover_95_percent(noise):
     assert 0.93 <= np.mean(covered) <= 0.97
 
 
+@pytest.mark.slow
 def test_bias_stays_small_where_hubers_grows():
     bias = {}
     for share in (0.02, 0.1):
@@ -90,6 +96,7 @@ def test_bias_stays_small_where_hubers_grows():
     assert bias[0.1][0] > 3 * bias[0.02][0] > 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wild", [1e6, 1e12, -1e30, 1e308])
 @pytest.mark.parametrize("columns", [["x"], ["y"], ["x", "b"]])
 def test_one_wild_value_costs_no_accuracy(wild, columns):

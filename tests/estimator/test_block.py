@@ -54,6 +54,7 @@ def assert_products(rng, block, x):
         np.testing.assert_allclose(block.gram(weights), x.T @ (x * weights[:, None]), atol=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(*BLOCKS, st.sampled_from([0.1, 0.6, 1.0]))
 def test_listed_levels_give_the_same_sums_on_the_terms(dense, factors, rows, weighted, share):

@@ -44,6 +44,7 @@ def test_the_figures_follow_their_definitions():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(30, 400), st.integers(1, 4), st.floats(0.05, 1))
 def test_the_hessian_is_positive_definite_inside_the_certified_radius(seed, n, p, tau):

@@ -8,6 +8,8 @@ import welschcli
 
 from helpers import estimates, rows_with, shops, vector
 
+pytestmark = pytest.mark.slow
+
 TABLE = shops(400, seed=4).with_columns((pl.col("a", "b", "y") * 16).round() / 16)
 BASE = welschcli.fit(TABLE, "y")
 

@@ -3,6 +3,8 @@ import pytest
 
 from welschcli.estimator.linalg import independent, make_whitener
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("size", [5, 250, 1100])
 def test_whitening_drops_later_copies_and_leaves_the_identity(size):

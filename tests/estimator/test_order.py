@@ -20,6 +20,7 @@ def test_medians_and_quantiles_are_numpys(values, shares):
     )
 
 
+@pytest.mark.slow
 @given(st.lists(st.sampled_from(["a", "b", "é", "(missing)", None]), min_size=4), st.integers(1, 3))
 def test_coded_text_is_encoded_as_text_is(cells, least):
     plain = Values(1, len(cells), {}, {}, {"t": pl.Series(cells, dtype=pl.String)}, {})

@@ -45,6 +45,7 @@ def contaminated(seed, noise, share, n=400, p=5):
 
 
 # At c = 0 the LAD stage runs to its end, as ours does. The paper's stops sooner, in the same basin.
+@pytest.mark.slow
 @pytest.mark.parametrize("c", [0, 1.5])
 @pytest.mark.parametrize("tau", [0.05, 0.25, 1])
 @pytest.mark.parametrize(("noise", "share"), [("gaussian", 0), ("gaussian", 0.2), ("t", 0.1)])

@@ -9,6 +9,8 @@ from welschcli.estimator.descent.objective import Objective
 
 from helpers import vector
 
+pytestmark = pytest.mark.slow
+
 ROWS = 120_000
 NOISES = {
     "normal": lambda rng: rng.normal(size=ROWS),

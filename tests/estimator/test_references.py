@@ -95,12 +95,14 @@ def test_lad_alone_breaks_on_leverage_as_the_paper_warns(rdata):
     assert slopes[0] < 0 < slopes[1]
 
 
+@pytest.mark.slow
 def test_ames_from_r(rdata):
     result = welschcli.fit(rdata("openintro", "ames"), "price")
     assert {outlier.row for outlier in result.outliers[:3]} == {1499, 2181, 2182}
     assert (result.row_counts.used, result.convexity.verdict) == (2930, "strictly-convex")
 
 
+@pytest.mark.slow
 def test_ames_flags_the_partial_sales(data):
     result = welschcli.fit(data / "AmesHousing.csv", "SalePrice")
     assert {outlier.row for outlier in result.outliers[:3]} == {1499, 2181, 2182}
@@ -110,11 +112,13 @@ def test_ames_flags_the_partial_sales(data):
     assert predicted.to_numpy() == pytest.approx(result.rows["welsch_fitted"].to_numpy(), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_ames_on_a_log_scale_spares_the_large_houses(data):
     flagged = set(rows_with(welschcli.fit(data / "AmesHousing.csv", "SalePrice", log="SalePrice")))
     assert flagged & {1499, 2181, 2182, 1761, 1768} == {1499, 2181, 2182}
 
 
+@pytest.mark.slow
 def test_every_method_converges_on_ames_and_quantiles_are_optimal(data):
     table = pl.read_csv(data / "AmesHousing.csv", infer_schema_length=None).drop("Order", "PID")
     table = table.with_columns(
@@ -138,6 +142,7 @@ def test_every_method_converges_on_ames_and_quantiles_are_optimal(data):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.02, 0.1, 0.5, 0.9])
 def test_quantile_fits_reach_the_optimum(level):
     x, y, _ = draw("Pareto noise, top 10% shifted by 50", 1)

@@ -85,6 +85,7 @@ def test_a_small_count_has_its_own_error():
     assert (2 < low < 6, 24 < high < 40) == (True, True)
 
 
+@pytest.mark.slow
 def test_honest_days_fail_within_the_budget():
     pasts = (of_rows(np.full(31, 5000), seed, 0.2).past for seed in range(200))
     assert np.mean([bool(failed(history(past[:-1]), past[-1])) for past in pasts]) <= BUDGET
@@ -122,6 +123,7 @@ WORKING = DAY[DAY % 7 < 5]
 MONTHS = np.arange("2024-01", "2027-02", dtype="M8[M]").astype("M8[D]").astype(int) - MONDAY
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("days", "is_peak", "unit"),
     [

@@ -60,12 +60,14 @@ def test_markdown_keeps_users_text_as_text(tmp_path):
     assert any(f"'{name}' is '{level}'" in "".join(cell.itertext()) for cell in page.iter("td"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["fit", "cv-tau", "compare"])
 def test_other_summaries_are_markdown_too(command, save):
     text = run(command, save(line().write_csv()), "-t", "y", "--format", "markdown").out
     assert "<table>" in MarkdownIt().enable("table").render(text)
 
 
+@pytest.mark.slow
 def test_the_report_sets_each_failure_beside_the_baseline(tmp_path):
     model = welschcli.fit(line(500), "y", adapt=True)
     model.check(line(500, 1).with_columns(pl.col("x") + 2), report=tmp_path / "r.html")

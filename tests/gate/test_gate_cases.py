@@ -56,6 +56,7 @@ def failed(result):
     return {(c.name, c.column) for c in result.checks if c.fails}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "history"),
     [
@@ -84,6 +85,7 @@ def test_an_honest_batch_passes(check, name, history):
     assert bool(said(result, "new-column")) == (name == "added")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "history", "fault"),
     [
@@ -134,6 +136,7 @@ def test_only_the_lost_level_is_named(check):
     assert lost == ["west"]
 
 
+@pytest.mark.slow
 def test_the_bad_day_of_several_is_named(check):
     assert {c.period for c in check("several_one_bad", FEED).checks if c.fails} == {"2024-02-13"}
     assert {c.period for c in check("several_hole", FEED).checks if c.fails} == {"2024-02-13"}
@@ -160,6 +163,7 @@ def test_a_waived_check_is_listed_and_others_still_fail(models):
     )
 
 
+@pytest.mark.slow
 def test_a_holiday_can_be_waived_and_teaches_nothing(models, kind, tmp_path):
     path = shutil.copy(models(kind, FEED)[0], tmp_path)
     assert not welschcli.check(table("holiday"), model=path).passed
@@ -170,12 +174,14 @@ def test_a_holiday_can_be_waived_and_teaches_nothing(models, kind, tmp_path):
     assert values["shift", "price", None] is not None
 
 
+@pytest.mark.slow
 def test_max_age_goes_by_the_newest_date(check):
     days = (date.today() - date(2024, 2, 12)).days
     assert failed(check("good", FEED, max_age=f"{days - 2}d")) == {("stale", "sold_at")}
     assert check("good", FEED, max_age=f"{days + 1}d").passed
 
 
+@pytest.mark.slow
 def test_only_a_batch_that_passes_is_added_and_only_once(models, kind, tmp_path):
     (path := tmp_path / "m.json").write_bytes(before := models(kind, FEED)[0].read_bytes())
     run("check", table("wrong_size"), "--model", path, "--update", code=1)
@@ -184,6 +190,7 @@ def test_only_a_batch_that_passes_is_added_and_only_once(models, kind, tmp_path)
     assert failed(welschcli.check(table("good"), model=path)) == {("stale", None)}
 
 
+@pytest.mark.slow
 def test_an_accepted_level_becomes_the_usual_one(models, kind, tmp_path):
     path = shutil.copy(models(kind, FEED)[0], tmp_path)
     for name in ("step1", "step2", "step3"):
@@ -193,6 +200,7 @@ def test_an_accepted_level_becomes_the_usual_one(models, kind, tmp_path):
     assert ("shift", "price") in failed(welschcli.check(back[1:], model=path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["time", "ignore"])
 def test_a_role_lets_a_column_move(models, kind, role):
     model = models(kind, "rate", role=f"units_per_day={role}")[0]
@@ -216,6 +224,7 @@ def test_scan_judges_a_column_whatever_it_is_called(name, options, column):
     ).rows()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "has_code"), [("signed", False), ("signed_code", True)])
 def test_honest_negative_numbers_are_no_codes(name, has_code):
     found = [

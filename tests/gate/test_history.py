@@ -65,6 +65,7 @@ def test_times_are_cut_as_they_are_written(zone, as_text):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "option", "label"),
     [
@@ -101,6 +102,7 @@ def test_a_column_may_be_named_like_a_unit(given, found):
     assert period_column(Batching(period=given), ["Year", "day", "a", "a:day"]) == found
 
 
+@pytest.mark.slow
 def test_files_are_placed_by_their_dates(tmp_path):
     (folder := tmp_path / "feed").mkdir()
     for number in range(26):
@@ -112,6 +114,7 @@ def test_files_are_placed_by_their_dates(tmp_path):
     assert {name for name, _ in failed(model.check(day(25, seed=1)))} == {"stale"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -150,6 +153,7 @@ def test_an_update_that_cannot_be_leaves_the_model_as_it_was(fitted, model, tmp_
     assert (model.read_bytes(), pooled.read_bytes()) == before
 
 
+@pytest.mark.slow
 def test_updates_at_once_lose_no_period(model):
     with ThreadPoolExecutor(6) as pool:
         list(
@@ -260,6 +264,7 @@ def test_an_empty_file_among_others_fails(tmp_path):
     assert failed(model.check(paths[4:])) == {("rows", str(paths[5]))}
 
 
+@pytest.mark.slow
 def test_slips_are_told_from_a_drift():
     drifting = (day(n, 300).with_columns(Y + 0.15 * n) for n in range(41))
     *past, today = drifting
@@ -314,6 +319,7 @@ def test_repeats_are_counted_in_little_room():
         assert found.value == pytest.approx(repeats, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_period_and_a_waiver_reach_every_output(model, save, tmp_path):
     path = save(pl.concat([day(28), day(29, 20), day(30).with_columns(Y + 5)]).write_csv())
     files = ["--junit", tmp_path / "j.xml", "--report", tmp_path / "r.html", "--format=markdown"]
@@ -328,6 +334,7 @@ def test_the_period_and_a_waiver_reach_every_output(model, save, tmp_path):
     assert ("shift: y (2024-01-31)" in page, page.count("would pass")) == (True, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", ["UTC", "Pacific/Auckland", "America/Los_Angeles"])
 def test_an_age_goes_by_local_time_and_leaves_out_the_future(zone, monkeypatch):
     def passes(*times, span="3h"):

@@ -50,6 +50,7 @@ def test_a_day_of_the_month_may_move_but_stays_whole():
     assert "where 'day' is not a whole number" in found["covariate", "day", None].message
 
 
+@pytest.mark.slow
 def test_few_honest_batches_fail(model):
     sizes = [50, 500, 5000] * 40
     failed = [
@@ -58,6 +59,7 @@ def test_few_honest_batches_fail(model):
     assert np.mean(failed) <= 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "check", "words"),
     [
@@ -93,6 +95,7 @@ def test_a_groups_rows_are_its_own(model):
     assert set(batch["zone"].gather(np.array(rows) - 1)) == {"c"}
 
 
+@pytest.mark.slow
 def test_size_counts_as_well_as_chance():
     model, batch = welschcli.fit(line(200_000), "y"), line(500_000, seed=1)
     assert model.check(batch.with_columns(Y + 0.05), limits="learned").passed
@@ -149,6 +152,7 @@ def test_groups_are_judged_under_fixed_limits_and_by_fitting(tmp_path):
     assert "--by" in run("check", tmp_path / "t.csv", "-ty", "--by", "shop", code=2).err
 
 
+@pytest.mark.slow
 def test_streaming_gives_the_same_checks(model, tmp_path, small_pieces):
     parcels(2000, 1).with_columns(Y + 2 * (pl.col("depot") == 3), WEIGHT * 2).write_csv(
         tmp_path / "t.csv"
@@ -170,6 +174,7 @@ def numbered(name, first):
     return table.with_columns(loaded_at=ROW + first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trusted", "bad", "good"),
     [

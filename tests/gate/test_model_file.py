@@ -57,6 +57,7 @@ def timestamps(n=300, seed=0):
     return pl.DataFrame({"at": 1.7e12 + since, "x": x, "g": ["a", "b", "c"] * (n // 3), "y": y})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "options"),
     [
@@ -90,6 +91,7 @@ def test_the_whole_covariance_of_least_squares_is_that_of_statsmodels(tmp_path):
     assert np.array(document(tmp_path / "m.json")["covariance"]) == pytest.approx(theirs, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interact", [None, "at:x", "at:g"])
 def test_a_huge_offset_costs_a_saved_model_no_digits(interact, tmp_path):
     def widths(table):
@@ -169,6 +171,7 @@ def test_nothing_of_a_model_of_format_3_is_lost(model, tmp_path):
         assert plain(now[key]) == plain(then[key])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_model_of_format_3_predicts_and_checks_as_its_release_did(name, tmp_path):
     model, rows, then = RELEASED / f"{name}.json", RELEASED / "rows.csv", RESULTS[name]
@@ -181,6 +184,7 @@ def test_a_model_of_format_3_predicts_and_checks_as_its_release_did(name, tmp_pa
             assert_same_columns(predicted, then["predict"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["history", "scan-history"])
 def test_a_model_of_format_3_keeps_its_history_and_knows_a_file_that_it_has_seen(name, tmp_path):
     def failed(table, **options):
@@ -271,6 +275,7 @@ def test_damage_is_called_damage_and_its_place_is_named(save, path, value, fault
         welschcli.load_model(save(json.dumps(edited), "m.json"))
 
 
+@pytest.mark.slow
 def test_a_run_without_a_model_file_does_not_load_the_schema():
     program = (
         f"import sys, welschcli; welschcli.check({str(HOUSING)!r}, 'SalePrice');"

@@ -104,6 +104,7 @@ def saved_value(model, key):
     return history["periods"][-1]["values"][history["keys"].index(list(key))]
 
 
+@pytest.mark.slow
 def test_it_passes_an_honest_batch_and_is_listed_in_its_place(model):
     result = welschcli.check(day(20), model=model)
     names = [check.name for check in result.checks]

@@ -106,6 +106,7 @@ def jackknifed(refit, table, by):
     return np.sqrt((len(moves) - 1) / len(moves) * moves @ moves)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("absorb", "weighted"), [("", True), ("a", True), ("b", False), ("a,c", True), ("a,b,c", False)]
 )

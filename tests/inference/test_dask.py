@@ -5,6 +5,8 @@ import welschcli
 
 from inference_cases import figures, workers
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_cluster_gives_the_fit_in_memory(tmp_path):
     workers(0, 300, errors=0.05).write_parquet(path := tmp_path / "t.parquet", row_group_size=150)

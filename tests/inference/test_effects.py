@@ -14,6 +14,7 @@ from inference_cases import FOLDER, case, codes, figures, indicators, slope, wor
 THREE = {"features": "x", "absorb": ["worker", "year", "firm"]}
 
 
+@pytest.mark.slow
 def test_three_columns_give_the_fit_of_their_indicators():
     result = case("three_effects.csv", **THREE)
     names = ",".join(THREE["absorb"])
@@ -24,6 +25,7 @@ def test_three_columns_give_the_fit_of_their_indicators():
     assert [own.column for own in result.absorbed.all] == THREE["absorb"]
 
 
+@pytest.mark.slow
 def test_least_squares_agrees_with_pyfixest_and_names_what_the_effects_fix():
     result = case("three_effects.csv", **THREE | {"features": "x,age"}, tau=0)
     assert slope(result).estimate == pytest.approx(2.10429, abs=1e-5)
@@ -33,6 +35,7 @@ def test_least_squares_agrees_with_pyfixest_and_names_what_the_effects_fix():
     assert [(item.column, item.reason) for item in result.dropped_columns] == [("age", "absorbed")]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 @pytest.mark.parametrize("seed", [0, 3, 4, 7])
 def test_any_design_has_the_slope_rank_and_within_share_of_least_squares(seed):
@@ -49,6 +52,7 @@ def test_any_design_has_the_slope_rank_and_within_share_of_least_squares(seed):
     assert result.r_squared_within == pytest.approx(1 - theirs.ssr / without.ssr)
 
 
+@pytest.mark.slow
 def test_thousands_of_levels_leave_the_scale_true():
     table = workers(0, 10_000, (2000, 1500, 1), errors=0.02)
     result = welschcli.fit(table, "y", features="x", absorb="a,b")
@@ -56,6 +60,7 @@ def test_thousands_of_levels_leave_the_scale_true():
     assert 0.016 < result.row_counts.outliers / len(table) < 0.025
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_level", [0, 4])
 def test_wrong_covariates_do_not_move_the_slope(by_level):
     table = workers(0, 1000, (100, 30, 1)).with_columns(shift=by_level * pl.col("b").rank("dense"))
@@ -67,6 +72,7 @@ def test_wrong_covariates_do_not_move_the_slope(by_level):
     assert slope(result).estimate == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_an_exact_fit_flags_only_its_errors():
     table = workers().with_columns(
         y=2 * pl.col("x") + pl.col("a").rank("dense") + 3 * pl.col("b").rank("dense")
@@ -76,6 +82,7 @@ def test_an_exact_fit_flags_only_its_errors():
     assert slope(result).estimate == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_streaming_in_small_pieces_changes_nothing(save, small_pieces):
     table = workers(2, 350, errors=0.05)
     options = {"features": "x", "absorb": "a,b", "cluster": "a,c", "frequency_weights": "count"}
@@ -104,6 +111,7 @@ def test_levels_that_no_rows_link_are_not_predicted():
     assert rows["welsch_fitted"][0] is None and "link" in rows["welsch_note"][0]
 
 
+@pytest.mark.slow
 def test_a_model_with_a_history_checks_and_learns(tmp_path):
     table, path = workers(0, 2600), tmp_path / "model.json"
     table = table.with_columns(date=np.datetime64("2024-01-01") + np.arange(2600) // 200)
@@ -115,12 +123,14 @@ def test_a_model_with_a_history_checks_and_learns(tmp_path):
     assert welschcli.predict(batch, path, mean=True).rows["welsch_mean"].null_count() == 0
 
 
+@pytest.mark.slow
 def test_cross_validation_takes_several_columns():
     options = {"features": "x", "absorb": "a,b,c", "frequency_weights": "count", "folds": 2}
     table = workers(errors=0.1)
     assert welschcli.compare(table, "y", methods="ols,welsch", **options).best == "welsch"
 
 
+@pytest.mark.slow
 def test_adapt_keeps_the_scale_of_a_short_panel():
     plain, adapted = (case("short_panel.csv", absorb="shop", adapt=on) for on in (False, True))
     assert adapted.shape.scale_floor == 0 and rows_with(adapted) == rows_with(plain)

@@ -42,6 +42,7 @@ def test_which_labelled_codes_are_off_the_scale(values, labels, expected):
     assert missing_codes(np.array(values, float), labels) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [

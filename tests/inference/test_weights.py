@@ -20,6 +20,7 @@ def test_counts_agree_with_statsmodels_on_the_repeated_rows():
     assert (result.df, result.row_counts.used) == (1522, 200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -14,6 +14,7 @@ def fitted(result):
     return result.rows["welsch_fitted"].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("was", "now"),
     [
@@ -69,6 +70,7 @@ def test_a_unit_that_appears_or_vanishes_is_named(was, now):
     assert "'x'" in message and (was + now).strip() in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [{}, {"curve": "b", "interact": "a:shop"}, {"spread": "b"}])
 @pytest.mark.parametrize("column", ["a", "shop"])
 def test_imputed_rows_get_intervals_that_cover(column, shape):

@@ -30,6 +30,7 @@ def test_other_codes_are_found_in_a_covariate_or_the_target(code, column):
     assert f"{code:.10g} recurs in '{column}'" in message
 
 
+@pytest.mark.slow
 def test_one_code_in_many_columns_is_one_warning(data):
     fit = welschcli.fit(data / "as-saved" / "AirQualityUCI.csv", "CO(GT)")
     assert said(fit, "sentinel").count("--na -200") == 1
@@ -109,6 +110,7 @@ def invoices(n=1200, every=12, factor=1.02, noise=0.0):
     return pl.DataFrame({"net": net, "freight": freight, "total": total})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"absorb": "shop"}])
 @pytest.mark.parametrize("n", [1200, 24_000])
 def test_a_nearly_exact_relation_is_named_once_with_the_size_of_its_misses(n, options):
@@ -148,6 +150,7 @@ def test_other_flags_are_not_called_near_misses(table):
     assert not said(result, "nearly-exact")
 
 
+@pytest.mark.slow
 def test_ames_and_the_sample_have_none_of_these(data, housing):
     for fit in (housing, welschcli.fit(data / "AmesHousing.csv", "SalePrice")):
         assert [code for code in CODES if said(fit, code)] == []

@@ -30,6 +30,7 @@ def rows_of(model):
     return model.with_name(f"{model.stem.removesuffix('-scan')}-rows.csv")
 
 
+@pytest.mark.slow
 @each([model for model in MODELS if model not in SCANS])
 def test_a_model_in_each_format_opens_whole_and_predicts_as_it_did(model, tmp_path):
     then = pl.read_csv(rows_of(model))
@@ -47,6 +48,7 @@ def test_a_model_in_each_format_opens_whole_and_predicts_as_it_did(model, tmp_pa
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "column", "expected"),
     [
@@ -89,6 +91,7 @@ def test_a_damaged_or_newer_model_is_refused(save, change, message):
         welschcli.predict(HOUSING, save(change(FORMAT_1.read_text()), "model.json"))
 
 
+@pytest.mark.slow
 @each(MODELS)
 @settings(max_examples=40)
 @given(st.data())
@@ -214,6 +217,7 @@ def test_a_check_with_no_row_to_judge_fails():
     assert result.to_dict()["unseen_levels"] == [{"column": "g", "rows": 200, "levels": ["c"]}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [

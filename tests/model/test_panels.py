@@ -15,6 +15,8 @@ from welschcli.scanning.learning import panel as scan_panel
 
 from helpers import estimates, panel, rows_with, run, said, vector, with_cells
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("by", "error", "df"), [("firm", 0.05059573, 499), ("year", 0.03338891, 9)]

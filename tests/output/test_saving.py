@@ -46,6 +46,7 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "code"),
     [
@@ -144,6 +145,7 @@ def mounted(tmp_path):
     return execute
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rights", ["rw", "ro"])
 def test_real_mounts_of_a_file_and_a_folder(save, tmp_path, mounted, rights):
     save(line().write_csv())
@@ -164,6 +166,7 @@ def test_real_mounts_of_a_file_and_a_folder(save, tmp_path, mounted, rights):
     assert os.listdir(tmp_path / "scratch") == []
 
 
+@pytest.mark.slow
 def test_a_real_mount_whose_disk_fills_up_loses_nothing(save, tmp_path, mounted):
     save("", "app/rows.csv")
     done = mounted(f"""

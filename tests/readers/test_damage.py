@@ -17,6 +17,8 @@ from welschcli import WelschError
 from helpers import EXPORTS, FIXTURES, line, written
 from packing import statistical, tarred, zipped
 
+pytestmark = pytest.mark.slow
+
 TABLE = line(24, g=["a", "b, c"] * 12, day=[f"2024-01-{day + 1:02}" for day in range(24)])
 TEXT = TABLE.write_csv(float_precision=2).encode()
 INTACT = {

@@ -131,6 +131,7 @@ def assert_clean(result):
     assert rows_with(result) == [21]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_each_way_gives_the_clean_values(save, way):
     result = same_values(save(WAYS[way], "odd [name].dat"), TABLE, wanted="price")
@@ -138,11 +139,13 @@ def test_each_way_gives_the_clean_values(save, way):
     assert not [notice for notice in result.warnings if notice.serious]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_and_so_it_does_in_many_chunks(save, way, small_pieces):
     assert not same_values(save(WAYS[way]), TABLE, wanted="price", keep_cells=False).skipped
 
 
+@pytest.mark.slow
 def test_and_so_the_clean_result(save, small_pieces):
     assert_clean(welschcli.fit(path := save(WAYS["thousands points"]), "price"))
     result = fit_as_in_a_shell(path, "price")
@@ -157,6 +160,7 @@ def test_one_line_says_what_was_detected(save):
         assert part in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", ["Total,,", ",,Grand total", ",,", "Summe:,,"])
 def test_a_totals_row_is_skipped(save, label):
     sums = [round(sum(row[place] for row in ROWS), 2) for place in (3, 4)]
@@ -200,6 +204,7 @@ def test_dates_that_read_both_ways_need_an_option(save):
     assert welschcli.fit(path, "price", exclude="day").converged
 
 
+@pytest.mark.slow
 def test_a_mark_that_reads_both_ways_is_never_settled_in_silence(save):
     def grouped(delimiter):
         return save(saved(lambda value: f"{round(abs(value)) + 1000:,}", delimiter=delimiter))
@@ -212,6 +217,7 @@ def test_a_mark_that_reads_both_ways_is_never_settled_in_silence(save):
     assert scales[0] == pytest.approx(1000 * scales[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "token", ["NA", "n/a", "?", "-", "NULL", "#N/A", "#DIV/0!", "inf", "-200,0"]
 )
@@ -223,6 +229,7 @@ def test_missing_tokens(save, token):
     assert not said(result, "stray-text")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("typo", ["2O", "12 kg", "1.2.3", "1,5", "see note"])
 @pytest.mark.parametrize("at", [1, 61])
 def test_a_typo_is_quoted_and_does_not_make_the_column_text(save, typo, at):

@@ -34,6 +34,7 @@ PACKERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("packer", "before", "between"),
     [
@@ -58,6 +59,7 @@ def test_a_damaged_later_stream_is_refused(save, packer, damage):
         welschcli.fit(save(pack(TEXT[:cut]) + damage(pack(TEXT[cut:]))), "y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pack",
     [
@@ -95,6 +97,7 @@ SECOND = TAR.index(b"b.csv")
 LOCKED = zipped({"t.csv": TEXT}).replace(b"PK\1\2\x14\3\x14\0\0", b"PK\1\2\x14\3\x14\0\1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "words"),
     [
@@ -144,6 +147,7 @@ def test_other_formats_are_named_and_not_called_corrupt(save, data, name):
     assert "corrupt" not in str(refusal.value) and "--encoding" not in str(refusal.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pieces", [False, True])
 @pytest.mark.parametrize("extra", [{}, {"tags": ["a"], "id": 10**30}, {"note": "a {b"}])
 def test_json_lines(save, request, pieces, extra):

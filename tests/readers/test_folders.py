@@ -21,6 +21,7 @@ TABLE = shops(300).with_columns(pl.col("shop").fill_null("s0"))
 A, B, C = TABLE[:100], TABLE[100:200], TABLE[200:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "names"),
     [
@@ -42,6 +43,7 @@ def test_files_are_told_by_their_content(save, tmp_path, form, names):
     assert not said(same_values(tmp_path / "t", TABLE), "file-left-out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 @pytest.mark.parametrize(
     ("name", "content"),
@@ -102,6 +104,7 @@ def test_an_unreadable_subfolder_is_an_error(save, tmp_path, monkeypatch):
         welschcli.fit(tmp_path / "t", "y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_files_may_differ_in_columns_that_are_not_used(save, tmp_path, form, engine):
@@ -153,6 +156,7 @@ def lake(tmp_path):
     return path, table.filter(pl.col("a") <= 1.5)
 
 
+@pytest.mark.slow
 def test_a_delta_table_is_read_at_its_current_version(lake):
     path, table = lake
     for source in (path, path.parent):
@@ -216,6 +220,7 @@ def test_delta_tables_may_be_partitions_and_links_add_no_rows(tmp_path):
     assert "latest" in said(found, "file-left-out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("north", "south", "is_copy"),
     [

@@ -22,6 +22,7 @@ def right(source, **options):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "codes"),
     [
@@ -67,6 +68,7 @@ def test_refusals_give_the_true_reason(name, words):
         welschcli.fit(FORMATS / name, "price")
 
 
+@pytest.mark.slow
 def test_a_column_that_is_left_out_anyway_is_not_refused(save):
     path = FORMATS / "exported.csv"
     later = save(path.read_text().replace("01/02/2024", "02/02/2024", 60).replace("01/02", "03/02"))

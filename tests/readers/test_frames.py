@@ -59,6 +59,7 @@ def test_times_among_dates_keep_their_hours():
 BEYOND_A_DAY = pa.array([10**12] * 12).cast(pa.time64("us"), safe=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "parquet"])
 def test_columns_that_are_not_used_never_stop_a_run(tmp_path, ending):
     odd = {name: column for name, (column, _) in MEANINGS.items()}

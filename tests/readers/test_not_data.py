@@ -63,6 +63,7 @@ def test_subtotals_are_skipped(save, layout, foot):
     assert result.table.height == 240 and said(result, "totals-row")
 
 
+@pytest.mark.slow
 def test_subtotals_in_any_form_of_file(saved):
     body = [row for group in GROUPS.items() for row in LAYOUTS["below"](*group)]
     result = same_fit(saved([ROWS[0], *body, GRAND]), TABLE)
@@ -76,6 +77,7 @@ def test_subtotals_without_a_label_or_gathered_at_the_foot(save):
         assert same_values(save(text([ROWS[0], *body])), TABLE).table.height == 240
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Total", "Total Energies", "Sum Wong", None])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_customer_is_not_a_subtotal(save, name, seed):
@@ -94,6 +96,7 @@ SECOND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", SECOND)
 @pytest.mark.parametrize("rows", [30, 240])
 def test_a_second_table_is_not_data(saved, second, rows):
@@ -103,6 +106,7 @@ def test_a_second_table_is_not_data(saved, second, rows):
     assert f"line {line} " in said(result, "second-table")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "between",
     [

@@ -86,6 +86,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 @pytest.mark.parametrize("ending", ["csv", "parquet"])
 @pytest.mark.parametrize("name", AWKWARD)
@@ -110,6 +111,7 @@ def test_checksums_are_verified(save, version):
         welschcli.fit(save(data.replace(np.float64(TABLE["x"][45]).tobytes(), bytes(8), 1)), "y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "index",
     [
@@ -135,6 +137,7 @@ def test_a_saved_index_is_no_covariate(tmp_path, index, form):
     assert [c.column for c in welschcli.scan(path).columns if c.judged] == ["x", "y"]
 
 
+@pytest.mark.slow
 def test_a_panic_over_a_damaged_file_is_not_shown(save):
     script = "import os\nfrom welschcli.readers import parquet\n"
     script += "parquet._opened = lambda stream: os.write(2, b'panicked') / 0\n"

@@ -50,6 +50,7 @@ def same_every_way(path, **options):
     return kept.to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_missing_tokens_strays_and_empty_rows(save, several_chunks, seed):
     rng = np.random.default_rng(seed)
@@ -76,6 +77,7 @@ def test_one_missing_token_leaves_the_columns_as_floats(save, small_pieces):
     assert cells.equals(table)
 
 
+@pytest.mark.slow
 def test_nulls_in_parquet_floats(tmp_path, small_pieces):
     key = pl.int_range(pl.len())
     table = shops().with_columns(
@@ -106,6 +108,7 @@ CELLS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.lists(st.sampled_from(CELLS), min_size=1, max_size=5), st.sampled_from([(), ("north",)]))
 def test_repeated_cells_give_the_evidence_that_all_of_them_would(cells, na):
@@ -133,6 +136,7 @@ def test_line_numbers_stay_true_when_chunks_begin_inside_quotes(save, small_piec
         fit_as_in_a_shell(save(text), "y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late", ["1,5", "NA", "1.234", "1.234,5", "2.5", "3 kg", "=1+1"])
 @pytest.mark.parametrize(("row", "decimal"), [(300, ","), (600, None)])
 def test_decimal_commas(save, several_chunks, late, row, decimal):

@@ -90,6 +90,7 @@ def test_a_clean_file_never_meets_the_slow_splitter(save, monkeypatch, small_pie
     assert not any(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("late", "term"), [("north", "zone=007"), ("1.234,5", "zone")])
 def test_types_are_decided_on_the_whole_column(save, small_pieces, late, term):
     zone = (
@@ -108,6 +109,7 @@ def test_types_are_decided_on_the_whole_column(save, small_pieces, late, term):
 WORDS = st.text(st.sampled_from("abcXYZ éß,;|\t\"'\n#="), max_size=8)
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(
     st.lists(

@@ -23,6 +23,7 @@ TABLE = shops(300)
 EXPECTED = pytest.approx(estimates(welschcli.fit(TABLE, "y")), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 @pytest.mark.parametrize("form", ["csv", "parquet", "ipc", "ipc_stream", "excel"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
@@ -137,6 +138,7 @@ def test_a_pipe_too_long_for_memory_is_spooled(monkeypatch):
     assert estimates(welschcli.fit("-", "y")) == EXPECTED
 
 
+@pytest.mark.slow
 def test_process_substitution():
     script = f"'{WELSCH}' fit <(head -501 '{HOUSING}') -t SalePrice --format json"
     done = subprocess.run(["bash", "-c", script], capture_output=True, check=True)
@@ -147,6 +149,7 @@ def two_gigabytes():
     resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "words"),
     [
@@ -169,6 +172,7 @@ def test_limits_are_refused_under_a_memory_cap(save, make, words):
     assert all(word in done.err for word in words), done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "target", "options", "rows", "numbers", "texts"),
     [

@@ -48,6 +48,7 @@ def is_read_back(save, seed, amounts=0.0):
     return [table.columns, *map(list, table.rows())] == rows and not found.warnings
 
 
+@pytest.mark.slow
 def test_free_text_is_read_as_it_was_written(save):
     assert [seed for seed in range(15) if not is_read_back(save, seed)] == []
     assert [seed for seed in range(15, 30) if not is_read_back(save, seed, amounts=0.05)] == []

@@ -23,6 +23,7 @@ def rows_of(table):
     return [table.columns, *table.rows()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "stored", "shown"),
     [
@@ -95,6 +96,7 @@ def test_merged_cells_are_filled_down_but_not_titles(save):
     assert same_fit(save(workbook(rows, finish=merge)), table).row_counts.read == 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["hidden", "veryHidden"])
 def test_visible_sheets_come_first(tmp_path, state):
     book = openpyxl.Workbook()
@@ -133,6 +135,7 @@ def test_formulas_that_were_never_calculated(save):
     assert estimates(result) == {"(intercept)": 0, "x": pytest.approx(2)}
 
 
+@pytest.mark.slow
 def test_a_stray_cell_in_the_far_corner_is_refused(save):
     data = workbook(rows_of(TABLE), finish=lambda book, sheet: sheet.write(1_000_000, 16_000, 1))
     with pytest.raises(WelschError, match="stray cells"):

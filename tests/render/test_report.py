@@ -8,6 +8,8 @@ from welschcli.render.report.canvas import _tick
 
 from helpers import CASES, HOUSING, line, run, with_cells
 
+pytestmark = pytest.mark.slow
+
 
 class Page(HTMLParser):
     def __init__(self, path):

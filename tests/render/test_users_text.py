@@ -70,6 +70,7 @@ def test_standard_output_parquet_and_verbatim_are_never_altered(tmp_path):
     assert "=1+2" in pl.read_csv(tmp_path / "rows.csv")["label"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "is_formula"),
     [(cell, True) for cell in ("=A1", "+cmd|x", "-1+2", "@SUM(1)", " =1", "\tx")]

@@ -23,6 +23,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_only_the_planted_error_stands_out(name):
     table = pl.read_csv(FIXTURES / "scan" / f"{name}.csv", infer_schema_length=None)

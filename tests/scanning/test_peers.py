@@ -105,6 +105,7 @@ def test_many_more_repeats_than_chance_would_make_are_found():
     assert len(repeats(pl.concat([drawn(10_000)] * 3))) == 1000
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(0, 5) | st.integers(0, 200), min_size=1, max_size=200), st.data())
 def test_the_nearest_rows_are_those_that_a_search_of_all_would_find(cells, data):
     as_text = data.draw(st.booleans())
@@ -123,6 +124,7 @@ def test_the_nearest_rows_are_those_that_a_search_of_all_would_find(cells, data)
     assert found[found >= 0].tolist() == expected
 
 
+@pytest.mark.slow
 def test_a_table_that_is_its_own_sample_is_judged_as_any_other(monkeypatch):
     table = people().with_columns(pl.when(ROW % 50 == 0).then(pl.col("arm") * 10).otherwise("arm"))
     judged_once = welschcli.scan(table).cells

@@ -15,6 +15,7 @@ def relation(result):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("total", "formula"),
     [

@@ -52,6 +52,7 @@ def test_davis_has_height_and_weight_swapped(rdata):
     assert found["hint"].str.contains("swapped").all()
 
 
+@pytest.mark.slow
 def test_the_known_errors_in_diamonds_are_found(rdata):
     table = rdata("ggplot2", "diamonds")[["carat", "depth", *"xyz"]]
     known = {(24068, "y"), (49190, "y"), *((row, "z") for row in (48411, 14636, 20695, 21655))}
@@ -61,6 +62,7 @@ def test_the_known_errors_in_diamonds_are_found(rdata):
     assert len(found) < 0.01 * len(table)
 
 
+@pytest.mark.slow
 def test_ames_has_a_garage_from_the_future_and_two_sums(data):
     table = pl.read_csv(data / "AmesHousing.csv", infer_schema_length=None, null_values="NA")
     table = table.select(
@@ -73,6 +75,7 @@ def test_ames_has_a_garage_from_the_future_and_two_sums(data):
     }
 
 
+@pytest.mark.slow
 def test_the_samples_planted_errors_are_named():
     planted = set(PLANTED.select("row", "column").rows())
     result = welschcli.scan(HOUSING)
@@ -84,6 +87,7 @@ def test_the_samples_planted_errors_are_named():
     assert set(named) == {(item.row, item.suspect.column) for item in fit.outliers}
 
 
+@pytest.mark.slow
 def test_a_check_explains_its_outliers_even_in_a_small_batch(housing):
     listed = housing.check(HOUSING, explain=True, top=30).to_dict()["outliers"]
     assert {item["row"]: item["suspect"]["column"] for item in listed}[110] == "LivingArea"
@@ -92,6 +96,7 @@ def test_a_check_explains_its_outliers_even_in_a_small_batch(housing):
     assert "suspect" not in housing.to_dict()["outliers"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_clean_gaussian_table_is_left_alone(seed):
     rng = np.random.default_rng(seed)
@@ -100,6 +105,7 @@ def test_a_clean_gaussian_table_is_left_alone(seed):
     assert not result.findings
 
 
+@pytest.mark.slow
 def test_errors_that_crowd_one_column_do_not_hide_each_other():
     table = (
         people(2000)
@@ -109,6 +115,7 @@ def test_errors_that_crowd_one_column_do_not_hide_each_other():
     assert {(row, "weight") for row in range(25, 2001, 25)} <= cells(welschcli.scan(table))
 
 
+@pytest.mark.slow
 def test_a_second_unit_is_one_finding():
     table = people().with_columns(
         pl.col("weight") * pl.when(ROW % 5 == 0).then(2.2046).otherwise(1)
@@ -158,6 +165,7 @@ def test_a_column_that_nothing_predicts_is_judged_on_its_own():
     assert cells(welschcli.scan(with_cells(ratings, "stars", {9: 44}))) == {(9, "stars")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table",
     [
@@ -188,6 +196,7 @@ def test_a_table_that_cannot_be_scanned_is_refused(table, message):
         welschcli.scan(table)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(
     st.integers(8, 60),
@@ -209,6 +218,7 @@ def test_no_small_table_causes_a_crash(rows, values, random):
         assert np.isfinite(result.cells.select("expected", "low", "high", "z").to_numpy()).all()
 
 
+@pytest.mark.slow
 def test_the_command_writes_every_output(spoilt, tmp_path):
     spoilt.with_columns(name="<b>" + ROW.cast(pl.String)).write_csv(path := tmp_path / "t.csv")
     files = [
@@ -241,6 +251,7 @@ def test_the_command_writes_every_output(spoilt, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_large_table_streams_and_is_modelled_on_a_sample(tmp_path, monkeypatch):
     monkeypatch.setattr("welschcli.readers.part.PART_ROWS", 2000)
     table = with_cells(people(8000).select("height", "arm"), "arm", {7777: 7.0})
@@ -259,6 +270,7 @@ def model(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "failure"),
     [

@@ -34,6 +34,7 @@ def words(count, seed=0):
 TOWNS = ["Leeds", "Bath", "New York", "Zambia"] * 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("typed", "meant"),
     [

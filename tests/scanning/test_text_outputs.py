@@ -53,6 +53,7 @@ def path(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_every_output_shows_them(path, tmp_path):
     out, page, cells = tmp_path / "out", tmp_path / "r.html", tmp_path / "text.parquet"
     summary = run("scan", path, "--id=order", "--out", out, "--report", page, "--text-cells", cells)
@@ -99,6 +100,7 @@ def model(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", ["learned", "fixed"])
 def test_check_names_them_in_a_new_file(model, path, tmp_path, limits):
     page, rows = tmp_path / "r.html", tmp_path / "rows.csv"
@@ -136,6 +138,7 @@ def test_explain_blames_the_label_that_misled_a_fit():
     }
 
 
+@pytest.mark.slow
 def test_every_engine_gives_the_same_lists(tmp_path, monkeypatch):
     monkeypatch.setattr("welschcli.readers.part.PART_ROWS", 250)
     table = with_cells(spoilt(orders()), "amount", {500: "1300.5"})

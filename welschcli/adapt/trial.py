@@ -11,7 +11,7 @@ and the typical scale s together. The relative scales uᵢ are given to it by `n
 `Trial.cold_start` makes a first trial, `Trial.with_encoding` goes from one shape to the next, and
 `Trial.gain_over` says which of two fits better. In `scan`, a column's last trial is its model.
 
-There are n rows and `width` regressors, of which p are active. A *gain* is a rise in log-likelihood.
+There are n rows, and p of the `width` regressors are active. A *gain* is a rise in log-likelihood.
 Residuals and scales are in *encoded* units: those of the target once it is transformed and scaled.
 """
 
@@ -295,7 +295,7 @@ class Trial:
 
     @cached_property
     def inverse_gram(self) -> Floats:
-        """(width, width): (XᵀWX)⁻¹, with W = diag(weight / u²). Times s², it is about β's covariance."""
+        """(width, width): (XᵀWX)⁻¹, with W = diag(weight / u²). It is about β's covariance over s²."""
         return inverse_of(self.block.gram(self.weight / self.relative_scale**2), self.problem)
 
     @cached_property

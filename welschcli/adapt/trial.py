@@ -295,7 +295,7 @@ class Trial:
 
     @cached_property
     def inverse_gram(self) -> Floats:
-        """(width, width): (XᵀWX)⁻¹, with W = diag(weight / u²). It is about β's covariance over s²."""
+        """(width, width): (XᵀWX)⁻¹, with W = diag(weight / u²). s² times it is β's covariance."""
         return inverse_of(self.block.gram(self.weight / self.relative_scale**2), self.problem)
 
     @cached_property

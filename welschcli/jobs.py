@@ -64,7 +64,9 @@ def _run(
     so_far: Callable[[], Run],
 ) -> Any:
     # A command's module is loaded only when it runs.
-    command = import_module(f"welschcli.commands.{module_name(request.command.name)}")
+    is_by_group = request.command.name == "fit" and "by" in request.given
+    module = "fit_by" if is_by_group else module_name(request.command.name)
+    command = import_module(f"welschcli.commands.{module}")
     files = request.values_for(Place.FILES)
     reading = request.settings(Reading)
     running = request.settings(Running)

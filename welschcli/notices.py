@@ -1,7 +1,7 @@
 """Notices and warnings, and the wording that they share."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -25,6 +25,9 @@ class Notices:
     """What one run has to say, in order and without repeats."""
 
     items: list[Notice] = field(default_factory=list)
+    # Gives the numbers by which a message is to name some rows. Those of a group of `fit --by` are
+    # not the ones that its fit goes by.
+    row_numbers: Callable[[Sequence[int]], list[int]] = field(default=list, compare=False)
 
     def note(self, code: str, message: str) -> None:
         self._add(Notice(code, message))

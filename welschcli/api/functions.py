@@ -43,11 +43,15 @@ def fit(
 ) -> "types.FitResult":
     """Fit `target` on the other columns, flag outliers and diagnose the fit.
 
+    With `by`, the result is a `GroupedFitResult`.
+
     Args:
         source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.
         target: The column to fit.
     """
-    return types.FitResult(**vars(call(FIT, source, {"target": target, **options})))
+    record = call(FIT, source, {"target": target, **options})
+    kind: Any = types.FitResult if options.get("by") is None else types.GroupedFitResult
+    return kind(**vars(record))
 
 
 @documented(SCAN)

@@ -2,6 +2,7 @@
 
 import pathlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -12,6 +13,7 @@ from welschcli.commands.check import CheckResult
 from welschcli.commands.compare import CompareResult
 from welschcli.commands.cv_tau import CvTauResult
 from welschcli.commands.fit import FitRecord
+from welschcli.commands.fit_by import GroupedRecord, GroupFit
 from welschcli.commands.predict import PredictResult
 from welschcli.commands.results import Result
 from welschcli.commands.scan import ScanRecord
@@ -26,7 +28,7 @@ from welschcli.output import atomic
 from welschcli.output.destinations import write_bytes
 from welschcli.render.notebook import notebook_html
 from welschcli.render.parts import BLANK, Line, Parts, summary_of
-from welschcli.render.summaries import scan
+from welschcli.render.summaries import fit_by, scan
 from welschcli.render.summaries.common import modelled
 from welschcli.render.summaries.fit import headline
 from welschcli.render.text import figure
@@ -36,6 +38,7 @@ __all__ = [
     "CompareResult",
     "CvTauResult",
     "FitResult",
+    "GroupedFitResult",
     "PredictResult",
     "SavedModel",
     "ScanResult",
@@ -104,6 +107,24 @@ class FitResult(FitRecord, _Fitted):
         terms = ", ".join(shown) + (f" and {more:,} more" if more else "")
         state = headline(self) if self.converged else "not converged"
         return f"<FitResult of {modelled(self)[:40]}: {state}; {terms}>"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GroupedFitResult(GroupedRecord, _Fitted):
+    """The fits of `by=`. `.groups` has each in order, and `result["north"]` finds one by name."""
+
+    def tidy(self) -> pl.DataFrame:
+        """Every group's coefficients, after a column `group`."""
+        return self.table()
+
+    def __getitem__(self, group: str) -> GroupFit:
+        return {each.group: each for each in self.groups}[str(group)]
+
+    def __iter__(self) -> Iterator[GroupFit]:
+        return iter(self.groups)
+
+    def __repr__(self) -> str:
+        return f"<GroupedFitResult of {fit_by.subject(self)[:60]}: {fit_by.headline(self)}>"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

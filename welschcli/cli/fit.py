@@ -80,10 +80,19 @@ def command(
     engine: Annotated[Values, FLAGS["engine"]] = None,
     scheduler: Annotated[Values, FLAGS["scheduler"]] = None,
     save_model: Annotated[Values, FLAGS["save_model"]] = None,
+    by: Annotated[Values, FLAGS["by"]] = None,
     jackknife: Annotated[bool, FLAGS["jackknife"]] = False,
     certify: Annotated[bool, FLAGS["certify"]] = False,
     format: Annotated[Values, FLAGS["format"]] = None,
     quiet: Annotated[bool, FLAGS["quiet"]] = False,
     help: Annotated[bool, FLAGS.help] = False,
 ) -> int:
-    return Shell(FLAGS.typed(context)).run(files)
+    shell = Shell(FLAGS.typed(context))
+    if "by" not in shell.request.given:
+        return shell.run(files)
+    from welschcli import workers
+
+    with workers.pool("welschcli.commands.fit_by") as pool:
+        # A second core is idle while the libraries load, so one worker starts at no cost in time.
+        pool.expect(1.0)
+        return shell.run(files)

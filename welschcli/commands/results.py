@@ -20,6 +20,7 @@ SCHEMA = 1
 @dataclass(frozen=True, kw_only=True)
 class Result:
     command: ClassVar[str]
+    layout: ClassVar[str | None] = None  # the modules that render it, if not the command's
     main_table: ClassVar[str]  # the field that `--format csv` prints
     has_rows: ClassVar[bool] = False
     has_model: ClassVar[bool] = False

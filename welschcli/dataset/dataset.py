@@ -17,6 +17,7 @@ from welschcli.engines.partitions import Partitions, View
 from welschcli.errors import WelschError
 from welschcli.notices import Notice, Notices, named, quoted
 from welschcli.readers.columnar.batches import completed
+from welschcli.readers.metadata import Metadata
 from welschcli.readers.names import find_column, folded
 from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
 from welschcli.readers.part import Parsing, Part
@@ -125,6 +126,10 @@ class Dataset:
     def forms(self) -> set[str]:
         return self._reader.forms
 
+    @property
+    def metadata(self) -> Metadata:
+        return self._reader.metadata
+
     def notices(self) -> Notices:
         """A new list for one use of the table, which begins with what reading it gave rise to."""
         items = list(self._reader.metadata.notices.items)
@@ -142,7 +147,7 @@ class Dataset:
         types = self._types(notices)
         yield types
         remarks = [f"{what} in {named(names, 2)}" for what, names in types.remarks.items()]
-        if remarks := [*dict.fromkeys(self._reader.metadata.remarks), *remarks]:
+        if remarks := [*dict.fromkeys(self.metadata.remarks), *remarks]:
             notices.note("detected", f"Detected {'; '.join(remarks)}.")
 
     def values(self, notations: Mapping[str, Notation]) -> Partitions[Values]:
@@ -192,7 +197,7 @@ class Dataset:
         return self.parts.sum(look_up) if len(wanted) else {}
 
     def _types(self, notices: Notices) -> TypeInference:
-        return TypeInference(self._evidence, self._reading, self._reader.metadata, notices)
+        return TypeInference(self._evidence, self._reading, self.metadata, notices)
 
     def _read(self, as_text: Callable[[str], bool]) -> None:
         with host.native_errors_muted():

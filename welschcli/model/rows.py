@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -79,19 +80,21 @@ def judged_rows(
     columns = ["fitted", "residual", "z", "weight", "status"]
     if model.encoding.spread_varies:
         columns.append("scale")
-    beyond = f"over {model.cutoff:g} scales" if model.scale else "off the exact fit,"
-
-    def additions(scores: Scores) -> Additions:
-        numbers = {name: getattr(scores, name) for name in columns}
-        notes = {
-            f"{beyond} above the fitted value": scores.outlier & (scores.z > 0),
-            f"{beyond} below the fitted value": scores.outlier & (scores.z < 0),
-            **model.applied_to.why_unsure(scores),
-            "far out, but a filled-in value could explain it": scores.excused,
-        }
-        return numbers, notes
-
+    additions = partial(_verdicts, columns)
     return scored_rows(dataset, notations, model, columns, additions, name_suspects)
+
+
+def _verdicts(columns: Sequence[str], scores: Scores) -> Additions:
+    model = scores.model
+    beyond = f"over {model.cutoff:g} scales" if model.scale else "off the exact fit,"
+    numbers = {name: getattr(scores, name) for name in columns}
+    notes = {
+        f"{beyond} above the fitted value": scores.outlier & (scores.z > 0),
+        f"{beyond} below the fitted value": scores.outlier & (scores.z < 0),
+        **model.applied_to.why_unsure(scores),
+        "far out, but a filled-in value could explain it": scores.excused,
+    }
+    return numbers, notes
 
 
 def scored_rows(
@@ -110,28 +113,52 @@ def scored_rows(
     """
     if not dataset.keep_cells:
         return None
-    # A cluster is sent `annotate`, which must not hold the dataset.
-    schema = kept_schema(dataset)
-    na = dataset.na
+    annotate = _Annotating(
+        schema=kept_schema(dataset),
+        na=dataset.na,
+        notations=notations,
+        model=model,
+        columns=columns,
+        additions=additions,
+        name_suspects=name_suspects,
+        impute=impute,
+    )
+    return Rows(dataset.parts, annotate)
 
-    def annotate(part: Part) -> pl.DataFrame:
-        values = read_values(part, notations, na)
-        imputed = impute(model, values) if impute else None
+
+@dataclass(frozen=True, kw_only=True)
+class _Annotating:
+    """Makes the rows of any part of a table. Its fields are as in `scored_rows`.
+
+    A cluster is sent it, so it must not hold the dataset. A fit's comes back from the process that
+    fitted a group, so it must hold no closure either.
+    """
+
+    schema: Mapping[str, pl.DataType]
+    na: tuple[str, ...]
+    notations: Mapping[str, Notation]
+    model: Model
+    columns: Sequence[str]
+    additions: Callable[[Scores], Additions]
+    name_suspects: SuspectNamer | None
+    impute: "Callable[[Model, Values], Imputed] | None"
+
+    def __call__(self, part: Part) -> pl.DataFrame:
+        values = read_values(part, self.notations, self.na)
+        imputed = self.impute(self.model, values) if self.impute else None
         if imputed:
             values = imputed.values
-        numbers, notes = _score_all(model, values, columns, additions, imputed)
+        numbers, notes = _score_all(self.model, values, self.columns, self.additions, imputed)
 
         own = {"row": pl.Series(np.arange(values.height) + part.first_row)}
         own |= {name: _column(name, column) for name, column in numbers.items()}
         own["note"] = notes
         own |= {name: own.pop(name) for name in OPTIONAL_COLUMNS if name in own}
-        if name_suspects:
+        if self.name_suspects:
             outliers = np.flatnonzero(numbers["status"] == Status.OUTLIER)
-            names = pl.Series(name_suspects(values, outliers), dtype=pl.String)
+            names = pl.Series(self.name_suspects(values, outliers), dtype=pl.String)
             own["suspect"] = _blank_text(values.height).scatter(outliers, names)
-        return annotated(part, schema, own)
-
-    return Rows(dataset.parts, annotate)
+        return annotated(part, self.schema, own)
 
 
 def _score_all(

@@ -173,6 +173,16 @@ class FitKeywords(
             section=HelpSection.OUTPUT,
         ),
     ]
+    by: Annotated[
+        str | None,
+        Option(
+            NAME,
+            "Make one fit for each value of this column, of which there may be 10,000.",
+            metavar="COL",
+            into=Place.OWN,
+            section=HelpSection.GROUPS,
+        ),
+    ]
     jackknife: Annotated[
         bool,
         Option(

@@ -45,6 +45,11 @@ BLANK = Line("")
 Parts = Iterator[Line | Heading | Grid | Histogram]
 
 
+def layout_of(result: Result) -> str:
+    """The name of the modules that make a result's summary and its report."""
+    return result.layout or module_name(result.command)
+
+
 def summary_of(result: Result) -> Parts:
-    module = import_module(f"welschcli.render.summaries.{module_name(result.command)}")
+    module = import_module(f"welschcli.render.summaries.{layout_of(result)}")
     return module.summary(result)

@@ -82,7 +82,7 @@ def runs(model: Model, shift: float) -> str:
     if target.transform == LOG and change < 50:
         decimals = 0 if abs(change) > 0.1 else 1
         about = f" (about {abs(math.expm1(change)) * 100:,.{decimals}f}%)"
-    elif target.transform == IDENTITY:
+    elif target.transform == IDENTITY and math.isfinite(change):  # Groups have no one scale.
         rounded = float(f"{abs(change):.2g}")
         about = f" (about {rounded:,.10g})"
     return f"runs {abs(shift):,.2f} scales {side}{about}"

@@ -241,8 +241,7 @@ class Piece:
 
     def groups(self, target: str) -> dict[str, Ints]:
         """Code each scored row's level, in each of one model's labels and in --by. −1 is none."""
-        scores = self.scored.residuals[target].scores
-        factors = scores[0].model.encoding.factors if scores else []
+        factors = self.plan.scorer.column_models[target].encoding.factors
         found = {factor.key: factor.codes(self.scored_values) for factor in factors}
         if by := self.plan.by:
             codes = by.codes(read_values(self.part, {by.name: TEXT}, self.plan.na))
@@ -251,8 +250,7 @@ class Piece:
 
     def in_group(self, target: str, column: str, level: str) -> Mask:
         """Mark the rows in one level of one of `groups`."""
-        scores = self.scored.residuals[target].scores
-        levels = self.plan.level_names(scores[0].model, column) if scores else ()
+        levels = self.plan.level_names(self.plan.scorer.column_models[target], column)
         if level not in levels:
             return np.zeros(self.values.height, bool)
         return self.groups(target)[column] == levels.index(level)

@@ -11,8 +11,7 @@ from markupsafe import Markup
 
 from welschcli.commands.results import Result
 from welschcli.notices import as_unicode
-from welschcli.options.request import module_name
-from welschcli.render.parts import Grid
+from welschcli.render.parts import Grid, layout_of
 from welschcli.render.report.canvas import svg
 from welschcli.render.text import visible
 from welschcli.version import __version__
@@ -62,7 +61,7 @@ def drawn(draw: Callable[..., None], *data: Any, height: float = 3.4) -> Markup:
 
 
 def html(result: Result, command_line: str) -> str:
-    builder = import_module(f"{__package__}.{module_name(result.command)}")
+    builder = import_module(f"{__package__}.{layout_of(result)}")
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,

@@ -47,12 +47,7 @@ def learn_shape(
     encoding = first.learn()
     check_shape(encoding, asked)
 
-    indicators: list[LevelIndicators] = []
-    if encoding.absorbed is None:
-        sample = draw_sample(first.pieces, encoding, first.found.rows)
-    else:
-        indicators, sample = sample_panel(first.pieces, encoding)
-    sample = sample.coded()
+    indicators, sample = _sample_of(first, encoding)
     fitter = ShapeFitter(
         base=with_indicators(encoding, indicators),
         asked=asked,
@@ -81,6 +76,9 @@ def learn_shape(
         # A transformed column needs a new centre, and a code its levels, from the whole table.
         learner = replace(learner, assigned=replace(learner.assigned, shape=shape))
         encoding = learner.learn()
+        if shape.left_out or shape.codes:
+            # The rows' keys have changed, and this is the sample that options by hand would draw.
+            indicators, sample = _sample_of(learner, encoding)
         sample = sample.take(encoding.usable(sample))
     finished = finished_encoding(with_indicators(encoding, indicators), shape, sample)
     encoding = with_absorbed(finished, like=encoding)
@@ -108,6 +106,14 @@ def finished_encoding(base: Encoding, shape: Shape, sample: Values) -> Encoding:
         trial = refitted_with_spread(trial, shape.spread)
     spread = final_spread(trial, shape.spread, shape.floor / encoding.residual_unit)
     return replace(encoding, spread=spread if spread.typical else None)
+
+
+def _sample_of(learner: Learner, encoding: Encoding) -> tuple[list[LevelIndicators], Values]:
+    """Draw the sample, with a term to stand in for each absorbed column."""
+    if encoding.absorbed is None:
+        return [], draw_sample(learner.pieces, encoding, learner.found.rows).coded()
+    indicators, sample = sample_panel(learner.pieces, encoding)
+    return indicators, sample.coded()
 
 
 def _check_sample_size(fitter: ShapeFitter, encoding: Encoding, learner: Learner) -> None:

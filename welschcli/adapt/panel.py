@@ -69,7 +69,7 @@ def sample_panel(
     levels, sample = draw_levels(values, encoding.absorbed)
     indicators = [LevelIndicators(levels)]
     if encoding.counts:
-        sample = draw_cases_by_level(sample, encoding, indicators[0].codes(sample))
+        sample = draw_cases_by_level(sample, encoding, levels)
     kept = encoding.usable(sample)
     for grouping in encoding.crossed:
         rows = np.bincount(grouping.codes(sample)[kept], minlength=grouping.size)

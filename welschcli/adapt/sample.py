@@ -1,16 +1,20 @@
 """Drawing the rows that a shape is learned on. No other module of this folder draws at random.
 
 Each row, or each level, has a fixed pseudo-random number in [0, 1), and is drawn if that is under
-its chance. The number goes by its position, so a sample is the same in every run and every engine.
+its chance. The number goes by the row's contents or the level's name (`dataset/keys.py`), so a
+sample is the same in every run, in every engine and in any order of the rows.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
+from welschcli.dataset.keys import level_hashes
 from welschcli.dataset.values import Values
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
 from welschcli.engines.partitions import Partitions
-from welschcli.estimator.arrays import Floats, Ints
+from welschcli.estimator.arrays import Floats
 from welschcli.estimator.rows.block import row_uniform
 
 # A gain that is too small to show in so many rows is too small to matter.
@@ -36,8 +40,11 @@ def draw_sample(values: Partitions[Values], encoding: Encoding, rows: int) -> Va
     """
     cases = values.sum(lambda piece: encoding.cases(piece).sum()) if encoding.counts else rows
     share = max(SAMPLE_ROWS, ROWS_A_TERM * len(encoding.layout.candidates)) / cases
-    pieces = values.map(lambda piece: _draw_cases(piece, encoding, share, _row_draws(piece)))
-    return Values.join(list(pieces))
+
+    def draw(piece: Values) -> Values:
+        return _draw_cases(piece, encoding, share, piece.uniform(_ROW_STREAM))
+
+    return Values.join(list(values.map(draw)))
 
 
 def draw_levels(values: Partitions[Values], grouping: Grouping) -> tuple[Grouping, Values]:
@@ -45,7 +52,7 @@ def draw_levels(values: Partitions[Values], grouping: Grouping) -> tuple[Groupin
 
     Each level gets an equal part of the sample, so only some of a large level's rows are drawn.
     """
-    draws = row_uniform(np.arange(grouping.size), _LEVEL_STREAM)
+    draws = row_uniform(level_hashes(grouping.levels), _LEVEL_STREAM)
     order = np.argsort(draws - np.minimum(grouping.rows, GOOD_LEVEL_ROWS))
     count = min(SAMPLE_LEVELS, np.count_nonzero(grouping.rows > 1))
     chosen = grouping.some(np.sort(order[:count]))
@@ -55,30 +62,26 @@ def draw_levels(values: Partitions[Values], grouping: Grouping) -> tuple[Groupin
     def draw(piece: Values) -> Values:
         levels = chosen.read(piece)
         codes = levels.replace_strict(chosen.levels, np.arange(chosen.size), default=chosen.size)
-        return piece.drawn((_row_draws(piece) < chances[codes.to_numpy()]) & piece.unskipped())
+        is_drawn = piece.uniform(_ROW_STREAM) < chances[codes.to_numpy()]
+        return piece.drawn(is_drawn & piece.unskipped())
 
     return chosen, Values.join(list(values.map(draw)))
 
 
-def draw_cases_by_level(sample: Values, encoding: Encoding, codes: Ints) -> Values:
+def draw_cases_by_level(sample: Values, encoding: Encoding, grouping: Grouping) -> Values:
     """Redraw a sample of levels in proportion to its rows' frequency or sampling weights.
 
-    `codes` (n,) are the rows' levels. A level's rows share one random number, so that they stay or
-    go together.
+    A level's rows share one random number, so that they stay or go together.
     """
     share = SAMPLE_ROWS / max(encoding.cases(sample).sum(), 1)
-    return _draw_cases(sample, encoding, share, row_uniform(codes, _WEIGHTED_LEVEL_STREAM))
+    draws = row_uniform(level_hashes(grouping.levels), _WEIGHTED_LEVEL_STREAM)
+    return _draw_cases(sample, encoding, share, draws[grouping.codes(sample)])
 
 
 def draw_subsample(sample: Values, rows: int) -> Values:
     """Return about so many of a sample's rows."""
-    draws = row_uniform(np.arange(sample.height), _SUBSAMPLE_STREAM)
+    draws = replace(sample, first_row=0).uniform(_SUBSAMPLE_STREAM)
     return sample.take(draws < rows / sample.height)
-
-
-def _row_draws(piece: Values) -> Floats:
-    """Return each row's random number, which goes by its place in the whole table."""
-    return row_uniform(np.arange(piece.height) + piece.first_row, _ROW_STREAM)
 
 
 def _draw_cases(values: Values, encoding: Encoding, share: float, draws: Floats) -> Values:

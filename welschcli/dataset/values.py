@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from welschcli.dataset.coded import CodedTexts, Levels
 from welschcli.dataset.dates import read_dates
 from welschcli.dataset.spellings import plainly_spelled, respelled
+from welschcli.estimator.arrays import Floats, Keys
+from welschcli.estimator.rows.block import row_uniform
 from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
 from welschcli.readers.part import Part, unshared
 
@@ -45,6 +47,16 @@ class Values:
     numbers: dict[str, NDArray[np.float64]]  # not finite where missing
     texts: Mapping[str, pl.Series]  # null where empty
     strays: dict[str, pl.DataFrame]  # cells that should have been numbers: `at` and `cell`
+    keys: Keys | None = None  # numbers that go by the rows' contents; see `dataset/keys.py`
+
+    def uniform(self, draw: int) -> Floats:
+        """Each row's fixed pseudo-random number in [0, 1): by its key, or else by its number.
+
+        Each `draw` gives numbers that are independent of the other draws'.
+        """
+        if self.keys is None:
+            return row_uniform(np.arange(self.height) + self.first_row, draw)
+        return row_uniform(self.keys, draw)
 
     def unskipped(self) -> NDArray[np.bool_]:
         """A new mask of the rows that the reader did not skip."""
@@ -56,10 +68,11 @@ class Values:
         """Some unskipped rows, by a mask or by their places, as a table of their own."""
         rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         numbers = {name: column[rows] for name, column in self.numbers.items()}
+        keys = None if self.keys is None else self.keys[rows]
         if isinstance(self.texts, CodedTexts):
-            return Values(1, len(rows), {}, numbers, self.texts.take(rows), {})
+            return Values(1, len(rows), {}, numbers, self.texts.take(rows), {}, keys)
         texts = {name: column.gather(rows) for name, column in self.texts.items()}
-        return Values(1, len(rows), {}, numbers, texts, {})
+        return Values(1, len(rows), {}, numbers, texts, {}, keys)
 
     def drawn(self, chosen: NDArray[Any]) -> "Values":
         """As `take`, for rows that are kept when the others are gone."""
@@ -91,7 +104,9 @@ class Values:
             name: pl.concat([p.texts[name] for p in pieces], rechunk=True)
             for name in pieces[0].texts
         }
-        return Values(1, sum(piece.height for piece in pieces), {}, numbers, texts, {})
+        each_keys = [piece.keys for piece in pieces if piece.keys is not None]
+        keys = np.concatenate(each_keys) if len(each_keys) == len(pieces) else None
+        return Values(1, sum(piece.height for piece in pieces), {}, numbers, texts, {}, keys)
 
 
 def stored_kind(dtype: pl.DataType) -> Kind:

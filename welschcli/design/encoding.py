@@ -210,6 +210,7 @@ class Encoding:
             np.array(clusters) if clusters else None,
             np.array(list(map(add, absorbed[1:], firsts))) if self.crossed else None,
             self._counts(values),
+            values.keys,
         )
         kept, depth = np.flatnonzero(usable), layout.dense + 3
         store, blocks = np.empty(depth * len(kept)), []

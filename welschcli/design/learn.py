@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from welschcli.dataset.keys import with_keys
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.assignment import Assignment
 from welschcli.design.centring import standardised, with_exact_fill
@@ -40,7 +41,7 @@ MAX_DISTINCT_LEVELS = 1_000_000
 
 @dataclass
 class Learner:
-    pieces: Partitions[Values]
+    pieces: Partitions[Values]  # `learn` gives them keys, from the columns that it keeps
     rows: int
     assigned: Assignment
     notations: Mapping[str, Notation]  # of the columns in `pieces`
@@ -91,6 +92,10 @@ class Learner:
         warn_of_strays({k: v for k, v in found.strays.items() if k in used}, self.notices)
         self._check_domains(draft, found)
         draft = self._settle_gaps(draft, found)
+        measures = [assigned.target, *sorted(term.variable.name for term in draft.numerics)]
+        self.pieces = with_keys(
+            self.pieces, used, rows=self.rows, measures=measures, usable=draft.usable
+        )
 
         share = 1.0 if found.rows <= 2 * SAMPLE_ROWS else SAMPLE_ROWS / found.rows
         counts = self.pieces.sum(lambda values: census(values, draft, share))

@@ -13,11 +13,12 @@ from welschcli.dataset.values import Values
 from welschcli.design.encoding import Encoding
 from welschcli.design.transforms import Transform
 from welschcli.estimator.arrays import Floats, Mask
-from welschcli.estimator.rows.block import row_uniform
 from welschcli.notices import Notices, counted, listed, quoted
 
 SKETCH_SIZE = 4096
 QUOTED_STRAYS = 3
+# Which of `Values.uniform`'s draws picks the rows that centres and divisors come from.
+CENSUS_DRAW = 1
 
 
 @dataclass(frozen=True)
@@ -162,15 +163,10 @@ def _profile_numbers(numbers: Floats, maybe_id: bool, transform: Transform | Non
     )
 
 
-def drawn_rows(values: Values, share: float | Floats, draw: int = 0) -> Mask:
-    """These rows' part of an even sample of about `share` of the table."""
-    return row_uniform(np.arange(values.height) + values.first_row, draw) < share
-
-
 def census(values: Values, draft: Encoding, share: float) -> Census:
     """Count the levels, and sample about `share` of the numbers."""
     usable = draft.usable(values)
-    drawn = np.flatnonzero(usable & drawn_rows(values, share, 1))
+    drawn = np.flatnonzero(usable & (values.uniform(CENSUS_DRAW) < share))
     variables = [draft.target, *(term.variable for term in draft.numerics), draft.weights]
     gaps = {
         term.key: int(np.count_nonzero(usable & term.variable.gaps(values)))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
+Keys = NDArray[np.uint64]  # hashes, and the numbers that samples are drawn by
 Mask = NDArray[np.bool_]
 
 EPS = float(np.finfo(float).eps)  # the relative rounding error of one operation

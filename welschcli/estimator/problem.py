@@ -143,8 +143,11 @@ class Problem(DesignMatrix):
     # For cross-validation.
 
     def sample_of_groups(self, size: int) -> Block:
-        """Draw about `size` rows that can be fitted by themselves, with any effects."""
-        return self.sample(size)
+        """Draw about `size` rows that can be fitted by themselves, with any effects.
+
+        They go by position, as the seeded folds that they are dealt into do.
+        """
+        return self.sample(size, by_position=True)
 
     def predictable(self, held_out: Block) -> Block:
         """Keep what a fit of this problem can predict of other rows: those of known levels."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.arrays import Floats, Ints, Keys, Mask
 from welschcli.estimator.losses import Loss, standardised
 from welschcli.estimator.rows.layout import Layout
 
@@ -34,6 +34,7 @@ class Block:
         clusters: (ways, m) Each row's cluster, in one way or two.
         crossed: (columns, m) Each row's levels of the crossed columns, numbered through them all.
         count: (m,) The cases that each row stands for.
+        key: (m,) Numbers that go by the rows' contents, for drawing samples. See `uniform`.
     """
 
     layout: Layout
@@ -47,6 +48,7 @@ class Block:
     clusters: Ints | None = None
     crossed: Ints | None = None
     count: Floats | None = None
+    key: Keys | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -54,6 +56,10 @@ class Block:
     def __sizeof__(self) -> int:
         # Dask goes by this to decide when a worker must spill to disk.
         return self.x.nbytes + self.codes.nbytes + 4 * self.y.nbytes
+
+    def uniform(self, draw: int = 0) -> Floats:
+        """(m,) Each row's fixed pseudo-random number in [0, 1): by its key, or else its number."""
+        return row_uniform(self.row if self.key is None else self.key, draw)
 
     # Weights and counts.
 
@@ -254,7 +260,7 @@ class Block:
     def arrays(self) -> tuple[Any, ...]:
         """All the fields after `layout`, in order. Each has the rows along its last axis."""
         always = (self.x, self.codes, self.y, self.sqrt_weight, self.row, self.actual)
-        return (*always, self.level, self.clusters, self.crossed, self.count)
+        return (*always, self.level, self.clusters, self.crossed, self.count, self.key)
 
     def _by_level(self, values: Floats) -> Floats:
         """(width,) The sum of the values in each factor's level."""
@@ -306,8 +312,8 @@ class Block:
         return gram
 
 
-def row_uniform(rows: Ints, draw: int = 0) -> Floats:
-    """Give each row number a fixed pseudo-random number in [0, 1).
+def row_uniform(rows: Ints | Keys, draw: int = 0) -> Floats:
+    """Give each row's number or key a fixed pseudo-random number in [0, 1).
 
     A sample drawn with these covers the whole table, and does not depend on how the table was cut
     into blocks. Each `draw` gives numbers that are independent of the other draws'. The mixing is

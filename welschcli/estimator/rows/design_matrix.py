@@ -81,10 +81,11 @@ class DesignMatrix:
         blocks = ListedPieces(rows.take(cut) for cut in self.layout.cuts(len(rows)))
         return self.of(blocks, self.layout, self.active)
 
-    def sample(self, size: int) -> Block:
+    def sample(self, size: int, *, by_position: bool = False) -> Block:
         """Draw about `size` rows from the whole table, and enough more to cover every level.
 
-        Rows are drawn in proportion to their counts, so that no heavy one is missed.
+        Rows are drawn in proportion to their counts, so that no heavy one is missed. They are
+        drawn by their keys, unless they have none or it is to be `by_position`.
         """
         if size >= self.n:
             return Block.join(list(self.blocks.map(lambda block: block)))
@@ -93,7 +94,7 @@ class DesignMatrix:
         share_of_level = np.maximum(share, ROWS_A_LEVEL / np.maximum(self.support, 1))
 
         def draw(block: Block) -> Block:
-            uniform = row_uniform(block.row)
+            uniform = row_uniform(block.row) if by_position else block.uniform()
             if block.count is None:
                 chosen = uniform < share
             else:

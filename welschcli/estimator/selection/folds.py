@@ -73,21 +73,35 @@ def reported_folds(problem: Problem, rows: Block, options: Options) -> Iterator[
 def _fold_numbers(rows: Block, options: Options) -> Ints:
     """Give each row its fold. A cluster stays whole, or else an absorbed level does.
 
-    Of two ways of clustering, the finer one stays whole.
+    Of two ways of clustering, the finer one stays whole. Without either, the copies of a row stay
+    together, since a fit to one would predict the others far too well.
     """
     groups = rows.level if rows.clusters is None else max(rows.clusters, key=np.max)
     if groups is None:
-        group_of_row = np.arange(len(rows))
+        groups = _first_copies(rows)
+        kept_whole = "The copies of a row stay in one fold, and {} different rows"
     else:
-        group_of_row = np.unique(groups, return_inverse=True)[1]
+        kept_whole = "Each group stays in one fold, and {} groups"
+    group_of_row = np.unique(groups, return_inverse=True)[1]
     count = int(group_of_row.max()) + 1
     if count < options.folds:
         raise WelschError(
-            f"Each group stays in one fold, and {count} groups are too few for {options.folds} "
-            "folds. Lower --folds."
+            f"{kept_whole.format(count)} are too few for {options.folds} folds. Lower --folds."
         )
     fold_of_group = np.random.default_rng(options.seed).permutation(count) % options.folds
     return fold_of_group[group_of_row]
+
+
+def _first_copies(rows: Block) -> Ints:
+    """(m,) Give each row the place of the first with the same regressors and target."""
+    firsts = np.arange(len(rows))
+    _, of_target, counts = np.unique(rows.y, return_inverse=True, return_counts=True)
+    tied = np.flatnonzero(counts[of_target] > 1)  # Only these need be compared whole.
+    cells = np.vstack([rows.y[tied], rows.x[:, tied], rows.codes[:, tied]])
+    as_bytes = np.ascontiguousarray(cells.T).view(f"V{cells.itemsize * len(cells)}").ravel()
+    _, first, of_row = np.unique(as_bytes, return_index=True, return_inverse=True)
+    firsts[tied] = tied[first[of_row]]
+    return firsts
 
 
 def pooled_errors(by_fold: Sequence[Sequence[Floats]]) -> Floats:

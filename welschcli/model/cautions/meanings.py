@@ -22,7 +22,7 @@ from welschcli.design.terms.derived import CYCLE_DAYS, Calendar
 from welschcli.design.terms.numeric import Numeric
 from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.inference.distributions import f_tail
-from welschcli.estimator.rows.block import Block, row_uniform
+from welschcli.estimator.rows.block import Block
 from welschcli.model.cautions.near_misses import warn_of_near_misses
 from welschcli.model.model import Model
 from welschcli.notices import Notices, counted, named, quoted
@@ -45,7 +45,7 @@ def warn_of_meanings(model: Model, sample: Block, rows: int, notices: Notices) -
     The `sample` is all of the rows, or some of them with more than their share of the rare levels.
     """
     if len(sample) < rows:  # Those extra rows are dropped, to make it an even sample.
-        sample = sample.take(row_uniform(sample.row) < len(sample) / rows)
+        sample = sample.take(sample.uniform() < len(sample) / rows)
     warn_of_near_misses(model, sample, rows, notices)
 
     encoding = model.encoding

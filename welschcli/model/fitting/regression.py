@@ -144,7 +144,6 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     """Choose and type the columns, learn their encoding, and encode every row."""
     notices = dataset.notices()
     learner, outline = _learner(dataset, modelling, notices)
-    values = learner.pieces
     notations = learner.notations
 
     shaped = learn_shaped(learner, estimating, outline)
@@ -152,7 +151,7 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     unread = {item.column for item in learner.dropped if item.reason != "growing"}
     confirm(notation for name, notation in notations.items() if name not in unread)
 
-    problem = problem_of(shaped.encoding, partial(dataset.encode, values))
+    problem = problem_of(shaped.encoding, partial(dataset.encode, learner.pieces))
     _refuse_unfittable(problem, shaped.encoding, learner)
     encoding = _with_components(shaped.encoding, problem)
 

@@ -67,7 +67,7 @@ class GroupFit:
 
 @dataclass(frozen=True, kw_only=True)
 class GroupedRecord(ResultWithRows):
-    """The result of `fit --by`. `docs/groups.md` describes each field."""
+    """The result of `fit --by`. `docs/panels.md` describes each field."""
 
     command = "fit"
     layout = "fit_by"

@@ -17,7 +17,8 @@ from welschcli.estimator.convexity import Convexity, diagnose
 from welschcli.estimator.inference.significance import r_squared, r_squared_within
 from welschcli.estimator.losses import Welsch
 from welschcli.model.cautions.flags import warn_of_fit
-from welschcli.model.coefficients import Coefficient, ColumnTest, describe
+from welschcli.model.coefficients import Coefficient, describe
+from welschcli.model.column_tests import ColumnTest
 from welschcli.model.effects import Effect, curve_terms, effects_table, percent_effects
 from welschcli.model.fitting.fit import Fit, fit_model
 from welschcli.model.fitting.regression import Regression, needs_of_fit, prepare

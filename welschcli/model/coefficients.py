@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 from functools import partial
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from welschcli.estimator.arrays import Floats, Mask
-from welschcli.estimator.inference.covariance import Covariance
 from welschcli.estimator.inference.distributions import f_tail, t_quantile
 from welschcli.estimator.inference.sandwich import standard_errors, unmeasurable
-from welschcli.estimator.inference.significance import WaldTest, importance, wald_test
+from welschcli.model.column_tests import ColumnTest, column_tests
 from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
@@ -33,21 +31,6 @@ class Coefficient:
     p_value: float | None
     ci_low: float | None
     ci_high: float | None
-
-
-@dataclass(frozen=True)
-class ColumnTest:
-    """The F test that all of a column's coefficients are 0.
-
-    Attributes:
-        importance: The share by which the weighted residuals would grow without the column.
-    """
-
-    column: str
-    df: int
-    statistic: float | None
-    p_value: float | None
-    importance: float | None
 
 
 class Described(NamedTuple):
@@ -72,7 +55,7 @@ def describe(fit: Fit) -> Described:
     measured = ~np.isnan(errors)
     return Described(
         coefficients=_table(model, values, errors),
-        column_tests=_column_tests(fit, values / units, covariance, measured),
+        column_tests=column_tests(fit, values / units, covariance),
         one_way=[
             encoding.regressors[at].name for at in model.active if replaced[at] & measured[at]
         ],
@@ -107,45 +90,3 @@ def _only_rounding(model: Model, values: Floats, errors: Floats) -> Mask:
     carried[encoding.constant] += sum(regressor.offset for regressor in encoding.regressors)
     within_resolution = np.abs(values) <= model.resolution * carried * regressor_units(encoding)
     return np.where(np.isnan(errors), within_resolution, np.abs(values) <= NEGLIGIBLE_T * errors)
-
-
-def _column_tests(
-    fit: Fit, beta: Floats, covariance: Covariance, measured: Mask
-) -> tuple[ColumnTest, ...]:
-    """Test each column, on those of its coefficients that have a standard error to trust."""
-    model = fit.model
-    encoding = model.encoding
-    inverse_gram = uncentred_matrix(encoding, fit.estimate.inverse_gram)
-    by_column: dict[str, list[int]] = {}
-    for at in model.active.tolist():
-        column = encoding.regressors[at].term
-        if column is not None:
-            by_column.setdefault(column, []).append(at)
-
-    tests = []
-    for column, regressors in by_column.items():
-        own = [at for at in regressors if measured[at]]
-        test = _joint_test(fit, beta, covariance, [at for at in own if not fit.few_clusters[at]])
-        share = (
-            importance(beta[own], inverse_gram[np.ix_(own, own)], fit.inference) if own else None
-        )
-        tests.append(
-            ColumnTest(
-                column=column,
-                df=test.terms,
-                statistic=defined(test.statistic),
-                p_value=defined(test.p),
-                importance=None if share is None else defined(share),
-            )
-        )
-    return tuple(tests)
-
-
-def _joint_test(fit: Fit, beta: Floats, covariance: Covariance, regressors: list[int]) -> WaldTest:
-    """Test some coefficients. If one-way covariances must stand in, take the more cautious one."""
-    matrices = covariance.mapped(itemgetter(np.ix_(regressors, regressors))).credible()
-    clustered = fit.clusters is not None
-    tests = [
-        wald_test(beta[regressors], each, fit.model.df, clustered=clustered) for each in matrices
-    ]
-    return max(tests, key=lambda test: np.nan_to_num(test.p, nan=np.inf))

@@ -62,6 +62,11 @@ class Term(ABC):
     def regressors(self) -> tuple[Regressor, ...]: ...
 
     @property
+    def parts(self) -> tuple["Term", ...]:
+        """The terms of one column each that it is a product of. A plain term is its own."""
+        return (self,)
+
+    @property
     def notations(self) -> dict[str, Notation]:
         """The columns that it reads."""
         return {}

@@ -29,6 +29,10 @@ class Interaction(Term, Generic[A, B]):
     def key(self) -> str:
         return self._joined(self.first.key, self.second.key)
 
+    @property
+    def parts(self) -> tuple[Term, ...]:
+        return self.first, self.second
+
     def _joined(self, first: str, second: str) -> str:
         return f"{second}:{first}" if self.swapped else f"{first}:{second}"
 

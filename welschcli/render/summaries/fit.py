@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from welschcli.commands.fit import FitRecord
-from welschcli.model.coefficients import Coefficient, ColumnTest
+from welschcli.model.coefficients import Coefficient
+from welschcli.model.column_tests import ColumnTest
 from welschcli.model.effects import Effect
 from welschcli.notices import counted, listed
 from welschcli.render.parts import BLANK, Grid, Heading, Histogram, Line, Parts

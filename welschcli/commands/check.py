@@ -251,7 +251,8 @@ def _flagged(batch: Batch, dataset: Dataset, settings: CheckSettings) -> dict[st
     }
     if settings.pictures:
         fields["_worst_cells"] = dataset.rows_at(list(table.needed), [item.row for item in worst])
-        if rows_used := batch.summed.whole.counts.used:
+        whole = batch.summed.whole
+        if rows_used := whole.counts.used - whole.not_estimable:
             fields["_points"] = batch.scorer.points(table, rows_used)
     return fields
 

@@ -76,7 +76,8 @@ SETTINGS, RESULT = PredictSettings, PredictResult
 
 def needs(settings: PredictSettings) -> Needs:
     scorer = settings.reference.scorer
-    return needs_of_model(scorer.predictor().needed(settings.wanted), settings.id, scorer.na)
+    needed = scorer.predictor().needed(settings.wanted)
+    return needs_of_model(needed, settings.id, scorer.na, scorer.aliased)
 
 
 def run(dataset: Dataset, settings: PredictSettings) -> PredictResult:

@@ -18,7 +18,7 @@ from welschcli.errors import WelschError
 from welschcli.notices import Notice, Notices, named, quoted
 from welschcli.readers.columnar.batches import completed
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.names import find_column, folded
+from welschcli.readers.names import find_column, folded, matches
 from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
 from welschcli.readers.part import Parsing, Part
 from welschcli.readers.reader import Reader
@@ -41,6 +41,7 @@ class Needs:
     na: tuple[str, ...] = ()  # more tokens that mean missing
     revisited: bool = False  # the cells are read again after a fit
     numbers: Sequence[str] = ()  # columns that must not be read as their value labels
+    optional: Sequence[str] = ()  # more columns to type, if the table has them and they are sound
 
     def with_text(self, name: str | None, option: str) -> "Needs":
         """These needs, and one more column whose cells are wanted as they were typed."""
@@ -210,9 +211,14 @@ class Dataset:
         self._refuse_lacking(names)
         if self._reader.is_ragged:
             self.parts = View(self.parts, lambda part: completed(part, {}, columns))
-        self._evidence: dict[str, Evidence] = self.parts.sum(
-            lambda part: survey_part(part, names, na)
-        )
+        found = (own for name in self._needs.optional for own in matches(name, columns))
+        optional = [name for name in found if name not in self._reader.metadata.lacking]
+
+        def survey(part: Part) -> dict[str, Evidence]:
+            sound = (name for name in optional if name not in part.faults)
+            return survey_part(part, list(dict.fromkeys([*names, *sound])), na)
+
+        self._evidence: dict[str, Evidence] = self.parts.sum(survey)
         self._parsed = {
             name: mark
             for mark in ",."

@@ -82,8 +82,10 @@ def _clock_column(reference: Reference, is_learned: bool) -> dict[str, Notation]
 
 def needs_of_check(reference: Reference, id_name: str | None, *, is_learned: bool) -> Needs:
     required = reference.needed | _clock_column(reference, is_learned)
-    own = needs_of_model(required, id_name, reference.na)
-    every = needs_of_model(required | _to_read(reference, is_learned, None), id_name, reference.na)
+    watched = _to_read(reference, is_learned, None)
+    aliased = reference.scorer.aliased
+    own = needs_of_model(required, id_name, reference.na, aliased)
+    every = needs_of_model(required | watched, id_name, reference.na, aliased)
 
     def columns(header: Sequence[str]) -> list[str]:
         others = spelling_in(header, _to_read(reference, is_learned, header)).values()
@@ -119,6 +121,8 @@ def read_batch(
     )
     summed = Summed.of(dataset.parts, plan, reference.column_models)
     strays = {spelling[name]: found for name, found in summed.sums.strays.items()}
+    of_others = {name: found for name, found in strays.items() if name in others.notations}
+    strays = needed.strays_to_report(strays) | of_others
     refuse_unreadable(strays, read, dataset.rows)
     warn_of_strays(strays, notices)
     known = {*spelling.values(), *OWN_COLUMNS}

@@ -61,6 +61,8 @@ class Summary:
     groups: dict[tuple[str, str], Groups] = field(default_factory=dict)  # by target and column
     counts: RowCounts = NO_ROWS
     unsure: Counter[str] = field(default_factory=Counter)  # rows, by the column responsible
+    not_estimable: int = 0  # of the unchecked rows
+    not_estimable_missed: int = 0  # those of them that lie beyond the cutoff
 
     @property
     def ladder(self) -> dict[float, Figure]:

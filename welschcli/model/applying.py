@@ -14,9 +14,11 @@ from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
 from welschcli.design.profile import Strays, find_strays, warn_of_strays
 from welschcli.design.renaming import renamed
+from welschcli.design.terms.aliases import NOTE_BEGINS, any_of
 from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.derived import Code
 from welschcli.design.terms.factor import Factor
+from welschcli.model.aliases import aliased_columns
 from welschcli.model.matching import (
     HOLDS,
     MatchedColumns,
@@ -24,9 +26,10 @@ from welschcli.model.matching import (
     match_columns,
     refuse_unreadable,
     type_changed,
+    with_optional,
 )
 from welschcli.model.model import Model
-from welschcli.notices import counted, named, quoted
+from welschcli.notices import Notices, counted, listed, named, quoted
 
 # So many of a column's new levels are listed in a result, and so many in its warning.
 LEVELS_KEPT = 20
@@ -54,14 +57,17 @@ def apply_to_table(
     notices = dataset.notices()
     fractions = _fractions(model.encoding) if "workbook" in dataset.forms else set()
     columns = match_columns(known, dataset, notices, fractions)
+    columns = with_optional(columns, aliased_columns(model), dataset)
     model = renamed(model, columns.spelling)
     if imputes:
         model = _taking_any_absorbed_level(model)
 
     encoding = model.encoding
-    counts = dataset.values(columns.notations).sum(lambda values: _count(values, encoding))
-    refuse_unreadable(counts.strays, columns.notations, dataset.rows)
-    warn_of_strays(counts.strays, notices)
+    counts = dataset.values(columns.notations).sum(lambda values: _count(values, model))
+    strays = columns.strays_to_report(counts.strays)
+    refuse_unreadable(strays, columns.notations, dataset.rows)
+    warn_of_strays(strays, notices)
+    _warn_of_not_estimable(counts, notices)
     if counts.filled:
         rows = counted(counts.filled, "row")
         notices.note("missing-filled", f"Filled in the model's median in {rows}.")
@@ -102,6 +108,8 @@ class _TableCounts(NamedTuple):
 
     scorable: int
     filled: int  # the scorable rows with a gap that the model fills in
+    not_estimable: int  # of the scorable rows
+    why_not_estimable: Counter[str]  # those rows, by their note
     strays: dict[str, Strays]
     # These three go by the key of a term with levels.
     seen_rows: Counter[str]
@@ -109,8 +117,10 @@ class _TableCounts(NamedTuple):
     unseen_levels: dict[str, Counter[str]]  # the rows in each of the commonest
 
 
-def _count(values: Values, encoding: Encoding) -> _TableCounts:
+def _count(values: Values, model: Model) -> _TableCounts:
+    encoding = model.encoding
     scorable = encoding.scorable(values)
+    causes = {note: rows & scorable for note, rows in model.not_estimable(values).items()}
     filled = np.zeros(values.height, bool)
     for numeric in encoding.numerics:
         if numeric.fill is not None:
@@ -118,6 +128,8 @@ def _count(values: Values, encoding: Encoding) -> _TableCounts:
     counts = _TableCounts(
         scorable=int(scorable.sum()),
         filled=int((filled & scorable).sum()),
+        not_estimable=int(any_of(causes.values(), values.height).sum()),
+        why_not_estimable=+Counter({note: int(rows.sum()) for note, rows in causes.items()}),
         strays=find_strays(values),
         seen_rows=Counter(),
         unseen_rows=Counter(),
@@ -133,6 +145,20 @@ def _count(values: Values, encoding: Encoding) -> _TableCounts:
             commonest = levels.sort("count", "level", descending=[True, False]).head(LEVELS_KEPT)
             counts.unseen_levels[term.key] = Counter(dict(commonest.iter_rows()))
     return counts
+
+
+def _warn_of_not_estimable(counts: _TableCounts, notices: Notices) -> None:
+    if not counts.not_estimable:
+        return
+    rows = counts.why_not_estimable
+    commonest_first = sorted(rows, key=lambda note: (-rows[note], note))
+    causes = listed((f"({note.removeprefix(NOTE_BEGINS)})" for note in commonest_first), 2)
+    notices.warn(
+        "not-estimable",
+        f"The model cannot tell the prediction for {counted(counts.not_estimable, 'row')} "
+        f"{causes}, so do not rely on welsch_fitted there. Fit it again with such rows, or "
+        "without one of those columns.",
+    )
 
 
 def _refuse_numbers_for_words(term: Factor | Grouping, types: TypeInference) -> None:

@@ -4,6 +4,7 @@ A column's type is never guessed again: it is read as the model knew it, or it i
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from welschcli.dataset.dataset import Dataset, Needs
@@ -43,6 +44,11 @@ class MatchedColumns:
     types: TypeInference  # what the table's cells looked like
     notices: Notices  # all that there is to say of the table so far
     unseen: tuple[UnseenLevels, ...] = ()  # known only after a pass over the rows
+    optional: frozenset[str] = frozenset()  # the table's names for those that it need not have
+
+    def strays_to_report(self, strays: Mapping[str, Strays]) -> dict[str, Strays]:
+        """Leave out the optional columns, where a cell that cannot be read is no fault."""
+        return {name: found for name, found in strays.items() if name not in self.optional}
 
 
 def spelling_in(header: Sequence[str], names: Iterable[str]) -> dict[str, str]:
@@ -60,9 +66,16 @@ def required_spelling_in(header: Sequence[str], names: Collection[str]) -> dict[
 
 
 def needs_of_model(
-    known: Mapping[str, Notation], id_name: str | None, na: tuple[str, ...]
+    known: Mapping[str, Notation],
+    id_name: str | None,
+    na: tuple[str, ...],
+    optional: Mapping[str, Notation],
 ) -> Needs:
-    """What to ask of a table, given how each column that a model reads was written."""
+    """What to ask of a table, given how each column that a model reads was written.
+
+    The table may lack the `optional` columns.
+    """
+    every = {**known, **optional}
 
     def columns(header: Sequence[str]) -> list[str]:
         find_id(id_name, header)  # It refuses a header without that column.
@@ -71,8 +84,9 @@ def needs_of_model(
     return Needs(
         columns=columns,
         landmark=next(iter(known), None),
-        text=[name for name, notation in known.items() if notation.kind == "text"],
-        numbers=[name for name, notation in known.items() if notation.kind != "text"],
+        text=[name for name, notation in every.items() if notation.kind == "text"],
+        numbers=[name for name, notation in every.items() if notation.kind != "text"],
+        optional=list(optional),
         id=id_name,
         na=na,
     )
@@ -95,6 +109,33 @@ def match_columns(
             for name, was in known.items()
         }
     return MatchedColumns(spelling, notations, types, notices)
+
+
+def with_optional(
+    matched: MatchedColumns, known: Mapping[str, Notation], dataset: Dataset
+) -> MatchedColumns:
+    """Add those of the `known` columns that the table has, and that still hold what they did.
+
+    Nothing is said of the others. One that could be read in two ways is among those.
+    """
+    spelling = {}
+    notations = {}
+    for name, was in known.items():
+        found = matches(name, dataset.columns)
+        if len(found) != 1 or found[0] in matched.notations:
+            continue
+        with dataset.typing(Notices()) as types, suppress(WelschError):
+            if found[0] in types.evidence:
+                notation = _notation(found[0], was, types, is_fraction=False)
+                if not types.notices.items:
+                    spelling[name] = found[0]
+                    notations[found[0]] = notation
+    return replace(
+        matched,
+        spelling=matched.spelling | spelling,
+        notations=matched.notations | notations,
+        optional=frozenset(notations),
+    )
 
 
 def refuse_unreadable(

@@ -10,14 +10,17 @@ A figure about a row is in one of three kinds of unit:
 Unless a docstring says otherwise, every array about rows is (rows,).
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from welschcli.dataset.values import Values
 from welschcli.design.encoding import Encoding
+from welschcli.design.terms.aliases import Alias, any_of
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.rows.block import Block
@@ -134,6 +137,7 @@ class Model:
     clusters: int | None = None  # how many the covariance was summed over; of two ways, the fewer
     residual_df: int | None = None  # where it is not just the rows less the terms and the levels
     smearing: Smearing | None = None  # None where no mean will be asked for, or in an old file
+    aliases: tuple[Alias, ...] = ()  # what fixed the regressors that have no coefficient
 
     @property
     def df(self) -> int:
@@ -150,7 +154,30 @@ class Model:
         return replace(self, applied_to=TrainingRows(inverse_gram, any_unchecked))
 
     def score(self, block: Block) -> "Scores":
+        """Score encoded rows. Only `score_values` can tell which are not estimable."""
         return Scores(self, block)
+
+    def score_values(self, values: Values) -> list["Scores"]:
+        """Encode and score a run of rows, a block at a time."""
+        causes = self.not_estimable(values)
+        scores = []
+        for block in self.encoding.encode(values):
+            in_block = {note: rows[block.row - values.first_row] for note, rows in causes.items()}
+            scores.append(Scores(self, block, why_not_estimable=in_block))
+        return scores
+
+    def not_estimable(self, values: Values) -> dict[str, Mask]:
+        """Find the rows whose prediction the fitted rows cannot tell, by the note for each."""
+        if isinstance(self.applied_to, TrainingRows):
+            return {}
+        absorbed = self.encoding.all_absorbed
+        causes: dict[str, Mask] = {}
+        for alias in self.aliases:
+            broken = alias.broken_in(values, absorbed)
+            if broken.any():
+                note = alias.note(absorbed)
+                causes[note] = broken | causes.get(note, False)
+        return causes
 
 
 @dataclass(frozen=True)
@@ -161,6 +188,7 @@ class Scores:
     block: Block
     # For rows scored with stand-ins: what those add to the fitted value, and to its variance.
     guess: tuple[Floats, Floats] | None = None
+    why_not_estimable: Mapping[str, Mask] = field(default_factory=dict)  # the rows, by note
 
     # In encoded units.
 
@@ -230,7 +258,8 @@ class Scores:
         return self.model.applied_to.leverage(self)
 
     # The verdict. A row beyond the cutoff is an outlier unless it is excused. Any other row is
-    # fine unless the model is unsure of it. Both kinds of exception are unchecked.
+    # fine unless the model is unsure of it. Both kinds of exception are unchecked, and so is
+    # a row that is not estimable, wherever it lies.
 
     @cached_property
     def status(self) -> Ints:
@@ -240,14 +269,18 @@ class Scores:
 
     @cached_property
     def outlier(self) -> Mask:
-        return self._beyond_cutoff & ~self.excused
+        return self.beyond_cutoff & ~self.excused & ~self.not_estimable
 
     @cached_property
     def unchecked(self) -> Mask:
-        return self.unsure | self.excused
+        return self.unsure | self.excused | self.not_estimable
 
     @cached_property
-    def _beyond_cutoff(self) -> Mask:
+    def not_estimable(self) -> Mask:
+        return any_of(self.why_not_estimable.values(), len(self.block))
+
+    @cached_property
+    def beyond_cutoff(self) -> Mask:
         return np.abs(self.z) > self.model.cutoff
 
     @cached_property
@@ -260,12 +293,12 @@ class Scores:
         lowest = self.block.weighted(effect.low) - limit
         highest = self.block.weighted(effect.high) + limit
         is_explained = (self.encoded_residual >= lowest) & (self.encoded_residual <= highest)
-        return self._beyond_cutoff & is_explained
+        return self.beyond_cutoff & is_explained
 
     @cached_property
     def unsure(self) -> Mask:
         """The rows within the cutoff at which the fit rests on too little to judge them."""
-        return ~self._beyond_cutoff & self.model.applied_to.too_uncertain(self)
+        return ~self.beyond_cutoff & self.model.applied_to.too_uncertain(self)
 
     @cached_property
     def unsure_of(self) -> dict[str, Mask]:
@@ -309,7 +342,8 @@ class Scores:
     def interval(self, quantile: float, *, with_noise: bool) -> tuple[Floats, Floats]:
         """The bounds at `quantile` standard errors either side of the fitted value.
 
-        They are for the fitted value itself, or `with_noise` for the target of a new row.
+        They are for the fitted value itself, or `with_noise` for the target of a new row. A row
+        that is not estimable has none, and gets NaN.
         """
         model = self.model
         variance = self.fitted_variance
@@ -321,7 +355,7 @@ class Scores:
             effect = model.encoding.fill_effect(self.block, model.beta)
             if effect is not None:
                 variance += self._weighted_variance(effect.variance)
-        margin = quantile * np.sqrt(variance)
+        margin = np.where(self.not_estimable, np.nan, quantile * np.sqrt(variance))
         low = self._in_own_units(self.encoded_fit - margin)
         high = self._in_own_units(self.encoded_fit + margin)
         return low, high

@@ -1,7 +1,7 @@
 """The rows file: every input row with its cells as they were typed, and welsch's own columns."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -172,11 +172,19 @@ def _score_all(
     numbers = {name: np.full(values.height, np.nan) for name in columns}
     is_encoded = np.zeros(values.height, bool)
     notes = []
-    for block in model.encoding.encode(values):
-        at = block.row - values.first_row
+    for scores in model.score_values(values):
+        at = scores.block.row - values.first_row
         is_encoded[at] = True
-        stand_ins = (imputed.shift[at], imputed.variance[at]) if imputed else None
-        of_block, noted = additions(Scores(model, block, stand_ins))
+        if imputed:
+            # A stand-in is only a guess, so it cannot show that a row is unlike the fitted ones.
+            causes = scores.why_not_estimable.items()
+            scores = replace(
+                scores,
+                guess=(imputed.shift[at], imputed.variance[at]),
+                why_not_estimable={note: rows & ~imputed.rows[at] for note, rows in causes},
+            )
+        of_block, noted = additions(scores)
+        noted = {**scores.why_not_estimable, **noted}
         for name in columns:
             numbers[name][at] = of_block[name]
         notes += [_notes(at[rows], pl.lit(note)) for note, rows in noted.items()]

@@ -103,6 +103,12 @@ class Scorer(ABC):
         return ()
 
     @property
+    def aliased(self) -> dict[str, Notation]:
+        """Columns that it left out as collinear. If a table has them, they show whether each row
+        is estimable."""
+        return {}
+
+    @property
     @abstractmethod
     def na(self) -> tuple[str, ...]:
         """The further tokens that stood for a gap."""

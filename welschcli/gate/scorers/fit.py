@@ -11,8 +11,10 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.terms.base import RARE
 from welschcli.estimator.arrays import Mask
+from welschcli.estimator.rows.block import Block
 from welschcli.gate.scorers.base import CheckedTable, RowDetails, Scorer
 from welschcli.gate.scorers.scored import RowResiduals, Scored, mark_rows
+from welschcli.model.aliases import aliased_columns
 from welschcli.model.applying import apply_to_table
 from welschcli.model.flags import Outlier, count_flags
 from welschcli.model.matching import MatchedColumns
@@ -68,6 +70,10 @@ class FitScorer(Scorer):
         return self.model.encoding.notations()
 
     @property
+    def aliased(self) -> dict[str, Notation]:
+        return aliased_columns(self.model)
+
+    @property
     def na(self) -> tuple[str, ...]:
         return self.model.encoding.na
 
@@ -106,12 +112,15 @@ class FitScorer(Scorer):
 
     def score(self, values: Values, top: int, *, trusted: bool) -> Scored:
         encoding = self.model.encoding
-        scores = [self.model.score(block) for block in encoding.encode(values)]
+        scores = self.model.score_values(values)
         status = np.full(values.height, Status.SKIPPED)
         worst: list[Outlier] = []
         unsure: dict[str, Mask] = {}
+        not_estimable = np.zeros((2, values.height), bool)
         for each in scores:
-            status[each.block.row - values.first_row] = each.status
+            at = each.block.row - values.first_row
+            status[at] = each.status
+            not_estimable[:, at] = each.not_estimable, each.not_estimable & each.beyond_cutoff
             if not trusted:
                 mark_rows(unsure, each.unsure_of, each, values)
                 worst += count_flags(each, top).worst.outliers()
@@ -129,6 +138,7 @@ class FitScorer(Scorer):
             unsure=unsure,
             worst=worst,
             unseen=unseen,
+            not_estimable=not_estimable,
         )
 
     def details(
@@ -138,13 +148,20 @@ class FitScorer(Scorer):
         if explain:
             from welschcli.scanning.explaining import explain_outliers
 
-            worst, name_suspects = explain_outliers(table.dataset, table.needed, self.model, worst)
+            used = {name: way for name, way in table.needed.items() if name in self.needed}
+            worst, name_suspects = explain_outliers(table.dataset, used, self.model, worst)
         rows = judged_rows(table.dataset, table.needed, self.model, name_suspects)
         return RowDetails(tuple(worst), rows)
 
     def points(self, table: CheckedTable, rows_used: int) -> Points:
-        blocks = table.dataset.values(table.needed).expand(self.model.encoding.encode)
-        return thinned_points(blocks, rows_used, self.model)
+        model = self.model
+
+        def estimable(values: Values) -> list[Block]:
+            """The other rows have no residual to draw."""
+            return [each.block.take(~each.not_estimable) for each in model.score_values(values)]
+
+        blocks = table.dataset.values(table.needed).expand(estimable)
+        return thinned_points(blocks, rows_used, model)
 
     def predictor(self) -> FitPredictor:
         return FitPredictor(self.model)

@@ -19,11 +19,12 @@ from welschcli.estimator.arrays import Ints, Mask
 from welschcli.gate.scorers.base import CheckedTable, RowDetails, Scorer
 from welschcli.gate.scorers.fit import FitScorer
 from welschcli.gate.scorers.scored import RowResiduals, Scored
+from welschcli.model.aliases import aliased_columns
 from welschcli.model.flags import Outlier, worst_first
 from welschcli.model.grouped.applying import GroupModels
 from welschcli.model.grouped.rows import rows_by_group
 from welschcli.model.grouped.splitting import runs_of
-from welschcli.model.matching import MatchedColumns
+from welschcli.model.matching import MatchedColumns, with_optional
 from welschcli.model.model import Model, Status
 from welschcli.model.rows import SuspectNamer, judged_rows
 from welschcli.notices import counted
@@ -115,6 +116,11 @@ class GroupedScorer(Scorer):
         return self.models.notations(lambda model: FitScorer(model).needed)
 
     @property
+    def aliased(self) -> dict[str, Notation]:
+        every = self.models.notations(aliased_columns)
+        return {name: way for name, way in every.items() if name not in self._needed}
+
+    @property
     def na(self) -> tuple[str, ...]:
         return self._fits[0].na
 
@@ -144,7 +150,7 @@ class GroupedScorer(Scorer):
         return {name for fit in self._fits for name in fit.has_untested_slopes_on}
 
     def match(self, dataset: Dataset) -> MatchedColumns:
-        whole = self.models.matched(self.needed, dataset)
+        whole = with_optional(self.models.matched(self.needed, dataset), self.aliased, dataset)
         of_groups = self.models.in_each_group(
             dataset, whole.spelling[self.models.by], lambda model, own: FitScorer(model).match(own)
         )
@@ -169,12 +175,14 @@ class GroupedScorer(Scorer):
         status = np.full(height, Status.SKIPPED)
         z = np.full(height, np.nan)
         fitted = np.full(height, np.nan)
+        not_estimable = np.zeros((2, height), bool)
         unsure: dict[str, Mask] = {}
         unseen: dict[str, Mask] = {}
         worst: list[Outlier] = []
         for fit, rows in self._in_groups(values):
             own = fit.score(values.take(rows), top, trusted=trusted)
             status[rows] = own.status
+            not_estimable[:, rows] = own.not_estimable
             z[rows] = own.residuals[self.target].z
             # Each fit has its own encoded units, and those of the target are common to all.
             fitted[rows] = fit.model.encoding.target.restore(own.residuals[self.target].fitted)
@@ -192,6 +200,7 @@ class GroupedScorer(Scorer):
             unsure=unsure,
             worst=worst_first(worst, top),
             unseen=unseen,
+            not_estimable=not_estimable,
         )
 
     def details(
@@ -203,7 +212,8 @@ class GroupedScorer(Scorer):
         by_row = {outlier.row: outlier for outlier in worst}
 
         def needed_by(model: Model) -> dict[str, Notation]:
-            return {name: table.needed[name] for name in FitScorer(model).needed}
+            names = [*FitScorer(model).needed, *aliased_columns(model)]
+            return {name: table.needed[name] for name in names if name in table.needed}
 
         def of_group(model: Model, subset: Subset) -> RowDetails:
             numbers = subset.own_numbers(list(by_row))

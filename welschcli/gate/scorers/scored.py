@@ -29,7 +29,8 @@ class RowResiduals:
         fitted = np.full(values.height, np.nan)
         for each in scores:
             block_z = each.z
-            judged = ~each.unchecked
+            # Where a row that is not estimable agrees with the fit, its z still shows any drift.
+            judged = ~each.unchecked | (each.not_estimable & ~each.beyond_cutoff & ~each.unsure)
             if trusted:
                 # Left out, a residual grows by 1/(1 − h), and its noise by the root of that.
                 block_z = block_z / np.sqrt(1 - np.minimum(each.leverage, UNSURE_LEVERAGE))
@@ -50,6 +51,8 @@ class Scored:
     unsure: dict[str, Mask]  # the rows that are too far out to judge, by the column responsible
     worst: list[Outlier]
     unseen: dict[str, Mask] = field(default_factory=dict)  # in new levels, by absorbed column
+    # (2, rows): those that are not estimable, and those of them that are beyond the cutoff.
+    not_estimable: Mask | None = None
 
 
 def mark_rows(

@@ -103,6 +103,7 @@ class Summed:
                 shares[key] = share(count, total)
         statuses = sums.statuses[periods].sum(axis=0).tolist()
         unsure = {name: int(counts[periods].sum()) for name, counts in sums.unsure.items()}
+        not_estimable, missed = sums.not_estimable[:, periods].sum(axis=1).tolist()
         timeline = self.plan.timeline
         return Summary(
             figures=shares,
@@ -116,4 +117,6 @@ class Summed:
                 unchecked=statuses[Status.UNCHECKED],
             ),
             unsure=Counter({name: count for name, count in unsure.items() if count}),
+            not_estimable=not_estimable,
+            not_estimable_missed=missed,
         )

@@ -24,6 +24,7 @@ class Sums(NamedTuple):
     statuses: Ints  # (periods, statuses): the scored rows
     judged: dict[str, Ints]  # the rows that have a z, by the target of each model
     unsure: dict[str, Ints]  # the rows that a model is unsure of, by the column responsible
+    not_estimable: Ints  # (2, periods): such rows, and those of them beyond the cutoff
     shares: dict[Key, Ints]  # the ladder, and what the checkers `count`
     gathered: dict[Key, Any]  # what the checkers `gather`
     sample: list[Floats]  # one array for each piece, from `sample_of`
@@ -51,11 +52,15 @@ def sums_of(piece: Piece, checkers: Sequence[Checker]) -> Sums:
     digests = np.zeros(periods, np.uint64)
     for period, rows in piece.rows_by_period.items():
         digests[period] = piece.hashes.lasting[rows].sum()
+    not_estimable = np.zeros((2, periods), int)
+    if scored.not_estimable is not None:
+        not_estimable[:] = [piece.count_scored(rows) for rows in scored.not_estimable]
     return Sums(
         rows=piece.row_counts,
         statuses=statuses.reshape(periods, -1),
         judged={name: piece.count_scored(~np.isnan(r.z)) for name, r in scored.residuals.items()},
         unsure={name: piece.count_scored(rows) for name, rows in scored.unsure.items()},
+        not_estimable=not_estimable,
         shares=shares,
         gathered=gathered,
         sample=[sample_of(piece)],

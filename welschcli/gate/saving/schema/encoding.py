@@ -119,7 +119,7 @@ class SavedEncoding(FileRecord):
             row_weights=None if weights is None else SavedVariable.of_variable(weights),
             intercept=encoding.intercept,
             na=encoding.na,
-            columns=[saved_term(term) for term in _terms_in_use(encoding, active)],
+            columns=[saved_term(term) for term in terms_in_use(encoding, active)],
             spread=None if encoding.spread is None else SavedSpread.of(encoding.spread, encoding),
         )
 
@@ -141,7 +141,7 @@ class SavedEncoding(FileRecord):
         return replace(encoding, spread=self.spread.restored(encoding))
 
 
-def _terms_in_use(encoding: Encoding, active: Ints) -> list[Term]:
+def terms_in_use(encoding: Encoding, active: Ints) -> list[Term]:
     """The terms that the fit or its spread goes by. New tables can do without the others."""
     keys = {encoding.regressors[index].term for index in active}
     if (spread := encoding.spread) is not None:

@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from welschcli.design.encoding import Encoding
 from welschcli.estimator.arrays import Floats, Ints
+from welschcli.gate.saving.schema.aliases import SavedAlias
 from welschcli.gate.saving.schema.base import (
     Count,
     FileRecord,
@@ -29,6 +30,7 @@ from welschcli.gate.saving.schema.encoding import (
     SavedEncoding,
     ScaledCoefficient,
     coefficient_vector,
+    terms_in_use,
 )
 from welschcli.model.model import Model
 from welschcli.model.smearing import Smearing
@@ -83,6 +85,7 @@ class SavedFit(FileRecord, tag_field="scorer", tag="fit"):
     absorbed: SavedAbsorbed | None
     residual_df: PositiveCount | None
     smearing: SavedSmearing | None
+    aliases: tuple[SavedAlias, ...] = ()
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -94,6 +97,7 @@ class SavedFit(FileRecord, tag_field="scorer", tag="fit"):
             covariance, scaled_covariance = saved_covariance(scaled, encoding, active)
         if model.effects is not None:
             absorbed = SavedAbsorbed.of(encoding.all_absorbed, model.effects, active)
+        saved_keys = {term.key for term in terms_in_use(encoding, active)}
         return cls(
             adapted=model.adapted,
             tau=model.tau,
@@ -109,6 +113,7 @@ class SavedFit(FileRecord, tag_field="scorer", tag="fit"):
             absorbed=absorbed,
             residual_df=model.residual_df,
             smearing=None if model.smearing is None else SavedSmearing.of(model.smearing),
+            aliases=tuple(SavedAlias.of(alias, saved_keys) for alias in model.aliases),
         )
 
     def restored(self) -> Model:
@@ -136,6 +141,7 @@ class SavedFit(FileRecord, tag_field="scorer", tag="fit"):
             clusters=self.clusters,
             residual_df=self.residual_df,
             smearing=None if self.smearing is None else self.smearing.restored(),
+            aliases=tuple(alias.restored(encoding) for alias in self.aliases),
         )
         require(model.df > 0, "training")
         return model

@@ -153,8 +153,10 @@ def test_warnings_are_merged_and_name_the_files_rows():
     result = welschcli.fit(with_cells(table, "x", {50: "oops", 90: "what"}), "y", by="store")
     assert said(result, "dropped-column") == "In every group: Left out 'same': constant."
     assert said(result, "stray-text").startswith("In store=north: Column 'x' has 1 cell")
-    assert said(result, "stray-text").endswith("Likewise in 1 more group: west.")
-    assert "'what' in row" in said(result["west"], "stray-text")
+    assert said(result, "stray-text").endswith("in row 50. Likewise in 1 more group: west.")
+    assert "'what' in row 90" in said(result["west"], "stray-text")
+    strict = welschcli.fit(with_cells(table, "x", {50: None}), "y", by="store", missing="error")
+    assert "the first is row 50." in strict["north"].error
 
 
 def test_different_reference_levels_are_warned_of():

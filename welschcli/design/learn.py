@@ -232,8 +232,8 @@ class Learner:
         )
         if rule == "error":
             raise WelschError(
-                f"Found {where}; the first is row {first[0]}. Fill them in, or give --missing drop "
-                "or --missing impute."
+                f"Found {where}; the first is row {self.notices.row_numbers(first)[0]}. Fill them "
+                "in, or give --missing drop or --missing impute."
             )
         if rule == "drop" or (rule == "auto" and count <= SKIPPABLE * found.rows):
             self.notices.note("missing-skipped", f"Skipped {where}. --missing impute keeps them.")

@@ -111,8 +111,10 @@ def find_strays(values: Values) -> dict[str, Strays]:
 
 def warn_of_strays(strays: Mapping[str, Strays], notices: Notices) -> None:
     for name, found in strays.items():
+        rows = notices.row_numbers([row for row, _ in found.first])
+        examples = zip(rows, (cell for _, cell in found.first), strict=True)
         cells = listed(
-            (f"{quoted(cell)} in row {row}" for row, cell in found.first), total=found.count
+            (f"{quoted(cell)} in row {row}" for row, cell in examples), total=found.count
         )
         notices.warn(
             "stray-text",

@@ -1,12 +1,13 @@
 """Which columns are no use as covariates, and why."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from welschcli.dataset.values import Kind
 from welschcli.design.assignment import Assignment
 from welschcli.design.profile import ColumnProfile
-from welschcli.notices import Notices, named
+from welschcli.notices import Notices, named, quoted
 
 # Rows with gaps are skipped when they are at most this share of the table.
 SKIPPABLE = 0.10
@@ -76,7 +77,16 @@ def reason_to_drop(
     return "identifier" if is_serial and name not in assigned.chosen else None
 
 
-def announce_dropped(dropped: list[DroppedColumn], notices: Notices) -> None:
+def announce_dropped(
+    dropped: list[DroppedColumn], notices: Notices, partners: Mapping[str, Sequence[str]]
+) -> None:
+    """Make one note for each reason. `partners` has the columns that fix a collinear one."""
     for reason, explanation in _EXPLANATIONS.items():
         if names := [item.column for item in dropped if item.reason == reason]:
-            notices.note("dropped-column", f"Left out {named(names, 10)}: {explanation}.")
+            sentences = [f"Left out {named(names, 10)}: {explanation}."]
+            sentences += [
+                f"{quoted(name)} follows from {named(partners[name], 4)}."
+                for name in names[:10]
+                if partners.get(name)
+            ]
+            notices.note("dropped-column", " ".join(sentences))

@@ -1,10 +1,13 @@
 """Naming the columns and terms that the estimator found to be fixed by others."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from welschcli.design.encoding import Encoding
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.shape import incomplete_interactions
+from welschcli.design.terms.aliases import Alias
 from welschcli.design.terms.factor import Factor
 from welschcli.errors import WelschError
 from welschcli.estimator.problem import Problem
@@ -40,6 +43,15 @@ def collinear_terms(encoding: Encoding, problem: Problem) -> list[str]:
     fitted = _fitted_columns(encoding, problem)
     idle = (encoding.regressors[at] for at in encoding.layout.candidates if at not in active)
     return [regressor.name for regressor in idle if regressor.term in fitted]
+
+
+def partners(encoding: Encoding, aliases: Sequence[Alias]) -> dict[str, list[str]]:
+    """Name, for each term that has lost a regressor, the terms and absorbed columns that fix it."""
+    found = {}
+    for alias in aliases:
+        own, *others = (str(term.key) for term, _ in alias.involved)
+        found[own] = [*others, *alias.groups(encoding.all_absorbed)]
+    return found
 
 
 def _fitted_columns(encoding: Encoding, problem: Problem) -> set[str | None]:

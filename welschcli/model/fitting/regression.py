@@ -17,6 +17,7 @@ from welschcli.design.learn import Learner
 from welschcli.design.outline import Outline
 from welschcli.design.periods import asked_clock
 from welschcli.design.screening import DroppedColumn, announce_dropped
+from welschcli.design.terms.aliases import Alias
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
 from welschcli.estimator.cautions import caution_of_size
@@ -29,7 +30,8 @@ from welschcli.estimator.problem import Problem
 from welschcli.estimator.problems.absorbed import AbsorbedProblem
 from welschcli.estimator.rows.block import Block
 from welschcli.model.cautions.labels import warn_of_labelled_codes
-from welschcli.model.fitting.collinear import collinear_columns, collinear_terms
+from welschcli.model.fitting.collinear import collinear_columns, collinear_terms, partners
+from welschcli.model.fitting.null_space import find_aliases
 from welschcli.model.fitting.reading import column_notations
 from welschcli.model.fitting.shaping import ShapeSummary, learn_shaped
 from welschcli.model.model import Model
@@ -48,6 +50,7 @@ class Regression:
         encoding: How the table's rows became the problem's.
         problem: What the estimator sees.
         estimating: The estimator's settings, with any τ that `--adapt` chose.
+        aliases: What fixes the regressors that have no coefficient.
         with_target: How many rows have a target.
         outline: What a gate would need to know of the table's columns.
         notices: What there is to say so far. Later steps add to it.
@@ -61,6 +64,7 @@ class Regression:
     estimating: Estimating
     dropped_columns: tuple[DroppedColumn, ...]
     dropped_terms: tuple[str, ...]
+    aliases: tuple[Alias, ...]
     with_target: int
     outline: Outline
     notices: Notices
@@ -113,6 +117,7 @@ class Regression:
             effects=fitted.effects if isinstance(fitted, FittedWithEffects) else None,
             clusters=min((column.size for column in encoding.clusters), default=None),
             residual_df=self.problem.df if has_own_df else None,
+            aliases=self.aliases,
         )
 
 
@@ -159,7 +164,8 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     dropped_columns = [*learner.dropped, *collinear_columns(encoding, problem)]
     dropped_columns.sort(key=lambda item: place.get(item.column, len(place)))
     dropped_terms = collinear_terms(encoding, problem)
-    announce_dropped(dropped_columns, notices)
+    aliases = find_aliases(encoding, problem)
+    announce_dropped(dropped_columns, notices, partners(encoding, aliases))
     _announce(encoding, problem, dropped_terms, notices)
     return Regression(
         id=learner.assigned.id,
@@ -170,6 +176,7 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         estimating=shaped.estimating,
         dropped_columns=tuple(dropped_columns),
         dropped_terms=tuple(dropped_terms),
+        aliases=aliases,
         with_target=learner.with_target,
         outline=outline,
         notices=notices,

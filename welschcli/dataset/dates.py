@@ -1,11 +1,20 @@
-"""Dates as people write them, read as days since 1970-01-01 (in UTC where a zone is given)."""
+"""Dates as people write them, read as days since 1970-01-01.
+
+A time with a zone is read in UTC, so that times can be compared and subtracted. Its *offset* is
+what the zone adds to that, to give the clock as it was written.
+"""
+
+from typing import NamedTuple
 
 import polars as pl
+
+MINUTES_A_DAY = 1440
+_LATEST_MS = 3e14  # from 1970; a little beyond the year 9999
 
 _TIME = (
     r"(?:(?:T|,? +)(?P<hour>[0-9]{1,2})[:.](?P<minute>[0-9]{2})"
     r"(?:[:.](?P<second>[0-9]{2}(?:[.,][0-9]+)?))? ?(?P<half>[AP]M)?"
-    r" ?(?:Z|UTC|GMT|(?P<zone>[-+][0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?)?$"
+    r" ?(?:(?P<utc>Z|UTC|GMT)|(?P<zone>[-+][0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?)?$"
 )
 _WEEKDAY = r"^(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?"
 _YEAR = r"(?P<year>[0-9]{4}|[0-9]{2})"
@@ -37,20 +46,53 @@ _COMPACT_TIME = r"^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2})[T_ ]([0-9]{2})([0-9]{2}
 DOTTED = r"^[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2}"
 
 
-def read_dates(cells: pl.Series, day_first: bool) -> pl.Series:
-    """Trimmed cells as days; null where they are not dates."""
+class Dates(NamedTuple):
+    """A column of dates and times."""
+
+    days: pl.Series  # null where a cell is no date
+    offsets: pl.Series | None  # in minutes; null where a cell has no zone, and None if none has
+
+
+def stored_offsets(column: pl.Series, fixed: int | None = None) -> pl.Series | None:
+    """Give the offsets of a column that is stored as times, as in `Dates`.
+
+    Polars has no zone for a fixed offset such as +05:30. It holds those times in UTC, and `fixed`
+    is then the offset that they came with.
+    """
+    zone = getattr(column.dtype, "time_zone", None)
+    if zone is None:
+        return None
+    if zone == "UTC":
+        return column.is_not_null().replace_strict({True: fixed or 0}, default=None)
+    in_utc = column.dt.epoch("ms")
+    # A zone's rules cannot be looked up for the values that databases store for infinity.
+    times = column.set((in_utc.abs() > _LATEST_MS).fill_null(False), None)
+    return (times.dt.base_utc_offset() + times.dt.dst_offset()).dt.total_minutes()
+
+
+def read_dates(cells: pl.Series, day_first: bool) -> Dates:
+    """Read trimmed cells of text."""
     distinct = cells.drop_nulls().unique()
     text = distinct.str.to_uppercase().str.replace_all("[\u00a0\u202f]", " ")
     text = text.str.replace(EIGHT_DIGITS, "${1}").str.replace(_COMPACT_TIME, "${1}T${2}:${3}:${4}")
     text = text.str.replace(r"(T[0-9]{2}:[0-9]{2}):([^0-9]|$)", "${1}${2}")
     days = pl.repeat(None, len(distinct), dtype=pl.Float64, eager=True)
+    offsets = days.clone()
     for pattern in (_DAY_FIRST if day_first else _MONTH_FIRST, *_CLEAR):
         if days.has_nulls() and text.str.contains(pattern).any():
-            days = days.fill_null(_days(text.str.extract_groups(pattern + _TIME).struct.unnest()))
-    return cells.replace_strict(distinct, days, default=None, return_dtype=pl.Float64)
+            found = _from_parts(text.str.extract_groups(pattern + _TIME).struct.unnest())
+            days = days.fill_null(found["days"])
+            offsets = offsets.fill_null(found["offset"])
+
+    def in_each_cell(numbers: pl.Series) -> pl.Series:
+        return cells.replace_strict(distinct, numbers, default=None, return_dtype=pl.Float64)
+
+    return Dates(in_each_cell(days), in_each_cell(offsets) if offsets.count() else None)
 
 
-def _days(parts: pl.DataFrame) -> pl.Series:
+def _from_parts(parts: pl.DataFrame) -> pl.DataFrame:
+    """Work out `days` and `offset` from the groups that a pattern has found."""
+
     def number(name: str) -> pl.Expr:
         return pl.col(name).str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
 
@@ -72,4 +114,8 @@ def _days(parts: pl.DataFrame) -> pl.Series:
     offset = number("zone") * 60 + pl.when(west).then(-1).otherwise(1) * number("zone_minute")
     seconds = (hour * 60 + number("minute") - offset) * 60 + number("second")
     sound = (number("hour") <= 24) & (number("minute") < 60) & (number("second") < 61)
-    return parts.select(pl.when(sound).then(date + seconds / 86_400)).to_series()
+    has_zone = pl.col("zone").is_not_null() | pl.col("utc").is_not_null()
+    return parts.select(
+        days=pl.when(sound).then(date + seconds / 86_400),
+        offset=pl.when(sound & has_zone & date.is_not_null()).then(offset),
+    )

@@ -66,7 +66,9 @@ class TypeInference:
     def notation(self, name: str, kind: Kind, known: Notation | None = None) -> Notation:
         """`known` is how the column was written when a model was fitted, and settles doubts."""
         if kind == "date":
-            return Notation(kind, day_first=self._day_first(name, known))
+            found = self.evidence[name].offsets
+            offsets = (min(found), max(found)) if found else None
+            return Notation(kind, day_first=self._day_first(name, known), offsets=offsets)
         if kind != "number":
             return Notation(kind)
         unit = _unit(self.evidence[name])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from welschcli.dataset.dates import DATE_LIKE, DOTTED, EIGHT_DIGITS, read_dates
+from welschcli.dataset.dates import DATE_LIKE, DOTTED, EIGHT_DIGITS, read_dates, stored_offsets
 from welschcli.dataset.values import BOOLEANS, stored_kind, without_gaps
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
@@ -41,6 +41,7 @@ class Evidence(NamedTuple):
     cells: Counter[str]
     numbers: Counter[tuple[str, str]]  # by unit and marks
     examples: dict[str, "Example"]
+    offsets: list[int]  # the least and greatest of each part's zones, in minutes from UTC
 
 
 class Example(str):
@@ -61,6 +62,8 @@ def survey_part(part: Part, names: Sequence[str], na: tuple[str, ...]) -> dict[s
     if part.skipped:
         cells = cells.filter(~pl.int_range(pl.len()).is_in(list(part.skipped)))
     surveys = {name: _survey(cells.get_column(name), na) for name in names}
+    for name, evidence in surveys.items():
+        _add_offsets(stored_offsets(cells[name], part.offsets.get(name)), evidence)
     for name in part.parsed & surveys.keys():
         surveys[name].cells[f"parsed{part.decimal}"] += 1
         if part.decimal == "," and surveys[name].cells.pop("number", 0):
@@ -77,7 +80,7 @@ def _survey(column: pl.Series, na: tuple[str, ...]) -> Evidence:
     kind = stored_kind(column.dtype)
     if kind != "text":
         filled = len(column) - column.null_count()
-        return Evidence(Counter({"filled": filled, kind: filled}), Counter(), {})
+        return Evidence(Counter({"filled": filled, kind: filled}), Counter(), {}, [])
     column = column.cast(pl.String).drop_nulls()
     return _survey_words(column, na) or _survey_text(column, na)
 
@@ -98,7 +101,7 @@ def _survey_words(column: pl.Series, na: tuple[str, ...]) -> Evidence | None:
 
 
 def _survey_text(column: pl.Series, na: tuple[str, ...]) -> Evidence:
-    evidence = Evidence(Counter(), Counter(), {})
+    evidence = Evidence(Counter(), Counter(), {}, [])
     mark = "," if column.head(100).str.contains(",", literal=True).any() else "."
     is_plain = read_plain(column, mark).is_finite().fill_null(False)
     if na:
@@ -151,10 +154,19 @@ def _count_others(cells: pl.Series, plain: pl.Series, evidence: Evidence) -> Non
         evidence.cells["distinct"] = plain.n_unique() + cells.n_unique()
 
 
+def _add_offsets(offsets: pl.Series | None, evidence: Evidence) -> None:
+    if offsets is not None and offsets.count():
+        minutes = offsets.drop_nulls().to_numpy()
+        evidence.offsets.extend([int(minutes.min()), int(minutes.max())])
+
+
 def _count_dates(cells: pl.Series, evidence: Evidence) -> None:
-    by_day = by_month = read_dates(cells, day_first=True)
+    by_day, offsets = read_dates(cells, day_first=True)
+    _add_offsets(offsets, evidence)
+    by_month = by_day
     if cells.str.contains(r"^[0-9]{1,2}[-/.][0-9]").any():
-        by_month = read_dates(cells, day_first=False)
+        by_month, offsets = read_dates(cells, day_first=False)
+        _add_offsets(offsets, evidence)
     evidence.cells.update({"day-first": by_day.count(), "month-first": by_month.count()})
     swappable = (by_day != by_month).fill_null(False)
     evidence.cells["dotted"] = int(cells.filter(swappable).str.contains(DOTTED).sum())

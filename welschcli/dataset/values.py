@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from welschcli.dataset.coded import CodedTexts, Levels
-from welschcli.dataset.dates import read_dates
+from welschcli.dataset.dates import MINUTES_A_DAY, read_dates, stored_offsets
 from welschcli.dataset.spellings import plainly_spelled, respelled
 from welschcli.estimator.arrays import Floats, Keys
 from welschcli.estimator.rows.block import row_uniform
@@ -37,6 +37,13 @@ class Notation:
     levels: tuple[str, ...] = ()  # the spellings to prefer
     factor: float = 1.0  # what to multiply by
     refusal: str | None = None  # why this is a guess, good only for a column that is left out
+    # Of times with zones: the least and the greatest offset from UTC, in minutes.
+    offsets: tuple[int, int] | None = None
+
+    @property
+    def fixed_offset(self) -> int | None:
+        """The offset that all the times with a zone have, if they agree."""
+        return self.offsets[0] if self.offsets and self.offsets[0] == self.offsets[1] else None
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,13 @@ class Values:
     texts: Mapping[str, pl.Series]  # null where empty
     strays: dict[str, pl.DataFrame]  # cells that should have been numbers: `at` and `cell`
     keys: Keys | None = None  # numbers that go by the rows' contents; see `dataset/keys.py`
+    # For each column of times with zones, the days that turn its numbers into local time.
+    offsets: dict[str, Floats] = field(default_factory=dict)
+
+    def local_time(self, name: str) -> Floats:
+        """A column of dates in days, by the clock as written or the column's own zone."""
+        days = self.numbers[name]
+        return days + self.offsets[name] if name in self.offsets else days
 
     def uniform(self, draw: int) -> Floats:
         """Each row's fixed pseudo-random number in [0, 1): by its key, or else by its number.
@@ -69,10 +83,11 @@ class Values:
         rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         numbers = {name: column[rows] for name, column in self.numbers.items()}
         keys = None if self.keys is None else self.keys[rows]
+        offsets = {name: column[rows] for name, column in self.offsets.items()}
         if isinstance(self.texts, CodedTexts):
-            return Values(1, len(rows), {}, numbers, self.texts.take(rows), {}, keys)
+            return Values(1, len(rows), {}, numbers, self.texts.take(rows), {}, keys, offsets)
         texts = {name: column.gather(rows) for name, column in self.texts.items()}
-        return Values(1, len(rows), {}, numbers, texts, {}, keys)
+        return Values(1, len(rows), {}, numbers, texts, {}, keys, offsets)
 
     def drawn(self, chosen: NDArray[Any]) -> "Values":
         """As `take`, for rows that are kept when the others are gone."""
@@ -106,7 +121,12 @@ class Values:
         }
         each_keys = [piece.keys for piece in pieces if piece.keys is not None]
         keys = np.concatenate(each_keys) if len(each_keys) == len(pieces) else None
-        return Values(1, sum(piece.height for piece in pieces), {}, numbers, texts, {}, keys)
+        offsets = {
+            name: np.concatenate([p.offsets.get(name, np.zeros(p.height)) for p in pieces])
+            for name in {name for piece in pieces for name in piece.offsets}
+        }
+        height = sum(piece.height for piece in pieces)
+        return Values(1, height, {}, numbers, texts, {}, keys, offsets)
 
 
 def stored_kind(dtype: pl.DataType) -> Kind:
@@ -171,11 +191,14 @@ def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ..
         if notation.kind in ("boolean", "date") and column.dtype.is_numeric():
             column = _levels(column, na)  # Only 0 and 1 will do, or the likes of 20240301.
         if stored_kind(column.dtype) == "text":
-            numbers, strays = _parsed(column.cast(pl.String), notation, na)
+            numbers, strays, offsets = _parsed(column.cast(pl.String), notation, na)
             if strays is not None:
                 values.strays[name] = strays
         else:
             numbers = _stored(column)
+            offsets = stored_offsets(column, part.offsets.get(name, notation.fixed_offset))
+        if offsets is not None and (offsets != 0).any():
+            values.offsets[name] = offsets.fill_null(0).to_numpy() / MINUTES_A_DAY
         if notation.kind == "number" and (codes := _missing_codes(na)):
             numbers = numbers.set(numbers.is_in(codes).fill_null(False), None)
         values.numbers[name] = (
@@ -225,19 +248,23 @@ def _stored(column: pl.Series) -> pl.Series:
 
 def _parsed(
     column: pl.Series, notation: Notation, na: tuple[str, ...]
-) -> tuple[pl.Series, pl.DataFrame | None]:
+) -> tuple[pl.Series, pl.DataFrame | None, pl.Series | None]:
+    """Read text as numbers. Also returns the cells that are none, and the offsets of any zones."""
     if notation.kind == "number" and notation.unit not in MULTIPLIERS:
         plain = read_plain(column, notation.decimal)
         rest = (plain.is_null() & column.is_not_null()).arg_true()
         if rest.is_empty():
-            return plain, None
+            return plain, None, None
     else:
         plain = pl.repeat(None, len(column), dtype=pl.Float64, eager=True)
         rest = column.is_not_null().arg_true()
 
     cells = without_gaps(column.gather(rest), na)
+    offsets = None
     if notation.kind == "date":
-        numbers = read_dates(cells, bool(notation.day_first))
+        numbers, offsets = read_dates(cells, bool(notation.day_first))
+        if offsets is not None:
+            offsets = plain.clone().scatter(rest, offsets)
     elif notation.kind == "boolean":
         words = BOOLEANS | {"1": 1.0, "0": 0.0}
         numbers = plainly_spelled(cells).replace_strict(words, default=None)
@@ -246,7 +273,7 @@ def _parsed(
     strays = pl.DataFrame({"at": rest, "cell": cells}).filter(
         numbers.is_null() & cells.is_not_null()
     )
-    return plain.scatter(rest, numbers.cast(pl.Float64)), strays if strays.height else None
+    return plain.scatter(rest, numbers.cast(pl.Float64)), strays if strays.height else None, offsets
 
 
 def _levels(column: pl.Series, na: tuple[str, ...]) -> pl.Series:

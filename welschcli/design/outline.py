@@ -88,7 +88,7 @@ class Outline:
     @cached_property
     def _found(self) -> dict[str, tuple[Role, bool]]:
         (sample, period), rows = self.sample, self.dataset.rows
-        dates = [sample.numbers[n] for n, way in self.notations.items() if way.kind == "date"]
+        dates = [sample.local_time(n) for n, way in self.notations.items() if way.kind == "date"]
         given = dict(self.given)
         if self.clock and not self.clock.per_file:
             given[str(self.clock.column)] = "time"

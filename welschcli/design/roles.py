@@ -132,7 +132,7 @@ def _is_part_of(numbers: Floats, days: Floats) -> bool:
     numbers, days = numbers[known][:2000], days[known][:2000]
     if len(numbers) < LEAST_ROWS or (numbers % 1).any() or not numbers.any():
         return False
-    # A date with a zone is read in UTC, where some rows are a day off.
+    # The numbers may go by another zone than the dates, in which some rows are a day off.
     return any(np.mean(numbers == part) > 0.75 for part in _parts(days))
 
 

@@ -26,6 +26,7 @@ from welschcli.model.matching import (
     match_columns,
     refuse_unreadable,
     type_changed,
+    warn_of_zones,
     with_optional,
 )
 from welschcli.model.model import Model
@@ -57,6 +58,7 @@ def apply_to_table(
     notices = dataset.notices()
     fractions = _fractions(model.encoding) if "workbook" in dataset.forms else set()
     columns = match_columns(known, dataset, notices, fractions)
+    warn_of_zones([model.encoding], columns)
     columns = with_optional(columns, aliased_columns(model), dataset)
     model = renamed(model, columns.spelling)
     if imputes:

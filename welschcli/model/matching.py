@@ -11,7 +11,9 @@ from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import TypeInference
 from welschcli.dataset.values import Notation
 from welschcli.design.assignment import find_id
+from welschcli.design.encoding import Encoding
 from welschcli.design.profile import Strays
+from welschcli.design.terms.derived import Calendar
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, named, quoted
 from welschcli.readers.names import find_column, matches
@@ -21,6 +23,8 @@ from welschcli.readers.numerals import MULTIPLIERS
 HOLDS = {"number": "numbers", "date": "dates", "boolean": "booleans", "unsupported": "nested data"}
 # A column keeps its type while over this share of its cells can be read so. The rest are strays.
 READABLE_SHARE = 0.5
+# Summer time moves a place's clocks by so many minutes. A larger move is another zone.
+CLOCK_CHANGE = 60
 # Pairs of the kind that a model knows and the kind that a table seems to have, which may yet be
 # the same: the likes of 1, t and 20240301 are read as booleans and dates.
 _OTHER_SPELLINGS = {("boolean", "number"), ("boolean", "text"), ("date", "number")}
@@ -136,6 +140,31 @@ def with_optional(
         notations=matched.notations | notations,
         optional=frozenset(notations),
     )
+
+
+def warn_of_zones(encodings: Iterable[Encoding], matched: MatchedColumns) -> None:
+    """Warn of each column with a calendar whose times now come in another zone."""
+    parts = (part for encoding in encodings for each in encoding.terms for part in each.parts)
+    for term in (part for part in parts if isinstance(part, Calendar)):
+        name = matched.spelling.get(term.name)
+        was = term.notation.offsets
+        now = matched.notations[name].offsets if name else None
+        if name and was and now and max(was[0] - now[0], now[1] - was[1]) > CLOCK_CHANGE:
+            matched.notices.warn(
+                "zone-changed",
+                f"Column {quoted(name)} was written at {_zones(was)} when the model was fitted, "
+                f"and is now at {_zones(now)}. Hours and days go by the clock as written: if the "
+                "place is the same, convert the times to its zone.",
+            )
+
+
+def _zones(offsets: tuple[int, int]) -> str:
+    """Write a range of offsets in minutes, as in UTC-06:00 to UTC-05:00."""
+    words = (
+        f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
+        for minutes in dict.fromkeys(offsets)
+    )
+    return " to ".join(words)
 
 
 def refuse_unreadable(

@@ -32,6 +32,8 @@ class Part:
     # Columns where the source mixes numbers with text. Those numbers have no locale, so here they
     # are spelled without a mark: 1.234 is 1234e-3.
     unmarked: pl.DataFrame | None = None
+    # For times that are held in UTC, as Polars has no zone like +05:30: that offset, in minutes.
+    offsets: dict[str, int] = field(default_factory=dict)
 
     def for_reading(self) -> pl.DataFrame:
         """The cells, with the numbers that are known already in a form that cannot be misread."""

@@ -36,7 +36,7 @@ def holds_over_time(larger: Trial, smaller: Trial, covariates: Covariates, sampl
     clocks = [*(name for name in times if name in covariates.growing), *covariates.dates]
     if not clocks:
         return True
-    periods = periods_in(sample.numbers[clocks[0]], are_dates=clocks[0] in covariates.dates)
+    periods = periods_in(sample.local_time(clocks[0]), are_dates=clocks[0] in covariates.dates)
     return _predicts_better(larger, smaller, periods[smaller.block.row - 1])
 
 

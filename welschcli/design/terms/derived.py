@@ -55,14 +55,18 @@ class Code(Factor):
 
 @dataclass(frozen=True)
 class Calendar(Code):
+    """A date's weekday, month or hour, by the clock as written or the column's own zone."""
+
     cycle: Cycle = field(kw_only=True)
+    in_utc: bool = field(default=False, kw_only=True)  # as in models of formats 2 and 3
 
     @property
     def key(self) -> str:
         return f"{self.cycle}({self.name})"
 
     def _coded(self, values: Values) -> tuple[list[str], Ints]:
-        days, names = values.numbers[self.name], CYCLES[self.cycle]
+        days = values.numbers[self.name] if self.in_utc else values.local_time(self.name)
+        names = CYCLES[self.cycle]
         present = np.abs(days) < 1e7
         # A time on the hour must not be rounded into the hour before.
         ticks = np.round(np.where(present, days, 0) * (MICROSECONDS_A_DAY / 1000)).astype(np.int64)
@@ -70,6 +74,13 @@ class Calendar(Code):
         counted = ticks.astype("datetime64[ms]").astype(f"datetime64[{unit}]").astype(np.int64)
         at = np.where(present, (counted + offset) % len(names), len(names))
         return [*names, MISSING], at
+
+    def with_base_level(self, values: Values, rows: Mask) -> Values:
+        values = super().with_base_level(values, rows)
+        if self.name not in values.offsets:
+            return values
+        offsets = np.where(rows, 0.0, values.offsets[self.name])
+        return replace(values, offsets=values.offsets | {self.name: offsets})
 
     @property
     def _in_base(self) -> float:

@@ -12,7 +12,7 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.estimator.arrays import Mask
 from welschcli.gate.scorers.scored import Scored
 from welschcli.model.flags import Outlier
-from welschcli.model.matching import MatchedColumns, match_columns
+from welschcli.model.matching import MatchedColumns, match_columns, warn_of_zones
 from welschcli.model.model import Model
 from welschcli.model.predicting import Predictor
 from welschcli.model.rows import Rows
@@ -149,7 +149,9 @@ class Scorer(ABC):
 
     def match(self, dataset: Dataset) -> MatchedColumns:
         """Find the needed columns in a new table, and refuse any whose type has changed."""
-        return match_columns(self.needed, dataset, dataset.notices())
+        matched = match_columns(self.needed, dataset, dataset.notices())
+        warn_of_zones((model.encoding for model in self.column_models.values()), matched)
+        return matched
 
     def usable(self, values: Values) -> Mask:
         """The rows that have every number that it needs."""

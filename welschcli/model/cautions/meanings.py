@@ -14,6 +14,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from welschcli.adapt.point_masses import on_point_mass
+from welschcli.dataset.dates import MINUTES_A_DAY
 from welschcli.dataset.values import Values
 from welschcli.design.roles import role_of_numbers
 from welschcli.design.screening import has_postal_name
@@ -132,7 +133,9 @@ def _warn_of_cycles(
 ) -> None:
     """Warn of each cycle of a date that the flags follow. `days` and `flagged` are (m,)."""
     has_date = ~np.isnan(days)
-    days = days[has_date]
+    # The rows' own offsets are not to hand. The latest keeps a local midnight in its own day.
+    _, latest = term.variable.notation.offsets or (0, 0)
+    days = days[has_date] + latest / MINUTES_A_DAY
     flagged = flagged[has_date]
     if flagged.all() or not flagged.any():
         return

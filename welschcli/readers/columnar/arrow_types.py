@@ -1,6 +1,7 @@
 """Columns in the types that both Polars and Arrow take. Each refuses some, or panics over them."""
 
 import json
+import re
 from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
@@ -26,9 +27,12 @@ def converted(
 ) -> Part:
     """Each column by itself, so that one that cannot be read stops only a run that uses it."""
     named, done, faults = list(columns), [], {}
+    offsets = {}
     for name, (_, column) in zip(header_names([n for n, _ in named], source), named, strict=True):
         try:
             done.append(convert(column).alias(name))
+            if minutes := _fixed_offset(column):
+                offsets[name] = minutes
         except _InvalidTextError as error:
             faults[name] = f"is not valid UTF-8 text in {source}"
             done.append(pl.Series(name, error.args[0], pl.String))
@@ -37,7 +41,18 @@ def converted(
         except (Exception, pl.exceptions.PanicException) as error:
             faults[name] = f"cannot be read from {source} ({cause_of(error)})"
             done.append(pl.repeat(None, len(column), eager=True).alias(name))
-    return Part(pl.DataFrame(done), faults=faults)
+    return Part(pl.DataFrame(done), faults=faults, offsets=offsets)
+
+
+def _fixed_offset(column: Any) -> int | None:
+    """The minutes of a zone such as +05:30, in an Arrow table of one column or a pandas column."""
+    kind = column.field(0).type if isinstance(column, pa.Table) else getattr(column, "dtype", None)
+    zone = getattr(getattr(kind, "pyarrow_dtype", kind), "tz", None)
+    found = re.fullmatch(r"(?:UTC)?([-+])([0-9]{2}):?([0-9]{2})", str(zone))
+    if found is None:
+        return None
+    sign, hours, minutes = found.groups()
+    return int(f"{sign}1") * (60 * int(hours) + int(minutes))
 
 
 class _InvalidTextError(Exception):

@@ -111,6 +111,8 @@ def _from_array(cells: Any) -> pl.Series:
     try:
         array = pa.array(cells.copy(), mask=gaps if gaps.any() else None, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        array = None
+    if array is None or _loses_zones(cells, array):
         pairs = zip(cells.tolist(), gaps, strict=True)
         return _from_cells([None if gap or cell != cell else cell for cell, gap in pairs])
     return arrow_column(pa.table([array], ["c"]))
@@ -145,7 +147,22 @@ def _from_pandas(column: Any) -> pl.Series:
         return _from_objects(column)
     if pa.types.is_date(array.type) and any(isinstance(cell, datetime) for cell in column):
         return _from_objects(column)  # Arrow goes by the first, and would drop the times.
+    if _loses_zones(column, array):
+        return _from_objects(column)
     return arrow_column(pa.table([array], ["c"]))
+
+
+def _loses_zones(cells: Any, array: Any) -> bool:
+    """Whether Python's own times would not keep their clocks in an Arrow array.
+
+    That takes the zone of the first for all, and Polars has none for an offset such as +05:30.
+    """
+    if cells.dtype != object or getattr(array.type, "tz", None) is None:
+        return False
+    times = [cell for cell in cells if isinstance(cell, datetime) and cell == cell]
+    is_one_zone = all(time.tzinfo == times[0].tzinfo for time in times)
+    is_part_of_an_hour = array.type.tz[0] in "+-" and not array.type.tz.endswith("00")
+    return is_part_of_an_hour or not is_one_zone
 
 
 def _from_objects(column: Any) -> pl.Series:

@@ -1,7 +1,7 @@
 """Format 3, of release 0.3.0: a fit or a scan, with every column's role, a baseline and a history.
 
 Its `covariance` was that of the scaled coefficients, and it had three ways to write a notation.
-Entries that format 2 lacked could be left out.
+Its calendars went by UTC. Entries that format 2 lacked could be left out.
 """
 
 from typing import Any
@@ -61,7 +61,7 @@ def _term(old: dict[str, Any]) -> dict[str, Any]:
         case "code":
             return _code(old)
         case "calendar":
-            return _code(old) | _picked(old, "cycle")
+            return _code(old) | _picked(old, "cycle") | {"in_utc": True}
     return old
 
 

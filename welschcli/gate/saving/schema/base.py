@@ -20,6 +20,7 @@ NonNegative = Annotated[float, Meta(ge=0, le=_LARGEST_FLOAT)]
 Positive = Annotated[float, Meta(gt=0, le=_LARGEST_FLOAT)]
 Count = Annotated[int, Meta(ge=0, le=_LARGEST_COUNT)]
 PositiveCount = Annotated[int, Meta(ge=1, le=_LARGEST_COUNT)]
+Minutes = Annotated[int, Meta(ge=-10_000, le=10_000)]  # Any offset that can be written is within.
 Matrix = list[list[Finite]]
 
 NotationKind = Literal["number", "date", "boolean", "text"]
@@ -67,6 +68,7 @@ class SavedNotation(FileRecord):
     decimal: DecimalMark = "."
     unit: str = ""
     day_first: bool | None = None
+    offsets: tuple[Minutes, Minutes] | None = None
 
     @classmethod
     def of(cls, notation: Notation) -> Self:
@@ -75,9 +77,10 @@ class SavedNotation(FileRecord):
             decimal=cast(DecimalMark, notation.decimal),
             unit=notation.unit,
             day_first=notation.day_first,
+            offsets=notation.offsets,
         )
 
     def restored(self) -> Notation:
         if self.kind == "text":
             return Notation("text")
-        return Notation(self.kind, self.decimal, self.unit, self.day_first)
+        return Notation(self.kind, self.decimal, self.unit, self.day_first, offsets=self.offsets)

@@ -141,6 +141,7 @@ class SavedCalendar(SavedCode, tag="calendar", kw_only=True):
     """The weekday, month or hour of a column of dates."""
 
     cycle: Cycle
+    in_utc: bool = False  # and not by the clock as written
 
     def restored(self) -> Calendar:
         return Calendar(**self._arguments())
@@ -164,7 +165,7 @@ def saved_term(term: Term) -> SavedTerm:
         case Numeric():
             return SavedLine.of(term)
         case Calendar():
-            return SavedCalendar(**asdict(_saved_code(term)), cycle=term.cycle)
+            return SavedCalendar(**asdict(_saved_code(term)), cycle=term.cycle, in_utc=term.in_utc)
         case Code():
             return _saved_code(term)
         case Factor():

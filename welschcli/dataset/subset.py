@@ -1,12 +1,16 @@
 """Some of a dataset's rows, as a dataset of their own."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset, Needs
+from welschcli.dataset.notation import TypeInference
+from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.arrays import Ints
 from welschcli.notices import Notices
@@ -24,20 +28,26 @@ class Subset(Dataset):
     decimal mark or the order of a date. If its parts are in memory, it can be pickled.
     """
 
-    def __init__(self, whole: Dataset, parts: Partitions[Part], rows: int) -> None:
-        """`parts` are made of the whole's by `with_whole_rows` and `rows_of`."""
-        self.parts = parts
+    def __init__(self, whole: Dataset) -> None:
+        """It has no rows yet. The subsets that `holding` makes of it share all else."""
+        self.parts = InMemory([])
         self.engine = whole.engine
         self.keep_cells = whole.keep_cells
         self.na = whole.na
-        self._rows = rows
+        self._rows = 0
         self._schema = whole.schema
         self._forms = whole.forms
         self._parsed = whole._parsed
-        self._evidence = whole._evidence
-        self._reading = whole._reading
+        self._whole_types = whole._types(Notices())
         self._metadata = whole.metadata
         self._needs = Needs(revisited=True)  # Rows' numbers are looked up in the cells.
+
+    def holding(self, parts: Partitions[Part], rows: int) -> Self:
+        """A subset with these parts, made of the whole's by `with_whole_rows` and `rows_of`."""
+        subset = copy(self)
+        subset.parts = parts
+        subset._rows = rows
+        return subset
 
     @property
     def schema(self) -> dict[str, pl.DataType]:
@@ -62,6 +72,12 @@ class Subset(Dataset):
     def notices(self) -> Notices:
         """A new list, which is empty: what reading gave rise to is said of the whole table."""
         return Notices(row_numbers=self.in_whole)
+
+    def _types(self, notices: Notices) -> TypeInference:
+        types = copy(self._whole_types)
+        types.notices = notices
+        types.remarks = {}
+        return types
 
     def in_whole(self, rows: Sequence[int]) -> list[int]:
         """The numbers that these of its rows have in the whole table."""

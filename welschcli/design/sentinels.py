@@ -36,6 +36,8 @@ def find_sentinels(numbers: Floats) -> tuple[float, ...]:
     values, counts = np.unique(numbers, return_counts=True)
     common = counts >= max(LEAST_ROWS, LEAST_SHARE * len(numbers))
     codes = [value for value in values[common].tolist() if value == 0 or looks_like_code(value)]
+    if not codes:
+        return ()
     least = _least_run(values, counts)
     codes = [code for code in codes if not least <= code < 0]
     if not codes or len(values) - len(codes) < LEAST_OTHER_VALUES:

@@ -21,7 +21,8 @@ class InMemory(Partitions[T]):
         return run(function, self.pieces)
 
     def expand(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
-        return _made_of(self.pieces, function)
+        groups = self.map(lambda piece: list(function(piece)))
+        return InMemory(piece for group in groups for piece in group)
 
     def convert(self, function: Callable[[T], Iterable[R]]) -> Partitions[R]:
         return _made_of(drain(self.pieces), function)

@@ -34,6 +34,8 @@ def make_whitener(gram: Floats, active: Ints) -> Floats:
     T has shape (width, rank), and TTᵀ is the inverse of G. Its rows are 0 for regressors that are
     not active, or that G cannot tell from earlier ones.
     """
+    if len(gram) == len(active) == 1 and 0 < gram[0, 0] < np.inf:  # as for most columns' tests
+        return 1 / np.sqrt(gram)
     matrix, size = _unit_diagonal(gram, active)
     factor, kept = _cholesky_in_order(matrix, RESOLVABLE)
     whitener = np.zeros((len(gram), len(kept)))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,23 @@ def plain(value: Any) -> Any:
 
     A dataclass becomes a dict of its fields, without those whose names begin with an underscore.
     """
-    if is_dataclass(value):
-        names = [item.name for item in fields(value) if not item.name.startswith("_")]
+    if isinstance(value, float):  # Most values are, so they come first.
+        return defined(value)
+    kind: type = type(value)
+    if names := _public_fields(kind):
         return {name: plain(getattr(value, name)) for name in names}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return defined(value) if isinstance(value, float) else value
+    return plain(value.item()) if isinstance(value, np.generic) else value
+
+
+@cache
+def _public_fields(kind: type) -> list[str]:
+    """Those of a dataclass. Any other type has none."""
+    every = fields(kind) if is_dataclass(kind) else ()
+    return [item.name for item in every if not item.name.startswith("_")]
 
 
 def defined(value: float) -> float | None:

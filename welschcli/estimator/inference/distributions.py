@@ -5,6 +5,7 @@ million rows. Tests hold them to SciPy's values.
 """
 
 import math
+from functools import lru_cache
 
 # Beyond this the log-gamma function loses more digits than the tails change by.
 MAX_DF = 10**9
@@ -31,6 +32,7 @@ def f_tail(statistic: float, df1: int, df2: int) -> float:
     return 1 - front * _continued_fraction(b, a, ratio / (1 + ratio)) / b
 
 
+@lru_cache(maxsize=1024)  # Many small fits ask for the same few.
 def t_quantile(confidence: float, df: int) -> float:
     """Give the half-width, in standard errors, of a two-sided interval."""
     df = min(df, MAX_DF)

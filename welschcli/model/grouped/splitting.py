@@ -115,7 +115,7 @@ def _in_engine(dataset: Dataset, grouping: Grouping, code: int, sizes: dict[int,
         rows = np.flatnonzero(group_codes(part, grouping, na) == code)
         return [_drawn(part, rows, first_rows[part.first_row])] if len(rows) else []
 
-    return Subset(dataset, dataset.parts.expand(own_rows), sum(sizes.values()))
+    return Subset(dataset).holding(dataset.parts.expand(own_rows), sum(sizes.values()))
 
 
 def _in_memory(dataset: Dataset, grouping: Grouping, batch: list[int]) -> dict[int, Subset]:
@@ -140,7 +140,8 @@ def _in_memory(dataset: Dataset, grouping: Grouping, batch: list[int]) -> dict[i
                 own = slice(start, min(start + step, run.stop))
                 parts[code].append(rows_of(in_order, own, first_row=rows[code] + 1))
                 rows[code] += own.stop - own.start
-    return {code: Subset(dataset, InMemory(parts[code]), rows[code]) for code in batch}
+    empty = Subset(dataset)
+    return {code: empty.holding(InMemory(parts[code]), rows[code]) for code in batch}
 
 
 def _drawn(part: Part, rows: Ints, first_row: int = 1) -> Part:

@@ -237,11 +237,11 @@ class Trial:
 
             gain = (n/τ) · log(Σ wᵢtᵢ / Σ w′ᵢ/tᵢ),  where tᵢ = (s′ᵢ/sᵢ)^(τ / 2(1 + τ)).
 
-        An outlier has no weight under either fit, so it cannot choose between them. The two may
-        take different powers of the target. No charge is made here for extra terms.
+        An outlier has no weight under either fit, so it cannot choose between them. No charge
+        is made here for extra terms. Powers of the target are compared in `choices/likelihoods.py`.
         """
         n = len(self.block)
-        log_ratio = np.where(self.on_point_mass, 0, other._log_own_scale - self._log_own_scale)
+        log_ratio = np.where(self.on_point_mass, 0, other.log_own_scale - self.log_own_scale)
         typical = median(log_ratio)
         if abs(typical) > np.log(FAR_WIDER):
             # Many outliers could outweigh the rest, under a scale wide enough for them all.
@@ -252,7 +252,7 @@ class Trial:
         return n / TAU * float(np.log((ours + 1e-9) / (theirs + 1e-9)))
 
     @cached_property
-    def _log_own_scale(self) -> Floats:
+    def log_own_scale(self) -> Floats:
         """(n,): the logarithm of each row's scale, in the units of the untransformed target.
 
         Dividing by the transform's slope is the Jacobian of the change of variable.
@@ -260,7 +260,8 @@ class Trial:
         target = self.encoding.target
         actual = np.maximum(self.block.actual, target.transform.straight_below or 0)
         slope = target.transform.slope(actual)
-        return np.log(self.nonzero_scale * self.relative_scale * target.divisor / slope)
+        scale = self.block.unweighted(self.nonzero_scale * self.relative_scale)
+        return np.log(scale * target.divisor / slope)
 
     # What it makes of the rows
 

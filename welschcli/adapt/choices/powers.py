@@ -10,6 +10,7 @@ from operator import attrgetter
 import numpy as np
 
 from welschcli import progress
+from welschcli.adapt.choices.likelihoods import robust_likelihoods
 from welschcli.adapt.choices.penalties import BEYOND_BIC, penalty_for_swap
 from welschcli.adapt.choices.score_tests import ScoreTests
 from welschcli.adapt.fitter import FittedShape, ShapeFitter
@@ -73,10 +74,13 @@ def with_target_power(
             for power in (IDENTITY, *powers)
         }
 
+    trials = [fitted.trial for fitted in fits.values()]
+    likelihoods = dict(zip(fits, robust_likelihoods(trials), strict=True))
+
     def merit(power: Transform) -> float:
         trial = fits[power].trial
         for_spread = SPREAD_CHARGE * len(numbers) * float(np.log(trial.relative_scale).std())
-        return trial.gain_over(fits[IDENTITY].trial) - HANDICAPS[power] * penalty - for_spread
+        return likelihoods[power] - HANDICAPS[power] * penalty - for_spread
 
     return fits[max(fits, key=merit)]
 

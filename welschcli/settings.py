@@ -127,6 +127,7 @@ class Modelling:
     spread: tuple[str, ...] = ()
     scale_floor: float | None = None
     cluster: tuple[str, ...] = ()
+    newey_west: str | None = None
     absorb: tuple[str, ...] = ()
     role: tuple[str, ...] = ()
     batching: Batching = Batching()
@@ -171,6 +172,16 @@ class Folding:
     grid: tuple[float, ...] = ()
     folds: int = 5
     seed: int = 0
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What is asked of a fit beside its coefficients. None of it changes the fit."""
+
+    level: float = 0.95  # the confidence of every interval
+    test: tuple[str, ...] = ()
+    means: tuple[str, ...] = ()
+    leverage: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.dataset.values import Notation
 from welschcli.model.flags import Outlier
 from welschcli.model.model import Model
-from welschcli.model.rows import Rows, judged_rows
+from welschcli.model.rows import FurtherColumns, Rows, judged_rows
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ def describe_flagged(
     model: Model,
     worst: Sequence[Outlier],
     listing: Listing,
+    further: FurtherColumns | None = None,
 ) -> Flagged:
     """Describe a fit's own outliers, as far as the `listing` asks."""
     name_suspects = None
@@ -43,4 +44,5 @@ def describe_flagged(
     cells = {}
     if listing.pictures:
         cells = dataset.rows_at(list(notations), [outlier.row for outlier in worst])
-    return Flagged(tuple(worst), cells, judged_rows(dataset, notations, model, name_suspects))
+    rows = judged_rows(dataset, notations, model, name_suspects, further)
+    return Flagged(tuple(worst), cells, rows)

@@ -29,6 +29,8 @@ OWN_COLUMNS = frozenset(
         "scale",
         "suspect",
         "mean",
+        "leverage",
+        "distance",
     )
 )
 
@@ -49,6 +51,8 @@ class Assignment:
     cluster: tuple[str, ...] = ()
     period: str | None = None
     given: Mapping[str, Role] = field(default_factory=dict)  # the roles that options settle
+    time: str | None = None  # of --newey-west; the rows that share a time are then the `cluster`
+    lags: int | None = None
 
     @property
     def groupings(self) -> list[str]:
@@ -113,6 +117,7 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
             f"--cluster takes one column or two, not {named(cluster)}. Leave out any whose groups "
             "lie within another's, as firms within sectors: it would change nothing."
         )
+    time, lags = _time_and_lags(modelling, columns)
     given = asked_roles(modelling.role, modelling.categorical, modelling.numeric, columns)
     features = frozenset(find_columns(modelling.features, columns, "--features"))
     excluded = find_columns(modelling.exclude, columns, "--exclude")
@@ -145,6 +150,7 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
             "absorbed and in a term or the spread",
         ),
         ({target} & {period}, "the target and the period"),
+        ({target, weights} & ({time} - {None}), "the time and the target or weights"),
         (
             categorical & {*shape.transforms, *shape.curves},
             "--categorical and transformed or curved",
@@ -187,10 +193,33 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
         unfitted,
         references,
         absorb,
-        cluster,
+        cluster if time is None else (time,),
         period,
         {**implied, **given, **dict.fromkeys(excluded, "ignore"), target: "measure"},
+        time=time,
+        lags=lags,
     )
+
+
+def _time_and_lags(modelling: Modelling, columns: Sequence[str]) -> tuple[str | None, int | None]:
+    """Read the COL or COL:LAGS of --newey-west. A column's own name may hold a colon."""
+    text = modelling.newey_west
+    if text is None:
+        return None, None
+    if modelling.cluster:
+        raise WelschError(
+            "Give --newey-west or --cluster, not both. --newey-west already allows for rows of "
+            "different groups being alike, if they are close in time."
+        )
+    name, colon, lags = text.rpartition(":")
+    if not colon or matches(text, columns):
+        return find_column(text, columns, "--newey-west"), None
+    name = find_column(name, columns, "--newey-west")
+    if not lags.strip().isdecimal() or len(lags) > 18:
+        raise WelschError(
+            f"The lags of --newey-west must be a whole number, 0 or more, not {quoted(lags)}."
+        )
+    return name, int(lags)
 
 
 def _groups(entries: Sequence[str], columns: Sequence[str], option: str) -> tuple[str, ...]:

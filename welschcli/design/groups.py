@@ -43,6 +43,7 @@ class Grouping:
     # Of a further absorbed column, where the rows fall into sets that share no level: the set of
     # each level of the first column, and of each of its own. Effects compare only within a set.
     components: tuple[Ints, Ints] | None = None
+    is_time: bool = False  # its levels are the times of --newey-west; it is never stored
 
     @property
     def size(self) -> int:

@@ -130,7 +130,10 @@ class Learner:
             draft,
             absorbed=absorbed[0] if absorbed else None,
             crossed=tuple(absorbed[1:]),
-            cluster=tuple(Grouping(name, self.notations[name]) for name in self.assigned.cluster),
+            cluster=tuple(
+                Grouping(name, self.notations[name], is_time=name == self.assigned.time)
+                for name in self.assigned.cluster
+            ),
         )
 
     def too_few(self, rows: int, terms: int) -> TooFewRowsError:

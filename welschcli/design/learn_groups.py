@@ -37,7 +37,8 @@ def note_gaps(draft: Encoding, found: Profile, notices: Notices) -> None:
             )
         else:
             say = notices.warn if gaps > filled else notices.note
-            say("missing-skipped", f"Skipped {counted(gaps, 'row')} without a group in {name}.")
+            what = "time" if grouping.is_time else "group"
+            say("missing-skipped", f"Skipped {counted(gaps, 'row')} without a {what} in {name}.")
 
 
 def with_groups(encoding: Encoding, pieces: Partitions[Values], notices: Notices) -> Encoding:
@@ -53,7 +54,8 @@ def with_groups(encoding: Encoding, pieces: Partitions[Values], notices: Notices
     for grouping in absorbed:
         _check_absorbed(grouping, notices)
     for grouping in clusters:
-        _check_clusters(grouping, notices)
+        if not grouping.is_time:
+            _check_clusters(grouping, notices)
     first = absorbed[0] if absorbed else None
     return replace(encoding, absorbed=first, crossed=tuple(absorbed[1:]), cluster=clusters)
 

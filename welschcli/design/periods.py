@@ -179,7 +179,7 @@ class Timeline:
         return found, lacking
 
 
-def _in_natural_order(label: str) -> list[tuple[str, int, str]]:
+def in_natural_order(label: str) -> list[tuple[str, int, str]]:
     """So that 9 comes before 10, May before June, and Q4 2020 before Q1 2021."""
     label = re.sub(r"[A-Za-z]+", lambda word: MONTHS.get(word[0].upper(), word[0]), label)
     label = re.sub(r"^([^0-9]*[0-9]{1,2}[ ./-]+)((?:19|20)[0-9]{2})$", r"\2 \1", label)
@@ -201,7 +201,7 @@ def _of_column(clock: Clock, dataset: Dataset) -> Timeline:
     _check_count(name, len(counts))
     if 2 * counts.total() < dataset.rows:
         raise no_periods(name, f"{'dates' if clock.is_dated else 'values'}, in most rows,")
-    keys = sorted(counts, key=lambda key: _in_natural_order(key) if isinstance(key, str) else key)
+    keys = sorted(counts, key=lambda key: in_natural_order(key) if isinstance(key, str) else key)
     periods = (
         Period(at, key) if isinstance(key, str) else clock.period(key)
         for at, key in enumerate(keys)
@@ -222,7 +222,7 @@ def _of_files(clock: Clock, dataset: Dataset) -> Timeline:
     is_empty = {file: file[1] == end for file, end in zip(dataset.files, ends, strict=True)}
     names, starts = zip(*(file for file in is_empty if not is_empty[file]), strict=True)
     empty = tuple(name.strip("'") for name, start in is_empty if is_empty[name, start])
-    order = sorted(range(len(names)), key=lambda at: _in_natural_order(names[at]))
+    order = sorted(range(len(names)), key=lambda at: in_natural_order(names[at]))
     periods = tuple(Period(place, names[at].strip("'")) for place, at in enumerate(order))
     files = np.array([starts, np.argsort(order)])
     rows = np.diff([*starts, dataset.rows + 1])[order]

@@ -26,10 +26,12 @@ R = TypeVar("R")
 # The statuses that each choice of --only keeps.
 KEPT_STATUSES = {"outliers": ["outlier"], "inliers": ["ok", "unchecked"]}
 # Only some models have these columns. They come after the note, so that the others never move.
-OPTIONAL_COLUMNS = ("scale", "mean")
+OPTIONAL_COLUMNS = ("scale", "mean", "leverage", "distance")
 
 # What a command adds to a block of rows: numbers by column name, and the rows that each note is on.
 Additions = tuple[dict[str, Any], dict[str, Mask]]
+# More columns for the rows, each with what works it out.
+FurtherColumns = Mapping[str, Callable[[Scores], Floats]]
 # Names the column to suspect in each of the outliers at these indices.
 SuspectNamer = Callable[[Values, Ints], list[str]]
 
@@ -75,19 +77,22 @@ def judged_rows(
     notations: Mapping[str, Notation],
     model: Model,
     name_suspects: SuspectNamer | None = None,
+    further: FurtherColumns | None = None,
 ) -> Rows | None:
     """Make the rows of `fit` and `check`, with each one's residual, weight and status."""
+    further = further or {}
     columns = ["fitted", "residual", "z", "weight", "status"]
     if model.encoding.spread_varies:
         columns.append("scale")
-    additions = partial(_verdicts, columns)
-    return scored_rows(dataset, notations, model, columns, additions, name_suspects)
+    additions = partial(_verdicts, columns, further)
+    return scored_rows(dataset, notations, model, [*columns, *further], additions, name_suspects)
 
 
-def _verdicts(columns: Sequence[str], scores: Scores) -> Additions:
+def _verdicts(columns: Sequence[str], further: FurtherColumns, scores: Scores) -> Additions:
     model = scores.model
     beyond = f"over {model.cutoff:g} scales" if model.scale else "off the exact fit,"
     numbers = {name: getattr(scores, name) for name in columns}
+    numbers |= {name: measure(scores) for name, measure in further.items()}
     notes = {
         f"{beyond} above the fitted value": scores.outlier & (scores.z > 0),
         f"{beyond} below the fitted value": scores.outlier & (scores.z < 0),

@@ -13,6 +13,7 @@ from welschcli.estimator.estimate import Estimate
 from welschcli.estimator.inference.covariance import Covariance
 from welschcli.estimator.inference.jackknife import jackknife
 from welschcli.estimator.inference.sandwich import ALONE, InferenceSums, sandwich
+from welschcli.estimator.inference.serial import Bartlett
 from welschcli.estimator.inference.ways import Influence, Way, distinct, pair_keys
 from welschcli.estimator.rows.block import Block
 from welschcli.estimator.rows.pieces import DerivedPieces, Pieces
@@ -68,6 +69,14 @@ class ClusteredRows:
             matrices = [factor * sandwich(self.estimate, self._meat(way)) for way in self.ways]
         return Covariance.single(*matrices) if len(matrices) == 1 else Covariance.two_way(*matrices)
 
+    def covariance_in_time(self, kernel: Bartlett) -> Covariance:
+        """Measure Newey and West's covariance. The clusters must be times, coded in their order."""
+        (times,) = self.ways
+        width = self.estimate.problem.layout.width
+        meat = kernel.meat(times.sums(self.swept, width, _scores), width)
+        factor = kernel.correction * self._small_sample_factor()
+        return Covariance.single(factor * sandwich(self.estimate, meat))
+
     def effective_clusters(self, way: Way, contrasts: Floats) -> tuple[Floats, float]:
         """Say how many equal clusters each of k estimates is worth, and how many the rows are.
 
@@ -101,12 +110,9 @@ class ClusteredRows:
         return effective[:-1], float(effective[-1])
 
     def _meat(self, way: Way) -> Floats:
-        def scores(piece: Influence, groups: Ints, count: int) -> Floats:
-            return piece.block.within(piece.weight).sums_by(groups, count, piece.psi)
-
         width = self.estimate.problem.layout.width
         meat = np.zeros((width, width))
-        for run in way.sums(self.swept, width, scores):
+        for run in way.sums(self.swept, width, _scores):
             meat += run.T @ run
         return meat * len(way) / (len(way) - 1)
 
@@ -127,6 +133,11 @@ class ClusteredRows:
                     df += min(free, len(level_of_meeting) - 1)
                     break
         return (observations - 1) / max(min(df, observations - 1), 1)
+
+
+def _scores(piece: Influence, groups: Ints, count: int) -> Floats:
+    """(width, count) Σψx within each group."""
+    return piece.block.within(piece.weight).sums_by(groups, count, piece.psi)
 
 
 def _observations_and_meetings(piece: Influence) -> tuple[float, list[list[list[Ints]]]]:

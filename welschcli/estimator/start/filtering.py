@@ -32,12 +32,17 @@ def filterable(block: Block, *, with_target: bool) -> Floats:
     if with_target:
         columns = np.vstack([columns, block.unweighted(block.y)])
     columns = columns - medians(columns, block.count)[:, None]
-    spread = medians(np.abs(columns), block.count)
-    low = columns.min(axis=1, keepdims=True)
-    high = columns.max(axis=1, keepdims=True)
-    has_three_values = ((columns > low) & (columns < high)).any(axis=1)
-    usable = (spread > 0) & has_three_values
+    spread = spreads_of(columns, block.count)
+    usable = spread > 0
     return (columns[usable] / spread[usable, None]).clip(-LARGEST_VALUE, LARGEST_VALUE)
+
+
+def spreads_of(centred: Floats, count: Floats | None) -> Floats:
+    """(columns,) The MAD of each column, given less its median; or 0 if it has only two values."""
+    low = centred.min(axis=1, keepdims=True)
+    high = centred.max(axis=1, keepdims=True)
+    has_three_values = ((centred > low) & (centred < high)).any(axis=1)
+    return np.where(has_three_values, medians(np.abs(centred), count), 0)
 
 
 def remoteness(columns: Floats, count: Floats | None = None) -> Floats:

@@ -46,6 +46,7 @@ class Fit:
         covariance: That of β. It is 0 for an exact fit.
         clusters: If that is clustered, how many clusters of each column it rests on.
         few_clusters: (width,) Whether each coefficient rests on just a few of them.
+        lags: Those of Newey and West's weights, if the clusters are times.
     """
 
     estimate: Estimate
@@ -55,6 +56,7 @@ class Fit:
     covariance: Covariance
     clusters: list[int] | None
     few_clusters: Mask
+    lags: int | None
 
 
 def fit_model(regression: Regression, folding: Folding, top: int) -> Fit:
@@ -75,11 +77,15 @@ def fit_model(regression: Regression, folding: Folding, top: int) -> Fit:
     judge = partial(_row_sums, model, result.inverse_gram, top=top, exact=exact)
     inference, sums = inference_sums(result, besides=judge)
 
+    kernel = None
     if result.minimum and regression.encoding.clusters:
         from welschcli.model.fitting.clustering import cluster  # Other fits do not wait for it.
 
-        covariance, clusters, few_clusters = cluster(regression, result, inference)
-        model = replace(model, clusters=min(clusters))
+        covariance, clusters, few_clusters, kernel = cluster(regression, result, inference)
+        if kernel is None:
+            model = replace(model, clusters=min(clusters))
+        else:
+            model = replace(model, residual_df=kernel.df)
     else:
         covariance = Covariance.single(sandwich(result, inference.meat))
         clusters = None
@@ -99,6 +105,7 @@ def fit_model(regression: Regression, folding: Folding, top: int) -> Fit:
         covariance=covariance,
         clusters=clusters,
         few_clusters=few_clusters,
+        lags=None if kernel is None else kernel.lags,
     )
 
 

@@ -25,7 +25,7 @@ def column_notations(
         notations = {
             name: types.provisional(name, kind)
             for name, kind in kinds.items()
-            if name not in reasons
+            if name not in reasons or name == assigned.time
         }
     return notations, [DroppedColumn(name, reason) for name, reason in reasons.items()]
 
@@ -33,6 +33,9 @@ def column_notations(
 def _kind(name: str, assigned: Assignment, weighting: Weighting, types: TypeInference) -> Kind:
     """Take the kind that a column's cells suggest, unless its part in the fit calls for another."""
     kind = types.kind(name)
+    is_only_time = name == assigned.time and name not in (*assigned.covariates, *assigned.absorb)
+    if is_only_time and kind in ("number", "date"):
+        return kind
     if name in assigned.groupings or (name in assigned.cluster and kind in UNREADABLE):
         return "text"
     shape = assigned.shape

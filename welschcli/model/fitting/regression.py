@@ -46,6 +46,7 @@ class Regression:
 
     Attributes:
         id: The column to show beside outliers.
+        lags: Those that were given to --newey-west.
         absorb: The absorbed columns, in the order that they were named.
         encoding: How the table's rows became the problem's.
         problem: What the estimator sees.
@@ -57,6 +58,7 @@ class Regression:
     """
 
     id: str | None
+    lags: int | None
     absorb: tuple[str, ...]
     encoding: Encoding
     problem: Problem
@@ -115,7 +117,7 @@ class Regression:
             rows=self.problem.n,
             adapted=self.shape.adapted,
             effects=fitted.effects if isinstance(fitted, FittedWithEffects) else None,
-            clusters=min((column.size for column in encoding.clusters), default=None),
+            clusters=min((own.size for own in encoding.clusters if not own.is_time), default=None),
             residual_df=self.problem.df if has_own_df else None,
             aliases=self.aliases,
         )
@@ -156,6 +158,10 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     unread = {item.column for item in learner.dropped if item.reason != "growing"}
     confirm(notation for name, notation in notations.items() if name not in unread)
 
+    if learner.assigned.time is not None:
+        from welschcli.model.fitting.time_order import in_time_order
+
+        shaped = shaped._replace(encoding=in_time_order(shaped.encoding, dataset, notices))
     problem = problem_of(shaped.encoding, partial(dataset.encode, learner.pieces))
     _refuse_unfittable(problem, shaped.encoding, learner)
     encoding = _with_components(shaped.encoding, problem)
@@ -169,6 +175,7 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     _announce(encoding, problem, dropped_terms, notices)
     return Regression(
         id=learner.assigned.id,
+        lags=learner.assigned.lags,
         absorb=learner.assigned.absorb,
         encoding=encoding,
         problem=problem,
@@ -211,6 +218,9 @@ def _learner(dataset: Dataset, modelling: Modelling, notices: Notices) -> tuple[
     assigned = assign_columns(modelling, dataset.columns)
     notations, dropped = column_notations(dataset, assigned, modelling, notices)
     _note_unused_options(assigned, notices)
+    if any(item.column == assigned.time for item in dropped):  # It is still read, for its order.
+        others = [name for name in assigned.covariates if name != assigned.time]
+        assigned = replace(assigned, covariates=others)
     numbers = {assigned.target, *assigned.numeric, *assigned.shape.transforms}
     of_numbers = {name: notation for name, notation in notations.items() if name in numbers}
     warn_of_labelled_codes(dataset, of_numbers, notices)

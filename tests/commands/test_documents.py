@@ -18,7 +18,7 @@ KEYS = {
         coefficients.{{term,estimate,std_error,t,p_value,ci_low,ci_high}} reference_levels.shop
         column_tests.{{column,df,statistic,p_value}} residuals.all.{SUMMARY}
         residuals.inliers.{SUMMARY} convexity.{{verdict,basin_fraction,basin_fraction_at_start}}
-        convexity.{{min_eigenvalue,theorem_bound,certified_radius}}
+        convexity.{{min_eigenvalue,theorem_bound,certified_radius,competing_fit}}
         dropped_columns.{{column,reason}} dropped_terms
         shape.{{target,curves,interactions,spread}}""",
     "cv_tau": f"""{COMMON} target log_target best recommended folds seed converged

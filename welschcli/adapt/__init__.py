@@ -17,8 +17,8 @@ Read it in this order:
 5. `choices/` proposes and judges the changes to the fitted value: powers and new terms.
 6. `noise/` describes what is left: the spread, a floor under the scale, and τ.
 
-Two kinds of row are kept from misleading these choices: see `point_masses.py` and
-`discontinuities.py`.
+Three kinds of row are kept from misleading these choices: see `point_masses.py`,
+`discontinuities.py` and `copies.py`.
 
 Throughout, n is the number of rows in the sample, and p the number of coefficients that are
 estimated. A vector of coefficients has an entry for each of the k regressors, and is 0 in those

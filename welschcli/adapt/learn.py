@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from welschcli import progress
 from welschcli.adapt.choices.powers import powers_allowed
+from welschcli.adapt.copies import counted_once
 from welschcli.adapt.discontinuities import beyond_discontinuities
 from welschcli.adapt.fitter import ShapeFitter
 from welschcli.adapt.noise.spreads import final_spread, refitted_with_spread
@@ -48,10 +49,11 @@ def learn_shape(
     check_shape(encoding, asked)
 
     indicators, sample = _sample_of(first, encoding)
+    base = with_indicators(encoding, indicators)
     fitter = ShapeFitter(
-        base=with_indicators(encoding, indicators),
+        base=base,
         asked=asked,
-        sample=sample,
+        sample=counted_once(sample, base, always=learner.modelling.adapt),
         extents={name: column.extent for name, column in first.found.columns.items()},
         min_level_rows=learner.modelling.min_level_rows,
     )
@@ -92,6 +94,7 @@ def finished_encoding(base: Encoding, shape: Shape, sample: Values) -> Encoding:
     This starts afresh, and uses no trial of the search. So it is the same for a shape that was
     chosen as for one that was asked for, and the options that --adapt reports give the same fit.
     """
+    sample = counted_once(sample, base, always=False)
     encoding = with_shape(base, shape, sample)
     if not (shape.spread or shape.floor):
         return encoding

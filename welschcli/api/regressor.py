@@ -9,8 +9,17 @@ from typing import Any, Self
 import numpy as np
 
 from welschcli import errors, host
+from welschcli.adapt import point_masses
+from welschcli.api.relations import Relations
 from welschcli.estimator.arrays import MOST_CASES, Floats
-from welschcli.estimator.cautions import caution_of_size, cautions_of_fit
+from welschcli.estimator.cautions import (
+    COMPETING_TAU,
+    NO_SLOPE,
+    Caution,
+    CompetingFit,
+    caution_of_size,
+    cautions_of_fit,
+)
 from welschcli.estimator.estimate import Estimate, estimate
 from welschcli.estimator.fitted import FittedRows
 from welschcli.estimator.inference.sandwich import (
@@ -23,6 +32,7 @@ from welschcli.estimator.losses import DEFAULT_TAU, Welsch, standardised
 from welschcli.estimator.options import Options, TauRule
 from welschcli.estimator.problems.arrays import Units, problem_of_arrays
 from welschcli.estimator.rows.layout import MAX_REGRESSORS
+from welschcli.notices import counted, listed, quoted
 from welschcli.options import kinds
 
 try:
@@ -38,11 +48,14 @@ except ImportError:
 
 # In an exact fit, a residual under this share of the largest typical target is only rounding.
 ROUNDING = 1e-9
+# With fewer values y is a rating or a count, where a common end value is no limit.
+LEAST_TARGET_VALUES = 15
 
 _PARAMETERS = {"tau": kinds.TAU, "cutoff": kinds.POSITIVE, "max_iter": kinds.count(1)}
 _REMEDIES = {
     "few-rows": "Add rows, or use fewer columns.",
-    "exact-fit": "If most of y is one value, fit the other rows on their own, or set tau=0.",
+    "binary-target": "For those effects, set tau=0, or use LogisticRegression.",
+    "copied-rows": "If they were not, remove the copies, or divide sample_weight by its sum.",
     "not-converged": "Raise max_iter, or try a smaller tau.",
     "not-strict": "Try a smaller tau, or fewer columns.",
     "many-outliers": "If y is skewed instead, fit its logarithm.",
@@ -61,7 +74,7 @@ class NotConvergedWarning(*_WARNING_BASES):  # type: ignore[misc]
 class WelschRegressor(*_BASES):  # type: ignore[misc]
     """Linear regression that gross errors do not move: `welschcli.fit` for scikit-learn.
 
-    Any reason to doubt the fit is given as a Python warning.
+    Any reason to doubt the fit, or a prediction, is given as a Python warning.
 
     Args:
         tau: How quickly a far row loses its weight. 0 is least squares, and the default is 95%
@@ -81,6 +94,8 @@ class WelschRegressor(*_BASES):  # type: ignore[misc]
         outliers_: Whether each row is beyond the cutoff.
         n_iter_: The iterations of the start and the descent together.
     """
+
+    _relations: Relations | None = None  # among the columns, if any has no coefficient of its own
 
     def __init__(
         self,
@@ -112,17 +127,25 @@ class WelschRegressor(*_BASES):  # type: ignore[misc]
 
         # Without an intercept, a constant column of the caller's own is one.
         constant = None if self.fit_intercept else _constant_column(X[used])
+        self._relations = None
+        if not np.ptp(y[used]):
+            warnings.warn("y is the same in every row, so there is nothing to fit.", stacklevel=2)
         with host.one_blas_thread():
             was_fitted = np.ptp(y[used]) and self._estimate(X, y, counts, options, constant)
         if not was_fitted:
             self._interpolate(X[used], y[used])
         self._judge_rows(X, y, options.cutoff)
+        if self.scale_:
+            _warn_of_point_masses(y[used])
         return self
 
     def predict(self, X: Any) -> Floats:
         """Give the fitted value of each row."""
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
+        doubt = self._relations.doubt(X, self._column_name) if self._relations else None
+        if doubt:
+            warnings.warn(doubt, stacklevel=2)
         return X @ self.coef_ + self.intercept_
 
     def __sklearn_tags__(self) -> Any:
@@ -181,8 +204,50 @@ class WelschRegressor(*_BASES):  # type: ignore[misc]
         self.scale_ = result.fitted.scale * units.of_target
         self.tau_ = result.tau.value
         self.n_iter_ = sum(result.iterations)
-        _warn(result, outliers)
+        if problem.p < problem.layout.width:
+            self._relations = Relations.of(problem, units)
+
+        of_fit = cautions_of_fit(result, outliers, result.initial.start.sample)
+        for caution in filter(None, [caution_of_size(problem), *of_fit]):
+            remedy = self._remedy(caution, result, units, outliers)
+            category = NotConvergedWarning if caution.code == "not-converged" else UserWarning
+            warnings.warn(f"{caution.finding} {remedy}".rstrip(), category, stacklevel=3)
         return True
+
+    def _remedy(self, caution: Caution, result: Estimate, units: Units, outliers: int) -> str:
+        if caution.code == "exact-fit" and not outliers:
+            return "If that is unexpected, a column of X may be derived from y: leave it out."
+        if not caution.has_remedy:
+            return ""
+        if caution.competing:
+            return self._about_competing_fit(caution.competing, units)
+        if caution.code != "exact-fit":
+            return _REMEDIES[caution.code]
+        if np.abs(result.fitted.beta[int(units.has_intercept) :]).max(initial=0) < NO_SLOPE:
+            return (
+                "The cause is that most rows have the same y, so every slope is 0: fit the other "
+                "rows on their own, or set tau=0 to fit the mean of all."
+            )
+        return "To fit the other rows too, set tau=0."
+
+    def _about_competing_fit(self, competing: CompetingFit, units: Units) -> str:
+        first = int(units.has_intercept)
+        there = units.coefficients(competing.beta)[1:]
+        columns = competing.differing(np.arange(first, len(competing.beta))) - first
+        terms = [
+            f"{self._column_name(at)} is {there[at]:.3g} there and {self.coef_[at]:.3g} here"
+            for at in columns
+        ]
+        to_see = f" To get that fit, set tau={COMPETING_TAU}." if competing.is_at_larger_tau else ""
+        return (
+            f"They are rows {listed(competing.rows - 1, 10)}, counted from 0. The slope of "
+            f"{listed(terms, 3)}.{to_see} If those rows are errors, leave them out; if they are a "
+            "kind of their own, add a column that marks them."
+        )
+
+    def _column_name(self, column: int) -> str:
+        names = getattr(self, "feature_names_in_", None)
+        return f"X[:, {column}]" if names is None else quoted(names[column])
 
     def _interpolate(self, X: Floats, y: Floats) -> None:
         """Pass through every row. A search over folds can meet a constant y, or too few rows."""
@@ -249,8 +314,18 @@ def _std_errors_and_outliers(result: Estimate, units: Units) -> tuple[Floats, in
     return standard_errors(covariance.diagonal(), unknown) * units.of_coefficients, flagged
 
 
-def _warn(result: Estimate, outliers: int) -> None:
-    of_fit = cautions_of_fit(result, outliers, result.initial.start.sample)
-    for caution in filter(None, [caution_of_size(result.problem), *of_fit]):
-        category = NotConvergedWarning if caution.code == "not-converged" else UserWarning
-        warnings.warn(f"{caution.finding} {_REMEDIES[caution.code]}", category, stacklevel=4)
+def _warn_of_point_masses(y: Floats) -> None:
+    """Warn if many rows have the least or the greatest y, as `fit` does by the code `pile-up`."""
+    for end, word in ((y.min(), "least"), (y.max(), "greatest")):
+        at_end = y == end
+        count = int(np.count_nonzero(at_end))
+        if count < max(point_masses.LEAST_ROWS, point_masses.LEAST_SHARE * len(y)):
+            continue
+        is_rating = len(np.unique(y)) < LEAST_TARGET_VALUES
+        if not is_rating and point_masses.on_point_mass(y)[at_end].any():
+            warnings.warn(
+                f"y is {end:.10g}, its {word} value, in {counted(count, 'row')} "
+                f"({count / len(y):.0%}). If that is a limit, or a separate kind of row, the "
+                "slopes hold for neither kind: look at those rows on their own.",
+                stacklevel=3,
+            )

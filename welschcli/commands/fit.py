@@ -13,6 +13,7 @@ from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.transforms import LOG
 from welschcli.errors import WelschError
+from welschcli.estimator.cautions import Caution
 from welschcli.estimator.convexity import Convexity, diagnose
 from welschcli.estimator.inference.significance import r_squared, r_squared_within
 from welschcli.estimator.losses import Welsch
@@ -164,8 +165,8 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
     loss = Welsch(model.tau)
 
     coefficients, column_tests = _described(regression, fit)
-    convexity = _convexity(regression, fit)
-    warn_of_fit(fit, regression.notices)
+    cautions = warn_of_fit(fit, regression.notices)
+    convexity = _convexity(regression, fit, cautions)
     stored = replace(model, encoding=encoding.as_stored())
     reference, history = keep_fit(regression.outline, stored, settings, regression.notices)
     worst = sums.flags.worst.listed(dataset, regression.id)
@@ -260,9 +261,10 @@ def _weighted(regression: Regression, settings: FitSettings) -> Weighted | None:
     return Weighted(column.name, kind, regression.problem.cases) if column else None
 
 
-def _convexity(regression: Regression, fit: Fit) -> Convexity:
+def _convexity(regression: Regression, fit: Fit, cautions: list[Caution]) -> Convexity:
     certify = regression.estimating.certify
     if certify and regression.encoding.absorbed:
         regression.notices.note("unused-option", "--certify has no effect with absorbed effects.")
         certify = False
-    return diagnose(fit.estimate, certify=certify)
+    is_contested = any(caution.competing for caution in cautions)
+    return replace(diagnose(fit.estimate, certify=certify), competing_fit=is_contested)

@@ -29,7 +29,7 @@ MAX_HALVINGS = 40
 
 @dataclass(frozen=True)
 class Convexity:
-    """The diagnostic. An exact fit has none of the last three figures.
+    """The diagnostic. It is local, and an exact fit has no eigenvalue, bound or radius.
 
     Attributes:
         verdict: `strictly-convex`, `flat` or `not-convex`, by the Hessian at the solution.
@@ -38,6 +38,7 @@ class Convexity:
         min_eigenvalue: The Hessian's least eigenvalue.
         theorem_bound: That of the proof's lower bound on the Hessian. It may well be negative.
         certified_radius: See `certified_radius`. It is worked out only on request.
+        competing_fit: Whether there is another fit farther off, of which the rest know nothing.
     """
 
     verdict: str
@@ -46,6 +47,7 @@ class Convexity:
     min_eigenvalue: float | None
     theorem_bound: float | None
     certified_radius: float | None
+    competing_fit: bool = False
 
 
 def diagnose(estimate: Estimate, *, certify: bool = False) -> Convexity:

@@ -27,6 +27,10 @@ SATURATED_Z = 20
 LAST_STEP = 1e-7
 # Enough to close any bracket by bisection alone.
 MAX_STEPS = 200
+# Copies can shrink the scale if they are this share of the cases, and those of the p most copied
+# rows are the second share. Each 1% of the cases that has no residual takes about 1.3% off it.
+MANY_COPIES = 0.2
+COPIES_ON_A_PLANE = 0.04
 
 
 def m_scale(residuals: Floats, p: int, counts: Floats | None = None, guess: float = 0.0) -> float:
@@ -125,3 +129,15 @@ def trimmed_scale(residuals: Distribution, p: int, scale: float, times: int = 1)
         if trimmed:
             scale = max(trimmed, min(floor, scale))
     return scale
+
+
+def copies_can_shrink(copies: Floats, p: int) -> bool:
+    """Say whether a fit with p unknowns could pass through so many copies as to shrink the scale.
+
+    `copies` says how many times each distinct row occurs. The equation allows for just p cases.
+    """
+    cases = copies.sum()
+    extra = copies - 1
+    if extra.sum() < MANY_COPIES * cases:
+        return False
+    return bool(np.sort(extra)[-p:].sum() >= COPIES_ON_A_PLANE * cases)

@@ -10,7 +10,7 @@ it. So there are three steps:
 
 By default, stage 2 begins at the pilot. The rest of this module keeps the luck of a large table's
 sample out of the result, and saves it some passes by guessing the solver's preconditioner, which is
-called a whitener.
+called a whitener. It also keeps copies of rows from collapsing the scale: see `copies.py`.
 """
 
 from dataclasses import dataclass, replace
@@ -21,10 +21,10 @@ from welschcli.estimator.arrays import Floats
 from welschcli.estimator.descent.objective import Objective, Point
 from welschcli.estimator.linalg import make_whitener
 from welschcli.estimator.losses import PILOT_LOSS, Welsch, standardised
-from welschcli.estimator.options import Options
+from welschcli.estimator.options import Options, StartMethod
 from welschcli.estimator.problem import Problem
 from welschcli.estimator.scale.distribution import Distribution
-from welschcli.estimator.scale.m_scale import SCALE_TAU, m_scale, trimmed_scale
+from welschcli.estimator.scale.m_scale import SCALE_TAU, copies_can_shrink, m_scale, trimmed_scale
 from welschcli.estimator.start.search import Start
 
 # These four are in standard errors, of 1/√n each.
@@ -42,6 +42,8 @@ MAX_REFINING_STEPS = 50
 WORTH_GUESSING = 10
 # The mean of ψ′ is taken as at least this, so that a first step is never far too long.
 LEAST_MEAN_SLOPE = 0.1
+# A scale under this share of the distinct rows' own has collapsed. Nearer, the two flag alike.
+COLLAPSED = 0.9
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class InitialFit:
         scale: The scale of the noise. If it is 0, `beta` is an exact fit and there is no stage 2.
         whitener: One that suits the default loss near `beta`, if it is known.
         at_default_loss: The default objective at `beta`, if it has been measured.
+        distinct_rows: If copies of rows had collapsed the scale, how many rows it was taken from.
     """
 
     start: Start
@@ -63,6 +66,7 @@ class InitialFit:
     scale: float
     whitener: Floats | None = None
     at_default_loss: Point | None = None
+    distinct_rows: int | None = None
 
 
 def with_scale(problem: Problem, start: Start, options: Options) -> InitialFit:
@@ -71,13 +75,8 @@ def with_scale(problem: Problem, start: Start, options: Options) -> InitialFit:
         residuals = problem.residuals(start.beta, PILOT_LOSS, options.scale)
         return InitialFit(start, residuals, start.beta, options.scale)
 
-    residuals = problem.residuals(start.beta, PILOT_LOSS, start.scale)
-    initial = _by_pilot(problem, start, residuals, problem.pilot_tolerance)
-    if options.start == "lad":
-        # As in the paper, stage 2 then begins at LAD itself.
-        initial = replace(initial, beta=start.beta, whitener=None)
-    elif start.is_from_sample and initial.scale:
-        initial = _free_of_the_sample(problem, initial)
+    initial = _with_estimated_scale(problem, start, options.start)
+    initial = _free_of_copies(problem, initial, options.start)
     if initial.scale < options.least_scale:
         initial = replace(initial, scale=options.least_scale, at_default_loss=None)
     return initial
@@ -96,6 +95,44 @@ def for_least_squares(problem: Problem, initial: InitialFit) -> InitialFit:
     root_mean_square = Objective(problem, least_squares, 1.0).at(beta).psi_rms
     scale = root_mean_square * (problem.observations / problem.df) ** 0.5
     return replace(initial, beta=beta, scale=scale)
+
+
+def _with_estimated_scale(problem: Problem, start: Start, method: StartMethod) -> InitialFit:
+    residuals = problem.residuals(start.beta, PILOT_LOSS, start.scale)
+    initial = _by_pilot(problem, start, residuals, problem.pilot_tolerance)
+    if method == "lad":
+        # As in the paper, stage 2 then begins at LAD itself.
+        return replace(initial, beta=start.beta, whitener=None)
+    if start.is_from_sample and initial.scale:
+        return _free_of_the_sample(problem, initial)
+    return initial
+
+
+def _free_of_copies(problem: Problem, initial: InitialFit, method: StartMethod) -> InitialFit:
+    """Take the start and the scale from the distinct rows, if copies have collapsed the scale."""
+    sample = initial.start.sample
+    # Copies share a target, so a look at the targets alone is enough for most tables.
+    _, target_of_row = np.unique(sample.actual, return_inverse=True)
+    ties = np.bincount(target_of_row, sample.draws).astype(float)
+    if not copies_can_shrink(ties, problem.parameters):
+        return initial
+
+    from welschcli.estimator.scale.copies import distinct_problems  # Other fits do not need it.
+
+    fits = [
+        (distinct, _with_estimated_scale(distinct, distinct.find_start(method), method))
+        for distinct in distinct_problems(problem, sample)
+    ]
+    if not fits:
+        return initial
+    distinct, own = min(fits, key=lambda fit: fit[1].scale)
+    if initial.scale >= COLLAPSED * own.scale:
+        return initial
+    if distinct.parameters < problem.parameters:  # The sample lacks some absorbed levels.
+        return replace(initial, scale=own.scale, at_default_loss=None, distinct_rows=distinct.n)
+    start = replace(own.start, sample=sample, is_from_sample=initial.start.is_from_sample)
+    residuals = problem.residuals(start.beta, PILOT_LOSS, own.scale)
+    return InitialFit(start, residuals, own.beta, own.scale, distinct_rows=distinct.n)
 
 
 def _by_pilot(

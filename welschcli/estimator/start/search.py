@@ -75,6 +75,7 @@ class Start:
         lad_iterations: The steps that all the LAD fits took together.
         sample: All the rows, or a sample that covers every level.
         is_from_sample: Whether the search saw only `sample`, which is not all of the rows.
+        candidates: Each candidate's coefficients, for the search for a competing fit.
     """
 
     beta: Floats
@@ -82,6 +83,7 @@ class Start:
     lad_iterations: int
     sample: Block
     is_from_sample: bool = False
+    candidates: tuple[Floats, ...] = ()
 
 
 def search_for_start(design: DesignMatrix, method: StartMethod) -> Start:
@@ -90,20 +92,21 @@ def search_for_start(design: DesignMatrix, method: StartMethod) -> Start:
     search = _Search(design, sample)
     unfiltered = np.ones(len(sample))
     if method == "lad":
-        best, iterations = search.lad([unfiltered], lad.CONVERGED)
+        candidates, iterations = search.lad([unfiltered], lad.CONVERGED)
     else:
         filters = _filters(sample, with_target=(False, True))
         from_lad, iterations = search.lad([unfiltered, *filters], LAD_TOLERANCE)
         towards_welsch = search.reweighted(from_lad, DEFAULT_TAU, WELSCH_STEPS)
         candidates = _Candidates.join([from_lad, towards_welsch])
-        best = search.reweighted(candidates, SCALE_TAU, SCALE_STEPS).best()
-    best = search.exact_if_near(best)
+        candidates = search.reweighted(candidates, SCALE_TAU, SCALE_STEPS)
+    best = search.exact_if_near(candidates.best())
     return Start(
         beta=best.beta[0],
         scale=float(best.scale[0]),
         lad_iterations=iterations,
         sample=sample,
         is_from_sample=len(sample) < design.n,
+        candidates=tuple(candidates.beta),
     )
 
 

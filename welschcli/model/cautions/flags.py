@@ -7,27 +7,33 @@ import numpy as np
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
 from welschcli.estimator.arrays import Ints
-from welschcli.estimator.cautions import Caution, cautions_of_fit
+from welschcli.estimator.cautions import (
+    COMPETING_TAU,
+    NO_SLOPE,
+    Caution,
+    CompetingFit,
+    cautions_of_fit,
+)
 from welschcli.estimator.rows.block import Block
 from welschcli.model.cautions.meanings import warn_of_meanings
 from welschcli.model.fitting.fit import Fit, RowSums
+from welschcli.model.units import estimates
 from welschcli.notices import Notices, counted, listed, quoted
 
-# In spreads of the target for one of a covariate. A slope under this is only rounding.
-NO_SLOPE = 1e-9
 
-
-def warn_of_fit(fit: Fit, notices: Notices) -> None:
-    """Give every warning that a finished fit calls for."""
+def warn_of_fit(fit: Fit, notices: Notices) -> list[Caution]:
+    """Give every warning that a finished fit calls for. Returns the estimator's own among them."""
     estimate = fit.estimate
     encoding = fit.model.encoding
     sample = estimate.initial.start.sample
     warn_of_meanings(fit.model, sample, estimate.problem.n, notices)
-    for caution in cautions_of_fit(estimate, fit.sums.flags.outliers, _unfilled(encoding, sample)):
+    cautions = cautions_of_fit(estimate, fit.sums.flags.outliers, _unfilled(encoding, sample))
+    for caution in cautions:
         notices.warn(caution.code, f"{caution.finding} {_remedy(caution, fit)}".rstrip())
     if estimate.converged:
         _warn_of_flagged_levels(encoding, estimate.problem.support, fit.sums, notices)
         _warn_of_flagged_absorbed_levels(encoding, fit.sums, notices)
+    return cautions
 
 
 def _unfilled(encoding: Encoding, sample: Block) -> Block:
@@ -41,14 +47,45 @@ def _unfilled(encoding: Encoding, sample: Block) -> Block:
 
 def _remedy(caution: Caution, fit: Fit) -> str:
     adapted = fit.model.adapted
-    if caution.code == "exact-fit":
+    if caution.code == "exact-fit" and (caution.has_remedy or not fit.sums.flags.outliers):
         return _remedy_for_exact_fit(fit)
+    if not caution.has_remedy:
+        return ""
+    if caution.competing:
+        return _about_competing_fit(caution.competing, fit)
+    if caution.code == "copied-rows":
+        return _remedy_for_copies(fit)
     return {
+        "binary-target": "For those effects, give --tau 0, or fit a logistic model elsewhere.",
         "not-converged": "Raise --max-iter, or try a smaller --tau or a larger --scale.",
         "not-strict": "Try a smaller --tau, a larger --min-level-rows or fewer columns.",
         "many-outliers": "" if adapted else "If it is skewed or curved instead, try --adapt.",
         "uneven-spread": "Try --spread fitted." if adapted else "Try --adapt.",
     }[caution.code]
+
+
+def _about_competing_fit(competing: CompetingFit, fit: Fit) -> str:
+    encoding = fit.model.encoding
+    here = estimates(encoding, fit.model.beta)
+    there = estimates(encoding, competing.beta)
+    slopes = np.setdiff1d(fit.model.active, encoding.constant)
+    terms = [
+        f"{quoted(encoding.regressors[at].name)} is {there[at]:.3g} there and {here[at]:.3g} here"
+        for at in competing.differing(slopes if len(slopes) else fit.model.active)
+    ]
+    to_see = f" To get that fit, give --tau {COMPETING_TAU}." if competing.is_at_larger_tau else ""
+    return (
+        f"They are rows {listed(competing.rows, 10)}. The term {listed(terms, 3)}.{to_see} If "
+        "those rows are errors, leave them out; if they are a kind of their own, add a column that "
+        "marks them."
+    )
+
+
+def _remedy_for_copies(fit: Fit) -> str:
+    encoding = fit.model.encoding
+    if encoding.counts and not encoding.layout.sampling:
+        return f"If {quoted(encoding.counts.name)} is not such a count, give --sampling-weights."
+    return "If they were not, remove the copies."
 
 
 def _remedy_for_exact_fit(fit: Fit) -> str:
@@ -59,7 +96,7 @@ def _remedy_for_exact_fit(fit: Fit) -> str:
     if np.abs(slopes).max(initial=0) < NO_SLOPE and model.effects is None:
         return (
             f"The cause is that most rows have the same {quoted(model.encoding.target.name)}: "
-            "fit the other rows on their own, or give --scale."
+            "fit the other rows on their own, or give --tau 0 to fit the mean of all."
         )
     return "To let small differences pass, give --scale-floor."
 

@@ -26,6 +26,8 @@ def warn_of_near_misses(model: Model, sample: Block, rows: int, notices: Notices
     """
     if not (model.adapted and model.scale):
         return
+    if len(np.unique(sample.actual)) <= 2:  # A floor would hide all that such a target says.
+        return
     # A plain fit does not wait for this.
     from welschcli.adapt.noise.floors import floor_passing, middle_range
 

@@ -25,6 +25,8 @@ PLOT_DRAW = 2
 # The objective is drawn from about this many rows, at so many points along a line.
 LANDSCAPE_ROWS = 20_000
 LANDSCAPE_STEPS = 161
+# A dip in it under this share of the plot's height is thinner than the line that draws it.
+VISIBLE_DIP = 0.002
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,14 @@ class Slice:
     convex: tuple[float, float]
     start: float | None = None
 
+    @property
+    def has_second_minimum(self) -> bool:
+        """Whether the loss, on its way out from the solution, falls again to either side."""
+        middle = len(self.loss) // 2
+        sides = (self.loss[middle:], self.loss[middle::-1])
+        deepest = max((np.maximum.accumulate(side) - side).max() for side in sides)
+        return bool(deepest > VISIBLE_DIP * np.ptp(self.loss))
+
 
 @dataclass(frozen=True, kw_only=True)
 class FitPictures:
@@ -88,6 +98,10 @@ class FitPictures:
     landscape_rows: int
     curves: list[PartialEffect]
     spreads: list[PartialEffect]
+
+    @property
+    def show_second_minimum(self) -> bool:
+        return any(line.has_second_minimum for line in (self.from_start, self.flattest) if line)
 
 
 def thinned_points(blocks: Pieces[Block], n: int, model: Model) -> Points:

@@ -113,12 +113,16 @@ def convexity_sentences(result: FitRecord) -> list[str]:
     if result.exact_fit:
         return [f"Exact: {percent(found.basin_fraction)} of the rows lie on the fitted plane."]
     verdict = {
-        "strictly-convex": "Strictly convex: any small move of the fit would make it worse.",
+        "strictly-convex": "Strictly convex near the fit: any small move would make it worse.",
         "flat": "Flat: some coefficients could change and fit as well, so do not rely on them.",
         "not-convex": "Not convex: a better fit lies nearby, so do not trust this one.",
     }[found.verdict]
     held = f"{found.basin_fraction:.0%} of the rows are close enough to hold it there (the basin)."
     sentences = [f"{verdict} {held}" if found.verdict == "strictly-convex" else verdict]
+    if found.competing_fit:
+        sentences.append("But farther off, a competing fit does about as well: see the warning.")
+    elif result._pictures and result._pictures.show_second_minimum:
+        sentences.append("Farther off, the report's plot of the loss shows a second minimum.")
     if found.certified_radius == float("inf"):
         sentences.append(
             "Certified: least squares is convex everywhere, so the radius has no limit."

@@ -220,7 +220,7 @@ def test_an_update_changes_only_the_lines_at_the_end_of_the_history(tmp_path):
 
 
 NOVELTIES = [
-    ("4", '"adapted":', '"derived": [], "adapted":', "derived"),
+    ("4", '"adapted":', '"unheard": [], "adapted":', "unheard"),
     ("4", '"fill":', '"degree":2,"fill":', "degree"),
     ("4", '"scorer": "fit"', '"scorer": "forest"', "forest"),
     ("4", '"form":"line"', '"form":"wave"', "wave"),

@@ -182,11 +182,12 @@ def _candidates(
         term
         for term in encoding.terms
         if isinstance(term, Numeric | Factor)
+        and term.key not in encoding.unfitted
         and encoding.is_whole(term, tests.trial.problem.active)
     ]
     sized_by_user = {name for name, size in fitter.asked.curves.items() if size}
     bendable = [t for t in terms if isinstance(t, Numeric) and t.key not in sized_by_user]
-    taken = {*shape.codes, *(name for pair in shape.interactions for name in pair)}
+    taken = {*shape.codes, *shape.multiplied}
     possible_codes = [term for term in covariates.possible_codes if term.key not in taken]
     yield from new_terms.curves(tests, fitter, bendable)
     yield from new_terms.interactions(tests, shape, terms)
@@ -238,7 +239,7 @@ def _without_idle_trends(
     """
     for name in sorted(covariates.growing - covariates.fixed):
         shape, trial = current
-        is_built_on = name in shape.curves or any(name in pair for pair in shape.interactions)
+        is_built_on = name in shape.curves or name in shape.multiplied
         if is_built_on or trial.is_exact or trial.problem.p <= 1:
             continue
         without = fitter.fit(replace(shape, left_out=(*shape.left_out, name)), start=current)

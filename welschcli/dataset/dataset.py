@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from welschcli import host, progress
+from welschcli.dataset.derived import Derived
 from welschcli.dataset.notation import TypeInference
 from welschcli.dataset.survey import DATE_NAME, Evidence, survey_part
-from welschcli.dataset.values import Notation, Values, as_text, read_values
+from welschcli.dataset.values import Kind, Notation, Values, as_text, read_values
 from welschcli.engines.choice import budget_for, hold
 from welschcli.engines.partitions import Partitions, View
 from welschcli.errors import WelschError
@@ -27,6 +28,7 @@ from welschcli.settings import Reading, Running
 T = TypeVar("T")
 # Cells as text, by row number and column.
 RowCells = dict[int, dict[str, str | None]]
+_NOT_TEXT: tuple[Kind, ...] = ("number", "date", "boolean")
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class Dataset:
     """It can be fitted any number of times, unless it was opened without `keep_cells`."""
 
     parts: Partitions[Part]
+    derived: tuple[Derived, ...] = ()  # the columns that expressions have added
+    filtered = 0  # the rows that --where leaves out, which are still in their parts
 
     @classmethod
     @contextmanager
@@ -98,6 +102,7 @@ class Dataset:
         self._reader = Reader(source, reading, needs.landmark, needs.id, needs.numbers, needs.text)
         self._reading, self._running, self._needs = reading, running, needs
         self.keep_cells, self._stack = keep_cells, stack
+        self._derived_types: dict[str, pl.DataType] = {}
         self.na = tuple(dict.fromkeys([*needs.na, *reading.na]))
 
         texts = {folded(name) for name in (*needs.text, needs.id) if name is not None}
@@ -108,7 +113,7 @@ class Dataset:
 
     @property
     def schema(self) -> dict[str, pl.DataType]:
-        return self._reader.schema
+        return self._reader.schema | self._derived_types
 
     @property
     def columns(self) -> list[str]:
@@ -116,7 +121,12 @@ class Dataset:
 
     @property
     def rows(self) -> int:
-        return self._reader.rows
+        """How many rows there are, without those that are filtered."""
+        return self._reader.rows - self.filtered
+
+    @property
+    def rows_read(self) -> int:
+        return self.rows + self.filtered
 
     @property
     def files(self) -> list[tuple[str, int]]:
@@ -150,6 +160,41 @@ class Dataset:
         remarks = [f"{what} in {named(names, 2)}" for what, names in types.remarks.items()]
         if remarks := [*dict.fromkeys(self.metadata.remarks), *remarks]:
             notices.note("detected", f"Detected {'; '.join(remarks)}.")
+
+    @property
+    def mixed_columns(self) -> list[str]:
+        """The columns that might have another type or unit if some of the rows were left out."""
+        types = self._types(Notices())
+        return [
+            name
+            for name, found in self._evidence.items()
+            if len({unit for unit, _ in +found.numbers}) > 1
+            or (types.kind(name) == "text" and any(types.share(name, kind) for kind in _NOT_TEXT))
+        ]
+
+    def use_computed(
+        self,
+        parts: Partitions[Part],
+        *,
+        derived: tuple[Derived, ...],
+        schema: Mapping[str, pl.DataType],
+        evidence: Mapping[str, Evidence],
+        filtered: int,
+        notices: Iterable[Notice],
+    ) -> None:
+        """Take parts that have derived columns, or filtered rows, in place of those that were read.
+
+        `schema` has the derived columns, and `evidence` has those and any that were surveyed again.
+        """
+        self.parts = parts
+        self.derived = derived
+        self.filtered = filtered
+        self._derived_types = dict(schema)
+        self._evidence |= evidence
+        # Text that an expression made is a label, even if it looks like a number.
+        self.metadata.categorical -= schema.keys()
+        self.metadata.categorical |= {name for name in schema if schema[name] == pl.String}
+        self.metadata.notices.items += notices
 
     def values(self, notations: Mapping[str, Notation]) -> Partitions[Values]:
         """The cells as values, converted afresh on every pass."""

@@ -34,6 +34,7 @@ class Subset(Dataset):
         self.engine = whole.engine
         self.keep_cells = whole.keep_cells
         self.na = whole.na
+        self.derived = whole.derived
         self._rows = 0
         self._schema = whole.schema
         self._forms = whole.forms
@@ -126,6 +127,7 @@ def rows_of(part: Part, rows: Ints | slice, first_row: int = 1) -> Part:
         skipped=skipped,
         floats=picked(part.floats),
         unmarked=picked(part.unmarked),
+        filtered=None if part.filtered is None else part.filtered[rows],
     )
 
 
@@ -143,6 +145,7 @@ def joined(parts: Sequence[Part]) -> Part:
         present = [frame for frame in frames if frame is not None]
         return pl.concat(present) if present else None
 
+    masks = [part.filtered for part in parts if part.filtered is not None]
     skipped: dict[int, str] = {}
     start = 0
     for part in parts:
@@ -154,4 +157,5 @@ def joined(parts: Sequence[Part]) -> Part:
         skipped=skipped,
         floats=stacked([part.floats for part in parts]),
         unmarked=stacked([part.unmarked for part in parts]),
+        filtered=np.concatenate(masks) if masks else None,
     )

@@ -59,8 +59,12 @@ def survey_part(part: Part, names: Sequence[str], na: tuple[str, ...]) -> dict[s
         raise WelschError(
             f"Column {quoted(name)} {part.faults[name]}. Export it again, or --exclude it."
         )
-    if part.skipped:
-        cells = cells.filter(~pl.int_range(pl.len()).is_in(list(part.skipped)))
+    if part.skipped or part.filtered is not None:
+        cells = (
+            pl.DataFrame([cells[name] for name in names]).filter(part.unskipped())
+            if names
+            else cells
+        )
     surveys = {name: _survey(cells.get_column(name), na) for name in names}
     for name, evidence in surveys.items():
         _add_offsets(stored_offsets(cells[name], part.offsets.get(name)), evidence)

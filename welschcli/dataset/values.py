@@ -16,7 +16,7 @@ from welschcli.dataset.spellings import plainly_spelled, respelled
 from welschcli.estimator.arrays import Floats, Keys
 from welschcli.estimator.rows.block import row_uniform
 from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
-from welschcli.readers.part import Part, unshared
+from welschcli.readers.part import Part, unshared, unskipped_rows
 
 Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
 
@@ -57,6 +57,7 @@ class Values:
     keys: Keys | None = None  # numbers that go by the rows' contents; see `dataset/keys.py`
     # For each column of times with zones, the days that turn its numbers into local time.
     offsets: dict[str, Floats] = field(default_factory=dict)
+    filtered: NDArray[np.bool_] | None = None  # as in its part
 
     def local_time(self, name: str) -> Floats:
         """A column of dates in days, by the clock as written or the column's own zone."""
@@ -73,10 +74,8 @@ class Values:
         return row_uniform(self.keys, draw)
 
     def unskipped(self) -> NDArray[np.bool_]:
-        """A new mask of the rows that the reader did not skip."""
-        rows = np.ones(self.height, bool)
-        rows[list(self.skipped)] = False
-        return rows
+        """A new mask of the rows to use: those that are neither skipped nor filtered."""
+        return unskipped_rows(self.height, self.skipped, self.filtered)
 
     def take(self, chosen: NDArray[Any]) -> "Values":
         """Some unskipped rows, by a mask or by their places, as a table of their own."""
@@ -178,7 +177,9 @@ def without_gaps(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
 
 def read_values(part: Part, notations: Mapping[str, Notation], na: tuple[str, ...]) -> Values:
     texts: dict[str, pl.Series] = {}
-    values = Values(part.first_row, part.cells.height, part.skipped, {}, texts, {})
+    values = Values(
+        part.first_row, part.cells.height, part.skipped, {}, texts, {}, filtered=part.filtered
+    )
     cells, tokens = part.for_reading(), na
     for name, notation in notations.items():
         column, labels = cells.get_column(name), part.labels.get(name, {})

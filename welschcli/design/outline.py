@@ -67,7 +67,7 @@ class Outline:
         def draw(part: Part) -> list[Drawn]:
             rows = np.arange(part.cells.height) + part.first_row
             chosen = row_uniform(rows, 5) < share
-            chosen[list(part.skipped)] = False
+            chosen &= part.unskipped()
             few = Part(unshared(part.for_reading().filter(pl.Series(chosen))))
             period = timeline.codes(few, rows[chosen]) if timeline else np.zeros(chosen.sum(), int)
             return [Drawn(read_values(few, notations, na), period)]

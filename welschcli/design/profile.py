@@ -83,6 +83,7 @@ class Profile(NamedTuple):
     columns: dict[str, ColumnProfile]
     strays: dict[str, Strays]
     cases: int  # that the rows stand for under frequency weights, and else as many
+    height: int  # every row, the filtered ones too
 
 
 class Census(NamedTuple):
@@ -98,9 +99,7 @@ class Census(NamedTuple):
 def find_strays(values: Values) -> dict[str, Strays]:
     found = {}
     for name, strays in values.strays.items():
-        strays = (
-            strays.filter(~pl.col("at").is_in(list(values.skipped))) if values.skipped else strays
-        )
+        strays = strays.filter(values.unskipped()[strays["at"].to_numpy()])
         first = tuple(
             (at + values.first_row, cell) for at, cell in strays.head(QUOTED_STRAYS).rows()
         )
@@ -142,7 +141,7 @@ def profile(
     counts = int(np.count_nonzero(usable)), int(np.count_nonzero(unskipped))
     frequencies = bare.frequencies(values)
     cases = counts[0] if frequencies is None else int(frequencies[usable].clip(1, 1e18).sum())
-    return Profile(*counts, columns, find_strays(values), cases)
+    return Profile(*counts, columns, find_strays(values), cases, values.height)
 
 
 def _chosen(rows: Mask) -> Mask | slice:

@@ -33,16 +33,28 @@ class Shape:
     left_out: tuple[str, ...] = ()  # covariates that get no slope after all
     spread: tuple[str | None, ...] = ()  # None is the fitted value
     floor: float = 0.0  # in the transformed target's units
+    # Those of a formula that are more than a pair of fitted columns, the shorter ones first.
+    products: tuple[tuple[str, ...], ...] = ()
+    curved: frozenset[str] = frozenset()  # the columns whose whole curves are in those products
+
+    @property
+    def all_products(self) -> tuple[tuple[str, ...], ...]:
+        return (*self.interactions, *self.products)
+
+    @property
+    def multiplied(self) -> set[str]:
+        """The terms that are a part of any product."""
+        return {name for product in self.all_products for name in product}
 
     @property
     def needs_sample(self) -> bool:
         """Whether more must be learned than each column's own centre or levels."""
-        return bool(self.curves or self.interactions or self.spread or self.floor)
+        return bool(self.curves or self.all_products or self.spread or self.floor)
 
     @property
     def is_plain(self) -> bool:
         """A straight line with one scale."""
-        return not (self.transforms or self.curves or self.interactions or self.spread)
+        return not (self.transforms or self.curves or self.all_products or self.spread)
 
     def transform_of(self, name: str) -> Transform:
         return self.transforms.get(name, IDENTITY)
@@ -60,25 +72,31 @@ class Shape:
         return all(getattr(self, name) == getattr(other, name) for name in names)
 
     def added_terms(self, base: Encoding) -> int:
-        """By its curves, at the least, and its interactions."""
+        """By its curves and its products, at the least."""
         widths = {t.key: len(t.levels) - 1 for t in base.terms if isinstance(t, Factor)}
-        products = (math.prod(widths.get(name, 1) for name in pair) for pair in self.interactions)
+        products = (math.prod(widths.get(name, 1) for name in own) for own in self.all_products)
         return sum(products) + sum((size or 3) - 1 for size in self.curves.values())
 
 
 def check_shape(base: Encoding, shape: Shape) -> None:
     """Refuse a shape that cannot be built on these terms."""
     wanted = [(name, "--interact") for pair in shape.interactions for name in pair]
+    wanted += [(name, "--formula") for product in shape.products for name in product]
     for name, option in [*wanted, *((name, "--spread") for name in shape.spread if name)]:
         if name not in base.spans:
             raise WelschError(
                 f"{option} needs {quoted(name)}, which is left out of the fit as empty, constant "
                 f"or nearly unique. Take it out of {option}."
             )
-    if (count := len(base.layout.candidates) + shape.added_terms(base)) > MAX_TERMS:
+    _refuse_too_large(len(base.layout.candidates) + shape.added_terms(base))
+
+
+def _refuse_too_large(count: int) -> None:
+    """Refuse a shape that has so many terms, if that is beyond the limit."""
+    if count > MAX_TERMS:
         raise WelschError(
             f"With its interactions and curves the model has {count:,} terms, and the limit is "
-            f"{MAX_TERMS:,}. Drop an --interact, or raise --min-level-rows."
+            f"{MAX_TERMS:,}. Drop a product or an --interact, or raise --min-level-rows."
         )
 
 
@@ -87,12 +105,22 @@ def incomplete_interactions(encoding: Encoding, active: Ints) -> list[tuple[str,
 
     The column's coefficients could then not be given in its own units.
     """
-    return [
+    pairs = [
         (term.key, part.key)
         for term in encoding.terms
         if isinstance(term, Interaction) and isinstance(term, DenseTerm)
         for part in (term.first, term.second)
         if not encoding.is_whole(part, active)
+    ]
+    longer = [term for term in encoding.terms if len(term.parts) > 1]
+    longer = [term for term in longer if not isinstance(term, Interaction)]
+    fitted = {encoding.regressors[index].key for index in active} if longer else set()
+    return pairs + [
+        (str(term.key), held[0])
+        for term in longer
+        for regressor in term.regressors
+        for held, _ in regressor.holds
+        if regressor.key in fitted and held not in fitted and held[0] is not None
     ]
 
 
@@ -103,4 +131,11 @@ def with_shape(encoding: Encoding, shape: Shape, sample: Values) -> Encoding:
         if size and isinstance(line := terms.get(name), Numeric):
             terms[name] = Curve.of(line, line.variable.read(sample), size)
     products = [interaction(terms[first], terms[second]) for first, second in shape.interactions]
-    return replace(encoding, terms=(*terms.values(), *products))
+    encoding = replace(encoding, terms=(*terms.values(), *products))
+    if not shape.products:
+        return encoding
+    from welschcli.design.products import coded_products  # Only a formula needs it.
+
+    longer = coded_products(encoding, shape.products, shape.curved)
+    _refuse_too_large(len(encoding.layout.candidates) + sum(term.size for term in longer))
+    return replace(encoding, terms=(*encoding.terms, *longer))

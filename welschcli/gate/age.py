@@ -57,6 +57,8 @@ def _newest_time(dataset: Dataset, name: str, notation: Notation, now: float) ->
         days = read_values(part, {name: notation}, na).numbers[name]
         has_zone = _has_zone(part.cells[name])
         is_past = (days * DAY <= np.where(has_zone, now, local_now)) & (days > EARLIEST_DAY)
+        if part.filtered is not None:
+            is_past &= ~part.filtered
         # A bare date lasts to the end of its day.
         ends = days + (~has_zone & (days % 1 == 0))
         by_zone = {True: is_past & has_zone, False: is_past & ~has_zone}

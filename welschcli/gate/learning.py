@@ -29,7 +29,7 @@ def learn_reference(outline: Outline, scorer: Scorer) -> Learned:
     progress.report("Summarising the rows")
     dataset = outline.dataset
     timeline = outline.timeline
-    reference = Reference(scorer, _columns(outline, scorer))
+    reference = Reference(scorer, _columns(outline, scorer), derived=dataset.derived)
     watched = tuple(reference.watched)
     read = {*reference.read_for_text, *(column.name for column in watched if column.is_read)}
     notations = {c.name: c.notation for c in watched if c.name in read and c.notation}

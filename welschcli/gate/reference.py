@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from welschcli.dataset.derived import Derived
 from welschcli.dataset.values import Notation
 from welschcli.errors import WelschError
 from welschcli.gate.columns import KnownColumn
@@ -21,6 +22,7 @@ class Reference:
     baseline: Summary | None = None  # of the trusted rows; None in format 1
     history: History | None = None
     has_all_columns: bool = True  # formats 1 and 2 name only those that they use
+    derived: tuple[Derived, ...] = ()  # the columns to add to a table before it is used
 
     @property
     def target(self) -> str | None:

@@ -9,7 +9,6 @@ from welschcli.design.encoding import Encoding
 from welschcli.design.terms.base import Regressor, Term
 from welschcli.design.terms.curve import Curve
 from welschcli.design.terms.factor import Factor
-from welschcli.design.terms.interaction import Interaction
 from welschcli.design.terms.numeric import Numeric
 from welschcli.design.transforms import LOG, SQRT
 from welschcli.model.model import Model
@@ -53,8 +52,8 @@ def percent_effects(model: Model) -> dict[str, Effect]:
     if encoding.target.transform != LOG:
         return {}
     values = estimates(encoding, model.beta)
-    products = (term for term in encoding.terms if isinstance(term, Interaction))
-    in_products = {part.key for term in products for part in (term.first, term.second)}
+    products = (term for term in encoding.terms if len(term.parts) > 1)
+    in_products = {part.key for term in products for part in term.parts}
     found = {}
     for term in encoding.terms:
         if term.key in in_products:

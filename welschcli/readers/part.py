@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 # Rows of a part cut from a frame: enough that Python's overhead on each is negligible.
 PART_ROWS = 1 << 18
@@ -32,6 +34,12 @@ class Part:
     # Columns where the source mixes numbers with text. Those numbers have no locale, so here they
     # are spelled without a mark: 1.234 is 1234e-3.
     unmarked: pl.DataFrame | None = None
+    filtered: NDArray[np.bool_] | None = None  # the rows that --where leaves out; none is `skipped`
+
+    def unskipped(self) -> NDArray[np.bool_]:
+        """A new mask of the rows to use: those that are neither skipped nor filtered."""
+        return unskipped_rows(self.cells.height, self.skipped, self.filtered)
+
     # For times that are held in UTC, as Polars has no zone like +05:30: that offset, in minutes.
     offsets: dict[str, int] = field(default_factory=dict)
 
@@ -66,6 +74,14 @@ class Part:
         views = 16 * self.cells.height * self.cells.dtypes.count(pl.String())
         floats = 0 if self.floats is None else self.floats.estimated_size()
         return self.cells.estimated_size() + views + floats
+
+
+def unskipped_rows(
+    height: int, skipped: Iterable[int], filtered: NDArray[np.bool_] | None
+) -> NDArray[np.bool_]:
+    rows = np.ones(height, bool) if filtered is None else ~filtered
+    rows[list(skipped)] = False
+    return rows
 
 
 def overlaid(cells: pl.DataFrame, columns: Iterable[pl.Series]) -> pl.DataFrame:

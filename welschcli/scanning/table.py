@@ -64,7 +64,7 @@ def sampled_columns(
     def draw(part: Part) -> Excerpt:
         rows = np.arange(part.cells.height) + part.first_row
         kept = drawn(rows, WIDER * size)
-        kept[list(part.skipped)] = False
+        kept &= part.unskipped()
         few = Part(unshared(part.for_reading()[names].filter(pl.Series(kept))))
         return replace(Excerpt.read(few, notations, na), rows=rows[kept])
 

@@ -108,7 +108,8 @@ class TextScanner:
                 )
         if not frames:
             return SCHEMA.to_frame()
-        cells = _one_a_cell(pl.concat(frames).remove(pl.col("at").is_in(list(values.skipped))))
+        cells = pl.concat(frames)
+        cells = _one_a_cell(cells.filter(values.unskipped()[cells["at"].to_numpy()]))
         is_common = pl.any_horizontal(
             False,
             *(

@@ -9,7 +9,6 @@ import numpy as np
 from welschcli.adapt.choices.covariates import Covariates
 from welschcli.adapt.trial import STUDENT_DF, Trial
 from welschcli.dataset.values import Values
-from welschcli.design.terms.interaction import Interaction
 from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.rows.design_matrix import inverse_of
 
@@ -60,8 +59,7 @@ def _columns_added(larger: Trial, smaller: Trial) -> set[str]:
     columns: set[str] = set()
     for term in larger.encoding.terms:
         if any(regressor.key not in old for regressor in term.regressors):
-            parts = [term.first, term.second] if isinstance(term, Interaction) else [term]
-            columns.update(name for part in parts for name in part.notations)
+            columns.update(name for part in term.parts for name in part.notations)
     return columns
 
 

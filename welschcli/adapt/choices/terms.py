@@ -102,7 +102,7 @@ def interactions(
     # Each row's scaled number, or the code of its level.
     values = {term.key: source_of(term.key, block, spans, None) for term in strongest}
     pairs = list(combinations((term for term in terms if term.key in values), 2))
-    taken = set(map(frozenset, shape.interactions))
+    taken = set(map(frozenset, shape.all_products))
     for pair in pairs:
         first, second = sorted(pair, key=lambda term: isinstance(term, Factor))  # A number first.
         size = prod(len(term.levels) - 1 for term in pair if isinstance(term, Factor))

@@ -67,6 +67,11 @@ class Term(ABC):
         return (self,)
 
     @property
+    def whole_parts(self) -> tuple[str, ...]:
+        """In a product, the keys of the parts that bring every level, or the whole of a curve."""
+        return ()
+
+    @property
     def notations(self) -> dict[str, Notation]:
         """The columns that it reads."""
         return {}

@@ -31,7 +31,7 @@ class Interaction(Term, Generic[A, B]):
 
     @property
     def parts(self) -> tuple[Term, ...]:
-        return self.first, self.second
+        return (self.second, self.first) if self.swapped else (self.first, self.second)
 
     def _joined(self, first: str, second: str) -> str:
         return f"{second}:{first}" if self.swapped else f"{first}:{second}"

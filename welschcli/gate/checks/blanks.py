@@ -84,7 +84,9 @@ class SkippedShare(RisingShare):
         yield from (Key(NewLevels.statistic, name) for name in reference.scorer.skips_new_levels_in)
 
     def blame(self, piece: "Piece", culprits: Culprits) -> Floats:
-        return among(piece.scored.status == Status.SKIPPED)
+        is_skipped = piece.scored.status == Status.SKIPPED
+        filtered = piece.part.filtered
+        return among(is_skipped if filtered is None else is_skipped & ~filtered)
 
 
 class BlankTarget(Checker):

@@ -114,12 +114,14 @@ class Piece:
 
     @cached_property
     def values(self) -> Values:
-        part = Part(self._cells, self.part.first_row, self.part.skipped)
+        part = Part(
+            self._cells, self.part.first_row, self.part.skipped, filtered=self.part.filtered
+        )
         return read_values(part, self.plan.notations, self.plan.na)
 
     @cached_property
     def unskipped(self) -> Mask:
-        """The rows that the reader did not skip. Only those are counted."""
+        """The rows that are neither skipped by the reader nor filtered. Only those are counted."""
         return self.values.unskipped()
 
     @cached_property
@@ -175,6 +177,12 @@ class Piece:
     @cached_property
     def scored_period(self) -> Ints:
         return self.period[self.chosen]
+
+    @cached_property
+    def is_counted(self) -> Mask | slice:
+        """Those of the scored rows whose status counts: all but the filtered."""
+        filtered = self.part.filtered
+        return slice(None) if filtered is None else ~filtered[self.chosen]
 
     def count_scored(self, rows: Mask) -> Ints:
         """Count these of the scored rows in each period."""

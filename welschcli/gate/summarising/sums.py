@@ -48,7 +48,7 @@ def sums_of(piece: Piece, checkers: Sequence[Checker]) -> Sums:
                 gathered[Key(str(checker.statistic), name)] = state
 
     cells = piece.scored_period * len(Status) + scored.status
-    statuses = np.bincount(cells, minlength=periods * len(Status))
+    statuses = np.bincount(cells[piece.is_counted], minlength=periods * len(Status))
     digests = np.zeros(periods, np.uint64)
     for period, rows in piece.rows_by_period.items():
         digests[period] = piece.hashes.lasting[rows].sum()

@@ -20,7 +20,7 @@ def collinear_columns(encoding: Encoding, problem: Problem) -> list[DroppedColum
     for product, column in incomplete_interactions(encoding, problem.active):
         if column not in absorbed:
             raise WelschError(
-                f"--interact {quoted(product)} needs all of {quoted(column)}, which is collinear "
+                f"The product {quoted(product)} needs all of {quoted(column)}, which is collinear "
                 "with earlier columns. Leave one of those out with --exclude."
             )
 

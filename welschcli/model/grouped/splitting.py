@@ -52,8 +52,9 @@ def grouping_of(column: str, names: Sequence[str]) -> Grouping:
 
 
 def group_codes(part: Part, grouping: Grouping, na: tuple[str, ...]) -> Ints:
-    """Each row's group, counted from 0. A row in none gets the number of groups."""
-    return grouping.codes(read_values(part, {grouping.name: grouping.notation}, na))
+    """Each row's group, counted from 0. A row in none, or filtered, gets the number of groups."""
+    codes = grouping.codes(read_values(part, {grouping.name: grouping.notation}, na))
+    return codes if part.filtered is None else np.where(part.filtered, grouping.size, codes)
 
 
 def runs_of(codes: Ints) -> tuple[Ints, dict[int, slice]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from welschcli.gate.reference import Reference
 from welschcli.gate.saving.schema.base import FileRecord, UnknownNameError, require
+from welschcli.gate.saving.schema.derived import SavedDerived
 from welschcli.gate.saving.schema.fit import SavedFit
 from welschcli.gate.saving.schema.gate import SavedBaseline, SavedColumn, SavedHistory
 from welschcli.gate.saving.schema.grouped import SavedGroups
@@ -51,6 +52,7 @@ class SavedGate(FileRecord):
     all_columns: bool  # false if `columns` has only those that the scorer uses
     baseline: SavedBaseline | None
     history: SavedHistory | None
+    derived: tuple[SavedDerived, ...] = ()
 
     @classmethod
     def of(cls, reference: Reference) -> Self:
@@ -59,17 +61,20 @@ class SavedGate(FileRecord):
             all_columns=reference.has_all_columns,
             baseline=None if reference.baseline is None else SavedBaseline.of(reference.baseline),
             history=None if reference.history is None else SavedHistory.of(reference.history),
+            derived=tuple(map(SavedDerived.of, reference.derived)),
         )
 
     def restored(self, scorer: Scorer) -> Reference:
         require(self.baseline or not self.history, "history")
         require(len({column.name for column in self.columns}) == len(self.columns), "columns")
+        require(len({each.name for each in self.derived}) == len(self.derived), "derived")
         reference = Reference(
             scorer,
             columns=tuple(column.restored() for column in self.columns),
             baseline=None if self.baseline is None else self.baseline.restored(),
             history=None if self.history is None else self.history.restored(),
             has_all_columns=self.all_columns,
+            derived=tuple(each.restored() for each in self.derived),
         )
         needed = reference.needed
         for column in reference.columns:

@@ -10,7 +10,6 @@ from msgspec import Meta
 from welschcli.design.encoding import Encoding
 from welschcli.design.spread import Spread, SpreadPart
 from welschcli.design.terms.base import Term
-from welschcli.design.terms.interaction import Interaction
 from welschcli.estimator.arrays import Floats, Ints
 from welschcli.gate.saving.schema.base import (
     FileRecord,
@@ -148,7 +147,8 @@ def terms_in_use(encoding: Encoding, active: Ints) -> list[Term]:
         keys |= {part.term for part in spread.parts}
         if spread.pilot is not None:
             keys |= {encoding.regressors[index].term for index in np.flatnonzero(spread.pilot)}
-    for term in encoding.terms:
-        if isinstance(term, Interaction) and term.key in keys:
-            keys |= {term.first.key, term.second.key}
+    for term in reversed(encoding.terms):
+        if term.key in keys:
+            keys |= {part.key for part in term.parts}
+            keys |= {held for regressor in term.regressors for (held, _), _ in regressor.holds}
     return [term for term in encoding.terms if term.key in keys]

@@ -7,15 +7,24 @@ from typing import Annotated, Any, Self
 from msgspec import Meta
 from msgspec.structs import asdict
 
-from welschcli.design.terms.base import Term
+from welschcli.design.terms.base import CONSTANT, Term
 from welschcli.design.terms.curve import Curve
 from welschcli.design.terms.derived import Calendar, Code, Cycle
 from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.interaction import Interaction, interaction
 from welschcli.design.terms.numeric import Fill, Numeric
+from welschcli.design.terms.product import (
+    LowerTerm,
+    Multiplicand,
+    NumberProduct,
+    TermProduct,
+    product_of,
+)
 from welschcli.design.transforms import TRANSFORMS
 from welschcli.design.variable import Variable
+from welschcli.estimator.rows.layout import MAX_REGRESSORS
 from welschcli.gate.saving.schema.base import (
+    Count,
     FileRecord,
     Finite,
     Positive,
@@ -154,7 +163,49 @@ class SavedInteraction(FileRecord, tag_field="form", tag="interaction"):
     of: tuple[str, str]  # their keys, in the order in which the user named them
 
 
-SavedTerm = SavedLine | SavedCurve | SavedFactor | SavedCode | SavedCalendar | SavedInteraction
+class SavedProduct(FileRecord, tag_field="form", tag="product"):
+    """A formula's product of terms that come earlier in the list. See `TermProduct`."""
+
+    name: str
+    of: Annotated[tuple[str, ...], Meta(min_length=2)]  # their keys
+    whole: tuple[str, ...]  # those that bring every level, or the whole of a curve
+    centred: tuple[str, ...]
+    lower: tuple[tuple[tuple[Count, ...], tuple[Count, ...]], ...]  # as each `LowerTerm`
+
+    @staticmethod
+    def of_term(term: TermProduct) -> "SavedProduct":
+        return SavedProduct(
+            name=term.key,
+            of=tuple(part.key for part in term.parts),
+            whole=term.whole_parts,
+            centred=tuple(each.term.key for each in term.multiplicands if each.is_centred),
+            lower=tuple((*each,) for each in term.lower) if isinstance(term, NumberProduct) else (),
+        )
+
+    def restored(self, earlier: Mapping[str | None, Term]) -> TermProduct:
+        multiplicands = []
+        for key in self.of:
+            part = earlier[key]
+            if not isinstance(part, Numeric | Factor):
+                raise ValueError("bad product")
+            multiplicands.append(Multiplicand(part, key in self.whole, key in self.centred))
+        term = product_of(multiplicands, [LowerTerm(*each) for each in self.lower])
+        require(term.size <= MAX_REGRESSORS, "product")
+        held = {key for regressor in term.regressors for key, _ in regressor.holds} - {CONSTANT}
+        known = {each.key for key, _ in held for each in earlier[key].regressors}
+        require(held <= known, "product")
+        return term
+
+
+SavedTerm = (
+    SavedLine
+    | SavedCurve
+    | SavedFactor
+    | SavedCode
+    | SavedCalendar
+    | SavedInteraction
+    | SavedProduct
+)
 
 
 def saved_term(term: Term) -> SavedTerm:
@@ -173,6 +224,8 @@ def saved_term(term: Term) -> SavedTerm:
         case Interaction():
             first, second = (term.second, term.first) if term.swapped else (term.first, term.second)
             return SavedInteraction(name=term.key, of=(first.key, second.key))
+        case TermProduct():
+            return SavedProduct.of_term(term)
     raise TypeError(f"The model file has no record for a {type(term).__name__}.")
 
 
@@ -185,4 +238,6 @@ def restored_term(saved: SavedTerm, earlier: Mapping[str | None, Term]) -> Term:
     """The term of any record. `earlier` has the terms before it, by key."""
     if isinstance(saved, SavedInteraction):
         return interaction(*(earlier[key] for key in saved.of))
+    if isinstance(saved, SavedProduct):
+        return saved.restored(earlier)
     return saved.restored()

@@ -14,7 +14,7 @@ from welschcli import host
 from welschcli.commands.idle import idle_notices
 from welschcli.dataset.dataset import Dataset
 from welschcli.errors import WelschError
-from welschcli.notices import gathering, merged
+from welschcli.notices import gathering, merged, quoted
 from welschcli.options.declaring import Place
 from welschcli.options.request import Request, module_name
 from welschcli.output import atomic
@@ -108,7 +108,8 @@ def _run(
     ):
         result = command.run(dataset, settings)
         notices = [*request.notices, *idle_notices(request, dataset.forms), *result.warnings]
-        result = replace(result, warnings=merged([*notices, *of_machine.items]))
+        names = [*map(quoted, dataset.columns), *(name for name, _ in dataset.files)]
+        result = replace(result, warnings=merged([*notices, *of_machine.items], names))
         result = destinations.write(result, command_line, so_far())
     # Last of all, so that a run which ends in an error leaves the model as it was.
     if update := getattr(result, "_update", None):

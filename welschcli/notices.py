@@ -67,23 +67,37 @@ _ONE_BY_ONE = frozenset(
     | {"not-positive"}
 )
 MERGED_FROM = 3
-_QUOTED = re.compile(r"(?<!\w)'.*?'(?!\w)", re.DOTALL)
+_QUOTED = r"(?<!\w)'.*?'(?!\w)"
 
 
-def merged(notices: Iterable[Notice]) -> tuple[Notice, ...]:
-    """Notices that differ only in their names and numbers become the first, and a list."""
+def _quotations(known: Iterable[str]) -> re.Pattern[str]:
+    """Make the pattern of a quotation in a message.
+
+    An apostrophe at the end of a word looks like a closing quote. So the `known` quotations that
+    hold one are tried first, from the longest down.
+    """
+    awkward = sorted((text for text in known if "'" in text[1:-1]), key=len, reverse=True)
+    return re.compile("|".join([*map(re.escape, awkward), _QUOTED]), re.DOTALL)
+
+
+def merged(notices: Iterable[Notice], known: Iterable[str] = ()) -> tuple[Notice, ...]:
+    """Notices that differ only in their names and numbers become the first, and a list.
+
+    `known` are the names of the columns and files, in their quotes.
+    """
+    quotation = _quotations(known)
     groups: dict[object, list[Notice]] = {}
     for notice in notices:
-        words = re.findall(r"[a-z-]+", _QUOTED.sub("", notice.message))
+        words = re.findall(r"[a-z-]+", quotation.sub("", notice.message))
         gist = frozenset(word.removesuffix("s") for word in words) - {"and", "more"}
-        alike = notice.code in _ONE_BY_ONE and _QUOTED.search(notice.message)
+        alike = notice.code in _ONE_BY_ONE and quotation.search(notice.message)
         groups.setdefault((notice.code, gist) if alike else notice, []).append(notice)
     said = []
     for first, *others in groups.values():
         if len(others) + 1 < MERGED_FROM:
             said += [first, *others]
         else:
-            names = dict.fromkeys(_QUOTED.findall(other.message)[0] for other in others)
+            names = dict.fromkeys(quotation.findall(other.message)[0] for other in others)
             message = f"{first.message} The same goes for {listed(names, 10)}."
             said.append(replace(first, message=message))
     return tuple(said)

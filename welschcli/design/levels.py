@@ -6,6 +6,8 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import TypeVar
 
+import polars as pl
+
 from welschcli.design.terms.base import MISSING, RARE
 from welschcli.design.terms.factor import Factor
 from welschcli.errors import WelschError
@@ -21,13 +23,16 @@ RARE_SHARE = 0.01
 
 # Marks before a digit are kept, since 1.5 and 15, or 1 and -1, are no twins.
 _PUNCTUATION = re.compile(r"[\s_]|[^\w+<>#](?!\d)")
+# Before three digits, a comma may be a thousands mark.
+_DECIMAL_COMMA = r",([0-9]{1,2})$"
 
 
 def make_factor(draft: F, counts: Counter[str], least: int | None, reference: str | None) -> F:
     threshold = min(RARE_ROWS, RARE_SHARE * counts.total()) if least is None else least
     ordered = sorted(counts, key=draft.place)
     if reference is not None:
-        if not (found := matches(reference, ordered)):
+        found = matches(reference, ordered) or _same_number(reference, ordered)
+        if not found:
             raise WelschError(
                 f"Column {quoted(draft.name)} has no level {quoted(reference)} in the rows used "
                 f"(--reference). {nearest(reference, ordered[:1000])}"
@@ -45,6 +50,14 @@ def make_factor(draft: F, counts: Counter[str], least: int | None, reference: st
     return replace(
         draft, levels=(*kept, RARE) if pooled else tuple(kept), reference=reference, pooled=pooled
     )
+
+
+def _same_number(wanted: str, levels: list[str]) -> list[str]:
+    """Find the level that spells this number in another way, as 2.0 does 2, if only one does."""
+    texts = pl.Series([wanted.strip(), *levels]).str.replace(_DECIMAL_COMMA, ".${1}")
+    number, *others = texts.cast(pl.Float64, strict=False)
+    found = [level for level, other in zip(levels, others, strict=True) if other == number]
+    return found if number is not None and len(found) == 1 else []
 
 
 def warn_of_twins(name: str, counts: Counter[str], notices: Notices) -> None:

@@ -26,7 +26,7 @@ class Grid:
     headers: list[str]
     rows: list[list[str]]
     text: tuple[int, ...] = (0,)  # the columns that hold words; the others hold numbers
-    dispensable: int = 0  # so many of the last columns are left out where room is short
+    dispensable: tuple[int, ...] = ()  # the columns that are left out where room is short
     self_evident: bool = False  # it can do without its headers
     marked: Collection[
         tuple[int, int]

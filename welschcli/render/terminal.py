@@ -47,8 +47,15 @@ def _drawn(parts: Parts, width: int) -> Iterator[RenderableType]:
 
 
 def _narrowed(grid: Grid) -> Grid:
-    kept = len(grid.headers) - grid.dispensable
-    return replace(grid, headers=grid.headers[:kept], rows=[row[:kept] for row in grid.rows])
+    width = len(grid.headers)
+    left_out = {place % width for place in grid.dispensable}
+    kept = [place for place in range(width) if place not in left_out]
+    return replace(
+        grid,
+        headers=[grid.headers[place] for place in kept],
+        rows=[[row[place] for place in kept] for row in grid.rows],
+        text=tuple(kept.index(place) for place in grid.text if place in kept),
+    )
 
 
 def _line(text: str, style: str = "") -> Text:

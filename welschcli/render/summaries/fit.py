@@ -161,7 +161,9 @@ def coefficient_grid(coefficients: Sequence[Coefficient], effects: Mapping[str, 
         headers.insert(2, "effect")
         for row in rows:
             row.insert(2, _effect(effects[row[0]]) if row[0] in effects else "")
-    return Grid(headers, rows, dispensable=2)
+        # The effects take the room of two columns. An interval tells more than what it is made of.
+        return Grid(headers, rows, dispensable=(headers.index("std error"), headers.index("t")))
+    return Grid(headers, rows, dispensable=(-2, -1))
 
 
 def _effect(effect: Effect) -> str:

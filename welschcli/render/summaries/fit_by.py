@@ -101,4 +101,4 @@ def group_grid(result: GroupedRecord, terms: list[str]) -> Grid:
         else:
             row = [each.group, *[""] * (len(words) - 1), f"{each.row_counts.read:,}", "no fit"]
             rows.append(row + [""] * (len(headers) - len(row)))
-    return Grid(headers, rows, text=tuple(range(len(words))), dispensable=2)
+    return Grid(headers, rows, text=tuple(range(len(words))), dispensable=(-2, -1))

@@ -117,5 +117,7 @@ def cell_grid(cells: Sequence[SuspectCell]) -> Grid:
         for cell in cells
     ]
     if any(cell.id is not None for cell in cells):
-        return Grid(headers, rows, (1, 2, 6), dispensable=1)
-    return Grid([headers[0], *headers[2:]], [[row[0], *row[2:]] for row in rows], (1, 5), 1)
+        return Grid(headers, rows, (1, 2, 6), dispensable=(-1,))
+    return Grid(
+        [headers[0], *headers[2:]], [[row[0], *row[2:]] for row in rows], (1, 5), dispensable=(-1,)
+    )

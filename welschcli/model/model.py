@@ -361,15 +361,7 @@ class Scores:
         return low, high
 
     def mean(self, smearing: Smearing) -> Floats:
-        """The average target of rows like each of these, by smearing.
-
-        What is not known of a row, such as the effect of a new level, varies among such rows too.
-        Its variance u widens the noise about the noise's own mean, z̄:
-
-            mean = Σₖ shareₖ · g⁻¹(f + s·z̄ + (zₖ − z̄)·√(s² + u)),
-
-        for the fitted value f, the row's scale s, and the target's transform g.
-        """
+        """The average target of rows like each of these, by smearing."""
         model = self.model
         block = self.block
         unknown: Floats = np.zeros(len(block))
@@ -378,14 +370,8 @@ class Scores:
         if model.effects is not None:
             unknown = unknown + model.effects.unknown_at(block) * model.scale**2
         scale = block.unweighted(np.full(len(block), model.scale))
-        widened = np.sqrt(scale**2 + unknown)
-        mean_z = smearing.z @ smearing.shares
-        centre = block.unweighted(self.encoded_fit) + mean_z * scale
-
-        mean = np.zeros(len(block))
-        for z, share in zip(smearing.z, smearing.shares, strict=True):
-            mean += share * model.encoding.target.restore(centre + (z - mean_z) * widened)
-        return mean
+        fitted = block.unweighted(self.encoded_fit)
+        return smearing.mean(model.encoding.target, fitted, scale, unknown)
 
     def _weighted_variance(self, variance: Floats) -> Floats:
         """A variance in encoded units. `Block.weighted` applies the root of a row's weight."""

@@ -1,5 +1,6 @@
 """Predictions for new rows: what is asked for, what comes back, and how one fit gives them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,8 +18,14 @@ from welschcli.model.matching import UnseenLevels
 from welschcli.model.model import Model, Scores
 from welschcli.model.rows import Additions, Rows, far_out, scored_rows
 from welschcli.model.smearing import Smearing
-from welschcli.notices import Notices, counted
+from welschcli.notices import Notices, counted, quoted
 from welschcli.settings import Interval
+
+# On the fitted rows, means that add up to under this share of the targets' total get a warning.
+LOW_MEAN = 0.85
+# So do those that add up to over this. It is further off, since an honest long tail is seldom all
+# in one table, whose total is then somewhat below the true mean's.
+HIGH_MEAN = 1.5
 
 
 @dataclass(frozen=True)
@@ -117,6 +124,28 @@ class FitPredictor:
         target = model.encoding.target.name
         return Predictions(target, rows, predicted, columns.unseen, columns.notices)
 
+    def _warn_of_total(self, notices: Notices) -> None:
+        share = self._smearing.share_of_total
+        if share is None or LOW_MEAN <= share <= HIGH_MEAN:
+            return
+        finding = (
+            f"On the rows that were fitted, such means add up to {math.floor(100 * share):,}% of "
+            f"the total of {quoted(self.model.encoding.target.name)}."
+        )
+        remedy = "For means that add up, fit with --tau 0, and without --adapt, --log or --sqrt."
+        if share < LOW_MEAN:
+            notices.warn(
+                "low-mean",
+                f"{finding} They leave out the flagged rows, which is right if those are errors. "
+                f"If the large values are real, a sum of welsch_mean will be too low. {remedy}",
+            )
+        else:
+            notices.warn(
+                "high-mean",
+                f"{finding} Some rows are predicted far above their values, so look at the "
+                f"largest means and the flagged rows before you add them up. {remedy}",
+            )
+
     def _remark(self, wanted: Wanted, notices: Notices, *, imputed: int, skipped: int) -> None:
         if wanted.mean and self.model.smearing is None:
             notices.note(
@@ -125,6 +154,8 @@ class FitPredictor:
                 "welsch_mean takes the noise to be normal. Save the model again to go by the "
                 "residuals.",
             )
+        if wanted.mean:
+            self._warn_of_total(notices)
         if imputed:
             notices.note(
                 "missing-filled",

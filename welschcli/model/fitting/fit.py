@@ -18,6 +18,7 @@ from welschcli.estimator.scale.distribution import EXACT_ROWS
 from welschcli.model.fitting.regression import Regression
 from welschcli.model.fitting.residuals import ResidualSums, histogram
 from welschcli.model.fitting.tau import note_choice
+from welschcli.model.fitting.totals import TotalSums, measured, total_sums
 from welschcli.model.flags import FlagCounts, count_flags
 from welschcli.model.model import UNCHECKED_LEVERAGE, Model
 from welschcli.model.smearing import Smearing, noise_sums
@@ -32,6 +33,7 @@ class RowSums(NamedTuple):
     outliers: ResidualSums
     histogram: Ints  # of z
     noise: Floats  # for `Smearing`
+    totals: TotalSums
     flagged_in_levels: Ints  # (width,) the flagged rows in each factor's level
     split_levels: list[Ints]  # the first absorbed column's with half or more of their rows flagged
     flagged_in_crossed: Floats | None  # the flagged rows in each level of the crossed columns
@@ -91,11 +93,12 @@ def fit_model(regression: Regression, folding: Folding, top: int) -> Fit:
         clusters = None
         few_clusters = np.zeros(problem.layout.width, bool)
 
+    extent = sums.inliers.extent if model.tau else sums.inliers.extent + sums.outliers.extent
     model = replace(
         model.on_training_rows(result.inverse_gram, any_unchecked=sums.flags.unchecked > 0),
         covariance=covariance.positive(problem.active) if result.minimum else None,
         outlier_share=sums.flags.outliers / problem.n,
-        smearing=Smearing.of(sums.noise),
+        smearing=measured(Smearing.of(sums.noise), model, sums.totals, extent.high),
     )
     return Fit(
         estimate=result,
@@ -119,13 +122,15 @@ def _row_sums(
     scores = model.score(block)
     outlier = scores.outlier
     residuals = block.unweighted(rows.residuals)
+    in_mean = ~outlier | (model.tau == 0)  # Least squares takes every row at its word.
     split_levels, flagged_in_crossed = _flags_in_absorbed_levels(block, outlier)
     return RowSums(
         flags=count_flags(scores, top),
         inliers=ResidualSums.of(residuals[~outlier], model.scale, exact=exact),
         outliers=ResidualSums.of(residuals[outlier], model.scale, exact=exact),
         histogram=histogram(scores.z, model.cutoff),
-        noise=noise_sums(rows.z, block.counted(1.0 * ~outlier), model.encoding.target.transform),
+        noise=noise_sums(rows.z, block.counted(1.0 * in_mean), model.encoding.target.transform),
+        totals=total_sums(model, rows),
         flagged_in_levels=block.level_counts(outlier),
         split_levels=split_levels,
         flagged_in_crossed=flagged_in_crossed,

@@ -58,14 +58,26 @@ class SavedSmearing(FileRecord):
 
     z: list[Finite]
     shares: list[NonNegative]
+    largest_residual: Positive | None = None  # scaled, as the coefficients' `scaled` are
+    share_of_total: Finite | None = None
 
     @classmethod
     def of(cls, smearing: Smearing) -> Self:
-        return cls(z=smearing.z.tolist(), shares=smearing.shares.tolist())
+        return cls(
+            z=smearing.z.tolist(),
+            shares=smearing.shares.tolist(),
+            largest_residual=smearing.largest_residual,
+            share_of_total=smearing.share_of_total,
+        )
 
     def restored(self) -> Smearing:
         require(len(self.z) == len(self.shares) and abs(sum(self.shares) - 1) < 1e-6, "smearing")
-        return Smearing(np.array(self.z), np.array(self.shares))
+        return Smearing(
+            z=np.array(self.z),
+            shares=np.array(self.shares),
+            largest_residual=self.largest_residual,
+            share_of_total=self.share_of_total,
+        )
 
 
 class SavedFit(FileRecord, tag_field="scorer", tag="fit"):

@@ -33,7 +33,7 @@ class Page(HTMLParser):
         (
             "fit",
             0,
-            7,
+            13,
             ["Strictly convex", "Normal Q-Q", "flattest direction", "All terms", "Garage=None"],
         ),
         ("cv-tau", 0, 1, ["Recommended τ", "std error"]),
@@ -89,7 +89,7 @@ def test_a_large_table_is_thinned_but_keeps_its_worst_rows(tmp_path):
     welschcli.fit(table, "y", report=tmp_path / "page.html")
     page = Page(tmp_path / "page.html")
     assert "thinned" in page.text
-    assert page.texts.count("123457") == 3  # in two plots and the table
+    assert page.texts.count("123457") == 4  # in three plots and the table
     assert len(page.source) < 3e6
 
 

@@ -18,7 +18,7 @@ from welschcli.estimator.convexity import Convexity, diagnose
 from welschcli.estimator.inference.significance import r_squared, r_squared_within
 from welschcli.estimator.losses import Welsch
 from welschcli.model.cautions.flags import warn_of_fit
-from welschcli.model.coefficients import Coefficient, describe
+from welschcli.model.coefficients import CONFIDENCE, Coefficient, describe
 from welschcli.model.column_tests import ColumnTest
 from welschcli.model.effects import Effect, curve_terms, effects_table, percent_effects
 from welschcli.model.fitting.fit import Fit, fit_model
@@ -32,6 +32,7 @@ from welschcli.notices import named
 from welschcli.settings import Fitting
 
 if TYPE_CHECKING:
+    from welschcli.model.plots.lines import FittedLine
     from welschcli.model.plots.pictures import FitPictures
 
 
@@ -128,6 +129,7 @@ class FitRecord(ResultWithRows):
     _curve_terms: frozenset[str] = field(repr=False)
     _histogram: tuple[int, ...] = field(repr=False)
     _pictures: "FitPictures | None" = field(repr=False, compare=False)
+    _lines: "tuple[FittedLine, ...]" = field(repr=False, compare=False)
 
     @property
     def effects(self) -> pl.DataFrame | None:
@@ -171,6 +173,7 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
     reference, history = keep_fit(regression.outline, stored, settings, regression.notices)
     worst = sums.flags.worst.listed(dataset, regression.id)
     worst, cells, rows = describe_flagged(dataset, encoding.notations(), model, worst, settings)
+    pictures = _pictures(fit) if settings.pictures else None
     return FitRecord(
         target=encoding.target.name,
         log_target=encoding.target.transform == LOG,
@@ -213,7 +216,8 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
         _effects=percent_effects(model),
         _curve_terms=curve_terms(encoding),
         _histogram=tuple(sums.histogram.tolist()),
-        _pictures=_pictures(fit) if settings.pictures else None,
+        _pictures=pictures,
+        _lines=_lines(dataset, model, pictures, column_tests) if pictures else (),
     )
 
 
@@ -221,6 +225,14 @@ def _pictures(fit: Fit) -> "FitPictures":
     from welschcli.model.plots.pictures import fit_pictures
 
     return fit_pictures(fit)
+
+
+def _lines(
+    dataset: Dataset, model: Model, pictures: "FitPictures", tests: tuple[ColumnTest, ...]
+) -> "tuple[FittedLine, ...]":
+    from welschcli.model.plots.lines import fitted_lines
+
+    return tuple(fitted_lines(dataset, model, pictures.points, tests, CONFIDENCE))
 
 
 def _described(

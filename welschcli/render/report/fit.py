@@ -7,6 +7,7 @@ from welschcli.model.plots.pictures import FitPictures
 from welschcli.notices import listed
 from welschcli.render.report import plots
 from welschcli.render.report.common import history_sections, plot_residuals, worst_rows
+from welschcli.render.report.lines import line_gallery
 from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import fit as content
 from welschcli.render.summaries.common import modelled, shape_sentences
@@ -46,6 +47,7 @@ def page(result: FitRecord) -> Page:
         [
             *worst_rows(result, "fitted"),
             *history_sections(result.history),
+            line_gallery(result, result._lines, "95%"),
             gallery,
             *_tables(result),
             landscape,

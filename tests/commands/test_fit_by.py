@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,8 @@ from welschcli import WelschError
 from welschcli.model.grouped import splitting
 from welschcli.readers import part
 
-from helpers import run, said, spawn, strict_json, text_table, with_cells
+from clusters import started
+from helpers import FIXTURES, run, said, spawn, strict_json, text_table, with_cells
 
 NAMES = ["east", "north", "west"]
 
@@ -159,6 +161,16 @@ def test_warnings_are_merged_and_name_the_files_rows():
     assert "the first is row 50." in strict["north"].error
 
 
+def test_a_competing_fit_names_the_files_rows():
+    lines = pl.read_csv(FIXTURES / "doubts" / "two_lines.csv")
+    table = pl.concat([lines.with_columns(store=pl.lit(name)) for name in ("a", "b")])
+    first, second = (
+        re.findall(r"\d+", said(each, "competing-fit").split("They are rows")[1])[:3]
+        for each in welschcli.fit(table, lines.columns[-1], by="store")
+    )
+    assert [int(row) for row in second] == [int(row) + lines.height for row in first]
+
+
 def test_different_reference_levels_are_warned_of():
     swapped = pl.col("kind").replace({"a": "b", "b": "a"})
     table = stores().with_columns(
@@ -183,6 +195,28 @@ def test_parts_batches_and_engines_change_nothing(engine, batch_cells, monkeypat
     for own, other in zip(result, expected, strict=True):
         assert [(o.row, o.id) for o in own.outliers] == [(o.row, o.id) for o in other.outliers]
     assert_frame_equal(result.predict(table, engine=engine).rows, expected.predict(table).rows)
+
+
+@pytest.mark.slow
+def test_a_cluster_fits_the_large_groups_and_sends_the_small_ones(tmp_path, monkeypatch):
+    table = stores(400, names=["large", "large", "small", "large", "tiny"])
+    (folder := tmp_path / "table").mkdir()
+    for number, piece in enumerate(table.iter_slices(200)):
+        piece.write_parquet(folder / f"{number}.parquet")
+    options = {"by": "store", "features": "x,kind", "id": "firm"}
+    expected = welschcli.fit(table, "y", **options)
+    monkeypatch.setattr(splitting, "BATCH_CELLS", 200 * table.width)
+    model = tmp_path / "model.json"
+    with started(tmp_path, workers=1) as (address, _):
+        there = {"scheduler": address, "rows": f"{tmp_path}/rows/"}
+        result = welschcli.fit(folder, "y", save_model=model, **options, **there)
+        assert_frame_equal(pl.read_parquet(tmp_path / "rows"), expected.rows)
+        welschcli.predict(folder, model, **there)
+        assert_frame_equal(pl.read_parquet(tmp_path / "rows"), expected.predict(table).rows)
+        checked = welschcli.check(folder, model=model, **there)
+    assert_frame_equal(result.table(), expected.table())
+    assert [o.row for o in result["large"].outliers] == [o.row for o in expected["large"].outliers]
+    assert checked.row_counts == expected.check(table).row_counts
 
 
 def test_every_output(with_bad_groups, tmp_path):

@@ -29,7 +29,7 @@ def warn_of_fit(fit: Fit, notices: Notices) -> list[Caution]:
     warn_of_meanings(fit.model, sample, estimate.problem.n, notices)
     cautions = cautions_of_fit(estimate, fit.sums.flags.outliers, _unfilled(encoding, sample))
     for caution in cautions:
-        notices.warn(caution.code, f"{caution.finding} {_remedy(caution, fit)}".rstrip())
+        notices.warn(caution.code, f"{caution.finding} {_remedy(caution, fit, notices)}".rstrip())
     if estimate.converged:
         _warn_of_flagged_levels(encoding, estimate.problem.support, fit.sums, notices)
         _warn_of_flagged_absorbed_levels(encoding, fit.sums, notices)
@@ -45,14 +45,14 @@ def _unfilled(encoding: Encoding, sample: Block) -> Block:
     return complete if 2 * len(complete) > len(sample) else sample
 
 
-def _remedy(caution: Caution, fit: Fit) -> str:
+def _remedy(caution: Caution, fit: Fit, notices: Notices) -> str:
     adapted = fit.model.adapted
     if caution.code == "exact-fit" and (caution.has_remedy or not fit.sums.flags.outliers):
         return _remedy_for_exact_fit(fit)
     if not caution.has_remedy:
         return ""
     if caution.competing:
-        return _about_competing_fit(caution.competing, fit)
+        return _about_competing_fit(caution.competing, fit, notices)
     if caution.code == "copied-rows":
         return _remedy_for_copies(fit)
     return {
@@ -64,7 +64,7 @@ def _remedy(caution: Caution, fit: Fit) -> str:
     }[caution.code]
 
 
-def _about_competing_fit(competing: CompetingFit, fit: Fit) -> str:
+def _about_competing_fit(competing: CompetingFit, fit: Fit, notices: Notices) -> str:
     encoding = fit.model.encoding
     here = estimates(encoding, fit.model.beta)
     there = estimates(encoding, competing.beta)
@@ -74,8 +74,9 @@ def _about_competing_fit(competing: CompetingFit, fit: Fit) -> str:
         for at in competing.differing(slopes if len(slopes) else fit.model.active)
     ]
     to_see = f" To get that fit, give --tau {COMPETING_TAU}." if competing.is_at_larger_tau else ""
+    rows = notices.row_numbers(competing.rows.tolist())
     return (
-        f"They are rows {listed(competing.rows, 10)}. The term {listed(terms, 3)}.{to_see} If "
+        f"They are rows {listed(rows, 10)}. The term {listed(terms, 3)}.{to_see} If "
         "those rows are errors, leave them out; if they are a kind of their own, add a column that "
         "marks them."
     )

@@ -127,3 +127,33 @@ def test_on_a_cluster(tmp_path):
     with LocalCluster(n_workers=1, processes=False, **local) as cluster:
         engine = {"engine": "dask", "scheduler": cluster.scheduler_address}
         assert raised(welschcli.fit(path, "y", calendar="at:hour", **engine)) == {"09", "10"}
+
+
+@pytest.mark.slow
+def test_periods_do_not_cost_the_shorter_cycles():
+    table = pl.read_csv(CASES / "hours_in_days.csv")
+    is_last_day = pl.col("at").str.head(10) == table["at"].max()[:10]
+    past = table.filter(~is_last_day)
+    result = welschcli.fit(past, "sales", adapt=True, period="at:day")
+    assert result.shape.calendar == ("hour(at)",) and "at" not in estimates(result)
+    assert result.row_counts.outliers <= 0.005 * past.height
+    assert result.check(table.filter(is_last_day)).passed
+    excluded = welschcli.fit(past, "sales", adapt=True, period="at:day", exclude="at")
+    assert not excluded.shape.calendar
+
+
+@pytest.mark.parametrize(("unit", "cycles"), [("day", ()), ("week", ("weekday(at)",))])
+def test_longer_cycles_are_left_to_the_history(unit, cycles):
+    days = np.repeat(np.arange("2024-01-01", "2024-03-11", dtype="M8[D]"), 8)
+    sales = 10 * ~np.is_busday(days) + np.random.default_rng(1).normal(size=len(days))
+    result = welschcli.fit({"at": days, "y": sales}, "y", adapt=True, period=f"at:{unit}")
+    assert result.shape.calendar == cycles
+
+
+@pytest.mark.slow
+def test_nor_do_periods_that_are_files(tmp_path):
+    table = pl.read_csv(CASES / "hours_in_days.csv")
+    for (day,), rows in table.group_by(pl.col("at").str.head(10)):
+        rows.write_csv(tmp_path / f"{day}.csv")
+    result = welschcli.fit(tmp_path, "sales", adapt=True, period_per_file=True)
+    assert result.shape.calendar == ("hour(at)",)

@@ -45,6 +45,7 @@ class ShapeFitter:
     # again from the whole table, but `scan` judges every row by the one that is made here.
     any_value: bool = False
     target_powers: tuple[Transform, ...] = (LOG, SQRT)  # that the rows beyond the sample allow
+    cycles: tuple[Calendar, ...] = ()  # that may be added, of dates which are not in the base
     _numerics: dict[tuple[str, Transform], Numeric] = field(default_factory=dict, init=False)
     _factors: dict[Factor, Factor] = field(default_factory=dict, init=False)
 
@@ -66,7 +67,7 @@ class ShapeFitter:
             elif term.key not in shape.left_out:
                 terms.append(self.transformed(term, shape.transform_of(term.key)))
 
-        notations = self.base.notations()
+        notations = self.base.notations() | {each.name: each.notation for each in self.cycles}
         for name, cycle in shape.calendar:
             if (name, cycle) not in self.asked.calendar:  # Those are in the base already.
                 calendar = Calendar(name, notation=notations[name], cycle=cycle)

@@ -56,6 +56,7 @@ def learn_shape(
         sample=counted_once(sample, base, always=learner.modelling.adapt),
         extents={name: column.extent for name, column in first.found.columns.items()},
         min_level_rows=learner.modelling.min_level_rows,
+        cycles=learner.assigned.cycles,
     )
     _check_sample_size(fitter, encoding, first)
 

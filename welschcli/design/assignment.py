@@ -7,6 +7,7 @@ from typing import cast
 from welschcli.design.periods import period_column
 from welschcli.design.shape import MAX_TERMS, Shape
 from welschcli.design.shape_options import asked_shape
+from welschcli.design.terms.derived import Calendar
 from welschcli.errors import WelschError
 from welschcli.notices import named, quoted
 from welschcli.options.kinds import comma_list
@@ -51,6 +52,7 @@ class Assignment:
     cluster: tuple[str, ...] = ()
     period: str | None = None
     given: Mapping[str, Role] = field(default_factory=dict)  # the roles that options settle
+    cycles: tuple[Calendar, ...] = ()  # that --adapt may take, of dates that get no slope
     time: str | None = None  # of --newey-west; the rows that share a time are then the `cluster`
     lags: int | None = None
 

@@ -1,6 +1,6 @@
 """A table's periods and its columns' roles, each found once, for all that goes by them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Notation, Values, read_values
 from welschcli.design.periods import Clock, Timeline, dated_files
 from welschcli.design.roles import over_periods, role_of
+from welschcli.design.terms.derived import CYCLES, Calendar
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Ints
 from welschcli.estimator.rows.block import row_uniform
@@ -60,8 +61,38 @@ class Outline:
         return timeline
 
     @cached_property
+    def _sampled(self) -> dict[str, Notation]:
+        """The columns that are read, and the one whose dates make the periods."""
+        clock = self.clock
+        if clock and clock.column and clock.notation and clock.is_dated:
+            return {clock.column: clock.notation, **self.notations}
+        return dict(self.notations)
+
+    def cycles_within_periods(self, names: Iterable[str]) -> tuple[Calendar, ...]:
+        """Give the cycles of these columns' dates that move on within most periods.
+
+        A history has one figure for a period, so only a model can follow the hours of a day.
+        """
+        sample, period = self.sample
+        found = []
+        for name in names:
+            notation = self._sampled.get(name)
+            if notation is None or notation.kind != "date" or notation.refusal:
+                continue
+            has_date = np.isfinite(sample.numbers[name])
+            for cycle in CYCLES:
+                calendar = Calendar(name, notation=notation, cycle=cycle)
+                rows = pl.DataFrame({"period": period, "level": calendar.read(sample)})
+                periods = rows.filter(has_date).group_by("period")
+                counts = periods.agg(rows=pl.len(), levels=pl.col("level").n_unique())
+                levels = counts.filter(pl.col("rows") > 1)["levels"]
+                if 2 * (levels > 1).sum() > len(levels):
+                    found.append(calendar)
+        return tuple(found)
+
+    @cached_property
     def sample(self) -> Drawn:
-        notations, na, timeline = self.notations, self.dataset.na, self.timeline
+        notations, na, timeline = self._sampled, self.dataset.na, self.timeline
         share = SAMPLE_ROWS / self.dataset.rows
 
         def draw(part: Part) -> list[Drawn]:

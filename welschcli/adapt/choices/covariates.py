@@ -44,6 +44,8 @@ class Covariates:
         counters = (term.key for term in terms if roles[term.key] in ("time", "identifier"))
         growing = {*dates, *(name for name in counters if _keeps_growing(numbers[name]))}
 
+        only_in_cycles = list(dict.fromkeys(calendar.name for calendar in fitter.cycles))
+
         spoken_for = {*fitter.asked.transforms, *fitter.asked.curves, *times, *growing}
         transformable = [
             term
@@ -54,8 +56,8 @@ class Covariates:
         labels = (term.key for term in unfixed if roles[term.key] == "label")
         return cls(
             fixed=set(fixed),
-            times=times,
-            dates=dates,
+            times={*times, *only_in_cycles},
+            dates=[*dates, *only_in_cycles],
             growing=growing,
             transformable=transformable,
             possible_codes=[term for term in unfixed if could_be_code(numbers[term.key])],

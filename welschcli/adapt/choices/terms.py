@@ -125,15 +125,18 @@ def cycles(tests: ScoreTests, fitter: ShapeFitter, shape: Shape) -> Iterator[Can
     """Propose each cycle of each date, such as its weekday, that the shape does not have yet."""
     variables = (term.variable for term in fitter.base.numerics)
     dates = [variable for variable in variables if variable.notation.kind == "date"]
-    competitors = len(CYCLE_DAYS) * len(dates)
-    for date in dates:
-        extent = fitter.extents[date.name]
-        for cycle, days in CYCLE_DAYS.items():
-            comes_round = extent.high - extent.low >= LEAST_TURNS * days
-            if comes_round and (date.name, cycle) not in shape.calendar:
-                calendar = Calendar(date.name, notation=date.notation, cycle=cycle)
-                change = partial(_with_cycle, name=date.name, cycle=cycle)
-                yield _factor_candidate(tests, fitter, calendar, change, competitors)
+    calendars = [
+        Calendar(date.name, notation=date.notation, cycle=cycle)
+        for date in dates
+        for cycle in CYCLE_DAYS
+    ]
+    calendars += fitter.cycles
+    for calendar in calendars:
+        extent = fitter.extents[calendar.name]
+        comes_round = extent.high - extent.low >= LEAST_TURNS * CYCLE_DAYS[calendar.cycle]
+        if comes_round and (calendar.name, calendar.cycle) not in shape.calendar:
+            change = partial(_with_cycle, name=calendar.name, cycle=calendar.cycle)
+            yield _factor_candidate(tests, fitter, calendar, change, len(calendars))
 
 
 def codes(tests: ScoreTests, fitter: ShapeFitter, terms: Sequence[Numeric]) -> Iterator[Candidate]:

@@ -233,8 +233,14 @@ def _learner(dataset: Dataset, modelling: Modelling, notices: Notices) -> tuple[
         moving = outline.moving.intersection(assigned.covariates) - assigned.chosen
         dropped += [DroppedColumn(name, "moving") for name in moving]
         steady = [name for name in assigned.covariates if name not in moving]
-        assigned = replace(assigned, covariates=steady)
+        dates = [name for name in assigned.covariates if name in moving]
+        period = assigned.period
+        is_unmentioned = period not in (*assigned.covariates, *assigned.groupings, *assigned.given)
+        if period and is_unmentioned and not modelling.features:
+            dates.append(period)
+        assigned = replace(assigned, covariates=steady, cycles=outline.cycles_within_periods(dates))
         notations = {name: way for name, way in notations.items() if name in assigned.used}
+        notations |= {cycle.name: cycle.notation for cycle in assigned.cycles}
 
     progress.report("Encoding")
     values = dataset.values_for_many_passes(notations, costly=bool(assigned.groupings))

@@ -186,3 +186,10 @@ def test_each_group_has_its_own_relations():
         expected = [True, other is PARTED]
         assert noted(fitted.predict(new)) == noted(fitted.check(new)) == expected
         assert fitted.check(new).row_counts.unchecked == sum(expected)
+
+
+def test_the_relations_outlast_a_second_saving(tmp_path):
+    welschcli.fit(PARTED, "fee").save(first := tmp_path / "first.json")
+    welschcli.load_model(first).save(second := tmp_path / "second.json")
+    assert json.loads(second.read_text())["aliases"] == json.loads(first.read_text())["aliases"]
+    assert noted(welschcli.predict(CASES / "parted_new.csv", second)) == [False, True]

@@ -47,18 +47,20 @@ class Alias:
     Attributes:
         involved: The aliased term, and then those that fix it. It may be one that the model does
             not otherwise read.
+        terms: Those terms and all that they are built on, in the encoding's order.
         constant: (relations,)
         by_level: For each absorbed column, (relations, levels); or None if it plays no part.
     """
 
     involved: tuple[Involved, ...]
+    terms: tuple[Term, ...]
     constant: Floats
     by_level: tuple[Floats | None, ...] = ()
 
     @property
     def parts(self) -> list[Term]:
         """The terms of one column each that it goes by."""
-        return list({part.key: part for term, _ in self.involved for part in term.parts}.values())
+        return [term for term in self.terms if len(term.parts) == 1]
 
     @property
     def notations(self) -> dict[str, Notation]:

@@ -1,7 +1,7 @@
 """What the encoding asks of every term."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
@@ -83,6 +83,16 @@ class Term(ABC):
     def remarks(self, values: Values, encoded: Mask) -> Iterator[Remark]:
         """Why a row could not be encoded, or was encoded with a stand-in."""
         yield from ()
+
+
+def with_prerequisites(terms: Sequence[Term], wanted: Iterable[str | None]) -> list[Term]:
+    """Pick the terms with these keys, with their parts and any that their centring moves into."""
+    keys = set(wanted)
+    for term in reversed(terms):
+        if term.key in keys:
+            keys |= {part.key for part in term.parts}
+            keys |= {held for regressor in term.regressors for (held, _), _ in regressor.holds}
+    return [term for term in terms if term.key in keys]
 
 
 class DenseTerm(Term):

@@ -4,7 +4,7 @@ import numpy as np
 
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.aliases import Alias, Involved
-from welschcli.design.terms.base import CONSTANT, Term
+from welschcli.design.terms.base import CONSTANT, Term, with_prerequisites
 from welschcli.design.terms.numeric import Numeric
 from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.effects.level_block import LevelBlock
@@ -122,7 +122,8 @@ def _alias(
     is_alone = len(involved) == 1 and all(each is None for each in varying)
     if not involved or (is_alone and isinstance(involved[0].term, Numeric)):
         return None
-    return Alias(involved, constant, tuple(varying))
+    built_on = with_prerequisites(encoding.terms, (term.key for term, _ in involved))
+    return Alias(involved, tuple(built_on), constant, tuple(varying))
 
 
 def _within_budget(aliases: list[Alias]) -> tuple[Alias, ...]:

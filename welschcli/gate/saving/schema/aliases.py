@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.aliases import Alias, Involved
-from welschcli.design.terms.base import Term
+from welschcli.design.terms.base import Term, with_prerequisites
 from welschcli.gate.saving.schema.base import FileRecord, Finite, Matrix, as_array, require
 from welschcli.gate.saving.schema.terms import SavedTerm, restored_term, saved_term
 
@@ -46,11 +46,8 @@ class SavedAlias(FileRecord):
     @classmethod
     def of(cls, alias: Alias, saved_keys: set[str | None]) -> Self:
         """`saved_keys` are those of the terms that the file's encoding has."""
-        # A product's record comes after those of its parts.
-        in_order = [*alias.parts, *(term for term, _ in alias.involved)]
-        lacking = {term.key: term for term in in_order if term.key not in saved_keys}
         return cls(
-            columns=[saved_term(term) for term in lacking.values()],
+            columns=[saved_term(term) for term in alias.terms if term.key not in saved_keys],
             involved=[SavedWeights.of(each) for each in alias.involved],
             constant=alias.constant.tolist(),
             by_level=[None if each is None else each.tolist() for each in alias.by_level],
@@ -64,8 +61,10 @@ class SavedAlias(FileRecord):
             terms[term.key] = term
         relations = len(self.constant)
         require(len(self.by_level) == len(encoding.all_absorbed), "aliases")
+        keys = (each.column for each in self.involved)
         alias = Alias(
             involved=tuple(each.restored(terms[each.column], relations) for each in self.involved),
+            terms=tuple(with_prerequisites(list(terms.values()), keys)),
             constant=np.array(self.constant),
             by_level=tuple(
                 None if rows is None else as_array(rows, (relations, grouping.size), "aliases")

@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from welschcli.design.encoding import Encoding
 from welschcli.design.spread import Spread, SpreadPart
-from welschcli.design.terms.base import Term
+from welschcli.design.terms.base import Term, with_prerequisites
 from welschcli.estimator.arrays import Floats, Ints
 from welschcli.gate.saving.schema.base import (
     FileRecord,
@@ -147,8 +147,4 @@ def terms_in_use(encoding: Encoding, active: Ints) -> list[Term]:
         keys |= {part.term for part in spread.parts}
         if spread.pilot is not None:
             keys |= {encoding.regressors[index].term for index in np.flatnonzero(spread.pilot)}
-    for term in reversed(encoding.terms):
-        if term.key in keys:
-            keys |= {part.key for part in term.parts}
-            keys |= {held for regressor in term.regressors for (held, _), _ in regressor.holds}
-    return [term for term in encoding.terms if term.key in keys]
+    return with_prerequisites(encoding.terms, keys)

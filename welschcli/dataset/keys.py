@@ -34,8 +34,8 @@ PLACE_BITS = 22
 MOST_ROWS = 1 << PLACE_BITS
 # Three measurements of three digits each tell most of a million rows apart.
 LEADING_COLUMNS = 3
-# Rows are hashed so many at a time, to stay in a near cache.
-STRIP_ROWS = 16_384
+# Rows are worked on so many at a time, to stay in a near cache and need no fresh memory.
+STRIP_ROWS = 8192
 # Odd, so that multiplying by it loses nothing. It is 2⁶⁴ over the golden ratio.
 MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -77,12 +77,12 @@ def row_hashes(values: Values, columns: Collection[str]) -> Keys:
     """(rows,) Hash each row's values in these columns, in whatever order those are named."""
     cells = [_cell_bits(values, name) for name in sorted(columns)]
     hashes = np.zeros(values.height, np.uint64)
-    for start in range(0, values.height, STRIP_ROWS):
-        strip = hashes[start : start + STRIP_ROWS]
+    for strip in _strips(values.height):
+        state = hashes[strip]
         for column in cells:
-            strip ^= column[start : start + STRIP_ROWS]
-            strip *= MULTIPLIER
-            strip ^= strip >> np.uint64(32)  # A product carries each bit only upwards.
+            state ^= column[strip]
+            state *= MULTIPLIER
+            state ^= state >> np.uint64(32)  # A product carries each bit only upwards.
     return hashes
 
 
@@ -150,6 +150,10 @@ def _hashes_of_tied(
     return _PieceHashes(piece.first_row, row_hashes(piece.take(tied), columns))
 
 
+def _strips(rows: int) -> list[slice]:
+    return [slice(start, min(start + STRIP_ROWS, rows)) for start in range(0, rows, STRIP_ROWS)]
+
+
 def _key_of_copy(hashes: Keys, numbers: Ints) -> Keys:
     return hashes + numbers.astype(np.uint64) * MULTIPLIER
 
@@ -171,10 +175,13 @@ def _numbered_ties(hashes: Mapping[int, Keys]) -> dict[int, Ints]:
     """
     place_mask = np.uint64(MOST_ROWS - 1)
     packed = np.concatenate(list(hashes.values()))
-    packed &= ~place_mask
-    packed |= np.arange(len(packed), dtype=np.uint32)
+    for strip in _strips(len(packed)):
+        packed[strip] &= ~place_mask
+        packed[strip] |= np.arange(strip.start, strip.stop, dtype=np.uint64)
     packed.sort()
-    is_as_before = (packed[1:] ^ packed[:-1]) <= place_mask
+    is_as_before = np.empty(max(len(packed) - 1, 0), bool)
+    for strip in _strips(len(is_as_before)):
+        is_as_before[strip] = (packed[1:][strip] ^ packed[strip]) <= place_mask
     if not is_as_before.any():
         return {}
 

@@ -8,8 +8,10 @@ import polars as pl
 import pytest
 
 import welschcli
+from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.keys import row_hashes, with_keys
-from welschcli.dataset.values import Values
+from welschcli.dataset.values import Notation, Values
+from welschcli.design.outline import Outline
 from welschcli.engines.memory import InMemory
 
 
@@ -116,6 +118,17 @@ def wages(rows=24_000):
             "wage": np.exp(5 + np.sqrt(years) / 4 + region / 8 + noise).round(),
         }
     )
+
+
+def test_the_sample_for_the_columns_roles_can_go_by_contents():
+    def sampled(table):
+        with Dataset.open(table) as dataset:
+            outline = Outline(dataset, {"wage": Notation("number")}, {}, by_contents=True)
+            return sorted(outline.sample.values.numbers["wage"])
+
+    table = wages(30_000).select("wage")
+    assert len(sampled(table)) == pytest.approx(20_000, rel=0.02)
+    assert sampled(table) == sampled(table.reverse())
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.keys import with_keys
 from welschcli.dataset.values import Notation, Values, read_values
 from welschcli.design.periods import Clock, Timeline, dated_files
 from welschcli.design.roles import over_periods, role_of
@@ -21,6 +22,8 @@ from welschcli.readers.part import Part, unshared
 from welschcli.settings import Role
 
 SAMPLE_ROWS = 20_000
+# Which of `row_uniform`'s draws picks them.
+SAMPLE_DRAW = 5
 
 
 class Drawn(NamedTuple):
@@ -34,6 +37,9 @@ class Outline:
     notations: Mapping[str, Notation]  # of the columns that are read
     given: Mapping[str, Role]  # by the user, or by the file; these need not be read
     clock: Clock | None = None
+    # Whether the sample goes by the rows' contents. That reads every cell, so it is only for
+    # where the roles decide the flags.
+    by_contents: bool = False
 
     @cached_property
     def timeline(self) -> Timeline | None:
@@ -94,10 +100,14 @@ class Outline:
     def sample(self) -> Drawn:
         notations, na, timeline = self._sampled, self.dataset.na, self.timeline
         share = SAMPLE_ROWS / self.dataset.rows
+        drawn = self._drawn_by_contents(share) if self.by_contents and share < 1 else None
 
         def draw(part: Part) -> list[Drawn]:
             rows = np.arange(part.cells.height) + part.first_row
-            chosen = row_uniform(rows, 5) < share
+            if drawn is None:
+                chosen = row_uniform(rows, SAMPLE_DRAW) < share
+            else:
+                chosen = np.isin(rows, drawn)
             chosen &= part.unskipped()
             few = Part(unshared(part.for_reading().filter(pl.Series(chosen))))
             period = timeline.codes(few, rows[chosen]) if timeline else np.zeros(chosen.sum(), int)
@@ -105,6 +115,18 @@ class Outline:
 
         values, periods = zip(*self.dataset.parts.sum(draw), strict=True)
         return Drawn(Values.join(values), np.concatenate(periods))
+
+    def _drawn_by_contents(self, share: float) -> Ints:
+        """Give the numbers of about this share of the rows."""
+        notations = self.notations
+        pieces = self.dataset.values_for_many_passes(notations, costly=False)
+        numbers = sorted(name for name, notation in notations.items() if notation.kind != "text")
+        keyed = with_keys(pieces, list(notations), rows=self.dataset.rows, measures=numbers)
+
+        def draw(piece: Values) -> Ints:
+            return np.flatnonzero(piece.uniform(SAMPLE_DRAW) < share) + piece.first_row
+
+        return np.concatenate(list(keyed.map(draw)))
 
     @property
     def roles(self) -> dict[str, Role]:

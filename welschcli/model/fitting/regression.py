@@ -227,7 +227,8 @@ def _learner(dataset: Dataset, modelling: Modelling, notices: Notices) -> tuple[
 
     identifiers = {item.column: "identifier" for item in dropped if item.reason == "identifier"}
     clock = asked_clock(dataset, modelling.batching, notices)
-    outline = Outline(dataset, notations, identifiers | dict(assigned.given), clock)  # type: ignore[arg-type]
+    given = identifiers | dict(assigned.given)
+    outline = Outline(dataset, notations, given, clock, by_contents=modelling.adapt)  # type: ignore[arg-type]
     if clock and modelling.adapt:
         # A column that moves from period to period would make every later file look wrong.
         moving = outline.moving.intersection(assigned.covariates) - assigned.chosen

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from welschcli import host
 from welschcli.commands.idle import idle_notices
-from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.errors import WelschError
 from welschcli.notices import gathering, merged, quoted
 from welschcli.options.declaring import Place
@@ -23,9 +23,10 @@ from welschcli.output.junit_error import write_junit_error
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.readers.reader import source_paths
 from welschcli.render.junit import Run
-from welschcli.settings import Limits, Modelling, Reading, Running
+from welschcli.settings import Filtering, Limits, Modelling, Reading, Running
 
 if TYPE_CHECKING:
+    from welschcli.commands.computing import Computing
     from welschcli.commands.simulate import Simulation
     from welschcli.gate.reference import Reference
 
@@ -99,13 +100,15 @@ def _run(
         atomic.probe(Path(files["model"]))
 
     keep_cells = destinations.need_rows or (keep_cells and command.RESULT.has_rows)
+    computing = _computing(request, settings, command.needs, model)
+    needs = computing.needs if computing else command.needs(settings)
     with (
         host.one_blas_thread(),
         gathering() as of_machine,
-        Dataset.open(
-            source, reading, running, command.needs(settings), keep_cells=keep_cells
-        ) as dataset,
+        Dataset.open(source, reading, running, needs, keep_cells=keep_cells) as dataset,
     ):
+        if computing:
+            settings = computing.apply(dataset)
         result = command.run(dataset, settings)
         notices = [*request.notices, *idle_notices(request, dataset.forms), *result.warnings]
         names = [*map(quoted, dataset.columns), *(name for name, _ in dataset.files)]
@@ -117,6 +120,24 @@ def _run(
 
         write_update(Path(files["model"]), update)
     return result
+
+
+def _computing(
+    request: Request, settings: Any, needs: Callable[[Any], Needs], model: "Reference | None"
+) -> "Computing | None":
+    """Parse the run's expressions and its formula. Returns None if it has neither."""
+    own = request.given.keys() & request.command.options.keys()  # `predict` has no use for where=.
+    if own.isdisjoint({"where", "derive", "formula"}) and not (model and model.derived):
+        return None
+    from welschcli.commands.computing import Computing
+
+    return Computing(
+        settings,
+        needs,
+        where=request.settings(Filtering).where if "where" in own else (),
+        saved=model.derived if model else None,
+        only_needed=request.command.name == "predict",
+    )
 
 
 def simulate(request: Request) -> "Simulation":

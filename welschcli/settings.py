@@ -106,6 +106,21 @@ class Running:
 
 
 @dataclass(frozen=True)
+class Filtering:
+    where: tuple[str, ...] = ()
+
+
+class FormulaTerms(NamedTuple):
+    """What a formula says of a table's columns that no other option can."""
+
+    single: tuple[str, ...]  # those with coefficients of their own, in the formula's order
+    products: tuple[tuple[str, ...], ...]  # the shorter ones first
+    named: frozenset[str]  # those that it spells out, and that are not just under a dot
+    curved: frozenset[str]  # those whose products take a whole curve, and not just a slope
+    computed: frozenset[str]  # those that it added to the table
+
+
+@dataclass(frozen=True)
 class Modelling:
     target: str | None = None
     features: tuple[str, ...] = ()
@@ -133,6 +148,15 @@ class Modelling:
     batching: Batching = Batching()
     frequency_weights: str | None = None
     sampling_weights: str | None = None
+    derive: tuple[str, ...] = ()
+    # Once the header is known, a formula gives way to `terms` and to the options that it implies.
+    formula: str | None = None
+    terms: FormulaTerms | None = None
+
+    def __post_init__(self) -> None:
+        if self.formula is not None and (self.target is not None or self.features):
+            other = "--features" if self.target is None else "--target"
+            raise WelschError(f"Give --formula or {other}, not both: a formula names the columns.")
 
     @property
     def weighting(self) -> tuple[Weighting, str | None]:

@@ -43,7 +43,7 @@ class CheckSettings(fit.FitSettings):
 
     def __post_init__(self) -> None:
         limits, model = self.limiting, self.model
-        if model is None and self.modelling.target is None:
+        if model is None and self.modelling.target is None and self.modelling.formula is None:
             raise WelschError(
                 "Give --target to check by fitting, or --model to check against a saved model."
             )
@@ -161,11 +161,13 @@ def _by_fitting(
         # A target that has gone blank is a fault in the data, which is what a check is for.
         counts = RowCounts(error.read, 0, error.read, 0, 0)
         warnings = (Notice("no-fit", str(error), serious=True),)
-        verdict = _verdict(counts, policy.with_waivers(outcomes(counts, error.with_target, ())))
+        found = policy.with_waivers(outcomes(counts, error.with_target, ()))
+        verdict = _verdict(counts.among(dataset), found)
         return CheckResult(**verdict, target=target, against="fit", warnings=warnings)
     grouped = limits.by is not None
     fitted = fit.fit_and_describe(dataset, regression, replace(settings, keeps_model=grouped))
-    found = outcomes(fitted.row_counts, regression.with_target, fitted._worst)
+    counts = replace(fitted.row_counts, read=dataset.rows, filtered=0)
+    found = outcomes(counts, regression.with_target, fitted._worst)
     if fitted.converged and fitted._reference:
         reference = as_if_saved(fitted._reference.reference)
         summed = read_batch(dataset, reference, limits.by, 0, is_learned=False).summed
@@ -209,7 +211,7 @@ def _against(
         check = advice.with_remedy(outcome.check, reference, policy)
         column = check.column and plan.spelling.get(check.column, check.column)
         outcomes.append(outcome._replace(check=replace(check, column=column)))
-    fields, update = _verdict(summed.whole.counts, outcomes), None
+    fields, update = _verdict(summed.whole.counts.among(dataset), outcomes), None
     if verdict.to_learn and (settings.limiting.accept or (settings.updates and fields["passed"])):
         dropped = [name for name in batch.gone if not policy.waives("gaps", name)]
         levels = common_new_levels(verdict.outcomes, dataset.parts, plan)

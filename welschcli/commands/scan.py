@@ -79,6 +79,7 @@ class ScanCounts:
     read: int
     suspect: int
     skipped: int
+    filtered: int = 0
 
 
 @dataclass(frozen=True)
@@ -169,10 +170,10 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     scanner, sample, compared = scan.scanner, sampled.values, [*outline.notations, *unread]
 
     scanned = None
-    _report_judged(0, dataset.rows)
+    _report_judged(0, dataset.rows_read)
     for piece in dataset.parts.map(lambda part: scan.scanned(part, compared)):
         scanned = add(scanned, piece)
-        _report_judged(scanned.rows, dataset.rows)
+        _report_judged(scanned.rows, dataset.rows_read)
     assert scanned is not None
     warn_of_strays(scanned.strays, notices)
     if sample.height < dataset.rows - scanned.skipped:
@@ -193,7 +194,10 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
         cutoff=settings.cutoff,
         engine=dataset.engine,
         row_counts=ScanCounts(
-            dataset.rows, pl.concat([cells["row"], text["row"]]).n_unique(), scanned.skipped
+            read=dataset.rows_read,
+            suspect=pl.concat([cells["row"], text["row"]]).n_unique(),
+            skipped=scanned.skipped,
+            filtered=dataset.filtered,
         ),
         columns=tuple(
             ScannedColumn(

@@ -46,7 +46,7 @@ class Assignment:
     categorical: frozenset[str]
     numeric: frozenset[str]
     shape: Shape
-    unfitted: frozenset[str]  # among the covariates only because the spread goes by them
+    unfitted: frozenset[str]  # among the covariates only for the spread, or for a product
     references: dict[str, str]
     absorb: tuple[str, ...] = ()
     cluster: tuple[str, ...] = ()
@@ -64,8 +64,7 @@ class Assignment:
     @property
     def shape_columns(self) -> set[str | None]:
         """Those whose levels an option needs as terms."""
-        interacting = (name for pair in self.shape.interactions for name in pair)
-        return {*self.references, *self.shape.spread, *interacting}
+        return {*self.references, *self.shape.spread, *self.shape.multiplied}
 
     @property
     def used(self) -> list[str]:
@@ -107,7 +106,8 @@ def named_as_labels(entries: Sequence[str], labels: Sequence[str]) -> tuple[str,
 def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
     if modelling.target is None:
         raise WelschError(
-            f"Name the column to fit with --target. The table has {named(columns, 12)}."
+            f"Name the column to fit with --target, or give --formula. "
+            f"The table has {named(columns, 12)}."
         )
     target = find_column(modelling.target, columns, "--target")
     (kind, weights), id_column = modelling.weighting, find_id(modelling.id, columns)
@@ -129,7 +129,7 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
     )
     exclude, period = exclude.union(excluded), period_column(modelling.batching, columns)[0]
     references, shape = _references(modelling, columns), asked_shape(modelling, columns)
-    interacting = {name for pair in shape.interactions for name in pair} & set(columns)
+    interacting = shape.multiplied & set(columns)
     spreading = set(columns) & set(shape.spread)
 
     for clash, parts in (
@@ -170,8 +170,14 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
             )
 
     wanted = features or set(columns) - OWN_COLUMNS - {target, weights, id_column, *cluster, period}
-    fitted = (wanted | interacting) - exclude - {*absorb}
-    covariates = [name for name in columns if name in fitted or name in spreading]
+    if modelling.terms is not None:
+        wanted = set(modelling.terms.single)
+        features = modelling.terms.named
+    # --interact fits each of its columns alone too. A formula's products need not.
+    paired = {name for pair in shape.interactions for name in pair} & interacting
+    fitted = (wanted | paired) - exclude - {*absorb}
+    unfitted = frozenset((spreading | interacting) - fitted)
+    covariates = [name for name in columns if name in fitted or name in unfitted]
     if len(covariates) > MAX_TERMS:
         raise WelschError(
             f"{len(covariates):,} columns would make more than {MAX_TERMS:,} terms, the limit, "
@@ -180,7 +186,6 @@ def assign_columns(modelling: Modelling, columns: Sequence[str]) -> Assignment:
     chosen = features.union(
         categorical, numeric, references, shape.transforms, shape.curves, interacting, spreading
     )
-    unfitted = frozenset(spreading - fitted)
     implied: dict[str, Role] = dict.fromkeys((*absorb, *cluster), "label")
     implied |= {id_column: "identifier"} if id_column else {}
     return Assignment(

@@ -94,7 +94,7 @@ class Learner:
         draft = self._settle_gaps(draft, found)
         measures = [assigned.target, *sorted(term.variable.name for term in draft.numerics)]
         self.pieces = with_keys(
-            self.pieces, used, rows=self.rows, measures=measures, usable=draft.usable
+            self.pieces, used, rows=found.height, measures=measures, usable=draft.usable
         )
 
         share = 1.0 if found.rows <= 2 * SAMPLE_ROWS else SAMPLE_ROWS / found.rows
@@ -107,7 +107,8 @@ class Learner:
                 "every row used, so there is nothing to fit. Choose another --target."
             )
         encoding = self._finish(draft, found, counts, sampled=share < 1)
-        check_size(encoding)
+        if encoding.layout.candidates or not assigned.shape.products:  # Those are added later.
+            check_size(encoding)
         if weights:
             encoding = with_counts(encoding, self.pieces, found.columns[weights.name].extent)
         return with_groups(encoding, self.pieces, self.notices)
@@ -252,7 +253,8 @@ class Learner:
         self, draft: Encoding, found: Profile, counts: Census, *, sampled: bool
     ) -> Encoding:
         factors = self._factors(draft, counts)
-        first = next((name for name in factors if name not in draft.unfitted), None)
+        in_order = [*(self.modelling.terms.single if self.modelling.terms else ()), *factors]
+        first = next((n for n in in_order if n in factors and n not in draft.unfitted), None)
         if first is not None and not draft.intercept:
             factors[first] = replace(factors[first], reference=None)
         centred = draft.intercept or first is not None

@@ -128,7 +128,8 @@ def asked_clock(dataset: Dataset, batching: Batching, notices: Notices) -> Clock
         return Clock(name, notation, unit)
     # Numbers may be dates, such as 20240131, and then they have a calendar.
     as_dates, na = Clock(name, Notation("date"), unit), dataset.na
-    if 2 * dataset.parts.sum(lambda part: as_dates.read(part, na).count()) >= dataset.rows:
+    dates = dataset.parts.sum(lambda part: as_dates.read(part, na).filter(part.unskipped()).count())
+    if 2 * dates >= dataset.rows:
         return as_dates
     if unit not in (None, "year"):
         raise WelschError(
@@ -192,7 +193,7 @@ def _of_column(clock: Clock, dataset: Dataset) -> Timeline:
 
     def count(part: Part) -> Counter[str | float]:
         keys = clock.read(part, na)
-        keys = keys.scatter(sorted(part.skipped), None) if part.skipped else keys
+        keys = keys.filter(part.unskipped())
         counts = keys.drop_nulls().alias("key").value_counts()
         _check_count(name, counts.height)
         return Counter(dict(counts.rows()))
@@ -218,16 +219,29 @@ def _check_count(name: str, count: int) -> None:
 
 
 def _of_files(clock: Clock, dataset: Dataset) -> Timeline:
-    ends = [*(start for _, start in dataset.files[1:]), dataset.rows + 1]
-    is_empty = {file: file[1] == end for file, end in zip(dataset.files, ends, strict=True)}
+    sizes = _rows_in_files(dataset)
+    is_empty = {file: not size for file, size in zip(dataset.files, sizes, strict=True)}
     names, starts = zip(*(file for file in is_empty if not is_empty[file]), strict=True)
     empty = tuple(name.strip("'") for name, start in is_empty if is_empty[name, start])
     order = sorted(range(len(names)), key=lambda at: in_natural_order(names[at]))
     periods = tuple(Period(place, names[at].strip("'")) for place, at in enumerate(order))
     files = np.array([starts, np.argsort(order)])
-    rows = np.diff([*starts, dataset.rows + 1])[order]
+    rows = sizes[sizes > 0][order]
     timeline = Timeline(clock, periods, rows, (), files, empty)
     return timeline if clock.column is None else dated_files(timeline, clock, dataset)
+
+
+def _rows_in_files(dataset: Dataset) -> Ints:
+    """Count each file's rows, without those that are filtered."""
+    starts = np.array([start for _, start in dataset.files])
+    sizes = np.diff([*starts, dataset.rows_read + 1])
+
+    def filtered(part: Part) -> Ints:
+        assert part.filtered is not None
+        rows = np.flatnonzero(part.filtered) + part.first_row
+        return np.bincount(np.searchsorted(starts, rows, "right") - 1, minlength=len(starts))
+
+    return sizes - dataset.parts.sum(filtered) if dataset.filtered else sizes
 
 
 def dated_files(timeline: Timeline, clock: Clock, dataset: Dataset) -> Timeline:
@@ -236,7 +250,7 @@ def dated_files(timeline: Timeline, clock: Clock, dataset: Dataset) -> Timeline:
 
     def count(part: Part) -> list[pl.DataFrame]:
         frame = pl.DataFrame({"file": timeline.codes(part), "at": clock.read(part, na)})
-        return [frame.drop_nulls().group_by("file", "at").len()]
+        return [frame.filter(part.unskipped()).drop_nulls().group_by("file", "at").len()]
 
     counts = pl.concat(dataset.parts.sum(count)).sort("at")
     is_late = 2 * pl.col("len").cum_sum() >= pl.col("len").sum()

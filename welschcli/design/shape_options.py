@@ -1,6 +1,7 @@
 """A shape from the options that ask for it, and back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from welschcli.design.shape import Shape
@@ -10,7 +11,7 @@ from welschcli.design.transforms import LOG, SQRT, Transform
 from welschcli.errors import WelschError
 from welschcli.notices import named, quoted
 from welschcli.readers.names import find_column, find_columns, matches
-from welschcli.settings import Modelling
+from welschcli.settings import FormulaTerms, Modelling
 
 MAX_CURVE_TERMS = 100
 
@@ -32,14 +33,30 @@ def asked_shape(modelling: Modelling, columns: Sequence[str]) -> Shape:
         None if entry.strip().lower() == FITTED else find_column(entry, keys, "--spread")
         for entry in _entries(modelling.spread, keys)
     )
-    return Shape(
-        transforms,
-        dict(_curve(entry, columns) for entry in _entries(modelling.curve, columns)),
-        tuple({frozenset(pair): pair for pair in pairs}.values()),
-        calendar,
+    shape = Shape(
+        transforms=transforms,
+        curves=dict(_curve(entry, columns) for entry in _entries(modelling.curve, columns)),
+        interactions=tuple({frozenset(pair): pair for pair in pairs}.values()),
+        calendar=calendar,
         spread=tuple(dict.fromkeys(spread)),
         floor=modelling.scale_floor or 0.0,
     )
+    return shape if modelling.terms is None else _with_formula(shape, modelling.terms)
+
+
+def _with_formula(shape: Shape, terms: FormulaTerms) -> Shape:
+    """Add a formula's products. One that --interact could ask for becomes just that."""
+    asked = set(map(frozenset, shape.interactions))
+    plain = {*terms.single, *shape.multiplied} - terms.curved
+    pairs = []
+    products = []
+    for product in (each for each in terms.products if frozenset(each) not in asked):
+        if len(product) == 2 and plain.issuperset(product):
+            pairs.append((product[0], product[1]))
+        else:
+            products.append(product)
+    interactions = (*pairs, *shape.interactions)
+    return replace(shape, interactions=interactions, products=tuple(products), curved=terms.curved)
 
 
 def options_for(shape: Shape) -> dict[str, Any]:

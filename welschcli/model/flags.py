@@ -20,13 +20,21 @@ REPORTED = 50
 
 @dataclass(frozen=True)
 class RowCounts:
-    """A table's rows by their fate. Those read are used or skipped; the rest are among the used."""
+    """A table's rows by their fate.
+
+    Those read are used, skipped or filtered. The outliers and the unchecked are among the used.
+    """
 
     read: int
     used: int
     skipped: int
     outliers: int
     unchecked: int
+    filtered: int = 0
+
+    def among(self, dataset: Dataset) -> "RowCounts":
+        """Add the table's filtered rows. Until a result is made, no count or share has them."""
+        return replace(self, read=dataset.rows_read, filtered=dataset.filtered)
 
 
 @dataclass(frozen=True)

@@ -216,8 +216,9 @@ def far_out(scores: Scores, extents: Mapping[str, tuple[float, float]]) -> dict[
 
 
 def kept_schema(dataset: Dataset) -> dict[str, pl.DataType]:
-    """Return the input's columns, without those that an earlier run of welsch added."""
-    return {name: dtype for name, dtype in dataset.schema.items() if name not in OWN_COLUMNS}
+    """Return the table's columns, without those that an earlier run or a formula added."""
+    left_out = OWN_COLUMNS | {each.name for each in dataset.derived if each.is_hidden}
+    return {name: dtype for name, dtype in dataset.schema.items() if name not in left_out}
 
 
 def annotated(
@@ -225,6 +226,10 @@ def annotated(
 ) -> pl.DataFrame:
     """Put welsch's `own` columns after a part's cells, and begin their names with `welsch_`."""
     cells = [_as_type(part.cells[name], dtype) for name, dtype in schema.items()]
+    if part.filtered is not None:
+        filtered = pl.Series(part.filtered)
+        status = own["status"].set(filtered, "filtered")
+        own = {**own, "status": status, "note": own["note"].set(filtered, None)}
     return pl.DataFrame([*cells, *(column.alias(f"welsch_{name}") for name, column in own.items())])
 
 

@@ -148,6 +148,12 @@ def _roles(value: Any) -> tuple[str, ...]:
     return entries
 
 
+def _derivations(value: Any) -> tuple[str, ...]:
+    if isinstance(value, Mapping):
+        return tuple(f"`{_text(name)}` = {_text(text)}" for name, text in value.items())
+    return _texts(value)
+
+
 def _span(value: Any) -> Span:
     text = f"{value / timedelta(hours=1):.10f}h" if isinstance(value, timedelta) else _text(value)
     number, unit = re.findall(r"^([0-9]+(?:\.[0-9]+)?) ?([smhdw])$", text.strip().lower())[0]
@@ -192,5 +198,7 @@ SHEET = Kind(
 REFERENCES = Kind("COLUMN=LEVEL, a list of them, or a dict", _references, repeats=True)
 LIMIT = Kind("a percentage such as 2%, or a count such as 20", _limit)
 ROLES = Kind(f"COLUMN=ROLE, where ROLE is {' or '.join(get_args(Role))}", _roles, repeats=True)
+EXPRESSIONS = Kind("a SQL expression as text, or a list of them", _texts, repeats=True)
+DERIVATIONS = Kind("NAME=EXPRESSION as text, a list of them, or a dict", _derivations, repeats=True)
 SPAN = Kind("a span of time such as 90m, 36h, 2d or 1w", _span)
 SHARE = Kind("a share such as 0.1 or 10%", _share)

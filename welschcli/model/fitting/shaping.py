@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from welschcli.design.encoding import Encoding
+from welschcli.design.formula.writing import as_formula
 from welschcli.design.learn import Learner
 from welschcli.design.outline import Outline
 from welschcli.design.shape import Shape
@@ -50,6 +51,7 @@ class ShapeSummary:
         target: The target's transform.
         transforms: Those of the covariates that have one.
         as_levels: The columns of numbers that were taken as labels.
+        formula: The model's mean as a formula, or None if it has calendar levels.
         adapted: Whether --adapt chose it.
         options: The words that give the same fit, in place of --adapt and any shape by hand.
     """
@@ -64,6 +66,7 @@ class ShapeSummary:
     scale_floor: float
     adapted: bool
     options: tuple[str, ...]
+    formula: str | None
 
     @classmethod
     def of(cls, shaped: Shaped) -> "ShapeSummary":
@@ -76,14 +79,27 @@ class ShapeSummary:
             target=encoding.target.transform.name,
             transforms={variable.name: variable.transform.name for variable in transformed},
             curves=tuple(name for name in shape.curves if name in encoding.spans),
-            interactions=tuple(map(":".join, shape.interactions)),
+            interactions=tuple(map(":".join, shape.all_products)),
             spread=tuple(FITTED if part.term is None else part.term for part in spread),
             calendar=tuple(f"{cycle}({name})" for name, cycle in shape.calendar),
             as_levels=shape.codes,
             scale_floor=shape.floor,
             adapted=shaped.learner.modelling.adapt,
             options=_as_options(shaped),
+            formula=_as_formula(shaped),
         )
+
+
+def _as_formula(shaped: Shaped) -> str | None:
+    assigned = shaped.learner.assigned
+    terms = shaped.learner.modelling.terms
+    return as_formula(
+        shaped.encoding,
+        absorb=assigned.absorb,
+        categorical=assigned.categorical,
+        computed=terms.computed if terms else (),
+        curved=shaped.shape.curved,
+    )
 
 
 def _as_options(shaped: Shaped) -> tuple[str, ...]:

@@ -29,6 +29,8 @@ def headline(result: CheckResult) -> str:
     if periods := result.periods:
         span = periods[0] if len(periods) == 1 else f"{periods[0]} to {periods[-1]}"
         basis = f"for {span} against the model's history"
+    if filtered := result.row_counts.filtered:
+        basis += f", with {counted(filtered, 'row')} filtered"
     return f"{verdict}: {result.target or 'every column'}, checked {basis}"
 
 

@@ -52,6 +52,7 @@ def headline(result: GroupedRecord) -> str:
     line += f", {counted(counts.outliers, 'outlier')} in {counted(counts.used, 'row')}"
     line += f" ({percent(counts.outliers / counts.used)})" if counts.outliers else ""
     others = [(counts.unchecked, "unchecked"), (counts.skipped, "more skipped")]
+    others.append((counts.filtered, "filtered"))
     return line + "".join(f", {count:,} {what}" for count, what in others if count)
 
 

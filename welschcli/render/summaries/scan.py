@@ -42,10 +42,12 @@ def summary(result: ScanRecord) -> Parts:
 
 def headline(result: ScanRecord) -> str:
     counts, cells = result.row_counts, result._cells.height + result._text_cells.height
-    line = f"No suspect cell in {counted(counts.read, 'row')}"
+    rows = counts.read - counts.filtered
+    line = f"No suspect cell in {counted(rows, 'row')}"
     if cells:
         line = f"{counted(cells, 'suspect cell')} in {counts.suspect:,} of "
-        line += f"{counted(counts.read, 'row')} ({percent(counts.suspect / counts.read)})"
+        line += f"{counted(rows, 'row')} ({percent(counts.suspect / rows)})"
+    line += f", {counts.filtered:,} filtered" if counts.filtered else ""
     return line + (f", and {counted(len(result.findings), 'finding')}" if result.findings else "")
 
 

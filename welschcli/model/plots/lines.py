@@ -5,21 +5,21 @@ with its covariate set to x, then the line is f, and row i is drawn at f(xᵢ) +
 residual. These are partial residuals. With one covariate they are the data themselves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
-from welschcli.dataset.values import Values
-from welschcli.design.terms.derived import Calendar
+from welschcli.dataset.values import Notation, Values
 from welschcli.design.terms.factor import Factor
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.inference.distributions import t_quantile
 from welschcli.estimator.rows.block import Block
 from welschcli.model.column_tests import ColumnTest
 from welschcli.model.model import Model
+from welschcli.model.plots.followers import Followers
 from welschcli.model.plots.pictures import Points
 from welschcli.model.plots.profiles import LEVELS_SHOWN, POINTS
 
@@ -56,29 +56,35 @@ def fitted_lines(
     dataset: Dataset, model: Model, points: Points, tests: Sequence[ColumnTest], confidence: float
 ) -> list[FittedLine]:
     """Trace the most important covariates, through the rows of `points`."""
-    columns = _main_covariates(model, tests)
+    covariates = model.encoding.notations(target=False, weights=False)
+    followers = Followers.among(covariates, dataset)
+    columns = _main_covariates(model, tests, followers)
     if not columns:
         return []
-    tracer = _Tracer(model, _values_at(dataset, model, points.row), points, confidence)
+    values = _values_at(dataset, followers.notations, points.row)
+    tracer = _Tracer(model, followers, values, points, confidence)
     return [tracer.along(column) for column in columns]
 
 
-def _main_covariates(model: Model, tests: Sequence[ColumnTest]) -> list[str]:
-    """The columns of the terms that matter most. An interaction counts for each of its columns."""
-    encoding = model.encoding
-    terms = {term.key: term for term in encoding.terms}
-    drawable = {term.key for term in encoding.numerics}
-    drawable |= {term.key for term in encoding.factors if type(term) is Factor}
-    # A line along a date would rise and fall with every cycle of its calendar.
-    drawable -= {term.name for term in encoding.factors if isinstance(term, Calendar)}
+def _main_covariates(model: Model, tests: Sequence[ColumnTest], followers: Followers) -> list[str]:
+    """The columns behind the terms that matter most."""
+    terms = {term.key: term for term in model.encoding.terms}
     ranked = sorted(tests, key=lambda test: -(test.importance or 0))
-    columns = (name for test in ranked for name in terms[test.column].notations)
-    return [name for name in dict.fromkeys(columns) if name in drawable][:MOST_COVARIATES]
+    parts = (part for test in ranked for part in terms[test.column].parts)
+    columns = (
+        source for part in parts for name in part.notations for source in followers.sources_of(name)
+    )
+    # Along a number that is taken as levels, or a date with a calendar, there is no line to draw.
+    jagged = {
+        term.name
+        for term in model.encoding.factors
+        if followers.notations[term.name].kind != "text"
+    }
+    return [name for name in dict.fromkeys(columns) if name not in jagged][:MOST_COVARIATES]
 
 
-def _values_at(dataset: Dataset, model: Model, rows: Ints) -> Values:
-    """The covariates of the rows with these numbers, in that order."""
-    notations = model.encoding.notations(target=False, weights=False)
+def _values_at(dataset: Dataset, notations: Mapping[str, Notation], rows: Ints) -> Values:
+    """Some columns' values in the rows with these numbers, in that order."""
     in_order = np.sort(rows)
 
     def picked(values: Values) -> Values:
@@ -92,8 +98,11 @@ def _values_at(dataset: Dataset, model: Model, rows: Ints) -> Values:
 class _Tracer:
     """Follows a model along each covariate from one typical row. `values` are of the `points`."""
 
-    def __init__(self, model: Model, values: Values, points: Points, confidence: float) -> None:
+    def __init__(
+        self, model: Model, followers: Followers, values: Values, points: Points, confidence: float
+    ) -> None:
         self.model = model
+        self.followers = followers
         self.values = values
         self.points = points
         self.critical_t = t_quantile(confidence, model.df)
@@ -102,7 +111,7 @@ class _Tracer:
         )
         # The worst outliers are drawn too, but say nothing of what is typical.
         self.usual = points.sampled if points.sampled.any() else ~points.sampled
-        self.typical = _typical_row(values.take(self.usual))
+        self.typical = followers.worked_out(_typical_row(values.take(self.usual)))
         self.absorbed_effect = 0.0
         if model.effects is not None:
             fitted = self.encoding.target.transform.forward(points.fitted)
@@ -121,7 +130,7 @@ class _Tracer:
             of_rows = self._with(column, cells)
         else:
             x = self.values.numbers[column]
-            known = x[np.isfinite(x)]
+            known = x[np.isfinite(x)] if np.isfinite(x).any() else np.zeros(1)
             # Even steps serve a sparse tail, and quantiles the bulk beside one far row.
             shares = np.linspace(0, 1, POINTS // 2)
             at = np.union1d(np.quantile(known, shares), known.min() + shares * np.ptp(known))
@@ -141,7 +150,7 @@ class _Tracer:
             y=y[is_drawn],
             outlier=self.points.outlier[is_drawn],
             levels=levels,
-            is_date=self.encoding.notations()[column].kind == "date",
+            is_date=self.followers.notations[column].kind == "date",
         )
 
     def _commonest_levels(self, column: str) -> tuple[str, ...]:
@@ -154,8 +163,10 @@ class _Tracer:
         """Copies of the typical row, with these cells in one column."""
         rows = self.typical.take(np.zeros(len(cells), int))
         if isinstance(cells, pl.Series):
-            return replace(rows, texts={**rows.texts, column: cells})
-        return replace(rows, numbers=rows.numbers | {column: cells.astype(np.float64)})
+            rows = replace(rows, texts={**rows.texts, column: cells})
+        else:
+            rows = replace(rows, numbers=rows.numbers | {column: cells.astype(np.float64)})
+        return self.followers.worked_out(rows)
 
     def _heights(self, values: Values) -> Floats:
         """xᵀβ for each row, without any absorbed effect. It is NaN where there is none."""

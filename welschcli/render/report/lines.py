@@ -31,7 +31,7 @@ _BAND: dict[str, Any] = {"color": INK, "alpha": 0.2, "lw": 0, "zorder": 1.5}
 def line_gallery(result: FitRecord, lines: Sequence[FittedLine], confidence: str) -> Gallery:
     """`confidence` is that of the bands, in words."""
     sentences = []
-    if len(result._model.encoding.notations(target=False, weights=False)) > 1:
+    if len(lines) > 1 or result.absorbed:
         sentences.append(
             "In each plot the other columns are held at their medians or commonest levels, and "
             "each row keeps its own distance from the fit."

@@ -1,5 +1,6 @@
 """`fit`: the two-stage fit, its flags and its diagnosis."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING
 
@@ -15,10 +16,12 @@ from welschcli.design.transforms import LOG
 from welschcli.errors import WelschError
 from welschcli.estimator.cautions import Caution
 from welschcli.estimator.convexity import Convexity, diagnose
+from welschcli.estimator.inference.covariance import Covariance
 from welschcli.estimator.inference.significance import r_squared, r_squared_within
 from welschcli.estimator.losses import Welsch
 from welschcli.model.cautions.flags import warn_of_fit
-from welschcli.model.coefficients import CONFIDENCE, Coefficient, describe
+from welschcli.model.cautions.serial import TimeCells, draw_times, warn_of_serial_correlation
+from welschcli.model.coefficients import Coefficient, describe
 from welschcli.model.column_tests import ColumnTest
 from welschcli.model.effects import Effect, curve_terms, effects_table, percent_effects
 from welschcli.model.fitting.fit import Fit, fit_model
@@ -28,16 +31,27 @@ from welschcli.model.fitting.shaping import ShapeSummary
 from welschcli.model.flags import Outlier, RowCounts
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
+from welschcli.model.questions.answers import (
+    AdjustedMean,
+    Answers,
+    FarRows,
+    HypothesisTest,
+    LevelContrast,
+)
 from welschcli.notices import named
-from welschcli.settings import Fitting
+from welschcli.settings import Fitting, Questions
 
 if TYPE_CHECKING:
     from welschcli.model.plots.lines import FittedLine
     from welschcli.model.plots.pictures import FitPictures
+    from welschcli.model.questions.asking import Asked
+    from welschcli.model.questions.leverage import Leverage
 
 
 @dataclass(frozen=True)
 class FitSettings(Fitting, Listing, Keeping):
+    questions: Questions = field(default_factory=Questions)
+
     def __post_init__(self) -> None:
         if self.estimating.jackknife and not self.modelling.cluster:
             raise WelschError(
@@ -62,6 +76,13 @@ class Clustered(ClusterColumn):
     """The first column, and all of them."""
 
     all: tuple[ClusterColumn, ...]
+
+
+@dataclass(frozen=True)
+class NeweyWest:
+    column: str
+    times: int
+    lags: int
 
 
 @dataclass(frozen=True)
@@ -107,14 +128,20 @@ class FitRecord(ResultWithRows):
     r_squared: float | None
     r_squared_within: float | None
     df: int
+    level: float
     standard_errors: str | None
     cluster: Clustered | None
+    newey_west: NeweyWest | None
     absorbed: Absorbed | None
     weights: Weighted | None
     iterations: Iterations
     row_counts: RowCounts
     coefficients: tuple[Coefficient, ...] = field(repr=False)
     column_tests: tuple[ColumnTest, ...] = field(repr=False)
+    tests: tuple[HypothesisTest, ...] = field(repr=False)
+    means: tuple[AdjustedMean, ...] = field(repr=False)
+    contrasts: tuple[LevelContrast, ...] = field(repr=False)
+    leverage: FarRows | None = field(repr=False)
     reference_levels: dict[str, str] = field(repr=False)
     residuals: Residuals = field(repr=False)
     convexity: Convexity
@@ -123,6 +150,7 @@ class FitRecord(ResultWithRows):
     dropped_terms: tuple[str, ...] = field(repr=False)
     history: PastPeriods | None = field(repr=False)
     _model: Model = field(repr=False, compare=False)
+    _covariance: Covariance = field(repr=False, compare=False)
     _worst: tuple[Outlier, ...] = field(repr=False)
     _worst_cells: RowCells = field(repr=False)
     _effects: dict[str, Effect] = field(repr=False)
@@ -137,6 +165,13 @@ class FitRecord(ResultWithRows):
         `column`. None if no column is absorbed."""
         return effects_table(self._model)
 
+    @property
+    def covariance(self) -> pl.DataFrame:
+        """The covariance of the coefficients: a column `term`, and one column for each term."""
+        from welschcli.model.questions.covariance import covariance_table
+
+        return covariance_table(self._model, self._covariance, self.coefficients)
+
     def table(self) -> pl.DataFrame:
         if self.coefficients:
             return super().table()
@@ -149,16 +184,24 @@ SETTINGS, RESULT = FitSettings, FitRecord
 def needs(settings: FitSettings) -> Needs:
     own = settings.needs(needs_of_fit(settings.modelling))
     summarised = settings.keeps_model or settings.saves_model or bool(settings.modelling.batching)
-    return replace(own, revisited=own.revisited or summarised)
+    return replace(own, revisited=own.revisited or summarised or bool(settings.questions.means))
 
 
 def run(dataset: Dataset, settings: FitSettings) -> FitRecord:
+    times = draw_times(dataset, settings.modelling)
     regression = prepare(dataset, settings.modelling, settings.estimating)
-    return fit_and_describe(dataset, regression, settings)
+    return fit_and_describe(dataset, regression, settings, times)
 
 
-def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSettings) -> FitRecord:
-    """Fit a regression that has been prepared from this dataset, and gather all its outputs."""
+def fit_and_describe(
+    dataset: Dataset, regression: Regression, settings: FitSettings, times: Sequence[TimeCells] = ()
+) -> FitRecord:
+    """Fit a regression that has been prepared from this dataset, and gather all its outputs.
+
+    The residuals are looked at for serial correlation in the order of any `times`.
+    """
+    questions = settings.questions
+    asked = _asked(questions, regression, dataset)
     fit = fit_model(regression, settings.folding, settings.top)
     estimate = fit.estimate
     model = fit.model
@@ -166,14 +209,24 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
     encoding = regression.encoding
     loss = Welsch(model.tau)
 
-    coefficients, column_tests = _described(regression, fit)
+    coefficients, column_tests = _described(regression, fit, questions.level)
     cautions = warn_of_fit(fit, regression.notices)
     convexity = _convexity(regression, fit, cautions)
+    warn_of_serial_correlation(fit, times, dataset.na, regression.notices)
+    answers = asked.answers(fit, dataset, regression.notices) if asked else Answers()
+    leverage = _leverage(regression, fit) if questions.leverage else None
     stored = replace(model, encoding=encoding.as_stored())
     reference, history = keep_fit(regression.outline, stored, settings, regression.notices)
     worst = sums.flags.worst.listed(dataset, regression.id)
-    worst, cells, rows = describe_flagged(dataset, encoding.notations(), model, worst, settings)
-    pictures = _pictures(fit) if settings.pictures else None
+    worst, cells, rows = describe_flagged(
+        dataset,
+        encoding.notations(),
+        model,
+        worst,
+        settings,
+        further=leverage.columns if leverage else None,
+    )
+    pictures = _pictures(fit, questions.level, leverage) if settings.pictures else None
     return FitRecord(
         target=encoding.target.name,
         log_target=encoding.target.transform == LOG,
@@ -192,14 +245,20 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
             defined(r_squared_within(estimate, fit.inference)) if encoding.absorbed else None
         ),
         df=model.df,
+        level=questions.level,
         standard_errors=_kind_of_errors(regression, fit),
         cluster=_clustered(regression, fit),
+        newey_west=_newey_west(regression, fit),
         absorbed=_absorbed(regression),
         weights=_weighted(regression, settings),
         iterations=Iterations(*estimate.iterations),
         row_counts=sums.flags.counts(dataset.rows),
         coefficients=coefficients,
         column_tests=column_tests,
+        tests=answers.tests,
+        means=answers.means,
+        contrasts=answers.contrasts,
+        leverage=leverage.far_rows if leverage else None,
         reference_levels={f.key: f.reference for f in encoding.factors if f.reference is not None},
         residuals=Residuals.of(sums.inliers, sums.outliers, encoding.target.divisor),
         convexity=convexity,
@@ -209,6 +268,7 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
         warnings=tuple(regression.notices.items),
         history=history,
         _model=model,
+        _covariance=fit.covariance,
         _reference=reference,
         _rows=rows,
         _worst_cells=cells,
@@ -217,28 +277,46 @@ def fit_and_describe(dataset: Dataset, regression: Regression, settings: FitSett
         _curve_terms=curve_terms(encoding),
         _histogram=tuple(sums.histogram.tolist()),
         _pictures=pictures,
-        _lines=_lines(dataset, model, pictures, column_tests) if pictures else (),
+        _lines=_lines(dataset, model, pictures, column_tests, questions.level) if pictures else (),
     )
 
 
-def _pictures(fit: Fit) -> "FitPictures":
+def _asked(questions: Questions, regression: Regression, dataset: Dataset) -> "Asked | None":
+    if not (questions.test or questions.means):
+        return None
+    from welschcli.model.questions.asking import Asked
+
+    return Asked.of(questions, regression, dataset)
+
+
+def _leverage(regression: Regression, fit: Fit) -> "Leverage":
+    from welschcli.model.questions.leverage import Leverage
+
+    return Leverage.of(fit, regression.notices)
+
+
+def _pictures(fit: Fit, confidence: float, leverage: "Leverage | None") -> "FitPictures":
     from welschcli.model.plots.pictures import fit_pictures
 
-    return fit_pictures(fit)
+    return fit_pictures(fit, confidence, leverage.distance if leverage else None)
 
 
 def _lines(
-    dataset: Dataset, model: Model, pictures: "FitPictures", tests: tuple[ColumnTest, ...]
+    dataset: Dataset,
+    model: Model,
+    pictures: "FitPictures",
+    tests: tuple[ColumnTest, ...],
+    confidence: float,
 ) -> "tuple[FittedLine, ...]":
     from welschcli.model.plots.lines import fitted_lines
 
-    return tuple(fitted_lines(dataset, model, pictures.points, tests, CONFIDENCE))
+    return tuple(fitted_lines(dataset, model, pictures.points, tests, confidence))
 
 
 def _described(
-    regression: Regression, fit: Fit
+    regression: Regression, fit: Fit, confidence: float
 ) -> tuple[tuple[Coefficient, ...], tuple[ColumnTest, ...]]:
-    coefficients, tests, one_way = describe(fit)
+    coefficients, tests, one_way = describe(fit, confidence)
     if one_way:
         regression.notices.warn(
             "two-way-variance",
@@ -249,16 +327,24 @@ def _described(
 
 
 def _kind_of_errors(regression: Regression, fit: Fit) -> str | None:
+    if fit.lags is not None:
+        return "newey-west"
     if fit.clusters:
         return "jackknife" if regression.estimating.jackknife else "clustered"
     return "HC3" if fit.estimate.minimum else None
 
 
 def _clustered(regression: Regression, fit: Fit) -> Clustered | None:
-    columns = regression.encoding.clusters
+    columns = [column for column in regression.encoding.clusters if not column.is_time]
     sizes = fit.clusters or [column.size for column in columns]
     every = tuple(map(ClusterColumn, (column.name for column in columns), sizes))
     return Clustered(every[0].column, every[0].groups, every) if every else None
+
+
+def _newey_west(regression: Regression, fit: Fit) -> NeweyWest | None:
+    if fit.lags is None or fit.clusters is None:
+        return None
+    return NeweyWest(regression.encoding.clusters[0].name, times=fit.clusters[0], lags=fit.lags)
 
 
 def _absorbed(regression: Regression) -> Absorbed | None:

@@ -115,10 +115,17 @@ class GroupedRecord(ResultWithRows):
         """Each fit's absorbed levels, after a column `group`. None if no column is absorbed."""
         return self._stacked("effects")
 
+    @property
+    def covariance(self) -> pl.DataFrame | None:
+        """Each fit's covariance of its coefficients, after a column `group`."""
+        return self._stacked("covariance")
+
     def _stacked(self, name: str) -> pl.DataFrame | None:
         """Put the frames that the fits have under this name one below another."""
         frames = [
-            frame.select(pl.lit(group).alias("group"), pl.all())
+            frame.rename({"group": "group_"}, strict=False).select(
+                pl.lit(group).alias("group"), pl.all()
+            )
             for group, record in self._fits.items()
             if (frame := getattr(record, name)) is not None
         ]

@@ -15,7 +15,6 @@ from welschcli.model.model import Model
 from welschcli.model.plain import defined
 from welschcli.model.units import estimates, regressor_units, uncentred_matrix
 
-CONFIDENCE = 0.95
 # An estimate within this many standard errors of 0 is only rounding, and is shown as 0.
 NEGLIGIBLE_T = 1e-8
 
@@ -39,7 +38,7 @@ class Described(NamedTuple):
     one_way: list[str]  # the terms whose two-way variance gave way to a one-way one
 
 
-def describe(fit: Fit) -> Described:
+def describe(fit: Fit, confidence: float) -> Described:
     """Make the table and the tests."""
     model = fit.model
     encoding = model.encoding
@@ -54,7 +53,7 @@ def describe(fit: Fit) -> Described:
 
     measured = ~np.isnan(errors)
     return Described(
-        coefficients=_table(model, values, errors),
+        coefficients=_table(model, values, errors, confidence),
         column_tests=column_tests(fit, values / units, covariance),
         one_way=[
             encoding.regressors[at].name for at in model.active if replaced[at] & measured[at]
@@ -62,8 +61,10 @@ def describe(fit: Fit) -> Described:
     )
 
 
-def _table(model: Model, values: Floats, errors: Floats) -> tuple[Coefficient, ...]:
-    critical_t = t_quantile(CONFIDENCE, model.df)
+def _table(
+    model: Model, values: Floats, errors: Floats, confidence: float
+) -> tuple[Coefficient, ...]:
+    critical_t = t_quantile(confidence, model.df)
 
     def line(at: int) -> Coefficient:
         value = values[at]

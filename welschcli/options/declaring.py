@@ -31,6 +31,7 @@ class HelpSection(Enum):
     LIMITS = "Limits"
     HISTORY = "A history of past batches"
     OUTPUT = "Output"
+    QUESTIONS = "Questions about the fit"
     COLUMNS = "Columns"
     WEIGHTS = "Weights"
     GROUPS = "Rows in groups"

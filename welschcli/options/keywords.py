@@ -1,8 +1,8 @@
 """Every option, as Python's keyword and the shell's flag at once, and which commands take it.
 
 Each entry is `name: Annotated[what Python accepts, Option(...)]`. Some are in `fitting.py`,
-`gating.py`, `reading.py`, `scanning.py` and `simulating.py`. Two commands share an option by
-inheriting one class. Where a name is to mean something else, each declares its own.
+`gating.py`, `questioning.py`, `reading.py`, `scanning.py` and `simulating.py`. Two commands share
+an option by inheriting one class. Where a name is to mean something else, each declares its own.
 """
 
 from typing import Annotated, Any, TypedDict
@@ -26,6 +26,7 @@ from welschcli.options.kinds import (
     choice,
     count,
 )
+from welschcli.options.questioning import QuestionKeywords
 from welschcli.options.reading import SourceKeywords
 from welschcli.options.scanning import ScanOwnKeywords
 from welschcli.settings import (
@@ -161,6 +162,7 @@ class FitKeywords(
     EstimatingKeywords,
     FoldingKeywords,
     SourceKeywords,
+    QuestionKeywords,
     total=False,
 ):
     save_model: Annotated[
@@ -190,6 +192,17 @@ class FitKeywords(
             "With --cluster: take the standard errors from leaving out each group in turn. They "
             "hold up better when the groups are few, or uneven in size.",
             into=Estimating,
+            section=HelpSection.GROUPS,
+        ),
+    ]
+    newey_west: Annotated[
+        str | None,
+        Option(
+            kinds.TEXT,
+            "Give standard errors that allow for rows that are close in time being alike. This "
+            "column gives the order. Default LAGS: 1.3 times the root of the number of times.",
+            metavar="COL[:LAGS]",
+            into=Modelling,
             section=HelpSection.GROUPS,
         ),
     ]

@@ -63,6 +63,9 @@ class Destinations:
             in_out |= {"rows": out / "rows.csv"} if result.has_rows else {}
             in_out |= {"save_model": out / "model.json"} if result.has_model else {}
             in_out |= {"text_cells": out / "text_cells.csv"} if result.command == "scan" else {}
+            in_out |= (
+                {"covariance": out / "covariance.csv"} if hasattr(result, "covariance") else {}
+            )
             may_absorb = result.command == "fit" and given.keys() & {"absorb", "adapt"}
             in_out |= {"effects": out / "effects.csv"} if may_absorb else {}
         return cls(named, out, in_out, rows_folder, given.get("only"), given.get("verbatim", False))
@@ -132,7 +135,7 @@ class Destinations:
                 defused += write_rows(path, rows, self.only, verbatim=self.verbatim)
         for path in (*self._paths("table"), *self._paths("cells")):
             defused += write_table(path, [result.table()], verbatim=self.verbatim)
-        for name in ("text_cells", "effects"):
+        for name in ("text_cells", "effects", "covariance"):
             for path in self._paths(name):
                 if (table := getattr(result, name, None)) is not None:
                     defused += write_table(path, [table], verbatim=self.verbatim)

@@ -1,6 +1,7 @@
 """The numbers behind a report's plots, thinned so that their size does not grow with the table."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,10 +17,14 @@ from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
 from welschcli.model.plots.profiles import PartialEffect, curve_profiles, spread_profiles
 
+if TYPE_CHECKING:
+    from welschcli.estimator.inference.distance import RobustDistance
+
 # A scatter plot has about this many rows, and up to so many of the worst outliers besides. More
 # would only hide one another.
 PLOTTED_ROWS = 6_000
 PLOTTED_WORST = 500
+PLOTTED_FARTHEST = 50  # by the distance of --leverage
 # Which of `row_uniform`'s draws picks those rows.
 PLOT_DRAW = 2
 # The objective is drawn from about this many rows, at so many points along a line.
@@ -36,7 +41,8 @@ class Points:
     Attributes:
         limit: The residual beyond which each row is flagged.
         sampled: Whether each is in the even sample, and not only among the worst.
-        distance: Its robust distance in the numeric covariates. Beyond 1 is far.
+        distance: Its robust distance in the numeric covariates.
+        far: The distance beyond which a row is far.
         of: The number of rows in the whole table.
     """
 
@@ -50,6 +56,7 @@ class Points:
     outlier: Mask
     sampled: Mask
     distance: Floats
+    far: float
     of: int
 
 
@@ -104,7 +111,9 @@ class FitPictures:
         return any(line.has_second_minimum for line in (self.from_start, self.flattest) if line)
 
 
-def thinned_points(blocks: Pieces[Block], n: int, model: Model) -> Points:
+def thinned_points(
+    blocks: Pieces[Block], n: int, model: Model, distance: "RobustDistance | None" = None
+) -> Points:
     """Score a table of n rows, and keep those to plot."""
     share = PLOTTED_ROWS / max(n, 1)
 
@@ -117,6 +126,8 @@ def thinned_points(blocks: Pieces[Block], n: int, model: Model) -> Points:
         worst_first = np.argsort(-np.abs(scores.encoded_residual[outliers]))
         keep = is_sampled(block)
         keep[outliers[worst_first[:PLOTTED_WORST]]] = True
+        if distance is not None:
+            keep[np.argsort(distance.at(block))[-PLOTTED_FARTHEST:]] = True
         return block.take(keep)
 
     pieces = blocks.map(thinned)
@@ -137,17 +148,20 @@ def thinned_points(blocks: Pieces[Block], n: int, model: Model) -> Points:
         weight=scores.weight,
         outlier=scores.outlier,
         sampled=is_sampled(block),
-        distance=remoteness(filterable(block, with_target=False)),
+        distance=(
+            distance.at(block) if distance else remoteness(filterable(block, with_target=False))
+        ),
+        far=distance.cutoff if distance else 1.0,
         of=n,
     )
 
 
-def fit_pictures(fit: Fit) -> FitPictures:
-    """Work out all that the report of a fit draws."""
+def fit_pictures(fit: Fit, confidence: float, distance: "RobustDistance | None") -> FitPictures:
+    """Work out all that the report of a fit draws. `distance` is that of --leverage."""
     progress.report("Drawing")
     model = fit.model
     estimate = fit.estimate
-    points = thinned_points(estimate.problem.blocks, estimate.problem.n, model)
+    points = thinned_points(estimate.problem.blocks, estimate.problem.n, model, distance)
     z = np.linspace(-2 * model.cutoff, 2 * model.cutoff, 201)
 
     from_start = flattest = None
@@ -165,7 +179,7 @@ def fit_pictures(fit: Fit) -> FitPictures:
         from_start=from_start,
         flattest=flattest,
         landscape_rows=landscape_rows,
-        curves=curve_profiles(model) if estimate.minimum else [],
+        curves=curve_profiles(model, confidence) if estimate.minimum else [],
         spreads=spread_profiles(model) if estimate.minimum else [],
     )
 

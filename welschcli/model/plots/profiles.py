@@ -26,18 +26,18 @@ class PartialEffect:
     y_label: str
     x: Floats  # in the column's own units
     y: Floats
-    margin: Floats | None = None  # half the width of a 95% interval
+    margin: Floats | None = None  # half the width of the interval
     levels: tuple[str, ...] = ()  # in place of `x`
     is_date: bool = False
 
 
-def curve_profiles(model: Model) -> list[PartialEffect]:
+def curve_profiles(model: Model, confidence: float) -> list[PartialEffect]:
     """Trace each curve of a model that is more than a straight line."""
     curves = (term for term in model.encoding.terms if isinstance(term, Curve) and term.size > 1)
-    return [_of_curve(model, curve) for curve in curves]
+    return [_of_curve(model, curve, confidence) for curve in curves]
 
 
-def _of_curve(model: Model, curve: Curve) -> PartialEffect:
+def _of_curve(model: Model, curve: Curve, confidence: float) -> PartialEffect:
     """At a point with basis b, the effect is βᵀb and its variance bᵀVb, over the curve's own β."""
     assert model.covariance is not None
     target = model.encoding.target
@@ -53,7 +53,7 @@ def _of_curve(model: Model, curve: Curve) -> PartialEffect:
         y_label=f"effect on {target.label}",
         x=curve.variable.restore(x),
         y=model.beta[own] @ basis * target.divisor,
-        margin=t_quantile(0.95, model.df) * np.sqrt(np.maximum(variance, 0)) * target.divisor,
+        margin=t_quantile(confidence, model.df) * np.sqrt(np.maximum(variance, 0)) * target.divisor,
         is_date=curve.variable.notation.kind == "date",
     )
 

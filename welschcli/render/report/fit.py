@@ -10,10 +10,13 @@ from welschcli.render.report.common import history_sections, plot_residuals, wor
 from welschcli.render.report.lines import line_gallery
 from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import fit as content
-from welschcli.render.summaries.common import modelled, shape_sentences
+from welschcli.render.summaries.common import confidence_text, modelled, shape_sentences
+from welschcli.render.summaries.questions import answer_tables, leverage_sentence
 from welschcli.render.text import figure
 
 PLOTTED_TERMS = 12
+# All the pairs of up to 32 levels.
+PAIRS_IN_REPORT = 500
 
 
 def page(result: FitRecord) -> Page:
@@ -33,7 +36,7 @@ def page(result: FitRecord) -> Page:
         if not result.exact_fit:
             _plot_rows(gallery, result, result._pictures)
             _plot_coefficients(gallery, result)
-            _plot_shape(gallery, result._pictures)
+            _plot_shape(gallery, result._pictures, result.level)
             _plot_landscape(landscape, result._pictures)
     return Page(
         f"Welsch fit of {modelled(result)}",
@@ -43,11 +46,13 @@ def page(result: FitRecord) -> Page:
             content.key_figures(result) + ".",
             *content.group_sentences(result),
             *content.convexity_sentences(result),
+            *([leverage_sentence(result.leverage)] if result.leverage else []),
         ],
         [
+            *(Section(*table) for table in answer_tables(result, PAIRS_IN_REPORT)),
             *worst_rows(result, "fitted"),
             *history_sections(result.history),
-            line_gallery(result, result._lines, "95%"),
+            line_gallery(result, result._lines, confidence_text(result.level)),
             gallery,
             *_tables(result),
             landscape,
@@ -66,7 +71,7 @@ def _tables(result: FitRecord) -> list[Section]:
         ),
         Section(
             "All terms",
-            content.coefficient_grid(result.coefficients, result._effects),
+            content.coefficient_grid(result.coefficients, result._effects, result.level),
             f"Levels are relative to {listed(references, 100)}." if references else "",
         ),
         Section("Residuals", content.residual_grid(result)),
@@ -81,11 +86,11 @@ def _firmness(result: FitRecord) -> str:
     )
 
 
-def _plot_shape(built: Gallery, pictures: FitPictures) -> None:
+def _plot_shape(built: Gallery, pictures: FitPictures, confidence: float) -> None:
     for curve in pictures.curves:
         caption = (
             "Its effect with the other columns held still, measured from a typical value. The band "
-            "is a 95% interval."
+            f"is a {confidence_text(confidence)} interval."
         )
         built.plot(f"Curve in {curve.x_label}", caption, plots.profile, curve)
     for spread in pictures.spreads:
@@ -100,7 +105,8 @@ def _plot_rows(built: Gallery, result: FitRecord, pictures: FitPictures) -> None
         built.plot(
             "Bad target or bad covariate?",
             "An outlier left of the upright line has ordinary covariates, so suspect its target. "
-            "Right of it the covariates are unusual too, and one of them may be the error.",
+            "Right of it the covariates are unusual too, and one of them may be the error."
+            + (" The distance is welsch_distance." if result.leverage else ""),
             *(plots.distances, pictures.points, result.cutoff, result._worst),
         )
     built.plot(
@@ -127,8 +133,8 @@ def _plot_coefficients(built: Gallery, result: FitRecord) -> None:
     if terms := content.strongest(slopes, PLOTTED_TERMS):
         which = f"The {len(terms)} strongest terms" if len(terms) < len(slopes) else "Terms"
         caption = (
-            f"{which} with 95% intervals, each divided by its standard error. Estimates are "
-            "on the right."
+            f"{which} with {confidence_text(result.level)} intervals, each divided by its standard "
+            "error. Estimates are on the right."
         )
         built.plot(
             "Coefficients",

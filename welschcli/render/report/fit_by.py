@@ -13,8 +13,9 @@ from welschcli.render.report.canvas import BLUE, GREY, SKY, label_axes, short
 from welschcli.render.report.common import history_sections
 from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import fit_by as content
-from welschcli.render.summaries.common import modelled, outlier_grid
+from welschcli.render.summaries.common import confidence_text, modelled, outlier_grid
 from welschcli.render.summaries.fit import coefficient_grid
+from welschcli.render.summaries.questions import grouped_answer_tables
 from welschcli.render.text import figure
 
 PLOTTED_TERMS = 24
@@ -39,6 +40,7 @@ def page(result: GroupedRecord) -> Page:
         [
             _plots(result),
             Section("Groups", content.group_grid(result, terms)),
+            *(Section(*table) for table in grouped_answer_tables(result.by, result._fits)),
             *_failures(result),
             *_flagged_rows(result),
             *history_sections(result.history),
@@ -46,6 +48,10 @@ def page(result: GroupedRecord) -> Page:
         ],
         {"outlier": f"|z| above {first.cutoff:g}", "start": first.start, "engine": first.engine},
     )
+
+
+def _confidence(result: GroupedRecord) -> float:
+    return next(iter(result._fits.values())).level
 
 
 def _plots(result: GroupedRecord) -> Gallery:
@@ -59,7 +65,8 @@ def _plots(result: GroupedRecord) -> Gallery:
 
     gallery = Gallery(
         "Terms by group",
-        "Each group's estimate, with its 95% interval. The dashes mark the median of the groups.",
+        f"Each group's estimate, with its {confidence_text(_confidence(result))} interval. The "
+        "dashes mark the median of the groups.",
     )
     for (term, target), of_groups in by_plot.items():
         caption = f"The median is {figure(np.median([c.estimate for c in of_groups.values()]))}."
@@ -136,7 +143,7 @@ def _all_terms(result: GroupedRecord) -> Section:
         (group, item) for group, record in result._fits.items() for item in record.coefficients
     ]
     shown = lines[:MOST_LINES]
-    grid = coefficient_grid([item for _, item in shown], {})
+    grid = coefficient_grid([item for _, item in shown], {}, _confidence(result))
     rows = [[group, *row] for (group, _), row in zip(shown, grid.rows, strict=True)]
     note = f"The first {MOST_LINES:,} of {len(lines):,}. --format csv lists all."
     return Section(

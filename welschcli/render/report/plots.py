@@ -1,6 +1,6 @@
 """Each plot of the report, drawn on the axes given."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -77,12 +77,15 @@ def compress(axes: Axes, name: str, values: Floats) -> str:
 def _label_worst(
     axes: Axes, points: Points, x: Floats, y: Floats, worst: Sequence[Outlier]
 ) -> None:
-    at = [
-        int(place) for item in worst[:LABELLED] for place in np.flatnonzero(points.row == item.row)
-    ]
+    _label_rows(axes, points, x, y, [item.row for item in worst[:LABELLED]])
+
+
+def _label_rows(axes: Axes, points: Points, x: Floats, y: Floats, rows: Iterable[int]) -> None:
+    at = [int(place) for row in rows for place in np.flatnonzero(points.row == row)]
     at = [place for place in at if np.isfinite(x[place]) and np.isfinite(y[place])]
     places = np.column_stack([x, y])
-    label_points(axes, places[at], [str(row) for row in points.row[at]], places[points.outlier])
+    markers = np.vstack([places[points.outlier], places[at]])
+    label_points(axes, places[at], [str(row) for row in points.row[at]], markers)
 
 
 def _band(axes: Axes, x: Floats, limit: Floats) -> None:
@@ -152,14 +155,18 @@ def normal_qq(axes: Axes, pictures: FitPictures) -> None:
 
 def distances(axes: Axes, points: Points, cutoff: float, worst: Sequence[Outlier]) -> None:
     scatter(axes, points.distance, points.z, points.outlier)
-    axes.axvline(1, **_GUIDE)  # type: ignore[arg-type]
+    axes.axvline(points.far, **_GUIDE)  # type: ignore[arg-type]
     for side in (-cutoff, cutoff):
         axes.axhline(side, **_GUIDE)  # type: ignore[arg-type]
     across, up = compress(axes, "x", points.distance), compress(axes, "y", points.z)
     axes.set_xlim(left=0)
     label_axes(axes, f"robust distance in the covariates{across}", f"standardised residual z{up}")
     legend(axes)
-    _label_worst(axes, points, points.distance, points.z, worst)
+    # A far row that fits is named too, since the slopes may rest on it.
+    farthest = np.argsort(-points.distance)[:LABELLED]
+    far_rows = points.row[farthest[points.distance[farthest] > points.far]]
+    rows = dict.fromkeys([*(item.row for item in worst[:LABELLED]), *far_rows.tolist()])
+    _label_rows(axes, points, points.distance, points.z, rows)
 
 
 def _intervals(

@@ -33,6 +33,14 @@ def _under(transform: str, column: str) -> str:
     return TRANSFORMS[transform].label(column)
 
 
+def confidence_text(confidence: float) -> str:
+    return f"{100 * confidence:.10g}%"
+
+
+def interval_headers(confidence: float) -> list[str]:
+    return [f"{confidence_text(confidence)} {bound}" for bound in ("low", "high")]
+
+
 def shape_sentences(result: _Modelled) -> list[str]:
     """What --adapt chose, or whatever of a shape by hand the terms' names do not show."""
     shape = result.shape

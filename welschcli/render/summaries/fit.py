@@ -8,7 +8,14 @@ from welschcli.model.column_tests import ColumnTest
 from welschcli.model.effects import Effect
 from welschcli.notices import counted, listed
 from welschcli.render.parts import BLANK, Grid, Heading, Histogram, Line, Parts
-from welschcli.render.summaries.common import history_parts, modelled, shape_sentences, worst_rows
+from welschcli.render.summaries.common import (
+    history_parts,
+    interval_headers,
+    modelled,
+    shape_sentences,
+    worst_rows,
+)
+from welschcli.render.summaries.questions import answer_parts
 from welschcli.render.text import UNDEFINED, figure, p_value, percent, score
 
 ALL_TERMS_UP_TO = 22
@@ -27,6 +34,7 @@ def summary(result: FitRecord) -> Parts:
         yield Line(f"{counted(unchecked, 'unchecked row')} {why}.", "aside")
     yield from history_parts(result.history)
     yield from _coefficients(result)
+    yield from answer_parts(result)
     yield Heading("The fit")
     yield Line(key_figures(result))
     yield from map(Line, convexity_sentences(result))
@@ -44,7 +52,7 @@ def _coefficients(result: FitRecord) -> Parts:
         yield column_grid(columns[:MAIN_COLUMNS])
     aside = f"(the {len(shown)} strongest of {len(result.coefficients)}; --format csv lists all)"
     yield Heading("Coefficients", aside if len(shown) < len(terms) else "")
-    yield coefficient_grid(shown, result._effects)
+    yield coefficient_grid(shown, result._effects, result.level)
     if curves := [test for test in result.column_tests if test.column in result.shape.curves]:
         tests = (
             f"{test.column} ({counted(test.df, 'term')}, p {p_value(test.p_value)})"
@@ -101,6 +109,11 @@ def group_sentences(result: FitRecord) -> list[str]:
         ways = " and ".join(f"{own.column} ({own.groups:,} groups)" for own in result.cluster.all)
         how = ", from the jackknife" if result.standard_errors == "jackknife" else ""
         sentences.append(f"Standard errors are clustered by {ways}{how}.")
+    elif order := result.newey_west:
+        size = f"{counted(order.times, 'time')}, {counted(order.lags, 'lag')}"
+        sentences.append(
+            f"Standard errors are Newey-West, in the order of {order.column} ({size})."
+        )
     elif result.standard_errors:
         sentences.append(
             "Standard errors allow for uneven noise (HC3), and take rows as independent."
@@ -143,8 +156,10 @@ def strongest(coefficients: Sequence[Coefficient], count: int) -> list[Coefficie
     return sorted(slopes, key=lambda item: (-abs(item.t or 0), -abs(item.estimate)))[:count]
 
 
-def coefficient_grid(coefficients: Sequence[Coefficient], effects: Mapping[str, Effect]) -> Grid:
-    headers = ["term", "estimate", "std error", "t", "p", "95% low", "95% high"]
+def coefficient_grid(
+    coefficients: Sequence[Coefficient], effects: Mapping[str, Effect], confidence: float
+) -> Grid:
+    headers = ["term", "estimate", "std error", "t", "p", *interval_headers(confidence)]
     rows = [
         [
             c.term,

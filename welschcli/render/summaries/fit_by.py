@@ -7,6 +7,7 @@ from welschcli.commands.fit_by import GroupedRecord
 from welschcli.notices import counted
 from welschcli.render.parts import BLANK, Grid, Line, Parts
 from welschcli.render.summaries.common import history_parts, modelled
+from welschcli.render.summaries.questions import grouped_answer_tables, table_parts
 from welschcli.render.text import UNDEFINED, figure, percent
 
 # The estimates have so many characters of a terminal's line, and each takes at least so many.
@@ -31,6 +32,7 @@ def summary(result: GroupedRecord) -> Parts:
         "draws them.",
         "aside",
     )
+    yield from table_parts(grouped_answer_tables(result.by, result._fits))
     yield from history_parts(result.history)
 
 

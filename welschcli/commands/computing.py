@@ -7,6 +7,7 @@ marked as filtered. A run with none of these options does not load this module.
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from welschcli.dataset.expressions.expression import BoundExpression, Expression
 from welschcli.dataset.survey import Evidence, survey_part
 from welschcli.dataset.values import Kind, Notation, stored_kind
 from welschcli.dataset.written import Written
-from welschcli.design.assignment import OWN_COLUMNS
+from welschcli.design.assignment import OWN_COLUMNS, asked_roles
 from welschcli.design.formula.meaning import before_header, meaning_of
 from welschcli.design.formula.syntax import Formula
 from welschcli.design.profile import Strays, find_strays, warn_of_strays
@@ -30,7 +31,7 @@ from welschcli.errors import WelschError
 from welschcli.model.matching import match_columns
 from welschcli.notices import Notices, counted, listed, named, quoted
 from welschcli.readers.names import matches
-from welschcli.settings import Modelling
+from welschcli.settings import Modelling, Role
 
 # More would be slow on a large table, and are better made where the table is written.
 MOST_DERIVED = 500
@@ -132,7 +133,7 @@ class Computing:
     def apply(self, dataset: Dataset) -> Any:
         """Add the derived columns to the dataset and filter it. Returns the command's settings."""
         arranged = self._arranged(dataset.columns)
-        binder = _Binder(dataset, dict(dataset.schema), {}, Notices())
+        binder = _Binder(dataset, dict(dataset.schema), {}, Notices(), self._told(dataset))
         derived = tuple(map(binder.derive, arranged.recipes))
         # Only now is it known which columns hold text or booleans, which a formula goes by.
         settings, of_formula = self._with_formula(binder.kinds)
@@ -155,6 +156,14 @@ class Computing:
             raise self._formula.written.mistake(fault)
         recipes = [Recipe.of(each, f"--formula's {each.name}, in SQL") for each in meaning.derived]
         return replace(settings, modelling=meaning.modelling), recipes
+
+    def _told(self, dataset: Dataset) -> dict[str, Role]:
+        """Give the roles that options set for the table's own columns."""
+        asked = getattr(self._settings, "modelling", self._settings)
+        if not hasattr(asked, "role"):
+            return {}
+        columns = [*dataset.columns, *(each.derived.name for each in self._recipes)]
+        return asked_roles(asked.role, asked.categorical, asked.numeric, columns)
 
     def _source_of(self, name: str | None) -> str | None:
         """Name a column of the file itself: this one, or one that it is derived from."""
@@ -268,12 +277,15 @@ class _Binder:
     schema: dict[str, pl.DataType]
     derived: dict[str, BoundExpression]
     notices: Notices
+    told: Mapping[str, Role]  # by --numeric, --categorical and --role
 
     @property
     def kinds(self) -> dict[str, Kind | None]:
-        """Each column's kind, or None if it was not surveyed."""
+        """Each column's kind, or None if it was not surveyed, or the fit may take it for another."""
         with self.dataset.typing(Notices()) as types:
             kinds = {name: types.kind(name) for name in types.evidence}
+        for name in self.dataset.mixed_columns:
+            del kinds[name]
         kinds |= {name: stored_kind(self.schema[name]) for name in self.derived}
         return {name: kinds.get(name) for name in self.schema}
 
@@ -281,6 +293,12 @@ class _Binder:
         """`known` is how a saved model's table wrote the columns, by the expression's names."""
         spelling = expression.spelling_in(list(self.schema))
         notations = {name: self._notation(name, known.get(n)) for n, name in spelling.items()}
+        labels = [n for n in notations if self.told.get(n) == "label" and n not in self.derived]
+        if labels:
+            # Codes that are said to be labels are still numbers, unless they are used as text.
+            with suppress(WelschError):
+                return expression.bound(spelling, notations, self.schema)
+            notations |= dict.fromkeys(labels, Notation("text"))
         return expression.bound(spelling, notations, self.schema)
 
     def derive(self, recipe: Recipe) -> Derived:
@@ -300,7 +318,8 @@ class _Binder:
         if known is not None and self.schema[name] not in (pl.Duration, pl.Time):
             return match_columns({name: known}, self.dataset, self.notices).notations[name]
         with self.dataset.typing(self.notices) as types:
-            return types.notation(name, types.kind(name))
+            is_number = self.told.get(name) == "measure" and types.kind(name) == "text"
+            return types.notation(name, "number" if is_number else types.kind(name))
 
 
 def _findings(piece: Computed, surveyed: Sequence[str], na: tuple[str, ...]) -> _Findings:

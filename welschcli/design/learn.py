@@ -204,7 +204,8 @@ class Learner:
             fault = f"{quoted(variable.name)} is {transform.outside_all} in {rows}"
             lacking = f"{fault}, and has no {transform.noun} there"
             if column.outside > SKIPPABLE * column.filled:
-                raise WelschError(f"{lacking}. Leave out its --{transform.name}.")
+                asked = f"{transform.name}()" if self.modelling.terms else f"--{transform.name}"
+                raise WelschError(f"{lacking}. Leave out its {asked}.")
             if transform.straight_below is None:
                 self.notices.warn("not-positive", f"{lacking}. Those rows are skipped.")
             else:

@@ -33,6 +33,7 @@ def command(
     categorical: Annotated[Values, FLAGS["categorical"]] = None,
     numeric: Annotated[Values, FLAGS["numeric"]] = None,
     role: Annotated[Values, FLAGS["role"]] = None,
+    where: Annotated[Values, FLAGS["where"]] = None,
     period: Annotated[Values, FLAGS["period"]] = None,
     period_per_file: Annotated[bool, FLAGS["period_per_file"]] = False,
     top: Annotated[Values, FLAGS["top"]] = None,

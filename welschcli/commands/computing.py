@@ -281,7 +281,7 @@ class _Binder:
 
     @property
     def kinds(self) -> dict[str, Kind | None]:
-        """Each column's kind, or None if it was not surveyed, or the fit may take it for another."""
+        """Each column's kind, or None if it was not surveyed or a fit may take it for another."""
         with self.dataset.typing(Notices()) as types:
             kinds = {name: types.kind(name) for name in types.evidence}
         for name in self.dataset.mixed_columns:

@@ -11,6 +11,7 @@ from welschcli.commands.flagged import Listing, describe_flagged
 from welschcli.commands.keeping import Keeping, PastPeriods, keep_fit
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
+from welschcli.design.encoding import Encoding
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.transforms import LOG
 from welschcli.errors import WelschError
@@ -252,14 +253,14 @@ def fit_and_describe(
         absorbed=_absorbed(regression),
         weights=_weighted(regression, settings),
         iterations=Iterations(*estimate.iterations),
-        row_counts=sums.flags.counts(dataset.rows),
+        row_counts=sums.flags.counts(dataset.rows).among(dataset),
         coefficients=coefficients,
         column_tests=column_tests,
         tests=answers.tests,
         means=answers.means,
         contrasts=answers.contrasts,
         leverage=leverage.far_rows if leverage else None,
-        reference_levels={f.key: f.reference for f in encoding.factors if f.reference is not None},
+        reference_levels=_reference_levels(encoding),
         residuals=Residuals.of(sums.inliers, sums.outliers, encoding.target.divisor),
         convexity=convexity,
         outliers=worst[: settings.top],
@@ -293,6 +294,18 @@ def _leverage(regression: Regression, fit: Fit) -> "Leverage":
     from welschcli.model.questions.leverage import Leverage
 
     return Leverage.of(fit, regression.notices)
+
+
+def _reference_levels(encoding: Encoding) -> dict[str, str]:
+    """Give each factor's, unless the factor is only in products that have all of its levels."""
+    products = [term for term in encoding.terms if len(term.parts) > 1]
+    whole = {key for term in products for key in term.whole_parts}
+    measured = {part.key for t in products for part in t.parts if part.key not in t.whole_parts}
+    return {
+        factor.key: factor.reference
+        for factor in encoding.factors
+        if factor.reference is not None and factor.key not in (encoding.unfitted & whole) - measured
+    }
 
 
 def _pictures(fit: Fit, confidence: float, leverage: "Leverage | None") -> "FitPictures":

@@ -276,7 +276,7 @@ def _total_counts(dataset: Dataset, groups: Sequence[GroupFit]) -> RowCounts:
         for item in fields(RowCounts)
     }
     totals["skipped"] += dataset.rows - totals["read"]
-    return RowCounts(**totals | {"read": dataset.rows})
+    return RowCounts(**totals).among(dataset)
 
 
 def _add_notices(by: str, groups: Sequence[GroupFit], notices: Notices) -> None:

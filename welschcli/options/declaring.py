@@ -33,6 +33,7 @@ class HelpSection(Enum):
     OUTPUT = "Output"
     QUESTIONS = "Questions about the fit"
     COLUMNS = "Columns"
+    EXPRESSIONS = "Formulas and expressions"
     WEIGHTS = "Weights"
     GROUPS = "Rows in groups"
     SHAPE = "A shape by hand"

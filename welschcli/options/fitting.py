@@ -9,6 +9,7 @@ from welschcli.options.declaring import HelpSection, Option, Place
 from welschcli.options.kinds import NAME, NAMES, POSITIVE, SWITCH, Names, choice, count, number
 from welschcli.settings import (
     Estimating,
+    Filtering,
     Folding,
     Missing,
     Modelling,
@@ -267,7 +268,49 @@ class GroupKeywords(TypedDict, total=False):
     ]
 
 
-class ModellingKeywords(ColumnKeywords, WeightKeywords, ShapeKeywords, GroupKeywords):
+class WhereKeyword(TypedDict, total=False):
+    where: Annotated[
+        Names,
+        Option(
+            kinds.EXPRESSIONS,
+            'Use only the rows for which this SQL expression is true, as in "area > 50 and kind = '
+            "'flat'\". It can be given again.",
+            metavar="EXPR",
+            into=Filtering,
+            section=HelpSection.EXPRESSIONS,
+        ),
+    ]
+
+
+class ExpressionKeywords(WhereKeyword, total=False):
+    formula: Annotated[
+        str | None,
+        Option(
+            kinds.TEXT,
+            "The model as R writes it, in place of --target and --features, as in 'log(price) ~ "
+            "area * kind + I(age^2)'.",
+            metavar="TEXT",
+            short="-f",
+            into=Modelling,
+            section=HelpSection.EXPRESSIONS,
+        ),
+    ]
+    derive: Annotated[
+        Names | Mapping[str, str],
+        Option(
+            kinds.DERIVATIONS,
+            'Add a column from a SQL expression, as in "ratio = price / area". It can be given '
+            "again, and a saved model keeps it.",
+            metavar="NAME=EXPR",
+            into=Modelling,
+            section=HelpSection.EXPRESSIONS,
+        ),
+    ]
+
+
+class ModellingKeywords(
+    ColumnKeywords, ExpressionKeywords, WeightKeywords, ShapeKeywords, GroupKeywords
+):
     pass
 
 

@@ -15,6 +15,7 @@ from welschcli.options.fitting import (
     ModellingKeywords,
     RoleKeywords,
     TauKeywords,
+    WhereKeyword,
 )
 from welschcli.options.gating import LimitKeywords, PeriodKeywords
 from welschcli.options.kinds import (
@@ -239,7 +240,13 @@ class CompareKeywords(CvTauKeywords, TauKeywords, total=False):
 
 
 class ScanKeywords(
-    ScanOwnKeywords, RoleKeywords, PeriodKeywords, RowsKeywords, ReportKeywords, SourceKeywords
+    ScanOwnKeywords,
+    RoleKeywords,
+    WhereKeyword,
+    PeriodKeywords,
+    RowsKeywords,
+    ReportKeywords,
+    SourceKeywords,
 ):
     pass
 

@@ -173,7 +173,8 @@ def _compiled(written: Written, tokens: Sequence[Token]) -> pl.Expr:
 
 
 def _cause(error: BaseException) -> str:
-    return str(error).partition("\n")[0][:_LONGEST_CAUSE].rstrip(". ")
+    first_paragraph = str(error).partition("\n\n")[0]
+    return " ".join(first_paragraph.split())[:_LONGEST_CAUSE].rstrip(". ")
 
 
 def _with_timestamps(tokens: Sequence[Token]) -> Iterator[Token]:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from welschcli.model.fitting.shaping import ShapeSummary
 
 MOST_LEFT_OUT = 10
+# A formula of over two lines would crowd a summary. The JSON has it whole.
+LONGEST_FORMULA = 160
 
 
 class _Modelled(Protocol):
@@ -67,6 +69,16 @@ def shape_sentences(result: _Modelled) -> list[str]:
     ]
     choices = "; ".join(what for what, chosen in said if chosen)
     return [f"Adapted: {choices or 'a straight line with one scale fits, so nothing was changed'}."]
+
+
+def formula_sentences(result: _Modelled) -> list[str]:
+    """The model as a formula, if it has curves, products or powers that were chosen for it."""
+    shape = result.shape
+    is_chosen = shape.adapted and (shape.transforms or shape.as_levels or shape.target != "none")
+    is_shaped = is_chosen or shape.curves or shape.interactions
+    if not (is_shaped and shape.formula and len(shape.formula) <= LONGEST_FORMULA):
+        return []
+    return [f"Formula: {shape.formula}"]
 
 
 def history_parts(history: PastPeriods | None) -> Parts:

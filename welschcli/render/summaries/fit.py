@@ -9,6 +9,7 @@ from welschcli.model.effects import Effect
 from welschcli.notices import counted, listed
 from welschcli.render.parts import BLANK, Grid, Heading, Histogram, Line, Parts
 from welschcli.render.summaries.common import (
+    formula_sentences,
     history_parts,
     interval_headers,
     modelled,
@@ -36,6 +37,7 @@ def summary(result: FitRecord) -> Parts:
     yield from _coefficients(result)
     yield from answer_parts(result)
     yield Heading("The fit")
+    yield from map(Line, formula_sentences(result))
     yield Line(key_figures(result))
     yield from map(Line, convexity_sentences(result))
     if not result.exact_fit:
@@ -79,6 +81,7 @@ def headline(result: FitRecord) -> str:
     line = f"{counted(counts.outliers, 'outlier')} in {counted(counts.used, 'row')}"
     line += f" ({percent(counts.outliers / counts.used)})" if counts.outliers else ""
     others = [(counts.unchecked, "unchecked"), (counts.skipped, "more skipped")]
+    others.append((counts.filtered, "filtered"))
     return line + "".join(f", {count:,} {what}" for count, what in others if count)
 
 

@@ -132,10 +132,11 @@ def test_rows_on_standard_output_move_the_summary_aside(housing):
     assert run(*FIT, "--rows", "-", "-q").err == ""
 
 
-def test_out_writes_four_files(tmp_path, housing):
+def test_out_writes_five_files(tmp_path, housing):
     done = run(*FIT, "--out", tmp_path / "new" / "folder", "--format", "csv")
     files = {path.name: path for path in (tmp_path / "new" / "folder").iterdir()}
-    assert set(files) == {"summary.json", "coefficients.csv", "rows.csv", "model.json"}
+    tables = {"coefficients.csv", "covariance.csv", "rows.csv"}
+    assert set(files) == {"summary.json", "model.json", *tables}
     assert json.loads(files["summary.json"].read_bytes()) == housing.to_dict()
     assert files["coefficients.csv"].read_bytes() == done.stdout
     assert pl.read_csv(done.stdout).to_dicts() == housing.to_dict()["coefficients"]

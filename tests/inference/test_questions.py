@@ -233,6 +233,19 @@ def test_equations_that_follow_from_others_do_not_count():
     assert [(t.df, t.statistic) for t in others] == [(2, pytest.approx(first.statistic))] * 2
 
 
+def test_the_units_of_a_column_do_not_change_a_test():
+    expected = welschcli.fit(plots(), "y", test="a = b, b = 0").tests[0]
+    rescaled = plots().with_columns(pl.col("b") * 1e9)
+    found = welschcli.fit(rescaled, "y", test="a = 1e9 * b, b = 0").tests[0]
+    assert (found.df, found.statistic) == (2, pytest.approx(expected.statistic))
+
+
+def test_a_weekday_cannot_be_set_beside_its_date():
+    table = plots().with_columns(sold=pl.int_range(300).cast(pl.Date))
+    with pytest.raises(welschcli.WelschError, match="'sold' would have to change with it"):
+        welschcli.fit(table, "y", calendar="sold:weekday", means="sold")
+
+
 def test_names_are_written_as_the_table_shows_them():
     table = plots().select("a", "y", term="w", **{"lot `size`": "b", "2x": "farm"})
     tests = ["log(a)", "log( a ):term", "`lot ``size```", "2x", "Intercept"]

@@ -84,6 +84,9 @@ def independent_equations(combinations: Floats, constants: Floats) -> Ints | Non
 
     Returns None if they contradict each other. No row of C may be all 0.
     """
+    # Each coefficient has its own units, which must not make two equations look alike.
+    largest = np.abs(combinations).max(axis=0)
+    combinations = combinations / np.where(largest > 0, largest, 1)
     sizes = np.linalg.norm(combinations, axis=1)
     rows = combinations / sizes[:, None]
     constants = constants / sizes

@@ -111,10 +111,12 @@ def _refuse_if_tied(term: Factor | Numeric, encoding: Encoding, derived: Sequenc
     parts = (part for part in _fitted_parts(encoding) if part.key != term.key)
     others = [str(part.key) for part in parts if tied.intersection(part.notations)]
     if others:
+        remedy = "Write such a term as an interaction."
+        if isinstance(term, Calendar):
+            remedy = f"Give the {term.cycle} a column of its own, with --derive."
         raise WelschError(
             f"--means cannot set {quoted(term.key)} to each level, since {named(others)} would "
-            f"have to change with {quoted(column)}. Write such a term as an interaction, or give "
-            "the levels a column of their own with --derive."
+            f"have to change with it. {remedy}"
         )
 
 

@@ -45,9 +45,10 @@ def alone(table, name):
 
 
 def assert_as_alone(result, table, **options):
+    options = options if "formula" in options else {"target": "y", **options}
     for document in result.to_dict()["groups"]:
         rows, numbers = alone(table, document.pop("group"))
-        single = welschcli.fit(rows, "y", **options)
+        single = welschcli.fit(rows, **options)
         expected = single.to_dict()
         for outlier in expected["outliers"]:
             outlier["row"] = numbers[outlier["row"] - 1]
@@ -66,13 +67,18 @@ def assert_as_alone(result, table, **options):
         {"features": "x", "cluster": "firm", "frequency_weights": "w"},
         {"features": "x", "absorb": "firm"},
         {"exclude": "firm", "interact": "x:kind", "curve": "x"},
+        {"formula": "y ~ x * kind + I(x^2)"},
+        {"formula": "y ~ . - firm"},
+        {"derive": "ratio = x / w", "features": "ratio", "where": "w < 3"},
+        {"features": "x,kind", "test": "x = 1", "means": "kind", "level": 0.9},
+        {"features": "x", "newey_west": "w", "leverage": True},
         pytest.param({"exclude": "firm", "adapt": True}, marks=pytest.mark.slow),
         pytest.param({"exclude": "firm", "explain": True}, marks=pytest.mark.slow),
     ],
 )
 def test_a_group_is_fitted_as_its_rows_alone_would_be(options):
     table = stores()
-    result = welschcli.fit(table, "y", by="store", **options)
+    result = welschcli.fit(table, None if "formula" in options else "y", by="store", **options)
     assert [each.group for each in result.groups] == NAMES
     assert result.rows["welsch_row"].to_list() == list(range(1, 181))
     assert_as_alone(result, table, **options)
@@ -261,11 +267,12 @@ def test_a_result_can_be_pickled():
 def test_other_processes_give_the_same(tmp_path):
     table = stores(6000, names=[f"s{number}" for number in range(150)]).select("store", "x", "y")
     table.write_csv(path := tmp_path / "t.csv")
-    done = spawn("fit", path, "-t", "y", "--by", "store", "--rows", tmp_path / "rows.parquet")
+    model = ["-f", "y ~ x + I(x^2)", "--test", "x = 1", "--leverage"]
+    done = spawn("fit", path, *model, "--by", "store", "--rows", tmp_path / "rows.parquet")
     assert "Other processes" not in done.err
     rows = pl.read_parquet(tmp_path / "rows.parquet")
     for name in ("s0", "s50", "s99"):
-        single = welschcli.fit(alone(table, name)[0], "y")
+        single = welschcli.fit(alone(table, name)[0], formula="y ~ x + I(x^2)")
         assert rows.filter(store=name)["welsch_z"].to_numpy() == pytest.approx(
             single.rows["welsch_z"].to_numpy()
         )
@@ -305,6 +312,20 @@ def test_a_saved_model_judges_each_row_by_its_group(saved):
     flagged = checked.rows.filter(welsch_status="outlier")["welsch_row"].to_list()
     assert flagged and sorted(item.row for item in checked.outliers) == flagged
     assert welschcli.load_model(saved).tidy().columns == ["group", "term", "estimate"]
+
+
+def test_groups_by_a_derived_column_are_found_in_a_raw_table(tmp_path):
+    table = stores()
+    options = {"formula": "y ~ I(x^2)", "derive": "side = x > 0", "where": "store != 'east'"}
+    result = welschcli.fit(table, by="side", save_model=tmp_path / "m.json", **options)
+    assert [each.group for each in result] == ["false", "true"]
+    assert (result.row_counts.read, result.row_counts.filtered) == (180, 60)
+    assert (result.rows["welsch_status"] == "filtered").equals(table["store"] == "east")
+    fitted = welschcli.predict(table.select("x"), tmp_path / "m.json").rows["welsch_fitted"]
+    kept = table["store"] != "east"
+    assert fitted.filter(kept).to_numpy() == pytest.approx(
+        result.rows["welsch_fitted"].filter(kept).to_numpy()
+    )
 
 
 def test_a_table_needs_the_groups_column_but_no_known_group(saved):

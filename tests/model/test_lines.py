@@ -55,6 +55,21 @@ def test_lines_bands_and_points_are_those_of_statsmodels():
         assert found.y == pytest.approx((truth.predict(held) + truth.resid)[found.row - 1].values)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model",
+    [{"formula": "y ~ x + I(x^2)"}, {"target": "y", "derive": "square = x * x"}],
+    ids=["formula", "derive"],
+)
+def test_a_square_moves_with_its_root(model, tmp_path):
+    table = line().with_columns(y=pl.col("y") + 4 * pl.col("x") ** 2)
+    (found,) = welschcli.fit(table, tau=0, report=tmp_path / "r.html", **model)._lines
+    parabola = np.polyfit(table["x"], table["y"], 2)
+    assert found.column == "x"
+    assert found.height == pytest.approx(np.polyval(parabola, found.at))
+    assert found.y == pytest.approx(table["y"].to_numpy()[found.row - 1])
+
+
 def test_beside_absorbed_effects_the_band_is_of_the_slope():
     table = panel(15, 9).drop("k")
     (slope,) = welschcli.fit(table, "y", absorb="g").coefficients

@@ -25,7 +25,7 @@ from welschcli.model.fitting.reading import column_notations
 from welschcli.model.flags import REPORTED, Outlier, RowCounts, worst_first
 from welschcli.model.grouped.merging import across_groups
 from welschcli.model.grouped.rows import Annotator, rows_by_group
-from welschcli.model.grouped.splitting import find_groups, subsets
+from welschcli.model.grouped.splitting import filtered_rows, find_groups, subsets
 from welschcli.model.plain import plain
 from welschcli.model.rows import Rows
 from welschcli.notices import Notice, Notices, counted, named, quoted
@@ -155,10 +155,12 @@ def run(dataset: Dataset, settings: GroupedSettings) -> GroupedRecord:
         settings, modelling=modelling, pictures=False, keeps_model=False, saves_model=False
     )
     groups = tuple(_fit_all(dataset, grouping, of_group))
+    counts = _total_counts(dataset, groups)
+    if dataset.filtered:
+        groups = tuple(map(_with_filtered, groups, filtered_rows(dataset, grouping).tolist()))
     fits = _fits_of(groups)
     _add_notices(by, groups, notices)
 
-    counts = _total_counts(dataset, groups)
     if not fits:
         return _without_fits(by, groups, counts, notices)
     reference, history = keep_scorer(outline, partial(_scorer, by, fits), settings, notices)
@@ -267,6 +269,16 @@ def _fit_group(name: str, subset: Subset, settings: FitSettings) -> GroupFit:
         why = next(item.message for item in record.warnings if item.code == "not-converged")
         return GroupFit(name, why, unfitted, record)
     return GroupFit(name, None, record.row_counts, record, annotate)
+
+
+def _with_filtered(group: GroupFit, rows: int) -> GroupFit:
+    """Add the rows that --where left out of a group to its counts."""
+
+    def added(counts: RowCounts) -> RowCounts:
+        return replace(counts, read=counts.read + rows, filtered=rows)
+
+    record = group._record and replace(group._record, row_counts=added(group._record.row_counts))
+    return replace(group, row_counts=added(group.row_counts), _record=record)
 
 
 def _total_counts(dataset: Dataset, groups: Sequence[GroupFit]) -> RowCounts:

@@ -57,6 +57,17 @@ def group_codes(part: Part, grouping: Grouping, na: tuple[str, ...]) -> Ints:
     return codes if part.filtered is None else np.where(part.filtered, grouping.size, codes)
 
 
+def filtered_rows(dataset: Dataset, grouping: Grouping) -> Ints:
+    """(groups,) How many of each group's rows --where leaves out. Its dataset lacks those."""
+    na = dataset.na
+
+    def count(part: Part) -> Ints:
+        codes = group_codes(replace(part, filtered=None), grouping, na)
+        return np.bincount(codes[part.filtered], minlength=grouping.size + 1)[:-1]
+
+    return dataset.parts.sum(count)
+
+
 def runs_of(codes: Ints) -> tuple[Ints, dict[int, slice]]:
     """Sort rows by their codes. Returns their places in that order, and where each code's lie."""
     order = np.argsort(codes, kind="stable")

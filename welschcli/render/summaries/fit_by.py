@@ -102,6 +102,6 @@ def group_grid(result: GroupedRecord, terms: list[str]) -> Grid:
         if each.group in fits:
             rows.append([each.group, *figures(fits[each.group])])
         else:
-            row = [each.group, *[""] * (len(words) - 1), f"{each.row_counts.read:,}", "no fit"]
+            row = [each.group, *[""] * (len(words) - 1), f"{each.row_counts.skipped:,}", "no fit"]
             rows.append(row + [""] * (len(headers) - len(row)))
     return Grid(headers, rows, text=tuple(range(len(words))), dispensable=(-2, -1))

@@ -1,6 +1,7 @@
 """--test, --means, --level and the covariance, held to statsmodels."""
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 import statsmodels.formula.api as smf
@@ -341,3 +342,39 @@ def test_each_group_is_asked_for_itself(tmp_path):
     assert distances.to_numpy() == pytest.approx(alone.rows["welsch_distance"].to_numpy())
     assert "Adjusted means by kind" in result.summary()
     assert pl.read_csv(tmp_path / "covariance.csv").columns[:2] == ["group", "term"]
+
+
+@pytest.mark.parametrize(
+    "right_side",
+    ["a * b * kind", "a:kind + b", "kind:C(w) + a", "kind * I(a^2) + a", "0 + kind + a:b:kind"],
+)
+def test_the_means_of_any_formula_are_statsmodels(right_side):
+    options = {"formula": f"y ~ {right_side}", "where": "farm > 3", "tau": 0, "cutoff": 100}
+    result = welschcli.fit(plots(), means="kind", **options)
+    frame = plots().filter(pl.col("farm") > 3).to_pandas()
+    expected = smf.ols(f"y ~ {right_side.replace('^', '**')}", frame).fit(cov_type="HC3")
+    for mean in result.means:
+        rows = frame.assign(kind=mean.level)
+        predicted = expected.predict(rows)
+        stacked = pd.concat([frame, rows])  # The first half keeps every level in the design.
+        row = smf.ols(expected.model.formula, stacked).exog[len(frame) :].mean(axis=0)
+        assert mean.estimate == pytest.approx(predicted.mean())
+        assert mean.std_error == pytest.approx(np.sqrt(row @ expected.cov_params() @ row))
+
+
+def test_a_formulas_terms_are_tested_by_their_names():
+    tests = ["I(a^2)", "`a:b:kind=q`", "I( a ^ 2 ) = 0"]
+    result = welschcli.fit(
+        plots(), formula="y ~ a * b * kind + I(a^2)", reference="kind=p", test=tests
+    )
+    table = {each.term: each for each in result.coefficients}
+    for test, term in zip(result.tests, ["I(a^2)", "a:b:kind=q", "I(a^2)"], strict=True):
+        assert figures(test) == pytest.approx(figures(table[term]))
+
+
+def test_a_level_cannot_be_set_beside_a_column_that_is_derived_from_it():
+    derive = ["is_q = CASE WHEN kind = 'q' THEN 1 ELSE 0 END", "a_in_q = a * is_q"]
+    with pytest.raises(welschcli.WelschError, match="'a_in_q' would have to change with it"):
+        welschcli.fit(plots(), "y", features="a,kind,a_in_q", derive=derive, means="kind")
+    with pytest.raises(welschcli.WelschError, match="'w' would have to change with it"):
+        welschcli.fit(plots(), formula="y ~ C(w) + a + a:w", means="C(w)")

@@ -208,6 +208,7 @@ def test_a_duration_and_the_order_of_rows_are_no_times():
     time = rng.exponential(size=300)
     table = pl.DataFrame({"time": time, "y": np.sin(3 * time) + 0.3 * rng.normal(size=300)})
     assert not warning(table.sort("y"))
+    assert not said(welschcli.fit(series(), formula="I(t / 7) ~ x"), "serial-correlation")
 
 
 def test_a_large_table_is_judged_by_a_sample():
@@ -219,3 +220,11 @@ def test_a_large_table_is_judged_by_a_sample():
 def test_independent_rows_are_seldom_warned_of():
     tables = (series(n, seed, rho=0) for n in (15, 40, 100) for seed in range(17))
     assert sum(bool(warning(table)) for table in tables) <= 1
+
+
+def test_only_the_rows_that_are_kept_are_times():
+    table = series(8000)
+    options = {"formula": "y ~ x", "where": "t >= 7800"}
+    assert said(welschcli.fit(table, **options), "serial-correlation")
+    found = vector(welschcli.fit(table, newey_west="t", **options), "std_error")
+    assert found == pytest.approx(errors(table[7800:], newey_west="t"))

@@ -142,7 +142,11 @@ def _likely_times(dataset: Dataset, modelling: Modelling) -> list[str]:
     with dataset.typing(Notices()) as types:
         dated = {name for name in types.evidence if types.kind(name) == "date"}
     dated |= {name for name, dtype in dataset.schema.items() if dtype in (pl.Date, pl.Datetime)}
+    # Residuals always follow the target, and so any column that it is derived from.
     target = matches(modelling.target or "", dataset.columns)
+    for recipe in reversed(dataset.derived):
+        if recipe.name in target:
+            target += [name for read in recipe.notations for name in matches(read, dataset.columns)]
     names = [
         name
         for name, dtype in dataset.schema.items()

@@ -106,10 +106,15 @@ def _refuse_if_tied(term: Factor | Numeric, encoding: Encoding, derived: Sequenc
     # A date with another weekday is another date, but no one date is meant.
     tied = {column} if isinstance(term, Calendar) else set()
     for recipe in derived:
+        if recipe.is_hidden and recipe.name == column:  # A formula's C(dose), beside dose itself.
+            tied.update(recipe.notations)
+    for recipe in derived:
         if any(matches(name, [column, *tied]) for name in recipe.notations):
             tied.add(recipe.name)
     parts = (part for part in _fitted_parts(encoding) if part.key != term.key)
-    others = [str(part.key) for part in parts if tied.intersection(part.notations)]
+    others = [
+        str(part.key) for part in parts if any(matches(name, list(part.notations)) for name in tied)
+    ]
     if others:
         remedy = "Write such a term as an interaction."
         if isinstance(term, Calendar):

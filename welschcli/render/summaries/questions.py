@@ -1,5 +1,6 @@
 """The answers to a fit's questions, as tables for its summary and its report."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from welschcli.render.text import figure, p_value
 
 # A summary shows all the pairs of up to seven levels, and otherwise so many of the clearest.
 PAIRS_IN_SUMMARY = 21
+# The table of coefficients has the first. More than the second would not fit on a line.
+LEAST_DIGITS = 4
+MOST_DIGITS = 8
 
 
 class AnswerTable(NamedTuple):
@@ -65,8 +69,13 @@ def leverage_sentence(far: FarRows) -> str:
 
 
 def _figures(item: HypothesisTest | AdjustedMean | LevelContrast) -> list[str]:
-    error = figure(item.std_error, 3)
-    return [figure(item.estimate), error, figure(item.ci_low), figure(item.ci_high)]
+    """Give enough digits to show the error, since a mean may be far larger than that."""
+    digits = LEAST_DIGITS
+    if item.estimate and item.std_error:
+        needed = math.ceil(math.log10(abs(item.estimate)) - math.log10(item.std_error)) + 1
+        digits = min(max(needed, LEAST_DIGITS), MOST_DIGITS)
+    bounds = [figure(item.ci_low, digits), figure(item.ci_high, digits)]
+    return [figure(item.estimate, digits), figure(item.std_error, 3), *bounds]
 
 
 def _single_tests(tests: list[HypothesisTest], confidence: float) -> AnswerTable:
@@ -104,7 +113,7 @@ def _contrasts(result: FitRecord, column: str, most: int) -> AnswerTable:
     if len(pairs) > most:
         pairs = sorted(pairs, key=_clearness, reverse=True)[:most]
         note += f" These are the {most} clearest: --format json lists all."
-    headers = ["level", "other", "difference", "std error", *interval_headers(result.level)]
+    headers = ["level", "other", "estimate", "std error", *interval_headers(result.level)]
     rows = [[pair.level, pair.other, *_figures(pair), p_value(pair.p_adjusted)] for pair in pairs]
     return AnswerTable(f"Differences by {column}", Grid([*headers, "Holm's p"], rows, (0, 1)), note)
 

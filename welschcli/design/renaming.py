@@ -7,6 +7,7 @@ No class renames itself. It declares each field that holds columns' names with t
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
+from inspect import get_annotations
 from typing import Any, TypeVar, get_args
 
 from welschcli.design.encoding import Encoding
@@ -62,7 +63,7 @@ def _fields_of(kind: type) -> dict[str, bool]:
     if is_dataclass(kind):
         return {field.name: _mentions_names(field.type) for field in fields(kind)}
     if issubclass(kind, tuple):
-        return {name: _mentions_names(hint) for name, hint in kind.__annotations__.items()}
+        return {name: _mentions_names(hint) for name, hint in get_annotations(kind).items()}
     return {}
 
 

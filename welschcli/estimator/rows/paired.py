@@ -73,8 +73,6 @@ class PairedBlock(Block):
 def paired(block: Block, active: Ints) -> Block:
     """List the block's levels if that would make its Gram matrix quicker; else leave it be."""
     layout = block.layout
-    if not layout.factors:
-        return block
     is_active = np.zeros(layout.width, bool)
     is_active[active] = True
     is_listed = is_active[block.codes.T]  # (m, factors)

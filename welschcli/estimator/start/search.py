@@ -175,7 +175,7 @@ class _Search:
 
     def __init__(self, whole: DesignMatrix, sample: Block) -> None:
         self.design = whole if len(sample) == whole.n else whole.on(sample)
-        self.block = paired(sample, self.design.active)
+        self.block = paired(sample, self.design.active) if whole.layout.factors else sample
 
     def lad(
         self, weights: Sequence[Floats], tolerance: float, max_steps: int = lad.MAX_STEPS

@@ -274,7 +274,7 @@ def fit_and_describe(
         _rows=rows,
         _worst_cells=cells,
         _worst=worst,
-        _effects=percent_effects(model),
+        _effects=percent_effects(model, dataset.derived),
         _curve_terms=curve_terms(encoding),
         _histogram=tuple(sums.histogram.tolist()),
         _pictures=pictures,

@@ -106,16 +106,16 @@ def _means(result: FitRecord, column: str) -> AnswerTable:
 
 def _contrasts(result: FitRecord, column: str, most: int) -> AnswerTable:
     pairs = [contrast for contrast in result.contrasts if contrast.column == column]
-    note = (
-        f"Each is the level less the other. Holm's p allows for {counted(len(pairs), 'pair')}; "
-        "the intervals do not."
-    )
+    note = "Each is the level less the other."
+    if len(pairs) > 1:
+        note += f" Holm's p allows for {len(pairs):,} pairs; the intervals do not."
     if len(pairs) > most:
         pairs = sorted(pairs, key=_clearness, reverse=True)[:most]
         note += f" These are the {most} clearest: --format json lists all."
     headers = ["level", "other", "estimate", "std error", *interval_headers(result.level)]
     rows = [[pair.level, pair.other, *_figures(pair), p_value(pair.p_adjusted)] for pair in pairs]
-    return AnswerTable(f"Differences by {column}", Grid([*headers, "Holm's p"], rows, (0, 1)), note)
+    grid = Grid([*headers, "Holm's p"], rows, (0, 1), dispensable=(headers.index("std error"),))
+    return AnswerTable(f"Differences by {column}", grid, note)
 
 
 def _clearness(contrast: LevelContrast) -> float:

@@ -71,6 +71,7 @@ def test_every_command_takes_a_filter():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("against", ["fit", "fixed", "learned", "scan"])
 def test_filtered_rows_count_in_no_share_of_a_check(against):
     good = shops(600, seed=1, outliers=0).with_columns(batch=pl.lit("real"))
@@ -94,6 +95,7 @@ def test_filtered_rows_count_in_no_share_of_a_check(against):
     assert rows_with(result, "filtered") == list(range(1, 901))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("per_file", [False, True])
 def test_a_history_is_of_the_rows_that_are_kept(tmp_path, per_file):
     days = pl.Series([date(2024, 1, 1) + timedelta(row // 100) for row in range(900)])
@@ -361,6 +363,7 @@ def test_an_expression_heeds_numeric_and_categorical(save):
     assert matching(path, "b > 2", numeric="b") == [r + 1 for r in rows if r % 3 and r % 5 > 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 def test_groups_are_of_the_rows_that_are_kept(save, small_pieces, engine):
     table = TABLE.drop_nulls()

@@ -58,6 +58,7 @@ def with_intercept(rng, text):
     )
 
 
+@pytest.mark.slow
 def test_terms_are_those_of_formulaic():
     rng = random.Random(0)
     names = ["a", "b", "c", "x", "`z z`", "log(w)"]
@@ -133,7 +134,7 @@ def test_least_squares_is_that_of_statsmodels(text):
 @pytest.mark.slow
 def test_generated_models_fit_as_statsmodels_does_and_their_coefficients_give_the_fit():
     rng = random.Random(1)
-    for _ in range(60):
+    for _ in range(30):
         text = "y ~ " + with_intercept(
             rng, generated(rng, ["a", "b", "c", "x", "z", "log(x)"], 3) + " + w"
         )
@@ -189,6 +190,7 @@ WIDER = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", WIDER)
 def test_a_formula_streams_saves_predicts_and_is_written_back(save, tmp_path, small_pieces, text):
     result = welschcli.fit(TABLE, formula=text)

@@ -230,7 +230,7 @@ def test_the_command_writes_every_output(spoilt, tmp_path):
             "scan", path, "--id=name", "--top=3", "--format=json", "--out", tmp_path / "out", *files
         ).out
     )
-    assert document["rows"] == {"read": 600, "suspect": 6, "skipped": 0}
+    assert document["rows"] == {"read": 600, "suspect": 6, "skipped": 0, "filtered": 0}
     assert list(document["cells"][0]) == pl.read_csv(tmp_path / "cells.csv").columns
     assert (len(document["cells"]), pl.read_csv(tmp_path / "cells.csv").height) == (3, 8)
     assert sorted(file.name for file in (tmp_path / "out").iterdir()) == [

@@ -243,7 +243,8 @@ class Learner:
         if rule == "drop" or (rule == "auto" and count <= SKIPPABLE * found.rows):
             self.notices.note("missing-skipped", f"Skipped {where}. --missing impute keeps them.")
             return draft
-        indicator = "" if rule == "keep" else ", and added an indicator,"
+        has_indicator = rule != "keep" and not draft.unfitted.issuperset(gappy)
+        indicator = ", and added an indicator," if has_indicator else ""
         self.notices.note(
             "missing-filled",
             f"Filled in the median{indicator} for {where}. --missing drop skips them.",

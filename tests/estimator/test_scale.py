@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from welschcli.estimator.scale.distribution import Distribution
-from welschcli.estimator.scale.m_scale import m_scale, trimmed_scale
+from welschcli.estimator.scale.m_scale import m_scale, m_scales, m_scales_near, trimmed_scale
 
 
 def figures(values):
@@ -54,3 +54,15 @@ def test_a_large_exact_distribution_is_exact_too(kind):
         values[::20] += 50
     found = Distribution.of(values, 1, exact=True).quartiles_and_mad()
     assert found == pytest.approx(figures(values), rel=1e-12)
+
+
+@pytest.mark.parametrize("off_by", [0, 1e-4, 0.9, 1.00001, 1.2, 50])
+@pytest.mark.parametrize("zeros", [0, 20, 31, 32, 50])
+def test_a_guess_of_any_quality_leads_to_the_same_scale(off_by, zeros):
+    rng = np.random.default_rng(zeros)
+    sizes = np.abs(rng.standard_t(2, size=(5, 60)))
+    sizes[:, :zeros] = 0  # From 32 on, the fit is exact.
+    for counts in (None, rng.integers(1, 4, 60).astype(float)):
+        expected = m_scales(sizes, 4, counts, [0.0] * 5)
+        guesses = off_by * np.where(expected > 0, expected, 0.1)
+        assert m_scales_near(sizes, 4, counts, guesses) == pytest.approx(expected, rel=1e-11)

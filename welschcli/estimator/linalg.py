@@ -58,15 +58,22 @@ class NormalEquations:
     def __init__(
         self, gram: Floats, active: Ints, layout: Layout, floor: Floats | None = None
     ) -> None:
-        active = np.sort(active)
-        last_factor = layout.spans[-1].start if layout.spans else layout.width
-        split = int(np.searchsorted(active, last_factor))
-
-        diagonal = gram[..., active, active]
-        top = gram.take(active[:split], axis=-2).take(active, axis=-1)  # [A, B]
-        if floor is not None:
-            diagonal += FLOOR_SHARE * floor[active, active]
-            top += FLOOR_SHARE * floor.take(active[:split], axis=0).take(active, axis=1)
+        # With no factor and no regressor left out there is nothing to pick, and in a small fit the
+        # picking would take longer than the solving.
+        self._is_whole = not layout.spans and len(active) == gram.shape[-1]
+        if self._is_whole:
+            split = len(active)
+            top = gram.copy() if floor is None else gram + FLOOR_SHARE * floor
+            diagonal = top.diagonal(0, -2, -1)
+        else:
+            active = np.sort(active)
+            last_factor = layout.spans[-1].start if layout.spans else layout.width
+            split = int(np.searchsorted(active, last_factor))
+            diagonal = gram[..., active, active]
+            top = gram.take(active[:split], axis=-2).take(active, axis=-1)  # [A, B]
+            if floor is not None:
+                diagonal += FLOOR_SHARE * floor[active, active]
+                top += FLOOR_SHARE * floor.take(active[:split], axis=0).take(active, axis=1)
         size = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         top /= size[..., :split, None]
         top /= size[..., None, :]
@@ -80,6 +87,9 @@ class NormalEquations:
 
     def solve(self, right: Floats) -> Floats:
         """Give β, in the shape of `right`: (width,), or (k, width) for k systems."""
+        if self._is_whole:
+            scaled = np.linalg.solve(self._reduced, (right / self._size)[..., None])
+            return scaled[..., 0] / self._size
         scaled = (right.take(self._active, axis=-1) / self._size)[..., None]
         split = self._reduced.shape[-1]
         others = scaled[..., :split, :]

@@ -27,6 +27,12 @@ SATURATED_Z = 20
 LAST_STEP = 1e-7
 # Enough to close any bracket by bisection alone.
 MAX_STEPS = 200
+# Halley's method cubes the error, so its last step in log s may be this large. It is trusted only
+# for a few steps up to the second size, on a slope of at least this much for each case.
+LAST_HALLEY_STEP = 1e-5
+LARGEST_HALLEY_STEP = 0.3
+HALLEY_STEPS = 4
+LEAST_SLOPE = 0.01
 # Copies can shrink the scale if they are this share of the cases, and those of the p most copied
 # rows are the second share. Each 1% of the cases that has no residual takes about 1.3% off it.
 MANY_COPIES = 0.2
@@ -82,6 +88,49 @@ def m_scales(sizes: Floats, p: int, counts: Floats | None, guesses: Sequence[flo
             root.advance(excess=cases - weight - goal, slope=2 * half_slope)
     scales[has_root] = np.exp([root.log_scale for root in roots])
     return scales
+
+
+def m_scales_near(sizes: Floats, p: int, counts: Floats | None, guesses: Floats) -> Floats:
+    """(k,) As `m_scales`, but sooner if the (k,) guesses are near, as after a small step.
+
+    It takes Halley's steps in t = log s, without a bracket. With e = −3z²/2 and w = exp(e), the
+    left side has the derivatives f′ = 2Σew and f″ = −4Σ(e + e²)w.
+    """
+    own_counts = np.ones(sizes.shape[1]) if counts is None else counts
+    cases = float(own_counts.sum())
+    scales = guesses
+    for _ in range(HALLEY_STEPS if guesses.all() and cases > p else 0):
+        exponent = sizes / scales[:, None]
+        np.minimum(exponent, SATURATED_Z, out=exponent)
+        exponent *= exponent
+        exponent *= -SCALE_TAU / 2
+        terms = np.exp(exponent)
+        weights = np.dot(terms, own_counts).tolist()
+        terms *= exponent
+        firsts = np.dot(terms, own_counts).tolist()
+        terms *= exponent
+        seconds = np.dot(terms, own_counts).tolist()
+        steps = [
+            _halley_step(weight, first, second, cases, p)
+            for weight, first, second in zip(weights, firsts, seconds, strict=True)
+        ]
+        largest = max(map(abs, steps))
+        if largest > LARGEST_HALLEY_STEP:
+            break
+        scales = scales * np.exp(steps)
+        if largest < LAST_HALLEY_STEP:
+            return scales
+    return m_scales(sizes, p, counts, scales.tolist())
+
+
+def _halley_step(weight: float, first: float, second: float, cases: float, p: int) -> float:
+    """Give the step in log s from Σw, Σew and Σe²w. It is infinite where none can be trusted."""
+    excess = (cases + p) / 2 - weight
+    slope = 2 * first
+    if not (-slope > LEAST_SLOPE * cases and abs(excess) < -slope * LARGEST_HALLEY_STEP):
+        return math.inf
+    bend = -4 * (first + second)
+    return -excess / (slope - excess * bend / (2 * slope) or 1e-200)
 
 
 @dataclass

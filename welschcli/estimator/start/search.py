@@ -26,7 +26,7 @@ from welschcli.estimator.quantiles import ranked
 from welschcli.estimator.rows.block import Block
 from welschcli.estimator.rows.design_matrix import DesignMatrix, bounded_weights, on_plane
 from welschcli.estimator.rows.paired import paired
-from welschcli.estimator.scale.m_scale import SCALE_TAU, m_scales
+from welschcli.estimator.scale.m_scale import SCALE_TAU, m_scales_near
 from welschcli.estimator.start import lad
 from welschcli.estimator.start.filtering import filterable, remoteness
 from welschcli.threads import in_threads
@@ -248,5 +248,5 @@ class _Search:
         residuals = self.block.residuals(beta)
         sizes = np.abs(residuals)
         sizes[on_plane(self.block, sizes, self.design.resolutions(beta))] = 0
-        scales = m_scales(sizes, self.design.p, self.block.count, guesses.tolist())
+        scales = m_scales_near(sizes, self.design.p, self.block.count, guesses)
         return _Candidates(beta, residuals, sizes, scales)

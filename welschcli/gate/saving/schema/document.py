@@ -10,7 +10,7 @@ from welschcli.gate.saving.schema.base import FileRecord, UnknownNameError, requ
 from welschcli.gate.saving.schema.derived import SavedDerived
 from welschcli.gate.saving.schema.fit import SavedFit
 from welschcli.gate.saving.schema.gate import SavedBaseline, SavedColumn, SavedHistory
-from welschcli.gate.saving.schema.grouped import SavedGroups
+from welschcli.gate.saving.schema.grouped import SavedGroupFits
 from welschcli.gate.saving.schema.scan import SavedScan
 from welschcli.gate.scorers.base import Scorer
 from welschcli.gate.scorers.fit import FitScorer
@@ -18,7 +18,7 @@ from welschcli.gate.scorers.grouped import GroupedScorer
 from welschcli.gate.scorers.scan import ScanScorer
 
 # The entry `scorer` says which kind a file has.
-SavedScorer = SavedFit | SavedGroups | SavedScan
+SavedScorer = SavedFit | SavedGroupFits | SavedScan
 
 # How msgspec begins its message about a field, a tag or a choice that the schema does not have.
 _UNKNOWN_TO_MSGSPEC = ("Object contains unknown field", "Invalid value '", "Invalid enum value '")
@@ -29,7 +29,7 @@ def saved_scorer(scorer: Scorer) -> SavedScorer:
         case FitScorer():
             return SavedFit.of(scorer.model)
         case GroupedScorer():
-            return SavedGroups.of(scorer.models)
+            return SavedGroupFits.of(scorer.models)
         case ScanScorer():
             return SavedScan.of(scorer.scanner)
     raise TypeError(f"The model file has no record for a {type(scorer).__name__}.")
@@ -39,7 +39,7 @@ def restored_scorer(saved: SavedScorer) -> Scorer:
     match saved:
         case SavedFit():
             return FitScorer(saved.restored())
-        case SavedGroups():
+        case SavedGroupFits():
             return GroupedScorer(saved.restored())
         case SavedScan():
             return ScanScorer(saved.restored())

@@ -12,7 +12,7 @@ class SavedGroup(FileRecord):
     fit: SavedFit
 
 
-class SavedGroups(FileRecord, tag_field="scorer", tag="groups"):
+class SavedGroupFits(FileRecord, tag_field="scorer", tag="groups"):
     """A fit for each of these values of the column `by`. A group that had none is left out."""
 
     by: str

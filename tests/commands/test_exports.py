@@ -27,7 +27,9 @@ def test_each_gives_the_whole_table(name, engine):
     result = welschcli.fit(EXPORTS / name, "price", engine=engine, features=features)
     assert (result.row_counts.used, rows_with(result)) == (120, [10, 50])
     assert estimates(result)["area"] == pytest.approx(3, abs=0.1)
-    assert not [item for item in result.warnings if item.serious]
+    # In int96.parquet the price drifts with the date, which this fit leaves out.
+    expected = ["serial-correlation"] if name == "int96.parquet" else []
+    assert [item.code for item in result.warnings if item.serious] == expected
     assert not result.dropped_columns
 
 

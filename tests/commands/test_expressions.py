@@ -1,5 +1,6 @@
 """--where and --derive. The truth is a table that was filtered, or given its column, beforehand."""
 
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -373,7 +374,9 @@ def test_groups_are_of_the_rows_that_are_kept(save, small_pieces, engine):
     assert [each.group for each in result.groups] == ["s1", "s3", "s4", "s5"]
     for own, alone in zip(result.groups, expected.groups, strict=True):
         assert estimates(own) == pytest.approx(estimates(alone), rel=1e-4)
-        assert own.row_counts == alone.row_counts
+        in_file = table.filter(shop=own.group).height
+        filtered = in_file - alone.row_counts.read
+        assert own.row_counts == replace(alone.row_counts, read=in_file, filtered=filtered)
     numbers = kept_rows(table, KEPT)
     assert rows_with(result) == [numbers[row - 1] for row in rows_with(expected)]
     filtered = table.height - len(numbers)

@@ -104,7 +104,7 @@ def test_a_stand_in_for_a_new_hour_is_in_the_base_level():
 
 
 def test_a_released_model_keeps_its_clock(tmp_path):
-    old = welschcli.load_model(FIXTURES / "model-format-3-zone.json")
+    old = welschcli.load_model(FIXTURES / "zone-by-0.3.0.json")
     old.save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text())["format"] == 4
     for model in (old, tmp_path / "again.json"):

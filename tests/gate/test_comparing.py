@@ -118,7 +118,7 @@ def test_limits_widen_with_distance_and_with_a_short_history():
 
 DAY = np.arange(125)
 DATES = (MONDAY + DAY).astype("M8[D]")
-ENDS = DATES.astype("M8[M]") != (DATES + 1).astype("M8[M]")
+ENDS = DATES.astype("M8[M]") != (DATES + np.timedelta64(1, "D")).astype("M8[M]")
 WORKING = DAY[DAY % 7 < 5]
 MONTHS = np.arange("2024-01", "2027-02", dtype="M8[M]").astype("M8[D]").astype(int) - MONDAY
 

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 import statsmodels.api as sm
+from scipy import linalg
 
 import welschcli
 from welschcli import WelschError
@@ -36,7 +37,6 @@ def test_least_squares_agrees_with_pyfixest_and_names_what_the_effects_fix():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 @pytest.mark.parametrize("seed", [0, 3, 4, 7])
 def test_any_design_has_the_slope_rank_and_within_share_of_least_squares(seed):
     """Sparse levels bring singletons and unlinked sets, and odd seeds nest b in c."""
@@ -45,7 +45,10 @@ def test_any_design_has_the_slope_rank_and_within_share_of_least_squares(seed):
         table = table.with_columns(c=pl.col("b").str.slice(-1).cast(int) % 3)
     result = welschcli.fit(table, "y", features="x", absorb="c,a,b", tau=0)
     design, y = indicators(table, "abc"), table["y"].to_numpy()
-    theirs, without = sm.OLS(y, design).fit(), sm.OLS(y, design[:, 1:]).fit()
+    # statsmodels can take rounding for a direction of its own, so it gets a basis of the effects.
+    effects = linalg.orth(design[:, 1:], rcond=1e-9)
+    theirs = sm.OLS(y, np.column_stack([design[:, 0], effects])).fit()
+    without = sm.OLS(y, effects).fit()
     assert slope(result).estimate == pytest.approx(theirs.params[0], abs=1e-7)
     assert result.df == theirs.df_resid
     assert result.rows["welsch_fitted"].to_numpy() == pytest.approx(theirs.fittedvalues, abs=1e-5)

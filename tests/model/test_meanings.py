@@ -123,7 +123,9 @@ def test_a_nearly_exact_relation_is_named_once_with_the_size_of_its_misses(n, op
     ).groups()
     assert ("In a sample" in warning.message) == (n > 1200)
     assert float(share) == pytest.approx(100 / 12, abs=1.5 if n > 1200 else 0.05)
-    assert float(miss) == pytest.approx(table["total"][::12].median() * 0.02, abs=1)
+    # It is shown as a whole number. In a sample, the median also has a standard error of 0.46.
+    typical = table["total"][::12].median() * 0.02
+    assert float(miss) == pytest.approx(typical, abs=1.5 if n > 1200 else 0.5)
 
 
 def test_misses_of_a_product_are_in_the_targets_units_and_the_floor_lets_them_pass():

@@ -10,6 +10,7 @@ from welschcli import WelschError
 from welschcli.api.calling import request_for
 from welschcli.cli import check, fit, predict
 from welschcli.cli.app import COMMANDS
+from welschcli.commands.fit_by import GroupedSettings
 from welschcli.commands.idle import idle_notices
 from welschcli.commands.predict import PredictSettings
 from welschcli.commands.simulate import Simulation
@@ -17,7 +18,7 @@ from welschcli.options import commands, kinds
 from welschcli.options.commands import CHECK, COMPARE, FIT, PREDICT
 from welschcli.options.declaring import HelpSection, IdleRule, Option, Place
 from welschcli.options.request import admit, module_name
-from welschcli.settings import Estimating, Limits, Modelling, Reading, Running
+from welschcli.settings import Estimating, Filtering, Limits, Modelling, Reading, Running
 
 
 # A fit that has gained a `by` and a `level`, which check and predict already use for other things.
@@ -112,11 +113,13 @@ def fields_within(group, place):
 def test_every_option_reaches_a_field(name):
     """One that is declared with the wrong `into` would otherwise be ignored in silence."""
     module = import_module(f"welschcli.commands.{module_name(name)}")
-    own = Simulation if name == "simulate" else module.SETTINGS
+    # With --by, `fit` has these settings, which hold all of a plain fit's.
+    own = {"simulate": Simulation, "fit": GroupedSettings}.get(name) or module.SETTINGS
     reached = {
         *fields_within(own, Place.OWN),
         *fields_within(Reading, Reading),
         *fields_within(Running, Running),
+        *fields_within(Filtering, Filtering),
     }
     command = getattr(commands, module_name(name).upper())
     for keyword, option in command.options.items():

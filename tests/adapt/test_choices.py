@@ -94,6 +94,7 @@ def test_a_code_has_values_that_recur():
     assert not could_be_code(np.arange(10_000.0) % 2000)
 
 
+@pytest.mark.slow
 def test_a_number_becomes_levels_if_it_is_a_label_or_no_curve_can_follow_it():
     code, noise = np.arange(600) % 30, normal(1, 600)[0]
     assert searched(noise + 5 * normal(1, 30, 1)[0][code], code=code).codes == ("code",)

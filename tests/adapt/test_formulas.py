@@ -23,6 +23,7 @@ def normal_mean(function, sd=1.0):
     return integrate.quad(lambda z: function(z * z) * stats.norm.pdf(z, scale=sd), -20, 20)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tau", [0.05, 0.35])
 def test_a_mean_score_is_the_step_to_take_in_the_log_scale(tau):
     def score(squares):
@@ -49,6 +50,7 @@ def test_a_trials_residuals_keep_in_step_with_its_coefficients(seed):
         assert trial.residuals == pytest.approx(trial.block.residuals(trial.beta), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_gain_is_the_difference_in_the_gamma_likelihood(seed):
     x, noise = np.random.default_rng(seed).normal(size=(2, 300))

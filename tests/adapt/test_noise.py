@@ -182,6 +182,7 @@ def test_a_clean_table_with_few_rows_a_term_does_not_raise_tau():
         assert tau_needed(straight(y, **columns(x)), 0) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "target"), [("datasets/quakes", "stations"), ("Ecdat/BudgetFood", "wfood")]
 )

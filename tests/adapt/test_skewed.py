@@ -18,6 +18,7 @@ def test_a_lognormal_target_gets_its_logarithm():
     assert result.row_counts.outliers <= 0.005 * 2000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [60, 1000])
 @pytest.mark.parametrize("sigma", [1.0, 1.5, 2.5])
 def test_so_does_one_of_any_size_and_skew(rows, sigma):
@@ -27,6 +28,7 @@ def test_so_does_one_of_any_size_and_skew(rows, sigma):
     assert welschcli.fit(table, "y", adapt=True).shape.target == "log"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_fifth_of_the_rows_in_the_wrong_unit_is_not_taken_for_a_long_tail(seed):
     rng = np.random.default_rng(seed)

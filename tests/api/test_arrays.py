@@ -20,6 +20,7 @@ from helpers import estimates, line, said, same_fit, shops, vector
 from scenarios import frame
 
 
+@pytest.mark.slow
 def test_named_fields_and_a_dict_of_arrays_are_tables():
     table = shops(200).drop_nulls().to_pandas()
     arrays = {name: cells.to_numpy() for name, cells in table.items()}
@@ -117,6 +118,7 @@ def test_its_estimates_and_errors_are_those_of_a_table(kind, intercept):
     assert model.scale_ == pytest.approx(result.scale, rel=close)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "rows", "target"),
     [
@@ -163,6 +165,7 @@ def test_a_refusal_is_a_value_error_in_the_callers_words(data, parameters, weigh
     assert isinstance(caught.value, WelschError)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["small", "large"])
 def test_a_fit_of_arrays_runs_code_in_at_most_30_files(kind):
     x, y, _ = awkward(kind, np.random.default_rng(0))

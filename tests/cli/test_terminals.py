@@ -16,6 +16,8 @@ from welschcli.render.text import visible_json
 
 from helpers import HOUSING, line, run, text_table
 
+pytestmark = pytest.mark.slow
+
 CELL = "\x1b]0;title\x07\x9b2J\rover\u202e"
 SPELLED = r"\x1b]0;title\x07\x9b2J\rover\u202e"
 
@@ -49,7 +51,6 @@ def hostile(save, tmp_path, monkeypatch):
     return path, tmp_path / "model.json"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -78,7 +79,6 @@ def test_a_pipe_gets_the_cell_as_it_is_and_a_terminal_the_same_table_spelled_out
     assert shown.equals(expected.rename({"kind\x1b[31m": r"kind\x1b[31m"}))
 
 
-@pytest.mark.slow
 @given(st.text())
 def test_json_for_a_terminal_means_the_same(text):
     document = json.dumps({"cell": text + CELL}, indent=2, ensure_ascii=False)

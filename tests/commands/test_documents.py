@@ -86,6 +86,7 @@ NOTICES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", NOTICES)
 def test_a_notice_keeps_its_code(code):
     assert said(NOTICES[code](), code)

@@ -53,6 +53,7 @@ def test_a_saved_index_is_no_covariate():
     assert list(estimates(text)) == ["(intercept)", "area"]
 
 
+@pytest.mark.slow
 def test_one_partition_keeps_its_key(monkeypatch):
     model, day = welschcli.fit(EXPORTS / "daily", "price"), EXPORTS / "daily_new" / "dt=2024-03-25"
     monkeypatch.chdir(day)

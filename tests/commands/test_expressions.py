@@ -27,6 +27,7 @@ def matching(table, where, **options):
     return rows.filter(pl.col("welsch_status") != "filtered")["welsch_row"].to_list()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 @pytest.mark.parametrize("options", [{}, {"absorb": "shop"}, {"curve": "b:3", "cluster": "shop"}])
 def test_a_filter_gives_the_fit_of_the_rows_that_it_keeps(save, small_pieces, engine, options):
@@ -41,6 +42,7 @@ def test_a_filter_gives_the_fit_of_the_rows_that_it_keeps(save, small_pieces, en
     assert result.warnings == expected.warnings
 
 
+@pytest.mark.slow
 def test_the_command_counts_filtered_rows_and_leaves_them_out_of_only(save, tmp_path):
     path = save(TABLE.write_csv())
     rows = tmp_path / "rows.csv"
@@ -118,6 +120,7 @@ def test_a_history_is_of_the_rows_that_are_kept(tmp_path, per_file):
     assert histories[0] == histories[1]
 
 
+@pytest.mark.slow
 def test_an_expression_sees_values_as_they_are_read(save):
     lines = [
         f'"${900 + 10 * row:,}";{row % 28 + 1:02d}/01/2024; k{row % 3} ;'
@@ -183,6 +186,7 @@ BY_HAND = TABLE.with_columns(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 def test_a_derived_column_is_a_target_a_covariate_or_a_label(save, small_pieces, engine):
     path = save(TABLE.write_csv())
@@ -243,6 +247,7 @@ def test_predict_takes_no_filter_and_says_so():
     assert "--where has no effect" in said(result, "unused-option")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [

@@ -187,6 +187,7 @@ def test_different_reference_levels_are_warned_of():
     assert not said(welschcli.fit(table, "y", reference="kind=a", **options), "unlike-groups")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 @pytest.mark.parametrize("batch_cells", [100, 800])
 def test_parts_batches_and_engines_change_nothing(engine, batch_cells, monkeypatch):
@@ -225,6 +226,7 @@ def test_a_cluster_fits_the_large_groups_and_sends_the_small_ones(tmp_path, monk
     assert checked.row_counts == expected.check(table).row_counts
 
 
+@pytest.mark.slow
 def test_every_output(with_bad_groups, tmp_path):
     with_cells(with_bad_groups, "store", {1: "<b>|"}).write_csv(path := tmp_path / "t.csv")
     arguments = ["fit", path, "-t", "y", "--by", "store"]
@@ -285,6 +287,7 @@ def saved(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_a_saved_model_judges_each_row_by_its_group(saved):
     new = with_cells(stores(90, seed=1), "store", {4: "south"})
     new = with_cells(new, "kind", {5: "c"})

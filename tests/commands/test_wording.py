@@ -16,6 +16,7 @@ def test_a_logged_target_keeps_its_intervals_in_the_summary():
     assert max(map(len, lines)) <= 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", ["I(LivingArea^2)", "log(LivingArea)", "I(livingarea / Baths)"])
 def test_a_column_in_two_forms_has_no_percentage_of_its_own(other):
     printed = run("fit", HOUSING, "-f", f"log(SalePrice) ~ LivingArea + Quality + {other}").out

@@ -91,6 +91,7 @@ def in_our_words(term):
     return frozenset(term.replace("=True", "=true").replace("=False", "=false").split(":"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -158,6 +159,7 @@ def regressor(term):
     return column
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "options"),
     [
@@ -249,6 +251,7 @@ def test_gross_errors_do_not_move_a_formula(text):
     assert (fitted - clean).abs().mean() < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arithmetic", "expected"),
     [
@@ -309,6 +312,7 @@ def test_the_other_commands_take_a_formula_and_adapt_writes_one():
 MANY = [f"v{number}" for number in range(120)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [

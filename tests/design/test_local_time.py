@@ -77,6 +77,7 @@ def test_in_frames(form, zone):
     assert raised(result) == {"09", "10"} and result.row_counts.outliers <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", [CHICAGO, INDIA], ids=str)
 @pytest.mark.parametrize("engine", ["memory", "stream"])
 def test_in_parquet(zone, engine, tmp_path, small_pieces):

@@ -45,6 +45,7 @@ def with_groups(table):
     return table.with_columns(g=(row % 10).cast(pl.String), h=(row % 7).cast(pl.String))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"engine": "stream"}, {"absorb": "g"}, {"absorb": ["g", "h"]}]
 )

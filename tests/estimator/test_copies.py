@@ -43,6 +43,7 @@ def test_copies_give_the_shape_of_the_distinct_rows(options):
         assert result.scale == pytest.approx(once.scale)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absorb", [None, "g", ["g", "h"]])
 @pytest.mark.parametrize("seed", range(2))
 def test_uneven_copies_equal_frequencies_and_keep_the_scale(seed, absorb):

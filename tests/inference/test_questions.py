@@ -103,6 +103,7 @@ def mean_row(frame, weights, level):
     return row
 
 
+@pytest.mark.slow
 @WAYS
 def test_means_and_contrasts_are_statsmodels(way):
     options, expected, frame, weights = both(way)
@@ -125,6 +126,7 @@ def test_means_and_contrasts_are_statsmodels(way):
     assert [each.p_adjusted for each in result.contrasts] == pytest.approx(holm, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -257,6 +259,7 @@ def test_names_are_written_as_the_table_shows_them():
     assert "term_" in result.covariance.columns
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -327,6 +330,7 @@ def test_true_hypotheses_survive_gross_errors():
     assert 0.885 < np.mean([pair.ci_low < 1 < pair.ci_high for pair in first_pairs]) < 1
 
 
+@pytest.mark.slow
 def test_each_group_is_asked_for_itself(tmp_path):
     table = plots().with_columns(half=pl.col("farm") < 20, group=pl.col("b"))
     asked = {"features": "a,group,kind", "test": "a = 2", "means": "kind", "leverage": True}
@@ -344,6 +348,7 @@ def test_each_group_is_asked_for_itself(tmp_path):
     assert pl.read_csv(tmp_path / "covariance.csv").columns[:2] == ["group", "term"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "right_side",
     ["a * b * kind", "a:kind + b", "kind:C(w) + a", "kind * I(a^2) + a", "0 + kind + a:b:kind"],

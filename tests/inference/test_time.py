@@ -100,6 +100,7 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absorb", [None, "t"])
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_times_are_ordered_however_they_are_written(spelling, absorb):
@@ -109,6 +110,7 @@ def test_times_are_ordered_however_they_are_written(spelling, absorb):
     assert errors(respelled, newey_west="t", absorb=absorb) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["t", "id", "Unnamed: 0"])
 @pytest.mark.parametrize("options", [{}, {"adapt": True}])
 def test_the_fit_is_that_without_the_option(name, options):
@@ -140,6 +142,7 @@ def test_few_times_are_named():
     assert "'strike'" in said(result, "few-treated-clusters")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -174,6 +177,7 @@ def warning(table, **options):
     return said(welschcli.fit(table, "y", **options), "serial-correlation")
 
 
+@pytest.mark.slow
 def test_a_drifting_series_is_warned_of_in_any_order_of_rows():
     table = pl.read_csv(CASES / "drifting.csv")
     assert "--newey-west year" in warning(table)
@@ -197,6 +201,7 @@ def test_a_column_can_be_declared_a_time():
     assert "--newey-west step" in warning(table, features="x", role={"step": "time"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"newey_west": "t"}, {"cluster": "store"}, {"absorb": "t"}])
 def test_errors_or_effects_that_allow_for_it_silence_it(options):
     assert "or --cluster" in warning(stores(), features="x", absorb="store")

@@ -30,6 +30,7 @@ def warned(result):
     return {warning.code for warning in result.warnings} & {"low-mean", "high-mean"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -77,6 +78,7 @@ def test_a_total_near_zero_is_no_yardstick():
     assert not warned(welschcli.fit(table, "y").predict(table, mean=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e3, 1e6, 1e-4])
 def test_gross_errors_do_not_move_the_mean(factor):
     table = skewed().select("x", "y")

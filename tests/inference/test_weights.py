@@ -79,6 +79,7 @@ def test_sampling_weights_leave_z_alone_whatever_their_unit():
         assert figures(other) == pytest.approx(figures(result))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["frequency_weights", "sampling_weights"])
 def test_weights_reach_the_start_the_shape_and_the_folds(kind):
     """Most lines lie on a straight line, but most cases on a parabola."""

@@ -33,6 +33,7 @@ def labels(codes):
     return [f"v{code}" for code in codes]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["plan=team", "plan=corp", "other=west", "other=north"])
 def test_levels_that_never_met(reference, tmp_path):
     model = tmp_path / "model.json"
@@ -84,6 +85,7 @@ def test_a_constant_column_may_change():
     assert noted(fitted.predict({"listed": [100.0], "year": [2024]})) == [False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_sparse_tables_of_levels(seed):
     rng = np.random.default_rng(seed)

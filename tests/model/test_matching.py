@@ -63,6 +63,7 @@ def test_numbers_are_not_taken_for_dates():
         welschcli.predict(line(9, c=[45292] * 9), model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("was", "now"), [("%", ""), (" kg", ""), ("", " kg"), ("", "$")])
 def test_a_unit_that_appears_or_vanishes_is_named(was, now):
     old, new = (line().with_columns(pl.col("x").round(2).cast(str) + unit) for unit in (was, now))

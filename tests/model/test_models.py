@@ -65,11 +65,13 @@ def test_a_scans_model_names_the_cell_that_it_did(model, column, expected, tmp_p
         assert outlier.suspect.expected == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_baseline_of_format_2_still_gives_learned_limits():
     checks = welschcli.check(rows_of(FORMAT_2), model=FORMAT_2, limits="learned").checks
     assert {"shift", "scatter", "covariate", "gaps"} <= {c.name for c in checks if c.passed}
 
 
+@pytest.mark.slow
 def test_a_model_holds_no_rows(tmp_path):
     for n in (300, 30_000):
         welschcli.fit(shops(n), "y", save_model=tmp_path / f"{n}.json")

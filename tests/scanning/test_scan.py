@@ -300,6 +300,7 @@ def test_a_scans_model_takes_fixed_limits_groups_and_a_report(model, spoilt, tmp
     }
 
 
+@pytest.mark.slow
 def test_a_load_timestamp_is_never_a_fault():
     model = welschcli.scan(EXPORTS / "day1.csv")
     assert model.check(EXPORTS / "day61_good.csv").passed

@@ -62,6 +62,8 @@ def test_a_command_lists_every_option_that_is_declared_for_it(command):
 def test_each_flag_gives_what_its_keyword_gives(command, requested):
     declaration = import_module(f"welschcli.cli.{module_name(command)}").FLAGS.command
     for name, option in declaration.options.items():
+        if name == "config":  # Its file is read first, as in options/test_config.py.
+            continue
         if option.kind is SWITCH:
             words, value = [flag(name)], True
         else:

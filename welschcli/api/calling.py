@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from welschcli.errors import ConvergenceWarning, UsageError
 from welschcli.options.commands import FIT
+from welschcli.options.config import with_config
 from welschcli.options.declaring import CommandOptions, Place, declared
 from welschcli.options.keywords import ModelKeyword, TargetKeyword
 from welschcli.options.request import Request, admit
@@ -89,7 +90,9 @@ def call(
 
     if model is not None and values.get("model") is not None:
         raise UsageError(f"This {command.name} already has a model. Leave out model=.")
-    result = jobs.run(request_for(command, values), source, keep_cells=True, model=model)
+    values, notices = with_config(command, values, settled=() if model is None else ["model"])
+    request = request_for(command, values)._replace(notices=notices)
+    result = jobs.run(request, source, keep_cells=True, model=model)
     for notice in result.warnings:
         if notice.code == "not-converged":
             warnings.warn(notice.message, ConvergenceWarning, stacklevel=3)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Unpack, runtime_checkable
 
 from welschcli.api.calling import Path, Source, call, documented
 from welschcli.options.commands import CHECK, COMPARE, CV_TAU, FIT, PREDICT, SCAN, SIMULATE
+from welschcli.options.config import with_config
 from welschcli.options.keywords import (
     CheckKeywords,
     CompareKeywords,
@@ -50,7 +51,7 @@ def fit(
         target: The column to fit.
     """
     record = call(FIT, source, {"target": target, **options})
-    kind: Any = types.FitResult if options.get("by") is None else types.GroupedFitResult
+    kind: Any = types.GroupedFitResult if hasattr(record, "groups") else types.FitResult
     return kind(**vars(record))
 
 
@@ -127,7 +128,7 @@ def simulate(**options: Unpack[SimulateKeywords]) -> "types.Simulation":
     """A made-up table from the paper's model, as `.rows`, with its truth as `.to_dict()`."""
     from welschcli import jobs
 
-    return jobs.simulate(admit(SIMULATE, options))
+    return jobs.simulate(admit(SIMULATE, with_config(SIMULATE, options).values))
 
 
 def load_model(path: Path) -> "types.SavedModel":

@@ -104,7 +104,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def _bad_usage(arguments: Sequence[str], message: str) -> None:
     streams.error(message)
-    if "check" in arguments[:1] and any(word.startswith("--junit") for word in arguments):
+    if "check" in arguments[:1] and any(w.startswith(("--junit", "--config")) for w in arguments):
         from welschcli.output.junit_error import after_bad_usage
 
         after_bad_usage(arguments[1:], message)

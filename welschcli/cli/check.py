@@ -92,6 +92,7 @@ def command(
     theory_delta: Annotated[Values, FLAGS["theory_delta"]] = None,
     theory_moments: Annotated[Values, FLAGS["theory_moments"]] = None,
     theory_constant: Annotated[Values, FLAGS["theory_constant"]] = None,
+    config: Annotated[Values, FLAGS["config"]] = None,
     format: Annotated[Values, FLAGS["format"]] = None,
     quiet: Annotated[bool, FLAGS["quiet"]] = False,
     help: Annotated[bool, FLAGS.help] = False,

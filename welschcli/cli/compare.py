@@ -88,6 +88,7 @@ def command(
     theory_constant: Annotated[Values, FLAGS["theory_constant"]] = None,
     methods: Annotated[Values, FLAGS["methods"]] = None,
     tune: Annotated[Values, FLAGS["tune"]] = None,
+    config: Annotated[Values, FLAGS["config"]] = None,
     format: Annotated[Values, FLAGS["format"]] = None,
     quiet: Annotated[bool, FLAGS["quiet"]] = False,
     help: Annotated[bool, FLAGS.help] = False,

@@ -91,6 +91,7 @@ def command(
     jackknife: Annotated[bool, FLAGS["jackknife"]] = False,
     newey_west: Annotated[Values, FLAGS["newey_west"]] = None,
     certify: Annotated[bool, FLAGS["certify"]] = False,
+    config: Annotated[Values, FLAGS["config"]] = None,
     format: Annotated[Values, FLAGS["format"]] = None,
     quiet: Annotated[bool, FLAGS["quiet"]] = False,
     help: Annotated[bool, FLAGS.help] = False,

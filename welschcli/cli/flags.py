@@ -12,6 +12,7 @@ import typer
 from welschcli.cli import streams
 from welschcli.cli.help import HelpPage
 from welschcli.notices import Notice, named
+from welschcli.options.config import with_config
 from welschcli.options.declaring import CommandOptions, HelpSection, Option, Place, declared
 from welschcli.options.kinds import SWITCH, choice
 from welschcli.options.request import converted, flag
@@ -48,7 +49,7 @@ class SummaryFlags(QuietFlag):
 
 
 class Typed(NamedTuple):
-    """What one command line says."""
+    """What one command line says, with its config file."""
 
     command: CommandOptions
     values: dict[str, Any]  # as Python's function would be given them
@@ -63,7 +64,8 @@ class Flags:
     ) -> None:
         self.command = command
         self.page = page
-        self.options: Mapping[str, Option] = {**command.options, **declared(printing)}
+        self.printing = declared(printing)
+        self.options: Mapping[str, Option] = {**command.options, **self.printing}
 
     def __getitem__(self, name: str) -> Any:
         """The `typer.Option` for the parameter of this name."""
@@ -90,7 +92,10 @@ class Flags:
         )
 
     def typed(self, context: typer.Context) -> Typed:
-        """The options that were given. Of several values where one is taken, the last counts."""
+        """The options that were given, with those of any config file.
+
+        Of several values where one is taken, the last counts.
+        """
         values: dict[str, Any] = {}
         notices = []
         for name, option in self.options.items():
@@ -104,7 +109,8 @@ class Flags:
             values[name] = each[-1]
             if len(set(each)) > 1:
                 notices.append(_repeated(name, given))
-        return Typed(self.command, values, tuple(notices))
+        configured = with_config(self.command, values, self.printing)
+        return Typed(self.command, configured.values, (*notices, *configured.notices))
 
 
 def _repeated(name: str, words: Sequence[str]) -> Notice:

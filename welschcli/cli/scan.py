@@ -54,6 +54,7 @@ def command(
     skip_bad_lines: Annotated[bool, FLAGS["skip_bad_lines"]] = False,
     engine: Annotated[Values, FLAGS["engine"]] = None,
     scheduler: Annotated[Values, FLAGS["scheduler"]] = None,
+    config: Annotated[Values, FLAGS["config"]] = None,
     format: Annotated[Values, FLAGS["format"]] = None,
     quiet: Annotated[bool, FLAGS["quiet"]] = False,
     help: Annotated[bool, FLAGS.help] = False,

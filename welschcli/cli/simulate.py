@@ -51,6 +51,7 @@ def command(
     seed: Annotated[Values, FLAGS["seed"]] = None,
     rows: Annotated[Values, FLAGS["rows"]] = None,
     truth: Annotated[Values, FLAGS["truth"]] = None,
+    config: Annotated[Values, FLAGS["config"]] = None,
     format: Annotated[Values, FLAGS["format"]] = None,
     quiet: Annotated[bool, FLAGS["quiet"]] = False,
     help: Annotated[bool, FLAGS.help] = False,

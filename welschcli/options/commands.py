@@ -84,3 +84,5 @@ COMPARE = CommandOptions(
     takes_a_fits_keywords=True,
 )
 SIMULATE = CommandOptions("simulate", keywords=(SimulateKeywords,))
+
+EVERY_COMMAND = (FIT, SCAN, CHECK, PREDICT, CV_TAU, COMPARE, SIMULATE)

@@ -67,6 +67,19 @@ class ModelKeyword(TypedDict, total=False):
     ]
 
 
+class ConfigKeyword(TypedDict, total=False):
+    config: Annotated[
+        Path,
+        Option(
+            PATH,
+            "Take options from this TOML file, which has a table for each command, such as "
+            "[check]. The command line wins.",
+            metavar="PATH",
+            into=Place.FILES,
+        ),
+    ]
+
+
 class VerbatimKeyword(TypedDict, total=False):
     verbatim: Annotated[
         bool,
@@ -148,7 +161,12 @@ class ExplainKeyword(TypedDict, total=False):
 
 
 class CvTauKeywords(
-    ModellingKeywords, EstimatingKeywords, FoldingKeywords, ReportKeywords, SourceKeywords
+    ModellingKeywords,
+    EstimatingKeywords,
+    FoldingKeywords,
+    ReportKeywords,
+    SourceKeywords,
+    ConfigKeyword,
 ):
     pass
 
@@ -164,6 +182,7 @@ class FitKeywords(
     FoldingKeywords,
     SourceKeywords,
     QuestionKeywords,
+    ConfigKeyword,
     total=False,
 ):
     save_model: Annotated[
@@ -247,6 +266,7 @@ class ScanKeywords(
     RowsKeywords,
     ReportKeywords,
     SourceKeywords,
+    ConfigKeyword,
 ):
     pass
 
@@ -305,5 +325,5 @@ class IntervalKeywords(TypedDict, total=False):
     ]
 
 
-class PredictKeywords(IntervalKeywords, VerbatimKeyword, SourceKeywords):
+class PredictKeywords(IntervalKeywords, VerbatimKeyword, SourceKeywords, ConfigKeyword):
     pass

@@ -1,17 +1,18 @@
 """The options of `simulate`."""
 
 import math
-from typing import Annotated, TypedDict
+from typing import Annotated
 
 from welschcli.options import kinds
 from welschcli.options.declaring import HelpSection, Option, Place
+from welschcli.options.keywords import ConfigKeyword
 from welschcli.options.kinds import PATH, Path, choice, count, number
 from welschcli.settings import Attack, Noise
 
 _ABOVE_2 = number("above 2, for a finite variance", lambda value: 2 < value < math.inf)
 
 
-class SimulateKeywords(TypedDict, total=False):
+class SimulateKeywords(ConfigKeyword, total=False):
     n: Annotated[
         int | None,
         Option(

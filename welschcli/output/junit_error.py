@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from welschcli.errors import WelschError
+from welschcli.options.config import ConfigFile
 from welschcli.output import atomic
 from welschcli.render.junit import Run, junit_error_bytes
 
@@ -20,9 +21,12 @@ def write_junit_error(path: str, message: str, run: Run, inputs: Sequence[str]) 
 def after_bad_usage(arguments: Sequence[str], message: str) -> None:
     """For a command line that was not understood, and so may have named the wrong file."""
     words = [part for word in arguments for part in _split(word)]
-    if "--junit" not in words[:-1]:
+    if "--junit" in words[:-1]:
+        path: str | None = words.pop(words.index("--junit") + 1)
+    else:
+        path = _in_config(words)
+    if not path:
         return
-    path = words.pop(words.index("--junit") + 1)
     with suppress(OSError):
         if Path(path).is_file() and not path.endswith(".xml"):
             with open(path, "rb") as file:
@@ -30,6 +34,14 @@ def after_bad_usage(arguments: Sequence[str], message: str) -> None:
                     return
         if not path.startswith("-"):
             write_junit_error(path, message, Run((), 0.0), words)
+
+
+def _in_config(words: Sequence[str]) -> str | None:
+    """Give the JUnit file that a config file names, whatever else is wrong with it."""
+    with suppress(WelschError, LookupError, TypeError, ValueError):
+        config = ConfigFile.read(words[words.index("--config") + 1])
+        return config.beside(config.tables["check"]["junit"])
+    return None
 
 
 def _split(word: str) -> list[str]:

@@ -107,6 +107,7 @@ def on_checking(batch: Batch, verdict: Verdict, reference: Reference, policy: Po
             f"The batch is too small to judge as a whole: with {counted(judged, 'row')}, only a "
             "gross change can fail it. Check several files together, or give --max-outliers.",
         )
+    notices.items += [outcome.notice for outcome in verdict.outcomes if outcome.notice]
     if verdict.late:
         notices.note(
             "late-rows", f"{_rows_of(verdict.late)} came late or early, and made no batch."

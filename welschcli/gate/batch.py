@@ -118,6 +118,7 @@ def read_batch(
         _grouping(dataset, by),
         spelling,
         top=max(top, REPORTED),
+        old_columns=reference.history.old_columns if reference.history and is_learned else (),
     )
     summed = Summed.of(dataset.parts, plan, reference.column_models)
     strays = {spelling[name]: found for name, found in summed.sums.strays.items()}

@@ -89,6 +89,14 @@ class KnownColumn:
         labels = Code(self.name, notation=self.notation).read(values)
         return labels.set(pl.Series(np.isnan(self.read(values))), None)
 
+    def codes(self, values: Values) -> Ints:
+        """Give each label's place among the known levels: −1 in a gap, and past them all if new."""
+        known = pl.Enum([*self.levels, *self.seldom])
+        labels = self.labels(values)
+        places = labels.cast(known, strict=False).to_physical().cast(pl.Int64)
+        codes = places.fill_null(len(known.categories)).to_numpy()
+        return np.where(labels.is_null().to_numpy(), -1, codes)
+
     @property
     def is_read(self) -> bool:
         """Of any other column, a check needs only the gaps and whether two cells are the same."""

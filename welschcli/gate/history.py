@@ -7,6 +7,7 @@ import numpy as np
 
 from welschcli.design.periods import Clock, Period
 from welschcli.estimator.arrays import Floats
+from welschcli.gate.columns import KnownColumn
 from welschcli.gate.summary import Summary
 
 # Enough hours to see a week twice, and enough days to see four months end.
@@ -23,6 +24,8 @@ class History:
     past: tuple[Summary, ...]  # in order; an incident has its period and digest, but no figures
     learned_until: float  # the last period that the column models were fitted on
     learned_periods: int
+    # The measures and labels as they were when any old digests were made. See `digests.py`.
+    old_columns: tuple[KnownColumn, ...] = ()
 
     @property
     def periods(self) -> list[Period]:

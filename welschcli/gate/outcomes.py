@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from welschcli.gate.quantiles import Quantiles
 from welschcli.gate.summary import Key
-from welschcli.notices import listed, plural
+from welschcli.notices import Notice, listed, plural
 
 Measure = Literal["share", "rows", "scales", "ratio", "spreads", "correlation", "days"]
 # A verdict must fit on a screen. It lists so many failures of one check, and so many rows of each.
@@ -69,6 +69,7 @@ class Outcome(NamedTuple):
     evidence: Culprits | None = None
     picture: Contrast | Course | None = None
     excess: float = 0.0  # how far it is towards its limit, which is at 1
+    notice: Notice | None = None  # to give beside the verdict, as when the check could not be made
 
     def with_check(self, **changes: Any) -> "Outcome":
         """Return a copy in which these fields of the result are changed."""

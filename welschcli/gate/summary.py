@@ -55,7 +55,7 @@ class Summary:
 
     figures: dict[Key, Figure]
     period: Period | None = None
-    digest: str = ""  # the same for the same measures and labels, in any order of rows
+    digest: str = ""  # the same for the same measures and labels; see `digests.py`
     # Of each measure and of each model's z, under the key of the figure for its centre.
     quantiles: dict[Key, Quantiles] = field(default_factory=dict)
     groups: dict[tuple[str, str], Groups] = field(default_factory=dict)  # by target and column
@@ -63,6 +63,7 @@ class Summary:
     unsure: Counter[str] = field(default_factory=Counter)  # rows, by the column responsible
     not_estimable: int = 0  # of the unchecked rows
     not_estimable_missed: int = 0  # those of them that lie beyond the cutoff
+    old_digest: str = ""  # as format 3 made it, if the history has such
 
     @property
     def ladder(self) -> dict[float, Figure]:

@@ -96,7 +96,7 @@ class Duplicates(RisingShare):
         """Keep the least of the rows' distinct hashes in each period, which tell their number."""
         sketches = {}
         for period, rows in piece.rows_by_period.items():
-            hashes = np.sort(piece.hashes.whole[rows])
+            hashes = np.sort(piece.hashes[rows])
             distinct = hashes[np.r_[True, hashes[1:] != hashes[:-1]]]
             sketches[period] = Distinct(distinct[:SKETCH_SIZE].copy(), SKETCH_SIZE)
         return sketches

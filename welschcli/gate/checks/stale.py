@@ -1,15 +1,16 @@
 """`stale`: the rows are not the new ones that were due."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from welschcli.design.periods import DAY
 from welschcli.gate.checker import Checker
 from welschcli.gate.comparing.periods import FilePeriods, is_old, period_of, rows_in
+from welschcli.gate.digests import twin_of
 from welschcli.gate.history import FAR, History
 from welschcli.gate.outcomes import Check, Outcome
 from welschcli.gate.summary import ROWS, Summary
-from welschcli.notices import counted, listed, quoted
+from welschcli.notices import Notice, counted, listed, quoted
 from welschcli.settings import Span
 
 # A feed that repeated itself in more of its periods than this may do so again.
@@ -42,8 +43,10 @@ class Stale(Checker):
             yield Outcome(check, excess=rows / total / most)
 
     def of_period(self, now: Summary, history: History) -> Outcome:
-        if resent := self._resent(now, history.past, history):
-            return resent
+        twin = twin_of(now, history.past)
+        excuse = _why_repeats_pass(now, history)
+        if twin and not excuse:
+            return self._resent(twin)
         last = history.periods[-1]
         own = period_of(now)
         if history.clock.per_file and history.clock.is_dated:
@@ -57,24 +60,22 @@ class Stale(Checker):
         if is_old(now, history):
             message = f"its rows are of {own.label}, and the history already reaches {last.label}"
             return self._outcome(message)
-        message = f"the history reaches {last.label}, and does not have these rows"
-        return self._outcome(message, passed=True)
+        reach = f"the history reaches {last.label}"
+        if now.digest and not twin:
+            return self._outcome(f"{reach}, and does not have these rows", passed=True)
+        found = _same_as(twin) if twin else "its rows cannot be compared with earlier ones"
+        warning = f"The check stale cannot tell whether these rows were sent again: {excuse}."
+        outcome = self._outcome(f"{reach}; {found}", passed=True)
+        # Of a file's periods that pass, this is the one to list.
+        return outcome._replace(notice=Notice("stale-off", warning, serious=True), excess=0.5)
 
     def in_replay(self, history: History, at: int) -> Outcome | None:
-        return self._resent(history.past[at], history.past[:at], history)
+        now = history.past[at]
+        twin = twin_of(now, history.past[:at])
+        return self._resent(twin) if twin and not _why_repeats_pass(now, history) else None
 
-    def _resent(self, now: Summary, earlier: Sequence[Summary], history: History) -> Outcome | None:
-        """Fail a period that has the same rows as an `earlier` one, unless that is usual."""
-        twin = next((other for other in reversed(earlier) if other.digest == now.digest), None)
-        rows = now.figures.get(ROWS)
-        # A table with no measure and no label has a digest of zeros, which says nothing.
-        if twin is None or rows is None or rows.rows < LEAST_ROWS or not now.digest.strip("0"):
-            return None
-        repeats = len(history.past) - len({summary.digest for summary in history.past})
-        if repeats > max(USUAL_REPEATS * len(history.past), 1):
-            return None
-        label = quoted(period_of(twin).label)
-        return self._outcome(f"its rows are the same as those of {label}, in the history")
+    def _resent(self, twin: Summary) -> Outcome:
+        return self._outcome(f"{_same_as(twin)}, in the history")
 
     def _outcome(self, message: str, *, passed: bool = False) -> Outcome:
         value = float(not passed)
@@ -92,3 +93,24 @@ class Stale(Checker):
         message = f"the newest date in {name} is {age} old; the limit is {limit}"
         check = Check(cls.name, days <= limit.days, days, limit.days, "days", message, column)
         return Outcome(check, excess=days / (limit.days or 1e-9))
+
+
+def _same_as(twin: Summary) -> str:
+    return f"its rows are the same as those of {quoted(period_of(twin).label)}"
+
+
+def _why_repeats_pass(now: Summary, history: History) -> str | None:
+    """Say why this period may repeat an earlier one, or return None if it may not."""
+    if not now.digest:
+        return "the table has no measure and no label to know its rows by"
+    rows = now.figures[ROWS].rows if ROWS in now.figures else now.counts.read
+    if rows < LEAST_ROWS:
+        return f"{counted(rows, 'row')} can be the same by chance"
+    digests = [summary.digest for summary in history.past if summary.digest.strip("0")]
+    repeats = len(digests) - len(set(digests))
+    if repeats > max(USUAL_REPEATS * len(history.past), 1):
+        return (
+            f"{repeats:,} of the history's {counted(len(history.past), 'period')} repeat another, "
+            "so that counts as usual"
+        )
+    return None

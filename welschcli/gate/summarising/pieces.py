@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,9 +10,10 @@ import polars as pl
 from welschcli.dataset.values import Notation, Values, as_text, read_values, without_gaps
 from welschcli.design.groups import TEXT, Grouping
 from welschcli.design.periods import Timeline
-from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.estimator.arrays import Floats, Ints, Keys, Mask
 from welschcli.estimator.rows.block import row_uniform
 from welschcli.gate.columns import KnownColumn
+from welschcli.gate.digests import folded
 from welschcli.gate.history import MOST_HOURS
 from welschcli.gate.scorers.base import Scorer
 from welschcli.gate.scorers.scored import Scored
@@ -44,6 +44,7 @@ class Plan:
     spelling: Mapping[str, str] = field(default_factory=dict)  # the table's name for each
     trusted: bool = False  # these are the rows that the models were fitted on
     top: int = REPORTED  # how many of the worst rows to keep
+    old_columns: tuple[KnownColumn, ...] = ()  # as in `History`
 
     def column(self, name: str | None) -> KnownColumn:
         return self._by_name[str(name)]
@@ -88,11 +89,6 @@ class Plan:
         """The chance that a row of each period is in the sample. It may be over 1."""
         wanted = np.clip(TOTAL_SAMPLE / self.period_count, LEAST_SAMPLE, MOST_SAMPLE)
         return wanted / self.period_rows
-
-
-class RowHashes(NamedTuple):
-    lasting: np.ndarray  # of each row's measures and labels; it is the same in any run
-    whole: np.ndarray  # of all its cells
 
 
 @dataclass(frozen=True)
@@ -222,15 +218,9 @@ class Piece:
 
     @cached_property
     def levels(self) -> dict[str, Ints]:
-        """Each label's place among its column's levels: −1 in a gap, and past them all if new."""
-        found = {}
-        for column in (c for c in self.plan.columns if c.role == "label" and c.notation):
-            known = pl.Enum([*column.levels, *column.seldom])
-            labels = column.labels(self.values)
-            places = labels.cast(known, strict=False).to_physical().cast(pl.Int64)
-            codes = places.fill_null(len(known.categories)).to_numpy()
-            found[column.name] = np.where(labels.is_null().to_numpy(), -1, codes)
-        return found
+        """The `KnownColumn.codes` of each label."""
+        labels = (c for c in self.plan.columns if c.role == "label" and c.notation)
+        return {column.name: column.codes(self.values) for column in labels}
 
     def in_new_levels(self, column: KnownColumn) -> Mask:
         """Mark the rows whose level is new.
@@ -264,24 +254,6 @@ class Piece:
         return self.groups(target)[column] == levels.index(level)
 
     @cached_property
-    def hashes(self) -> RowHashes:
-        texts = self.values.texts
-        names = [c.name for c in self.plan.columns if c.is_lasting and c.notation]
-        lasting = np.zeros(self.values.height, np.uint64)
-        for name in names:
-            # Polars' hash of a text may change with its version, but a level's code does not.
-            _fold(lasting, self.levels[name] if name in texts else self.numbers[name])
-        whole = lasting.copy()
-        for name, numbers in self.numbers.items():
-            if name in texts or name not in names:
-                _fold(whole, numbers)
-        return RowHashes(lasting, whole)
-
-
-def _fold(hashes: np.ndarray, cells: Floats | Ints) -> None:
-    """Mix a column into the hashes, in place. Saved digests depend on these very steps."""
-    hashes ^= np.ascontiguousarray(cells).view(np.uint64)
-    hashes ^= hashes >> np.uint64(31)
-    hashes *= np.uint64(0x9E3779B97F4A7C15)
-    hashes ^= hashes >> np.uint64(29)
-    hashes += np.uint64(0x632BE59BD9B4E019)
+    def hashes(self) -> Keys:
+        """A hash of all of each row's cells. That of a text may change with Polars' version."""
+        return folded(self.numbers.values(), self.values.height)

@@ -11,6 +11,7 @@ from welschcli.engines.partitions import Partitions
 from welschcli.estimator.arrays import Floats
 from welschcli.gate.checker import Checker
 from welschcli.gate.checklist import Checklist, subjects
+from welschcli.gate.digests import digest_of
 from welschcli.gate.summarising.ladder import net_of_drift
 from welschcli.gate.summarising.measuring import SampledRows, SummedRows
 from welschcli.gate.summarising.pieces import Piece, Plan
@@ -104,11 +105,13 @@ class Summed:
         statuses = sums.statuses[periods].sum(axis=0).tolist()
         unsure = {name: int(counts[periods].sum()) for name, counts in sums.unsure.items()}
         not_estimable, missed = sums.not_estimable[:, periods].sum(axis=1).tolist()
+        old_digest = int(sums.old_digests[periods].sum())
         timeline = self.plan.timeline
         return Summary(
             figures=shares,
             period=timeline.periods[periods.start + self.plan.passed_over] if timeline else None,
-            digest=f"{int(sums.digests[periods].sum()):016x}" if rows else "",
+            digest=digest_of(sums.digests[periods].sum(axis=0)) if rows else "",
+            old_digest=f"{old_digest:016x}" if old_digest else "",
             counts=RowCounts(
                 read=sum(statuses),
                 used=sum(statuses) - statuses[Status.SKIPPED],

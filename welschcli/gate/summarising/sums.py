@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from welschcli.design.profile import Strays, find_strays
-from welschcli.estimator.arrays import Floats, Ints
+from welschcli.estimator.arrays import Floats, Ints, Keys
 from welschcli.gate.checker import Checker
 from welschcli.gate.checklist import subjects
+from welschcli.gate.digests import digest_sums, old_row_hashes
 from welschcli.gate.summarising.ladder import count_beyond
 from welschcli.gate.summarising.measuring import sample_of
 from welschcli.gate.summarising.pieces import Piece
@@ -28,7 +29,8 @@ class Sums(NamedTuple):
     shares: dict[Key, Ints]  # the ladder, and what the checkers `count`
     gathered: dict[Key, Any]  # what the checkers `gather`
     sample: list[Floats]  # one array for each piece, from `sample_of`
-    digests: np.ndarray  # the sum of the rows' lasting hashes, which wraps around
+    digests: Keys  # from `digest_sums`; these sums wrap around
+    old_digests: Keys  # zeros, unless the history has such
     worst: list[Outlier]
     strays: dict[str, Strays]  # the cells that could not be read, by column
 
@@ -49,9 +51,6 @@ def sums_of(piece: Piece, checkers: Sequence[Checker]) -> Sums:
 
     cells = piece.scored_period * len(Status) + scored.status
     statuses = np.bincount(cells[piece.is_counted], minlength=periods * len(Status))
-    digests = np.zeros(periods, np.uint64)
-    for period, rows in piece.rows_by_period.items():
-        digests[period] = piece.hashes.lasting[rows].sum()
     not_estimable = np.zeros((2, periods), int)
     if scored.not_estimable is not None:
         not_estimable[:] = [piece.count_scored(rows) for rows in scored.not_estimable]
@@ -64,7 +63,24 @@ def sums_of(piece: Piece, checkers: Sequence[Checker]) -> Sums:
         shares=shares,
         gathered=gathered,
         sample=[sample_of(piece)],
-        digests=digests,
+        digests=_digests(piece),
+        old_digests=_old_digests(piece),
         worst=scored.worst,
         strays=find_strays(piece.values),
     )
+
+
+def _digests(piece: Piece) -> Keys:
+    plan = piece.plan
+    # Only a history has any use for a digest.
+    names = [c.name for c in plan.columns if c.is_lasting and c.notation and plan.timeline]
+    return digest_sums(piece.values, names, piece.rows_by_period, plan.period_count)
+
+
+def _old_digests(piece: Piece) -> Keys:
+    sums = np.zeros(piece.plan.period_count, np.uint64)
+    hashes = old_row_hashes(piece.values, piece.plan.old_columns)
+    if hashes is not None:
+        for period, rows in piece.rows_by_period.items():
+            sums[period] = hashes[rows].sum()
+    return sums

@@ -56,11 +56,12 @@ class SavedGate(FileRecord):
 
     @classmethod
     def of(cls, reference: Reference) -> Self:
+        history = reference.history
         return cls(
             columns=[SavedColumn.of(column) for column in reference.columns],
             all_columns=reference.has_all_columns,
             baseline=None if reference.baseline is None else SavedBaseline.of(reference.baseline),
-            history=None if reference.history is None else SavedHistory.of(reference.history),
+            history=None if history is None else SavedHistory.of(history, reference.columns),
             derived=tuple(map(SavedDerived.of, reference.derived)),
         )
 
@@ -68,11 +69,12 @@ class SavedGate(FileRecord):
         require(self.baseline or not self.history, "history")
         require(len({column.name for column in self.columns}) == len(self.columns), "columns")
         require(len({each.name for each in self.derived}) == len(self.derived), "derived")
+        columns = tuple(column.restored() for column in self.columns)
         reference = Reference(
             scorer,
-            columns=tuple(column.restored() for column in self.columns),
+            columns=columns,
             baseline=None if self.baseline is None else self.baseline.restored(),
-            history=None if self.history is None else self.history.restored(),
+            history=None if self.history is None else self.history.restored(columns),
             has_all_columns=self.all_columns,
             derived=tuple(each.restored() for each in self.derived),
         )

@@ -11,6 +11,7 @@ from msgspec.structs import asdict
 from welschcli.design.periods import Clock, Period, Unit
 from welschcli.gate.checklist import Checklist
 from welschcli.gate.columns import KnownColumn
+from welschcli.gate.digests import is_old_digest, old_columns_of
 from welschcli.gate.history import History
 from welschcli.gate.quantiles import POINTS, Figure, Quantiles
 from welschcli.gate.saving.schema.base import (
@@ -260,9 +261,13 @@ class SavedHistory(FileRecord):
     learned_periods: PositiveCount
     keys: list[SavedKey]
     periods: Annotated[list[SavedPeriod], Meta(min_length=2)]
+    old_columns: tuple[SavedColumn, ...] = ()  # only once the model's own columns have changed
 
     @classmethod
-    def of(cls, history: History) -> Self:
+    def of(cls, history: History, columns: Sequence[KnownColumn]) -> Self:
+        is_needed = any(is_old_digest(summary.digest) for summary in history.past)
+        has_changed = history.old_columns != old_columns_of(columns)
+        old_columns = history.old_columns if is_needed and has_changed else ()
         keys = list(dict.fromkeys(key for summary in history.past for key in summary.figures))
         past = zip(history.periods, history.past, strict=True)
         return cls(
@@ -271,16 +276,20 @@ class SavedHistory(FileRecord):
             learned_periods=history.learned_periods,
             keys=_saved_keys(keys),
             periods=[SavedPeriod.of(period, summary, keys) for period, summary in past],
+            old_columns=tuple(map(SavedColumn.of, old_columns)),
         )
 
-    def restored(self) -> History:
+    def restored(self, columns: Sequence[KnownColumn]) -> History:
         clock = self.clock.restored()
         keys = _restored_keys(self.keys)
         times = [period.at for period in self.periods]
         require(is_increasing(times), "periods")
         require(not clock.is_dated or max(map(abs, times)) < FARTHEST_DAY, "periods")
         past = tuple(period.restored(keys) for period in self.periods)
-        return History(clock, past, self.learned_until, self.learned_periods)
+        old_columns: tuple[KnownColumn, ...] = ()
+        if any(is_old_digest(summary.digest) for summary in past):
+            old_columns = old_columns_of([each.restored() for each in self.old_columns] or columns)
+        return History(clock, past, self.learned_until, self.learned_periods, old_columns)
 
 
 def _saved_keys(keys: Sequence[Key]) -> list[SavedKey]:

@@ -18,8 +18,10 @@ from welschcli.notices import gathering, merged, quoted
 from welschcli.options.declaring import Place
 from welschcli.options.request import Request, module_name
 from welschcli.output import atomic
+from welschcli.output.changes import Changes
 from welschcli.output.destinations import Destinations, write_json
 from welschcli.output.junit_error import write_junit_error
+from welschcli.output.out_folder import remove_verdict
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.readers.reader import source_paths
 from welschcli.render.junit import Run
@@ -32,7 +34,12 @@ if TYPE_CHECKING:
 
 
 def run(
-    request: Request, source: Any, *, keep_cells: bool, model: "Reference | None" = None
+    request: Request,
+    source: Any,
+    *,
+    keep_cells: bool,
+    model: "Reference | None" = None,
+    show: Callable[[Any], None] = lambda result: None,
 ) -> Any:
     """Run a command on a table, write its files, and return its result.
 
@@ -41,6 +48,7 @@ def run(
         source: Paths, or a caller's own table.
         keep_cells: The caller will ask the result for its rows.
         model: Stands in for a saved model.
+        show: Is given the result once the files are written. If it fails, any model is put back.
     """
     began = time.perf_counter()
 
@@ -48,13 +56,22 @@ def run(
         return Run(source_paths(source) or (), time.perf_counter() - began)
 
     try:
-        return _run(request, source, keep_cells, model, so_far)
+        with Changes.of_run() as changes:
+            result = _run(request, source, keep_cells, model, so_far, changes)
+            try:
+                show(result)
+            except (KeyboardInterrupt, SystemExit):
+                changes.make_final()  # The user may have read already that the model was updated.
+                raise
     except BaseException as error:
         files = request.values_for(Place.FILES)
+        inputs = [*so_far().files, *(source_paths(files.get("model")) or [])]
         if "junit" in files:
-            inputs = [*so_far().files, *(source_paths(files.get("model")) or [])]
             write_junit_error(files["junit"], str(error) or type(error).__name__, so_far(), inputs)
+        if "out" in files and request.command.name == "check":
+            remove_verdict(Path(files["out"]), inputs)
         raise
+    return result
 
 
 def _run(
@@ -63,6 +80,7 @@ def _run(
     keep_cells: bool,
     model: "Reference | None",
     so_far: Callable[[], Run],
+    changes: Changes,
 ) -> Any:
     # A command's module is loaded only when it runs.
     is_by_group = request.command.name == "fit" and "by" in request.given
@@ -72,9 +90,8 @@ def _run(
     reading = request.settings(Reading)
     running = request.settings(Running)
     # Whether --out holds a file of effects depends on the model.
-    destinations = Destinations.of(
-        request.values_for(Place.FILES, Modelling), command.RESULT, on_cluster=running.on_cluster
-    )
+    given = request.values_for(Place.FILES, Modelling, Limits)
+    destinations = Destinations.of(given, command.RESULT, on_cluster=running.on_cluster)
     paths = source_paths(source)
     destinations.try_paths([*(paths or []), *(source_paths(files.get("model")) or [])])
     command_line = request.command_line(
@@ -84,6 +101,8 @@ def _run(
         from welschcli.gate.saving.file import read_saved
 
         request.refuse_settled()
+        # The verdict must go by the very history that it adds to.
+        changes.lock(destinations.models)
         model = model or read_saved(files["model"])
     settings = request.own_settings(
         command.SETTINGS,
@@ -93,11 +112,8 @@ def _run(
         saves_model=destinations.saves_model,
     )
 
-    limits = request.settings(Limits)
-    if limits.update or limits.accept:
-        if "model" not in files or not Path(files["model"]).is_file():
-            raise WelschError("--update and --accept rewrite the model: give its file as --model.")
-        atomic.probe(Path(files["model"]))
+    if destinations.updates_model and not (destinations.model and destinations.model.is_file()):
+        raise WelschError("--update and --accept rewrite the model: give its file as --model.")
 
     keep_cells = destinations.need_rows or (keep_cells and command.RESULT.has_rows)
     computing = _computing(request, settings, command.needs, model)
@@ -113,13 +129,7 @@ def _run(
         notices = [*request.notices, *idle_notices(request, dataset.forms), *result.warnings]
         names = [*map(quoted, dataset.columns), *(name for name, _ in dataset.files)]
         result = replace(result, warnings=merged([*notices, *of_machine.items], names))
-        result = destinations.write(result, command_line, so_far())
-    # Last of all, so that a run which ends in an error leaves the model as it was.
-    if update := getattr(result, "_update", None):
-        from welschcli.output.updating import write_update
-
-        write_update(Path(files["model"]), update)
-    return result
+        return destinations.write(result, command_line, so_far(), changes)
 
 
 def _computing(

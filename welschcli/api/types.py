@@ -25,7 +25,7 @@ from welschcli.options.commands import CHECK, PREDICT
 from welschcli.options.keywords import CheckKeywords, PredictKeywords
 from welschcli.options.request import as_path
 from welschcli.output import atomic
-from welschcli.output.destinations import write_bytes
+from welschcli.output.changes import Changes
 from welschcli.render.notebook import notebook_html
 from welschcli.render.parts import BLANK, Line, Parts, summary_of
 from welschcli.render.summaries import fit_by, scan
@@ -66,7 +66,9 @@ class _Usable(ABC):
         """Write the model as JSON, for `load_model` and for `--model`."""
         file = pathlib.Path(as_path("path", path))
         atomic.probe(file)
-        write_bytes(file, file_bytes(self._for_new_rows()))
+        data = file_bytes(self._for_new_rows())
+        with Changes.of_run() as changes:
+            changes.write_model(file, data)
 
 
 class _Fitted(Result, _Usable):

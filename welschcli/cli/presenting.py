@@ -3,7 +3,7 @@
 import glob
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import IO, TYPE_CHECKING, TextIO, cast
 
 from welschcli.cli import process, streams
@@ -50,10 +50,22 @@ class Shell:
         from welschcli import jobs
 
         process.let_ctrl_c_end_a_wait()
-        with showing_progress(quiet=self.quiet):
-            result = jobs.run(
-                self.request, expanded(files), keep_cells=keep_cells or self.prints_rows
-            )
+        with ExitStack() as working:
+            working.enter_context(showing_progress(quiet=self.quiet))
+
+            def show(result: "Result") -> None:
+                working.close()
+                self._present(result)
+
+            keep_cells = keep_cells or self.prints_rows
+            result = jobs.run(self.request, expanded(files), keep_cells=keep_cells, show=show)
+        if not getattr(result, "converged", True):
+            return NOT_CONVERGED
+        if getattr(result, "passed", True) or getattr(result, "updated", False):
+            return 0
+        return CHECK_FAILED
+
+    def _present(self, result: "Result") -> None:
         for notice in result.warnings:
             if notice.code == "not-converged":
                 streams.error(notice.message)
@@ -65,16 +77,12 @@ class Shell:
         if not getattr(result, "converged", True):
             if self.format == "json":  # Only JSON can say that its numbers are not to be trusted.
                 self._show(result, summary_stream)
-            return NOT_CONVERGED
+            return
         if self.prints_rows and result._rows is not None:
             self._print_rows(result._rows)
         rows_are_enough = self.prints_rows and (self.quiet or self.rows_are_result)
         if self.format == "json" or not rows_are_enough:
             self._show(result, summary_stream)
-
-        if getattr(result, "passed", True) or getattr(result, "updated", False):
-            return 0
-        return CHECK_FAILED
 
     def _print_rows(self, rows: "Rows") -> None:
         from welschcli.output.tables import write_delimited_rows

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from welschcli.commands import fit
+from welschcli.commands.keeping import Deferred
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
 from welschcli.design.assignment import find_id
@@ -109,7 +110,6 @@ class CheckResult(ResultWithRows):
     _pictures: tuple[tuple[Check, Contrast | Course], ...] = field(
         default=(), repr=False, compare=False
     )
-    _update: Update | None = field(default=None, repr=False, compare=False)
 
     def table(self) -> pl.DataFrame:
         rows = pl.col("example_rows").cast(pl.List(pl.String)).list.join(" ").replace("", None)
@@ -141,7 +141,7 @@ def run(dataset: Dataset, settings: CheckSettings) -> CheckResult:
     ages = [] if span is None else [age_check(dataset, settings.model, span)]
     if settings.model is None:
         return _by_fitting(dataset, settings, policy, ages)
-    return _against(settings.model.with_cutoff(settings.cutoff), dataset, settings, policy, ages)
+    return _against(settings.model, dataset, settings, policy, ages)
 
 
 def _by_fitting(
@@ -189,12 +189,13 @@ def _by_fitting(
 
 
 def _against(
-    reference: Reference,
+    saved: Reference,
     dataset: Dataset,
     settings: CheckSettings,
     policy: Policy,
     ages: list[Outcome],
 ) -> CheckResult:
+    reference = saved.with_cutoff(settings.cutoff)
     batch = read_batch(
         dataset, reference, settings.limiting.by, settings.top, is_learned=policy.is_learned
     )
@@ -211,11 +212,13 @@ def _against(
         check = advice.with_remedy(outcome.check, reference, policy)
         column = check.column and plan.spelling.get(check.column, check.column)
         outcomes.append(outcome._replace(check=replace(check, column=column)))
-    fields, update = _verdict(summed.whole.counts.among(dataset), outcomes), None
+    fields = _verdict(summed.whole.counts.among(dataset), outcomes)
+    updated = None
     if verdict.to_learn and (settings.limiting.accept or (settings.updates and fields["passed"])):
         dropped = [name for name in batch.gone if not policy.waives("gaps", name)]
         levels = common_new_levels(verdict.outcomes, dataset.parts, plan)
-        update = Update(reference, verdict.to_learn, dropped, levels)
+        # --cutoff is for this run alone.
+        updated = Deferred(Update(verdict.to_learn, dropped, levels).applied_to(saved))
     return CheckResult(
         **fields,
         **_flagged(batch, dataset, settings),
@@ -224,10 +227,10 @@ def _against(
         against="model",
         limits=settings.limits,
         periods=tuple(period.label for period in verdict.periods),
-        updated=update is not None,
+        updated=updated is not None,
         unseen_levels=batch.unseen,
         warnings=tuple(batch.notices.items),
-        _update=update,
+        _reference=updated,
     )
 
 

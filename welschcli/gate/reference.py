@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from welschcli.dataset.derived import Derived
 from welschcli.dataset.values import Notation
-from welschcli.errors import WelschError
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.history import History
 from welschcli.gate.scorers.base import Scorer
@@ -68,18 +67,13 @@ class Reference:
 class Update:
     """Periods to add to a history, and the columns that are gone for good."""
 
-    of: Reference
     periods: Sequence[Summary]
     dropped: Collection[str]
     levels: Mapping[str, Sequence[str]]  # new ones to know from now on, by column
 
     def applied_to(self, reference: Reference) -> Reference:
-        """`reference` is the same one, with whatever other checks have added since."""
-        history, was = reference.history, self.of.baseline
-        if not (
-            history and was and reference.baseline and reference.baseline.figures == was.figures
-        ):
-            raise WelschError("The model was replaced during the check. Run the check again.")
+        history = reference.history
+        assert history is not None
         for summary in self.periods:
             history = history.with_periods([history.placed(summary)])
         columns = map(self._known, reference.columns)

@@ -13,9 +13,9 @@ import stat
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
@@ -28,6 +28,8 @@ PART_NAME = "part-{:012d}.parquet"
 _REPLACEABLE = re.compile(
     r"part-[0-9]{12}\.parquet|\.part-.*\.(tmp|crc)|\.DS_Store|\._.*|Thumbs\.db|desktop\.ini"
 )
+# Up to this many bytes, a backup is a copy, which is safe even from writing in place.
+_COPIED_BYTES = 1 << 25
 # What a rename says of a mount point.
 _MOUNTED = (errno.EBUSY, errno.EXDEV)
 # What a folder says when it takes no new files.
@@ -57,7 +59,7 @@ def _hidden(name: str, folder: Path) -> Path:
     return folder / f".{name[:50]}.{os.urandom(4).hex()}.tmp"
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """A pipe or a device is written in place: renaming a file over it would destroy it."""
     if str(path).startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/")):
         return True
@@ -98,7 +100,7 @@ def refuse_inputs(outputs: Sequence[Path], inputs: Sequence[str]) -> None:
             raise WelschError(
                 f"{shown} would become part of the input folder. Choose another path."
             )
-        if real in seen and not _is_stream(path):
+        if real in seen and not is_stream(path):
             raise WelschError(f"{shown} is named for two outputs. Give each its own path.")
         seen.add(real)
 
@@ -107,12 +109,12 @@ def probe(path: Path, *, folder: bool = False, parents: bool = False) -> None:
     """Find out before a long fit whether a path can be written, leaving nothing behind."""
     shown = quoted(str(path), 200)
     try:
-        if _is_stream(path):
+        if is_stream(path):
             return
         if path.is_dir() and not folder:
             raise WelschError(f"{shown} is a folder. Give a file's name.")
-        if folder and path.exists() and not _holds_only_parts(path):
-            raise WelschError(f"{shown} exists and is not a folder of rows. Choose another path.")
+        if folder:
+            _refuse_other_files(path)
         real = Path(os.path.realpath(path))
         while parents and not real.parent.exists():
             real = real.parent
@@ -131,8 +133,14 @@ def probe(path: Path, *, folder: bool = False, parents: bool = False) -> None:
         raise cannot_write(path, error) from error
 
 
-def _holds_only_parts(path: Path) -> bool:
-    return path.is_dir() and all(_REPLACEABLE.fullmatch(entry.name) for entry in path.iterdir())
+def _refuse_other_files(path: Path) -> None:
+    """Refuse a path that holds anything but a folder of rows, which may be replaced."""
+    if not path.exists():
+        return
+    if not (path.is_dir() and all(_REPLACEABLE.fullmatch(each.name) for each in path.iterdir())):
+        raise WelschError(
+            f"{quoted(str(path), 200)} exists and is not a folder of rows. Choose another path."
+        )
 
 
 def sync(file: IO[bytes]) -> None:
@@ -149,7 +157,7 @@ def sync(file: IO[bytes]) -> None:
 def whole_file(path: Path) -> Iterator[IO[bytes]]:
     """Give a file to write, whose content goes to `path` if the block ends without an error."""
     try:
-        if _is_stream(path):
+        if is_stream(path):
             with suppress(BrokenPipeError), path.open("ab") as stream:
                 yield stream
             return
@@ -162,6 +170,72 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
                 _overwrite(real, draft)
     except OSError as error:
         raise cannot_write(path, error) from error
+
+
+class Backup(NamedTuple):
+    """A file as it was, in a hidden one from which a rename can put it back on a full disk."""
+
+    real: Path
+    kept: Path | None = None  # None if there was no file
+    version: tuple[int, ...] | None = None
+
+    def put_back(self) -> None:
+        if _version(self.real) == self.version:
+            return
+        try:
+            if self.kept is None:
+                self.real.unlink()
+            elif not _renamed(self.kept, self.real):
+                _copy_into(self.real, self.kept)
+        except OSError as error:
+            remedy = "Delete it."
+            if self.kept is not None:
+                saved = self.kept.rename(self.kept.with_suffix(".earlier"))
+                remedy = f"Copy its earlier content back from {quoted(str(saved), 200)}."
+            raise WelschError(
+                f"The run did not finish, and {quoted(str(self.real), 200)} cannot be put back as "
+                f"it was: {error.strerror}. {remedy}"
+            ) from error
+
+
+def _version(real: Path) -> tuple[int, ...] | None:
+    """What tells a file from the same path once it has been written. None if there is no file."""
+    try:
+        found = real.stat()
+    except OSError:
+        return None
+    return found.st_ino, found.st_size, found.st_mtime_ns
+
+
+@contextmanager
+def backed_up(path: Path) -> Iterator[Backup]:
+    """Give a backup of a file, or of its absence, that goes with the block."""
+    real = Path(os.path.realpath(path))
+    with ExitStack() as held:
+        try:
+            version = _version(real)
+            kept = None if version is None else _kept_aside(real, held)
+        except OSError as error:
+            raise cannot_write(path, error) from error
+        yield Backup(real, kept, version)
+
+
+def _kept_aside(real: Path, held: ExitStack) -> Path:
+    found = real.stat()
+    kept, file = held.enter_context(_draft_of(real))
+    if found.st_size > _COPIED_BYTES:
+        link = _hidden(real.name, real.parent)
+        with suppress(OSError):  # A mounted file, for one, can have no second name.
+            link.hardlink_to(real)
+            held.callback(link.unlink, missing_ok=True)
+            return link
+    with real.open("rb") as content:
+        shutil.copyfileobj(content, file)
+    sync(file)
+    file.close()
+    with suppress(OSError):
+        os.utime(kept, ns=(found.st_atime_ns, found.st_mtime_ns))
+    return kept
 
 
 @contextmanager
@@ -246,6 +320,7 @@ def whole_folder(path: Path) -> Iterator[Path]:
     try:
         with _draft_folder_of(real) as draft:
             yield draft
+            _refuse_other_files(path)  # One may have been put there during the run.
             if draft.parent == real or not _swapped(draft, real):
                 _refill(real, draft)
     except OSError as error:
@@ -275,7 +350,8 @@ def _draft_folder_of(real: Path) -> Iterator[Path]:
 
 def _swapped(draft: Path, real: Path) -> bool:
     """Put the draft in the place of the folder `real`. Returns False if that is a mount point."""
-    earlier = _hidden(real.name, real.parent)
+    # If the process is killed between the two renames, this must not look like a draft.
+    earlier = _hidden(real.name, real.parent).with_suffix(".earlier")
     set_aside = [(real, earlier)] if real.exists() else []
     try:
         _rename_all([*set_aside, (draft, real)])
@@ -283,8 +359,17 @@ def _swapped(draft: Path, real: Path) -> bool:
         if error.errno not in _MOUNTED:
             raise
         return False
-    shutil.rmtree(earlier, ignore_errors=True)
+    _discard(earlier)
     return True
+
+
+def _discard(folder: Path) -> None:
+    """Remove a folder whole, even if a signal comes in the middle."""
+    try:
+        shutil.rmtree(folder, ignore_errors=True)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
 
 
 def _refill(real: Path, draft: Path) -> None:
@@ -302,7 +387,7 @@ def _refill(real: Path, draft: Path) -> None:
         earlier.mkdir()
         set_aside = [(entry, earlier / entry.name) for entry in old]
         _rename_all([*set_aside, *((part, real / part.name) for part in new.iterdir())])
-        shutil.rmtree(earlier, ignore_errors=True)
+        _discard(earlier)
     finally:
         shutil.rmtree(new, ignore_errors=True)
         with suppress(OSError):
@@ -310,13 +395,31 @@ def _refill(real: Path, draft: Path) -> None:
 
 
 def _rename_all(moves: Sequence[tuple[Path, Path]]) -> None:
-    """Rename each path to its partner. If one fails, those before it are renamed back."""
-    done = []
+    """Rename each path to its partner. If that is cut short, those that moved are moved back."""
+    begun = []
     try:
         for source, target in moves:
+            begun.append((source, target))  # A signal can come just after the rename.
             source.rename(target)
-            done.append((source, target))
     except BaseException:
-        for source, target in reversed(done):
-            target.rename(source)
+        _rename_back(begun)
+        raise
+
+
+def _rename_back(begun: list[tuple[Path, Path]]) -> None:
+    """Undo these renames, the last first. A second signal has to wait until that is done."""
+    try:
+        while begun:
+            source, target = begun[-1]
+            if not os.path.lexists(source):
+                target.rename(source)
+            begun.pop()
+    except OSError as error:
+        kept = begun[0][1] if begun[0][1].is_dir() else begun[0][1].parent
+        raise WelschError(
+            f"Cannot put back the earlier rows: {error.strerror}. Look for them in "
+            f"{quoted(str(kept), 200)}."
+        ) from error
+    except (KeyboardInterrupt, SystemExit):
+        _rename_back(begun)
         raise

@@ -12,9 +12,11 @@ from welschcli import progress
 from welschcli.commands.results import Result
 from welschcli.errors import WelschError
 from welschcli.model.rows import Rows
-from welschcli.notices import Notice, counted, quoted
+from welschcli.notices import Notice, counted, listed, quoted
 from welschcli.options.request import flag
 from welschcli.output import atomic
+from welschcli.output.changes import Changes
+from welschcli.output.out_folder import MODEL, SUMMARY, EarlierRun
 from welschcli.output.tables import require_table_suffix, write_parquet, write_rows, write_table
 from welschcli.readers.part import Part
 from welschcli.render.documents import json_bytes
@@ -44,6 +46,8 @@ class Destinations:
     rows_folder: Path | None  # a folder of Parquet files, in place of a file of rows
     only: Only | None
     verbatim: bool
+    model: Path | None = None  # the saved model that is read
+    updates_model: bool = False
 
     @classmethod
     def of(
@@ -59,16 +63,25 @@ class Destinations:
         out, in_out = None, {}
         if "out" in given:
             out = Path(given["out"])
-            in_out = {"summary": out / "summary.json", "table": out / f"{result.main_table}.csv"}
+            in_out = {"summary": out / SUMMARY, "table": out / f"{result.main_table}.csv"}
             in_out |= {"rows": out / "rows.csv"} if result.has_rows else {}
-            in_out |= {"save_model": out / "model.json"} if result.has_model else {}
+            in_out |= {"save_model": out / MODEL} if result.has_model else {}
             in_out |= {"text_cells": out / "text_cells.csv"} if result.command == "scan" else {}
             in_out |= (
                 {"covariance": out / "covariance.csv"} if hasattr(result, "covariance") else {}
             )
             may_absorb = result.command == "fit" and given.keys() & {"absorb", "adapt"}
             in_out |= {"effects": out / "effects.csv"} if may_absorb else {}
-        return cls(named, out, in_out, rows_folder, given.get("only"), given.get("verbatim", False))
+        return cls(
+            named=named,
+            out=out,
+            in_out=in_out,
+            rows_folder=rows_folder,
+            only=given.get("only"),
+            verbatim=given.get("verbatim", False),
+            model=Path(given["model"]) if "model" in given else None,
+            updates_model=bool(given.get("update") or given.get("accept")),
+        )
 
     def __post_init__(self) -> None:
         if self.only is not None and not self.need_rows:
@@ -82,6 +95,11 @@ class Destinations:
     def saves_model(self) -> bool:
         return bool(self._paths("save_model"))
 
+    @property
+    def models(self) -> list[Path]:
+        """The model files that the run may write."""
+        return [self.model] if self.model and self.updates_model else self._paths("save_model")
+
     def _paths(self, content: str) -> list[Path]:
         return [paths[content] for paths in (self.named, self.in_out) if content in paths]
 
@@ -93,36 +111,71 @@ class Destinations:
             require_table_suffix(self.named[name], flag(name))
         for path in (*folders, *files):
             atomic.probe(path, folder=path in folders, parents=path.parent == self.out)
+        if self.updates_model and self.model and self.model.is_file():
+            atomic.probe(self.model)
 
-    def write(self, result: R, command_line: str, run: Run) -> R:
+    def write(self, result: R, command_line: str, run: Run, changes: Changes) -> R:
         """Write it all, and return the result with any notice that writing gave rise to.
 
-        Of a fit that did not converge, only the summary and the JUnit file, which say so.
+        Of a fit that did not converge, only the summary and the JUnit file, which say so. The
+        model comes before every file that could say that it was updated.
         """
         if self.out is not None:
             try:
                 self.out.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise atomic.cannot_write(self.out, error) from error
-        if getattr(result, "converged", True):
-            result = self._write_tables(result)
-            for path in self._paths("save_model"):
-                from welschcli.gate.saving.file import file_bytes
+        changes.lock(self.models)
+        is_converged = getattr(result, "converged", True)
+        if is_converged:
+            result = self._write_tables(result, changes)
+            self._write_models(result, changes)
+        if self.out is not None:
+            result = self._clear_out(self.out, result, run, changes)
+        for path in self._paths("report") if is_converged else ():
+            from welschcli.render.report.page import html
 
-                assert result._reference is not None
-                write_bytes(path, file_bytes(result._reference.reference))
-            for path in self._paths("report"):
-                from welschcli.render.report.page import html
-
-                progress.report("Drawing")
-                write_bytes(path, html(result, command_line).encode())
+            progress.report("Drawing")
+            write_bytes(changes.keep_aside(path), html(result, command_line).encode())
         for path in self._paths("junit"):
-            write_bytes(path, junit_bytes(cast("CheckResult", result), run))
+            write_bytes(changes.keep_aside(path), junit_bytes(cast("CheckResult", result), run))
         for path in self._paths("summary"):
-            write_json(path, result.to_dict())
+            write_json(changes.keep_aside(path), result.to_dict())
         return result
 
-    def _write_tables(self, result: R) -> R:
+    def _write_models(self, result: Result, changes: Changes) -> None:
+        if self.models and result._reference is not None:
+            from welschcli.gate.saving.file import file_bytes
+
+            data = file_bytes(result._reference.reference)
+            for path in self.models:
+                changes.write_model(path, data)
+
+    def _clear_out(self, out: Path, result: R, run: Run, changes: Changes) -> R:
+        """Remove what an earlier run left in the folder, and warn of any that has to stay."""
+        read = [*map(Path, run.files), *filter(None, [self.model])]
+        written = [*changes.written, *self.named.values(), self.in_out["summary"]]
+        earlier = EarlierRun.in_folder(out, [*read, *written])
+        for path in earlier.own:
+            try:
+                changes.keep_aside(path).unlink()
+            except OSError as error:
+                raise atomic.cannot_write(path, error) from error
+        if not earlier.doubtful:
+            return result
+        names = listed(path.name for path in earlier.doubtful)
+        message = (
+            f"{quoted(str(out), 200)} still holds {names}, which this run did not write. Move or "
+            "delete what you no longer need."
+        )
+        notice = Notice("earlier-files", message, serious=True)
+        return replace(result, warnings=(*result.warnings, notice))
+
+    def _write_tables(self, result: R, changes: Changes) -> R:
+        def target(path: Path) -> Path:
+            """The files of --out belong together, so all of them are new or none is."""
+            return changes.keep_aside(path) if path in self.in_out.values() else path
+
         defused, said, rows = 0, list(result.warnings), result._rows
         for path in filter(None, (self.rows_folder, *self._paths("rows"))):
             progress.report("Writing the rows")
@@ -132,13 +185,13 @@ class Destinations:
             elif path == self.rows_folder:
                 _write_folder(path, rows, self.only)
             else:
-                defused += write_rows(path, rows, self.only, verbatim=self.verbatim)
+                defused += write_rows(target(path), rows, self.only, verbatim=self.verbatim)
         for path in (*self._paths("table"), *self._paths("cells")):
-            defused += write_table(path, [result.table()], verbatim=self.verbatim)
+            defused += write_table(target(path), [result.table()], verbatim=self.verbatim)
         for name in ("text_cells", "effects", "covariance"):
             for path in self._paths(name):
                 if (table := getattr(result, name, None)) is not None:
-                    defused += write_table(path, [table], verbatim=self.verbatim)
+                    defused += write_table(target(path), [table], verbatim=self.verbatim)
         if defused:
             message = (
                 f"Put an apostrophe before {counted(defused, 'cell')} that a spreadsheet would run "

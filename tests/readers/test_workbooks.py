@@ -1,5 +1,6 @@
 """A workbook gives what its CSV export would."""
 
+import datetime
 import io
 import zipfile
 
@@ -160,3 +161,10 @@ def test_a_sheet_without_cells_is_passed_over(save, kind):
     same_values(path, TABLE), same_values(path, TABLE, sheet=2)
     with pytest.raises(WelschError, match=r"with cells|is empty"):
         cells(path, sheet="First")
+
+
+def test_text_that_looks_like_a_time_of_midnight_keeps_it(save):
+    written = ["shift 00:00:00", "2024-03-01 00:00:00", datetime.date(2024, 3, 2), "1899-12-31 x"]
+    table = [["y", "when"], *enumerate(written * 3)]
+    found = cells(save(workbook(table, {1: "yyyy-mm-dd"})), "y").table["when"].to_list()
+    assert found[:4] == ["shift 00:00:00", "2024-03-01 00:00:00", "2024-03-02", "1899-12-31 x"]

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -113,6 +114,10 @@ def _cells(book: Any, sheet: str, facts: SheetFacts) -> pl.DataFrame:
     def load(dtype: str) -> Any:
         return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
 
+    @cache
+    def times() -> pl.DataFrame:
+        return pl.DataFrame(load("datetime"))
+
     if (text := pl.DataFrame(loaded := load("string"))).is_empty():
         return text
     changed: dict[int, dict[int, str | None]] = defaultdict(dict)
@@ -126,7 +131,10 @@ def _cells(book: Any, sheet: str, facts: SheetFacts) -> pl.DataFrame:
     ):
         rounded = (cells.cast(pl.Float64, strict=False) != number).fill_null(False)
         cells = number.cast(pl.String).zip_with(rounded, cells)
-        cells = cells.str.strip_prefix("1899-12-31 ").str.strip_suffix(" 00:00:00")
+        # It also gives a time a day, and a date a time. The same text in a cell of text stays.
+        shorter = cells.str.strip_prefix("1899-12-31 ").str.strip_suffix(" 00:00:00")
+        if not shorter.equals(cells):
+            cells = shorter.zip_with(times()[cells.name].is_not_null(), cells)
         if own := changed.get(info.absolute_index):
             cells = cells.scatter(list(own), pl.Series(list(own.values()), dtype=pl.String))
         columns.append(cells.alias(str(info.absolute_index)))

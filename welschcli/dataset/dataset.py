@@ -167,7 +167,7 @@ class Dataset:
         types = self._types(Notices())
         return [
             name
-            for name, found in self._evidence.items()
+            for name, found in types.evidence.items()
             if len({unit for unit, _ in +found.numbers}) > 1
             or (types.kind(name) == "text" and any(types.share(name, kind) for kind in _NOT_TEXT))
         ]
@@ -303,7 +303,8 @@ class Dataset:
 
     def _parsed_too_soon(self) -> bool:
         """Whether cells were taken for plain numbers that the rest of the file shows may not be."""
-        types, evidence = self._types(Notices()), self._evidence
+        types = self._types(Notices())
+        evidence = types.evidence
         styles = {
             style
             for name, found in evidence.items()
@@ -317,5 +318,6 @@ class Dataset:
             styles & against[mark]
             or types.kind(name) != "number"
             or any(unit for unit, _ in evidence[name].numbers)
+            or evidence[name].marked
             for name, mark in self._parsed.items()
         )

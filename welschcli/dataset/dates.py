@@ -4,9 +4,21 @@ A time with a zone is read in UTC, so that times can be compared and subtracted.
 what the zone adds to that, to give the clock as it was written.
 """
 
+import unicodedata
+from functools import cache
 from typing import NamedTuple
 
 import polars as pl
+
+from welschcli.readers.notations import (
+    DATE_FORMS,
+    DATES,
+    HOMOGLYPHS,
+    MONTH_NAMES,
+    WEEKDAY,
+    YEAR,
+    respell,
+)
 
 MINUTES_A_DAY = 1440
 _LATEST_MS = 3e14  # from 1970; a little beyond the year 9999
@@ -16,34 +28,21 @@ _TIME = (
     r"(?:[:.](?P<second>[0-9]{2}(?:[.,][0-9]+)?))? ?(?P<half>[AP]M)?"
     r" ?(?:(?P<utc>Z|UTC|GMT)|(?P<zone>[-+][0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?)?$"
 )
-_WEEKDAY = r"^(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?"
-_YEAR = r"(?P<year>[0-9]{4}|[0-9]{2})"
-_DAY = r"(?P<day>[0-9]{1,2})(?:ST|ND|RD|TH)?"
-_MONTH_NAME = r"(?P<month>[A-Z]{3,9})\.?"
-_CLEAR = (
-    r"^(?P<year>[0-9]{4})[-/.年](?P<month>[0-9]{1,2})[-/.月](?P<day>[0-9]{1,2})日?",
-    rf"{_WEEKDAY}{_DAY}\.?[- /]?{_MONTH_NAME},?[- /]?{_YEAR}",
-    rf"{_WEEKDAY}{_MONTH_NAME}[- ]{_DAY},?[- ]{_YEAR}",
-    r"^(?P<year>(?:19|20)[0-9]{2})(?P<month>[0-9]{2})(?P<day>[0-9]{2})",
-    # A month stands for its first day.
-    r"^(?P<year>(?:19|20)[0-9]{2})-(?P<month>[0-9]{2})(?P<day>)",
-    rf"^{_MONTH_NAME}[- ](?P<year>[0-9]{{4}})(?P<day>)",
-)
-_DAY_FIRST = rf"^(?P<day>[0-9]{{1,2}})[-/.](?P<month>[0-9]{{1,2}})[-/.]{_YEAR}"
-_MONTH_FIRST = rf"^(?P<month>[0-9]{{1,2}})[-/.](?P<day>[0-9]{{1,2}})[-/.]{_YEAR}"
-_NAMES = (
-    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY"),
-    *("AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
-)
+_DAY_FIRST = rf"{WEEKDAY}(?P<day>[0-9]{{1,2}})[-/.](?P<month>[0-9]{{1,2}})[-/.]{YEAR}"
+_MONTH_FIRST = rf"{WEEKDAY}(?P<month>[0-9]{{1,2}})[-/.](?P<day>[0-9]{{1,2}})[-/.]{YEAR}"
+_NAMES = MONTH_NAMES["English"].upper().split()
 MONTHS = {name[:size]: str(at) for at, name in enumerate(_NAMES, 1) for size in (3, 4, 9)}
+_ACCENTS = "[\u0300-\u036f]"
 
 # A quick test that every spelling passes, and most other text does not.
-DATE_LIKE = r"[0-9][^0-9]+[0-9]{2}|^[0-9]{8}([.,]0)?$|^[A-Za-z.]{3,9}[- ][0-9]{4}$"
+DATE_LIKE = (
+    r"\d\D+\d\d|^[0-9]{8}([.,]0)?$|^[^0-9 ]{3,}[- ][0-9]{4}( ?[гр]\.?)?$"
+    r"|^(1[5-9]|20|２０)\d\d\D+\d(\D|$)"
+)
 # A date that has passed through a column of floats gains a decimal.
 EIGHT_DIGITS = r"^([0-9]{8})(?:[.,]0+)?$"
-_COMPACT_TIME = r"^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2})[T_ ]([0-9]{2})([0-9]{2})([0-9]{2})?"
 # Day and month with points between them: no country that writes so puts the month first.
-DOTTED = r"^[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2}"
+DOTTED = r"(^| )[0-9]{1,2}\. ?[0-9]{1,2}\. ?[0-9]{2}"
 
 
 class Dates(NamedTuple):
@@ -51,6 +50,7 @@ class Dates(NamedTuple):
 
     days: pl.Series  # null where a cell is no date
     offsets: pl.Series | None  # in minutes; null where a cell has no zone, and None if none has
+    has_order: bool  # whether `day_first` had a say in any cell
 
 
 def stored_offsets(column: pl.Series, fixed: int | None = None) -> pl.Series | None:
@@ -73,24 +73,52 @@ def stored_offsets(column: pl.Series, fixed: int | None = None) -> pl.Series | N
 def read_dates(cells: pl.Series, day_first: bool) -> Dates:
     """Read trimmed cells of text."""
     distinct = cells.drop_nulls().unique()
-    text = distinct.str.to_uppercase().str.replace_all("[\u00a0\u202f]", " ")
-    text = text.str.replace(EIGHT_DIGITS, "${1}").str.replace(_COMPACT_TIME, "${1}T${2}:${3}:${4}")
-    text = text.str.replace(r"(T[0-9]{2}:[0-9]{2}):([^0-9]|$)", "${1}${2}")
+    text = distinct.str.to_uppercase()
+    if text.str.contains("[^ -~]").any():
+        text = text.str.replace_many(HOMOGLYPHS).str.normalize("NFC")
+    text = respell(text, DATES)
     days = pl.repeat(None, len(distinct), dtype=pl.Float64, eager=True)
     offsets = days.clone()
-    for pattern in (_DAY_FIRST if day_first else _MONTH_FIRST, *_CLEAR):
+    ordered = _DAY_FIRST if day_first else _MONTH_FIRST
+    has_order = False
+    forms = [(form.pattern, form.any_language) for form in DATE_FORMS]
+    # The first form is by far the commonest, and a pattern that is not needed is never compiled.
+    for pattern, any_language in (forms[0], (ordered, False), *forms[1:]):
         if days.has_nulls() and text.str.contains(pattern).any():
-            found = _from_parts(text.str.extract_groups(pattern + _TIME).struct.unnest())
+            parts = text.str.extract_groups(pattern + _TIME).struct.unnest()
+            found = _from_parts(parts, _months_of_all_languages() if any_language else MONTHS)
             days = days.fill_null(found["days"])
             offsets = offsets.fill_null(found["offset"])
+            has_order = has_order or pattern == ordered
 
     def in_each_cell(numbers: pl.Series) -> pl.Series:
         return cells.replace_strict(distinct, numbers, default=None, return_dtype=pl.Float64)
 
-    return Dates(in_each_cell(days), in_each_cell(offsets) if offsets.count() else None)
+    return Dates(in_each_cell(days), in_each_cell(offsets) if offsets.count() else None, has_order)
 
 
-def _from_parts(parts: pl.DataFrame) -> pl.DataFrame:
+@cache
+def _months_of_all_languages() -> dict[str, str]:
+    """Give the month's number for each start of a name, in capitals and without accents."""
+    months: dict[str, str] = {}
+    for names in MONTH_NAMES.values():
+        letters = unicodedata.normalize("NFD", names.upper())
+        plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+        whole = {
+            name: str(number)
+            for number, spellings in enumerate(plain.split(), 1)
+            for name in spellings.split("/")
+        }
+        starts: dict[str, set[str]] = {}
+        for name, number in whole.items():
+            for size in range(3, len(name)):
+                starts.setdefault(name[:size], set()).add(number)
+        clear = {start: min(numbers) for start, numbers in starts.items() if len(numbers) == 1}
+        months = clear | whole | months
+    return months
+
+
+def _from_parts(parts: pl.DataFrame, months: dict[str, str]) -> pl.DataFrame:
     """Work out `days` and `offset` from the groups that a pattern has found."""
 
     def number(name: str) -> pl.Expr:
@@ -101,9 +129,8 @@ def _from_parts(parts: pl.DataFrame) -> pl.DataFrame:
     year = (
         pl.when(pl.col("year").str.len_bytes() == 2).then((year + 31) % 100 + 1969).otherwise(year)
     )
-    spelled = pl.concat_str(
-        year, pl.col("month").replace(MONTHS), pl.col("day").replace("", "1"), separator="-"
-    )
+    month = pl.col("month").str.normalize("NFD").str.replace_all(_ACCENTS, "").replace(months)
+    spelled = pl.concat_str(year, month, pl.col("day").replace("", "1"), separator="-")
     date = spelled.str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64)
     hour = (
         pl.when(pl.col("half").is_null())

@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from welschcli.dataset.signs import marks_in, signs_of, with_marks_settled
 from welschcli.dataset.survey import Evidence, Example
 from welschcli.dataset.values import Kind, Notation
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, named, quoted
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
+from welschcli.readers.notations import SIDES
+from welschcli.readers.numerals import BARE, COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP, UNMARKED
 from welschcli.settings import Reading
 
 # The share of a column's cells that must be numbers for the rest to count as strays.
@@ -19,6 +21,9 @@ _INDEX_NAME = re.compile(
     r"unnamed_1|Unnamed: 0(\.\d+)?|__index_level_\d+__|__null_dask_index__|row\.?names|\.\.\.1"
 )
 _ORDINALS = {"st", "nd", "rd", "th"}
+# Letters that measure one thing on several scales: sizes, times and temperatures. Or they are the
+# two sides of an account. Other letters after whole numbers make codes, such as the seat 37F.
+_SCALES = tuple(map(set, ("kmbgt", "smhdwy", "cfk", "cd")))
 
 
 @dataclass
@@ -34,6 +39,11 @@ class TypeInference:
 
     def __post_init__(self) -> None:
         self.delimiters, self.categorical = self.metadata.delimiters, self.metadata.categorical
+        self._surveyed = self.evidence
+        self.evidence = {
+            name: with_marks_settled(found, marks_in(found)) if found.marked else found
+            for name, found in self._surveyed.items()
+        }
         self._kinds = {name: _kind(found) for name, found in self.evidence.items()}
         for name in self.categorical & self._kinds.keys():
             self._kinds[name] = "empty" if self._kinds[name] == "empty" else "text"
@@ -71,13 +81,14 @@ class TypeInference:
             return Notation(kind, day_first=self._day_first(name, known), offsets=offsets)
         if kind != "number":
             return Notation(kind)
+        signs = self._signs(name, known)
         unit = _unit(self.evidence[name])
         if unit:
             self._remark(f"the unit {quoted(unit)}", name)
         decimal = self.reading.decimal or self._decimal(name, known)
         if decimal == "," and self.reading.decimal is None:
             self._remark("decimal commas", name)
-        return Notation(kind, decimal, unit)
+        return Notation(kind, decimal, unit, signs=tuple(signs.items()))
 
     def provisional(self, name: str, kind: Kind) -> Notation:
         """For a column that may yet be left out. One that reads in two ways is refused only when
@@ -89,6 +100,40 @@ class TypeInference:
 
     def _remark(self, what: str, name: str) -> None:
         self.remarks.setdefault(what, []).append(name)
+
+    def _signs(self, name: str, known: Notation | None) -> dict[str, int]:
+        """The sign of each mark such as CR. A model may know one that the cells leave unclear."""
+        surveyed = self._surveyed[name]
+        if not surveyed.marked:
+            return {}
+        marks = marks_in(surveyed, dict(known.signs) if known else ())
+        self.evidence = {**self.evidence, name: with_marks_settled(surveyed, marks)}
+        if not marks:
+            self._warn_of_lone_mark(name)
+            return {}
+        signs = signs_of(marks, surveyed, known)
+        negative = [mark for mark in signs if signs[mark] < 0]
+        if negative == [UNMARKED]:
+            self._remark(f"amounts without {named(sorted(marks))} as negative", name)
+        else:
+            sign = "negative" if negative else "they stand"
+            self._remark(f"amounts marked {named(negative or sorted(marks))} as {sign}", name)
+        return signs
+
+    def _warn_of_lone_mark(self, name: str) -> None:
+        """For a letter that was dropped as a unit, though many of the amounts do without it."""
+        surveyed = self._surveyed[name]
+        (mark, unit, _), _ = surveyed.marked.most_common(1)[0]
+        unmarked = surveyed.numbers.total() - surveyed.cells["zero"]
+        if _unit(self.evidence[name]) == unit + mark and _is_enough(
+            unmarked, surveyed.marked.total()
+        ):
+            side = "credit" if SIDES[mark] > 0 else "debit"
+            self.notices.warn(
+                "ambiguous-number",
+                f"In column {quoted(name)}, only some numbers end in {quoted(mark)}, which was "
+                f"dropped as a unit. If it stands for {side}, write signs in its place.",
+            )
 
     def _decimal(self, name: str, known: Notation | None) -> str:
         evidence = self.evidence[name]
@@ -188,9 +233,13 @@ class TypeInference:
         numbers = evidence.numbers.total() / max(evidence.cells["filled"], 1)
         if name in self.categorical or numbers < 0.5 or evidence.cells["distinct-numbers"] < 3:
             return
+        if evidence.cells["wrapped-code"]:
+            return
         units = sorted({unit for unit, _ in evidence.numbers} - {""})
         if units and evidence.cells["distinct-numbers"] < 10:
             return  # codes such as 1Fam and 2Story
+        if _are_lettered_codes(evidence):
+            return
         word = quoted(evidence.examples.get("word", Example()))
         found = f"numbers in the units {named(units)}" if len(units) > 1 else f"numbers and {word}"
         self.notices.warn(
@@ -214,6 +263,18 @@ def _unit(evidence: Evidence) -> str:
         units[unit] += count
     best = max(sorted(units), key=units.__getitem__, default="")
     return "" if best.lower() in _ORDINALS else best
+
+
+def _are_lettered_codes(evidence: Evidence) -> bool:
+    """Whether the cells are whole numbers with several single letters that are no units."""
+    numbers = +evidence.numbers
+    letters = {unit.lower() for unit, _ in numbers} - {""}
+    return (
+        len(letters) > 1
+        and all(len(letter) == 1 and letter.isalpha() for letter in letters)
+        and all(style == BARE for _, style in numbers)
+        and not any(letters <= scale for scale in _SCALES)
+    )
 
 
 def _styles(evidence: Evidence) -> Counter[str]:
@@ -266,6 +327,8 @@ def _kind(evidence: Evidence) -> Kind:
         return "unsupported"
     if not filled:
         return "empty"
+    if cells["wrapped-code"] and not readable["date"]:
+        return "text"
     kinds: tuple[Kind, ...] = ("date", "boolean", "number")
     best = max(kinds, key=readable.__getitem__)
     # Codes such as 1Fam and 2Story look like quantities, but few values recur among other words.

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from welschcli.readers.notations import unguarded
+
 _BOOLEANS = {"t": "true", "f": "false", "yes": "true", "no": "false", "y": "true", "n": "false"}
 
 
@@ -11,7 +13,8 @@ def plainly_spelled(cells: pl.Series) -> pl.Series:
     lower = cells.str.to_lowercase()
     words = lower.replace(_BOOLEANS)
     plain = (
-        cells.str.replace(r"^(-?[0-9]+)\.0+$", "${1}")
+        unguarded(cells)
+        .str.replace(r"^(-?[0-9]+)\.0+$", "${1}")
         .str.replace(r"^([0-9]{4}-[0-9]{2}-[0-9]{2})[T ]00:00:00(\.0+)?$", "${1}")
         .str.replace(r"^0?([0-9]{1,2}:[0-9]{2})(:00)?$", "${1}")
     )

@@ -4,15 +4,17 @@ decided on the whole of it."""
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from welschcli.dataset.dates import DATE_LIKE, DOTTED, EIGHT_DIGITS, read_dates, stored_offsets
-from welschcli.dataset.values import BOOLEANS, stored_kind, without_gaps
+from welschcli.dataset.values import BOOLEANS, stored_kind, unwrapped
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
+from welschcli.readers.notations import WRAPPED_CODE
 from welschcli.readers.numerals import (
     BARE,
     COMMA,
@@ -20,6 +22,7 @@ from welschcli.readers.numerals import (
     EITHER,
     POINT,
     POINT_OR_GROUP,
+    UNMARKED,
     read_plain,
     survey_numbers,
 )
@@ -30,18 +33,39 @@ DATE_NAME = re.compile(r"(?i:(^|[^a-z])(date|datum|day|yyyymmdd)([^a-z]|$))|Date
 
 # The rows that show whether a column's cells repeat.
 REPEATED_ROWS = 2000
+# The cells that show whether a column of text has one shape.
+SHAPED_CELLS = 200
 
 
 class Evidence(NamedTuple):
     """`cells` counts: "filled" (not empty, nor a token for missing), the stored kinds, "parsed."
     and "parsed," (parts that were read as floats, by their mark),
     "day-first" and "month-first" (dates if read so), "only-day-first" and "only-month-first",
-    "swappable" (another date each way), "dotted", "distinct" and "distinct-numbers"."""
+    "swappable" (another date each way), "dotted", "distinct", "distinct-numbers" and
+    "wrapped-code". Where some amounts are `marked`, it also counts those that are "signed", and
+    the unmarked ones that are "zero"."""
 
     cells: Counter[str]
     numbers: Counter[tuple[str, str]]  # by unit and marks
     examples: dict[str, "Example"]
     offsets: list[int]  # the least and greatest of each part's zones, in minutes from UTC
+    # The numbers with a mark such as CR, which are not among the others: by it, unit and marks.
+    marked: Counter[tuple[str, str, str]]
+    first_cells: "FirstCells"
+
+    @classmethod
+    def of_nothing(cls) -> "Evidence":
+        return cls(Counter(), Counter(), {}, [], Counter(), FirstCells())
+
+
+@dataclass
+class FirstCells:
+    """The first filled cells of a column of text. Of two, the sum is the first of them all."""
+
+    cells: list[str] = field(default_factory=list)
+
+    def __add__(self, other: "FirstCells") -> "FirstCells":
+        return FirstCells((self.cells + other.cells)[:SHAPED_CELLS])
 
 
 class Example(str):
@@ -84,9 +108,13 @@ def _survey(column: pl.Series, na: tuple[str, ...]) -> Evidence:
     kind = stored_kind(column.dtype)
     if kind != "text":
         filled = len(column) - column.null_count()
-        return Evidence(Counter({"filled": filled, kind: filled}), Counter(), {}, [])
+        return Evidence.of_nothing()._replace(cells=Counter({"filled": filled, kind: filled}))
     column = column.cast(pl.String).drop_nulls()
-    return _survey_words(column, na) or _survey_text(column, na)
+    evidence = _survey_words(column, na) or _survey_text(column, na)
+    if "word" in evidence.examples:
+        # A cell too long to be a value is not kept whole.
+        evidence.first_cells.cells = column.head(SHAPED_CELLS).str.slice(0, 100).to_list()
+    return evidence
 
 
 def _survey_words(column: pl.Series, na: tuple[str, ...]) -> Evidence | None:
@@ -96,16 +124,16 @@ def _survey_words(column: pl.Series, na: tuple[str, ...]) -> Evidence | None:
         return None
     distinct = column.unique(maintain_order=True)
     evidence = _survey_text(distinct, na)
-    if +evidence.numbers or (+evidence.cells).keys() - {"filled"}:
+    if +evidence.numbers or evidence.marked or (+evidence.cells).keys() - {"filled"}:
         return None
-    gaps = distinct.filter(without_gaps(distinct, na).is_null())
+    gaps = distinct.filter(unwrapped(distinct, na).is_null())
     unfilled = int(column.is_in(gaps.to_list()).sum()) if len(gaps) else 0
     evidence.cells["filled"] = len(column) - unfilled
     return evidence
 
 
 def _survey_text(column: pl.Series, na: tuple[str, ...]) -> Evidence:
-    evidence = Evidence(Counter(), Counter(), {}, [])
+    evidence = Evidence.of_nothing()
     mark = "," if column.head(100).str.contains(",", literal=True).any() else "."
     is_plain = read_plain(column, mark).is_finite().fill_null(False)
     if na:
@@ -114,7 +142,9 @@ def _survey_text(column: pl.Series, na: tuple[str, ...]) -> Evidence:
     _count_plain(plain, mark, evidence)
     cells = column.clear()
     if len(plain) < len(column):
-        cells = without_gaps(column.filter(~is_plain), na).drop_nulls()
+        others = column.filter(~is_plain)
+        evidence.cells["wrapped-code"] = int(others.str.contains(WRAPPED_CODE).sum())
+        cells = unwrapped(others, na).drop_nulls()
     evidence.cells["filled"] = len(plain) + len(cells)
     if len(cells):
         _count_others(cells, plain, evidence)
@@ -141,12 +171,20 @@ def _count_plain(plain: pl.Series, mark: str, evidence: Evidence) -> None:
 
 
 def _count_others(cells: pl.Series, plain: pl.Series, evidence: Evidence) -> None:
-    has_digit = cells.str.contains(r"\d")
+    has_digit = cells.str.contains(r"\d|^[-–—]|[-–—]$")  # A dash may stand for zero.
     with_digits, words = cells.filter(has_digit), cells.filter(~has_digit)
     evidence.examples["word"] = Example(words[0] if len(words) else cells[0])
     evidence.cells["boolean"] = int(words.str.to_lowercase().is_in(list(BOOLEANS)).sum())
     found = survey_numbers(with_digits) if len(with_digits) else Counter()
-    evidence.numbers.update(found)
+    for (mark, unit, style), count in found.items():
+        if mark == UNMARKED:
+            evidence.numbers[unit, style] += count
+        else:
+            evidence.marked[mark, unit, style] = count
+    if evidence.marked:
+        every = pl.concat([plain, with_digits])
+        evidence.cells["signed"] = int(every.str.contains(r"^\D*[-−(]\D*\d|\d[-−]").sum())
+        evidence.cells["zero"] = int(every.str.contains(r"^[^1-9A-Za-z]*$").sum())
     if found:
         for key, pattern in (("comma", r"[0-9],[0-9]"), ("point", r"[0-9]\.[0-9]")):
             if len(marked := with_digits.filter(with_digits.str.contains(pattern))):
@@ -165,11 +203,11 @@ def _add_offsets(offsets: pl.Series | None, evidence: Evidence) -> None:
 
 
 def _count_dates(cells: pl.Series, evidence: Evidence) -> None:
-    by_day, offsets = read_dates(cells, day_first=True)
+    by_day, offsets, has_order = read_dates(cells, day_first=True)
     _add_offsets(offsets, evidence)
     by_month = by_day
-    if cells.str.contains(r"^[0-9]{1,2}[-/.][0-9]").any():
-        by_month, offsets = read_dates(cells, day_first=False)
+    if has_order:
+        by_month, offsets, _ = read_dates(cells, day_first=False)
         _add_offsets(offsets, evidence)
     evidence.cells.update({"day-first": by_day.count(), "month-first": by_month.count()})
     swappable = (by_day != by_month).fill_null(False)

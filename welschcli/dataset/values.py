@@ -15,7 +15,14 @@ from welschcli.dataset.dates import MINUTES_A_DAY, read_dates, stored_offsets
 from welschcli.dataset.spellings import plainly_spelled, respelled
 from welschcli.estimator.arrays import Floats, Keys
 from welschcli.estimator.rows.block import row_uniform
-from welschcli.readers.numerals import MISSING_TOKENS, MULTIPLIERS, read_numbers, read_plain
+from welschcli.readers.notations import WRAPPERS, respell, unguarded
+from welschcli.readers.numerals import (
+    MISSING_TOKENS,
+    MULTIPLIERS,
+    UNMARKED,
+    read_numbers,
+    read_plain,
+)
 from welschcli.readers.part import Part, unshared, unskipped_rows
 
 Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
@@ -39,6 +46,8 @@ class Notation:
     refusal: str | None = None  # why this is a guess, good only for a column that is left out
     # Of times with zones: the least and the greatest offset from UTC, in minutes.
     offsets: tuple[int, int] | None = None
+    # Of amounts with marks such as CR: each mark, and its sign. See `dataset/signs.py`.
+    signs: tuple[tuple[str, int], ...] = ()
 
     @property
     def fixed_offset(self) -> int | None:
@@ -170,7 +179,15 @@ def _endless(dates: pl.Series) -> pl.Series:
 
 def without_gaps(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
     """Trimmed text, with null for every way of writing that a number is missing."""
-    cells = column.cast(pl.String).str.strip_chars()
+    return _gaps_as_null(column.cast(pl.String).str.strip_chars(), na)
+
+
+def unwrapped(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
+    """As `without_gaps`, and without what programs put around a value, such as ="83.7"."""
+    return _gaps_as_null(respell(column.str.strip_chars(), WRAPPERS), na)
+
+
+def _gaps_as_null(cells: pl.Series, na: tuple[str, ...]) -> pl.Series:
     gaps = [*MISSING_TOKENS, *(token.strip().lower() for token in na)]
     return cells.set(cells.str.to_lowercase().is_in(gaps).fill_null(False), None)
 
@@ -251,7 +268,8 @@ def _parsed(
     column: pl.Series, notation: Notation, na: tuple[str, ...]
 ) -> tuple[pl.Series, pl.DataFrame | None, pl.Series | None]:
     """Read text as numbers. Also returns the cells that are none, and the offsets of any zones."""
-    if notation.kind == "number" and notation.unit not in MULTIPLIERS:
+    signs = dict(notation.signs)
+    if notation.kind == "number" and notation.unit not in MULTIPLIERS and signs.get(UNMARKED) != -1:
         plain = read_plain(column, notation.decimal)
         rest = (plain.is_null() & column.is_not_null()).arg_true()
         if rest.is_empty():
@@ -260,17 +278,17 @@ def _parsed(
         plain = pl.repeat(None, len(column), dtype=pl.Float64, eager=True)
         rest = column.is_not_null().arg_true()
 
-    cells = without_gaps(column.gather(rest), na)
+    cells = unwrapped(column.gather(rest), na)
     offsets = None
     if notation.kind == "date":
-        numbers, offsets = read_dates(cells, bool(notation.day_first))
+        numbers, offsets, _ = read_dates(cells, bool(notation.day_first))
         if offsets is not None:
             offsets = plain.clone().scatter(rest, offsets)
     elif notation.kind == "boolean":
         words = BOOLEANS | {"1": 1.0, "0": 0.0}
         numbers = plainly_spelled(cells).replace_strict(words, default=None)
     else:
-        numbers = read_numbers(cells, notation.decimal, notation.unit)
+        numbers = read_numbers(cells, notation.decimal, notation.unit, signs)
     strays = pl.DataFrame({"at": rest, "cell": cells}).filter(
         numbers.is_null() & cells.is_not_null()
     )
@@ -278,16 +296,16 @@ def _parsed(
 
 
 def _levels(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
-    """Levels, trimmed and in Unicode's composed form."""
+    """Levels: trimmed, in Unicode's composed form, and without guards against formulas."""
     if column.dtype.is_float():
         column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     column = as_text(column).cast(pl.String)
     distinct = column.drop_nulls().unique()
     gaps = ["", *(token.strip() for token in na)]
     # Most columns need nothing, which is quicker to see than to do.
-    if not (distinct.str.contains(r"[^ -~]|^ | $").any() or distinct.is_in(gaps).any()):
+    if not (distinct.str.contains(r"[^ -~]|^[ ']| $|;'").any() or distinct.is_in(gaps).any()):
         return column
-    tidy = distinct.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
+    tidy = unguarded(distinct).str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
     tidy = tidy.str.strip_chars_end("\0").str.strip_chars()  # Fixed-width exports pad with NULs.
     tidy = tidy.set(tidy.is_in(gaps), None)
     if tidy.equals(distinct):

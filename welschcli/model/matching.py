@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import TypeInference
+from welschcli.dataset.signs import unit_without_mark
 from welschcli.dataset.values import Notation
 from welschcli.design.assignment import find_id
 from welschcli.design.encoding import Encoding
@@ -17,7 +18,7 @@ from welschcli.design.terms.derived import Calendar
 from welschcli.errors import WelschError
 from welschcli.notices import Notices, named, quoted
 from welschcli.readers.names import find_column, matches
-from welschcli.readers.numerals import MULTIPLIERS
+from welschcli.readers.numerals import MULTIPLIERS, UNMARKED
 
 # What a column of each kind holds, in a message.
 HOLDS = {"number": "numbers", "date": "dates", "boolean": "booleans", "unsupported": "nested data"}
@@ -201,6 +202,9 @@ def _notation(name: str, known: Notation, types: TypeInference, *, is_fraction: 
         raise type_changed(name, was=HOLDS.get(known.kind, "text"), now=now)
 
     notation = types.notation(name, known.kind, known)
+    _warn_of_lost_marks(name, known, notation, types.notices)
+    if notation.signs:
+        known = replace(known, unit=unit_without_mark(known.unit))
     if notation.unit == known.unit:
         return notation
     if notation.unit == "%" and not known.unit and is_fraction:
@@ -212,6 +216,19 @@ def _notation(name: str, known: Notation, types: TypeInference, *, is_fraction: 
         return replace(notation, factor=0.01)
     _allow_new_unit(name, known.unit, notation.unit, types.notices)
     return notation
+
+
+def _warn_of_lost_marks(name: str, known: Notation, now: Notation, notices: Notices) -> None:
+    """Warn if every amount had a mark such as CR, and now they are taken by their own signs."""
+    was = dict(known.signs)
+    signs = dict(now.signs) or {UNMARKED: 1}
+    if was and UNMARKED not in was and UNMARKED in signs and min(signs.values()) > 0:
+        marks = (f"{quoted(mark)} for {'plus' if was[mark] > 0 else 'minus'}" for mark in was)
+        notices.warn(
+            "unit-changed",
+            f"Column {quoted(name)} had {' and '.join(marks)} when the model was fitted. Its "
+            "amounts are now taken as they stand: check that their signs mean the same.",
+        )
 
 
 def _allow_new_unit(name: str, old: str, new: str, notices: Notices) -> None:

@@ -13,18 +13,17 @@ from welschcli.errors import WelschError
 from welschcli.model.rows import Rows
 from welschcli.notices import quoted
 from welschcli.output.atomic import whole_file
+from welschcli.readers.notations import FORMULA_SIGNS
 from welschcli.readers.part import Part
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", "": ","}
 
-# Spreadsheets take the full-width signs for the plain ones.
-_SIGNS = "=+@＝＋－＠-"
 # A quick test that clears most columns, those of negative numbers too.
 _SUSPECT = r"^(?:[=+@＝＋－＠\s]|-[0-9.,]*[^0-9.,])|[;\t\r\n]"
-_FORMULA = rf"^(?:\s*[{_SIGNS}]|[\t\r])"
+_FORMULA = rf"^(?:\s*[{FORMULA_SIGNS}]|[\t\r])"
 # Where the locale's separator is not the file's, quotes protect nothing: a new cell begins after
 # any semicolon, tab or line end. It runs on into the next columns, so no amount is safe there.
-_INNER_FORMULA = rf'([;\t\r\n])((?:[^\S\t\r\n]|")*[{_SIGNS}])'
+_INNER_FORMULA = rf'([;\t\r\n])((?:[^\S\t\r\n]|")*[{FORMULA_SIGNS}])'
 # A sign before a plain amount, or on its own, is nothing that a spreadsheet can run.
 _AMOUNT = r"(?i)^\s*[-+]+(?:\p{Sc}? ?[0-9.,'\s]*(?:e[-+]?[0-9]+)? ?(?:%|\p{Sc})?|inf)\s*$"
 

@@ -8,18 +8,25 @@ from collections.abc import Sequence
 
 from welschcli.errors import WelschError
 from welschcli.notices import named, quoted
+from welschcli.readers.notations import INVISIBLE, unguarded_name
 from welschcli.readers.part import MAX_COLUMNS
 
 
 def folded(name: str) -> str:
     # In an ASCII locale, an argument's other letters arrive as escaped bytes.
     name = name.encode(errors="surrogateescape").decode(errors="replace")
+    name = unguarded_name(re.sub(INVISIBLE, "", name))
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def _loosely(name: str) -> str:
     """A line break may be typed as a space, or as the \\n that it is shown as."""
     return " ".join(re.sub(r"\\[nrt]", " ", folded(name)).lstrip("#").split())
+
+
+def _trimmed(name: str) -> str:
+    """Without spaces or invisible marks at its ends. Within a word, such marks may matter."""
+    return re.sub(rf"^(?:\s|{INVISIBLE})+|(?<!\s)(?:\s|{INVISIBLE})+$", "", name)
 
 
 def header_names(cells: Sequence[str], source: str) -> list[str]:
@@ -30,7 +37,7 @@ def header_names(cells: Sequence[str], source: str) -> list[str]:
             "5,000 terms fitted: cut the file down first, then choose with -x or --exclude."
         )
     names = [
-        unicodedata.normalize("NFC", cell).strip() or f"unnamed_{position}"
+        _trimmed(unguarded_name(unicodedata.normalize("NFC", cell))) or f"unnamed_{position}"
         for position, cell in enumerate(cells, 1)
     ]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:

@@ -1,13 +1,17 @@
 """Numbers as people write them: decimal commas, thousands marks, currencies and units."""
 
 import math
+import re
 from collections import Counter
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+
+from welschcli.readers.notations import CURRENCIES, HOMOGLYPHS, NUMBERS, SIDES, WRAPPERS, respell
 
 # In a column of numbers or dates, whatever their case. In a text column these are levels.
 MISSING_TOKENS = frozenset(
@@ -27,22 +31,22 @@ MULTIPLIERS = frozenset(
 # How a cell's digits are marked. The last two read either way, like 1.234 and 1,234.
 BARE, POINT, COMMA, POINT_OR_GROUP, COMMA_OR_GROUP = "bare", ".", ",", ".?", ",?"
 
-_HOMOGLYPHS = {chr(0xFF10 + digit): str(digit) for digit in range(10)} | dict(
-    zip("．，－＋％−–’\u00a0\u202f\u2009", ".,-+%--'   ", strict=True)
-)
-_CURRENCY = r"[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|kr\.?|Rs\.?"
+# In place of a mark of credit or debit, for an amount that has none.
+UNMARKED = ""
+
 _UNIT = (
     r"%|‰|\p{Sc}(?:/\p{L}{1,6})?|[ck]?m[23]|ft[23]"
     r"|(?i:sq\.? |cu\.? |fl\.? |per )?[\p{L}°][\p{L}°²³/.]{0,11}"
 )
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _FORMATTED = (
-    rf"^(?P<open>[-+(])? ?(?P<before>{_CURRENCY})? ?(?P<sign>[-+(])?"
+    rf"^(?P<open>[-+(])? ?(?P<before>{CURRENCIES})? ?(?P<sign>[-+(])?"
     rf"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?\.?|[.,][0-9]+){_EXPONENT})"
-    rf"(?:(?P<inner>\)|- |-$)? ?(?P<after>{_UNIT})?(?P<close>[-)])?)$"
+    rf"(?:(?P<inner>\)|- |-$)? ?(?P<after>{_UNIT})??(?P<close>[-)])?)"
+    rf" ?(?P<mark>{'|'.join(map(re.escape, SIDES))})?$"
 )
 # Signs, a currency and spaces take up no more than this. It clears most prose in a tenth the time.
-_BEGINS_SOON = r"^.{0,8}[0-9０-９]"
+_BEGINS_SOON = r"^.{0,8} *(?:\d|[-–—]$)|^[-–—]"
 EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -76,16 +80,16 @@ def read_plain(cells: pl.Series, decimal: str) -> pl.Series:
 
 
 def _digits_and_unit(cells: pl.Series) -> pl.DataFrame:
-    """Each cell's signed `digits`, null if it is no number, and its `unit`."""
+    """Each cell's signed `digits`, null if it is no number, its `unit` and its `mark` of sign."""
     simple = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).is_finite()
     simple = simple.fill_null(False)
-    frame = pl.DataFrame({"digits": cells.set(~simple, None)}).with_columns(unit=pl.lit(""))
+    frame = pl.DataFrame({"digits": cells.set(~simple, None)})
+    frame = frame.with_columns(unit=pl.lit(""), mark=pl.lit(UNMARKED))
     rest = (~simple & cells.str.contains(_BEGINS_SOON)).arg_true()
     if rest.is_empty():
         return frame
-    found: pl.Series = cells.gather(rest).str.replace_many(_HOMOGLYPHS)
-    # In prices such as 12.-, the dash stands for no cents.
-    found = found.str.replace(r"([0-9])[.,]-{1,2}( |$)", "${1}${2}").str.extract_groups(_FORMATTED)
+    found = respell(cells.gather(rest).str.replace_many(HOMOGLYPHS), NUMBERS)
+    found = found.str.extract_groups(_FORMATTED)
     signs = pl.concat_str("open", "sign", "inner", "close", ignore_nulls=True).str.strip_chars()
     formatted = found.struct.unnest().select(
         digits=pl.when(signs.is_in(["", "+"]))
@@ -93,12 +97,13 @@ def _digits_and_unit(cells: pl.Series) -> pl.DataFrame:
         .when(signs.is_in(["-", "()"]))
         .then("-" + pl.col("digits")),
         unit=pl.concat_str("before", "after", ignore_nulls=True),
+        mark=pl.col("mark").fill_null(UNMARKED),
     )
     return pl.DataFrame([column.clone().scatter(rest, formatted[column.name]) for column in frame])
 
 
-def survey_numbers(cells: pl.Series) -> Counter[tuple[str, str]]:
-    """How many trimmed cells are numbers, by unit and by the marks in their digits."""
+def survey_numbers(cells: pl.Series) -> Counter[tuple[str, str, str]]:
+    """How many trimmed cells are numbers: by mark of sign, unit, and the marks in their digits."""
     digits = pl.col("digits")
     point, comma = digits.str.contains(_valid(".")), digits.str.contains(_valid(","))
     style = (
@@ -111,19 +116,25 @@ def survey_numbers(cells: pl.Series) -> Counter[tuple[str, str]]:
         .when(comma)
         .then(pl.lit(COMMA))
     )
-    counts = (
-        _digits_and_unit(cells).select("unit", style=style).drop_nulls().group_by("unit", "style")
-    )
-    common = counts.len().sort("len", "unit", "style", descending=True).head(50)
-    return Counter({(unit, style): count for unit, style, count in common.iter_rows()})
+    keys = ("mark", "unit", "style")
+    counts = _digits_and_unit(cells).select("mark", "unit", style=style).drop_nulls().group_by(keys)
+    common = counts.len().sort("len", *keys, descending=True).head(50)
+    return Counter({(mark, unit, style): count for mark, unit, style, count in common.iter_rows()})
 
 
-def read_numbers(cells: pl.Series, decimal: str, unit: str) -> pl.Series:
+def read_numbers(cells: pl.Series, decimal: str, unit: str, signs: Mapping[str, int]) -> pl.Series:
     """Trimmed cells as floats; null where they are not numbers with this mark and unit.
 
     A cell may leave the unit out, unless it multiplies: 0.05 among percentages is unclear.
+    `signs` has the marks that stand for one. Any other mark is part of the unit.
     """
-    return _as_floats(_digits_and_unit(cells), decimal, unit)
+    split = _digits_and_unit(cells)
+    is_sign = pl.col("mark").is_in(list(signs) or [UNMARKED])
+    split = split.with_columns(
+        unit=pl.when(is_sign).then("unit").otherwise(pl.col("unit") + pl.col("mark"))
+    )
+    numbers = _as_floats(split, decimal, unit)
+    return numbers * split["mark"].replace_strict(signs, default=1) if signs else numbers
 
 
 def _as_floats(split: pl.DataFrame, decimal: str, unit: str | None) -> pl.Series:
@@ -147,8 +158,10 @@ def any_numbers(column: pl.Series) -> NDArray[np.float64]:
         cells = column.str.strip_chars()
         column = read_plain(cells, ".")
         if (column.is_null() & cells.str.contains("[0-9]")).any():
-            split = _digits_and_unit(cells)
+            split = _digits_and_unit(respell(cells, WRAPPERS))
+            side = split["mark"].replace_strict(SIDES, default=1)
             column = min((_as_floats(split, m, None) for m in ".,"), key=pl.Series.null_count)
+            column = column * side if side.n_unique() > 1 else column
     elif not column.dtype.is_numeric():
         return np.full(len(column), np.nan)
     return np.clip(column.cast(pl.Float64).to_numpy(), -1e100, 1e100)

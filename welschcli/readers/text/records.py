@@ -11,13 +11,15 @@ from functools import cache
 from typing import NamedTuple
 
 from welschcli.readers.decoding import lines_of
+from welschcli.readers.notations import WRAPPERS, respell_one
 from welschcli.readers.numerals import MISSING_TOKENS
 
 SPACES = " "  # as a delimiter: any run of blanks
 
 _VALUE = re.compile(
-    r"[-+−(]?(?:[$€£¥₹] ?)?-?[.,]?\d(?:[\d.,'/:+\-\u00a0\u202fTZ]|[eE][-+]?\d| \d{3}| \d\d?:)*+"
-    r"(?: ?[%$€£¥)]| [^\W\d]{1,5}\.?)?"
+    r"[-+−(]?(?:[$€£¥₹] ?)?-?[.,]?\d"
+    r"(?:[\d.,'/:+\-\u00a0\u202fTZ年月]|[eE][-+]?\d|[dD][-+]\d| \d{3}| \d\d?\.(?= )| \d\d?:)*+"
+    r"(?: ?[%$€£¥)日]| [^\W\d]{1,5}\.?|[CD]R)?"
 )
 # The rules that SQL shells and Markdown draw around a table, and the count of rows below it.
 _BORDER = re.compile(r"(?=.*(?:[-=]{4}|-\+|-:|:-|-{3} ?\||\| ?-{3}))[-=+|:,;\t ]+")
@@ -45,7 +47,10 @@ class Record(NamedTuple):
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number or a date. A rough test, for telling data from labels."""
-    return _VALUE.fullmatch(cell.strip()) is not None
+    cell = cell.strip()
+    if not (cell[:1].isalnum() and cell.isascii()):
+        cell = respell_one(cell, WRAPPERS)
+    return _VALUE.fullmatch(cell) is not None
 
 
 def is_gap(cell: str) -> bool:

@@ -69,6 +69,7 @@ class SavedNotation(FileRecord):
     unit: str = ""
     day_first: bool | None = None
     offsets: tuple[Minutes, Minutes] | None = None
+    signs: dict[str, Literal[-1, 1]] = {}
 
     @classmethod
     def of(cls, notation: Notation) -> Self:
@@ -78,9 +79,17 @@ class SavedNotation(FileRecord):
             unit=notation.unit,
             day_first=notation.day_first,
             offsets=notation.offsets,
+            signs=cast(dict[str, Literal[-1, 1]], dict(notation.signs)),
         )
 
     def restored(self) -> Notation:
         if self.kind == "text":
             return Notation("text")
-        return Notation(self.kind, self.decimal, self.unit, self.day_first, offsets=self.offsets)
+        return Notation(
+            self.kind,
+            self.decimal,
+            self.unit,
+            self.day_first,
+            offsets=self.offsets,
+            signs=tuple(self.signs.items()),
+        )

@@ -1,0 +1,78 @@
+"""Amounts that carry a mark such as CR or DR in place of a sign.
+
+Banks and ledgers differ on which side is negative, and no cell says. So the two sides get opposite
+signs by a fixed rule, and a saved model holds later files to the signs that it was fitted with.
+"""
+
+from collections import Counter
+from collections.abc import Collection
+
+from welschcli.dataset.survey import Evidence
+from welschcli.dataset.values import Notation
+from welschcli.readers.notations import SIDES, SIGN_MARKS
+from welschcli.readers.numerals import BARE, UNMARKED
+
+# With a minus sign for so many marked amounts, the marks only repeat what the signs say. Fewer
+# signs are reversals.
+MARKS_TO_A_SIGN = 20
+
+
+def marks_in(evidence: Evidence, known: Collection[str] = ()) -> set[str]:
+    """The marks that stand for signs in a column. `known` are those that did so for a model."""
+    found = {mark for mark, _, _ in evidence.marked}
+    has_cents = any(style != BARE for _, _, style in evidence.marked)
+    marks: set[str] = set()
+    for line in SIGN_MARKS:
+        own = {*line.credit, *line.debit}
+        is_pair = has_cents and found == own
+        if is_pair or not line.only_in_pairs or not own.isdisjoint(known):
+            marks |= found & own
+    return marks
+
+
+def with_marks_settled(evidence: Evidence, signs: Collection[str]) -> Evidence:
+    """Count the marked cells among the numbers. A mark that is not among the `signs` is a unit."""
+    numbers = Counter(evidence.numbers)
+    for (mark, unit, style), count in evidence.marked.items():
+        numbers[unit if mark in signs else unit + mark, style] += count
+    return evidence._replace(numbers=numbers)
+
+
+def signs_of(marks: set[str], evidence: Evidence, known: Notation | None) -> dict[str, int]:
+    """Give 1 or -1 for each mark, and for `UNMARKED` amounts if the column has any.
+
+    Where both sides are marked, debits are negative, as on a bank statement. Where only one is, it
+    is negative and the unmarked amounts are positive. `evidence` is as it was surveyed.
+    """
+    was = {} if known is None else known_signs(known)
+    had_own_signs = len(was) > 1 and UNMARKED in was and min(was.values()) > 0
+    if had_own_signs or MARKS_TO_A_SIGN * evidence.cells["signed"] >= evidence.marked.total():
+        return dict.fromkeys([*sorted(marks), UNMARKED], 1)
+
+    sides = {SIDES[mark] for mark in marks}
+    only_side = min(sides) if len(sides) == 1 else None
+    has_unmarked = evidence.numbers.total() + evidence.cells["number"] > evidence.cells["zero"]
+    if old := sorted(was.keys() & SIDES.keys()):
+        of_credit = was[old[0]] * SIDES[old[0]]
+    elif only_side is None:
+        of_credit = 1
+    else:
+        of_credit = -only_side if has_unmarked or was else only_side
+    signs = {mark: of_credit * SIDES[mark] for mark in sorted(marks)}
+    if has_unmarked:
+        opposite = 1 if only_side is None else -of_credit * only_side
+        signs[UNMARKED] = was.get(UNMARKED, opposite)
+    return signs
+
+
+def known_signs(known: Notation) -> dict[str, int]:
+    """Those of a saved model's column. Up to format 3, a mark was saved as part of the unit."""
+    return dict(known.signs) or {_mark_in_unit(known.unit): 1}
+
+
+def unit_without_mark(unit: str) -> str:
+    return unit.removesuffix(_mark_in_unit(unit))
+
+
+def _mark_in_unit(unit: str) -> str:
+    return max((mark for mark in SIDES if unit.endswith(mark)), key=len, default=UNMARKED)

@@ -94,8 +94,9 @@ def test_honest_days_fail_within_the_budget():
 def test_the_budget_is_one_however_many_columns_share_it():
     for width in (1, 300):
         keys = [ROWS, *(Key("gaps", str(at)) for at in range(width))]
-        budget, groups = share_budget(keys, Checklist())
-        assert sum(budget.values()) + groups == pytest.approx(BUDGET)
+        budget, per_weight = share_budget(keys, Checklist())
+        others = per_weight * sum(checker.weight for checker in Checklist().others)
+        assert sum(budget.values()) + others == pytest.approx(BUDGET)
 
 
 @pytest.mark.parametrize("growth", [0.08, -0.08])

@@ -127,6 +127,10 @@ class Checker:
         """Return the figures that a history must keep of this batch for `compare`."""
         return {}
 
+    def forget(self, accepted: Sequence[Outcome], history: History) -> Iterable[Key]:
+        """Name the figures that a history should not learn from a period with these failures."""
+        return ()
+
     def exempt(self, reference: Reference) -> Iterable[Key]:
         """Name the figures, its own or another's, that no learned limit should judge."""
         return ()
@@ -180,6 +184,13 @@ class LearnedChecker(Checker, ABC):
     def derive(self, summary: Summary, context: Context) -> Figure | None:
         """Work out a figure of the table that is not saved itself, from those that are."""
         return None
+
+    def excused(self, values: Floats, rows: Floats) -> Mask:
+        """Mark the shares that may be at the end of their scale, given those of the other levels.
+
+        This is for a figure that each level of a column has. Arrays have shape (periods, levels).
+        """
+        return np.zeros(values.shape, bool)
 
     def usual_among(self, rows: int, usual: float, expected: Expected) -> float:
         """Return the usual value for a batch of so many rows, if it depends on their number."""

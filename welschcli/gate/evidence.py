@@ -9,12 +9,17 @@ from welschcli.engines.partitions import Partitions
 from welschcli.gate.checker import Checker
 from welschcli.gate.checklist import Checklist
 from welschcli.gate.checks.levels import NewLevels
+from welschcli.gate.columns import KnownColumn
 from welschcli.gate.outcomes import LISTED_ROWS, Culprits, Outcome, listing
 from welschcli.gate.summarising.pieces import Piece, Plan
 from welschcli.readers.part import Part
 
-# A level in this share of a batch that is accepted becomes a usual one.
+# A level of a batch that is accepted becomes a usual one if it has this share of the rows, or else
+# this share of what a level has on average. Any other may be a slip, and must not become welcome.
 COMMON = 0.02
+COMMON_AMONG_LEVELS = 0.25
+# The model file must stay small, so one batch teaches it at most so many levels of a column.
+MOST_ACCEPTED = 1000
 
 # Minus each row's score, and its number in the table. The best sort first, then the earliest.
 RankedRows = list[tuple[float, int]]
@@ -75,11 +80,19 @@ def common_new_levels(
     def count(part: Part) -> dict[str, Counter[str]]:
         piece = Piece(plan, part)
         return {
-            column.name: Counter(column.labels(piece.values).filter(piece.in_new_levels(column)))
+            column.name: Counter(column.labels(piece.values).filter(piece.unskipped).drop_nulls())
             for column in columns
         }
 
     return {
-        name: [level for level, rows in counts.most_common() if rows >= COMMON * plan.rows]
+        name: _common_and_new(counts, plan.column(name))
         for name, counts in parts.sum(count).items()
     }
+
+
+def _common_and_new(counts: Counter[str], column: KnownColumn) -> list[str]:
+    """Pick the levels to learn from the `counts` of all a batch's levels, the commonest first."""
+    least = counts.total() * min(COMMON, COMMON_AMONG_LEVELS / len(counts))
+    new = counts.keys() - {*column.levels, *column.seldom}
+    common = (level for level in new if counts[level] >= least)
+    return sorted(common, key=lambda level: (-counts[level], level))[:MOST_ACCEPTED]

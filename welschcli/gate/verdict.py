@@ -58,6 +58,7 @@ def _period_by_period(
 
     judged = []
     to_learn = []
+    saved = history
     for unplaced in periods.batches:
         batch = history.placed(unplaced)
         judged.append(period_of(batch))
@@ -69,7 +70,11 @@ def _period_by_period(
         # A waiver lets old rows pass, but not take the place of those that the history has.
         may_join = all(outcome.check.passed for outcome in of_period)
         if policy.limits.accept or (may_join and not any(o.check.fails for o in own)):
+            accepted = [outcome for outcome in own if outcome.check.fails]
+            forgotten = {key for checker in checkers for key in checker.forget(accepted, saved)}
             learned = policy.to_learn(comparison.remembered(batch))
+            figures = {key: each for key, each in learned.figures.items() if key not in forgotten}
+            learned = replace(learned, figures=figures)
             to_learn.append(learned)
             # The next period of the file is judged with this one behind it.
             history = history.with_periods([learned]).bounded()

@@ -9,6 +9,7 @@ import numpy as np
 from welschcli.estimator.arrays import Floats, Mask
 from welschcli.gate.checker import Checker, MarkedRows, RisingShare, WholeTable, among
 from welschcli.gate.checks.levels import NewLevels
+from welschcli.gate.comparing.context import Context
 from welschcli.gate.comparing.fixed_limits import MOSTLY, count_within
 from welschcli.gate.comparing.wording import Compared, Said, of_rows
 from welschcli.gate.outcomes import Check, Culprits, Outcome, worst_of
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 # The fixed limit, unless --max-skipped gives another.
 MAX_SKIPPED = Limit(0.1, is_share=True)
+# Gaps matter once they rise by this share of themselves, so a doubling is well beyond the limit.
+MORE_GAPS = 0.5
 
 
 class Gaps(MarkedRows, RisingShare):
@@ -37,6 +40,11 @@ class Gaps(MarkedRows, RisingShare):
 
     def marks(self, piece: "Piece", name: str | None) -> Mask:
         return np.isnan(piece.numbers[str(name)]) & piece.unskipped
+
+    def matters(self, usual: float, key: Key, context: Context) -> float:
+        """A column that always has some gaps has still gone wrong when they double."""
+        least = max(self.least_rise_in_history, MORE_GAPS * usual)
+        return min(super().matters(usual, key, context), least)
 
     def say(self, it: Compared) -> Said:
         return of_rows(it, f"without {it.name}")

@@ -1,14 +1,21 @@
 """`new-levels` and `lost-levels`: a label has values that it never had, or lacks a usual one."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from welschcli.estimator.arrays import Ints, Mask
-from welschcli.gate.checker import LearnedChecker, MarkedRows, RisingShare
+from welschcli.estimator.arrays import Floats, Ints, Mask
+from welschcli.gate.checker import Checker, ComparedBatch, LearnedChecker, MarkedRows, RisingShare
+from welschcli.gate.comparing.absences import shares_away, usual_absences
+from welschcli.gate.comparing.chance import critical
 from welschcli.gate.comparing.context import Context
+from welschcli.gate.comparing.forecast import LASTING_JUMPS, MOST_ERRORS
 from welschcli.gate.comparing.wording import Compared, Said, of_rows
-from welschcli.gate.summary import Key
+from welschcli.gate.history import History
+from welschcli.gate.outcomes import Check, Outcome
+from welschcli.gate.summary import Key, Summary
 from welschcli.notices import counted, quoted
 
 if TYPE_CHECKING:
@@ -16,6 +23,10 @@ if TYPE_CHECKING:
 
 # So many of a column's commonest levels are each followed in a history, which must stay small.
 FOLLOWED_LEVELS = 50
+# So many periods show how much of a column is usually away.
+LEAST_PERIODS = 8
+# It matters once this much more of the column is away than ever before.
+MORE_AWAY = 0.1
 
 
 class NewLevels(MarkedRows, RisingShare):
@@ -37,12 +48,27 @@ class NewLevels(MarkedRows, RisingShare):
         nearly_all = 0.8 * (1 - usual) + 0.01
         return min(super().matters(usual, key, context) + meanwhile, nearly_all)
 
+    def forget(self, accepted: Sequence[Outcome], history: History) -> Iterator[Key]:
+        """Accepted levels are new no longer, so their share says nothing of the next batch's.
+
+        But if it is the third period in a row to bring such levels, that is how the feed now goes.
+        """
+        for outcome in accepted:
+            if outcome.check.name != self.name:
+                continue
+            key = Key(self.statistic, outcome.check.column)
+            if any(key in summary.figures for summary in history.usual[1 - LASTING_JUMPS :]):
+                yield key
+
     def say(self, it: Compared) -> Said:
         return of_rows(it, f"in new levels of {it.name}")
 
 
 class LostLevels(LearnedChecker):
-    """Each usual level's share of its column. It is a fault only when none of it is left."""
+    """Each usual level's share of its column. It is a fault only when none of it is left.
+
+    Even that passes if the level is often away, or if as much of its column often is.
+    """
 
     name = "lost-levels"
     place = 140
@@ -71,10 +97,55 @@ class LostLevels(LearnedChecker):
     def matters(self, usual: float, key: Key, context: Context) -> float:
         return usual - 1e-9
 
+    def excused(self, values: Floats, rows: Floats) -> Mask:
+        return usual_absences(values, rows)
+
     def say(self, it: Compared) -> Said:
         where = f"where {it.name} is {quoted(str(it.key.level))}"
         message = (
             f"{counted(round(it.now.value * it.now.rows), 'row')} {where}; about "
             f"{it.usual * it.now.rows:,.0f} were expected ({100 * it.usual:.3g}%)"
         )
+        if not it.now.value and it.limit <= 0:
+            message += ", but such an absence is usual"
         return of_rows(it, where)._replace(message=message, limit=max(it.limit, 0))
+
+
+class LevelsAwayTogether(Checker):
+    """The part of a column that is away at once, where each of its levels may be away by itself."""
+
+    name = LostLevels.name
+    place = LostLevels.place
+    # It fails only beyond all that the history has seen, so it needs little of the budget.
+    weight = 0.25
+
+    def compare(self, batch: ComparedBatch, others: Sequence[Outcome]) -> Iterator[Outcome]:
+        if batch.history is None:
+            return
+        columns = defaultdict(list)
+        for key in batch.now.figures:
+            if key.statistic == LostLevels.statistic:
+                columns[key.column].append(key)
+        failed = {o.check.column for o in others if o.check.name == self.name and o.check.fails}
+        for name, keys in columns.items():
+            past = [each for each in batch.history.usual[-MOST_ERRORS:] if keys[0] in each.figures]
+            absent = sum(not batch.now.figures[key].value for key in keys)
+            if name in failed or absent < 2 or len(past) < LEAST_PERIODS:
+                continue
+            *before, now = _shares_away([*past, batch.now], keys).tolist()
+            usual = float(np.mean(before))
+            widths = critical(batch.chance / len(columns), len(before) - 1)
+            limit = max(usual + widths * float(np.std(before, ddof=1)), max(before) + MORE_AWAY)
+            if now > limit:
+                message = (
+                    f"{counted(absent, 'level')} of {quoted(str(name))} have no rows, and make up "
+                    f"{now:.0%} of it; {usual:.0%} is usually away, and the limit is {limit:.0%}"
+                )
+                check = Check(self.name, False, now, limit, "share", message, name)
+                yield Outcome(check, excess=now / limit)
+
+
+def _shares_away(periods: Sequence[Summary], keys: Sequence[Key]) -> Floats:
+    unknown = (np.nan, np.nan, np.nan)
+    figures = np.array([[period.figures.get(key, unknown) for key in keys] for period in periods])
+    return shares_away(figures[:, :, 1], rows=figures[:, :, 0])

@@ -117,6 +117,7 @@ class Comparison:
             is_dated=history.clock.is_dated,
             context=self.context,
             checklist=self.checklist,
+            withheld=figures,
         )
         steps = table.steps_to_last(history.step)
         ageing = min(steps, MOST_AGEING) ** table.wandering

@@ -52,4 +52,4 @@ class Expected(NamedTuple):
     movement: float  # for a share, on the scale of the arcsine root
     sampling: float
     batch_rows: float  # in a usual batch
-    may_be_extreme: bool = False  # the share has often been 0 or 1, whichever is the fault
+    may_be_extreme: bool = False  # a share of 0 or 1, whichever is the fault, is usual here

@@ -1,8 +1,9 @@
 """What each figure of a batch should be: as in the baseline, or as its history leads to."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from welschcli.estimator.arrays import Floats, Mask
 from welschcli.gate.checker import LearnedChecker
 from welschcli.gate.checklist import Checklist
+from welschcli.gate.comparing.absences import USUAL_EXTREME
 from welschcli.gate.comparing.chance import arcsine_root, as_share
 from welschcli.gate.comparing.context import Context, Expected
 from welschcli.gate.comparing.forecast import PRIOR_PERIODS, Forecast, Series
@@ -33,8 +35,6 @@ LEAST_SEEN = 4
 MOST_POOLED = 12
 # Fewer periods than this can show no cycle.
 LEAST_FOR_CALENDAR = 4
-# A figure that was at the end of its scale in this share of the periods may be there again.
-USUAL_EXTREME = 0.1
 
 
 def as_in_baseline(usual: Figure, batch_rows: int, *, is_share: bool) -> Expected:
@@ -73,6 +73,8 @@ class FigureTable:
     is_dated: bool
     context: Context
     checklist: Checklist
+    # The figures of the last period, if they are left out of `periods` to be forecast.
+    withheld: Mapping[Key, Figure] = field(default_factory=dict)
 
     @cached_property
     def values(self) -> Floats:
@@ -117,7 +119,7 @@ class FigureTable:
             movement=float(forecast.movement[column]),
             sampling=float(forecast.sampling[column]),
             batch_rows=float(rows),
-            may_be_extreme=bool(self._extreme_shares[column] > USUAL_EXTREME),
+            may_be_extreme=bool(self._may_be_extreme[period, column]),
         )
 
     def steps_to_last(self, step: float) -> int:
@@ -163,7 +165,7 @@ class FigureTable:
     @cached_property
     def _medians(self) -> _FigureArrays:
         """Each key's median over the periods."""
-        return _FigureArrays(*(np.nan_to_num(column_medians(field)) for field in self._figures))
+        return _FigureArrays(*(np.nan_to_num(column_medians(each)) for each in self._figures))
 
     @cached_property
     def _prior(self) -> Floats:
@@ -185,6 +187,23 @@ class FigureTable:
     @property
     def _adjusted(self) -> Floats:
         return self.values - self._effects
+
+    @cached_property
+    def _may_be_extreme(self) -> Mask:
+        """Mark where the end of a scale is no fault: by a figure's own past, or by its column's."""
+        rows = self._figures.rows.copy()
+        values = self._figures.values.copy()
+        places = defaultdict(list)
+        for at, key in enumerate(self.keys):
+            if key.level is not None:
+                places[key.statistic, key.column].append(at)
+            if key in self.withheld:
+                rows[-1, at], values[-1, at], _ = self.withheld[key]
+
+        found = np.tile(self._extreme_shares > USUAL_EXTREME, (len(self.at), 1))
+        for (statistic, _), own in places.items():
+            found[:, own] |= self.checklist.learned[statistic].excused(values[:, own], rows[:, own])
+        return found
 
     @cached_property
     def _extreme_shares(self) -> Floats:

@@ -54,6 +54,14 @@ class Limits:
     max_age: Span | None = None
     update: bool = False
     accept: bool = False
+    require: tuple[str, ...] = ()
+    mostly: tuple[str, ...] = ()
+    unique: tuple[str, ...] = ()
+    max_z: float | None = None
+
+    @property
+    def has_rules(self) -> bool:
+        return bool(self.require or self.mostly or self.unique) or self.max_z is not None
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ def check(
     model: Path | HoldsModel | None = None,
     **options: Unpack[CheckKeywords],
 ) -> "types.CheckResult":
-    """Pass or fail a table, against a model or by fitting it.
+    """Pass or fail a table, against a model or by fitting it, and by any rules.
 
     Args:
         source: A path, a list of paths, a Polars, pandas or Arrow table, or named arrays.

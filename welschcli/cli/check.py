@@ -13,8 +13,8 @@ FLAGS = Flags(
     CHECK,
     HelpPage(
         about="Pass or fail a table, for use in CI.\n\n"
-        "Check it against a saved --model, or against its own fit of a --target. The exit code is "
-        "0 if it passes, and 1 if it fails.",
+        "Check it against a saved --model or its own fit of a --target, and by rules such as "
+        "--require. The exit code is 0 if it passes, and 1 if it fails.",
         example="welsch check today.csv --model model.json --id Id --junit check.xml",
         everyday=("model", "target", "adapt", "explain", "features", "exclude", "id", "top"),
     ),
@@ -26,6 +26,10 @@ def command(
     files: Files,
     model: Annotated[Values, FLAGS["model"]] = None,
     target: Annotated[Values, FLAGS["target"]] = None,
+    require: Annotated[Values, FLAGS["require"]] = None,
+    mostly: Annotated[Values, FLAGS["mostly"]] = None,
+    unique: Annotated[Values, FLAGS["unique"]] = None,
+    max_z: Annotated[Values, FLAGS["max_z"]] = None,
     limits: Annotated[Values, FLAGS["limits"]] = None,
     by: Annotated[Values, FLAGS["by"]] = None,
     max_outliers: Annotated[Values, FLAGS["max_outliers"]] = None,

@@ -1,8 +1,8 @@
-"""`check`: a pass or fail for a table, by fitting it or against a saved model."""
+"""`check`: a pass or fail for a table, against a saved model or by fitting it, and by rules."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -10,7 +10,7 @@ from welschcli.commands import fit
 from welschcli.commands.keeping import Deferred
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
-from welschcli.design.assignment import find_id
+from welschcli.design.assignment import find_id, named_as_labels
 from welschcli.design.renaming import renamed
 from welschcli.errors import TooFewRowsError, WelschError
 from welschcli.gate import advice
@@ -33,7 +33,11 @@ from welschcli.model.plots.pictures import Points
 from welschcli.notices import Notice
 from welschcli.readers.names import matches
 from welschcli.scanning.text import TextCell
-from welschcli.settings import LimitKind, Limits
+from welschcli.settings import LimitKind, Limits, Modelling
+
+if TYPE_CHECKING:
+    from welschcli.commands.check_rules import TableRules
+    from welschcli.gate.rules.applied import BrokenRow
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,8 @@ class CheckSettings(fit.FitSettings):
 
     def __post_init__(self) -> None:
         limits, model = self.limiting, self.model
-        if model is None and self.modelling.target is None and self.modelling.formula is None:
-            raise WelschError(
-                "Give --target to check by fitting, or --model to check against a saved model."
-            )
+        if not self.scores_rows:
+            self._require_rules_alone()
         if limits.limits == "learned" and model is None:
             raise WelschError(
                 "--limits learned needs --model. Save one from a table that you trust, with "
@@ -66,6 +68,28 @@ class CheckSettings(fit.FitSettings):
             )
         if self.updates and limits.limits == "fixed":
             raise WelschError(f"{option} goes with learned limits. Leave out --limits fixed.")
+
+    def _require_rules_alone(self) -> None:
+        """Refuse a limit that would pass only because nothing is there to judge the rows."""
+        limits = self.limiting
+        remedy = "Give --target to check by fitting, or --model to check against a saved model"
+        if not limits.has_rules:
+            raise WelschError(f"{remedy}. Rules such as --require need neither.")
+        of_scores = {
+            "--max-z": limits.max_z,
+            "--max-outliers": limits.max_outliers,
+            "--max-skipped": limits.max_skipped,
+            "--by": limits.by,
+        }
+        for option, value in of_scores.items():
+            if value is not None:
+                raise WelschError(f"{option} needs a model to judge the rows. {remedy}.")
+
+    @property
+    def scores_rows(self) -> bool:
+        """Whether there is a model or a fit. Otherwise there are only rules."""
+        given = (self.model, self.modelling.target, self.modelling.formula)
+        return any(each is not None for each in given)
 
     @property
     def updates(self) -> bool:
@@ -92,7 +116,7 @@ class CheckResult(ResultWithRows):
 
     passed: bool
     target: str | None  # None against a scan's model
-    against: str  # "fit" or "model"
+    against: str  # "fit", "model" or "rules"
     limits: LimitKind = "fixed"
     converged: bool = True
     periods: tuple[str, ...] = ()  # those that were judged, against a history
@@ -104,6 +128,7 @@ class CheckResult(ResultWithRows):
     outliers: tuple[Outlier, ...] = field(default=(), repr=False)
     text_cells: tuple[TextCell, ...] = field(default=(), repr=False)  # against a scan's model
     unseen_levels: tuple[UnseenLevels, ...] = ()
+    broken_rows: "tuple[BrokenRow, ...]" = field(default=(), repr=False)
     _worst: tuple[Outlier, ...] = field(default=(), repr=False)
     _worst_cells: RowCells = field(default_factory=dict, repr=False)
     _points: Points | None = field(default=None, repr=False, compare=False)
@@ -113,16 +138,17 @@ class CheckResult(ResultWithRows):
 
     def table(self) -> pl.DataFrame:
         rows = pl.col("example_rows").cast(pl.List(pl.String)).list.join(" ").replace("", None)
-        return (
-            super().table().with_columns(rows, pl.col("column", "level", "period").cast(pl.String))
-        )
+        texts = pl.col("column", "level", "period", "rule").cast(pl.String)
+        return super().table().with_columns(rows, texts, pl.col("count").cast(pl.Int64))
 
 
 SETTINGS, RESULT = CheckSettings, CheckResult
 
 
 def needs(settings: CheckSettings) -> Needs:
-    if settings.model is None:
+    if not settings.scores_rows:
+        own = _needs_without_model(settings.modelling)
+    elif settings.model is None:
         own = fit.needs(settings)
     else:
         is_learned = settings.limits == "learned"
@@ -133,19 +159,63 @@ def needs(settings: CheckSettings) -> Needs:
         own = replace(
             own, columns=lambda header: [*dict.fromkeys([*first(header), *header])], revisited=True
         )
+    if settings.limiting.has_rules:
+        from welschcli.gate.rules.stated import StatedRules
+
+        own = replace(StatedRules.of(settings.limiting).added_to(own), revisited=True)
     return own.with_text(settings.limiting.by, "--by")
+
+
+def _needs_without_model(modelling: Modelling) -> Needs:
+    labels = named_as_labels(modelling.role, modelling.categorical)
+    own = Needs(columns=lambda header: [], text=labels, id=modelling.id)
+    return own.with_text(modelling.id, "--id")
 
 
 def run(dataset: Dataset, settings: CheckSettings) -> CheckResult:
     policy, span = settings.policy(dataset.columns), settings.limiting.max_age
     ages = [] if span is None else [age_check(dataset, settings.model, span)]
-    if settings.model is None:
-        return _by_fitting(dataset, settings, policy, ages)
-    return _against(settings.model, dataset, settings, policy, ages)
+    rules = None
+    if settings.limiting.has_rules:
+        from welschcli.commands.check_rules import TableRules
+
+        rules = TableRules.of(dataset, policy, settings.model, settings.modelling)
+    if settings.model is not None:
+        result = _against(settings.model, dataset, settings, policy, ages, rules)
+    elif rules and not settings.scores_rows:
+        result = _by_rules_alone(rules, policy.with_waivers(ages))
+    else:
+        result = _by_fitting(dataset, settings, policy, ages, rules)
+    return _with_rules(result, rules, settings) if rules else result
+
+
+def _by_rules_alone(rules: "TableRules", ages: list[Outcome]) -> CheckResult:
+    fields = _verdict(rules.row_counts, ages) | {"outlier_share": None}
+    warnings = (*rules.dataset.notices().items, *rules.notices.items)
+    return CheckResult(**fields, target=None, against="rules", warnings=warnings)
+
+
+def _with_rules(result: CheckResult, rules: "TableRules", settings: CheckSettings) -> CheckResult:
+    """Put the rules before a result's other checks, and mark the rows that break them."""
+    # A fit or a model has said already what was detected.
+    notices = (notice for notice in rules.notices.items if notice.code != "detected")
+    id_column = find_id(settings.modelling.id, rules.dataset.columns)
+    return replace(
+        result,
+        passed=result.passed and not rules.fail,
+        checks=(*rules.checks(result.periods), *result.checks),
+        broken_rows=rules.broken_rows(id_column, settings.top),
+        warnings=tuple(dict.fromkeys([*result.warnings, *notices])),
+        _rows=rules.marked(result._rows),
+    )
 
 
 def _by_fitting(
-    dataset: Dataset, settings: CheckSettings, policy: Policy, ages: list[Outcome]
+    dataset: Dataset,
+    settings: CheckSettings,
+    policy: Policy,
+    ages: list[Outcome],
+    rules: "TableRules | None",
 ) -> CheckResult:
     limits, target = settings.limiting, str(settings.modelling.target)
 
@@ -166,6 +236,8 @@ def _by_fitting(
         return CheckResult(**verdict, target=target, against="fit", warnings=warnings)
     grouped = limits.by is not None
     fitted = fit.fit_and_describe(dataset, regression, replace(settings, keeps_model=grouped))
+    if rules:
+        rules.add_max_z_of_fit(fitted)
     counts = replace(fitted.row_counts, read=dataset.rows, filtered=0)
     found = outcomes(counts, regression.with_target, fitted._worst)
     if fitted.converged and fitted._reference:
@@ -194,11 +266,14 @@ def _against(
     settings: CheckSettings,
     policy: Policy,
     ages: list[Outcome],
+    rules: "TableRules | None",
 ) -> CheckResult:
     reference = saved.with_cutoff(settings.cutoff)
     batch = read_batch(
         dataset, reference, settings.limiting.by, settings.top, is_learned=policy.is_learned
     )
+    if rules:
+        rules.add_max_z_of_batch(batch)
     summed, plan = batch.summed, batch.summed.plan
     periods = (
         list(summed.periods(reference.baseline)) if plan.timeline and reference.baseline else []
@@ -214,7 +289,8 @@ def _against(
         outcomes.append(outcome._replace(check=replace(check, column=column)))
     fields = _verdict(summed.whole.counts.among(dataset), outcomes)
     updated = None
-    if verdict.to_learn and (settings.limiting.accept or (settings.updates and fields["passed"])):
+    may_learn = verdict.to_learn and not (rules and rules.fail)
+    if may_learn and (settings.limiting.accept or (settings.updates and fields["passed"])):
         dropped = [name for name in batch.gone if not policy.waives("gaps", name)]
         levels = common_new_levels(verdict.outcomes, dataset.parts, plan)
         # --cutoff is for this run alone.

@@ -30,6 +30,8 @@ class Check:
     example_rows: tuple[int, ...] = ()  # a few that show the fault
     waived: bool = False  # it has not passed, but does not fail the batch
     period: str | None = None
+    rule: str | None = None  # of a rule by hand, as it was given
+    count: int | None = None  # of the rows that break that rule
 
     @property
     def fails(self) -> bool:

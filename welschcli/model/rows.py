@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 R = TypeVar("R")
 
 # The statuses that each choice of --only keeps.
-KEPT_STATUSES = {"outliers": ["outlier"], "inliers": ["ok", "unchecked"]}
+KEPT_STATUSES = {"outliers": ["outlier", "broken"], "inliers": ["ok", "unchecked"]}
 # Only some models have these columns. They come after the note, so that the others never move.
 OPTIONAL_COLUMNS = ("scale", "mean", "leverage", "distance")
 
@@ -225,7 +225,7 @@ def annotated(
     part: Part, schema: Mapping[str, pl.DataType], own: Mapping[str, pl.Series]
 ) -> pl.DataFrame:
     """Put welsch's `own` columns after a part's cells, and begin their names with `welsch_`."""
-    cells = [_as_type(part.cells[name], dtype) for name, dtype in schema.items()]
+    cells = [as_type(part.cells[name], dtype) for name, dtype in schema.items()]
     if part.filtered is not None:
         filtered = pl.Series(part.filtered)
         status = own["status"].set(filtered, "filtered")
@@ -265,7 +265,7 @@ def _blank_text(height: int) -> pl.Series:
     return pl.repeat(None, height, dtype=pl.String, eager=True)
 
 
-def _as_type(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+def as_type(column: pl.Series, dtype: pl.DataType) -> pl.Series:
     """Cast a part's column to the table's type: files that are read together may differ in it."""
     if column.dtype == dtype:
         return column

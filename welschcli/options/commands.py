@@ -3,7 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from welschcli.options.declaring import CommandOptions, IdleRule
+from welschcli.options.declaring import CommandOptions, IdleRule, declared
+from welschcli.options.fitting import (
+    EstimatingKeywords,
+    FoldingKeywords,
+    ModellingKeywords,
+    TauKeywords,
+)
 from welschcli.options.keywords import (
     CheckKeywords,
     CompareKeywords,
@@ -41,6 +47,16 @@ _VERBATIM = IdleRule(
     lambda given: not given.keys() & {"rows", "cells", "text_cells", "out"},
 )
 
+# Beside --model these are refused. Of a fit's options, the others also bear on rules or a model.
+_FIT_ALONE = IdleRule(
+    tuple(
+        declared(ModellingKeywords, EstimatingKeywords, FoldingKeywords, TauKeywords).keys()
+        - {"id", "where", "derive", "categorical", "numeric", "role", "cutoff"}
+    ),
+    "without --target",
+    lambda given: not given.keys() & {"target", "formula"},
+)
+
 FIT = CommandOptions(
     "fit",
     keywords=(TargetKeyword, FitKeywords),
@@ -50,7 +66,7 @@ SCAN = CommandOptions("scan", keywords=(ScanKeywords,), idle_rules=(_VERBATIM,))
 CHECK = CommandOptions(
     "check",
     keywords=(ModelKeyword, TargetKeyword, CheckKeywords),
-    idle_rules=(_THEORY, _FOLDS, _GRID, _SCALE_FLOOR, _VERBATIM),
+    idle_rules=(_FIT_ALONE, _THEORY, _FOLDS, _GRID, _SCALE_FLOOR, _VERBATIM),
     takes_a_fits_keywords=True,
 )
 PREDICT = CommandOptions(

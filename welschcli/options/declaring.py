@@ -28,6 +28,7 @@ class HelpSection(Enum):
     """The headings of a command's help, in order."""
 
     EVERYDAY = "Everyday options"  # Each command picks these for itself.
+    RULES = "Rules by hand"
     LIMITS = "Limits"
     HISTORY = "A history of past batches"
     OUTPUT = "Output"

@@ -1,5 +1,6 @@
 """The options of a gate: how its history is cut into periods, and what fails a table."""
 
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import Annotated, TypedDict
 
@@ -28,6 +29,51 @@ class PeriodKeywords(TypedDict, total=False):
             "Take each file as one past batch, in the order of their names.",
             into=Batching,
             section=HelpSection.HISTORY,
+        ),
+    ]
+
+
+class RuleKeywords(TypedDict, total=False):
+    require: Annotated[
+        Names,
+        Option(
+            kinds.EXPRESSIONS,
+            'Fail if this SQL condition is false for any row, as in "price > 0". It can be given '
+            "again.",
+            metavar="EXPR",
+            into=Limits,
+            section=HelpSection.RULES,
+        ),
+    ]
+    mostly: Annotated[
+        Names,
+        Option(
+            kinds.EXPRESSIONS,
+            'Fail unless a condition holds for a share of the rows, as in "95%: email is not '
+            'null". It can be given again.',
+            metavar="SHARE:EXPR",
+            into=Limits,
+            section=HelpSection.RULES,
+        ),
+    ]
+    unique: Annotated[
+        str | Iterable[str | Iterable[str]] | None,
+        Option(
+            kinds.KEYS,
+            "Fail if two rows agree in all of these columns. Give it again for another such rule.",
+            metavar="COLS",
+            into=Limits,
+            section=HelpSection.RULES,
+        ),
+    ]
+    max_z: Annotated[
+        float | None,
+        Option(
+            kinds.POSITIVE,
+            "Fail if any one value is more than this many scales from what was expected.",
+            metavar="Z",
+            into=Limits,
+            section=HelpSection.RULES,
         ),
     ]
 

@@ -17,7 +17,7 @@ from welschcli.options.fitting import (
     TauKeywords,
     WhereKeyword,
 )
-from welschcli.options.gating import LimitKeywords, PeriodKeywords
+from welschcli.options.gating import LimitKeywords, PeriodKeywords, RuleKeywords
 from welschcli.options.kinds import (
     NAME,
     PATH,
@@ -271,7 +271,9 @@ class ScanKeywords(
     pass
 
 
-class CheckKeywords(LimitKeywords, RowsKeywords, ExplainKeyword, CvTauKeywords, TauKeywords):
+class CheckKeywords(
+    RuleKeywords, LimitKeywords, RowsKeywords, ExplainKeyword, CvTauKeywords, TauKeywords
+):
     pass
 
 

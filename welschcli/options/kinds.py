@@ -154,6 +154,13 @@ def _derivations(value: Any) -> tuple[str, ...]:
     return _texts(value)
 
 
+def _keys(value: Any) -> tuple[str, ...]:
+    """In a list of keys, one of several columns may be a list itself."""
+    if isinstance(value, list | tuple):
+        return tuple(",".join(_texts(key)) for key in value)
+    return _texts(value)
+
+
 def _span(value: Any) -> Span:
     text = f"{value / timedelta(hours=1):.10f}h" if isinstance(value, timedelta) else _text(value)
     number, unit = re.findall(r"^([0-9]+(?:\.[0-9]+)?) ?([smhdw])$", text.strip().lower())[0]
@@ -200,5 +207,6 @@ LIMIT = Kind("a percentage such as 2%, or a count such as 20", _limit)
 ROLES = Kind(f"COLUMN=ROLE, where ROLE is {' or '.join(get_args(Role))}", _roles, repeats=True)
 EXPRESSIONS = Kind("a SQL expression as text, or a list of them", _texts, repeats=True)
 DERIVATIONS = Kind("NAME=EXPRESSION as text, a list of them, or a dict", _derivations, repeats=True)
+KEYS = Kind("a comma list of columns, or a list of such keys", _keys, repeats=True)
 SPAN = Kind("a span of time such as 90m, 36h, 2d or 1w", _span)
 SHARE = Kind("a share such as 0.1 or 10%", _share)

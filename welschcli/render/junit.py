@@ -31,7 +31,7 @@ def junit_bytes(result: "CheckResult", run: Run) -> bytes:
     for check in result.checks:
         # A kind of check that passes is one case, under a name that stays the same from run to run.
         is_many = sum(other.name == check.name for other in result.checks) > 1
-        subject = "=".join(filter(None, (check.column, check.level)))
+        subject = check.rule or "=".join(filter(None, (check.column, check.level)))
         subject = " in ".join(
             filter(None, (subject, check.period if len(result.periods) > 1 else ""))
         )

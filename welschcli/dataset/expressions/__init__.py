@@ -1,4 +1,4 @@
-"""SQL expressions about one row at a time, as `--where` and `--derive` take them.
+"""SQL expressions about one row at a time, as `--where`, `--derive` and the rules take them.
 
 | module | job |
 |---|---|

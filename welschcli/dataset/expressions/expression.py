@@ -18,7 +18,7 @@ from welschcli.dataset.expressions.mistakes import (
     refuse_mismatches,
     refuse_mistakes,
 )
-from welschcli.dataset.expressions.tokens import Token, shown, tokens_of
+from welschcli.dataset.expressions.tokens import Token, shown, text_operands, tokens_of
 from welschcli.dataset.values import MICROSECONDS_A_DAY, Kind, Notation, Values, read_values
 from welschcli.dataset.written import Written
 from welschcli.errors import WelschError
@@ -66,6 +66,11 @@ class Expression:
     def names(self) -> list[str]:
         """Its columns, as they were typed."""
         return list(dict.fromkeys(token.text for token in self.tokens if token.kind == "column"))
+
+    @property
+    def used_as_text(self) -> list[str]:
+        """Those of its columns that it matches with a string, or gives to a function of text."""
+        return list(dict.fromkeys(token.text for token in text_operands(self.tokens)))
 
     def spelling_in(self, header: Sequence[str]) -> dict[str, str]:
         """Give the table's name for each of its columns, or refuse one that the table lacks."""
@@ -149,7 +154,10 @@ class BoundExpression:
         return self
 
     def evaluate(self, part: Part, na: tuple[str, ...]) -> Evaluated:
-        inputs = read_values(part, self.notations, na)
+        return self.on(read_values(part, self.notations, na))
+
+    def on(self, inputs: Values) -> Evaluated:
+        """As `evaluate`, on values that were read by its notations."""
         columns = [_typed(name, notation, inputs) for name, notation in self.notations.items()]
         try:
             values = pl.DataFrame(columns).select(self.compiled).to_series()

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import polars as pl
 
-from welschcli.dataset.expressions.tokens import CONSTANTS, Token, shown
+from welschcli.dataset.expressions.tokens import CONSTANTS, TEXT_FUNCTIONS, Token, shown
 from welschcli.dataset.values import Kind
 from welschcli.dataset.written import Written
 
@@ -23,10 +23,7 @@ ROW_FUNCTIONS = frozenset(
         *("log2", "mod", "pi", "pow", "power", "round", "sign", "sqrt", "trunc"),
         *("acos", "asin", "atan", "atan2", "cos", "cot", "degrees", "radians", "sin", "tan"),
         *("cast", "try_cast", "coalesce", "greatest", "if", "ifnull", "least", "nullif"),
-        *("char_length", "concat", "concat_ws", "ends_with", "initcap", "left", "length", "lower"),
-        *("lpad", "ltrim", "octet_length", "position", "regexp_like", "replace", "reverse"),
-        *("right", "rpad", "rtrim", "split_part", "starts_with", "strpos", "substr", "substring"),
-        *("trim", "upper"),
+        *TEXT_FUNCTIONS,
         *("date", "date_part", "extract", "now", "strftime", "strptime"),
         *("year", "quarter", "month", "day", "hour", "minute", "second"),
     }

@@ -1,6 +1,7 @@
 """An expression's text as tokens, each with its part: a column, a function, a value or a sign."""
 
 import re
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from welschcli.dataset.written import Written
@@ -29,6 +30,31 @@ _KEYWORDS = CONSTANTS | {
 _LITERAL_TYPES = frozenset({"date", "time", "timestamp", "interval"})
 # These say which end to trim.
 _ENDS = frozenset({"both", "leading", "trailing"})
+# The first argument of these is text.
+TEXT_FUNCTIONS = frozenset(
+    {
+        *("char_length", "concat", "concat_ws", "ends_with", "initcap", "left", "length", "lower"),
+        *("lpad", "ltrim", "octet_length", "position", "regexp_like", "replace", "reverse"),
+        *("right", "rpad", "rtrim", "split_part", "starts_with", "strpos", "substr", "substring"),
+        *("trim", "upper"),
+    }
+)
+# These match a value with a string. An order, as in `<`, is too easily meant of numbers.
+_MATCHING = (
+    "=",
+    "==",
+    "!=",
+    "<>",
+    "in",
+    "like",
+    "ilike",
+    "regexp",
+    "rlike",
+    "~",
+    "~*",
+    "!~",
+    "!~*",
+)
 
 
 class Token(NamedTuple):
@@ -95,6 +121,20 @@ def _kind_of_word(word: str, before: list[Token], following: str, open_cases: in
         if function.is_one_of("extract") or (function.is_one_of("trim") and word in _ENDS):
             return "keyword"
     return "column"
+
+
+def text_operands(tokens: Sequence[Token]) -> Iterator[Token]:
+    """Yield the columns that are used as only text can be, as in `zip like '0%'`."""
+    bare = [token for token in tokens if not token.is_one_of("not", "(")]
+    for at, token in enumerate(bare):
+        if token.kind != "column":
+            continue
+        is_argument = at > 0 and bare[at - 1].is_one_of(*TEXT_FUNCTIONS)
+        match bare[at + 1 : at + 3]:
+            case [sign, value] if sign.is_one_of(*_MATCHING) and value.kind == "string":
+                yield token
+            case _ if is_argument:
+                yield token
 
 
 def shown(token: Token) -> str:

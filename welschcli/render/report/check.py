@@ -31,10 +31,13 @@ def page(result: CheckResult) -> Page:
     if result._points is not None:
         plot_residuals(gallery, result._points, result)
     rows = worst_rows(result, "expected")
+    if result.broken_rows:
+        note = "A few for each rule, with the cells that it uses. --rows FILE writes all."
+        rows.insert(0, Section("Rows that break a rule", content.broken_grid(result), note))
     if result.text_cells:
         rows.append(Section("Text and dates", text_grid(result.text_cells), "The surest first."))
     return Page(
-        f"Check of {result.target or 'every column'}",
+        f"Check of {content.subject(result)}",
         content.headline(result),
         content.remarks(result),
         [Section("Checks", content.check_grid(result)), *rows, gallery],

@@ -3,18 +3,28 @@
 from dataclasses import replace
 
 from welschcli.commands.check import CheckResult
+from welschcli.gate.checks.rules import shown_rule
 from welschcli.gate.outcomes import Check
-from welschcli.notices import counted, listed
+from welschcli.notices import counted, listed, quoted
 from welschcli.render.parts import Grid, Heading, Line, Parts
 from welschcli.render.summaries.common import outlier_grid, worst_rows
 from welschcli.render.summaries.scan import text_grid
 from welschcli.render.text import percent
+
+_BASIS = {
+    "model": "against the model",
+    "fit": "by fitting the table itself",
+    "rules": "without a model",
+}
 
 
 def summary(result: CheckResult) -> Parts:
     yield Line(headline(result), "good" if result.passed or result.updated else "bad")
     yield replace(check_grid(result, every=False), self_evident=True)
     yield from map(Line, remarks(result))
+    if result.broken_rows:
+        yield Heading("Rows that break a rule", "(a few; --rows FILE writes every row)")
+        yield broken_grid(result)
     yield from worst_rows(result.outliers, result.row_counts.outliers, "expected")
     if result.text_cells:
         yield Heading("Text and dates", "(the surest; --rows FILE writes every row)")
@@ -22,7 +32,7 @@ def summary(result: CheckResult) -> Parts:
 
 
 def headline(result: CheckResult) -> str:
-    basis = "against the model" if result.against == "model" else "by fitting the table itself"
+    basis = _BASIS[result.against]
     verdict = "PASSED"
     if not result.passed:
         verdict = "ACCEPTED" if result.updated else "FAILED"
@@ -31,7 +41,30 @@ def headline(result: CheckResult) -> str:
         basis = f"for {span} against the model's history"
     if filtered := result.row_counts.filtered:
         basis += f", with {counted(filtered, 'row')} filtered"
-    return f"{verdict}: {result.target or 'every column'}, checked {basis}"
+    return f"{verdict}: {subject(result)}, checked {basis}"
+
+
+def subject(result: CheckResult) -> str:
+    """Say what was checked."""
+    if result.against == "rules":
+        return counted(sum(check.rule is not None for check in result.checks), "rule")
+    return result.target or "every column"
+
+
+def broken_grid(result: CheckResult) -> Grid:
+    broken = result.broken_rows
+    columns = {"row": [str(each.row) for each in broken]}
+    if any(each.id is not None for each in broken):
+        columns["id"] = [each.id or "" for each in broken]
+    columns["rule"] = [f"{each.check} {shown_rule(each.rule)}" for each in broken]
+    columns["cells"] = [
+        ", ".join(
+            f"{name}: {quoted(cell) if cell else 'blank'}" for name, cell in each.cells.items()
+        )
+        for each in broken
+    ]
+    rows = list(map(list, zip(*columns.values(), strict=True)))
+    return Grid(list(columns), rows, tuple(range(1, len(columns))))
 
 
 def worst_grid(result: CheckResult) -> Grid:
@@ -40,7 +73,7 @@ def worst_grid(result: CheckResult) -> Grid:
 
 def check_grid(result: CheckResult, *, every: bool = True) -> Grid:
     """Lay out the checks. Without `every`, one that passes is shown only if it has an option."""
-    shown = [c for c in result.checks if every or not c.passed or c.name.startswith("max-")]
+    shown = [c for c in result.checks if every or not c.passed or _has_option(c)]
     if result.limits == "learned":
         shown.sort(key=lambda check: check.passed)
     columns = {"result": list(map(_result_word, shown)), "check": [check.name for check in shown]}
@@ -50,6 +83,10 @@ def check_grid(result: CheckResult, *, every: bool = True) -> Grid:
     rows = list(map(list, zip(*columns.values(), strict=True)))
     failed = {(at, 0) for at, check in enumerate(shown) if check.fails}
     return Grid(list(columns), rows, tuple(range(len(columns))), marked=failed)
+
+
+def _has_option(check: Check) -> bool:
+    return check.rule is not None or check.name.startswith("max-")
 
 
 def _result_word(check: Check) -> str:
@@ -66,7 +103,7 @@ def remarks(result: CheckResult) -> list[str]:
         said.append(f"The limits are learned. {passed} of {len(result.checks)} checks passed.")
         if result.updated:
             said.append(f"Added {counted(len(result.periods), 'period')} to the history.")
-        elif not (result.passed or result.periods):
+        elif not result.periods and any(c.fails and c.rule is None for c in result.checks):
             said.append(
                 "If the change is real, save the model again, or give --waive CHECK:COLUMN."
             )

@@ -188,6 +188,8 @@ def test_checkers_do_not_clash():
 
 
 def test_every_check_of_the_package_is_in_the_docs():
-    docs = (ROOT / "docs" / "pipelines.md").read_text(encoding="utf-8")
+    docs = "".join(
+        (ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("pipelines", "rules")
+    )
     missing = [name for name in Checklist().names if f"`{name}`" not in docs]
     assert missing == ["test-not-negative", "test-rounded"]

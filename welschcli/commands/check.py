@@ -190,7 +190,8 @@ def run(dataset: Dataset, settings: CheckSettings) -> CheckResult:
 
 
 def _by_rules_alone(rules: "TableRules", ages: list[Outcome]) -> CheckResult:
-    fields = _verdict(rules.row_counts, ages) | {"outlier_share": None}
+    fields = _verdict(rules.row_counts, ages)
+    fields["outlier_share"] = None
     warnings = (*rules.dataset.notices().items, *rules.notices.items)
     return CheckResult(**fields, target=None, against="rules", warnings=warnings)
 

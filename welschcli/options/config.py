@@ -134,7 +134,7 @@ class ConfigFile:
         self, command: str, options: Mapping[str, Option], *, in_shell: bool
     ) -> dict[str, Any]:
         """Give one command's values by their names in Python, or refuse one of the wrong kind."""
-        found = {}
+        found: dict[str, Any] = {}
         for key, value in self.tables[command].items():
             name = key.replace("-", "_")
             if name in PRINTABLE and value == "-":

@@ -42,6 +42,7 @@ class HelpSection(Enum):
     LARGE = "Large tables"
     ESTIMATOR = "The estimator"
     TAU = "Choosing τ"
+    CONFIG = "Options from a file"
     OTHER = "Other options"
 
 

@@ -76,6 +76,7 @@ class ConfigKeyword(TypedDict, total=False):
             "[check]. The command line wins.",
             metavar="PATH",
             into=Place.FILES,
+            section=HelpSection.CONFIG,
         ),
     ]
 

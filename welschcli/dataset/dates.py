@@ -4,6 +4,7 @@ A time with a zone is read in UTC, so that times can be compared and subtracted.
 what the zone adds to that, to give the clock as it was written.
 """
 
+import re
 import unicodedata
 from functools import cache
 from typing import NamedTuple
@@ -97,16 +98,22 @@ def read_dates(cells: pl.Series, day_first: bool) -> Dates:
     return Dates(in_each_cell(days), in_each_cell(offsets) if offsets.count() else None, has_order)
 
 
+def is_month(word: str) -> bool:
+    return _in_plain_capitals(word) in _months_of_all_languages()
+
+
+def _in_plain_capitals(text: str) -> str:
+    return re.sub(_ACCENTS, "", unicodedata.normalize("NFD", text.upper()))
+
+
 @cache
 def _months_of_all_languages() -> dict[str, str]:
     """Give the month's number for each start of a name, in capitals and without accents."""
     months: dict[str, str] = {}
     for names in MONTH_NAMES.values():
-        letters = unicodedata.normalize("NFD", names.upper())
-        plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
         whole = {
             name: str(number)
-            for number, spellings in enumerate(plain.split(), 1)
+            for number, spellings in enumerate(_in_plain_capitals(names).split(), 1)
             for name in spellings.split("/")
         }
         starts: dict[str, set[str]] = {}

@@ -20,6 +20,7 @@ from welschcli.readers.numerals import (
     COMMA,
     COMMA_OR_GROUP,
     EITHER,
+    MAY_BE_NUMBER,
     POINT,
     POINT_OR_GROUP,
     UNMARKED,
@@ -171,7 +172,7 @@ def _count_plain(plain: pl.Series, mark: str, evidence: Evidence) -> None:
 
 
 def _count_others(cells: pl.Series, plain: pl.Series, evidence: Evidence) -> None:
-    has_digit = cells.str.contains(r"\d|^[-–—]|[-–—]$")  # A dash may stand for zero.
+    has_digit = cells.str.contains(MAY_BE_NUMBER)
     with_digits, words = cells.filter(has_digit), cells.filter(~has_digit)
     evidence.examples["word"] = Example(words[0] if len(words) else cells[0])
     evidence.cells["boolean"] = int(words.str.to_lowercase().is_in(list(BOOLEANS)).sum())

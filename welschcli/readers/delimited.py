@@ -12,16 +12,26 @@ from welschcli.readers.decoding import MAX_RECORD_BYTES, Decoder, lines_of, reco
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Parsing, Part, blank_rows, is_blank
 from welschcli.readers.sources.source import Source
-from welschcli.readers.text import sections
+from welschcli.readers.text import bad_lines, screens, sections
 from welschcli.readers.text.dialect import (
+    comment_lines,
     declared_delimiter,
     detect_delimiter,
+    kind_of_spaces,
     with_whole_header,
     without_comment_marks,
 )
 from welschcli.readers.text.header import HEAD_RECORDS, Header, common_width, find_header
 from welschcli.readers.text.plain_columns import PlainColumns
-from welschcli.readers.text.records import SPACES, Record, Splitter, are_rows, is_value
+from welschcli.readers.text.records import (
+    ALIGNED,
+    BLANKS,
+    SPACES,
+    Record,
+    Splitter,
+    are_rows,
+    is_value,
+)
 from welschcli.readers.text.regular import parse_regular
 from welschcli.settings import DELIMITERS, Reading
 from welschcli.threads import in_threads
@@ -103,9 +113,14 @@ class DelimitedFile:
         end = 0
         for _ in range(3):  # at least three lines, however long they are
             end = data.find(b"\n", max(end, HEAD_BYTES)) + 1 or len(data)
+        if self.reading.no_header:
+            size = self._pass_comments(data[:end].decode())
+            data, end = data[size:], end - size
         text = data[:end].decode()
         declared = declared_delimiter(text)
-        self.delimiter = self.reading.delimiter or declared or detect_delimiter(text)
+        self._settle_delimiter(text, declared)
+        if self.delimiter in (*BLANKS, screens.BOX, "|"):
+            screens.refuse_if_shortened(text, self.source.name, self._line)
 
         splitter = Splitter(text, self.delimiter)
         records = islice(splitter, bool(declared), HEAD_RECORDS)
@@ -113,7 +128,7 @@ class DelimitedFile:
         head = with_whole_header(without_comment_marks(head, self.delimiter), text, self.delimiter)
         head = list(sections.first_section(head, self.wanted))
         header = find_header(head, self.source.name, self.reading, self.wanted)
-        if self.delimiter == SPACES and len(head) > 2 and len(header.names) > common_width(head):
+        if self.delimiter in BLANKS and len(head) > 2 and len(header.names) > common_width(head):
             raise WelschError(
                 f"The header of {self.source.name} has more words than its rows have cells. Quote "
                 "the names that hold spaces, or use --skip-rows and --no-header."
@@ -126,12 +141,26 @@ class DelimitedFile:
         self._line = body[0].line if body else self._line + splitter.lines
         return header, data[len(text[: body[0].start].encode()) if body else end :]
 
+    def _pass_comments(self, text: str) -> int:
+        """Go past the comments at the top of a file without a header. Returns their bytes."""
+        if comments := comment_lines(text):
+            self._line += len(comments)
+            self.metadata.remarks.append(f"{counted(len(comments), 'line')} of comments")
+        return len("".join(comments).encode())
+
+    def _settle_delimiter(self, text: str, declared: str | None) -> None:
+        # Comments are prose, but the last one may be the header.
+        text = text.removeprefix("".join(comment_lines(text)[:-1]))
+        delimiter = self.reading.delimiter or declared
+        delimiter = delimiter or detect_delimiter(text, has_header=not self.reading.no_header)
+        self.delimiter = kind_of_spaces(text) if delimiter == SPACES else delimiter
+
     def _regular(self, chunk: bytes, header: Header) -> tuple[Part, int, bytes] | None:
         """The rows, the lines they took and the text left over, unless the chunk needs splitting.
 
         It runs in threads, so it changes nothing.
         """
-        if self.delimiter == SPACES:
+        if self.delimiter in (*BLANKS, screens.BOX):
             return None
         numbers = set() if self.parsing.keep_cells else set(self._plain.places)
         regular = parse_regular(chunk, self.delimiter, header.width, numbers, self._plain.decimal)
@@ -181,15 +210,15 @@ class DelimitedFile:
                 self._faults["quote"].append(line)
             if record.holds_rows:
                 self._faults["rows"].append(line)
-            extra = cells[:first] + cells[first + size :]
             row = cells[first : first + size]
             if len(row) < size:
-                if self.delimiter == SPACES:
+                if self.delimiter in BLANKS:
                     skipped[len(rows)] = f"line {line} lacks a cell, and spaces do not show which"
-                self._faults["gap" if self.delimiter == SPACES else "short"].append(line)
+                self._faults["gap" if self.delimiter in BLANKS else "short"].append(line)
                 row += [""] * (size - len(row))
-            if len(cells) > header.width or "".join(extra).strip():
-                skipped[len(rows)] = self._too_long(line, len(cells), header)
+            if _is_too_long(cells, header):
+                skipped[len(rows)] = self._too_long(line, len(cells), header, records)
+                extra = cells[:first] + cells[first + size :]
                 row[-1] = self.delimiter.join([row[-1], *extra])
             rows.append(row)
         self._line += splitter.lines
@@ -208,19 +237,21 @@ class DelimitedFile:
         splitter.lines = records[end].line
         return records[:end], splitter.text[records[end].start :]
 
-    def _too_long(self, line: int, cells: int, header: Header) -> str:
+    def _too_long(self, line: int, cells: int, header: Header, around: list[Record]) -> str:
         fault = f"line {line} has {cells} cells for {counted(len(header.names), 'column')}"
         if not self.reading.skip_bad_lines:
-            raise WelschError(
-                f"In {self.source.name}, {fault}. Mend the line, check --delimiter, or add "
-                "--skip-bad-lines to leave such rows out."
-            )
+            rows = [record.cells for record in around if record.filled]
+            bad = [row for row in rows if _is_too_long(row, header)]
+            good = [row for row in rows if not _is_too_long(row, header)]
+            remedy = bad_lines.remedy(bad, good, self._line, self.delimiter)
+            raise WelschError(f"In {self.source.name}, {fault}. {remedy}")
         self._faults["long"].append(line)
         return fault
 
     def _report(self, decoder: Decoder, header: Header) -> None:
         notices, remarks = self.metadata.notices, self.metadata.remarks
-        self.metadata.delimiters.add(self.delimiter)
+        delimiter = SPACES if self.delimiter == ALIGNED else self.delimiter
+        self.metadata.delimiters.add(delimiter)
         if decoder.guessed:
             notices.note(
                 "encoding",
@@ -231,7 +262,7 @@ class DelimitedFile:
             remarks.append(decoder.found)
         if self.delimiter != "," and self.reading.delimiter is None:
             words = {mark: word for word, mark in DELIMITERS.items()}
-            remarks.append(f"{words.get(self.delimiter, self.delimiter)} as the delimiter")
+            remarks.append(f"{words.get(delimiter, delimiter)} as the delimiter")
         remarks += header.remarks
         for fault, code, message in (
             ("short", "short-rows", "too few cells on {}; the missing ones count as empty"),
@@ -252,3 +283,8 @@ class DelimitedFile:
             if lines := self._faults[fault]:
                 where = f"{plural('line', len(lines))} {listed(lines[:6], total=len(lines))}"
                 notices.warn(code, f"{self.source.name} has {message.format(where)}.")
+
+
+def _is_too_long(cells: list[str], header: Header) -> bool:
+    extra = cells[: header.margin] + cells[header.margin + len(header.names) :]
+    return len(cells) > header.width or bool("".join(extra).strip())

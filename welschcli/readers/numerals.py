@@ -47,6 +47,8 @@ _FORMATTED = (
 )
 # Signs, a currency and spaces take up no more than this. It clears most prose in a tenth the time.
 _BEGINS_SOON = r"^.{0,8} *(?:\d|[-–—]$)|^[-–—]"
+# A dash beside a currency stands for zero.
+MAY_BE_NUMBER = r"\d|^[-–—].|.[-–—]$"
 EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -157,7 +159,7 @@ def any_numbers(column: pl.Series) -> NDArray[np.float64]:
     if column.dtype == pl.String:
         cells = column.str.strip_chars()
         column = read_plain(cells, ".")
-        if (column.is_null() & cells.str.contains("[0-9]")).any():
+        if (column.is_null() & cells.str.contains(MAY_BE_NUMBER)).any():
             split = _digits_and_unit(respell(cells, WRAPPERS))
             side = split["mark"].replace_strict(SIDES, default=1)
             column = min((_as_floats(split, m, None) for m in ".,"), key=pl.Series.null_count)

@@ -14,6 +14,9 @@ PART_CELLS = 3_000_000
 MAX_COLUMNS = 20_000
 # Why a row of totals is skipped.
 TOTALS_NOTES = TOTALS_NOTE, SUBTOTAL_NOTE = "a totals row", "a subtotal"
+FILLED_DOWN_NOTE = "only formulas that were filled down"
+# The columns that a rows file adds begin with this.
+OWN_PREFIX = "welsch_"
 
 
 class Parsing(NamedTuple):

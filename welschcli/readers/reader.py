@@ -9,13 +9,13 @@ import polars as pl
 
 from welschcli import host
 from welschcli.errors import WelschError
-from welschcli.notices import Notices, listed, plural
+from welschcli.notices import Notices, counted, listed, plural
 from welschcli.readers.columnar.batches import completed, read_arrow, sliced
 from welschcli.readers.columnar.frames import own_copy
 from welschcli.readers.columnar.labels import Labeller
 from welschcli.readers.forms import is_read, not_read
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.part import TOTALS_NOTES, Parsing, Part
+from welschcli.readers.part import FILLED_DOWN_NOTE, TOTALS_NOTES, Parsing, Part
 from welschcli.readers.sources.finding import Finder
 from welschcli.readers.sources.source import Source
 from welschcli.settings import Reading
@@ -145,9 +145,8 @@ class Reader:
         reading, wanted = self._reading, self._wanted
         if source.form == "text":
             from welschcli.readers.delimited import DelimitedFile
-            from welschcli.readers.text.totals import with_totals
 
-            return with_totals(iter(DelimitedFile(source, reading, metadata, parsing, wanted)))
+            return _as_sheet(iter(DelimitedFile(source, reading, metadata, parsing, wanted)))
         if source.form == "parquet":
             from welschcli.readers.parquet import read_parquet
 
@@ -155,10 +154,9 @@ class Reader:
         if source.form in ("arrow", "arrow-stream"):
             return read_arrow(source, metadata)
         if source.form == "workbook":
-            from welschcli.readers.text.totals import with_totals
             from welschcli.readers.workbooks.workbook import read_workbook
 
-            return with_totals(read_workbook(source, reading, wanted, metadata))
+            return _as_sheet(read_workbook(source, reading, wanted, metadata))
         if source.form == "json-lines":
             from welschcli.readers.text.json_lines import read_json_lines
 
@@ -174,14 +172,14 @@ class Reader:
         return read_statistical(source, reading.encoding, labeller, metadata)
 
     def _numbered(self, parts: Iterator[Part], name: str) -> Iterator[Part]:
-        totals, first = [], self.rows + 1
+        totals, filled_down, first = [], [], self.rows + 1
         for part in parts:
             if not part.cells.height:
                 continue
             self._merge_schema(part.cells.schema, name)
-            totals += [
-                self.rows + at + 1 for at, why in part.skipped.items() if why in TOTALS_NOTES
-            ]
+            skipped = {self.rows + at + 1: why for at, why in part.skipped.items()}
+            totals += [row for row, why in skipped.items() if why in TOTALS_NOTES]
+            filled_down += [row for row, why in skipped.items() if why == FILLED_DOWN_NOTE]
             self.rows += part.cells.height
             yield replace(part, first_row=self.rows - part.cells.height + 1)
         self.files.append((name, first))
@@ -189,12 +187,26 @@ class Reader:
             held = "it holds totals" if len(totals) == 1 else "they hold totals"
             rows = f"{plural('row', len(totals))} {listed(sorted(totals))}"
             self.metadata.notices.note("totals-row", f"Skipped {rows}: {held}.")
+        if filled_down:
+            self.metadata.notices.note(
+                "filled-down",
+                f"Skipped {counted(len(filled_down), 'row')} from row {min(filled_down):,} on: "
+                "they are all alike, and hold only what formulas make of empty cells.",
+            )
 
     def _merge_schema(self, schema: pl.Schema, name: str) -> None:
         self.is_ragged |= bool(self.schema) and schema.keys() != self.schema.keys()
         self._columns_in.setdefault(name, set()).update(schema)
         for column, dtype in schema.items():
             self.schema[column] = _common_type(self.schema.get(column, dtype), dtype)
+
+
+def _as_sheet(parts: Iterator[Part]) -> Iterator[Part]:
+    """Mark the rows that a spreadsheet has besides its observations."""
+    from welschcli.readers.text.filled_down import with_filled_down
+    from welschcli.readers.text.totals import with_totals
+
+    return with_filled_down(with_totals(parts))
 
 
 def _common_type(first: pl.DataType, second: pl.DataType) -> pl.DataType:

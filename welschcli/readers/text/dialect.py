@@ -3,8 +3,11 @@
 import re
 from itertools import islice
 
+from welschcli.readers.decoding import lines_of
 from welschcli.readers.text.header import HEAD_RECORDS, common_width
-from welschcli.readers.text.records import SPACES, Record, Splitter, is_value
+from welschcli.readers.text.records import ALIGNED, BLANKS, SPACES, Record, Splitter, is_value
+from welschcli.readers.text.screens import BOX, is_boxed
+from welschcli.readers.text.sections import are_names
 
 # In order of preference: commas and spaces also turn up inside cells, and the others seldom do.
 CANDIDATES = ("\t", ";", "|", ",", SPACES)
@@ -19,17 +22,59 @@ def declared_delimiter(text: str) -> str | None:
     return match[1] if match else None
 
 
-def detect_delimiter(text: str) -> str:
-    scores = {mark: _score(text[:SAMPLE_CHARACTERS], mark) for mark in CANDIDATES if mark in text}
+def comment_lines(text: str) -> list[str]:
+    """The lines at the top that begin with #, with any blank ones among them."""
+    comments = []
+    for line in lines_of(text[:SAMPLE_CHARACTERS]) if re.match(r"\s*#", text) else ():
+        # A row may begin with #N/A or #12, but then it holds values.
+        is_row = line[1:2] not in "# \t" and any(map(is_value, re.split(r"[\s,;|]", line)))
+        if line.strip() and (is_row or not line.startswith("#")):
+            return comments
+        comments.append(line)
+    return []
+
+
+def detect_delimiter(text: str, *, has_header: bool = True) -> str:
+    sample = text[:SAMPLE_CHARACTERS]
+    marks = [mark for mark in CANDIDATES if mark in text]
+    if SPACES in marks and has_header and _is_one_column(sample):
+        marks.remove(SPACES)
+    if not sample.isascii() and is_boxed(sample):
+        marks.insert(0, BOX)
+    scores = {mark: _score(sample, mark) for mark in marks}
     best = max(scores, key=scores.__getitem__, default=",")
     return best if scores.get(best, 0) > 0 else ","
 
 
+def kind_of_spaces(text: str) -> str:
+    """Take single spaces to be inside the cells if that makes more of the lines equally wide."""
+
+    def regular_lines(delimiter: str) -> int:
+        records = _first_records(text[:SAMPLE_CHARACTERS], delimiter)
+        width = common_width(records) if records else 1
+        return sum(len(record.cells) == width > 1 for record in records)
+
+    return max(SPACES, ALIGNED, key=regular_lines)
+
+
+def _first_records(text: str, delimiter: str) -> list[Record]:
+    return [record for record in islice(Splitter(text, delimiter), HEAD_RECORDS) if record.filled]
+
+
+def _is_one_column(text: str) -> bool:
+    """Whether spaces only part the words of cells, below a name of one word."""
+    if not re.match(r"\s*[^\W\d][^\s,;|]*[ \t]*[\r\n]", text):
+        return False
+    records = _first_records(text, SPACES)
+    width = common_width(records)
+    names, *rows = (record.cells for record in records if len(record.cells) == width)
+    # If the word is a title, a line of names follows it, and then values.
+    return not (are_names(names) and any(is_value(cell) for row in rows for cell in row))
+
+
 def _score(text: str, delimiter: str) -> float:
     """High when rows are equally wide, a line of names is as wide, and the cells hold values."""
-    records = [
-        record for record in islice(Splitter(text, delimiter), HEAD_RECORDS) if record.filled
-    ]
+    records = _first_records(text, delimiter)
     if not records or (width := common_width(records)) == 1:
         return 0.0
     regular = [record for record in records if len(record.cells) == width]
@@ -51,7 +96,7 @@ def _score(text: str, delimiter: str) -> float:
 def without_comment_marks(head: list[Record], delimiter: str) -> list[Record]:
     """Between spaces, the # that NumPy puts before a header would count as a cell."""
     rows = [record for record in head if record.filled and record.cells[0] != "#"]
-    if delimiter != SPACES or not rows:
+    if delimiter not in BLANKS or not rows:
         return head
     width = common_width(rows)
     return [
@@ -76,7 +121,7 @@ def with_whole_header(head: list[Record], text: str, delimiter: str) -> list[Rec
         and len({row.cells[0] for row in rows}) == len(rows)
     ):
         return [first._replace(cells=["", *first.cells]), *head[1:]]
-    # In aligned columns, single spaces may be inside the names.
+    # In aligned columns, single spaces may be inside the names alone.
     names = re.split(r"\s{2,}|\t", text[first.start : head[1].start].strip())
     if delimiter == SPACES and len(first.cells) > len(names) == width:
         return [first._replace(cells=names), *head[1:]]

@@ -8,13 +8,17 @@ that swallows rows to make a record of another width, is just a character.
 import re
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import groupby
 from typing import NamedTuple
 
 from welschcli.readers.decoding import lines_of
 from welschcli.readers.notations import WRAPPERS, respell_one
 from welschcli.readers.numerals import MISSING_TOKENS
+from welschcli.readers.text.screens import BOX, boxed_cells
 
 SPACES = " "  # as a delimiter: any run of blanks
+ALIGNED = "  "  # the same, but a single space is inside a cell
+BLANKS = (SPACES, ALIGNED)
 
 _VALUE = re.compile(
     r"[-+−(]?(?:[$€£¥₹] ?)?-?[.,]?\d"
@@ -87,8 +91,10 @@ class Splitter:
             line, lines, stray, holds_rows = text[position:stop], 1, False, False
             if _BORDER.fullmatch(line) or self._is_footer(line):
                 cells = [""]
+            elif self.delimiter == BOX:
+                cells = boxed_cells(line)
             elif '"' not in line:
-                cells = _plain_cells(line, self.delimiter)
+                cells = _plain_cells(line, self.delimiter, width)
             else:
                 cells, after, stray, open_ended = _quoted_cells(text, position, self.delimiter)
                 if open_ended and not self.final:
@@ -112,7 +118,7 @@ class Splitter:
 
     def _is_footer(self, line: str) -> bool:
         """With more cells after it, the same text is the first cell of a row."""
-        is_one_cell = self.delimiter == SPACES or self.delimiter not in line
+        is_one_cell = self.delimiter in BLANKS or self.delimiter not in line
         return is_one_cell and _FOOTER.fullmatch(line) is not None
 
     def _rows_within(self, joined: list[str], lines: list[str]) -> tuple[bool, bool]:
@@ -154,14 +160,30 @@ def are_rows(lines: list[str], delimiter: str) -> bool:
     return len(first) > 1 and 2 * alike > len(others)
 
 
-def _plain_cells(line: str, delimiter: str) -> list[str]:
-    return re.findall(r"[^ \t]+", line) if delimiter == SPACES else line.split(delimiter)
+def _plain_cells(line: str, delimiter: str, width: int) -> list[str]:
+    if delimiter not in BLANKS:
+        return line.split(delimiter)
+    words = re.findall(r"[^ \t]+", line)
+    if delimiter == SPACES:
+        return words
+    cells = re.findall(r"[^ \t]+(?: [^ \t]+)*", line)
+    if len(cells) >= width:
+        return cells
+    # A cell that fills its column leaves just one space before the next. Values show where.
+    cells = [piece for cell in cells for piece in _values_and_phrases(cell)]
+    return words if len(cells) < width < len(words) else cells
+
+
+def _values_and_phrases(text: str) -> Iterator[str]:
+    for are_values, group in groupby(text.split(" "), is_value):
+        words = list(group)
+        yield from words if are_values else [" ".join(words)]
 
 
 @cache
 def _cell_pattern(delimiter: str) -> re.Pattern[str]:
     inside = r'"(?P<quoted>(?:[^"]++|"")*+)"'
-    if delimiter == SPACES:
+    if delimiter in BLANKS:
         return re.compile(
             rf"[ \t]*+(?:{inside}(?![^ \t\r\n])|(?P<bare>[^ \t\r\n]*+))"
             r"[ \t]*+(?P<end>\r\n?|\n|\Z)?"

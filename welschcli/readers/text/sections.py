@@ -26,7 +26,7 @@ def first_section(head: Sequence[Record], wanted: str | None) -> Sequence[Record
             is_named = is_named or bool(matches(wanted, record.cells))
         elif not record.filled and is_named and rows >= (LEAST_ROWS if wanted is None else 5):
             names = _after_titles(head, at)
-            if names is not None and _are_names(head[names].cells):
+            if names is not None and are_names(head[names].cells):
                 return head[:at]
     return head
 
@@ -72,7 +72,7 @@ def _after_titles(records: Sequence[Record], blank: int) -> int | None:
     return next((at for at in later if records[at].filled > 1), None)
 
 
-def _are_names(cells: Sequence[str]) -> bool:
+def are_names(cells: Sequence[str]) -> bool:
     """Words that all differ, or years in a row."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     values = list(filter(is_value, filled))
@@ -83,7 +83,7 @@ def _are_names(cells: Sequence[str]) -> bool:
 
 def _heads_another(records: Sequence[Record], at: int, header: Header) -> bool:
     cells = records[at].cells
-    if not _are_names(cells) or repeats_header(records[at], header):
+    if not are_names(cells) or repeats_header(records[at], header):
         return False
     rows = [record for record in records[at + 1 : at + 4] if record.filled]
     if not any(is_value(cell) for record in rows for cell in record.cells):

@@ -157,7 +157,8 @@ def test_it_is_saved_unless_it_is_waived(model):
 def test_it_takes_its_part_of_the_budget():
     keys = [Key("rows"), Key("test-whole-numbers", "km")]
     chances = share_budget(keys, Checklist())
-    assert list(chances.by_key.values()) == pytest.approx([BUDGET / 3] * 2)  # Groups have a third.
+    others = sum(checker.weight for checker in Checklist().others)
+    assert list(chances.by_key.values()) == pytest.approx([BUDGET / (2 + others)] * 2)
 
 
 @pytest.mark.parametrize("limits", ["fixed", "learned"])

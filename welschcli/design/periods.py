@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
-from welschcli.dataset.dates import MONTHS
+from welschcli.dataset.dates import MONTHS, read_dates, stored_offsets
 from welschcli.dataset.values import Notation, read_values, stored_kind
+from welschcli.design.clock_changes import OffsetRange, times_round
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.rows.block import row_uniform
@@ -32,6 +33,9 @@ ZONE = r" ?(?:Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?)"
 class Period(NamedTuple):
     at: float  # where it begins: in days since 1970 for a date, else its number or its place
     label: str
+    # For periods shorter than a day; see `clock_changes.py`.
+    offset: int | None = None  # from UTC, in minutes, if all its rows have the same
+    times_round: int | None = 1  # 2 if the clocks went through it twice, and None if they may have
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,18 @@ class Clock:
         numbers = values.numbers[self.column]
         numbers = np.where(np.abs(numbers) < (3e6 if self.is_dated else np.inf), numbers, np.nan)
         return pl.Series(self.start(numbers) + 0.0, nan_to_null=True)
+
+    def offsets(self, part: Part) -> pl.Series:
+        """Each row's offset from UTC, in minutes. Null where its time has no zone."""
+        assert self.column is not None
+        cells = part.for_reading()[self.column]
+        if stored_kind(cells.dtype) == "text":
+            # One time in each zone is far quicker to read than all of them.
+            zones = cells.cast(pl.String).str.extract(rf"{_TIME}({ZONE})\s*$", 4)
+            found = read_dates("2000-01-01T00:00" + zones, day_first=False).offsets
+        else:
+            found = stored_offsets(cells, part.offsets.get(self.column))
+        return pl.Series([None] * len(cells), dtype=pl.Int64) if found is None else found.cast(int)
 
     def start(self, days: Floats) -> Floats:
         if self.unit is None:
@@ -207,7 +223,8 @@ def _of_column(clock: Clock, dataset: Dataset) -> Timeline:
         Period(at, key) if isinstance(key, str) else clock.period(key)
         for at, key in enumerate(keys)
     )
-    return Timeline(clock, tuple(periods), np.array([counts[key] for key in keys]), na)
+    timeline = Timeline(clock, tuple(periods), np.array([counts[key] for key in keys]), na)
+    return _with_clock_changes(timeline, dataset)
 
 
 def _check_count(name: str, count: int) -> None:
@@ -256,4 +273,40 @@ def dated_files(timeline: Timeline, clock: Clock, dataset: Dataset) -> Timeline:
     is_late = 2 * pl.col("len").cum_sum() >= pl.col("len").sum()
     middles = dict(counts.group_by("file").agg(pl.col("at").filter(is_late).first()).rows())
     periods = (p._replace(at=middles.get(at, np.nan)) for at, p in enumerate(timeline.periods))
-    return replace(timeline, clock=clock, periods=tuple(periods))
+    return _with_clock_changes(replace(timeline, clock=clock, periods=tuple(periods)), dataset)
+
+
+def _with_clock_changes(timeline: Timeline, dataset: Dataset) -> Timeline:
+    """Give periods of an hour or less their offsets, and find any that the clocks repeated."""
+    clock = timeline.clock
+    at = np.array([period.at for period in timeline.periods])
+    is_short = clock.unit == "hour" or (clock.is_dated and clock.unit is None and (at % 1).any())
+    if not is_short:
+        return timeline
+    ranges = _offset_ranges(timeline, dataset)
+    order = np.argsort(at)  # Files go by their names.
+    rounds = times_round(at[order], timeline.rows[order], [ranges[place] for place in order])
+    periods = list(timeline.periods)
+    for place, own_rounds in zip(order.tolist(), rounds, strict=True):
+        own = ranges[place]
+        offset = own[0] if own and own[0] == own[1] else None
+        periods[place] = periods[place]._replace(offset=offset, times_round=own_rounds)
+    return replace(timeline, periods=tuple(periods))
+
+
+def _offset_ranges(timeline: Timeline, dataset: Dataset) -> list[OffsetRange | None]:
+    """Find each period's offsets. That takes a pass only if the table has more than one."""
+    clock = timeline.clock
+    assert clock.notation is not None
+    if clock.notation.offsets is None or clock.notation.fixed_offset is not None:
+        return [clock.notation.offsets] * len(timeline.periods)
+
+    def pairs(part: Part) -> list[pl.DataFrame]:
+        periods, is_dealt = timeline.placed(part)
+        frame = pl.DataFrame({"period": periods, "offset": clock.offsets(part)})
+        return [frame.filter(part.unskipped() & ~is_dealt).drop_nulls().unique()]
+
+    found = pl.concat(dataset.parts.sum(pairs)).group_by("period")
+    ends = found.agg(least=pl.col("offset").min(), most=pl.col("offset").max())
+    ranges = {period: (least, most) for period, least, most in ends.rows()}
+    return [ranges.get(place) for place in range(len(timeline.periods))]

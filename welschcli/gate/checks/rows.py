@@ -11,12 +11,12 @@ import numpy as np
 from welschcli.design.profile import Distinct
 from welschcli.gate.checker import LearnedChecker, RisingShare
 from welschcli.gate.comparing.context import Context, Expected
-from welschcli.gate.comparing.periods import FilePeriods, holes
+from welschcli.gate.comparing.periods import FilePeriods, holes, period_of
 from welschcli.gate.comparing.wording import Compared, Said, exp, of_rows
 from welschcli.gate.history import History
 from welschcli.gate.outcomes import Check, Outcome
 from welschcli.gate.quantiles import Figure
-from welschcli.gate.summary import ROWS, Key, share
+from welschcli.gate.summary import ROWS, Key, Summary, share
 from welschcli.notices import counted, quoted
 
 if TYPE_CHECKING:
@@ -45,8 +45,12 @@ class RowCount(LearnedChecker):
     def measure(self, rows: "SummedRows") -> Figure | None:
         if not (rows.count and rows.plan.columns):
             return None
+        # An hour that the clocks went through twice is measured by half of its rows.
+        rounds = rows.summary.period.times_round if rows.summary.period else 1
+        if rounds is None:
+            return None
         # The logarithm of a Poisson count n has a standard error of 1/√n.
-        return Figure(rows.count, math.log(rows.count), noise=1.0)
+        return Figure(rows.count, math.log(rows.count / rounds), noise=1.0)
 
     def matters(self, usual: float, key: Key, context: Context) -> float:
         return math.log(MORE_ROWS)
@@ -62,17 +66,33 @@ class RowCount(LearnedChecker):
         return abs(2 * math.log(max(1 + change, 1e-3))) / abs(reach)
 
     def say(self, it: Compared) -> Said:
-        limit = round(exp(it.limit))
+        rounds = round(it.now.rows / exp(it.now.value))
+        limit = round(rounds * exp(it.limit))
         message = (
-            f"{counted(it.now.rows, 'row')}; about {exp(it.usual):,.0f} were expected, and the "
-            f"{'upper' if it.change > 0 else 'lower'} limit is {limit:,}"
+            f"{counted(it.now.rows, 'row')}; about {rounds * exp(it.usual):,.0f} were expected, "
+            f"and the {'upper' if it.change > 0 else 'lower'} limit is {limit:,}"
         )
         return Said(it.now.rows, limit, "rows", message, label="rows", shown=exp)
 
     def of_file(self, periods: FilePeriods, history: History) -> Iterator[Outcome]:
-        for before, missing, after in holes(periods.batches, history):
-            message = f"no rows between {before.label} and {after.label}, against the usual run"
-            yield self._none_in(missing.label, message)
+        for before, missing, after, is_skipped in holes(periods.batches, history):
+            message = f"no rows between {before.label} and {after.label}"
+            if is_skipped:
+                yield self._excused(f"{message}, when clocks go forward", 0, missing.label)
+            else:
+                yield self._none_in(missing.label, f"{message}, against the usual run")
+
+    def of_period(self, now: Summary, history: History) -> Outcome | None:
+        period = period_of(now)
+        if period.times_round is not None:
+            return None
+        rows = now.counts.read
+        message = f"{counted(rows, 'row')}; not judged, since some clocks go back in this hour"
+        return self._excused(message, rows, period.label)
+
+    def _excused(self, message: str, rows: int, period: str) -> Outcome:
+        """Pass a period that a change of the clocks explains, and list it before any other pass."""
+        return Outcome(Check(self.name, True, rows, 0, "rows", message, period=period), excess=1)
 
     @classmethod
     def of_empty_file(cls, name: str) -> Outcome:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from welschcli.dataset.dates import MINUTES_A_DAY
+from welschcli.design.clock_changes import HOUR, may_be_skipped, may_repeat
 from welschcli.design.periods import Period
 from welschcli.gate.history import FAR, History
 from welschcli.gate.summary import ROWS, Summary
@@ -34,6 +36,7 @@ class MissingPeriod(NamedTuple):
     before: Period
     missing: Period  # the first, if there are several
     after: Period
+    is_skipped: bool  # the clocks went forward over it, or may have
 
 
 def period_of(summary: Summary) -> Period:
@@ -51,9 +54,22 @@ def is_old(summary: Summary, history: History) -> bool:
     A period that has gone missing since then is not old: it may still come, out of its turn.
     """
     at = period_of(summary).at
+    if history.clock.is_dated and history.step < 1 and _comes_round_again(summary, history):
+        return False
     if at <= max(history.learned_until, history.periods[0].at):
         return True
     return any(at == period_of(known).at for known in history.usual)
+
+
+def _comes_round_again(summary: Summary, history: History) -> bool:
+    """Say whether a period is of the history's last hour, after the clocks have gone back."""
+    period = period_of(summary)
+    last = history.periods[-1]
+    if not 0 <= last.at - period.at < 0.99 * HOUR:
+        return False
+    if period.offset is None or last.offset is None:
+        return period.offset == last.offset and may_repeat(period.at)
+    return period.offset < last.offset
 
 
 def sort_out(summaries: Sequence[Summary], history: History) -> FilePeriods:
@@ -99,11 +115,22 @@ def holes(batches: Sequence[Summary], history: History) -> Iterator[MissingPerio
     new = (period_of(summary) for summary in batches if not is_old(summary, history))
     for before, after in pairwise(new):
         gap = _usual_gap(history, before.at)
-        if gap and np.ptp(history.spaced([before, after])) > gap + HOLE * history.step:
+        if not gap:
+            continue
+        excess = np.ptp(history.spaced([before, after])) - gap - HOLE * history.step
+        if excess > 0:
             # Go a little farther, so that the shortest month still leads into the next.
             later = before.at + gap * (1.1 if clock.unit and gap > 7 else 1)
             missing = clock.period(float(clock.start(np.array([later]))[0]))
-            yield MissingPeriod(before, missing, after)
+            is_skipped = clock.is_dated and excess <= _time_skipped(before, missing, after)
+            yield MissingPeriod(before, missing, after, bool(is_skipped))
+
+
+def _time_skipped(before: Period, missing: Period, after: Period) -> float:
+    """Return how far the clocks went forward between two periods, or may have, in days."""
+    if before.offset is None or after.offset is None:
+        return HOUR * may_be_skipped(missing.at)
+    return (after.offset - before.offset) / MINUTES_A_DAY
 
 
 def _usual_gap(history: History, at: float) -> float | None:

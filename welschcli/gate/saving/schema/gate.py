@@ -17,6 +17,7 @@ from welschcli.gate.quantiles import POINTS, Figure, Quantiles
 from welschcli.gate.saving.schema.base import (
     FileRecord,
     Finite,
+    Minutes,
     NonNegative,
     PositiveCount,
     SavedNotation,
@@ -236,7 +237,7 @@ class SavedClock(FileRecord):
 
 
 class SavedPeriod(FileRecord):
-    """One period of the history. Its last three entries are `SavedFigures`."""
+    """One period of the history. Its three lists are `SavedFigures`."""
 
     period: str
     at: Finite
@@ -244,15 +245,23 @@ class SavedPeriod(FileRecord):
     rows: list[PositiveCount | None]
     values: list[FigureValue | None]
     noises: list[FigureNoise | None]
+    offset: Minutes | None = None
 
     @classmethod
     def of(cls, period: Period, summary: Summary, keys: Sequence[Key]) -> Self:
         figures = asdict(SavedFigures.of_summary(summary, keys))
-        return cls(period=period.label, at=period.at, digest=summary.digest, **figures)
+        return cls(
+            period=period.label,
+            at=period.at,
+            digest=summary.digest,
+            offset=period.offset,
+            **figures,
+        )
 
     def restored(self, keys: Sequence[Key]) -> Summary:
         figures = SavedFigures(rows=self.rows, values=self.values, noises=self.noises)
-        return Summary(figures.figures(keys), Period(self.at, self.period), self.digest)
+        period = Period(self.at, self.period, self.offset)
+        return Summary(figures.figures(keys), period, self.digest)
 
 
 class SavedHistory(FileRecord):

@@ -13,6 +13,7 @@ from welschcli.readers.metadata import Metadata
 from welschcli.readers.part import Parsing, Part, blank_rows, is_blank
 from welschcli.readers.sources.source import Source
 from welschcli.readers.text import bad_lines, screens, sections
+from welschcli.readers.text.conflicts import may_hold_conflict, refuse_conflict
 from welschcli.readers.text.dialect import (
     comment_lines,
     declared_delimiter,
@@ -123,7 +124,9 @@ class DelimitedFile:
             screens.refuse_if_shortened(text, self.source.name, self._line)
 
         splitter = Splitter(text, self.delimiter)
-        records = islice(splitter, bool(declared), HEAD_RECORDS)
+        records = list(islice(splitter, bool(declared), HEAD_RECORDS))
+        if may_hold_conflict(data[:end]):
+            refuse_conflict(text, records, self.source.name, self._line, common_width(records))
         head = [record._replace(line=record.line + self._line) for record in records]
         head = with_whole_header(without_comment_marks(head, self.delimiter), text, self.delimiter)
         head = list(sections.first_section(head, self.wanted))
@@ -161,6 +164,8 @@ class DelimitedFile:
         It runs in threads, so it changes nothing.
         """
         if self.delimiter in (*BLANKS, screens.BOX):
+            return None
+        if header.width == 1 and may_hold_conflict(chunk):  # Its marks look like any other row.
             return None
         numbers = set() if self.parsing.keep_cells else set(self._plain.places)
         regular = parse_regular(chunk, self.delimiter, header.width, numbers, self._plain.decimal)
@@ -228,6 +233,7 @@ class DelimitedFile:
     def _own_records(self, splitter: Splitter, header: Header) -> tuple[list[Record], str]:
         """Those that are known to be this table's, and the text to take up again later."""
         records = list(splitter)
+        refuse_conflict(splitter.text, records, self.source.name, self._line, header.width)
         if header.cells and (found := sections.second_table(records, header)):
             line, self._ended = self._line + records[found[1]].line + 1, True
             sections.warn_of_second_table(self.metadata.notices, self.source.name, line)

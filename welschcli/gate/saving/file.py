@@ -11,6 +11,7 @@ from typing import Any
 from welschcli.errors import WelschError
 from welschcli.gate.reference import Reference
 from welschcli.notices import quoted
+from welschcli.readers.text.conflicts import is_conflict_mark
 from welschcli.version import __version__
 
 KIND = "welsch-model"
@@ -86,6 +87,12 @@ def _parsed(path: str | os.PathLike[str], name: str) -> dict[str, Any]:
             f"Cannot read the model {name}: {error.strerror}. Check --model."
         ) from error
     except (ValueError, RecursionError) as error:
+        text = error.doc if isinstance(error, json.JSONDecodeError) else ""
+        if any(map(is_conflict_mark, text.splitlines())):
+            raise WelschError(
+                f"The model {name} has an unresolved merge conflict. Keep one side's version of "
+                "the whole file, and check the other side's batches again with --update."
+            ) from error
         raise WelschError(f"The model {name} is damaged, or is not JSON. {_SAVE_AGAIN}") from error
     if not isinstance(document, dict) or document.get("kind") != KIND:
         raise WelschError(f"{name} is not a welsch model. Make one with welsch fit --save-model.")

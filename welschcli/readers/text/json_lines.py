@@ -16,6 +16,7 @@ from welschcli.readers.names import header_names, matches
 from welschcli.readers.numerals import without_mark
 from welschcli.readers.part import Part
 from welschcli.readers.sources.source import Source
+from welschcli.readers.text.conflicts import is_conflict_mark, merge_conflict
 
 _SIMPLE = {pl.Int64(), pl.Float64(), pl.String(), pl.Boolean(), pl.Null()}
 
@@ -66,6 +67,8 @@ def _objects(chunk: bytes, first: int, source: str) -> list[dict[str, Any]]:
             row = json.loads(line)
         except (ValueError, RecursionError):
             row = None
+        if row is None and is_conflict_mark(line.decode()):
+            raise merge_conflict(source, number)
         if first == 1 and not rows and not isinstance(row, dict):
             raise not_read(source, "a JSON document")
         if not isinstance(row, dict):

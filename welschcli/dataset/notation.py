@@ -17,6 +17,8 @@ from welschcli.settings import Reading
 
 # The share of a column's cells that must be numbers for the rest to count as strays.
 MOSTLY = 0.8
+# If this share of the cells are like 2021-33, then 2021-07 is no month. Fewer may be typos.
+LEAST_WEEKS = 0.02
 _INDEX_NAME = re.compile(
     r"unnamed_1|Unnamed: 0(\.\d+)?|__index_level_\d+__|__null_dask_index__|row\.?names|\.\.\.1"
 )
@@ -62,6 +64,10 @@ class TypeInference:
 
     def kind(self, name: str) -> Kind:
         return self._kinds[name]
+
+    def may_hold_weeks(self, name: str) -> bool:
+        """Whether its cells are like 2021-07, which is a month unless something says otherwise."""
+        return _may_be_weeks(self.evidence[name])
 
     def is_index(self, name: str) -> bool:
         """Whether it is a pandas index or R's row names, as the file says or its name shows."""
@@ -320,6 +326,17 @@ def _readable(evidence: Evidence) -> Counter[str]:
     return Counter({"date": dates, "boolean": cells["boolean"], "number": numbers})
 
 
+def _may_be_weeks(evidence: Evidence) -> bool:
+    return evidence.cells["month-or-week"] > MOSTLY * evidence.cells["filled"]
+
+
+def _are_weeks(evidence: Evidence) -> bool:
+    """Whether the cells are like 2021-07 and 2021-33. They stay text: weeks are numbered in
+    several ways, so the days that they stand for are not known."""
+    cells = evidence.cells
+    return _may_be_weeks(evidence) and cells["only-week"] >= max(2, LEAST_WEEKS * cells["filled"])
+
+
 def _kind(evidence: Evidence) -> Kind:
     cells, readable = evidence.cells, _readable(evidence)
     filled = cells["filled"]
@@ -328,6 +345,8 @@ def _kind(evidence: Evidence) -> Kind:
     if not filled:
         return "empty"
     if cells["wrapped-code"] and not readable["date"]:
+        return "text"
+    if _are_weeks(evidence):
         return "text"
     kinds: tuple[Kind, ...] = ("date", "boolean", "number")
     best = max(kinds, key=readable.__getitem__)

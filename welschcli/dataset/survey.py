@@ -32,6 +32,9 @@ from welschcli.readers.part import Part
 # Eight digits are a date only under a name that says so.
 DATE_NAME = re.compile(r"(?i:(^|[^a-z])(date|datum|day|yyyymmdd)([^a-z]|$))|Date([^a-z]|$)")
 
+# Such as 2021-07 or 2021-33. Weeks 1 to 12 are written just as months are.
+_MONTH_OR_WEEK = r"^(19|20)[0-9]{2}-([0-4][0-9]|5[0-3])$"
+
 # The rows that show whether a column's cells repeat.
 REPEATED_ROWS = 2000
 # The cells that show whether a column of text has one shape.
@@ -42,9 +45,9 @@ class Evidence(NamedTuple):
     """`cells` counts: "filled" (not empty, nor a token for missing), the stored kinds, "parsed."
     and "parsed," (parts that were read as floats, by their mark),
     "day-first" and "month-first" (dates if read so), "only-day-first" and "only-month-first",
-    "swappable" (another date each way), "dotted", "distinct", "distinct-numbers" and
-    "wrapped-code". Where some amounts are `marked`, it also counts those that are "signed", and
-    the unmarked ones that are "zero"."""
+    "swappable" (another date each way), "dotted", "month-or-week", "only-week", "distinct",
+    "distinct-numbers" and "wrapped-code". Where some amounts are `marked`, it also counts those
+    that are "signed", and the unmarked ones that are "zero"."""
 
     cells: Counter[str]
     numbers: Counter[tuple[str, str]]  # by unit and marks
@@ -211,6 +214,9 @@ def _count_dates(cells: pl.Series, evidence: Evidence) -> None:
         by_month, offsets, _ = read_dates(cells, day_first=False)
         _add_offsets(offsets, evidence)
     evidence.cells.update({"day-first": by_day.count(), "month-first": by_month.count()})
+    numbered = cells.filter(cells.str.contains(_MONTH_OR_WEEK))
+    evidence.cells["month-or-week"] = len(numbered)
+    evidence.cells["only-week"] = int((numbered.str.slice(-2) > "12").sum())
     swappable = (by_day != by_month).fill_null(False)
     evidence.cells["dotted"] = int(cells.filter(swappable).str.contains(DOTTED).sum())
     for key, chosen in (

@@ -137,6 +137,8 @@ def asked_clock(dataset: Dataset, batching: Batching, notices: Notices) -> Clock
         return Clock(per_file=True) if batching.period_per_file else None
     with dataset.typing(notices) as types:
         kind = types.kind(name)
+        if unit == "week" and types.may_hold_weeks(name):
+            return Clock(name, Notation("text"))  # Each value is a week already.
         if kind in ("empty", "unsupported") or (unit and kind not in ("date", "number")):
             raise no_periods(name, "dates" if unit else "values")
         notation = types.notation(name, kind)

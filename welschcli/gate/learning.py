@@ -72,6 +72,7 @@ def _columns(outline: Outline, scorer: Scorer) -> tuple[KnownColumn, ...]:
             known.setdefault(name, set()).update(notation.levels)
     sentinels = scorer.sentinels
     needed = scorer.needed
+    clock = outline.clock
     usable = scorer.usable(sample)
 
     def column(name: str) -> KnownColumn:
@@ -79,7 +80,10 @@ def _columns(outline: Outline, scorer: Scorer) -> tuple[KnownColumn, ...]:
         notation = outline.notations.get(name)
         if notation is None or notation.refusal or role == "ignore":
             return KnownColumn(name, role)
-        notation = TEXT if notation.kind == "text" else notation
+        # Weeks such as 2021-07 make periods as text, though they may so far look like months.
+        makes_periods = clock is not None and clock.is_ordinal and name == clock.column
+        if notation.kind == "text" or (makes_periods and name not in needed):
+            notation = TEXT
         bare = KnownColumn(name, role, notation, sentinels=sentinels.get(name, ()))
         used = usable if name in needed else sample.unskipped()
         return KnownColumn.of(

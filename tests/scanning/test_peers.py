@@ -128,6 +128,6 @@ def test_the_nearest_rows_are_those_that_a_search_of_all_would_find(cells, data)
 def test_a_table_that_is_its_own_sample_is_judged_as_any_other(monkeypatch):
     table = people().with_columns(pl.when(ROW % 50 == 0).then(pl.col("arm") * 10).otherwise("arm"))
     judged_once = welschcli.scan(table).cells
-    monkeypatch.setattr(Peers, "are", lambda self, values: False)
+    monkeypatch.setattr(Peers, "places_of", lambda self, values: None)
     assert judged_once.height >= 12
     assert_frame_equal(welschcli.scan(table).cells, judged_once)

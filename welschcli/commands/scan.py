@@ -253,7 +253,7 @@ def _outline(
                     given.setdefault(name, "measure")
                 kind = "number" if (role, kind) == ("measure", "text") else kind
                 notations[name] = types.provisional(name, "text" if role == "label" else kind)
-    return Outline(dataset, notations, given, clock), reasons
+    return Outline(dataset, notations, given, clock, by_contents=True), reasons
 
 
 def _learned(

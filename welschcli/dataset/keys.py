@@ -73,6 +73,13 @@ def with_keys(
     return View(pieces, _RowKeys(leading, tuple(columns), copy_numbers, keys).attach)
 
 
+def keys_of(sample: Values) -> Keys:
+    """(rows,) Give keys to rows that are all at hand. They go by every column."""
+    hashes = row_hashes(sample, [*sample.numbers, *sample.texts])
+    numbers = _numbered_ties({0: hashes}).get(0, np.ones(1, np.uint8))
+    return _key_of_copy(hashes, np.maximum(numbers, 1))
+
+
 def row_hashes(values: Values, columns: Collection[str]) -> Keys:
     """(rows,) Hash each row's values in these columns, in whatever order those are named."""
     cells = [_cell_bits(values, name) for name in sorted(columns)]

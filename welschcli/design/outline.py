@@ -15,7 +15,7 @@ from welschcli.design.periods import Clock, Timeline, dated_files
 from welschcli.design.roles import over_periods, role_of
 from welschcli.design.terms.derived import CYCLES, Calendar
 from welschcli.errors import WelschError
-from welschcli.estimator.arrays import Ints
+from welschcli.estimator.arrays import Floats, Ints
 from welschcli.estimator.rows.block import row_uniform
 from welschcli.notices import quoted
 from welschcli.readers.part import Part, unshared
@@ -100,7 +100,7 @@ class Outline:
     def sample(self) -> Drawn:
         notations, na, timeline = self._sampled, self.dataset.na, self.timeline
         share = SAMPLE_ROWS / self.dataset.rows
-        drawn = self._drawn_by_contents(share) if self.by_contents and share < 1 else None
+        drawn = self.drawn_by_contents(share) if self.by_contents and share < 1 else None
 
         def draw(part: Part) -> list[Drawn]:
             rows = np.arange(part.cells.height) + part.first_row
@@ -116,17 +116,26 @@ class Outline:
         values, periods = zip(*self.dataset.parts.sum(draw), strict=True)
         return Drawn(Values.join(values), np.concatenate(periods))
 
-    def _drawn_by_contents(self, share: float) -> Ints:
-        """Give the numbers of about this share of the rows."""
-        notations = self.notations
+    def drawn_by_contents(self, share: float) -> Ints:
+        """Give the numbers of about this share of the rows, and of no more than SAMPLE_ROWS."""
+        rows, draws = self._least_draws
+        return rows[draws < share]
+
+    @cached_property
+    def _least_draws(self) -> tuple[Ints, Floats]:
+        """The rows of the largest sample, and the random number that each has by its contents."""
+        notations, rows = self.notations, self.dataset.rows
         pieces = self.dataset.values_for_many_passes(notations, costly=False)
         numbers = sorted(name for name, notation in notations.items() if notation.kind != "text")
-        keyed = with_keys(pieces, list(notations), rows=self.dataset.rows, measures=numbers)
+        keyed = with_keys(pieces, list(notations), rows=rows, measures=numbers)
 
-        def draw(piece: Values) -> Ints:
-            return np.flatnonzero(piece.uniform(SAMPLE_DRAW) < share) + piece.first_row
+        def draw(piece: Values) -> tuple[Ints, Floats]:
+            draws = piece.uniform(SAMPLE_DRAW)
+            at = np.flatnonzero(draws < SAMPLE_ROWS / rows)
+            return at + piece.first_row, draws[at]
 
-        return np.concatenate(list(keyed.map(draw)))
+        drawn, draws = zip(*keyed.map(draw), strict=True)
+        return np.concatenate(drawn), np.concatenate(draws)
 
     @property
     def roles(self) -> dict[str, Role]:

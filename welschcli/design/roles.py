@@ -37,6 +37,8 @@ YEARS, MOST_DAYS = (1900, 2100), 366
 MOST_YEARS = 30
 # A label comes and goes with time if this share of the rows is in levels new to their period.
 MOST_NEW = 0.2
+# So many dates show whether a column repeats a part of them, and more would take longer.
+COMPARED_DATES = 2000
 
 
 def role_of(
@@ -129,9 +131,12 @@ def _is_calendar(name: str, values: Floats, counts: Ints) -> bool:
 def _is_part_of(numbers: Floats, days: Floats) -> bool:
     """Whether the numbers repeat the dates' year, month, weekday or the like."""
     known = np.isfinite(numbers) & (np.abs(days) < 1e6)
-    numbers, days = numbers[known][:2000], days[known][:2000]
+    numbers, days = numbers[known], days[known]
     if len(numbers) < LEAST_ROWS or (numbers % 1).any() or not numbers.any():
         return False
+    # Rows are picked evenly through the dates, and so whatever the order of the table.
+    some = np.lexsort((numbers, days))[:: 1 + len(days) // COMPARED_DATES]
+    numbers, days = numbers[some], days[some]
     # The numbers may go by another zone than the dates, in which some rows are a day off.
     return any(np.mean(numbers == part) > 0.75 for part in _parts(days))
 

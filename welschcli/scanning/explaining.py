@@ -54,7 +54,8 @@ class Explainer:
     ) -> "Explainer":
         own = {name: notations[name] for name in model.encoding.notations(weights=False)}
         check_width(len(own), "Leave out --explain, or take fewer covariates with -x.")
-        columns, sample, excerpt, _ = sampled_columns(Outline(dataset, own, {}))
+        outline = Outline(dataset, own, {}, by_contents=True)
+        columns, sample, excerpt, _ = sampled_columns(outline)
         evidence = [c for c in columns if c.is_evidence or c.notation.kind == "text"]
         scanner = learn_scanner(evidence, sample, dataset, CUTOFF)
         text = TextScanner.learn(excerpt, columns).for_new_rows()

@@ -9,12 +9,12 @@ import polars as pl
 
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.keys import keys_of
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.outline import Outline
 from welschcli.design.profile import Strays, find_strays
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Ints, Mask
-from welschcli.estimator.rows.block import row_uniform
 from welschcli.readers.part import Part, unshared
 from welschcli.scanning.columns import Column, describe, without_sentinels
 from welschcli.scanning.detectors.cells import suspect_cells
@@ -30,6 +30,8 @@ SAMPLE_ROWS, SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 5_000, 400_000, 2_500
 WIDER = 4
 # A table is taken whole up to so many times the size of its sample, which would save little.
 WHOLE = 1.2
+# Which of a row's random numbers says whether the models are fitted on it.
+MODELLED_DRAW = 4
 # Each column has a model, so more would take many minutes.
 MOST_COLUMNS = 500
 
@@ -52,24 +54,35 @@ class Sampled(NamedTuple):
 def sampled_columns(
     outline: Outline, chosen: Collection[str] = (), unread: Sequence[str] = ()
 ) -> Sampled:
-    """What each column is, and the rows that show it. These have the `unread` cells too."""
+    """What each column is, and the rows that show it. These have the `unread` cells too.
+
+    The rows are drawn by their contents, and put in the order of their keys. So nothing that is
+    learned from them can hang on the order of the table.
+    """
     progress.report("Sampling")
     dataset, notations, na = outline.dataset, outline.notations, outline.dataset.na
     size = min(max(SAMPLE_CELLS // len(notations), LEAST_SAMPLE_ROWS), SAMPLE_ROWS)
     total, names = dataset.rows, [*notations, *unread]
 
-    def drawn(rows: Ints, size: int) -> Mask:
-        return row_uniform(rows, 4) < (1.0 if total <= WHOLE * size else size / total)
+    def share_for(rows: int) -> float:
+        return 1.0 if total <= WHOLE * rows else rows / total
+
+    share = share_for(WIDER * size)
+    drawn = outline.drawn_by_contents(share) if share < 1 else None
 
     def draw(part: Part) -> Excerpt:
         rows = np.arange(part.cells.height) + part.first_row
-        kept = drawn(rows, WIDER * size)
-        kept &= part.unskipped()
+        kept = part.unskipped()
+        if drawn is not None:
+            kept &= np.isin(rows, drawn)
         few = Part(unshared(part.for_reading()[names].filter(pl.Series(kept))))
         return replace(Excerpt.read(few, notations, na), rows=rows[kept])
 
     excerpt = Excerpt.join(list(dataset.parts.map(draw)))
-    sample = excerpt.values.take(modelled := drawn(excerpt.rows, size)).coded()
+    keys = keys_of(excerpt.values)
+    excerpt = replace(excerpt, values=replace(excerpt.values, keys=keys)).take(np.argsort(keys))
+    modelled = excerpt.values.uniform(MODELLED_DRAW) < share_for(size) / share
+    sample = excerpt.values.take(modelled).coded()
     columns = [describe(name, outline, sample) for name in notations]
     if chosen:
         columns = [

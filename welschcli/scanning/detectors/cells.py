@@ -48,8 +48,8 @@ def suspect_cells(scanner: Scanner, values: Values, peers: Peers | None = None) 
 
 def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterator[_Cells]:
     known = None
-    if peers and scanner.models and peers.are(values):
-        known = Judged.stacked(map(peers.fitted, scanner.models))
+    if peers and scanner.models and (places := peers.places_of(values)) is not None:
+        known = Judged.stacked(map(peers.fitted, scanner.models)).at(places)
     found, unblamed = suspects_in(scanner, values, known), values.unskipped()
     unblamed[found.at] = False
     suspect, rows = values.take(found.at).coded(), found.at + values.first_row

@@ -75,9 +75,11 @@ class Peers:
     # By `_record`'s key. A copy with fewer columns may share them, if no suspect was tested yet.
     records: dict[tuple[str, bool], _ModelRecord] = field(default_factory=dict)
 
-    def are(self, values: Values) -> bool:
-        """Say whether these are the very rows of the sample, as in a table of a usual size."""
-        return np.array_equal(self.rows, values.first_row + np.arange(values.height))
+    def places_of(self, values: Values) -> Ints | None:
+        """Find these rows in the sample, if they are all of it, as in a table of a usual size."""
+        places = np.argsort(self.rows)
+        are_all = np.array_equal(self.rows[places], values.first_row + np.arange(values.height))
+        return places if are_all else None
 
     def fitted(self, model: ColumnModel) -> Judged:
         """Return `model.judge(sample)`, without working out the fitted values a second time.
@@ -206,7 +208,7 @@ class Peers:
         misses = np.flatnonzero(np.abs(judged.z) > CUTOFF)
         if len(misses) < MANY_MISSES:
             return columns
-        some = misses[:: len(misses) // MANY_MISSES]
+        some = misses[:MANY_MISSES]  # The sample is in a random order.
         answers = self._test(
             model, self.sample.take(some), self.rows[some], judged.at(some), columns, LEAST_SHARE
         )

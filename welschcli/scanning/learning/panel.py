@@ -15,6 +15,7 @@ from welschcli import progress
 from welschcli.adapt.panel import LevelIndicators, with_absorbed
 from welschcli.adapt.sample import draw_levels
 from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.keys import keys_of, with_keys
 from welschcli.dataset.values import Values
 from welschcli.design.groups import TEXT, Grouping
 from welschcli.design.learn_groups import worth_absorbing
@@ -62,7 +63,12 @@ class Panel:
         )
         column = next(column for column in columns if column.name == name)
         evidence = [other for other in columns if other.is_evidence and other.name != name]
-        levels, rows = draw_levels(_values(table, [column, *evidence]), blank.with_levels(counts))
+        values = _values(table, [column, *evidence])
+        names = [other.name for other in (column, *evidence)]
+        measures = sorted(name for name in names if name in sample.numbers)
+        keyed = with_keys(values, names, rows=table.rows, measures=measures)
+        levels, rows = draw_levels(keyed, blank.with_levels(counts))
+        rows = rows.take(np.argsort(keys_of(rows)))
         return cls(column, evidence, table, LevelIndicators(levels), rows)
 
     def absorbed_in(self, scanner: Scanner, margins: Mapping[str, Margin]) -> Scanner:

@@ -56,11 +56,13 @@ class Dependency(Detector):
 
 
 def _likely_keys(codes: Ints) -> list[list[int]]:
-    """For each column, those whose equal rows nearly always agree in it too. 0 is a gap."""
-    differ, random = np.ones((len(codes), len(codes))), np.random.default_rng(0)
+    """For each column, those whose equal rows nearly always agree in it too.
+
+    `codes` is (columns, rows), with 0 for a gap. A scan's sample has its rows in a random order.
+    """
+    differ = np.ones((len(codes), len(codes)))
     if len(codes) < 2:
         return [[] for _ in codes]
-    codes = codes[:, random.permutation(codes.shape[1])]
 
     def differing(first: Ints, second: Ints) -> np.ndarray:
         one, other = codes[:, first[:SCREENED_PAIRS]], codes[:, second[:SCREENED_PAIRS]]
@@ -71,7 +73,7 @@ def _likely_keys(codes: Ints) -> list[list[int]]:
     for key, own in enumerate(codes):
         order = np.argsort(own, kind="stable")
         same = np.flatnonzero((np.diff(own[order]) == 0) & (own[order][1:] > 0))
-        same = random.permutation(same)
+        same = same[np.argsort(order[same])]
         differ[key] = differing(order[same], order[same + 1])
     np.fill_diagonal(differ, 1)
     rows = np.arange(codes.shape[1])

@@ -119,8 +119,8 @@ class ColumnModel:
             noise[at] = np.sqrt(variance + self._rounding(block.actual) ** 2)
         if self.lookup:
             usual = self.lookup.expected(values).cast(pl.Float64, strict=False).to_numpy()
-            known = np.isfinite(self._encoded(usual)) & np.isfinite(self._encoded(numbers))
-            fitted[known] = self._encoded(usual[known])
+            known = np.isfinite(self.encoded(usual)) & np.isfinite(self.encoded(numbers))
+            fitted[known] = self.encoded(usual[known])
             noise[known] = np.maximum(self._rounding(usual[known]), LEAST_NOISE)
         return self.with_z(numbers, Judged(noise, fitted, noise))
 
@@ -143,7 +143,7 @@ class ColumnModel:
             rows[block.row[far] - values.first_row] = True
         return rows
 
-    def _encoded(self, numbers: Floats) -> Floats:
+    def encoded(self, numbers: Floats) -> Floats:
         target = self.model.encoding.target
         return target.scaled(target.transform.forward(numbers))
 
@@ -151,7 +151,7 @@ class ColumnModel:
     def _encoded_extent(self) -> Floats:
         ends = np.array(self.extent)
         return np.where(
-            np.isfinite(ends), self._encoded(np.nan_to_num(ends, posinf=1, neginf=1)), ends
+            np.isfinite(ends), self.encoded(np.nan_to_num(ends, posinf=1, neginf=1)), ends
         )
 
     def _rounding(self, numbers: Floats) -> Floats:
@@ -214,7 +214,7 @@ class ColumnModel:
             elif self.model.encoding.target.transform == LOG:
                 # A 0 may be a small value that was rounded, and not one infinitely far down.
                 numbers = np.where(numbers == 0, self.column.step / 2, numbers)
-            return (self._encoded(numbers) - judged.fitted) / judged.noise
+            return (self.encoded(numbers) - judged.fitted) / judged.noise
 
     def width(self, judged: Judged) -> Floats:
         """The noise, as a share of the fitted value."""

@@ -87,18 +87,29 @@ class Copula:
 
     def guessed(self, numbers: Floats, unknown: Mask) -> Floats:
         """With each unknown cell as the row's other cells suggest."""
-        scores, guessed = self.scores(numbers), numbers.copy()
+        scores, guessed = np.clip(self.scores(numbers), -RAREST, RAREST), numbers.copy()
+        scores, _ = self.given_the_rest(scores, unknown)
+        for margin, row, score, cells in zip(self.margins, guessed, scores, unknown, strict=True):
+            if cells.any():
+                row[cells] = margin.value(bounded(score[cells]))
+        return guessed
+
+    def given_the_rest(self, scores: Floats, unknown: Mask) -> tuple[Floats, Floats]:
+        """Return the mean and the standard deviation of each unknown score, given its row's others.
+
+        With P the inverse of the correlation, u the unknown cells and gaps, and k the others, the
+        mean is −Pᵤᵤ⁻¹ Pᵤₖ sₖ and the covariance Pᵤᵤ⁻¹. A known cell keeps its score, with no spread.
+        """
         precision = np.linalg.inv(self.correlation)
         absent = unknown | np.isnan(scores)
-        pull, counts = precision @ np.where(absent, 0, bounded(scores)), absent.sum(axis=0)
+        means, spreads = np.where(absent, 0, scores), np.zeros(scores.shape)
+        pull, counts = precision @ means, absent.sum(axis=0)
         # Rows with equally many absent cells have equations of one size, and are solved together.
         for count in np.unique(counts[counts > 0]):
             alike = np.flatnonzero(counts == count)
             for batch in np.array_split(alike, 1 + len(alike) * count**2 // SOLVED_CELLS):
                 at, rows = np.nonzero(absent[:, batch].T)[1].reshape(-1, count), batch[:, None]
-                system = precision[at[:, :, None], at[:, None]]
-                scores[at, rows] = -np.linalg.solve(system, pull[at, rows, None])[..., 0]
-        for margin, row, score, cells in zip(self.margins, guessed, scores, unknown, strict=True):
-            if cells.any():
-                row[cells] = margin.value(bounded(score[cells]))
-        return guessed
+                covariance = np.linalg.inv(precision[at[:, :, None], at[:, None]])
+                means[at, rows] = -(covariance @ pull[at, rows, None])[..., 0]
+                spreads[at, rows] = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))
+        return means, spreads

@@ -73,11 +73,8 @@ def affected_rows(
             found[Topic(column.name, "sentinel")] = np.flatnonzero(rows) + values.first_row
     numbers = without_sentinels(values, scanner.columns).numbers
     for relation in scanner.relations:
-        suspect = cells.filter(pl.col("column").is_in(relation.members))["row"].to_numpy()
         broken = np.flatnonzero(relation.broken(numbers) & values.unskipped())
-        found[Topic(relation.column, "exact-relation")] = np.union1d(
-            suspect, broken + values.first_row
-        )
+        found[Topic(relation.column, "exact-relation")] = broken + values.first_row
     for name in (model.name for model in scanner.chosen if model.lookup):
         found[Topic(name, "exact-relation")] = cells.filter(column=name)["row"].to_numpy()
     affected = {key: Affected.of(rows) for key, rows in found.items()}

@@ -1,14 +1,14 @@
 """Columns that are an exact function of others: a sum, or a product of powers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from welschcli.design.terms.base import ColumnName
-from welschcli.estimator.arrays import Floats, Mask
+from welschcli.estimator.arrays import EPS, Floats, Mask
 from welschcli.estimator.linalg import independent
-from welschcli.scanning.columns import SINGLE, Column
+from welschcli.scanning.columns import HALF_STEP, SINGLE, Column
 
 # A relation must hold in this share of the rows, to within rounding.
 HOLDS = 0.85
@@ -29,6 +29,9 @@ BREAKS = 3
 SIX_DIGITS = 1e-5
 # It is sought in the rows without gaps, which must be this share. To a product, 0 is a gap.
 COMPLETE = 0.5
+# A column was rounded if the typical miss is at least this share of what its rounding could make.
+# A quantity of 3 is exact, and an amount of 3,000 may not be. Even rounding gives about 0.4.
+SHOWS_ROUNDING = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,21 +41,54 @@ class Relation:
     constant: float  # added, or the factor
     is_product: bool
     tolerance: float = np.inf  # of a difference, or of the logarithm of a ratio; it is never stored
+    # The most that rounding has moved each member. Any that is not here is exact.
+    rounding: dict[ColumnName, float] = field(default_factory=dict)
 
     @property
     def members(self) -> list[str]:
         return [self.column, *self.parts]
 
-    def broken(self, numbers: Mapping[str, Floats]) -> Mask:
+    @property
+    def terms(self) -> dict[str, float]:
+        """The coefficient or power of each member, once they are all on one side."""
+        return {self.column: -1.0, **self.parts}
+
+    def miss(self, numbers: Mapping[str, Floats]) -> Floats:
+        """Return each row's difference between the two sides, or the logarithm of their ratio."""
         with np.errstate(all="ignore"):
-            terms = {self.column: -1.0, **self.parts}.items()
             if self.is_product:
-                miss = sum(
-                    (power * np.log(numbers[name]) for name, power in terms), np.log(self.constant)
-                )
+                logs = (power * np.log(np.abs(numbers[n])) for n, power in self.terms.items())
+                return sum(logs, np.log(self.constant))
+            terms = (size * numbers[name] for name, size in self.terms.items())
+            return sum(terms, np.array(self.constant))
+
+    def holds(self, numbers: Mapping[str, Floats]) -> Mask:
+        """Mark the rows in which it would be exact for some values that round to theirs.
+
+        Rounding is thus carried through the formula: a small divisor's allows a large miss.
+        """
+        x = np.array([numbers[name] for name in self.members])
+        sizes = np.array(list(self.terms.values()))[:, None]
+        moved = np.array([self.rounding.get(name, 0.0) for name in self.members])[:, None]
+        with np.errstate(all="ignore"):
+            if self.is_product:
+                ends = sizes * np.log(np.maximum([np.abs(x) - moved, np.abs(x) + moved], 0))
+                least, most = np.sort(ends, axis=0).sum(axis=1) + np.log(self.constant)
+                # With a 0 on each side these are NaN, and the product holds.
+                is_out = (least > SIX_DIGITS) | (most < -SIX_DIGITS)
+                is_out |= (np.sign(x) ** np.abs(sizes.round())).prod(axis=0) < 0
             else:
-                miss = sum((size * numbers[name] for name, size in terms), np.array(self.constant))
-            return np.isfinite(miss) & (np.abs(miss) > self.tolerance)
+                allowed = (np.abs(sizes) * (moved + EPS * len(x) * np.abs(x))).sum(axis=0)
+                is_out = np.abs(self.miss(numbers)) > allowed
+        return np.isfinite(x).all(axis=0) & ~is_out
+
+    def broken(self, numbers: Mapping[str, Floats]) -> Mask:
+        """Mark the rows that miss by far more than the others, and not by their rounding."""
+        miss = self.miss(numbers)
+        is_broken = np.isfinite(miss) & (np.abs(miss) > self.tolerance)
+        far = {name: numbers[name][is_broken] for name in self.members}
+        is_broken[is_broken] = ~self.holds(far)
+        return is_broken
 
 
 def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]:
@@ -73,8 +109,8 @@ def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]
         x, slack = x[usable][:, complete], slack[usable][:, complete]
         found = _linear(x, slack, SIX_DIGITS + 0 * x if is_product else SINGLE * np.abs(x))
         relations += [_named(names, *each, is_product) for each in found]
-    hidden = {column.name: column.hidden for column in columns}
-    relations = [r if r.is_product else _beyond_rounding(r, hidden) for r in relations]
+    by_name = {column.name: own for column, own in zip(columns, numbers, strict=True)}
+    relations = [_with_rounding(relation, columns, by_name) for relation in relations]
     # Twice a column is also a power of it.
     return list({frozenset(r.members): r for r in reversed(relations)}.values())[::-1]
 
@@ -88,11 +124,25 @@ def _with_few_gaps(filled: Mask) -> tuple[Mask, Mask]:
     return usable, complete
 
 
-def _beyond_rounding(relation: Relation, hidden: Mapping[str, float]) -> Relation:
-    """A sum can hold to the last digit in most rows, and to the nearest cent in the rest."""
-    sizes = {relation.column: 1.0, **relation.parts}
-    least = max(abs(size) * hidden[name] for name, size in sizes.items())
-    return replace(relation, tolerance=max(relation.tolerance, least))
+def _with_rounding(
+    relation: Relation, columns: Sequence[Column], numbers: Mapping[str, Floats]
+) -> Relation:
+    """Find which members were rounded, from how closely the relation holds in a typical row.
+
+    A sum can hold to the last digit in most rows, and only to the nearest cents in the rest. So
+    there any column with decimals is taken to be rounded.
+    """
+    miss = np.abs(relation.miss(numbers))
+    rows = np.isfinite(miss)
+    rounding = {}
+    for column in (column for column in columns if column.step and column.name in relation.terms):
+        half_step = HALF_STEP * column.step
+        could_miss = abs(relation.terms[column.name]) * half_step
+        divisor = np.abs(numbers[column.name][rows]) if relation.is_product else 1
+        is_shown = np.median(miss[rows] * divisor) >= SHOWS_ROUNDING * could_miss
+        if is_shown or (column.hidden and not relation.is_product):
+            rounding[column.name] = half_step
+    return replace(relation, rounding=rounding)
 
 
 def _linear(x: Floats, slack: Floats, precision: Floats) -> Iterator[tuple[Floats, float, float]]:
@@ -163,6 +213,8 @@ def _exact(x: Floats, slack: Floats, at: int, basis: list[int], core: Mask) -> F
         ) >= SHOWING_ROWS
         idle, parts = not shows[1:].all(), parts[shows | (parts == 0)]
     is_close = np.median(allowed) < CLOSE
+    # Columns that are mostly one value agree for that reason alone, so those rows do not count.
+    holds = holds[x[[at, *parts[1:]]].any(axis=0)]
     return (
         found
         if holds.mean() >= HOLDS and is_close and not idle and 1 < len(parts) <= MOST_PARTS + 1

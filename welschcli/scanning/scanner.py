@@ -6,13 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from welschcli.dataset.values import Notation, Values
-from welschcli.estimator.arrays import Floats, Mask
+from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.model.model import Scores
 from welschcli.scanning.column_model import ColumnModel, Judged
 from welschcli.scanning.columns import Column
 from welschcli.scanning.copula import Copula
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.text import TextScanner
+
+# Two columns are twins from this correlation of their normal scores, though no formula ties them.
+TWIN_CORRELATION = 0.98
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,27 @@ class Scanner:
     def used(self) -> set[str]:
         """The columns that the models judge or go by."""
         return {name for model in self.models for name in (model.name, *model.predictors)}
+
+    @cached_property
+    def twins(self) -> list[Ints]:
+        """Each group of columns that fix one another, as places among the models."""
+        spreads = np.sqrt(np.diag(self.copula.correlation))
+        tied = np.abs(self.copula.correlation) >= TWIN_CORRELATION * np.outer(spreads, spreads)
+        for relation in self.relations:
+            members = np.isin(self.names, relation.members)
+            tied |= np.outer(members, members)
+        group = np.arange(len(tied))
+        for own in tied:
+            group[np.isin(group, group[own])] = group[own].min()
+        return [np.flatnonzero(group == each) for each in np.flatnonzero(np.bincount(group) > 1)]
+
+    def accounted_for(self, values: Values) -> Mask:
+        """Mark the cells, with a row for each model, whose column's formula holds in their row."""
+        cells = np.zeros((len(self.models), values.height), bool)
+        # A model goes by the first relation that its column is in.
+        for relation in reversed(self.relations):
+            cells[np.isin(self.names, relation.members)] = relation.holds(values.numbers)
+        return cells
 
     @cached_property
     def _goes_by(self) -> Mask:

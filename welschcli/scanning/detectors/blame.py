@@ -67,6 +67,8 @@ def suspects_in(scanner: Scanner, values: Values, judged: Judged | None = None) 
 def _blame(scanner: Scanner, values: Values, judged: Judged) -> Suspects:
     original = scanner.numbers(values)
     numbers, blamed = original.copy(), np.zeros(original.shape, bool)
+    # A formula that holds to within its rounding leaves nothing to explain, whatever its fit says.
+    judged = judged._replace(z=np.where(scanner.accounted_for(values), 0, judged.z))
     alone = np.array(judged)
     rows, at_first, cutoff = np.arange(values.height), np.abs(judged.z), scanner.cutoff
     for look in range(MOST_CELLS):
@@ -115,6 +117,7 @@ def _best_repair(
     # Cells that are wrong together vouch for each other, so the wild ones are also tried at once.
     scores = np.abs(np.nan_to_num(scanner.copula.scores(numbers)))
     wild = (judged.noise > 0) & ((scores > WILD) | ((scores > UNUSUAL) & (size > scanner.cutoff)))
+    wild &= ~scanner.accounted_for(values)
     if len(several := np.flatnonzero(wild.sum(axis=0) > 1)):
         together = _repaired_together(scanner, values.take(several), wild[:, several])
         row, cells, tried = (

@@ -13,6 +13,7 @@ from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.blame import suspects_in
 from welschcli.scanning.detectors.hints import Cell, hints
 from welschcli.scanning.detectors.peers import Peers
+from welschcli.scanning.detectors.twins import with_copied_errors
 from welschcli.scanning.detectors.zeros import contradicted_zeros
 from welschcli.scanning.scanner import Scanner
 from welschcli.threads import each_of
@@ -50,7 +51,8 @@ def _by_column(scanner: Scanner, values: Values, peers: Peers | None) -> Iterato
     known = None
     if peers and scanner.models and (places := peers.places_of(values)) is not None:
         known = Judged.stacked(map(peers.fitted, scanner.models)).at(places)
-    found, unblamed = suspects_in(scanner, values, known), values.unskipped()
+    found = with_copied_errors(scanner, values, suspects_in(scanner, values, known))
+    unblamed = values.unskipped()
     unblamed[found.at] = False
     suspect, rows = values.take(found.at).coded(), found.at + values.first_row
 

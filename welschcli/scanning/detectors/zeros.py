@@ -30,8 +30,6 @@ def contradicted_zeros(
         half = model.restore(judged.fitted) / 2
         rows, piled = (len(x) - np.searchsorted(x, half) for x in (every, zeros))
         far &= np.maximum(piled, 1) <= RARE * rows
-        # It would be suspect even as the least of the column's other values.
-        far &= model.bounds(judged)[0] > numbers[numbers > 0].min(initial=np.inf)
     at, judged = at[far], judged.at(far)
     if not len(at):
         return at, judged

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Self
 
 import numpy as np
-from msgspec import Meta
+from msgspec import Meta, field
 
 from welschcli.gate.saving.schema.base import (
     FileRecord,
@@ -132,13 +132,14 @@ class SavedRelation(FileRecord):
     parts: dict[str, Finite]
     constant: Finite
     product: bool
+    rounding: dict[str, NonNegative] = field(default_factory=dict)
 
     @classmethod
     def of(cls, relation: Relation) -> Self:
-        return cls(relation.column, relation.parts, relation.constant, relation.is_product)
+        return cls(relation.column, relation.parts, relation.constant, relation.is_product, relation.rounding)
 
     def restored(self) -> Relation:
-        return Relation(self.column, self.parts, self.constant, self.product)
+        return Relation(self.column, self.parts, self.constant, self.product, rounding=self.rounding)
 
 
 class SavedMargin(FileRecord):

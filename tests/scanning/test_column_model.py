@@ -38,7 +38,7 @@ def test_no_value_is_wrong_by_its_own_rounding():
 
 
 def figures(model, expected, noise):
-    encoded = model._encoded(np.array([expected, expected + noise]))
+    encoded = model.encoded(np.array([expected, expected + noise]))
     found = Judged(np.zeros(1), encoded[:1], np.diff(encoded))
     return [float(each[0]) for each in (model.expected(found), *model.bounds(found))]
 

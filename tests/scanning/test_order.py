@@ -19,7 +19,7 @@ def with_long_tails(rows):
     """A table with many cells near the cutoff, some copies of rows, and a misspelt label."""
     table = people(rows).select("sex", "height", "arm")
     table = table.with_columns(
-        (pl.col("arm") + random(1).standard_t(3, rows) + 9 * (ROW % 50 == 0)).round(1),
+        (pl.col("arm") + random(1).standard_t(3, rows) + 20 * (ROW % 50 == 0)).round(1),
         pl.col("sex").replace({"f": "female", "m": "male"}),
     )
     table = table.with_columns(sex=pl.when(ROW == 5).then(pl.lit("MALE")).otherwise("sex"))

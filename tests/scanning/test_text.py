@@ -82,6 +82,22 @@ def test_one_letter_may_differ_by_its_case():
     assert mended([*"aAbB"] * 20) == {}
 
 
+@pytest.mark.parametrize(
+    "typed", ["New-York", "New_York", "New York.", "New\u00adYork", "\ufeffNew York"]
+)
+def test_a_level_may_differ_in_its_marks(typed):
+    assert mended([*TOWNS, typed]) == mended(TOWNS, [typed]) == {typed: "New York"}
+
+
+def test_some_marks_mean_something():
+    levels = ["A", "A-", "A+", "AA-", "AA", "C#", "C", "1.5 l", "15 l", "<5", "5 ", "I-II", "III"]
+    assert mended([level.strip() for level in levels] * 9) == {}
+
+
+def test_a_level_that_is_always_padded_is_no_fault():
+    assert mended(["Yes"] * 90 + ["No "] * 9) == {}
+
+
 def test_a_padded_layout_is_no_fault():
     assert mended([town.ljust(12) for town in TOWNS]) == {}
 
@@ -126,6 +142,19 @@ def test_a_dependency_must_hold_nearly_everywhere(wrong, listed, sure):
 
 def test_a_dependency_is_found_with_up_to_a_twentieth_wrong():
     assert scanned(places(1000, 40)).height == 40
+
+
+def with_swapped_counties(towns, rows, wrong):
+    town = np.arange(rows) % towns
+    county = (town + (np.arange(rows) < wrong)) % 5
+    return {"town": np.array(words(towns))[town], "county": np.array(words(5, 1))[county]}
+
+
+@pytest.mark.parametrize(
+    ("towns", "wrong", "listed"), [(50, 15, 15), (50, 30, 0), (200, 4, 4), (200, 15, 0)]
+)
+def test_a_label_that_is_usual_elsewhere_needs_more_evidence(towns, wrong, listed):
+    assert scanned(with_swapped_counties(towns, 1000, wrong)).height == listed
 
 
 def test_a_few_rows_show_no_dependency():

@@ -117,6 +117,8 @@ class Shell:
         from welschcli.render.documents import json_bytes
 
         if self.format == "csv":
+            if not self.quiet and (notice := result.beyond_table()):
+                streams.notice(notice)
             self.print_frames([result.table()], stream)
             return
         if self.format == "json":

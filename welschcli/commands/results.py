@@ -44,6 +44,10 @@ class Result:
         """The table that `--format csv` prints."""
         return pl.DataFrame(plain(getattr(self, self.main_table)), infer_schema_length=None)
 
+    def beyond_table(self) -> Notice | None:
+        """A note of any faults that the table leaves out, so that it is not taken for all."""
+        return None
+
 
 @dataclass(frozen=True, kw_only=True)
 class ResultWithRows(Result):

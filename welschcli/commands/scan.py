@@ -19,9 +19,10 @@ from welschcli.design.periods import asked_clock, period_column
 from welschcli.design.profile import warn_of_strays
 from welschcli.errors import WelschError
 from welschcli.estimator.rows.pieces import add
-from welschcli.notices import Notices, counted, listed, quoted
+from welschcli.notices import Notice, Notices, counted, listed, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_columns
+from welschcli.scanning.borderline import is_borderline, least_listed
 from welschcli.scanning.column_model import CUTOFF
 from welschcli.scanning.columns import LEAST_ROWS, REASONS, without_sentinels
 from welschcli.scanning.detectors.duplicates import comparable, repeated_rows
@@ -50,7 +51,7 @@ class ScanSettings(Keeping):
     numeric: tuple[str, ...] = ()
     role: tuple[str, ...] = ()
     batching: Batching = field(default_factory=Batching)
-    cutoff: float = CUTOFF
+    cutoff: float | None = None  # None is CUTOFF, without the borderline cells
     top: int = 10
     pictures: bool = False
 
@@ -112,6 +113,7 @@ class ScanRecord(ResultWithRows):
     has_model = True
 
     cutoff: float
+    borderline: int  # the cells beyond it that are not listed; see `scanning/borderline.py`
     engine: str
     row_counts: ScanCounts
     columns: tuple[ScannedColumn, ...] = field(repr=False)
@@ -133,8 +135,22 @@ class ScanRecord(ResultWithRows):
         """Every fault in text or in a date, the surest first."""
         return self._text_cells.clone()
 
+    @property
+    def notable_findings(self) -> list[Finding]:
+        """The findings that someone would act on."""
+        return [finding for finding in self.findings if finding.notable]
+
     def table(self) -> pl.DataFrame:
         return self.cells
+
+    def beyond_table(self) -> Notice | None:
+        others = []
+        if count := self._text_cells.height:
+            others.append(f"{counted(count, 'fault')} in text or dates (see --text-cells FILE)")
+        if count := len(self.notable_findings):
+            others.append(f"{counted(count, 'finding')} (see the summary, or --format json)")
+        message = f"This table has only the suspect numbers, and leaves out {' and '.join(others)}."
+        return Notice("not-in-table", message) if others else None
 
     def to_dict(self) -> dict[str, Any]:
         keys = {"worst_cells": "cells", "surest_text_cells": "text_cells"}
@@ -166,7 +182,8 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     reasons |= {column.name: column.reason for column in sampled.columns}
     idle = {name for name, why in reasons.items() if why in ("constant", "few-rows", "empty")}
     confirm(notation for name, notation in outline.notations.items() if name not in idle)
-    scan = _learned(outline, sampled, reasons, chosen, settings.cutoff, notices)
+    cutoff = settings.cutoff or CUTOFF
+    scan = _learned(outline, sampled, reasons, chosen, cutoff, notices)
     scanner, sample, compared = scan.scanner, sampled.values, [*outline.notations, *unread]
 
     scanned = None
@@ -181,8 +198,9 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
             "sampled",
             f"Modelled the columns on a sample of {sample.height:,} rows, and judged every row.",
         )
-    cells = pl.concat(scanned.cells).sort(-pl.col("z").abs(), "row", "column")
-    cells = with_row_ids(cells, dataset, id_column)
+    suspects = pl.concat(scanned.cells).sort(-pl.col("z").abs(), "row", "column")
+    least_z = 0.0 if settings.cutoff else least_listed(suspects, dataset.rows)
+    cells = with_row_ids(suspects.remove(is_borderline(least_z)), dataset, id_column)
     text = with_row_ids(surest_first(pl.concat(scanned.text_cells)), dataset, id_column)
     counts, in_text = (dict(found["column"].value_counts().rows()) for found in (cells, text))
     hashes, rows = map(np.concatenate, zip(*scanned.hashes, strict=True))
@@ -191,11 +209,12 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     repeats = Affected.of(repeated_rows(hashes, rows, comparable(sampled.excerpt, free)))
     reference, history = keep_scorer(outline, partial(_as_scorer, scanner), settings, notices)
     return ScanRecord(
-        cutoff=settings.cutoff,
+        cutoff=cutoff,
+        borderline=suspects.height - cells.height,
         engine=dataset.engine,
         row_counts=ScanCounts(
             read=dataset.rows_read,
-            suspect=pl.concat([cells["row"], text["row"]]).n_unique(),
+            suspect=pl.concat([cells["row"], text["row"], *scanned.unlisted_rows]).n_unique(),
             skipped=scanned.skipped,
             filtered=dataset.filtered,
         ),
@@ -219,7 +238,7 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
         _cells=cells,
         _text_cells=text,
         _pictures=column_pictures(scanner, sample, cells, dataset) if settings.pictures else [],
-        _rows=scanned_rows(dataset, scan.notations, scanner, scan.peers),
+        _rows=scanned_rows(dataset, scan.notations, scanner, scan.peers, least_z=least_z),
         _reference=reference,
     )
 

@@ -98,7 +98,7 @@ class Copula:
         """Return the mean and the standard deviation of each unknown score, given its row's others.
 
         With P the inverse of the correlation, u the unknown cells and gaps, and k the others, the
-        mean is −Pᵤᵤ⁻¹ Pᵤₖ sₖ and the covariance Pᵤᵤ⁻¹. A known cell keeps its score, with no spread.
+        mean is −Pᵤᵤ⁻¹ Pᵤₖ sₖ and the covariance Pᵤᵤ⁻¹. A known cell keeps its score.
         """
         precision = np.linalg.inv(self.correlation)
         absent = unknown | np.isnan(scores)

@@ -1,8 +1,8 @@
 """What is amiss with a whole column: one finding in place of many cells."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from welschcli.dataset.values import Values
 from welschcli.notices import counted, listed, plural, quoted
 from welschcli.scanning.column_model import ColumnModel
 from welschcli.scanning.columns import without_sentinels
+from welschcli.scanning.detectors.cells import MAKES_OUTLIER
 from welschcli.scanning.detectors.slips import slips_of
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.scanner import Scanner
@@ -19,6 +20,10 @@ from welschcli.scanning.text import DETECTORS
 
 # Enough rows to look a finding up, and few enough for one line.
 EXAMPLES = 5
+# Fewer rows than this are no group to look into.
+LEAST_GROUP = 3
+# The topic of the rows that break a relation by enough to be suspect. It is no finding of its own.
+_BROKEN_FAR = "broken-far"
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Finding:
     rows: int
     message: str
     example_rows: tuple[int, ...] = ()
+    notable: bool = True  # whether someone would act on it; the summary has no others
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,10 @@ def affected_rows(
     for relation in scanner.relations:
         broken = np.flatnonzero(relation.broken(numbers) & values.unskipped())
         found[Topic(relation.column, "exact-relation")] = broken + values.first_row
+        suspect = cells.filter(pl.col("column").is_in(relation.members) & MAKES_OUTLIER)["row"]
+        found[Topic(relation.column, _BROKEN_FAR)] = np.intersect1d(
+            broken + values.first_row, suspect
+        )
     for name in (model.name for model in scanner.chosen if model.lookup):
         found[Topic(name, "exact-relation")] = cells.filter(column=name)["row"].to_numpy()
     affected = {key: Affected.of(rows) for key, rows in found.items()}
@@ -82,33 +92,42 @@ def affected_rows(
         details = group["value"].cast(pl.String) if code == "repeated-value" else group["alike_in"]
         affected[Topic(name, code)] = Affected.of(group["row"].to_numpy(), details.drop_nulls())
     for (name, kind), group in text.filter("common").group_by("column", "kind"):
-        pairs = group.select("value", "expected").iter_rows()
-        said = (quoted(a) + ("" if b is None else f" for {quoted(b)}") for a, b in pairs)
+        said = (_said(*cell) for cell in group.select("value", "expected", "key").iter_rows())
         affected[Topic(name, kind)] = Affected.of(group["row"].to_numpy(), said)
     return affected
+
+
+def _said(value: str, expected: str | None, key: str | None) -> str:
+    advice = "" if expected is None else f" for {quoted(expected)}"
+    return quoted(value) + advice + ("" if key is None else f" by its {quoted(key)}")
 
 
 def findings_of(
     scanner: Scanner, found: dict[Topic, Affected], repeats: Affected, rows: int
 ) -> list[Finding]:
-    """Faults first, then what may be one, and then the relations that hold throughout."""
+    """Faults first, then what may be one, and last what is only true."""
     every = [*_sentinels(scanner, found)]
     if repeats.rows:
         message = (
             f"An earlier row is repeated exactly in {counted(repeats.rows, 'row')}. {repeats.see}"
         )
         every.insert(0, Finding("", "duplicate-rows", repeats.rows, message, repeats.first))
+    measures = {column.name for column in scanner.columns if column.role == "measure"}
     for model in scanner.chosen:
-        every += _of_model(model, found, rows)
+        every += _of_model(model, found, rows, measures | {model.name})
     every += [_in_text(key, found[key], rows) for key in sorted(found) if key.code in DETECTORS]
-    exact = [(r.column, f"exactly {_formula(r)}") for r in scanner.relations]
-    exact += [
-        (model.name, f"fixed by {' and '.join(map(quoted, model.lookup.keys))}")
-        for model in scanner.chosen
-        if model.lookup
-    ]
-    every += [_relation(name, rule, found[Topic(name, "exact-relation")]) for name, rule in exact]
-    return sorted(every, key=lambda finding: (not finding.rows, finding.code == "unusual-group"))
+    for relation in scanner.relations:
+        hit = found[Topic(relation.column, "exact-relation")]
+        finding = _relation(relation.column, f"exactly {_formula(relation)}", hit)
+        # Two columns that differ only a little, where they differ at all, are just much alike.
+        are_slight = 2 * found[Topic(relation.column, _BROKEN_FAR)].rows < hit.rows
+        is_likeness = len(relation.members) == 2 and are_slight
+        every.append(replace(finding, notable=False) if is_likeness else finding)
+    for model in scanner.chosen:
+        if model.lookup:
+            rule = f"fixed by {' and '.join(map(quoted, model.lookup.keys))}"
+            every.append(_relation(model.name, rule, found[Topic(model.name, "exact-relation")]))
+    return sorted(every, key=lambda f: (not f.notable, not f.rows, f.code == "unusual-group"))
 
 
 def _in_text(key: Topic, hit: Affected, rows: int) -> Finding:
@@ -136,7 +155,9 @@ def _sentinels(scanner: Scanner, found: dict[Topic, Affected]) -> Iterator[Findi
             yield Finding(column.name, "sentinel", hit.rows, message, hit.first)
 
 
-def _of_model(model: ColumnModel, found: dict[Topic, Affected], rows: int) -> Iterator[Finding]:
+def _of_model(
+    model: ColumnModel, found: dict[Topic, Affected], rows: int, measures: Collection[str]
+) -> Iterator[Finding]:
     name = quoted(model.name)
     if (hit := found.get(Topic(model.name, "second-unit"))) and (factor := model.second_unit):
         names = (slip.name for slip in slips_of(model.name) if slip.factor == factor)
@@ -165,7 +186,10 @@ def _of_model(model: ColumnModel, found: dict[Topic, Affected], rows: int) -> It
             f"so it is in others with much the same {quoted(hit.commonest[0])}. Such rows may be "
             f"of their own kind, or share a fault. {hit.see}"
         )
-        yield Finding(model.name, "unusual-group", hit.rows, message, hit.first)
+        # Misses under one label or date may have one source to put right. Those along a measure
+        # only show where the model's shape is wrong.
+        is_notable = hit.commonest[0] not in measures and hit.rows >= LEAST_GROUP
+        yield Finding(model.name, "unusual-group", hit.rows, message, hit.first, is_notable)
 
 
 def _relation(name: str, rule: str, hit: Affected) -> Finding:
@@ -173,7 +197,12 @@ def _relation(name: str, rule: str, hit: Affected) -> Finding:
     if hit.rows:
         outcome = f"That fails in {counted(hit.rows, 'row')}. {hit.see}"
     return Finding(
-        name, "exact-relation", hit.rows, f"{quoted(name)} is {rule}. {outcome}", hit.first
+        name,
+        "exact-relation",
+        hit.rows,
+        f"{quoted(name)} is {rule}. {outcome}",
+        hit.first,
+        notable=bool(hit.rows),
     )
 
 

@@ -94,9 +94,13 @@ class Relation:
 def find_relations(columns: Sequence[Column], numbers: Floats) -> list[Relation]:
     """`numbers` has a row for each column."""
     relations: list[Relation] = []
-    steps = np.array([column.step for column in columns])[:, None]
     for is_product in (False, True):
+        steps = np.array([column.step for column in columns])[:, None]
         with np.errstate(all="ignore"):
+            if is_product:
+                # A small count is exact. If it were rounded, no product could hold closely.
+                is_small = np.nanmedian(np.abs(numbers), axis=1, keepdims=True) * CLOSE < 1
+                steps = np.where(is_small & (steps == 1), 0, steps)
             x, slack = (
                 (np.log(numbers), steps / numbers) if is_product else (numbers, steps + 0 * numbers)
             )

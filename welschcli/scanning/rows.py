@@ -10,6 +10,7 @@ from welschcli.estimator.arrays import Ints
 from welschcli.model.rows import Rows, annotated, kept_schema
 from welschcli.readers.part import Part
 from welschcli.scanning.columns import without_sentinels
+from welschcli.scanning.detectors.cells import MAKES_OUTLIER
 from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.excerpt import Excerpt
 from welschcli.scanning.scanner import Scanner
@@ -41,14 +42,15 @@ def _by_row(cells: pl.DataFrame, text: pl.DataFrame, *, new: bool) -> pl.DataFra
         separator=": ",
         ignore_nulls=True,
     )
-    counts = pl.col("finding").ne_missing("unusual-group")
     text = text.sort("certainty", descending=True, maintain_order=True)
-    said = [remark(*cell) for cell in text.select("column", "kind", "value", "expected").rows()]
+    said = [
+        remark(*cell) for cell in text.select("column", "kind", "value", "expected", "key").rows()
+    ]
     text = text.with_columns(
         note=pl.Series(said, dtype=pl.String),
         counts=pl.col("row").is_in(counted_rows(text).tolist()) if new else ~pl.col("common"),
     )
-    both = [cells.select("row", "column", "z", note=note, counts=counts)]
+    both = [cells.select("row", "column", "z", note=note, counts=MAKES_OUTLIER)]
     both += [text.select("row", "column", "note", "counts")]
     worst = pl.col("z", "column").filter("counts").first()
     return pl.concat(both, how="diagonal").group_by("row").agg(worst, pl.col("note").str.join("; "))
@@ -60,12 +62,13 @@ def scanned_rows(
     scanner: Scanner,
     peers: Peers | None = None,
     *,
+    least_z: float = 0.0,
     new: bool = False,
 ) -> Rows | None:
     """None if the dataset has not kept its cells. Only `new` rows can be beyond judging."""
     if not dataset.keep_cells:
         return None
-    schema, scan = kept_schema(dataset), TableScan(scanner, notations, dataset.na, peers)
+    schema, scan = kept_schema(dataset), TableScan(scanner, notations, dataset.na, peers, least_z)
 
     def annotate(part: Part) -> pl.DataFrame:
         excerpt, cells, text = scan.found(part)

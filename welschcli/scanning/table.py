@@ -16,8 +16,9 @@ from welschcli.design.profile import Strays, find_strays
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Ints, Mask
 from welschcli.readers.part import Part, unshared
+from welschcli.scanning.borderline import is_borderline
 from welschcli.scanning.columns import Column, describe, without_sentinels
-from welschcli.scanning.detectors.cells import suspect_cells
+from welschcli.scanning.detectors.cells import MAKES_OUTLIER, suspect_cells
 from welschcli.scanning.detectors.duplicates import row_hashes
 from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.excerpt import Excerpt
@@ -97,6 +98,7 @@ def sampled_columns(
 class Scanned(NamedTuple):
     cells: list[pl.DataFrame]  # those that come under no finding
     text_cells: list[pl.DataFrame]  # likewise
+    unlisted_rows: list[pl.Series]  # those that a finding makes outliers
     affected_rows: dict[Topic, Affected]
     hashes: list[tuple[np.ndarray, Ints]]
     strays: dict[str, Strays]
@@ -112,11 +114,13 @@ class TableScan:
     notations: Mapping[str, Notation]
     na: tuple[str, ...]
     peers: Peers | None = None  # None for rows that the scanner was not learned on
+    least_z: float = 0.0  # see `borderline.py`
 
     def found(self, part: Part) -> tuple[Excerpt, pl.DataFrame, pl.DataFrame]:
         """With its suspect numbers, and the faults in its text."""
         excerpt = Excerpt.read(part, self.notations, self.na)
         cells = suspect_cells(self.scanner, excerpt.values, self.peers)
+        cells = cells.remove(is_borderline(self.least_z) & pl.col("finding").is_null())
         return excerpt, cells, self.scanner.text.cells(excerpt)
 
     def scanned(self, part: Part, compared: Sequence[str]) -> Scanned:
@@ -125,6 +129,7 @@ class TableScan:
         return Scanned(
             [cells.filter(pl.col("finding").is_null()).drop("finding", "alike_in")],
             [unshared(text.remove("common"))],
+            [cells.filter(pl.col("finding").is_not_null() & MAKES_OUTLIER)["row"]],
             affected_rows(self.scanner, excerpt.values, cells, text),
             [row_hashes(excerpt, compared)],
             find_strays(excerpt.values),

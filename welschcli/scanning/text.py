@@ -1,5 +1,6 @@
 """The detectors of faults in a table's text, and the one list that they make together."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,7 +25,7 @@ DETECTORS: dict[str, type[Detector]] = {
 # `common` marks the cells that are too many to list.
 SCHEMA = pl.Schema(
     {"row": pl.Int64}
-    | dict.fromkeys(("column", "kind", "value", "expected"), pl.String)
+    | dict.fromkeys(("column", "kind", "value", "expected", "key"), pl.String)
     | {"certainty": pl.Float64, "common": pl.Boolean}
 )
 # One value is too common to list from this share of the rows, and so many. So are all of a
@@ -40,6 +41,7 @@ class TextCell:
     kind: str
     value: str
     expected: str | None
+    key: str | None = None  # for a dependency, the column that leads one to expect another value
 
 
 class CommonFault(NamedTuple):
@@ -48,9 +50,10 @@ class CommonFault(NamedTuple):
     value: str | None = None  # None for any
 
 
-def remark(column: str, kind: str, value: str, expected: str | None) -> str:
+def remark(column: str, kind: str, value: str, expected: str | None, key: str | None = None) -> str:
+    fault = DETECTORS[kind].fault if key is None else f"does not go with its {key}"
     advice = "" if expected is None else f", and should probably be {quoted(expected)}"
-    return f"{column} {quoted(value)} {DETECTORS[kind].fault}{advice}"
+    return f"{column} {quoted(value)} {fault}{advice}"
 
 
 @dataclass(frozen=True)
@@ -92,12 +95,18 @@ class TextScanner:
     def cells(self, excerpt: Excerpt) -> pl.DataFrame:
         """By row. A detector is passed over if the excerpt lacks its columns."""
         values, frames = excerpt.values, []
+        better_keys = defaultdict[str, list[Dependency]](list)  # A column's come best first.
         for detector in self.detectors:
             name, is_text = detector.column, isinstance(detector, Spelling)
             has_own = name in (values.texts if is_text else values.numbers) or bool(detector.keys)
             if not has_own or {name, *detector.keys} - {*values.texts, *values.numbers}:
                 continue
-            if (found := detector.find(excerpt)).height:
+            found = detector.find(excerpt)
+            if isinstance(detector, Dependency):
+                for better in better_keys[name]:
+                    found = better.without_agreeing(found, excerpt)
+                better_keys[name].append(detector)
+            if found.height:
                 frames.append(
                     found.cast(FOUND).with_columns(
                         column=pl.lit(name),

@@ -36,7 +36,7 @@ def page(result: ScanRecord) -> Page:
     return Page(
         "Scan for wrong cells",
         content.headline(result),
-        [finding.message for finding in result.findings],
+        [finding.message for finding in result.notable_findings],
         [
             *map(_column_section, result._pictures),
             *_text_sections(result),

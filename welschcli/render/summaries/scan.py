@@ -1,5 +1,6 @@
 """The summary of `scan`."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -37,27 +38,39 @@ def summary(result: ScanRecord) -> Parts:
         yield text_grid(varied)
     yield from history_parts(result.history)
     yield BLANK
+    if result.borderline:
+        yield Line(
+            f"Left out {counted(result.borderline, 'borderline cell')}, as likely to be right as "
+            f"wrong. --cutoff {result.cutoff:g} lists all.",
+            "aside",
+        )
     yield from (Line(sentence, "aside") for sentence in column_sentences(result))
 
 
 def headline(result: ScanRecord) -> str:
     counts, cells = result.row_counts, result._cells.height + result._text_cells.height
     rows = counts.read - counts.filtered
+    findings = counted(len(result.notable_findings), "finding") if result.notable_findings else ""
+    filtered = f", {counts.filtered:,} filtered" if counts.filtered else ""
+    share = f"{counts.suspect:,} of {counted(rows, 'row')} ({percent(counts.suspect / rows)})"
+    with_cells = pl.concat([result._cells["row"], result._text_cells["row"]]).n_unique()
+    if counts.suspect > with_cells:  # Some rows are suspect only under a finding.
+        causes = [counted(cells, "suspect cell")] * bool(cells) + [findings]
+        return f"{share} are suspect{filtered}: {' and '.join(causes)}"
     line = f"No suspect cell in {counted(rows, 'row')}"
     if cells:
-        line = f"{counted(cells, 'suspect cell')} in {counts.suspect:,} of "
-        line += f"{counted(rows, 'row')} ({percent(counts.suspect / rows)})"
-    line += f", {counts.filtered:,} filtered" if counts.filtered else ""
-    return line + (f", and {counted(len(result.findings), 'finding')}" if result.findings else "")
+        line = f"{counted(cells, 'suspect cell')} in {share}"
+    return line + filtered + (f", and {findings}" if findings else "")
 
 
 def finding_sentences(result: ScanRecord) -> list[str]:
     """One code for "missing" often runs through a whole file, so it is told of once."""
-    coded = [finding for finding in result.findings if finding.code == "sentinel"]
+    findings = result.notable_findings
+    coded = [finding for finding in findings if finding.code == "sentinel"]
     if len(coded) < 3:
-        return [finding.message for finding in result.findings]
+        return [finding.message for finding in findings]
     others = named((finding.column for finding in coded[1:]), 3)
-    rest = [finding.message for finding in result.findings if finding.code != "sentinel"]
+    rest = [finding.message for finding in findings if finding.code != "sentinel"]
     return [f"{coded[0].message} There are such codes in {others} too.", *rest]
 
 
@@ -86,21 +99,28 @@ def varied_text_cells(cells: pl.DataFrame, most: int) -> list[TextCell]:
 
 
 def text_grid(cells: Sequence[TextCell]) -> Grid:
-    """Quotes show the spaces at a cell's ends."""
     ids = ["id"] if any(cell.id is not None for cell in cells) else []
+    keys = ["key"] if any(cell.key is not None for cell in cells) else []
     rows = [
         [
             str(cell.row),
             *(cell.id or "" for _ in ids),
             cell.column,
             cell.kind,
-            quoted(cell.value, LONGEST_TEXT),
-            "" if cell.expected is None else quoted(cell.expected, LONGEST_TEXT),
+            _as_typed(cell.value),
+            "" if cell.expected is None else _as_typed(cell.expected),
+            *(cell.key or "" for _ in keys),
         ]
         for cell in cells
     ]
-    headers = ["row", *ids, "column", "kind", "value", "expected"]
+    headers = ["row", *ids, "column", "kind", "value", "expected", *keys]
     return Grid(headers, rows, tuple(range(1, len(headers))))
+
+
+def _as_typed(text: str) -> str:
+    """Quotes show the spaces at a cell's ends, and escapes the characters that show nothing."""
+    shown = (ascii(mark)[1:-1] if unicodedata.category(mark) == "Cf" else mark for mark in text)
+    return quoted("".join(shown), LONGEST_TEXT)
 
 
 def cell_grid(cells: Sequence[SuspectCell]) -> Grid:

@@ -28,6 +28,8 @@ SCHEMA = pl.Schema(
 )
 # Misses that similar rows share are worth a finding from so many cutoffs out.
 NOTABLE_CUTOFFS = 3
+# Any suspect makes its row an outlier, unless similar rows share its miss.
+MAKES_OUTLIER = pl.col("finding").ne_missing("unusual-group")
 
 # Some suspects, by the columns of their table. A frame for each model would be slow to make.
 _Cells = dict[str, np.ndarray]
@@ -84,6 +86,12 @@ def _described(
     is_alike = np.array([name is not None for name in alike])
     is_alike &= ~((numbers > model.column.ceiling) | is_repeated)
     covered = model.findings(numbers, judged, is_alike)
+    if peers:
+        is_of_group = peers.is_a_groups_value(model, numbers, judged.z) & ~is_alike
+        for code in ("many-suspects", "repeated-value"):
+            covered[code] &= ~is_of_group
+        covered["unusual-group"] = is_alike = is_alike | is_of_group
+        alike = [model.name if own else name for name, own in zip(alike, is_of_group, strict=True)]
     # The model has shown that it does not predict these. Nor does any line predict a calendar.
     is_excused = is_alike & (np.abs(judged.z) < NOTABLE_CUTOFFS * model.model.cutoff)
     if model.column.role == "time":

@@ -26,6 +26,7 @@ from math import comb
 import numpy as np
 
 from welschcli.dataset.values import Values
+from welschcli.design.sentinels import looks_like_code
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.scanning.column_model import CUTOFF, ColumnModel, Judged
 from welschcli.scanning.detectors.hints import is_decimal_slip
@@ -39,6 +40,10 @@ LEAST_SHARE = 0.1
 FALSE_EXCUSE_CHANCE = 0.003
 # The farther out a cell is, the less closely another need match it. See `_least_likewise`.
 LIKEWISE_POWER = 0.75
+# A value belongs to a group of rows if this share of those that have it miss likewise. It must lie
+# within so many interquartile ranges of its column's quartiles, which are Tukey's outer fences.
+WHOLE_GROUP = 0.8
+FENCES = 3
 
 # The rest bound the time, which would otherwise be that of all the suspects times all the columns.
 # At most so many numeric columns are tried, or the work would grow as the square of their count.
@@ -119,6 +124,25 @@ class Peers:
             columns = self._columns_to_try(model)
             return self._test(model, values, rows, suspects, columns, LEAST_SHARE)
         return self._test(model, values, rows, suspects, set(self._orderings), least_share)
+
+    def is_a_groups_value(self, model: ColumnModel, numbers: Floats, z: Floats) -> Mask:
+        """Mark the suspects (m,) whose value is ordinary, and misses wherever it occurs.
+
+        That is a fact about a group of rows, such as a state's tax, which the table may have no
+        label for. A default or a cap would also stand in rows that it suits, or lie far out.
+        """
+        own, peer_z = self.sample.numbers[model.name], self.judged(model).z
+        low, high = np.quantile(own[np.isfinite(own)], [0.25, 0.75])
+        is_ordinary = np.abs(numbers - numbers.clip(low, high)) <= FENCES * (high - low)
+        found = np.zeros(len(numbers), bool)
+        for side in (-1, 1):
+            missed, misses = np.unique(own[side * peer_z > CUTOFF / 2], return_counts=True)
+            is_often = misses > LEAST_ALIKE
+            for value, count in zip(missed[is_often].tolist(), misses[is_often], strict=True):
+                is_code = value == 0 or looks_like_code(value)
+                if not is_code and count >= WHOLE_GROUP * np.count_nonzero(own == value):
+                    found |= (numbers == value) & (side * z > 0)
+        return found & is_ordinary
 
     def _test(
         self,

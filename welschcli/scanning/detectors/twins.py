@@ -30,7 +30,7 @@ def with_copied_errors(scanner: Scanner, values: Values, found: Suspects) -> Sus
         return found
     every = Suspects(*map(np.concatenate, zip(*copied, found, strict=True)))
     first = np.unique(every.at * len(scanner.models) + every.column, return_index=True)[1]
-    return Suspects(*(figure[first] for figure in every))
+    return Suspects._make(figure[first] for figure in every)
 
 
 def _copied(scanner: Scanner, values: Values, group: Ints) -> list[Suspects]:

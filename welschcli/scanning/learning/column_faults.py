@@ -18,6 +18,8 @@ UNIT_SHARE = 0.05
 UNIT_ROWS = 10
 # It must explain this share of the suspects, or it is only the middle of some other group.
 UNIT_EXPLAINS = 0.75
+# Divided by a factor that is no known unit's, their median z must be within this. Noise has 0.67.
+UNIT_FIT = 1.0
 # A smaller factor is a surcharge or a discount, and no unit.
 LEAST_FACTOR = 1.5
 # Where the noise is over this share of the value, any second kind of row looks like a multiple of
@@ -54,7 +56,11 @@ def second_unit(model: ColumnModel, numbers: Floats, judged: Judged, blamed: Mas
 
     tolerance = UNIT_ROUNDING + WITHIN * min(noise, 1) / np.sqrt(explained.sum())
     known = nearest_slip(SLIPS, factor, tolerance)
-    return known.factor if known else factor
+    if known:
+        return known.factor
+    # Any group of far values has a median. A true factor brings them as close as the other rows.
+    corrected = model.z_of(numbers / factor, judged)[blamed]
+    return factor if np.median(np.abs(corrected)) <= UNIT_FIT else None
 
 
 def has_second_unit(model: ColumnModel, sample: Values, suspects: SuspectRows) -> bool:

@@ -136,10 +136,18 @@ class SavedRelation(FileRecord):
 
     @classmethod
     def of(cls, relation: Relation) -> Self:
-        return cls(relation.column, relation.parts, relation.constant, relation.is_product, relation.rounding)
+        return cls(
+            relation.column,
+            relation.parts,
+            relation.constant,
+            relation.is_product,
+            relation.rounding,
+        )
 
     def restored(self) -> Relation:
-        return Relation(self.column, self.parts, self.constant, self.product, rounding=self.rounding)
+        return Relation(
+            self.column, self.parts, self.constant, self.product, rounding=self.rounding
+        )
 
 
 class SavedMargin(FileRecord):

@@ -1,4 +1,4 @@
-"""A level that is another, more frequent one, but for its case, its spaces or one letter."""
+"""A level that is another, more frequent one, but for its case, spaces, marks or one letter."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -35,10 +35,21 @@ MOST_PADDED = 0.2
 SAME_LETTERS, READ_RIGHT, ONE_LETTER = 0.99, 0.92, 0.9
 
 _LEVEL = pl.col("level")
+# Characters that show nothing, such as a zero-width space or a soft hyphen.
+_INVISIBLE = r"\p{Cf}"
+# No one means a level to have these, however many rows have them.
+_STRAY = rf"{_INVISIBLE}|\s\s|[^\S ]"
 
 
 def _folded(cells: pl.Expr) -> pl.Expr:
-    return cells.str.to_lowercase().str.replace_all(r"\s+", "")
+    """Take out all that does not tell two levels apart.
+
+    Punctuation goes only where it follows a letter, and a dash only within words. The signs of
+    A-, C# and <5 mean something, and so do those of 1.5 and I-II.
+    """
+    cells = cells.str.to_lowercase().str.replace_all(rf"\s|{_INVISIBLE}", "")
+    cells = cells.str.replace_all(r"(\p{L})[.,'’]+", "${1}")
+    return cells.str.replace_all(r"(\p{L}{2})[\p{Pd}_]+(\p{L}{2})", "${1}${2}")
 
 
 _FOLDED = _folded(_LEVEL)
@@ -63,10 +74,18 @@ class Spelling(Detector):
     def _of_column(cls, sample: Excerpt, name: str) -> Self | None:
         cells, rows = sample.values.texts[name].alias("level"), pl.col("count")
         counts = cells.drop_nulls().value_counts().sort(rows, _LEVEL, descending=[True, False])
-        size = dict(counts.rows())
+        # Of the spellings of one level, the right one is the commonest that has no stray marks.
+        counts = counts.with_columns(folded=_FOLDED, is_stray=_LEVEL.str.contains(_STRAY))
+        is_outnumbered = ~pl.col("is_stray") & pl.col("is_stray").first().over("folded")
+        size = dict(
+            counts.select(
+                _LEVEL, pl.when(is_outnumbered).then(rows.max().over("folded")).otherwise(rows)
+            ).rows()
+        )
         # One letter may mean something else as a capital.
-        is_first = _FOLDED.is_first_distinct() | (_LEVEL.str.len_chars() == 1)
-        distinct = counts.filter(is_first)["level"].to_list()
+        is_first = pl.col("folded").is_first_distinct() | (_LEVEL.str.len_chars() == 1)
+        distinct = counts.sort("is_stray", maintain_order=True).filter(is_first)["level"].to_list()
+        distinct.sort(key=lambda level: -size[level])
         if not (usual := [level for level in distinct if size[level] >= USUAL_ROWS]):
             return None
         frequent = [level for level in usual if size[level] >= TYPO_RATIO]
@@ -85,7 +104,7 @@ class Spelling(Detector):
             tuple(level for level in usual if level not in typos),
             tuple(level for level in frequent if level not in typos),
             tuple(sorted(accepted)),
-            len(_put_right(sample, name)) <= MOST_PADDED * cells.count(),
+            _is_padding_a_fault(sample, name),
             is_closed,
         )
 
@@ -114,6 +133,16 @@ class Spelling(Detector):
     def _by_folded(self) -> dict[str, str]:
         usual = pl.DataFrame({"level": self.usual[::-1]}, {"level": pl.String})
         return dict(usual.select(_FOLDED.alias("folded"), _LEVEL).rows())
+
+
+def _is_padding_a_fault(sample: Excerpt, name: str) -> bool:
+    """It is not where the file is laid out so: many cells have it, or whole levels always do."""
+    levels, padded = sample.values.texts[name], _put_right(sample, name)
+    if padded.is_empty():
+        return True
+    unpadded = levels.clone().scatter(padded, None).drop_nulls().unique()
+    splits_a_level = levels.gather(padded).is_in(unpadded.implode())
+    return len(padded) <= MOST_PADDED * levels.count() and 2 * splits_a_level.sum() >= len(padded)
 
 
 def _put_right(excerpt: Excerpt, name: str) -> pl.Series:

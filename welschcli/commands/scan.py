@@ -28,6 +28,7 @@ from welschcli.scanning.columns import LEAST_ROWS, REASONS, without_sentinels
 from welschcli.scanning.detectors.duplicates import comparable, repeated_rows
 from welschcli.scanning.detectors.peers import Peers
 from welschcli.scanning.findings import Affected, Finding, findings_of
+from welschcli.scanning.learning.later import for_later_periods
 from welschcli.scanning.learning.learn import learn_scanner
 from welschcli.scanning.pictures import ColumnPicture, column_pictures
 from welschcli.scanning.rows import scanned_rows
@@ -207,7 +208,10 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     # A column that others fix makes a match no less likely.
     free = sorted(set(compared) - scanner.derived) or compared
     repeats = Affected.of(repeated_rows(hashes, rows, comparable(sampled.excerpt, free)))
-    reference, history = keep_scorer(outline, partial(_as_scorer, scanner), settings, notices)
+    to_keep = (
+        for_later_periods(scanner, sample, outline.sample, notices) if outline.clock else scanner
+    )
+    reference, history = keep_scorer(outline, partial(_as_scorer, to_keep), settings, notices)
     return ScanRecord(
         cutoff=cutoff,
         borderline=suspects.height - cells.height,

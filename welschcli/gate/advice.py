@@ -1,5 +1,6 @@
 """What to say beside a verdict, and when a model is saved."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,6 +10,8 @@ from welschcli.design.outline import Outline
 from welschcli.design.periods import Period
 from welschcli.gate.batch import Batch
 from welschcli.gate.comparing.replay import LEAST_PERIODS
+from welschcli.gate.comparing.wording import runs, times
+from welschcli.gate.following import RECENT, no_longer_predicted
 from welschcli.gate.learning import Learned
 from welschcli.gate.outcomes import Check
 from welschcli.gate.policy import Policy
@@ -20,10 +23,16 @@ from welschcli.notices import Notices, counted, listed, named, quoted
 
 # With fewer rows than this, only a gross change is beyond chance.
 SMALL_BATCH = 30
-# A model is old once the feed has run on for as long again, and at least so many periods; or
-# when its residuals have settled so many scales from where they were; or when it skips so much
-# more of a good batch, as it does the rows of a level that was accepted since.
-OLD_PERIODS, OLD_SHIFT, OLD_SKIPPED = 30, 1.0, 0.1
+# A model is old once the feed has run on unseen for as long again, and at least so many periods.
+OLD_PERIODS = 30
+# Or when it flags so much more of a good batch, or skips so much more, as it does the rows of a
+# level that was accepted since.
+OLD_FLAGGED = 0.1
+OLD_SKIPPED = 0.1
+# So few rows may be flagged by chance, however small the batch.
+FEW_FLAGGED = 4
+# Or when it no longer predicts over this share of its columns.
+OLD_MODELS = 0.25
 # Rows from more days than this are a feed, and not one batch.
 MANY_DAYS = 7
 
@@ -118,7 +127,8 @@ def on_checking(batch: Batch, verdict: Verdict, reference: Reference, policy: Po
             f"{_rows_of(verdict.strays)} lay far from the rest of the table, and made no batch. "
             "Look for a mistyped date.",
         )
-    _note_age(reference, whole, verdict, notices)
+    _note_drift(batch)
+    _note_age(batch, verdict, reference)
 
 
 def _rows_of(summaries: Sequence[Summary]) -> str:
@@ -126,34 +136,60 @@ def _rows_of(summaries: Sequence[Summary]) -> str:
     return f"{counted(sum(s.counts.read for s in summaries), 'row')} of {listed(labels, 3)}"
 
 
-def _note_age(reference: Reference, whole: Summary, verdict: Verdict, notices: Notices) -> None:
-    if not (history := reference.history) or not (baseline := reference.baseline):
-        return
-    later = [p for p in history.periods if history.learned_until < p.at < verdict.periods[-1].at]
-    places = history.spaced([Period(history.learned_until, ""), *later, verdict.periods[-1]])
-    age = round((places[-1] - places[0]) / history.step)
-    since = [s.figures for s in history.past if s.period and s.period.at > history.learned_until]
-    drifted = [
-        name
-        for name in reference.column_models
-        if len(shifts := [f[Key("shift", name)].value for f in since if Key("shift", name) in f])
-        > 2
-        and abs(np.median(shifts[-3:])) > OLD_SHIFT
-    ]
-    skipped, usual = (s.figures.get(Key("skipped"), Figure(1, 0)).value for s in (whole, baseline))
-    is_known = not any(o.check.fails for o in verdict.outcomes)
-    causes = {
-        f"it now skips {skipped:.0%} of the rows": is_known and skipped > usual + OLD_SKIPPED,
-        f"{named(drifted, 3)} has since moved away": drifted,
-        "the feed has run on": age > max(history.learned_periods, OLD_PERIODS),
-    }
-    is_stale = any(o.check.name == "stale" and not o.check.passed for o in verdict.outcomes)
-    if not is_stale and (cause := next(filter(causes.get, causes), None)):
-        notices.note(
-            "old-model",
-            f"The model was fitted {counted(age, 'period')} ago, and {cause}. The history still "
-            "judges each batch, but single rows are flagged less well: save the model again.",
+def _note_drift(batch: Batch) -> None:
+    """Say how the flags allow for what the history has seen since the model was fitted."""
+    changes = []
+    for name, model in batch.summed.models.items():
+        shift, widening, has_left_lookup = model.drift
+        if has_left_lookup:
+            changes.append(f"{quoted(name)} is no longer fixed by its labels")
+        if shift:
+            changes.append(f"{quoted(name)} {runs(model, shift)}")
+        if widening > 1:
+            changes.append(f"{quoted(name)} scatters {times(math.log(widening))} times as widely")
+    if changes:
+        batch.notices.note(
+            "drift",
+            f"The feed has moved since the model was fitted: {listed(changes, 3)}. Single rows "
+            f"are flagged only if they also stand out from the last {RECENT} periods.",
         )
+
+
+def _note_age(batch: Batch, verdict: Verdict, reference: Reference) -> None:
+    """Say so if there is a sign that a new model would flag single rows better."""
+    history, baseline = reference.history, reference.baseline
+    if history is None or baseline is None:
+        return
+    if any(o.check.name == "stale" and not o.check.passed for o in verdict.outcomes):
+        return
+    now = verdict.periods[-1]
+    later = [p for p in history.periods if history.learned_until < p.at < now.at]
+    places = history.spaced([Period(history.learned_until, ""), *later, now])
+    age = round((places[-1] - places[0]) / history.step)
+    unseen_periods = round((places[-1] - places[-2]) / history.step)
+
+    whole = batch.summed.whole
+    skipped, usual = (s.figures.get(Key("skipped"), Figure(1, 0)).value for s in (whole, baseline))
+    has_passed = not any(o.check.fails for o in verdict.outcomes)
+    at_first = baseline.share_beyond(reference.scorer.cutoff) or Figure(1, 0)
+    most_flagged = max((at_first.value + OLD_FLAGGED) * whole.counts.used, FEW_FLAGGED)
+    scorer = batch.summed.plan.scorer
+    lost = no_longer_predicted(scorer)
+    if has_passed and skipped > usual + OLD_SKIPPED:
+        cause = f"it now skips {skipped:.0%} of the rows"
+    elif has_passed and whole.counts.outliers > most_flagged:
+        cause = f"it now flags {whole.counts.outliers / whole.counts.used:.0%} of the rows"
+    elif len(lost) > OLD_MODELS * len(scorer.limits):
+        cause = f"it no longer predicts {named(lost, 3)}"
+    elif unseen_periods > max(history.learned_periods, OLD_PERIODS):
+        cause = "the feed has run on without --update"
+    else:
+        return
+    batch.notices.note(
+        "old-model",
+        f"The model was fitted {counted(age, 'period')} ago, and {cause}. The history still "
+        "judges each batch, but single rows are flagged less well: save the model again.",
+    )
 
 
 def _offer_learned_limits(

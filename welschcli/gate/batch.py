@@ -14,6 +14,7 @@ from welschcli.design.renaming import renamed
 from welschcli.errors import WelschError
 from welschcli.gate.checks.group import MOST_GROUPS
 from welschcli.gate.columns import KnownColumn
+from welschcli.gate.following import drifts_of
 from welschcli.gate.reference import Reference
 from welschcli.gate.scorers.base import Scorer
 from welschcli.gate.summarising.pieces import Plan
@@ -98,6 +99,8 @@ def read_batch(
     dataset: Dataset, reference: Reference, by: str | None, top: int, *, is_learned: bool
 ) -> Batch:
     """Find the reference's columns in the table, and summarise its rows in one pass."""
+    if is_learned:
+        reference = replace(reference, scorer=reference.scorer.with_drifts(drifts_of(reference)))
     header = dataset.columns
     needed = reference.scorer.match(dataset)
     notices = needed.notices

@@ -76,6 +76,8 @@ class Checker:
     weight: ClassVar[float] = 0.0
     # The report draws its history even when every check has passed.
     is_always_drawn: ClassVar[bool] = False
+    # Its figure means nothing without the baseline's, so an older model's history does not keep it.
+    needs_baseline: ClassVar[bool] = False
 
     limits: Limits = field(default_factory=Limits)  # the options that the user gave
 

@@ -8,6 +8,7 @@ from welschcli.design.outline import Outline
 from welschcli.design.periods import Clock
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.comparing.replay import incidents
+from welschcli.gate.following import with_usual_reaches
 from welschcli.gate.history import History
 from welschcli.gate.outcomes import Check
 from welschcli.gate.policy import Policy
@@ -44,13 +45,14 @@ def learn_reference(outline: Outline, scorer: Scorer) -> Learned:
         trusted=True,
     )
     summed = Summed.of(dataset.parts, plan, reference.column_models)
-    reference = replace(reference, baseline=replace(summed.whole, period=None))
+    baseline = replace(summed.whole, period=None)
+    reference = replace(reference, baseline=baseline)
     if timeline is None:
         return Learned(reference, {})
     progress.report("Replaying the history")
-    return with_history(
-        reference, timeline.clock, list(summed.periods(summed.whole)), len(timeline.periods)
-    )
+    periods = list(summed.periods(summed.whole))
+    reference = replace(reference, baseline=with_usual_reaches(baseline, periods))
+    return with_history(reference, timeline.clock, periods, len(timeline.periods))
 
 
 def with_history(reference: Reference, clock: Clock, periods: list[Summary], count: int) -> Learned:

@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,21 @@ class Status(IntEnum):
     OUTLIER = 1
     UNCHECKED = 2  # it was scored, but cannot be judged
     SKIPPED = 3  # it could not be scored
+
+
+class Drift(NamedTuple):
+    """How far a feed has moved from its model."""
+
+    shift: float = 0.0  # in scales
+    widening: float = 1.0  # a factor on the noise
+    has_left_lookup: bool = False  # labels no longer fix the target as they did, as in a price list
+
+    def applied_to(self, z: Floats) -> Floats:
+        """Turn the z of the model as it was fitted into the z that rows are judged by."""
+        return (z - self.shift) / self.widening
+
+
+NO_DRIFT = Drift()
 
 
 @dataclass(frozen=True)
@@ -138,6 +153,7 @@ class Model:
     residual_df: int | None = None  # where it is not just the rows less the terms and the levels
     smearing: Smearing | None = None  # None where no mean will be asked for, or in an old file
     aliases: tuple[Alias, ...] = ()  # what fixed the regressors that have no coefficient
+    drift: Drift = NO_DRIFT  # to allow for in new rows. It comes from a history, and is not saved.
 
     @property
     def df(self) -> int:
@@ -194,13 +210,15 @@ class Scores:
 
     @cached_property
     def encoded_fit(self) -> Floats:
-        """xᵀβ, with any absorbed effects."""
+        """xᵀβ, with any absorbed effects and any drift."""
         fitted = self.block.fitted(self.model.beta)
         if self.model.effects is not None:
             fitted += self.model.effects.at(self.block)
         if self.guess is not None:
             shift, _ = self.guess
             fitted = fitted + self.block.weighted(shift)
+        if self.model.drift.shift:
+            fitted = fitted + self._drifted_by
         return fitted
 
     @cached_property
@@ -209,6 +227,8 @@ class Scores:
         residuals = self.block.residuals(self.model.beta)
         if self.model.effects is not None:
             residuals -= self.model.effects.at(self.block)
+        if self.model.drift.shift:
+            residuals -= self._drifted_by
         if self.model.scale == 0:
             residuals[on_plane(self.block, residuals, self.model.resolution)] = 0
         return residuals
@@ -216,7 +236,17 @@ class Scores:
     @cached_property
     def noise(self) -> Floats | float:
         """The standard deviation of an honest row's residual, which is the unit of z."""
-        return self.model.applied_to.noise(self)
+        return self.model.drift.widening * self.model.applied_to.noise(self)
+
+    @cached_property
+    def _drifted_by(self) -> Floats | float:
+        return self.model.drift.shift * self.model.applied_to.noise(self)
+
+    def without_drift(self) -> "Scores":
+        """The same rows' figures under the model as it was fitted."""
+        if self.model.drift == NO_DRIFT:
+            return self
+        return replace(self, model=replace(self.model, drift=NO_DRIFT))
 
     @cached_property
     def fitted_variance(self) -> Floats:

@@ -8,7 +8,7 @@ import polars as pl
 
 from welschcli.dataset.values import Values
 from welschcli.design.terms.base import ColumnName
-from welschcli.estimator.arrays import Ints
+from welschcli.estimator.arrays import Ints, Mask
 
 # A group's usual value is one that at least so many of its rows have, and all but one row or
 # this share of them.
@@ -70,6 +70,18 @@ class Lookup:
         usual = sample.select([*keys, name]).take(filled[first[is_usual]])
         found = zip(_groups(usual, keys), as_labels(usual, name), strict=True)
         return cls(tuple(keys), dict(sorted(found)))
+
+    def brought_up_to_date(self, name: str, sample: Values, period: Ints) -> "Lookup":
+        """Give each group the value of its last few periods, if those agree on another."""
+        rows = pl.DataFrame({"group": _groups(sample, self.keys), "period": period})
+        periods_back = pl.col("period").rank("dense", descending=True).over("group")
+        is_recent = rows.select(periods_back <= USUAL_ROWS).to_series().to_numpy()
+        recent = Lookup.find(sample.take(is_recent), name, self.keys)
+        return Lookup(self.keys, {**self.usual, **recent.usual}) if recent else self
+
+    def departures(self, name: str, values: Values) -> Mask:
+        """Mark the rows in which this column has a value, and their group usually has another."""
+        return (self.expected(values) != as_labels(values, name)).fill_null(False).to_numpy()
 
     def expected(self, values: Values) -> pl.Series:
         """Null where the row's group has no usual value."""

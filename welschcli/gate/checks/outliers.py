@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from welschcli.estimator.arrays import Floats
-from welschcli.gate.checker import LearnedChecker, RisingShare, WholeTable, among
+from welschcli.estimator.arrays import Floats, Ints
+from welschcli.gate.checker import Checker, LearnedChecker, RisingShare, WholeTable, among
 from welschcli.gate.comparing.context import Context
 from welschcli.gate.comparing.fixed_limits import count_within
 from welschcli.gate.comparing.wording import Compared, Said, of_ratio, of_rows, times
@@ -101,6 +101,32 @@ class GrossShare(_FarRows):
 
     def say(self, it: Compared) -> Said:
         return of_rows(it, f"over {it.context.gross:g} scales out")
+
+
+class Departures(Checker):
+    """The share of a column's values that are not those which their labels had fixed.
+
+    No limit judges it, since those rows are outliers already. A history keeps it, so that a price
+    list that has changed is given up: see `gate/following.py`.
+    """
+
+    name = OutlierShare.name
+    place = OutlierShare.place
+    statistic = "departures"
+    scope = "model"
+    needs_baseline = True
+
+    @property
+    def saved_as(self) -> str:
+        return self.statistic
+
+    def count(self, piece: "Piece", name: str | None) -> dict[Key, Ints]:
+        departed = piece.scored.departed.get(str(name))
+        if departed is None or not piece.plan.timeline:
+            return {}
+        is_judged = ~np.isnan(piece.scored.residuals[str(name)].z)
+        counts = [piece.count_scored(departed & is_judged), piece.count_scored(is_judged)]
+        return {Key(self.statistic, name): np.array(counts)}
 
 
 class LongTail(LearnedChecker):

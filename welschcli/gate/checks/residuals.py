@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from welschcli.estimator.arrays import Floats
-from welschcli.gate.checker import LearnedChecker
+from welschcli.gate.checker import Checker, LearnedChecker
 from welschcli.gate.comparing.context import Context
 from welschcli.gate.comparing.wording import Compared, Said, exp, runs
 from welschcli.gate.outcomes import Culprits
@@ -36,6 +36,10 @@ LEAST_WIDTH = 0.3
 MOST_PULL = 0.8
 # With fewer rows, a rank correlation says nothing.
 LEAST_ROWS = 20
+# A reach leaves out some of the rows, since errors must not widen a limit. They may be flagged, so
+# the models share out this much of the rows, though each has a share within these bounds.
+UNREACHED_BY_ALL = 0.2
+UNREACHED = (0.02, 0.05)
 
 
 class Shift(LearnedChecker):
@@ -185,6 +189,32 @@ class RankAgreement(_Scatter):
         )
         label = f"correlation of {it.key.column} with the model"
         return Said(found, limit, "correlation", message, label, shown=math.tanh)
+
+
+class Reach(Checker):
+    """How far from their centre nearly all of a model's z lie.
+
+    No limit judges it. A history keeps it, so that the model can follow the feed: see
+    `gate/following.py`.
+    """
+
+    name = _Scatter.name
+    place = _Scatter.place
+    statistic = "reach"
+    scope = "model"
+    needs_baseline = True
+
+    @property
+    def saved_as(self) -> str:
+        return self.statistic
+
+    def measure(self, rows: "SummedRows") -> Figure | None:
+        if not rows.plan.timeline:
+            return None
+        z = rows.sample.z[str(rows.name)]
+        distances = np.abs(z[~np.isnan(z)] - rows.z_quantiles.centre.value)
+        reached = 1 - np.clip(UNREACHED_BY_ALL / len(rows.models), *UNREACHED)
+        return Figure(len(distances), float(np.quantile(distances, reached, method="lower")))
 
 
 def residual_figures(z: Quantiles) -> dict[str, Figure]:

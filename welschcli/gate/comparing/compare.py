@@ -70,7 +70,12 @@ class Comparison:
     def remembered(self, now: Summary) -> Summary:
         """Add the figures that checkers keep in a history, beside those that were measured."""
         chances = share_budget(self.figures(now), self.checklist)
-        figures = dict(now.figures)
+        relative = {each.statistic for each in self.checklist.checkers if each.needs_baseline}
+        figures = {
+            key: figure
+            for key, figure in now.figures.items()
+            if key.statistic not in relative or key in self.baseline.figures
+        }
         for checker in self.checklist.others:
             figures |= checker.remember(self._batch(checker, now, self.context, chances))
         return replace(now, figures=figures)

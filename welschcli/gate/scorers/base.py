@@ -13,7 +13,7 @@ from welschcli.estimator.arrays import Mask
 from welschcli.gate.scorers.scored import Scored
 from welschcli.model.flags import Outlier
 from welschcli.model.matching import MatchedColumns, match_columns, warn_of_zones
-from welschcli.model.model import Model
+from welschcli.model.model import Drift, Model
 from welschcli.model.predicting import Predictor
 from welschcli.model.rows import Rows
 from welschcli.notices import Notices
@@ -71,6 +71,15 @@ class Scorer(ABC):
 
     @abstractmethod
     def with_cutoff(self, cutoff: float) -> Self: ...
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """By target, the size of its fit's own z from which a value may be flagged."""
+        return dict.fromkeys(self.column_models, self.cutoff)
+
+    def with_drifts(self, drifts: Mapping[str, Drift]) -> Self:
+        """A copy that allows for these drifts of its fits, by target, when it judges a row."""
+        return self
 
     @property
     @abstractmethod

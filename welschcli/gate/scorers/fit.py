@@ -18,7 +18,7 @@ from welschcli.model.aliases import aliased_columns
 from welschcli.model.applying import apply_to_table
 from welschcli.model.flags import Outlier, count_flags
 from welschcli.model.matching import MatchedColumns
-from welschcli.model.model import Model, Status
+from welschcli.model.model import NO_DRIFT, Drift, Model, Status
 from welschcli.model.plots.pictures import Points, thinned_points
 from welschcli.model.predicting import FitPredictor
 from welschcli.model.rows import judged_rows
@@ -46,6 +46,9 @@ class FitScorer(Scorer):
 
     def with_cutoff(self, cutoff: float) -> Self:
         return replace(self, model=replace(self.model, cutoff=cutoff))
+
+    def with_drifts(self, drifts: Mapping[str, Drift]) -> Self:
+        return replace(self, model=replace(self.model, drift=drifts.get(self.target, NO_DRIFT)))
 
     @property
     def is_adapted(self) -> bool:
@@ -133,7 +136,7 @@ class FitScorer(Scorer):
         residuals = RowResiduals.of(scores, values, trusted=trusted)
         return Scored(
             status=status,
-            size=np.abs(residuals.z),
+            size=np.abs(self.model.drift.applied_to(residuals.z)),
             residuals={self.target: residuals},
             unsure=unsure,
             worst=worst,

@@ -1,7 +1,7 @@
 """The fits of `fit --by` as one scorer: it judges each row by the fit of its own group."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -25,7 +25,7 @@ from welschcli.model.grouped.applying import GroupModels
 from welschcli.model.grouped.rows import rows_by_group
 from welschcli.model.grouped.splitting import runs_of
 from welschcli.model.matching import MatchedColumns, with_optional
-from welschcli.model.model import Model, Status
+from welschcli.model.model import NO_DRIFT, Drift, Model, Status
 from welschcli.model.rows import SuspectNamer, judged_rows
 from welschcli.notices import counted
 
@@ -59,10 +59,14 @@ class GroupedScorer(Scorer):
         return self._fits[0].cutoff
 
     def with_cutoff(self, cutoff: float) -> Self:
-        members = tuple(
-            member._replace(model=replace(member.model, cutoff=cutoff))
-            for member in self.models.members
-        )
+        return self._with_each(lambda model: replace(model, cutoff=cutoff))
+
+    def with_drifts(self, drifts: Mapping[str, Drift]) -> Self:
+        drift = drifts.get(self.target, NO_DRIFT)
+        return self._with_each(lambda model: replace(model, drift=drift))
+
+    def _with_each(self, changed: Callable[[Model], Model]) -> Self:
+        members = tuple(each._replace(model=changed(each.model)) for each in self.models.members)
         return replace(self, models=replace(self.models, members=members))
 
     @property
@@ -95,6 +99,7 @@ class GroupedScorer(Scorer):
             cutoff=self.cutoff,
             rows=rows,
             outlier_share=sum(model.outlier_share * model.rows for model in models) / rows,
+            drift=models[0].drift,
         )
 
     @property
@@ -195,7 +200,7 @@ class GroupedScorer(Scorer):
             worst += [replace(each, row=int(numbers[each.row - 1])) for each in own.worst]
         return Scored(
             status=status,
-            size=np.abs(z),
+            size=np.abs(self._stand_in.drift.applied_to(z)),
             residuals={self.target: RowResiduals(z, fitted, scores=[])},
             unsure=unsure,
             worst=worst_first(worst, top),

@@ -14,7 +14,7 @@ from welschcli.estimator.losses import DEFAULT_TAU, Welsch
 from welschcli.gate.scorers.base import CheckedTable, RowDetails, Scorer
 from welschcli.gate.scorers.scored import RowResiduals, Scored, mark_rows
 from welschcli.model.flags import ExplainedOutlier, Outlier, Suspect
-from welschcli.model.model import Model, Status
+from welschcli.model.model import NO_DRIFT, Drift, Model, Status
 from welschcli.notices import counted
 from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.cells import suspect_cells
@@ -48,6 +48,18 @@ class ScanScorer(Scorer):
 
     def with_cutoff(self, cutoff: float) -> Self:
         return replace(self, scanner=self.scanner.with_cutoff(cutoff))
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return {each.name: self.cutoff * min(each.widening) for each in self.scanner.with_residuals}
+
+    def with_drifts(self, drifts: Mapping[str, Drift]) -> Self:
+        models = []
+        for each in self.scanner.models:
+            drift = drifts.get(each.name, NO_DRIFT)
+            lookup = None if drift.has_left_lookup else each.lookup
+            models.append(replace(each, model=replace(each.model, drift=drift), lookup=lookup))
+        return replace(self, scanner=replace(self.scanner, models=tuple(models)))
 
     @property
     def is_adapted(self) -> bool:
@@ -107,6 +119,11 @@ class ScanScorer(Scorer):
             size=size,
             residuals=residuals,
             unsure={name: rows & (status == Status.UNCHECKED) for name, rows in unsure.items()},
+            departed={
+                each.name: each.lookup.departures(each.name, values)
+                for each in self.scanner.with_residuals
+                if each.lookup
+            },
             worst=[_as_outlier(cell) for cell in listed.to_dicts()],
         )
 

@@ -16,7 +16,10 @@ LARGEST_Z = 1e6
 
 @dataclass(frozen=True)
 class RowResiduals:
-    """One fit's z and encoded fitted value, each (rows,), and NaN in a row that it cannot judge."""
+    """One fit's z and encoded fitted value, each (rows,), and NaN in a row that it cannot judge.
+
+    They allow for no drift, so that the figures of one period compare with those of any other.
+    """
 
     z: Floats
     fitted: Floats
@@ -27,6 +30,7 @@ class RowResiduals:
         """`trusted` rows are the fit's own, and get the z that they would have had if left out."""
         z = np.full(values.height, np.nan)
         fitted = np.full(values.height, np.nan)
+        scores = [each.without_drift() for each in scores]
         for each in scores:
             block_z = each.z
             # Where a row that is not estimable agrees with the fit, its z still shows any drift.
@@ -46,11 +50,13 @@ class Scored:
     """A run of rows, judged. Every array is (rows,)."""
 
     status: Ints  # a `Status`
-    size: Floats  # |z| of the row's worst cell; NaN if it was not judged
+    size: Floats  # |z| of the row's worst cell, allowing for any drift; NaN if it was not judged
     residuals: dict[str, RowResiduals]  # by target
     unsure: dict[str, Mask]  # the rows that are too far out to judge, by the column responsible
     worst: list[Outlier]
     unseen: dict[str, Mask] = field(default_factory=dict)  # in new levels, by absorbed column
+    # By a column that labels fix, the rows in which it has another value.
+    departed: dict[str, Mask] = field(default_factory=dict)
     # (2, rows): those that are not estimable, and those of them that are beyond the cutoff.
     not_estimable: Mask | None = None
 

@@ -1,6 +1,7 @@
 """The ladder: the share of rows beyond each of several sizes of z. Several checks read it."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from welschcli.gate.quantiles import Figure
 from welschcli.gate.summarising.measuring import SampledRows
 from welschcli.gate.summarising.pieces import Piece
 from welschcli.gate.summary import LADDER, Key, Summary, beyond, share
+from welschcli.model.model import Model
 
 # The logarithm of a widening is held below this, so that z over it stays a number.
 MOST_LOG_WIDENING = 20
@@ -25,7 +27,9 @@ def count_beyond(piece: Piece) -> dict[Key, Ints]:
     }
 
 
-def net_of_drift(period: Summary, baseline: Summary, sample: SampledRows) -> dict[Key, Figure]:
+def net_of_drift(
+    period: Summary, baseline: Summary, sample: SampledRows, models: Mapping[str, Model]
+) -> dict[Key, Figure]:
     """Count a period's ladder again, from its own centre and in its own width.
 
     A feed drifts, and its shift and scatter have checks of their own.
@@ -44,7 +48,11 @@ def net_of_drift(period: Summary, baseline: Summary, sample: SampledRows) -> dic
     widths = np.array([math.exp(min(max(log, 0), MOST_LOG_WIDENING)) for log in log_widths])
 
     z = np.array(list(sample.z.values()))[:, is_judged]  # (models, rows)
-    largest = np.nan_to_num(np.abs(z)).max(axis=0)
+    # The sizes already allow for as much drift as the history had seen.
+    as_judged = [
+        models[target].drift.applied_to(own) for target, own in zip(sample.z, z, strict=True)
+    ]
+    largest = np.nan_to_num(np.abs(as_judged)).max(axis=0)
     largest_net = np.nan_to_num(np.abs((z - shifts[:, None]) / widths[:, None])).max(axis=0)
     shrinkage = np.minimum(largest_net / (largest + 1e-300), 1)
     sizes = sample.size[is_judged]

@@ -58,7 +58,7 @@ class Summed:
             period = slice(at, at + 1)
             sample = self._sample(period)
             summary = self._summary(period, sample)
-            summary.figures.update(net_of_drift(summary, baseline, sample))
+            summary.figures.update(net_of_drift(summary, baseline, sample, self.models))
             yield summary
 
     @cached_property

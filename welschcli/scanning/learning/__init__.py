@@ -9,4 +9,6 @@
 | the cells to distrust meanwhile | `suspects.py` |
 | a label with very many levels | `panel.py` and `absorbed.py` |
 | how far honest values stray | `calibration.py`, which asks `limits.py` and `column_faults.py` |
+
+With a history, `later.py` then chooses the models to save, by asking `backtest.py` how they age.
 """

@@ -37,7 +37,7 @@ def calibrated_scanner(
         before = np.array([model.widening for model in scanner.models])
         old = progress.by_column("Learning the limits of", scanner.models, attrgetter("name"))
         models = tuple(
-            _calibrated(model, sample, cells, suspects, is_exact=model.name in in_relations)
+            calibrated_model(model, sample, cells, suspects, is_exact=model.name in in_relations)
             for model, cells in zip(old, judged, strict=True)
         )
         scanner = replace(scanner, models=models)
@@ -52,7 +52,7 @@ def calibrated_scanner(
     return scanner
 
 
-def _calibrated(
+def calibrated_model(
     model: ColumnModel, sample: Values, judged: Judged, suspects: SuspectRows, *, is_exact: bool
 ) -> ColumnModel:
     """Give one model its second unit, its limits and its repeated values, in that order.

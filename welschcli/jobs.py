@@ -126,6 +126,9 @@ def _run(
         if computing:
             settings = computing.apply(dataset)
         result = command.run(dataset, settings)
+        if result._rows is not None:
+            rows = replace(result._rows, comma_columns=dataset.comma_columns())
+            result = replace(result, _rows=rows)
         notices = [*request.notices, *idle_notices(request, dataset.forms), *result.warnings]
         names = [*map(quoted, dataset.columns), *(name for name, _ in dataset.files)]
         result = replace(result, warnings=merged([*notices, *of_machine.items], names))

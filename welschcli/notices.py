@@ -64,7 +64,7 @@ _ONE_BY_ONE = frozenset(
     {"stray-text", "ambiguous-number", "ambiguous-date", "mixed-column", "similar-levels"}
     | {"numeric-code", "unseen-level", "unit-changed", "partly-labelled", "unsaved-formulas"}
     | {"encoding", "short-rows", "bad-lines", "stray-quote", "repeated-header", "second-table"}
-    | {"not-positive"}
+    | {"not-positive", "unread-column"}
 )
 MERGED_FROM = 3
 _QUOTED = r"(?<!\w)'.*?'(?!\w)"

@@ -17,6 +17,7 @@ from welschcli.design.assignment import OWN_COLUMNS, asked_roles, find_id, named
 from welschcli.design.outline import Outline
 from welschcli.design.periods import asked_clock, period_column
 from welschcli.design.profile import warn_of_strays
+from welschcli.design.screening import warn_of_unread
 from welschcli.errors import WelschError
 from welschcli.estimator.rows.pieces import add
 from welschcli.notices import Notice, Notices, counted, listed, quoted
@@ -183,6 +184,10 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     reasons |= {column.name: column.reason for column in sampled.columns}
     idle = {name for name, why in reasons.items() if why in ("constant", "few-rows", "empty")}
     confirm(notation for name, notation in outline.notations.items() if name not in idle)
+    unasked = (name for name in outline.notations if name not in outline.given)
+    warn_of_unread(
+        dataset, (name for name in unasked if reasons.get(name) == "identifier"), notices
+    )
     cutoff = settings.cutoff or CUTOFF
     scan = _learned(outline, sampled, reasons, chosen, cutoff, notices)
     scanner, sample, compared = scan.scanner, sampled.values, [*outline.notations, *unread]

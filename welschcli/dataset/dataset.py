@@ -103,6 +103,7 @@ class Dataset:
         self._reading, self._running, self._needs = reading, running, needs
         self.keep_cells, self._stack = keep_cells, stack
         self._derived_types: dict[str, pl.DataType] = {}
+        self._settled: dict[str, Notation] = {}
         self.na = tuple(dict.fromkeys([*needs.na, *reading.na]))
 
         texts = {folded(name) for name in (*needs.text, needs.id) if name is not None}
@@ -171,6 +172,33 @@ class Dataset:
             if len({unit for unit, _ in +found.numbers}) > 1
             or (types.kind(name) == "text" and any(types.share(name, kind) for kind in _NOT_TEXT))
         ]
+
+    def unread_cells(self, names: Sequence[str]) -> dict[str, str]:
+        """A cell to quote for each of these columns of text that seems to hold numbers or dates."""
+        if not names:
+            return {}
+        types = self._types(Notices())
+        return {name: cell for name in names if (cell := types.unread_cell(name)) is not None}
+
+    def comma_columns(self) -> frozenset[str]:
+        """The columns of numbers with a decimal comma, whether or not they have been used."""
+        found = {name for name, notation in self._settled.items() if notation.decimal == ","}
+        unread = [
+            name
+            for name, dtype in self.schema.items()
+            if dtype == pl.String and name not in self._settled
+        ]
+        may_have_commas = found or ";" in self.metadata.delimiters or self._reading.decimal == ","
+        if not (unread and may_have_commas):
+            return frozenset(found)
+        evidence, na = self._evidence, self.na
+        if new := [name for name in unread if name not in evidence]:
+            # A fault in a column that is not used is no reason to stop.
+            sound = View(self.parts, lambda part: replace(part, faults={}))
+            evidence = evidence | sound.sum(lambda part: survey_part(part, new, na))
+        types = TypeInference(evidence, self._reading, self.metadata, Notices())
+        found.update(n for n in unread if types.provisional(n, types.kind(n)).decimal == ",")
+        return frozenset(found)
 
     def use_computed(
         self,
@@ -243,7 +271,9 @@ class Dataset:
         return self.parts.sum(look_up) if len(wanted) else {}
 
     def _types(self, notices: Notices) -> TypeInference:
-        return TypeInference(self._evidence, self._reading, self.metadata, notices)
+        return TypeInference(
+            self._evidence, self._reading, self.metadata, notices, settled=self._settled
+        )
 
     def _read(self, as_text: Callable[[str], bool]) -> None:
         with host.native_errors_muted():

@@ -38,7 +38,7 @@ _ACCENTS = "[\u0300-\u036f]"
 # A quick test that every spelling passes, and most other text does not.
 DATE_LIKE = (
     r"\d\D+\d\d|^[0-9]{8}([.,]0)?$|^[^0-9 ]{3,}[- ][0-9]{4}( ?[гр]\.?)?$"
-    r"|^(1[5-9]|20|２０)\d\d\D+\d(\D|$)"
+    r"|^(1[5-9]|20|２０)\d\d(\D+\d(\D|$)|[- ][A-Za-z]{3,9}$)"
 )
 # A date that has passed through a column of floats gains a decimal.
 EIGHT_DIGITS = r"^([0-9]{8})(?:[.,]0+)?$"

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from welschcli.dataset.signs import marks_in, signs_of, with_marks_settled
+from welschcli.dataset.signs import are_amounts, marks_in, signs_of, with_marks_settled
 from welschcli.dataset.survey import Evidence, Example
 from welschcli.dataset.values import Kind, Notation
 from welschcli.errors import WelschError
@@ -38,6 +38,8 @@ class TypeInference:
     metadata: Metadata
     notices: Notices
     remarks: dict[str, list[str]] = field(default_factory=dict)
+    # How each column was first read, by this inference or by another of the same table.
+    settled: dict[str, Notation] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.delimiters, self.categorical = self.metadata.delimiters, self.metadata.categorical
@@ -81,6 +83,11 @@ class TypeInference:
 
     def notation(self, name: str, kind: Kind, known: Notation | None = None) -> Notation:
         """`known` is how the column was written when a model was fitted, and settles doubts."""
+        notation = self._notation(name, kind, known)
+        self.settled.setdefault(name, notation)
+        return notation
+
+    def _notation(self, name: str, kind: Kind, known: Notation | None) -> Notation:
         if kind == "date":
             found = self.evidence[name].offsets
             offsets = (min(found), max(found)) if found else None
@@ -131,9 +138,8 @@ class TypeInference:
         surveyed = self._surveyed[name]
         (mark, unit, _), _ = surveyed.marked.most_common(1)[0]
         unmarked = surveyed.numbers.total() - surveyed.cells["zero"]
-        if _unit(self.evidence[name]) == unit + mark and _is_enough(
-            unmarked, surveyed.marked.total()
-        ):
+        is_dropped = _unit(self.evidence[name]) == unit + mark
+        if is_dropped and are_amounts(surveyed) and is_enough(unmarked, surveyed.marked.total()):
             side = "credit" if SIDES[mark] > 0 else "debit"
             self.notices.warn(
                 "ambiguous-number",
@@ -166,7 +172,11 @@ class TypeInference:
     def _unclear_mark(self, name: str, known: Notation | None, seen: str) -> str:
         """The decimal mark of a column whose marks nearly all have three digits after them."""
         is_european = ";" in self.delimiters
-        if len(self._marks) == 1:
+        is_ours = self.metadata.is_rows_file and not is_european
+        if is_ours and seen == ".":
+            # A rows file has no points as thousands marks alone, unless an older release wrote it.
+            mark, sure = ".", "," not in self._marks
+        elif len(self._marks) == 1:
             mark = str(next(iter(self._marks)))
             # Commas in a comma-separated file may be one column's lists, and not the locale.
             sure = mark == seen or mark == "." or "," not in self.delimiters
@@ -181,7 +191,7 @@ class TypeInference:
             return mark
         cell = self.evidence[name].examples.get("comma" if seen == "," else "point", f"1{seen}234")
         doubt = f"In column {quoted(name)}, the mark in {quoted(cell)}"
-        if not self.delimiters & {",", ";"} and not _styles(self.evidence[name])[mark]:
+        if not (is_ours or self.delimiters & {",", ";"} or _styles(self.evidence[name])[mark]):
             raise WelschError(
                 f"{doubt} could be a decimal comma or a thousands mark. "
                 "Say which with --decimal ',' or --decimal '.'."
@@ -233,13 +243,26 @@ class TypeInference:
         self._remark(f"{'day' if order else 'month'}-first dates", name)
         return order
 
+    def unread_cell(self, name: str) -> str | None:
+        """A cell to quote, if a column of text seems to hold numbers or dates after all."""
+        from welschcli.dataset.unread import unread_cell
+
+        evidence = self.evidence.get(name)
+        if evidence is None or self.kind(name) != "text" or name in self.categorical:
+            return None
+        if 2 * evidence.numbers.total() >= evidence.cells["filled"]:
+            return None  # That is for `warn_if_mixed`.
+        return unread_cell(
+            evidence.first_cells.cells, some_are_dates=self.share(name, "date") > 0.5
+        )
+
     def warn_if_mixed(self, name: str) -> None:
         """For a column left as text although much of it is numbers."""
         evidence = self.evidence[name]
         numbers = evidence.numbers.total() / max(evidence.cells["filled"], 1)
         if name in self.categorical or numbers < 0.5 or evidence.cells["distinct-numbers"] < 3:
             return
-        if evidence.cells["wrapped-code"]:
+        if _are_wrapped_codes(evidence):
             return
         units = sorted({unit for unit, _ in evidence.numbers} - {""})
         if units and evidence.cells["distinct-numbers"] < 10:
@@ -271,6 +294,11 @@ def _unit(evidence: Evidence) -> str:
     return "" if best.lower() in _ORDINALS else best
 
 
+def _are_wrapped_codes(evidence: Evidence) -> bool:
+    """Whether enough cells are like ="00123" to show that the column holds codes."""
+    return is_enough(evidence.cells["wrapped-code"], evidence.cells["filled"])
+
+
 def _are_lettered_codes(evidence: Evidence) -> bool:
     """Whether the cells are whole numbers with several single letters that are no units."""
     numbers = +evidence.numbers
@@ -299,10 +327,10 @@ def _own_mark(evidence: Evidence) -> str | None:
     if styles[POINT] == styles[COMMA]:
         return None
     mark = max(POINT, COMMA, key=styles.__getitem__)
-    return mark if not unclear or _is_enough(styles[mark], unclear) else None
+    return mark if not unclear or is_enough(styles[mark], unclear) else None
 
 
-def _is_enough(deciding: int, others: int) -> bool:
+def is_enough(deciding: int, others: int) -> bool:
     """Whether so many cells can decide how the others are read. Fewer may be typos."""
     return deciding >= max(2, others / 20) or deciding >= others
 
@@ -310,13 +338,13 @@ def _is_enough(deciding: int, others: int) -> bool:
 def _locale_mark(evidence: Evidence) -> str | None:
     """The column's decimal mark, if it is used widely enough to speak for other columns."""
     mark, styles = _own_mark(evidence), _styles(evidence)
-    return mark if mark and _is_enough(styles[mark], styles.total()) else None
+    return mark if mark and is_enough(styles[mark], styles.total()) else None
 
 
 def _own_order(evidence: Evidence) -> bool | None:
     """Whether the day comes first, where enough of the column's own cells show it."""
     lead = evidence.cells["only-day-first"] - evidence.cells["only-month-first"]
-    return lead > 0 if lead and _is_enough(abs(lead), evidence.cells["swappable"]) else None
+    return lead > 0 if lead and is_enough(abs(lead), evidence.cells["swappable"]) else None
 
 
 def _readable(evidence: Evidence) -> Counter[str]:
@@ -344,7 +372,7 @@ def _kind(evidence: Evidence) -> Kind:
         return "unsupported"
     if not filled:
         return "empty"
-    if cells["wrapped-code"] and not readable["date"]:
+    if _are_wrapped_codes(evidence) and not readable["date"]:
         return "text"
     if _are_weeks(evidence):
         return "text"

@@ -12,22 +12,36 @@ from welschcli.dataset.values import Notation
 from welschcli.readers.notations import SIDES, SIGN_MARKS
 from welschcli.readers.numerals import BARE, UNMARKED
 
-# With a minus sign for so many marked amounts, the marks only repeat what the signs say. Fewer
-# signs are reversals.
-MARKS_TO_A_SIGN = 20
+# Under this share of the others, cells with a minus sign are reversals, and marks are typos.
+RARE = 0.05
+# A small batch may have a reversal or two, and is still written as a model's rows were.
+MOST_REVERSALS = 2
+# Fewer whole numbers than this are counts, such as 4 DR for doors and 3 cr for a course's credits.
+LEAST_AMOUNTS = 10
 
 
 def marks_in(evidence: Evidence, known: Collection[str] = ()) -> set[str]:
     """The marks that stand for signs in a column. `known` are those that did so for a model."""
+    is_rare = evidence.marked.total() < RARE * evidence.numbers.total()
+    if is_rare and _has_own_signs(evidence) and not known:
+        return set()
     found = {mark for mark, _, _ in evidence.marked}
-    has_cents = any(style != BARE for _, _, style in evidence.marked)
     marks: set[str] = set()
     for line in SIGN_MARKS:
         own = {*line.credit, *line.debit}
-        is_pair = has_cents and found == own
-        if is_pair or not line.only_in_pairs or not own.isdisjoint(known):
+        is_pair = found == own and _has_cents(evidence)
+        is_shown = is_pair if line.only_in_pairs else are_amounts(evidence)
+        if is_shown or not own.isdisjoint(known):
             marks |= found & own
     return marks
+
+
+def are_amounts(evidence: Evidence) -> bool:
+    return _has_cents(evidence) or evidence.cells["distinct-numbers"] >= LEAST_AMOUNTS
+
+
+def _has_cents(evidence: Evidence) -> bool:
+    return any(style != BARE for _, _, style in evidence.marked)
 
 
 def with_marks_settled(evidence: Evidence, signs: Collection[str]) -> Evidence:
@@ -44,9 +58,10 @@ def signs_of(marks: set[str], evidence: Evidence, known: Notation | None) -> dic
     Where both sides are marked, debits are negative, as on a bank statement. Where only one is, it
     is negative and the unmarked amounts are positive. `evidence` is as it was surveyed.
     """
-    was = {} if known is None else known_signs(known)
+    was = {} if known is None else _known_signs(known)
     had_own_signs = len(was) > 1 and UNMARKED in was and min(was.values()) > 0
-    if had_own_signs or MARKS_TO_A_SIGN * evidence.cells["signed"] >= evidence.marked.total():
+    are_reversals = -1 in was.values() and evidence.cells["signed"] <= MOST_REVERSALS
+    if had_own_signs or (_has_own_signs(evidence) and not are_reversals):
         return dict.fromkeys([*sorted(marks), UNMARKED], 1)
 
     sides = {SIDES[mark] for mark in marks}
@@ -65,7 +80,11 @@ def signs_of(marks: set[str], evidence: Evidence, known: Notation | None) -> dic
     return signs
 
 
-def known_signs(known: Notation) -> dict[str, int]:
+def _has_own_signs(evidence: Evidence) -> bool:
+    return evidence.cells["signed"] >= RARE * evidence.marked.total()
+
+
+def _known_signs(known: Notation) -> dict[str, int]:
     """Those of a saved model's column. Up to format 3, a mark was saved as part of the unit."""
     return dict(known.signs) or {_mark_in_unit(known.unit): 1}
 

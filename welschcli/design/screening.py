@@ -1,9 +1,10 @@
 """Which columns are no use as covariates, and why."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Kind
 from welschcli.design.assignment import Assignment
 from welschcli.design.profile import ColumnProfile
@@ -20,6 +21,11 @@ _ID_NAME = re.compile(
 _TIME_NAME = re.compile(r"(?i)(^|[\W_])(year|month|week|day|time|period)([\W_]|$)")
 _POSTAL_NAME = re.compile(
     r"(?i)(^|[\W_])(zip|zip_?code|zip5|post_?code|postal|postal_?code|plz|fips|zcta)([\W_]|$)"
+)
+# By its last word, since an invoice date and a lot size are no codes.
+_CODE_NAME = re.compile(
+    r"(?i)(^|[\W_])(code|ref|reference|sku|isbn|phone|telephone|tel|mobile|fax|address|ip|version"
+    r"|ticket|invoice|lot|plot|name|label|(case|user|order|uu|gu)id)$"
 )
 
 _EXPLANATIONS = {
@@ -75,6 +81,23 @@ def reason_to_drop(
     is_serial = kind == "number" and not found.fractional
     is_serial = is_serial and (distinct >= 0.9 * found.filled or too_long_to_count)
     return "identifier" if is_serial and name not in assigned.chosen else None
+
+
+def warn_of_unread(dataset: Dataset, names: Iterable[str], notices: Notices) -> set[str]:
+    """Warn of those columns, left out as free text, that may hold numbers or dates. Return them."""
+    cells = dataset.unread_cells([name for name in names if not _has_code_name(name)])
+    for name, cell in cells.items():
+        notices.warn(
+            "unread-column",
+            f"Column {quoted(name)} was taken for free text and not used, but cells such as "
+            f"{quoted(cell)} may be numbers or dates that cannot be read. Write them as 1234.5 or "
+            "2024-03-01, or --exclude it.",
+        )
+    return set(cells)
+
+
+def _has_code_name(name: str) -> bool:
+    return has_id_name(name) or has_postal_name(name) or bool(_CODE_NAME.search(in_words(name)))
 
 
 def announce_dropped(

@@ -219,11 +219,13 @@ def _notation(name: str, known: Notation, types: TypeInference, *, is_fraction: 
 
 
 def _warn_of_lost_marks(name: str, known: Notation, now: Notation, notices: Notices) -> None:
-    """Warn if every amount had a mark such as CR, and now they are taken by their own signs."""
+    """Warn if marks such as CR gave the amounts their signs, and now they have their own."""
     was = dict(known.signs)
     signs = dict(now.signs) or {UNMARKED: 1}
-    if was and UNMARKED not in was and UNMARKED in signs and min(signs.values()) > 0:
-        marks = (f"{quoted(mark)} for {'plus' if was[mark] > 0 else 'minus'}" for mark in was)
+    is_unlike = UNMARKED not in was or any(was.get(mark) == -1 for mark in signs)
+    if was and is_unlike and UNMARKED in signs and min(signs.values()) > 0:
+        words = {1: "plus", -1: "minus"}
+        marks = (f"{quoted(mark)} for {words[was[mark]]}" for mark in was if mark != UNMARKED)
         notices.warn(
             "unit-changed",
             f"Column {quoted(name)} had {' and '.join(marks)} when the model was fitted. Its "

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.rewriting import with_clear_marks
 from welschcli.dataset.values import Notation, Values, as_text, read_values
 from welschcli.design.assignment import OWN_COLUMNS
 from welschcli.design.terms.base import Remark
@@ -42,18 +43,22 @@ class Rows:
 
     parts: Partitions[Part]
     annotate: Callable[[Part], pl.DataFrame]
+    comma_columns: frozenset[str] = frozenset()  # those of numbers with a decimal comma
 
     def map(
         self, function: Callable[[pl.DataFrame, Part], R], only: str | None = None
     ) -> Iterator[R]:
         """Call `function` with each frame of rows and the part that it was made of."""
         annotate = self.annotate  # A cluster is sent `apply`, which must not hold all the parts.
+        commas = self.comma_columns
 
         def apply(part: Part) -> R:
             frame = annotate(part)
+            if part.unmarked is not None:  # Their points would be read as thousands marks.
+                frame = frame.with_columns(each for each in part.unmarked if each.name in commas)
             if only is not None:
                 frame = frame.filter(pl.col("welsch_status").is_in(KEPT_STATUSES[only]))
-            return function(frame, part)
+            return function(with_clear_marks(frame, commas) if commas else frame, part)
 
         return self.parts.map(apply)
 

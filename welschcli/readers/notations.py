@@ -73,12 +73,12 @@ def unguarded_name(name: str) -> str:
 # These come off any number, date or boolean. Python's `re` must be able to read them too.
 WRAPPERS = (
     Respelling("\u202a86.9\u202c", "86.9", INVISIBLE, ""),
-    Respelling('="83.7"', "83.7", r'^="([^"]*)"$', "${1}"),
-    Respelling("'83.7", "83.7", r"^'([0-9][0-9.,/:+ -]*)$", "${1}"),
     *GUARDS,
+    Respelling('="83.7"', "83.7", r'^\s*="([^"]*)"$', "${1}"),
+    Respelling("'83.7", "83.7", r"^'([0-9][0-9.,/:+ -]*)$", "${1}"),
 )
-# A wrapper is there to keep a code's leading zeros, or more digits than a float can hold.
-WRAPPED_CODE = r"""^\s*(?:="|')(?:0[0-9]+|[0-9]{16,})"?\s*$"""
+# A wrapper is there to keep a code's leading zeros, or more digits than a spreadsheet shows.
+WRAPPED_CODE = r"""^\s*(?:'?="|')(?:0[0-9]+|[0-9]{12,}|\+[0-9]{9,})"?\s*$"""
 
 # Characters that stand for a plain one, in numbers and in dates: full-width, Arabic, Persian and
 # Devanagari digits, and typographers' signs and spaces.
@@ -90,7 +90,7 @@ CURRENCIES = "|".join(
     (
         r"[A-Z]{0,2}\p{Sc}",
         "USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN",
-        r"kr\.?|Rs\.?|Rp\.?",
+        r"kr\.?|Rs\.?",
     )
 )
 
@@ -230,6 +230,7 @@ DATE_FORMS = (
     ),
     DateForm("Monday, March 6th, 2023", "2023-03-06", rf"{WEEKDAY}{_MONTH}[- ]{_DAY},?[- ]{YEAR}"),
     DateForm("Mar 2023", "2023-03-01", rf"^{_MONTH}[- ](?P<year>[0-9]{{4}})(?P<day>)"),
+    DateForm("2023 Mar", "2023-03-01", rf"^(?P<year>[0-9]{{4}})[- ]{_MONTH}(?P<day>)"),
     DateForm("mars 2023", "2023-03-01", rf"^{_MONTH}[- ]{_LIKELY_YEAR}(?P<day>)", True),
     DateForm("marzo 6, 2023", "2023-03-06", rf"{WEEKDAY}{_MONTH} {_DAY}, {_LIKELY_YEAR}", True),
     DateForm(

@@ -93,8 +93,12 @@ def _digits_and_unit(cells: pl.Series) -> pl.DataFrame:
     found = respell(cells.gather(rest).str.replace_many(HOMOGLYPHS), NUMBERS)
     found = found.str.extract_groups(_FORMATTED)
     signs = pl.concat_str("open", "sign", "inner", "close", ignore_nulls=True).str.strip_chars()
+    # Only a currency comes between an amount and its mark: 12 Oak Dr is an address.
+    is_amount = pl.col("after").str.contains(f"^(?:{CURRENCIES})$") | pl.col("mark").is_null()
     formatted = found.struct.unnest().select(
-        digits=pl.when(signs.is_in(["", "+"]))
+        digits=pl.when(~is_amount)
+        .then(None)
+        .when(signs.is_in(["", "+"]))
         .then("digits")
         .when(signs.is_in(["-", "()"]))
         .then("-" + pl.col("digits")),

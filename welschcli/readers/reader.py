@@ -15,7 +15,7 @@ from welschcli.readers.columnar.frames import own_copy
 from welschcli.readers.columnar.labels import Labeller
 from welschcli.readers.forms import is_read, not_read
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.part import FILLED_DOWN_NOTE, TOTALS_NOTES, Parsing, Part
+from welschcli.readers.part import FILLED_DOWN_NOTE, OWN_PREFIX, TOTALS_NOTES, Parsing, Part
 from welschcli.readers.sources.finding import Finder
 from welschcli.readers.sources.source import Source
 from welschcli.settings import Reading
@@ -125,6 +125,7 @@ class Reader:
             raise WelschError(
                 f"There are no data rows in {self.name}: it is empty below its header."
             )
+        self.metadata.is_rows_file = f"{OWN_PREFIX}row" in self.schema
         for name, columns in self._columns_in.items():
             for column in self.schema.keys() - columns:
                 self.metadata.lacking.setdefault(column, name)

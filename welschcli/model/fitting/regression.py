@@ -16,7 +16,7 @@ from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner
 from welschcli.design.outline import Outline
 from welschcli.design.periods import asked_clock
-from welschcli.design.screening import DroppedColumn, announce_dropped
+from welschcli.design.screening import DroppedColumn, announce_dropped, warn_of_unread
 from welschcli.design.terms.aliases import Alias
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
@@ -171,7 +171,13 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
     dropped_columns.sort(key=lambda item: place.get(item.column, len(place)))
     dropped_terms = collinear_terms(encoding, problem)
     aliases = find_aliases(encoding, problem)
-    announce_dropped(dropped_columns, notices, partners(encoding, aliases))
+    free_text = (item.column for item in dropped_columns if item.reason == "nearly-unique")
+    warned = warn_of_unread(dataset, free_text, notices)
+    announce_dropped(
+        [item for item in dropped_columns if item.column not in warned],
+        notices,
+        partners(encoding, aliases),
+    )
     _announce(encoding, problem, dropped_terms, notices)
     return Regression(
         id=learner.assigned.id,

@@ -24,7 +24,7 @@ def declared_delimiter(text: str) -> str | None:
 
 def comment_lines(text: str) -> list[str]:
     """The lines at the top that begin with #, with any blank ones among them."""
-    comments = []
+    comments: list[str] = []
     for line in lines_of(text[:SAMPLE_CHARACTERS]) if re.match(r"\s*#", text) else ():
         # A row may begin with #N/A or #12, but then it holds values.
         is_row = line[1:2] not in "# \t" and any(map(is_value, re.split(r"[\s,;|]", line)))

@@ -52,9 +52,10 @@ class Record(NamedTuple):
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number or a date. A rough test, for telling data from labels."""
     cell = cell.strip()
-    if not (cell[:1].isalnum() and cell.isascii()):
-        cell = respell_one(cell, WRAPPERS)
-    return _VALUE.fullmatch(cell) is not None
+    if _VALUE.fullmatch(cell):
+        return True
+    may_be_wrapped = not (cell[:1].isalnum() and cell.isascii())
+    return may_be_wrapped and _VALUE.fullmatch(respell_one(cell, WRAPPERS)) is not None
 
 
 def is_gap(cell: str) -> bool:

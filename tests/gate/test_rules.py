@@ -67,6 +67,8 @@ def test_a_row_breaks_a_condition_just_when_sql_would_refuse_it(rows):
         (["1", "inf", "3"], "v < 100", (2,)),
         (["01234", "1234", "21234"], "length(v) = 5", (2,)),
         (["01234", "1234", "21234"], "v not in ('1234', 'A1')", (2,)),
+        (["01234", "1234", "21234"], "v ~ '^[0-9]{5}$'", (2,)),
+        (["01234", "1234", "21234"], "concat(v, 'x') = '01234x'", (2, 3)),
         (["01234", "1234", "21234"], "v like '0%'", (2, 3)),
         (["25/01/2024", "31/12/2023", "26/01/2024", "45/45/2024"], "v >= '2024-01-01'", (2, 4)),
         (["true", "false", "true"], "v", (2,)),
@@ -87,6 +89,12 @@ def test_a_word_among_codes_is_unreadable_unless_they_are_said_to_be_labels(save
     check = only_check(table, require="invoice is not null")
     assert "1 with a cell that cannot be read, such as 'C53699' in 'invoice'" in check.message
     assert only_check(table, require="invoice is not null", categorical="invoice").passed
+
+
+def test_a_column_that_is_said_to_hold_numbers_does_so_however_many_are_words(save):
+    table = save("n,v\n1,5\n2,oops\n3,oops\n")
+    assert only_check(table, require="v is not null").passed
+    assert only_check(table, require="v is not null", numeric="v").example_rows == (2, 3)
 
 
 def test_an_unreadable_cell_breaks_a_rule_on_what_is_derived_from_it(save):
@@ -235,6 +243,15 @@ def test_one_wild_value_passes_the_learned_checks_and_fails_max_z(model):
     assert (failure.name, failure.count, failure.example_rows) == ("max-z", 1, (8,))
     assert (failure.column, failure.period) == ("fee", "2024-01-13")
     assert result.rows["welsch_note"][7].endswith("; breaks --max-z 50")
+
+
+def test_max_z_is_waived_only_if_every_column_at_fault_is():
+    pairs = pl.concat([line(), line(seed=1).rename({"x": "a", "y": "b"})], how="horizontal")
+    scanned = welschcli.scan(pairs)
+    wild = with_cells(with_cells(pairs, "y", {1: 900.0}), "b", {2: 900.0})
+    for waive, waived in [("max-z:y", False), (["max-z:y", "max-z:b"], True)]:
+        check = named(scanned.check(wild, max_z=50, waive=waive), "max-z")
+        assert (check.count, check.waived) == (2, waived)
 
 
 @pytest.mark.parametrize("against", ["model", "fit"])

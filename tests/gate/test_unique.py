@@ -80,6 +80,7 @@ def test_no_bucket_outgrows_its_size_when_all_rows_have_one_key(monkeypatch, sma
     [
         (["1200", "1,200", "1200.0", "12.5", "13.75"], [1, 2, 3]),
         (["007", "7", "07", " 7 "], [2, 4]),
+        ([f"{n}A" for n in range(1, 30)] + ["7", "07A"], []),
         (["0", "-0.0", "1"], [1, 2]),
         (["9007199254740993", "9007199254740992", "1"], []),
         (["0.12345678901234567891", "0.12345678901234567892"], []),
@@ -113,6 +114,23 @@ def test_which_cells_agree(save, cells, repeated):
 def test_stored_types_are_compared_as_they_are(cells):
     table = pl.DataFrame({"n": range(5), "key": cells})
     assert rows_with(welschcli.check(table, unique="key"), "broken") == [1, 5]
+
+
+@pytest.mark.parametrize(
+    ("spelled", "last"), [("P{:X}x", "P1x"), ("{}", "1.0"), ("{}-01-31", "1001-1-31")]
+)
+def test_a_long_column_is_typed_as_a_short_one_is(save, spelled, last):
+    """A sample shows whether it is text."""
+    start = 1001 if "-" in spelled else 1
+    cells = [*map(spelled.format, range(start, start + 5000)), last]
+    table = save(pl.DataFrame({"n": range(len(cells)), "key": cells}).write_csv())
+    assert welschcli.check(table, unique="key").checks[0].example_rows == (1, 5001)
+
+
+def test_a_key_that_one_of_the_files_lacks_is_refused(save):
+    files = [save("n,key\n1,a\n2,b\n", "a.csv"), save("n,other\n3,a\n4,b\n", "b.csv")]
+    with pytest.raises(welschcli.WelschError, match="key"):
+        welschcli.check(files, unique="key")
 
 
 def test_the_cells_of_a_key_do_not_run_together():

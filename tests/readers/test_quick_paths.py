@@ -12,6 +12,7 @@ from readers.reading import values
 
 from welschcli import WelschError
 from welschcli.dataset.survey import survey_part
+from welschcli.dataset.values import Notation, read_values
 from welschcli.readers.part import Parsing, Part
 from welschcli.readers.reader import Reader
 from welschcli.readers.text.regular import parse_regular
@@ -103,6 +104,10 @@ CELLS = [
     "1,5",
     "3 kg",
     "May 3, 2024",
+    "2024-05-03",
+    " 2024-05-04T10:00+02:00",
+    "03/05/2024",
+    "13/05/2024",
     "",
     None,
 ]
@@ -111,15 +116,23 @@ CELLS = [
 @pytest.mark.slow
 @settings(max_examples=60)
 @given(st.lists(st.sampled_from(CELLS), min_size=1, max_size=5), st.sampled_from([(), ("north",)]))
-def test_repeated_cells_give_the_evidence_that_all_of_them_would(cells, na):
+def test_repeated_cells_give_the_evidence_and_values_that_all_of_them_would(cells, na):
     part = Part(pl.DataFrame({"a": [*cells[:2] * 40, *cells]}, {"a": pl.String}))
 
     def evidence(rows):
-        with patch("welschcli.dataset.survey.REPEATED_ROWS", rows):
+        with patch("welschcli.dataset.values.REPEATED_ROWS", rows):
             found = survey_part(part, ["a"], na)["a"]
         return [+figures if isinstance(figures, Counter) else figures for figures in found]
 
+    def values(rows):
+        notations = [Notation("date", day_first=True), Notation("text")]
+        with patch("welschcli.dataset.values.REPEATED_ROWS", rows):
+            dates, texts = (read_values(part, {"a": notation}, na) for notation in notations)
+        strays = {name: cells.rows() for name, cells in dates.strays.items()}
+        return dates.numbers, dates.offsets, strays, texts.texts["a"].to_list()
+
     assert evidence(20) == evidence(1000)
+    np.testing.assert_equal(values(20), values(1000))
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import read_values
 from welschcli.design.assignment import asked_roles
 from welschcli.gate.batch import Batch
+from welschcli.gate.checks.rules import MaxZ
 from welschcli.gate.outcomes import Check
 from welschcli.gate.policy import Policy
 from welschcli.gate.reference import Reference
@@ -61,6 +62,7 @@ class TableRules:
         roles |= asked_roles(modelling.role, modelling.categorical, modelling.numeric, header)
 
         progress.report("Applying the rules")
+        dataset.survey_text(stated.columns_in(header))
         with dataset.typing(rules.notices) as types:
             columns = RuleColumns(dataset, types, notations, roles)
             for rule in apply_conditions(stated.conditions, columns):
@@ -120,16 +122,20 @@ class TableRules:
             remedy = f"--accept does not override a rule: change it, or give --waive {check.name}"
             check = replace(check, message=f"{check.message}. {remedy}")
         if check.passed and rule.tested.blank == rule.tested.rows:
-            self.notices.warn(
-                "rule-untested",
-                f"--{check.name} {quoted(str(check.rule))} passed, but could judge no row. If a "
-                "column must not be blank, add a rule such as price is not null.",
-            )
+            remedy = "If a column must not be blank, add a rule such as price is not null"
+            if check.name == MaxZ.name:
+                remedy = "It needs a model that predicts some column in these rows"
+            typed = f"--{check.name} {quoted(str(check.rule))}"
+            self.notices.warn("rule-untested", f"{typed} passed, but could judge no row. {remedy}.")
         self.applied.append(rule._replace(check=check))
 
     def _is_waived(self, rule: AppliedRule) -> bool:
-        """A waiver for one column covers each rule of that kind which uses it."""
-        return any(
-            name == rule.check.name and (column is None or matches(column, rule.columns))
-            for name, column in self.policy.waived
-        )
+        """A waiver for one column covers each rule of that kind which uses it.
+
+        --max-z is a rule about each column apart, so all those at fault must be waived.
+        """
+        waived = [column for name, column in self.policy.waived if name == rule.check.name]
+        if None in waived:
+            return True
+        covered = {own for column in waived for own in matches(str(column), rule.columns)}
+        return covered == set(rule.columns) if rule.check.name == MaxZ.name else bool(covered)

@@ -29,6 +29,8 @@ T = TypeVar("T")
 # Cells as text, by row number and column.
 RowCells = dict[int, dict[str, str | None]]
 _NOT_TEXT: tuple[Kind, ...] = ("number", "date", "boolean")
+# About so many cells show whether a column is text, to within a few percent.
+SAMPLED_CELLS = 2000
 
 
 @dataclass(frozen=True)
@@ -199,6 +201,34 @@ class Dataset:
         types = TypeInference(evidence, self._reading, self.metadata, Notices())
         found.update(n for n in unread if types.provisional(n, types.kind(n)).decimal == ",")
         return frozenset(found)
+
+    def survey_text(self, names: Sequence[str]) -> None:
+        """Survey those of these columns that have not been. `Needs.text` must have named them.
+
+        Codes that all differ are slow to survey. So a column is taken for text, without a look at
+        the rest, if most cells in an even sample of its rows are nothing else.
+        """
+        names = [name for name in names if name not in self._evidence]
+        if not names:
+            return
+        self._refuse_lacking(names)
+        na = self.na
+        stride = max(self.rows // SAMPLED_CELLS, 1)
+
+        def survey_sample(part: Part) -> dict[str, Evidence]:
+            rows = np.arange(part.cells.height) + part.first_row
+            left_out = (rows % stride != 0) | ~part.unskipped()
+            return survey_part(replace(part, filtered=left_out), names, na)
+
+        self._evidence |= self.parts.sum(survey_sample)
+        types = self._types(Notices())
+        doubtful = [
+            name
+            for name in names
+            if types.kind(name) != "text" or any(types.share(name, k) > 0.5 for k in _NOT_TEXT)
+        ]
+        if doubtful and stride > 1:
+            self._evidence |= self.parts.sum(lambda part: survey_part(part, doubtful, na))
 
     def use_computed(
         self,

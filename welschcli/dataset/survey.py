@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.dates import DATE_LIKE, DOTTED, EIGHT_DIGITS, read_dates, stored_offsets
-from welschcli.dataset.values import BOOLEANS, stored_kind, unwrapped
+from welschcli.dataset.values import BOOLEANS, repeats_often, stored_kind, unwrapped
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
 from welschcli.readers.notations import WRAPPED_CODE
@@ -35,8 +35,7 @@ DATE_NAME = re.compile(r"(?i:(^|[^a-z])(date|datum|day|yyyymmdd)([^a-z]|$))|Date
 # Such as 2021-07 or 2021-33. Weeks 1 to 12 are written just as months are.
 _MONTH_OR_WEEK = r"^(19|20)[0-9]{2}-([0-4][0-9]|5[0-3])$"
 
-# The rows that show whether a column's cells repeat.
-REPEATED_ROWS = 2000
+_PLAIN_NUMBER = re.compile(r"[0-9][0-9.,]*")
 # The cells that show whether a column of text has one shape.
 SHAPED_CELLS = 200
 
@@ -122,17 +121,21 @@ def _survey(column: pl.Series, na: tuple[str, ...]) -> Evidence:
 
 
 def _survey_words(column: pl.Series, na: tuple[str, ...]) -> Evidence | None:
-    """A long column of a few words is judged by one of each, which gives the same evidence."""
-    head = column.head(REPEATED_ROWS)
-    if len(column) <= len(head) or column[0][:1].isdigit() or 2 * head.n_unique() > len(head):
+    """Judge a long column of a few words or dates by one of each.
+
+    That gives the same evidence, as long as whatever is counted of one cell is counted of all.
+    """
+    if not repeats_often(column) or _PLAIN_NUMBER.fullmatch(column[0]):
         return None
     distinct = column.unique(maintain_order=True)
     evidence = _survey_text(distinct, na)
-    if +evidence.numbers or evidence.marked or (+evidence.cells).keys() - {"filled"}:
+    counts = +evidence.cells
+    if +evidence.numbers or evidence.marked or set(counts.values()) - {counts["filled"]}:
         return None
     gaps = distinct.filter(unwrapped(distinct, na).is_null())
     unfilled = int(column.is_in(gaps.to_list()).sum()) if len(gaps) else 0
-    evidence.cells["filled"] = len(column) - unfilled
+    for name in counts:
+        evidence.cells[name] = len(column) - unfilled
     return evidence
 
 

@@ -30,6 +30,8 @@ Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
 BOOLEANS = {"true": 1.0, "false": 0.0}
 MICROSECONDS_A_DAY = 86_400e6
 _LAST_DAY = 90_000_000
+# The rows that show whether a column's cells repeat.
+REPEATED_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -269,6 +271,8 @@ def _parsed(
 ) -> tuple[pl.Series, pl.DataFrame | None, pl.Series | None]:
     """Read text as numbers. Also returns the cells that are none, and the offsets of any zones."""
     signs = dict(notation.signs)
+    if notation.kind == "date" and repeats_often(column):
+        return _parsed_once_each(column, notation, na)
     if notation.kind == "number" and notation.unit not in MULTIPLIERS and signs.get(UNMARKED) != -1:
         plain = read_plain(column, notation.decimal)
         rest = (plain.is_null() & column.is_not_null()).arg_true()
@@ -295,16 +299,36 @@ def _parsed(
     return plain.scatter(rest, numbers.cast(pl.Float64)), strays if strays.height else None, offsets
 
 
+def repeats_often(column: pl.Series) -> bool:
+    """Whether a column is so long, and its first cells so alike, that one of each will be few."""
+    head = column.head(REPEATED_ROWS)
+    return len(column) > len(head) >= 2 * head.n_unique()
+
+
+def _parsed_once_each(
+    column: pl.Series, notation: Notation, na: tuple[str, ...]
+) -> tuple[pl.Series, pl.DataFrame | None, pl.Series | None]:
+    """As `_parsed`, with the work done for only one of each different cell."""
+    distinct = column.drop_nulls().unique()
+    numbers, strays, offsets = _parsed(distinct, notation, na)
+    places = column.cast(pl.Enum(distinct)).to_physical().cast(pl.UInt32)
+    if strays is not None:
+        cells = distinct.clear(len(distinct)).scatter(strays["at"], strays["cell"]).gather(places)
+        strays = pl.DataFrame({"cell": cells}).with_row_index("at").drop_nulls()
+    return numbers.gather(places), strays, None if offsets is None else offsets.gather(places)
+
+
 def _levels(column: pl.Series, na: tuple[str, ...]) -> pl.Series:
     """Levels: trimmed, in Unicode's composed form, and without guards against formulas."""
     if column.dtype.is_float():
         column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     column = as_text(column).cast(pl.String)
-    distinct = column.drop_nulls().unique()
     gaps = ["", *(token.strip() for token in na)]
     # Most columns need nothing, which is quicker to see than to do.
-    if not (distinct.str.contains(r"[^ -~]|^[ ']| $|;'").any() or distinct.is_in(gaps).any()):
+    seen = column.unique() if repeats_often(column) else column
+    if not (seen.str.contains(r"[^ -~]|^[ ']| $|;'").any() or seen.is_in(gaps).any()):
         return column
+    distinct = seen.drop_nulls().unique()
     tidy = unguarded(distinct).str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
     tidy = tidy.str.strip_chars_end("\0").str.strip_chars()  # Fixed-width exports pad with NULs.
     tidy = tidy.set(tidy.is_in(gaps), None)

@@ -5,12 +5,13 @@ Their rows are counted in `gate/rules/`. Here a count becomes a result.
 
 import math
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from welschcli.gate.checker import Checker
 from welschcli.gate.outcomes import Check
-from welschcli.notices import counted, quoted
+from welschcli.notices import counted, named, quoted
 
 # A message shows so much of a rule. The result's `rule` has all of it.
 SHOWN_CHARACTERS = 120
@@ -99,9 +100,12 @@ class MaxZ(Checker):
     place = 9
 
     @classmethod
-    def of_count(cls, limit: float, count: BrokenCount, farthest: float | None) -> Check:
-        """`farthest` is the largest size of z among the broken rows, if there are any."""
-        message = f"{_of_rows(count)} with a value over {limit:g} scales out"
+    def of_count(
+        cls, limit: float, count: BrokenCount, judged: Sequence[str], farthest: float | None
+    ) -> Check:
+        """`judged` are the columns to name, and `farthest` is the largest z beyond the limit."""
+        where = f" in {named(judged, 3)}" if judged else ""
+        message = f"{_of_rows(count)} over {limit:g} scales out{where}"
         if farthest is not None and math.isfinite(farthest):
             message += f"; the farthest is {farthest:,.1f} out"
         return _allowing_none(cls.name, f"{limit:g}", count, message, is_named=False)

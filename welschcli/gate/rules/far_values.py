@@ -1,6 +1,7 @@
 """`--max-z`: the rows with a value that is too many scales from what a scorer expects."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -33,18 +34,17 @@ class FarValues:
 
         The rows are scored again only if those may not be all that are beyond the limit.
         """
-        far = self._beyond(worst)
-        count = len(far)
+        count, far, at_fault = _summed(self._beyond(worst))
         if self.limit < self.scorer.cutoff or count == len(worst) < counts.outliers:
-            count, far = parts.sum(self._count)
+            count, far, at_fault = parts.sum(lambda part: _summed(self._far_in(part)))
         far = worst_first(far, LISTED_ROWS)
 
-        tested = BrokenCount(rows=counts.used - counts.unchecked, broken=count)
-        check = MaxZ.of_count(self.limit, tested, _size(far[0]) if far else None)
-        names = [self.scorer.target] if self.scorer.target else []
-        names = names or [o.suspect.column for o in far if isinstance(o, ExplainedOutlier)]
-        columns = [self.spelling.get(name, name) for name in dict.fromkeys(names)]
-        return AppliedRule(listing(check, [item.row for item in far]), tested, columns, self._marks)
+        judged = [self.spelling.get(name, name) for name in self.scorer.column_models]
+        tested = BrokenCount(rows=counts.used - counts.unchecked if judged else 0, broken=count)
+        columns = [self.spelling.get(name, name) for name in sorted(at_fault)]
+        check = MaxZ.of_count(self.limit, tested, columns or judged, _size(far[0]) if far else None)
+        check = listing(check, [outlier.row for outlier in far])
+        return AppliedRule(check, tested, columns or judged, self._marks)
 
     def _beyond(self, outliers: Sequence[Outlier]) -> list[Outlier]:
         return [outlier for outlier in outliers if _size(outlier) > self.limit]
@@ -53,14 +53,16 @@ class FarValues:
         scorer = self.scorer.with_cutoff(min(self.limit, self.scorer.cutoff))
         return self._beyond(scorer.score(self.read(part), part.cells.height, trusted=False).worst)
 
-    def _count(self, part: Part) -> tuple[int, list[Outlier]]:
-        far = self._far_in(part)
-        return len(far), worst_first(far, LISTED_ROWS)
-
     def _marks(self, part: Part) -> Mask:
         rows = np.zeros(part.cells.height, bool)
         rows[[outlier.row - part.first_row for outlier in self._far_in(part)]] = True
         return rows
+
+
+def _summed(far: Sequence[Outlier]) -> tuple[int, list[Outlier], Counter[str]]:
+    """Give their number, the worst few, and under a scan the columns at fault. All three add up."""
+    columns = Counter(each.suspect.column for each in far if isinstance(each, ExplainedOutlier))
+    return len(far), worst_first(far, LISTED_ROWS), columns
 
 
 def _size(outlier: Outlier) -> float:

@@ -78,15 +78,24 @@ class RuleColumns:
         """List the kinds that a column may be read as, the likeliest first."""
         found = self.types.kind(name)
         if found == "text":
-            others = [kind for kind in _NOT_TEXT if self.types.share(name, kind)]
-            is_measure = self.roles.get(name) == "measure"
-            return [*others, found] if is_measure else [found, *others]
+            kinds: list[Kind] = ["text", *(k for k in _NOT_TEXT if self.types.share(name, k))]
+            usual = self._usual_kind(name)
+            return kinds if usual is None or is_used_as_text else [usual, *kinds]
         if found not in _NOT_TEXT:
             return [found]
         # Among codes, one such as C536379 is no number that went wrong.
-        if self._holds_codes(name) and self.types.share(name, found) < 1:
+        has_words = self._holds_codes(name) and self.types.share(name, found) < 1
+        if has_words or (is_used_as_text and found == "number"):
             return ["text", found]
         return [found, "text"] if is_used_as_text else [found]
+
+    def _usual_kind(self, name: str) -> Kind | None:
+        """Say what a column should hold, if that is known to be anything but codes."""
+        if self._holds_codes(name):
+            return None
+        if name in self.known and self.known[name].kind in _NOT_TEXT:
+            return self.known[name].kind
+        return "number" if self.roles.get(name) == "measure" else None
 
     def _holds_codes(self, name: str) -> bool:
         return self.roles.get(name) in ("label", "identifier")

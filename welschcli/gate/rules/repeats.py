@@ -169,9 +169,14 @@ def _repeated(keys: pl.DataFrame) -> pl.DataFrame:
 
 
 def _in_one_spelling(typed: pl.Series, numbers: pl.Series) -> pl.Series:
-    """Write the likes of 1,200 and 1200.0 as 1200. Bare digits stay, so 007 is not 7."""
+    """Write the likes of 1,200 and 1200.0 as 1200.
+
+    Bare digits, and cells with letters, may be codes. They stay, so 7 is neither 007 nor 7A.
+    """
     at = (typed.str.contains("[^0-9]") & numbers.is_finite()).arg_true()
-    at = at.filter(typed.gather(at).str.count_matches("[0-9]") <= EXACT_DIGITS)
+    marked = typed.gather(at)
+    is_exact = marked.str.count_matches("[0-9]") <= EXACT_DIGITS
+    at = at.filter(is_exact & ~marked.str.contains(r"\p{L}"))
     if at.is_empty():
         return typed
     spelled = pl.Series(numbers.gather(at).to_numpy() + 0.0)  # The sum makes 0 of −0.

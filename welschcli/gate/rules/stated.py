@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 from welschcli.dataset.dataset import Needs
 from welschcli.dataset.expressions.expression import Expression
 from welschcli.dataset.written import Written
-from welschcli.readers.names import find_columns
+from welschcli.readers.names import find_columns, folded
 from welschcli.settings import Limits
 
 _SHARE_AND_CONDITION = re.compile(r"\s*([0-9]{1,3}(?:\.[0-9]{1,12})?)\s*%\s*:(.*)", re.DOTALL)
@@ -60,16 +60,23 @@ class StatedRules:
         return list(dict.fromkeys(names))
 
     def added_to(self, needs: Needs) -> Needs:
-        """Add what the rules ask of a table to a command's other needs."""
+        """Add what the rules ask of a table to a command's other needs.
+
+        The columns that keep their text are not typed with the rest: see `Dataset.survey_text`.
+        """
         # A key keeps its text, as a float would lose a long number's last digits, or leading zeros.
         in_keys = [name for key in self.keys for name in (key, *key.split(","))]
         as_text = [name for each in self.conditions for name in each.expression.used_as_text]
         in_conditions = [name for each in self.conditions for name in each.expression.names]
+
+        def columns(header: Sequence[str]) -> list[str]:
+            texts = {folded(name) for name in (*in_keys, *as_text)}
+            others = (name for name in self.columns_in(header) if folded(name) not in texts)
+            return list(dict.fromkeys([*needs.columns(header), *others]))
+
         return replace(
             needs,
-            columns=lambda header: [
-                *dict.fromkeys([*needs.columns(header), *self.columns_in(header)])
-            ],
+            columns=columns,
             landmark=needs.landmark or next(iter([*in_conditions, *in_keys[1:]]), None),
             text=[*needs.text, *in_keys, *as_text],
         )

@@ -11,12 +11,6 @@ from welschcli.render.summaries.common import outlier_grid, worst_rows
 from welschcli.render.summaries.scan import text_grid
 from welschcli.render.text import percent
 
-_BASIS = {
-    "model": "against the model",
-    "fit": "by fitting the table itself",
-    "rules": "without a model",
-}
-
 
 def summary(result: CheckResult) -> Parts:
     yield Line(headline(result), "good" if result.passed or result.updated else "bad")
@@ -32,7 +26,12 @@ def summary(result: CheckResult) -> Parts:
 
 
 def headline(result: CheckResult) -> str:
-    basis = _BASIS[result.against]
+    rules = counted(sum(check.rule is not None for check in result.checks), "rule")
+    basis = {
+        "model": "against the model",
+        "fit": "by fitting the table itself",
+        "rules": f"by {rules} and no model",
+    }[result.against]
     verdict = "PASSED"
     if not result.passed:
         verdict = "ACCEPTED" if result.updated else "FAILED"
@@ -47,7 +46,7 @@ def headline(result: CheckResult) -> str:
 def subject(result: CheckResult) -> str:
     """Say what was checked."""
     if result.against == "rules":
-        return counted(sum(check.rule is not None for check in result.checks), "rule")
+        return "the table"
     return result.target or "every column"
 
 

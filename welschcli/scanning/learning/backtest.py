@@ -33,6 +33,8 @@ LEAST_PERIODS = 2 * PARTS
 MOVED = 0.99
 # It must be so many times the largest that chance made.
 BEYOND_CHANCE = 1.5
+# The early fit tells of a late row if its own error there is at most twice the noise.
+MOST_VARIANCE = 4.0
 # Steps of reweighted least squares, from the model's own coefficients.
 STEPS = 4
 # A larger z counts as this, so that the equations keep their precision.
@@ -52,17 +54,23 @@ class Refitted(NamedTuple):
 Refit = Callable[[Mask], Refitted]
 
 
-def backtest(model: ColumnModel, sample: Values, period: Ints) -> float:
-    """Return how far the fitted values move in the length of the history, in units of their noise.
+class Backtest(NamedTuple):
+    # How far the fitted values move in the length of the history, in units of their noise. It is 0
+    # if that is no more than by chance.
+    move: float = 0.0
+    # The early periods say enough of the late rows for a move to show. They do not where a
+    # predictor has left its early range, and so a curve in it only follows the time.
+    is_telling: bool = False
 
-    That is 0 if they move no more than by chance. `period` (n,) has each row's, in order of time.
-    """
+
+def backtest(model: ColumnModel, sample: Values, period: Ints) -> Backtest:
+    """Test a model on a sample of its feed. `period` (n,) has each row's, in order of time."""
     if (refitter := _refitter(model, sample)) is None:
-        return 0.0
+        return Backtest()
     rows, refit = refitter
     seen, rank = np.unique(period[rows], return_inverse=True)
     if len(seen) < LEAST_PERIODS or len(rows) < PARTS * LEAST_ROWS:
-        return 0.0
+        return Backtest()
     part = rank * PARTS // len(seen)
     is_late = part == PARTS - 1
 
@@ -71,12 +79,14 @@ def backtest(model: ColumnModel, sample: Values, period: Ints) -> float:
         moves = moves[is_late & np.isfinite(moves)]
         return float(np.quantile(moves, MOVED)) if len(moves) else 0.0
 
-    over_time = distance(refit(part == 0), refit(is_late))
+    early = refit(part == 0)
+    is_telling = bool(np.median(early.variance[is_late]) <= MOST_VARIANCE)
+    over_time = distance(early, refit(is_late))
     interleaved = [refit(rank % PARTS == turn) for turn in range(PARTS)]
     by_chance = max(distance(*pair) for pair in combinations(interleaved, 2))
     if over_time <= BEYOND_CHANCE * by_chance:
-        return 0.0
-    return float(np.sqrt(over_time**2 - by_chance**2)) / SPAN
+        return Backtest(0.0, is_telling)
+    return Backtest(float(np.sqrt(over_time**2 - by_chance**2)) / SPAN, is_telling)
 
 
 def _refitter(model: ColumnModel, sample: Values) -> tuple[Ints, Refit] | None:

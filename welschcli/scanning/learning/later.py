@@ -20,7 +20,7 @@ from welschcli.design.outline import Drawn
 from welschcli.notices import Notices, named
 from welschcli.scanning.column_model import CUTOFF, ColumnModel
 from welschcli.scanning.columns import without_sentinels
-from welschcli.scanning.learning.backtest import backtest
+from welschcli.scanning.learning.backtest import Backtest, backtest
 from welschcli.scanning.learning.calibration import calibrated_model
 from welschcli.scanning.learning.fitting import choose_shape, fit_column
 from welschcli.scanning.learning.plan import ColumnPlan, plan_models
@@ -64,7 +64,7 @@ def for_later_periods(scanner: Scanner, sample: Values, dated: Drawn, notices: N
 
 class _Backtested(NamedTuple):
     model: ColumnModel
-    move: float  # in the length of the history, and in units of its noise
+    test: Backtest
 
     @property
     def limit(self) -> float:
@@ -74,7 +74,7 @@ class _Backtested(NamedTuple):
     @property
     def later_limit(self) -> float:
         """The size that it would need at the horizon."""
-        return self.limit + HORIZON * self.move
+        return self.limit + HORIZON * self.test.move
 
     def later_width(self, sample: Values) -> float:
         """Return the geometric mean of that limit over the rows, in the column's own units."""
@@ -88,7 +88,7 @@ class _Backtested(NamedTuple):
 
     def with_room(self) -> ColumnModel:
         """Return the model, with limits that allow for one more length of the history."""
-        below, above = (side + self.move / CUTOFF for side in self.model.widening)
+        below, above = (side + self.test.move / CUTOFF for side in self.model.widening)
         fit = self.model.model
         excess = max(min(below, above) / MOST_WIDENING, 1.0)
         covariance = None if fit.covariance is None else excess**2 * fit.covariance
@@ -118,7 +118,7 @@ class _Chooser:
             for plan in self._simpler_plans(model):
                 other = self._backtested(self._fitted(plan, model))
                 width = other.later_width(self.sample)
-                if width < to_beat and not self._cries_wolf(other.model):
+                if width < to_beat and other.test.is_telling and not self._cries_wolf(other.model):
                     best, to_beat = other, width
         return best.with_room()
 

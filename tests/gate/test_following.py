@@ -122,3 +122,19 @@ def test_an_exact_fit_cannot_follow_and_says_that_it_is_old(model):
     result = welschcli.check(exact(LEARNED + 6, LEARNED + 6, 1), model=model)
     assert not said(result, "drift")
     assert "flags 100%" in said(result, "old-model")
+
+
+@pytest.mark.slow
+def test_a_group_that_drifts_beyond_a_slight_shift_does_not_fail_for_ever(model):
+    def feed(number):
+        """x explains so much of y that a shift of five scales is slight."""
+        random = np.random.default_rng(number)
+        shop = np.repeat(np.arange(6), 12)
+        x = random.normal(500, 50, len(shop))
+        y = x + 20 * shop + 0.3 * number * (shop == 3) + random.normal(0, NOISE, len(shop))
+        return pl.DataFrame({"day": number, "shop": [f"shop {s}" for s in shop], "x": x, "y": y})
+
+    first = pl.concat([feed(number) for number in range(1, LEARNED + 1)])
+    welschcli.scan(first, period="day", save_model=model)
+    for number in range(LEARNED + 2, 42, 2):
+        assert welschcli.check(feed(number), model=model, update=True).passed

@@ -48,6 +48,9 @@ EXCESS = Key("group-excess")
 # Groups may go `ROOM` times as far as they did in all but a tenth of the last `RECENT` periods.
 ROOM = 2.0
 RECENT = 30
+# A shift that is slight for its column passes. Once groups have drifted near that, it grows too, to
+# this many times as far as they went. Otherwise a slow drift would fail in every later period.
+ROOM_IF_SLIGHT = 1.5
 
 
 class GroupShift(Checker):
@@ -95,12 +98,14 @@ class GroupShift(Checker):
 
     def compare(self, batch: ComparedBatch, others: Sequence[Outcome]) -> list[Outcome]:
         now, baseline, history, context, chance = batch
-        widening = context.ageing * _widening(history) if history else None
+        widening = _Widening.of(history, context.ageing) if history else None
         outcomes = _outcomes(now.groups, baseline, context, chance, widening)
         return _beyond_shifts(outcomes, others, now)
 
     def remember(self, batch: ComparedBatch) -> dict[Key, Figure]:
-        outcomes = _outcomes(batch.now.groups, batch.baseline, batch.context, batch.chance, 1.0)
+        outcomes = _outcomes(
+            batch.now.groups, batch.baseline, batch.context, batch.chance, _Widening()
+        )
         excess = max((outcome.excess for outcome in outcomes), default=0.0)
         return {EXCESS: Figure(1, excess)}
 
@@ -148,11 +153,18 @@ def _groups_in(counts: SparseCounts, names: Sequence[str], periods: slice) -> Gr
     return Groups(levels, histograms.sum(axis=1), centres, noises, outliers=table[:, BINS])
 
 
-def _widening(history: History) -> float:
-    """Return how many times as wide the limits must be, for groups that move as these have."""
-    past = [summary.figures[EXCESS].value for summary in history.past if EXCESS in summary.figures]
-    past = past[-RECENT:] or [1.0]
-    return ROOM * max(float(np.quantile(past, 0.9)), past[-1], 1.0)
+class _Widening(NamedTuple):
+    """How many times as wide the limits must be, for groups that move as a history's have."""
+
+    of_limits: float = 1.0
+    of_slight: float = 1.0  # of the shift that is too small to matter to its column
+
+    @classmethod
+    def of(cls, history: History, ageing: float) -> "_Widening":
+        past = [each.figures[EXCESS].value for each in history.past if EXCESS in each.figures]
+        past = past[-RECENT:] or [0.0]
+        excess = max(float(np.quantile(past, 0.9)), past[-1])
+        return cls(ageing * ROOM * max(excess, 1.0), max(ROOM_IF_SLIGHT * excess, 1.0))
 
 
 def _beyond_shifts(groups: list[Outcome], others: Sequence[Outcome], now: Summary) -> list[Outcome]:
@@ -181,7 +193,7 @@ def _outcomes(
     baseline: Summary | None,
     context: Context,
     chance: float,
-    widening: float | None = None,
+    widening: _Widening | None = None,
 ) -> list[Outcome]:
     """Judge the levels of each target and column. They share the `chance` of a false alarm."""
     levels = sum(len(_large_levels(own)) for own in groups.values())
@@ -215,7 +227,7 @@ class _LevelTests:
     context: Context
     chance: float  # of a false alarm in one level
     # With a history: the batch's own shift is taken off, and the limits are so many times wider.
-    widening: float | None
+    widening: _Widening | None
 
     def outcomes(self) -> Iterator[Outcome]:
         """Yield the levels that have shifted, or else the nearest; then those full of outliers."""
@@ -241,7 +253,7 @@ class _LevelTests:
 
     @property
     def _factor(self) -> float:
-        return self.widening or 1
+        return self.widening.of_limits if self.widening else 1
 
     @cached_property
     def _usual(self) -> _UsualLevels:
@@ -289,7 +301,8 @@ class _LevelTests:
         batch_error = np.maximum(usual.noises, self.now.noises) / np.sqrt(self.now.rows)
         by_chance = critical * np.hypot(usual_error, batch_error)
         limits = self._factor * np.maximum(LEAST_SHIFT, by_chance)
-        return np.maximum(limits, self.context.slight(self.target))
+        slight = self.context.slight(self.target)
+        return np.maximum(limits, slight * (self.widening.of_slight if self.widening else 1))
 
     def _of_shift(self, at: int, shift: float, limit: float) -> Outcome:
         key = self._key(at)

@@ -29,6 +29,7 @@ from welschcli.settings import Filtering, Limits, Modelling, Reading, Running
 
 if TYPE_CHECKING:
     from welschcli.commands.computing import Computing
+    from welschcli.commands.opening import OpenedModel
     from welschcli.commands.simulate import Simulation
     from welschcli.gate.reference import Reference
 
@@ -97,16 +98,18 @@ def _run(
     command_line = request.command_line(
         [*(paths or ["TABLE"]), *([] if model is None else ["--model", "MODEL"])]
     )
-    if model is not None or "model" in files:
-        from welschcli.gate.saving.file import read_saved
+    opened = _opened(request, model, destinations, changes)
+    model = opened.reference if opened else None
+    earlier = None
+    if request.given.get("keep_history"):
+        from welschcli.commands.opening import with_earlier_model
 
-        request.refuse_settled()
-        # The verdict must go by the very history that it adds to.
         changes.lock(destinations.models)
-        model = model or read_saved(files["model"])
+        request, earlier = with_earlier_model(request, destinations.models)
     settings = request.own_settings(
         command.SETTINGS,
         model=model,
+        earlier=earlier,
         pictures="report" in files,
         keeps_model=keep_cells and command.RESULT.has_model,
         saves_model=destinations.saves_model,
@@ -118,6 +121,8 @@ def _run(
     keep_cells = destinations.need_rows or (keep_cells and command.RESULT.has_rows)
     computing = _computing(request, settings, command.needs, model)
     needs = computing.needs if computing else command.needs(settings)
+    if opened:
+        needs = opened.with_remedies(needs, paths or ())
     with (
         host.one_blas_thread(),
         gathering() as of_machine,
@@ -130,9 +135,30 @@ def _run(
             rows = replace(result._rows, comma_columns=dataset.comma_columns())
             result = replace(result, _rows=rows)
         notices = [*request.notices, *idle_notices(request, dataset.forms), *result.warnings]
+        if opened:
+            notices += opened.notices(is_saved=getattr(result, "updated", False))
         names = [*map(quoted, dataset.columns), *(name for name, _ in dataset.files)]
         result = replace(result, warnings=merged([*notices, *of_machine.items], names))
         return destinations.write(result, command_line, so_far(), changes)
+
+
+def _opened(
+    request: Request, model: "Reference | None", destinations: Destinations, changes: Changes
+) -> "OpenedModel | None":
+    """Open the model that the run goes by, if it has one, under any new names."""
+    files = request.values_for(Place.FILES)
+    if model is None and "model" not in files:
+        if files.get("rename"):
+            raise WelschError("--rename matches a table to a saved model. Give one as --model.")
+        return None
+    from welschcli.commands.opening import OpenedModel
+    from welschcli.gate.saving.file import read_saved
+
+    request.refuse_settled()
+    # The verdict must go by the very history that it adds to.
+    changes.lock(destinations.models)
+    gate_path = files.get("model") if request.command.name == "check" else None
+    return OpenedModel.of(model or read_saved(files["model"]), files.get("rename", ()), gate_path)
 
 
 def _computing(

@@ -68,6 +68,7 @@ class Limits:
 class Batching:
     period: str | None = None
     period_per_file: bool = False
+    keep_history: bool = False
 
     def __post_init__(self) -> None:
         if self.period is not None and self.period_per_file:

@@ -25,6 +25,7 @@ def command(
     context: typer.Context,
     files: Files,
     model: Annotated[Values, FLAGS["model"]] = None,
+    rename: Annotated[Values, FLAGS["rename"]] = None,
     target: Annotated[Values, FLAGS["target"]] = None,
     require: Annotated[Values, FLAGS["require"]] = None,
     mostly: Annotated[Values, FLAGS["mostly"]] = None,

@@ -55,6 +55,7 @@ def command(
     explain: Annotated[bool, FLAGS["explain"]] = False,
     period: Annotated[Values, FLAGS["period"]] = None,
     period_per_file: Annotated[bool, FLAGS["period_per_file"]] = False,
+    keep_history: Annotated[bool, FLAGS["keep_history"]] = False,
     verbatim: Annotated[bool, FLAGS["verbatim"]] = False,
     report: Annotated[Values, FLAGS["report"]] = None,
     out: Annotated[Values, FLAGS["out"]] = None,

@@ -39,6 +39,7 @@ def command(
     context: typer.Context,
     files: Files,
     model: Annotated[Values, FLAGS["model"]] = None,
+    rename: Annotated[Values, FLAGS["rename"]] = None,
     interval: Annotated[Values, FLAGS["interval"]] = None,
     level: Annotated[Values, FLAGS["level"]] = None,
     mean: Annotated[bool, FLAGS["mean"]] = False,

@@ -36,6 +36,7 @@ def command(
     where: Annotated[Values, FLAGS["where"]] = None,
     period: Annotated[Values, FLAGS["period"]] = None,
     period_per_file: Annotated[bool, FLAGS["period_per_file"]] = False,
+    keep_history: Annotated[bool, FLAGS["keep_history"]] = False,
     top: Annotated[Values, FLAGS["top"]] = None,
     rows: Annotated[Values, FLAGS["rows"]] = None,
     only: Annotated[Values, FLAGS["only"]] = None,

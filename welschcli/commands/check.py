@@ -16,6 +16,12 @@ from welschcli.errors import TooFewRowsError, WelschError
 from welschcli.gate import advice
 from welschcli.gate.age import age_check
 from welschcli.gate.batch import Batch, needs_of_check, read_batch
+from welschcli.gate.changing.columns import (
+    lost_columns,
+    note_changes,
+    with_new_columns,
+    without_columns,
+)
 from welschcli.gate.checks.blanks import Gaps
 from welschcli.gate.checks.rows import RowCount
 from welschcli.gate.comparing.fixed_limits import MOSTLY
@@ -151,8 +157,7 @@ def needs(settings: CheckSettings) -> Needs:
     elif settings.model is None:
         own = fit.needs(settings)
     else:
-        is_learned = settings.limits == "learned"
-        own = needs_of_check(settings.model, settings.modelling.id, is_learned=is_learned)
+        own = _needs_of_model(settings.model, settings)
     if settings.limiting.max_age is not None:
         # Any column may be the first that holds dates.
         first = own.columns
@@ -164,6 +169,20 @@ def needs(settings: CheckSettings) -> Needs:
 
         own = replace(StatedRules.of(settings.limiting).added_to(own), revisited=True)
     return own.with_text(settings.limiting.by, "--by")
+
+
+def _needs_of_model(model: Reference, settings: CheckSettings) -> Needs:
+    def of(reference: Reference) -> Needs:
+        is_learned = settings.limits == "learned"
+        return needs_of_check(reference, settings.modelling.id, is_learned=is_learned)
+
+    def columns_left(header: Sequence[str]) -> Sequence[str]:
+        lost = lost_columns(model, header, settings.policy(header))
+        return of(without_columns(model, lost)).columns(header)
+
+    if settings.limiting.accept:
+        return replace(of(model), columns=columns_left, all_optional=True)
+    return of(model)
 
 
 def _needs_without_model(modelling: Modelling) -> Needs:
@@ -269,7 +288,12 @@ def _against(
     ages: list[Outcome],
     rules: "TableRules | None",
 ) -> CheckResult:
-    reference = saved.with_cutoff(settings.cutoff)
+    lost: list[str] = []
+    changed = saved
+    if settings.limiting.accept:
+        lost = lost_columns(saved, dataset.columns, policy)
+        changed = with_new_columns(without_columns(saved, lost), dataset, settings.modelling.id)
+    reference = changed.with_cutoff(settings.cutoff)
     batch = read_batch(
         dataset, reference, settings.limiting.by, settings.top, is_learned=policy.is_learned
     )
@@ -279,7 +303,7 @@ def _against(
     periods = (
         list(summed.periods(reference.baseline)) if plan.timeline and reference.baseline else []
     )
-    others = [*ages, *map(Gaps.of_lost_column, batch.gone)]
+    others = [*ages, *map(Gaps.of_lost_column, [*lost, *batch.gone])]
     others += map(RowCount.of_empty_file, plan.timeline.empty_files if plan.timeline else ())
     verdict = verdict_on(summed.whole, periods, reference, policy, others)
     advice.on_checking(batch, verdict, reference, policy)
@@ -292,10 +316,10 @@ def _against(
     updated = None
     may_learn = verdict.to_learn and not (rules and rules.fail)
     if may_learn and (settings.limiting.accept or (settings.updates and fields["passed"])):
-        dropped = [name for name in batch.gone if not policy.waives("gaps", name)]
         levels = common_new_levels(verdict.outcomes, dataset.parts, plan)
         # --cutoff is for this run alone.
-        updated = Deferred(Update(verdict.to_learn, dropped, levels).applied_to(saved))
+        updated = Deferred(Update(verdict.to_learn, levels).applied_to(changed))
+        note_changes(saved, changed, batch.notices)
     return CheckResult(
         **fields,
         **_flagged(batch, dataset, settings),

@@ -152,7 +152,12 @@ def run(dataset: Dataset, settings: GroupedSettings) -> GroupedRecord:
     outline, modelling = _whole_table(dataset, settings.modelling, by, notices)
     grouping = find_groups(dataset, by)
     of_group = replace(
-        settings, modelling=modelling, pictures=False, keeps_model=False, saves_model=False
+        settings,
+        modelling=modelling,
+        pictures=False,
+        keeps_model=False,
+        saves_model=False,
+        earlier=None,
     )
     groups = tuple(_fit_all(dataset, grouping, of_group))
     counts = _total_counts(dataset, groups)

@@ -37,6 +37,7 @@ class Keeping:
 
     keeps_model: bool = False  # the caller may yet use it on other rows
     saves_model: bool = False  # it will be written to a file
+    earlier: "Reference | None" = None  # the model that it replaces, if its history is kept
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,11 @@ class PastPeriods:
     first: str
     last: str
     left_out: tuple[LeftOut, ...]
+    kept: int = 0  # of the periods, those that only the replaced model had
 
     @classmethod
     def of(
-        cls, periods: Sequence[Period], incidents: "Mapping[str, Sequence[Check]]"
+        cls, periods: Sequence[Period], incidents: "Mapping[str, Sequence[Check]]", kept: int = 0
     ) -> "PastPeriods":
         """`incidents` has the checks that each period would have failed, by its label."""
         left_out = tuple(
@@ -70,7 +72,7 @@ class PastPeriods:
             )
             for label, failed in incidents.items()
         )
-        return cls(len(periods), periods[0].label, periods[-1].label, left_out)
+        return cls(len(periods), periods[0].label, periods[-1].label, left_out, kept)
 
 
 class Deferred:
@@ -115,24 +117,26 @@ def keep_scorer(
     `make_scorer` is called only if a reference is learned. Advice on it goes into `notices`.
     """
     if keeping.saves_model or outline.clock:
-        return _learned_now(outline, make_scorer(), notices, is_saved=keeping.saves_model)
+        return _learned_now(outline, make_scorer(), keeping, notices)
     if keeping.keeps_model:
         return KeptModel(Deferred(partial(_learned_later, outline, make_scorer)), None)
     return KeptModel(None, None)
 
 
 def _learned_now(
-    outline: Outline, scorer: "Scorer", notices: Notices, *, is_saved: bool
+    outline: Outline, scorer: "Scorer", keeping: Keeping, notices: Notices
 ) -> KeptModel:
     from welschcli.gate import advice
     from welschcli.gate.learning import learn_reference
 
-    learned = learn_reference(outline, scorer)
+    learned = learn_reference(outline, scorer, keeping.earlier)
     advice.on_learning(learned, notices)
-    if is_saved:
+    if keeping.saves_model:
         advice.on_saving(learned, outline, notices)
     history = None
-    if outline.timeline is not None:
+    if keeping.earlier and learned.reference.history:
+        history = PastPeriods.of(learned.reference.history.periods, learned.incidents, learned.kept)
+    elif outline.timeline is not None:
         history = PastPeriods.of(outline.timeline.periods, learned.incidents)
     return KeptModel(Deferred(learned.reference), history)
 

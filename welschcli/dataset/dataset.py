@@ -46,6 +46,7 @@ class Needs:
     revisited: bool = False  # the cells are read again after a fit
     numbers: Sequence[str] = ()  # columns that must not be read as their value labels
     optional: Sequence[str] = ()  # more columns to type, if the table has them and they are sound
+    all_optional: bool = False  # so is every other column, whatever its name
 
     def with_text(self, name: str | None, option: str) -> "Needs":
         """These needs, and one more column whose cells are wanted as they were typed."""
@@ -316,7 +317,8 @@ class Dataset:
         self._refuse_lacking(names)
         if self._reader.is_ragged:
             self.parts = View(self.parts, lambda part: completed(part, {}, columns))
-        found = (own for name in self._needs.optional for own in matches(name, columns))
+        found = [own for name in self._needs.optional for own in matches(name, columns)]
+        found = columns if self._needs.all_optional else found
         optional = [name for name in found if name not in self._reader.metadata.lacking]
 
         def survey(part: Part) -> dict[str, Evidence]:

@@ -46,9 +46,10 @@ class Outline:
         if (clock := self.clock) is None:
             return None
         timeline = Timeline.of(clock, self.dataset)
-        if len(timeline.periods) < 2 and clock.per_file:
+        is_too_short = len(timeline.periods) < 2 and not clock.has_past
+        if is_too_short and clock.per_file:
             raise WelschError("--period-per-file needs several files: name them, or their folder.")
-        if len(timeline.periods) < 2:
+        if is_too_short:
             raise WelschError(
                 f"Column {quoted(str(clock.column))} makes only one period, "
                 f"{quoted(timeline.periods[0].label)}, and a history needs several. Give more "
@@ -62,7 +63,7 @@ class Outline:
             for unit in ("day", "hour") if notation.kind == "date" else ():
                 clock = replace(timeline.clock, column=name, notation=notation, unit=unit)
                 dated = dated_files(timeline, clock, self.dataset)
-                if np.mean(np.diff([period.at for period in dated.periods]) > 0) == 1:
+                if (np.diff([period.at for period in dated.periods]) > 0).all():
                     return dated
         return timeline
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -13,6 +13,7 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.dates import MONTHS, read_dates, stored_offsets
 from welschcli.dataset.values import Notation, read_values, stored_kind
 from welschcli.design.clock_changes import OffsetRange, times_round
+from welschcli.design.terms.base import ColumnName
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.rows.block import row_uniform
@@ -42,10 +43,17 @@ class Period(NamedTuple):
 class Clock:
     """What says which period a row is in."""
 
-    column: str | None = None  # for files, the dates that place them in time, if there are any
+    column: ColumnName | None = None  # for files, any dates that place them in time
     notation: Notation | None = None
     unit: Unit | None = None
     per_file: bool = False
+    # It goes on with a saved history, so one period is enough. This is never stored.
+    has_past: bool = field(default=False, compare=False)
+
+    @property
+    def as_option(self) -> str:
+        """Its column and unit, as --period takes them."""
+        return ":".join(filter(None, [self.column, self.unit]))
 
     @property
     def is_dated(self) -> bool:
@@ -132,6 +140,11 @@ def period_column(batching: Batching, columns: Sequence[str]) -> tuple[str | Non
 
 
 def asked_clock(dataset: Dataset, batching: Batching, notices: Notices) -> Clock | None:
+    clock = _clock_of(dataset, batching, notices)
+    return clock and replace(clock, has_past=batching.keep_history)
+
+
+def _clock_of(dataset: Dataset, batching: Batching, notices: Notices) -> Clock | None:
     name, unit = period_column(batching, dataset.columns)
     if name is None:
         return Clock(per_file=True) if batching.period_per_file else None

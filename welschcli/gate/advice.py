@@ -1,6 +1,7 @@
 """What to say beside a verdict, and when a model is saved."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import numpy as np
 from welschcli.design.outline import Outline
 from welschcli.design.periods import Period
 from welschcli.gate.batch import Batch
+from welschcli.gate.comparing.expecting import LEAST_SEEN
 from welschcli.gate.comparing.replay import LEAST_PERIODS
 from welschcli.gate.comparing.wording import runs, times
 from welschcli.gate.following import RECENT, no_longer_predicted
@@ -56,11 +58,19 @@ def on_saving(learned: Learned, outline: Outline, notices: Notices) -> None:
 def on_learning(learned: Learned, notices: Notices) -> None:
     if (history := learned.reference.history) is None:
         return
-    if history.learned_periods < LEAST_PERIODS:
+    periods = history.learned_periods + learned.kept
+    if periods < LEAST_PERIODS:
         notices.warn(
             "few-periods",
-            f"The history has only {counted(history.learned_periods, 'period')}, too few to show "
+            f"The history has only {counted(periods, 'period')}, too few to show "
             "how the feed moves, so its limits are wide. They narrow as check --update adds more.",
+        )
+    elif history.learned_periods <= LEAST_SEEN:
+        notices.warn(
+            "few-periods",
+            f"The new model has seen only {counted(history.learned_periods, 'period')}. The checks "
+            f"that go by its fit, such as shift and max-outliers, wait until it has seen "
+            f"{LEAST_SEEN + 1}. Give more rows, or let check --update add them.",
         )
 
 
@@ -105,11 +115,15 @@ def on_checking(batch: Batch, verdict: Verdict, reference: Reference, policy: Po
         _offer_learned_limits(failed, whole, reference, notices)
         return
     if added := [name for name in batch.added if name != policy.limits.by]:
-        notices.warn(
-            "new-column",
+        remedy = "give --accept" if reference.history else "save the model again"
+        message = (
             f"The model has never seen {named(added)}, so nothing there was checked. To have it "
-            "checked, save the model again.",
+            f"checked, {remedy}."
         )
+        if batch.gone:
+            renaming = shlex.quote(f"{added[0]}={batch.gone[0]}")
+            message += f" If it is a new name for another, give --rename {renaming}."
+        notices.warn("new-column", message)
     if 0 < (judged := whole.counts.used - whole.counts.unchecked) < SMALL_BATCH:
         notices.warn(
             "small-batch",
@@ -188,7 +202,8 @@ def _note_age(batch: Batch, verdict: Verdict, reference: Reference) -> None:
     batch.notices.note(
         "old-model",
         f"The model was fitted {counted(age, 'period')} ago, and {cause}. The history still "
-        "judges each batch, but single rows are flagged less well: save the model again.",
+        "judges each batch, but single rows are flagged less well: save the model again, with "
+        "--keep-history.",
     )
 
 

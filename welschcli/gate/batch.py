@@ -26,6 +26,7 @@ from welschcli.model.matching import (
     needs_of_model,
     refuse_unreadable,
     spelling_in,
+    with_optional,
 )
 from welschcli.notices import Notices, quoted
 from welschcli.readers.names import find_column
@@ -69,6 +70,13 @@ def _to_read(
     return {name: found[name] for name in present if name not in needed}
 
 
+def _former(reference: Reference, is_learned: bool) -> dict[str, Notation]:
+    """The columns that only the old digests still go by, to be read if a table has them."""
+    old = reference.history.old_columns if reference.history and is_learned else ()
+    read = {*reference.needed, *_to_read(reference, is_learned, None)}
+    return {c.name: _as_known(c, c.notation) for c in old if c.notation and c.name not in read}
+
+
 def _as_known(column: KnownColumn, notation: Notation) -> Notation:
     if notation.kind == "text":
         return replace(notation, levels=(*column.levels, *column.seldom))
@@ -84,9 +92,9 @@ def _clock_column(reference: Reference, is_learned: bool) -> dict[str, Notation]
 def needs_of_check(reference: Reference, id_name: str | None, *, is_learned: bool) -> Needs:
     required = reference.needed | _clock_column(reference, is_learned)
     watched = _to_read(reference, is_learned, None)
-    aliased = reference.scorer.aliased
-    own = needs_of_model(required, id_name, reference.na, aliased)
-    every = needs_of_model(required | watched, id_name, reference.na, aliased)
+    optional = _former(reference, is_learned) | reference.scorer.aliased
+    own = needs_of_model(required, id_name, reference.na, optional)
+    every = needs_of_model(required | watched, id_name, reference.na, optional)
 
     def columns(header: Sequence[str]) -> list[str]:
         others = spelling_in(header, _to_read(reference, is_learned, header)).values()
@@ -102,7 +110,8 @@ def read_batch(
     if is_learned:
         reference = replace(reference, scorer=reference.scorer.with_drifts(drifts_of(reference)))
     header = dataset.columns
-    needed = reference.scorer.match(dataset)
+    matched = reference.scorer.match(dataset)
+    needed = with_optional(matched, _former(reference, is_learned), dataset)
     notices = needed.notices
     others = match_columns(_to_read(reference, is_learned, header), dataset, notices)
     read = needed.notations | others.notations
@@ -129,11 +138,12 @@ def read_batch(
     strays = needed.strays_to_report(strays) | of_others
     refuse_unreadable(strays, read, dataset.rows)
     warn_of_strays(strays, notices)
-    known = {*spelling.values(), *OWN_COLUMNS}
+    own_names = spelling_in(header, (column.name for column in reference.columns))
+    known = {*own_names.values(), *matched.spelling.values(), *OWN_COLUMNS}
     return Batch(
         summed=summed,
         scorer=renamed(reference.scorer, spelling_of_read),
-        notations=needed.notations,
+        notations=matched.notations,
         gone=[column.name for column in watched if column.name not in spelling],
         added=[name for name in header if name not in known] if reference.has_all_columns else [],
         unseen=needed.unseen,

@@ -76,6 +76,8 @@ class Checker:
     weight: ClassVar[float] = 0.0
     # The report draws its history even when every check has passed.
     is_always_drawn: ClassVar[bool] = False
+    # Its figures go by the rows alone, and so mean the same after the model is fitted again.
+    outlasts_model: ClassVar[bool] = False
     # Its figure means nothing without the baseline's, so an older model's history does not keep it.
     needs_baseline: ClassVar[bool] = False
 
@@ -136,6 +138,10 @@ class Checker:
     def exempt(self, reference: Reference) -> Iterable[Key]:
         """Name the figures, its own or another's, that no learned limit should judge."""
         return ()
+
+    def carry(self, key: Key, figure: Figure, old: Context, new: Context) -> Figure | None:
+        """Restate a past figure for a new model, or return None if it was true only of the old."""
+        return figure if self.outlasts_model else None
 
     # Evidence.
 

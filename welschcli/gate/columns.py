@@ -9,6 +9,7 @@ import polars as pl
 
 from welschcli.dataset.values import Notation, Values
 from welschcli.design.roles import MOST_DAYS
+from welschcli.design.terms.base import ColumnName
 from welschcli.design.terms.derived import Code
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.gate.quantiles import POINTS, Figure, Quantiles
@@ -24,7 +25,7 @@ LOG_SPREAD_NOISE = 1.5
 
 @dataclass(frozen=True)
 class KnownColumn:
-    name: str
+    name: ColumnName
     role: Role
     notation: Notation | None = None  # None if it was never typed
     levels: tuple[str, ...] = ()  # the usual ones, the commonest first

@@ -6,6 +6,7 @@ from welschcli import progress
 from welschcli.design.groups import TEXT
 from welschcli.design.outline import Outline
 from welschcli.design.periods import Clock
+from welschcli.gate.changing.refitting import continuing, with_kept_history
 from welschcli.gate.columns import KnownColumn
 from welschcli.gate.comparing.replay import incidents
 from welschcli.gate.following import with_usual_reaches
@@ -23,13 +24,20 @@ from welschcli.gate.summary import Summary
 class Learned:
     reference: Reference
     incidents: dict[str, list[Check]]  # the checks that each would have failed, by period
+    kept: int = 0  # the periods that only an earlier model had
 
 
-def learn_reference(outline: Outline, scorer: Scorer) -> Learned:
-    """Profile the columns of the table that `scorer` was learned on, and summarise its rows."""
+def learn_reference(outline: Outline, scorer: Scorer, earlier: Reference | None = None) -> Learned:
+    """Profile the columns of the table that `scorer` was learned on, and summarise its rows.
+
+    The history goes on with that of the `earlier` model, if one is given.
+    """
     progress.report("Summarising the rows")
     dataset = outline.dataset
     timeline = outline.timeline
+    past = earlier.history if earlier else None
+    if timeline and past:
+        timeline = continuing(timeline, past.clock, dataset)
     reference = Reference(scorer, _columns(outline, scorer), derived=dataset.derived)
     watched = tuple(reference.watched)
     read = {*reference.read_for_text, *(column.name for column in watched if column.is_read)}
@@ -43,6 +51,7 @@ def learn_reference(outline: Outline, scorer: Scorer) -> Learned:
         dataset.rows,
         timeline,
         trusted=True,
+        old_columns=past.old_columns if past else (),
     )
     summed = Summed.of(dataset.parts, plan, reference.column_models)
     baseline = replace(summed.whole, period=None)
@@ -52,7 +61,10 @@ def learn_reference(outline: Outline, scorer: Scorer) -> Learned:
     progress.report("Replaying the history")
     periods = list(summed.periods(summed.whole))
     reference = replace(reference, baseline=with_usual_reaches(baseline, periods))
-    return with_history(reference, timeline.clock, periods, len(timeline.periods))
+    count = len(timeline.periods)
+    if earlier:
+        return Learned(*with_kept_history(reference, timeline.clock, periods, count, earlier))
+    return with_history(reference, timeline.clock, periods, count)
 
 
 def with_history(reference: Reference, clock: Clock, periods: list[Summary], count: int) -> Learned:

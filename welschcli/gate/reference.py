@@ -1,6 +1,6 @@
 """All that a saved model knows."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from welschcli.dataset.derived import Derived
@@ -65,10 +65,9 @@ class Reference:
 
 @dataclass(frozen=True)
 class Update:
-    """Periods to add to a history, and the columns that are gone for good."""
+    """Periods to add to a history, and the levels that they make known."""
 
     periods: Sequence[Summary]
-    dropped: Collection[str]
     levels: Mapping[str, Sequence[str]]  # new ones to know from now on, by column
 
     def applied_to(self, reference: Reference) -> Reference:
@@ -80,7 +79,5 @@ class Update:
         return replace(reference, columns=tuple(columns), history=history.bounded())
 
     def _known(self, column: KnownColumn) -> KnownColumn:
-        if column.name in self.dropped:
-            return KnownColumn(column.name, "ignore")
         levels = dict.fromkeys([*column.levels, *self.levels.get(column.name, ())])
         return replace(column, levels=tuple(levels))

@@ -139,7 +139,7 @@ def with_optional(
         matched,
         spelling=matched.spelling | spelling,
         notations=matched.notations | notations,
-        optional=frozenset(notations),
+        optional=matched.optional.union(notations),
     )
 
 

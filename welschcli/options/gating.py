@@ -31,6 +31,15 @@ class PeriodKeywords(TypedDict, total=False):
             section=HelpSection.HISTORY,
         ),
     ]
+    keep_history: Annotated[
+        bool,
+        Option(
+            SWITCH,
+            "When --save-model replaces a model, keep that model's past periods.",
+            into=Batching,
+            section=HelpSection.HISTORY,
+        ),
+    ]
 
 
 class RuleKeywords(TypedDict, total=False):
@@ -155,7 +164,8 @@ class LimitKeywords(TypedDict, total=False):
         bool,
         Option(
             SWITCH,
-            "Add it to the history even if it fails, because the change is real.",
+            "Add it to the history even if it fails, because the change is real. The model also "
+            "takes in a new column, and lets a lost one go.",
             into=Limits,
             section=HelpSection.HISTORY,
         ),

@@ -5,6 +5,7 @@ Each entry is `name: Annotated[what Python accepts, Option(...)]`. Some are in `
 an option by inheriting one class. Where a name is to mean something else, each declares its own.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, Any, TypedDict
 
 from welschcli.options import kinds
@@ -63,6 +64,20 @@ class ModelKeyword(TypedDict, total=False):
             "A model that fit or scan wrote with --save-model.",
             metavar="PATH",
             into=Place.FILES,
+        ),
+    ]
+
+
+class RenameKeyword(TypedDict, total=False):
+    rename: Annotated[
+        Names | Mapping[str, str],
+        Option(
+            kinds.NEW_NAMES,
+            "The table's column NAME is the one that the model knows as MODEL_NAME. Other options "
+            "go by NAME, and check saves it under --update or --accept. It can be given again.",
+            metavar="NAME=MODEL_NAME",
+            into=Place.FILES,
+            section=HelpSection.COLUMNS,
         ),
     ]
 
@@ -273,7 +288,13 @@ class ScanKeywords(
 
 
 class CheckKeywords(
-    RuleKeywords, LimitKeywords, RowsKeywords, ExplainKeyword, CvTauKeywords, TauKeywords
+    RenameKeyword,
+    RuleKeywords,
+    LimitKeywords,
+    RowsKeywords,
+    ExplainKeyword,
+    CvTauKeywords,
+    TauKeywords,
 ):
     pass
 
@@ -328,5 +349,7 @@ class IntervalKeywords(TypedDict, total=False):
     ]
 
 
-class PredictKeywords(IntervalKeywords, VerbatimKeyword, SourceKeywords, ConfigKeyword):
+class PredictKeywords(
+    IntervalKeywords, RenameKeyword, VerbatimKeyword, SourceKeywords, ConfigKeyword
+):
     pass

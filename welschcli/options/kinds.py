@@ -203,6 +203,7 @@ SHEET = Kind(
     lambda value: str(value) if isinstance(value, str) else operator.index(value),
 )
 REFERENCES = Kind("COLUMN=LEVEL, a list of them, or a dict", _references, repeats=True)
+NEW_NAMES = Kind("NAME=MODEL_NAME, a list of them, or a dict", _references, repeats=True)
 LIMIT = Kind("a percentage such as 2%, or a count such as 20", _limit)
 ROLES = Kind(f"COLUMN=ROLE, where ROLE is {' or '.join(get_args(Role))}", _roles, repeats=True)
 EXPRESSIONS = Kind("a SQL expression as text, or a list of them", _texts, repeats=True)

@@ -1,7 +1,7 @@
 """An expression's text as tokens, each with its part: a column, a function, a value or a sign."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from welschcli.dataset.written import Written
@@ -74,6 +74,15 @@ class Token(NamedTuple):
 def in_double_quotes(name: str) -> str:
     """Write a column's name so that SQL can take it for nothing else."""
     return '"' + name.replace('"', '""') + '"'
+
+
+def with_columns_renamed(written: Written, names: Mapping[str, str]) -> str:
+    """Write an expression again, with other names for some of its columns."""
+    text = written.text
+    for token, match in reversed(list(zip(tokens_of(written), _TOKEN.finditer(text), strict=True))):
+        if token.kind == "column" and token.text in names:
+            text = text[: match.start()] + in_double_quotes(names[token.text]) + text[match.end() :]
+    return text
 
 
 def tokens_of(written: Written) -> tuple[Token, ...]:

@@ -36,6 +36,7 @@ class Gaps(MarkedRows, RisingShare):
     name = "gaps"
     place = 110
     statistic = "gaps"
+    outlasts_model = True
     scope = "column"
 
     def marks(self, piece: "Piece", name: str | None) -> Mask:

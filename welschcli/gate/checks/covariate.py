@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 # A change matters from this share of the column's spread, or from this factor in its size.
 MOVED = 0.5
 RESIZED = 1.5
+# No figure is more spreads out than this, or a model file could not hold it.
+FARTHEST = 1e100
 
 
 class _Covariate(LearnedChecker):
@@ -68,6 +70,11 @@ class ColumnSize(_OfNumbers):
         spread_of_logs = Quantiles(0, np.log(numbers.points)).spread
         return min(MOVED * spread_of_logs, math.log(RESIZED))
 
+    def carry(self, key: Key, figure: Figure, old: Context, new: Context) -> Figure | None:
+        was, _ = old.column(key).unit
+        now, _ = new.column(key).unit
+        return figure._replace(value=figure.value + math.log(was) - math.log(now))
+
     def say(self, it: Compared) -> Said:
         centre, _ = it.context.column(it.key).unit
         sizes = _against(centre * exp(it.now.value), centre * exp(it.usual))
@@ -90,6 +97,13 @@ class ColumnCentre(_OfNumbers):
             # A count or an amount also matters when it has grown by half.
             return min(MOVED, (RESIZED - 1) * centre / spread)
         return MOVED
+
+    def carry(self, key: Key, figure: Figure, old: Context, new: Context) -> Figure | None:
+        old_centre, old_spread = old.column(key).unit
+        centre, spread = new.column(key).unit
+        value = (old_centre - centre + old_spread * figure.value) / spread
+        noise = figure.noise * old_spread / spread
+        return Figure(figure.rows, value, noise) if max(abs(value), noise) <= FARTHEST else None
 
     def say(self, it: Compared) -> Said:
         centre, spread = it.context.column(it.key).unit
@@ -115,6 +129,11 @@ class ColumnSpread(_OfNumbers):
     def matters(self, usual: float, key: Key, context: Context) -> float:
         return math.log(RESIZED)
 
+    def carry(self, key: Key, figure: Figure, old: Context, new: Context) -> Figure | None:
+        _, was = old.column(key).unit
+        _, now = new.column(key).unit
+        return figure._replace(value=figure.value + math.log(was) - math.log(now))
+
     def say(self, it: Compared) -> Said:
         _, spread = it.context.column(it.key).unit
         message = f"{it.name} varies {times(it.change)} times as widely as usual"
@@ -133,6 +152,7 @@ class Fractions(MarkedRows, RisingShare, _Covariate):
     """
 
     statistic = "fractions"
+    outlasts_model = True
 
     def marks(self, piece: "Piece", name: str | None) -> Mask | None:
         column = piece.plan.column(name)

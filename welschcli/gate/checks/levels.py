@@ -15,6 +15,7 @@ from welschcli.gate.comparing.forecast import LASTING_JUMPS, MOST_ERRORS
 from welschcli.gate.comparing.wording import Compared, Said, of_rows
 from welschcli.gate.history import History
 from welschcli.gate.outcomes import Check, Outcome
+from welschcli.gate.quantiles import Figure
 from welschcli.gate.summary import Key, Summary
 from welschcli.notices import counted, quoted
 
@@ -60,6 +61,10 @@ class NewLevels(MarkedRows, RisingShare):
             if any(key in summary.figures for summary in history.usual[1 - LASTING_JUMPS :]):
                 yield key
 
+    def carry(self, key: Key, figure: Figure, old: Context, new: Context) -> Figure | None:
+        """If the new model has forgotten some levels, more rows will be new to it."""
+        return figure if set(old.column(key).levels) <= set(new.column(key).levels) else None
+
     def say(self, it: Compared) -> Said:
         return of_rows(it, f"in new levels of {it.name}")
 
@@ -73,6 +78,7 @@ class LostLevels(LearnedChecker):
     name = "lost-levels"
     place = 140
     statistic = "level"
+    outlasts_model = True
     scope = "column"
     side = -1
     is_share = True

@@ -139,6 +139,7 @@ class LongTail(LearnedChecker):
     place = GrossShare.place
     turn = 175  # after the other figures of a model
     statistic = "tail"
+    outlasts_model = True
     scope = "model"
     side = 1
     needs_history = True

@@ -38,6 +38,7 @@ class RowCount(LearnedChecker):
     place = 80
     turn = 95  # after `duplicates`
     statistic = ROWS.statistic
+    outlasts_model = True
     side = 0
     needs_history = True
     is_always_drawn = True
@@ -135,6 +136,10 @@ class Duplicates(RisingShare):
     def matters(self, usual: float, key: Key, context: Context) -> float:
         # Where many rows repeat, their share also moves more.
         return self.least_rise + min(usual, 1 - usual) / 4
+
+    def carry(self, key: Key, figure: Figure, old: Context, new: Context) -> Figure | None:
+        """More rows repeat in fewer columns, and fewer in more."""
+        return figure if old.watched == new.watched else None
 
     def say(self, it: Compared) -> Said:
         return of_rows(it, "repeating another")

@@ -32,6 +32,7 @@ class CommonestShare(_Stuck):
     """The share of a column's values that are its commonest one."""
 
     statistic = "commonest"
+    outlasts_model = True
     only_at_end = True
 
     def measure(self, rows: "SummedRows") -> Figure | None:
@@ -76,6 +77,9 @@ class ChangedConstant(MarkedRows, _Stuck):
 
     def matters(self, usual: float, key: Key, context: Context) -> float:
         return MOST_ROWS
+
+    def carry(self, key: Key, figure: Figure, old: Context, new: Context) -> Figure | None:
+        return figure if old.column(key).constant == new.column(key).constant else None
 
     def say(self, it: Compared) -> Said:
         constant = it.context.column(it.key).constant

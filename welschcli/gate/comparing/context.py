@@ -34,6 +34,10 @@ class Context:
         scale = self.models[str(target)].scale
         return SLIGHT / scale if self.has_history and len(self.models) > 1 and scale else 0.0
 
+    @property
+    def watched(self) -> set[str]:
+        return {name for name, column in self.columns.items() if column.role != "ignore"}
+
     def column(self, key: Key) -> KnownColumn:
         return self.columns[str(key.column)]
 

@@ -1,7 +1,7 @@
 """What the gate, `check` and `predict` ask of whatever scores rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -105,6 +105,10 @@ class Scorer(ABC):
     @abstractmethod
     def needed(self) -> dict[str, Notation]:
         """The columns that it cannot do without, and how they were written."""
+
+    def without(self, lost: Collection[str]) -> Self:
+        """A copy for a feed that has lost these columns. Any that it still needs stay `needed`."""
+        return self
 
     @property
     def optional(self) -> Sequence[str]:

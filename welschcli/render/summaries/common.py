@@ -98,6 +98,8 @@ def left_out_grid(left_out: Sequence[LeftOut]) -> Grid:
 
 def history_sentence(history: PastPeriods) -> str:
     span = f"{counted(history.periods, 'period')}, from {history.first} to {history.last}"
+    if history.kept:
+        span += f", with {history.kept:,} kept from the model that this one replaces"
     if not history.left_out:
         return f"{span}. None is left out as an incident."
     more = " (--format json lists all)" if len(history.left_out) > MOST_LEFT_OUT else ""

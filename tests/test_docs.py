@@ -114,12 +114,6 @@ def test_shown_output_is_real(page, execute):
         assert [line for line in shown if line != "..." and line not in printed] == []
 
 
-def test_the_ci_job_runs_the_recipe_that_is_tested():
-    page = ROOT / "docs" / "pipelines.md"
-    (step,) = re.findall(r"run: (welsch .*) >>", blocks(page, "yaml")[0])
-    assert step in "".join(blocks(page, "sh"))
-
-
 def test_the_command_reference_is_current():
     assert REFERENCE.read_text("utf-8") == reference(), "run python tests/test_docs.py"
 

@@ -99,6 +99,8 @@ def test_a_date_needs_no_two_digits_in_a_row_and_may_be_wrapped(cell):
         "SET-01-{:02d}",
         "CR {}",
         "{} Oak Dr",
+        "Gen 20{}",
+        "02PRO{}",
         "'+4915123456{}",
         "{}D1",
         '="{:05d}"',

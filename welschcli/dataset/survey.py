@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from welschcli.dataset.dates import DATE_LIKE, DOTTED, EIGHT_DIGITS, read_dates, stored_offsets
+from welschcli.dataset.dates import (
+    DATE_LIKE,
+    DOTTED,
+    EIGHT_DIGITS,
+    MONTHS,
+    is_month,
+    read_dates,
+    stored_offsets,
+)
 from welschcli.dataset.values import BOOLEANS, repeats_often, stored_kind, unwrapped
 from welschcli.errors import WelschError
 from welschcli.notices import quoted
@@ -38,6 +46,8 @@ _MONTH_OR_WEEK = r"^(19|20)[0-9]{2}-([0-4][0-9]|5[0-3])$"
 _PLAIN_NUMBER = re.compile(r"[0-9][0-9.,]*")
 # The cells that show whether a column of text has one shape.
 SHAPED_CELLS = 200
+# A few dates, as of births, may share their month by chance.
+MOST_YEARS_OF_ONE_MONTH = 5
 
 
 class Evidence(NamedTuple):
@@ -209,8 +219,19 @@ def _add_offsets(offsets: pl.Series | None, evidence: Evidence) -> None:
         evidence.offsets.extend([int(minutes.min()), int(minutes.max())])
 
 
+def _are_codes(cells: pl.Series, days: pl.Series) -> bool:
+    """Whether they are like Gen 2001 or 02PRO11: one foreign month, all through many years."""
+    word = re.search(r"[^\W\d]{3,}", cells[0])
+    if word is None or word[0].upper() in MONTHS or not is_month(word[0]):
+        return False
+    years = (days // 365).n_unique()
+    return years > MOST_YEARS_OF_ONE_MONTH and cells.str.contains(word[0], literal=True).all()
+
+
 def _count_dates(cells: pl.Series, evidence: Evidence) -> None:
     by_day, offsets, has_order = read_dates(cells, day_first=True)
+    if _are_codes(cells, by_day):
+        return
     _add_offsets(offsets, evidence)
     by_month = by_day
     if has_order:

@@ -135,6 +135,7 @@ class CheckResult(ResultWithRows):
     text_cells: tuple[TextCell, ...] = field(default=(), repr=False)  # against a scan's model
     unseen_levels: tuple[UnseenLevels, ...] = ()
     broken_rows: "tuple[BrokenRow, ...]" = field(default=(), repr=False)
+    _added: int = field(default=0, repr=False)  # of the periods; a waived old one is not
     _worst: tuple[Outlier, ...] = field(default=(), repr=False)
     _worst_cells: RowCells = field(default_factory=dict, repr=False)
     _points: Points | None = field(default=None, repr=False, compare=False)
@@ -331,6 +332,7 @@ def _against(
         updated=updated is not None,
         unseen_levels=batch.unseen,
         warnings=tuple(batch.notices.items),
+        _added=len(verdict.to_learn) if updated else 0,
         _reference=updated,
     )
 

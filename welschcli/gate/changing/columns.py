@@ -14,7 +14,6 @@ from welschcli.design.groups import TEXT
 from welschcli.design.outline import Outline
 from welschcli.gate.checklist import Checklist
 from welschcli.gate.columns import KnownColumn
-from welschcli.gate.comparing.expecting import LEAST_SEEN
 from welschcli.gate.policy import Policy
 from welschcli.gate.reference import Reference
 from welschcli.gate.summary import Key
@@ -109,8 +108,8 @@ def note_changes(before: Reference, after: Reference, notices: Notices) -> None:
         roles = listed(f"{quoted(column.name)} ({column.role})" for column in watched)
         notices.note(
             "columns-changed",
-            f"The model has taken in {roles}. A new column's values are judged once the history "
-            f"has {LEAST_SEEN + 1} periods of them, and its single cells only after a refit.",
+            f"The model has taken in {roles}. The limits there are wide until the history has "
+            "more periods, and single cells are judged only after a refit.",
         )
     if ignored := [column.name for column in added if column.role == "ignore"]:
         notices.note(

@@ -43,8 +43,8 @@ def remedy_for_lack(
     command, *options = _refit(reference, header, gone)
     words = ["welsch", command, *files, *options, "--save-model", model_path, "--keep-history"]
     return (
-        f"{said} If it is gone for good, refit the model, on more recent rows if you have them "
-        f"and with any other options that it had: {shlex.join(words)}"
+        f"{said} If it is gone for good, refit the model without it. Add other recent files, and "
+        f"any other options that the model had, to this: {shlex.join(words)}"
     )
 
 

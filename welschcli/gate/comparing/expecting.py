@@ -105,7 +105,7 @@ class FigureTable:
         low = forecast.low[period, column]
         high = forecast.high[period, column]
         seen = forecast.error_count[column]
-        if np.isnan(low) or seen < min(LEAST_SEEN, len(self.at) // 4 - 1):
+        if np.isnan(low) or seen < min(LEAST_SEEN, self._spans[column] // 4 - 1):
             return None
         if self._is_share[column]:
             low, high = as_share(low), as_share(high)
@@ -146,6 +146,21 @@ class FigureTable:
         values = np.nan_to_num(values - column_medians(values))
         carried = (values[1:] * values[:-1]).sum(axis=0) / ((values**2).sum(axis=0) + 1e-300)
         return float(np.clip(carried, 0, 1).mean())
+
+    @cached_property
+    def _spans(self) -> list[int]:
+        """For each key, the number of periods since its column joined the history.
+
+        A new column is thus judged at once, in limits as wide as a new history's. One that has
+        shown a single value may have another in each period, and so must wait.
+        """
+        joined: dict[str | None, int] = {}
+        for at, figures in enumerate(self.periods):
+            for key in figures:
+                joined.setdefault(key.column, at)
+        constant = (name for name, own in self.context.columns.items() if own.constant is not None)
+        joined |= dict.fromkeys([None, *constant], 0)
+        return [len(self.at) - joined.get(key.column, 0) for key in self.keys]
 
     @cached_property
     def _checkers(self) -> list[LearnedChecker]:

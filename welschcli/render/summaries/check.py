@@ -101,7 +101,7 @@ def remarks(result: CheckResult) -> list[str]:
         passed = sum(check.passed for check in result.checks)
         said.append(f"The limits are learned. {passed} of {len(result.checks)} checks passed.")
         if result.updated:
-            said.append(f"Added {counted(len(result.periods), 'period')} to the history.")
+            said.append(f"Added {counted(result._added, 'period')} to the history.")
         elif not result.periods and any(c.fails and c.rule is None for c in result.checks):
             said.append(
                 "If the change is real, save the model again, or give --waive CHECK:COLUMN."

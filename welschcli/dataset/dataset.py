@@ -11,7 +11,7 @@ import polars as pl
 from welschcli import host, progress
 from welschcli.dataset.derived import Derived
 from welschcli.dataset.notation import TypeInference
-from welschcli.dataset.survey import DATE_NAME, Evidence, survey_part
+from welschcli.dataset.survey import DATE_NAME, Evidence, refuse_faults, survey_part
 from welschcli.dataset.values import Kind, Notation, Values, as_text, read_values
 from welschcli.engines.choice import budget_for, hold
 from welschcli.engines.partitions import Partitions, View
@@ -21,7 +21,7 @@ from welschcli.readers.columnar.batches import completed
 from welschcli.readers.metadata import Metadata
 from welschcli.readers.names import find_column, folded, matches
 from welschcli.readers.numerals import COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP
-from welschcli.readers.part import Parsing, Part
+from welschcli.readers.part import Parsing, Part, unshared
 from welschcli.readers.reader import Reader
 from welschcli.settings import Reading, Running
 
@@ -215,21 +215,21 @@ class Dataset:
         self._refuse_lacking(names)
         na = self.na
         stride = max(self.rows // SAMPLED_CELLS, 1)
+        texts = [name for name in names if self.schema[name] == pl.String]
 
-        def survey_sample(part: Part) -> dict[str, Evidence]:
-            rows = np.arange(part.cells.height) + part.first_row
-            left_out = (rows % stride != 0) | ~part.unskipped()
-            return survey_part(replace(part, filtered=left_out), names, na)
+        def sample(part: Part) -> list[pl.DataFrame]:
+            refuse_faults(part, names)
+            at = np.arange(-part.first_row % stride, part.cells.height, stride)
+            cells = part.for_reading()
+            columns = [cells[name].gather(at[part.unskipped()[at]]) for name in texts]
+            return [unshared(pl.DataFrame([as_text(each).cast(pl.String) for each in columns]))]
 
-        self._evidence |= self.parts.sum(survey_sample)
-        types = self._types(Notices())
-        doubtful = [
-            name
-            for name in names
-            if types.kind(name) != "text" or any(types.share(name, k) > 0.5 for k in _NOT_TEXT)
-        ]
-        if doubtful and stride > 1:
-            self._evidence |= self.parts.sum(lambda part: survey_part(part, doubtful, na))
+        if texts and stride > 1:
+            self._evidence |= survey_part(Part(pl.concat(self.parts.sum(sample))), texts, na)
+            types = self._types(Notices())
+            names = [name for name in names if not (name in texts and _is_mostly_text(name, types))]
+        if names:
+            self._evidence |= self.parts.sum(lambda part: survey_part(part, names, na))
 
     def use_computed(
         self,
@@ -383,3 +383,7 @@ class Dataset:
             or evidence[name].marked
             for name, mark in self._parsed.items()
         )
+
+
+def _is_mostly_text(name: str, types: TypeInference) -> bool:
+    return types.kind(name) == "text" and all(types.share(name, kind) < 0.5 for kind in _NOT_TEXT)

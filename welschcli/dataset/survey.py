@@ -90,12 +90,17 @@ class Example(str):
         return self
 
 
-def survey_part(part: Part, names: Sequence[str], na: tuple[str, ...]) -> dict[str, Evidence]:
-    cells = part.for_reading()
+def refuse_faults(part: Part, names: Sequence[str]) -> None:
+    """Refuse any of these columns that the reader found unfit for use."""
     for name in part.faults.keys() & set(names):
         raise WelschError(
             f"Column {quoted(name)} {part.faults[name]}. Export it again, or --exclude it."
         )
+
+
+def survey_part(part: Part, names: Sequence[str], na: tuple[str, ...]) -> dict[str, Evidence]:
+    refuse_faults(part, names)
+    cells = part.for_reading()
     if part.skipped or part.filtered is not None:
         cells = (
             pl.DataFrame([cells[name] for name in names]).filter(part.unskipped())

@@ -120,7 +120,10 @@ class _Key:
             return [typed.to_physical().set(numbers.is_null(), None)]
         typed = as_text(typed)
         if notation.kind == "date":
-            return [numbers, typed.str.extract(_FINER_DIGITS).fill_null("")]
+            finer = typed.clear(len(typed))
+            if typed.str.contains("[0-9]{7}").any():  # That is far quicker to see.
+                finer = typed.str.extract(_FINER_DIGITS)
+            return [numbers, finer.fill_null("")]
         if notation.kind == "boolean":
             return [numbers]
         is_gap = numbers.is_null()

@@ -66,7 +66,7 @@ def run(
                 raise
     except BaseException as error:
         files = request.values_for(Place.FILES)
-        inputs = [*so_far().files, *(source_paths(files.get("model")) or [])]
+        inputs = [*so_far().files, *_files_read(request)]
         if "junit" in files:
             write_junit_error(files["junit"], str(error) or type(error).__name__, so_far(), inputs)
         if "out" in files and request.command.name == "check":
@@ -94,7 +94,7 @@ def _run(
     given = request.values_for(Place.FILES, Modelling, Limits)
     destinations = Destinations.of(given, command.RESULT, on_cluster=running.on_cluster)
     paths = source_paths(source)
-    destinations.try_paths([*(paths or []), *(source_paths(files.get("model")) or [])])
+    destinations.try_paths([*(paths or []), *_files_read(request)])
     command_line = request.command_line(
         [*(paths or ["TABLE"]), *([] if model is None else ["--model", "MODEL"])]
     )
@@ -179,13 +179,20 @@ def _computing(
     )
 
 
+def _files_read(request: Request) -> list[str]:
+    """The files that options name for a run to read, which no output may replace."""
+    files = request.values_for(Place.FILES)
+    return [path for name in ("model", "config") for path in source_paths(files.get(name)) or []]
+
+
 def simulate(request: Request) -> "Simulation":
     """Make a table, and write it and its truth where the request names files for them."""
     from welschcli.commands.simulate import Simulation
 
     simulation = request.own_settings(Simulation)
-    paths = {name: Path(path) for name, path in request.values_for(Place.FILES).items()}
-    atomic.refuse_inputs(list(paths.values()), [])
+    files = request.values_for(Place.FILES)
+    paths = {name: Path(files[name]) for name in ("rows", "truth") if name in files}
+    atomic.refuse_inputs(list(paths.values()), _files_read(request))
     for path in paths.values():
         atomic.probe(path)
     if "rows" in paths:

@@ -284,6 +284,14 @@ def test_a_file_that_breaks_a_rule_is_not_learned_unless_that_is_waived(model, s
     assert "is not null" not in model.read_text()
 
 
+def test_a_rule_names_a_renamed_column_as_the_file_does(model):
+    table = with_cells(day(12), "fee", {8: 9000.0}).rename({"fee": "price"})
+    rules = {"require": "price < 100", "max_z": 50, "waive": "require:price"}
+    require, max_z, *_ = welschcli.check(table, model=model, rename="price=fee", **rules).checks
+    assert (require.column, require.example_rows, require.waived) == ("price", (8,), True)
+    assert (max_z.column, max_z.example_rows, max_z.fails) == ("price", (8,), True)
+
+
 def test_a_rule_judges_the_rows_that_a_model_skips_and_the_columns_that_it_derives():
     fitted = welschcli.fit(line(), "y", derive="twice = 2 * x", features="twice")
     table = with_cells(line(50, seed=1), "y", {3: None})

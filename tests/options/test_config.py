@@ -124,6 +124,25 @@ def test_a_file_that_is_not_there_is_refused(table):
     assert "No such file" in run("fit", table, "--config", "nowhere.toml", code=2).err
 
 
+def test_no_output_replaces_the_file(table, save):
+    config = save(content := '[check]\ntarget = "y"\njunit = "a.toml"\n[simulate]', "a.toml")
+    run("check", table, "--config", config, code=2)
+    run("simulate", "--config", config, "--truth", config, code=2)
+    assert config.read_text() == content
+
+
+def test_a_gate_keeps_its_rules_in_a_file(save):
+    table = save("kg,a,b\n1,x,x\n2,x,y\n-3,y,x\n")
+    rules = "require = '''kg > 0\n  and kg < 9'''\nunique = [['a', 'b'], 'a']"
+    checks = welschcli.check(table, config=save(f"[check]\n{rules}", "a.toml")).checks
+    assert [(check.name, check.count) for check in checks] == [
+        ("require", 1),
+        ("unique", 0),
+        ("unique", 2),
+    ]
+    assert checks[0].message.startswith("kg > 0 and kg < 9: broken by 1 of 3 rows")
+
+
 def test_a_mistake_leaves_no_green_junit_file(table, save):
     junit = save("<testsuites/>", "check.xml")
     config = save('[check]\njunit = "check.xml"\ntargte = "y"', "a.toml")

@@ -144,6 +144,14 @@ def test_a_mistake_is_refused(options, words):
     assert words in str(refusal.value)
 
 
+def test_rules_are_judged_where_no_fit_can_be_made_and_no_row_is_called_ok(save):
+    done = run(
+        "check", save("y,x\n,1\n,2\n"), "-t", "y", "--require", "x > 1", "--rows", "-", code=1
+    )
+    assert "x > 1: broken by 1 of 2 rows" in done.err
+    assert not done.out
+
+
 def test_a_fits_option_is_idle_without_a_target():
     result = welschcli.check(line(20), require="x < 9", adapt=True, where="x > 0", id="y")
     assert said(result, "unused-option") == "--adapt has no effect without --target."

@@ -213,7 +213,9 @@ def _by_rules_alone(rules: "TableRules", ages: list[Outcome]) -> CheckResult:
     fields = _verdict(rules.row_counts, ages)
     fields["outlier_share"] = None
     warnings = (*rules.dataset.notices().items, *rules.notices.items)
-    return CheckResult(**fields, target=None, against="rules", warnings=warnings)
+    return CheckResult(
+        **fields, target=None, against="rules", warnings=warnings, _rows=rules.unjudged_rows()
+    )
 
 
 def _with_rules(result: CheckResult, rules: "TableRules", settings: CheckSettings) -> CheckResult:

@@ -107,9 +107,10 @@ class TableRules:
     def broken_rows(self, id_column: str | None, top: int) -> tuple[BrokenRow, ...]:
         return broken_rows(self.applied, self.dataset, id_column, top)
 
+    def unjudged_rows(self) -> Rows | None:
+        return unjudged_rows(self.dataset)
+
     def marked(self, rows: Rows | None) -> Rows | None:
-        """Mark a rows file. If no model has made one, it has the table's cells and little else."""
-        rows = rows or unjudged_rows(self.dataset)
         return rows and with_marks(rows, self.applied)
 
     def _add(self, rule: AppliedRule) -> None:

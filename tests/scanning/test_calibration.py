@@ -92,6 +92,7 @@ def test_a_second_unit_is_one_factor_in_many_rows():
         pytest.param({"factors": [7.0] * 15}, id="a small share"),
         pytest.param({"factors": [7.0] * 8, "rows": 100}, id="few rows"),
         pytest.param({"factors": [7.0] * 30 + [3.0] * 20}, id="two factors"),
+        pytest.param({"factors": [6.85, 7.0, 7.15] * 10}, id="a loose group"),
         pytest.param({"factors": [1.2] * 30}, id="a surcharge"),
         pytest.param({"factors": [4.0] * 30, "noise": 30}, id="wide noise"),
     ],
@@ -109,8 +110,3 @@ def test_a_value_that_is_suspect_again_and_again_is_one_finding():
     assert repeated([7] * 4 + [8], NORMAL[:500]) == (7,)
     assert repeated([7] * 3, NORMAL[:500]) == ()
     assert repeated([7] * 4, NORMAL) == ()
-
-
-def test_several_codes_add_up_only_where_values_seldom_tie():
-    assert repeated([7, 8] * 3 + [9] * 2, NORMAL[:500]) == (7, 8)
-    assert repeated([7, 8] * 3, NORMAL[:500].round()) == ()

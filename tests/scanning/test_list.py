@@ -151,3 +151,10 @@ def test_a_value_that_a_whole_group_shares_is_no_default():
         pl.DataFrame({"price": price[state], "tax": tax[state].round(2), "age": age})
     )
     assert (result.row_counts.suspect, result.notable_findings) == (0, [])
+
+
+def test_a_count_may_have_a_long_tail_and_a_rating_may_not():
+    counts = np.repeat([0, 1, 2, 3, 4, 5, 8, 20, 400], [1800, 120, 50, 15, 8, 4, 1, 1, 1])
+    stars = np.r_[np.arange(1997) % 5 + 1, 14, 22, 44]
+    found = cells(welschcli.scan(pl.DataFrame({"count": counts, "stars": stars})))
+    assert found == {(2000, "count"), (1998, "stars"), (1999, "stars"), (2000, "stars")}

@@ -1,6 +1,7 @@
 """Each detector of faults in text, on a few cells."""
 
 import datetime
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -96,6 +97,13 @@ def test_some_marks_mean_something():
 
 def test_a_level_that_is_always_padded_is_no_fault():
     assert mended(["Yes"] * 90 + ["No "] * 9) == {}
+
+
+def test_remarks_are_spelt_freely():
+    remarks = [f"The {word} was left at the door" for word in words(60)]
+    excerpt, (column,) = read({"x": [*remarks, *["No damage."] * 9, "No damage"]})
+    assert TextScanner.learn(excerpt, [column]).detectors
+    assert not TextScanner.learn(excerpt, [replace(column, role="identifier")]).detectors
 
 
 def test_a_padded_layout_is_no_fault():

@@ -74,8 +74,11 @@ def with_keys(
 
 
 def keys_of(sample: Values) -> Keys:
-    """(rows,) Give keys to rows that are all at hand. They go by every column."""
-    hashes = row_hashes(sample, [*sample.numbers, *sample.texts])
+    """(rows,) Give keys to rows that are all at hand. All their numbers are leading columns."""
+    hashes = row_hashes(sample, sample.numbers)
+    if ties := _numbered_ties({0: hashes}):
+        tied = ties[0] > 0
+        hashes[tied] = row_hashes(sample.take(tied), [*sample.numbers, *sample.texts])
     numbers = _numbered_ties({0: hashes}).get(0, np.ones(1, np.uint8))
     return _key_of_copy(hashes, np.maximum(numbers, 1))
 

@@ -22,6 +22,8 @@ from welschcli.scanning.text import DETECTORS
 EXAMPLES = 5
 # Fewer rows than this are no group to look into.
 LEAST_GROUP = 3
+# A relation that this share of the rows break, mostly without being suspect, was never a rule.
+MOST_SLIGHT_BREAKS = 0.02
 # The topic of the rows that break a relation by enough to be suspect. It is no finding of its own.
 _BROKEN_FAR = "broken-far"
 
@@ -119,10 +121,10 @@ def findings_of(
     for relation in scanner.relations:
         hit = found[Topic(relation.column, "exact-relation")]
         finding = _relation(relation.column, f"exactly {_formula(relation)}", hit)
-        # Two columns that differ only a little, where they differ at all, are just much alike.
+        # A rule that often fails, and only by a little, is no more than a tendency.
         are_slight = 2 * found[Topic(relation.column, _BROKEN_FAR)].rows < hit.rows
-        is_likeness = len(relation.members) == 2 and are_slight
-        every.append(replace(finding, notable=False) if is_likeness else finding)
+        is_tendency = are_slight and hit.rows > MOST_SLIGHT_BREAKS * rows
+        every.append(replace(finding, notable=False) if is_tendency else finding)
     for model in scanner.chosen:
         if model.lookup:
             rule = f"fixed by {' and '.join(map(quoted, model.lookup.keys))}"

@@ -87,15 +87,14 @@ def _described(
     is_alike &= ~((numbers > model.column.ceiling) | is_repeated)
     covered = model.findings(numbers, judged, is_alike)
     if peers:
-        is_of_group = peers.is_a_groups_value(model, numbers, judged.z) & ~is_alike
+        is_of_group = peers.is_a_groups_value(model, numbers, judged.z)
+        is_of_group &= numbers <= model.column.ceiling
         for code in ("many-suspects", "repeated-value"):
             covered[code] &= ~is_of_group
         covered["unusual-group"] = is_alike = is_alike | is_of_group
-        alike = [model.name if own else name for name, own in zip(alike, is_of_group, strict=True)]
-    # The model has shown that it does not predict these. Nor does any line predict a calendar.
+        alike = [name or model.name for name in alike]
+    # The model has shown that it does not predict these.
     is_excused = is_alike & (np.abs(judged.z) < NOTABLE_CUTOFFS * model.model.cutoff)
-    if model.column.role == "time":
-        is_excused = is_alike | covered["many-suspects"]
     figures = (numbers, model.expected(judged), *model.bounds(judged), judged.z)
     first = np.argmax([*covered.values(), np.ones(count, bool)], axis=0)
     cells = dict(zip(FIGURES, figures, strict=True)) | {

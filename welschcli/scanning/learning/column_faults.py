@@ -31,8 +31,6 @@ UNIT_ROUNDING = 0.02
 # is one finding.
 REPEATED_SHARE = 0.002
 REPEATED_ROWS = 4
-# Where values hardly ever tie, several values of so many rows each may make that up together.
-TIED_ROWS = 3
 
 
 def second_unit(model: ColumnModel, numbers: Floats, judged: Judged, blamed: Mask) -> float | None:
@@ -75,8 +73,4 @@ def repeated_values(numbers: Floats, blamed: Mask) -> tuple[float, ...]:
     """Return the values that are suspect again and again, as a default or a top code is."""
     values, counts = np.unique(numbers[blamed], return_counts=True)
     enough = max(REPEATED_SHARE * len(numbers), REPEATED_ROWS)
-    filled = numbers[np.isfinite(numbers)]
-    seldom_ties = 2 * len(np.unique(filled)) > len(filled)
-    if seldom_ties and counts[counts >= TIED_ROWS].sum() >= enough:
-        enough = TIED_ROWS
     return tuple(values[counts >= enough].tolist())

@@ -28,7 +28,7 @@ from welschcli.design.terms.factor import Factor
 from welschcli.design.terms.numeric import Fill, Numeric
 from welschcli.design.transforms import IDENTITY, LOG
 from welschcli.design.variable import Variable
-from welschcli.estimator.arrays import Mask
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.model.model import Model
 from welschcli.model.units import estimates
 from welschcli.scanning.columns import LEAST_ROWS, Column
@@ -54,6 +54,10 @@ LEAST_RELATIVE_SCALE = 1e-7
 # value well off the scale is suspect.
 RATING_STEPS = 1.5
 RATING_RANGE = 1 / 3
+# A rating stops at the top of its scale, and a count thins out, to under this share of the rows at
+# a value. Such a tail runs on, while each value is at most so many times the one before.
+THIN_TAIL = 0.01
+COUNT_STEP = 3
 
 
 @dataclass(frozen=True)
@@ -228,6 +232,16 @@ def _rounding_miss(trial: Trial, predictors: Sequence[Column]) -> float:
     return max(misses, default=0.0)
 
 
+def _end_of_tail(numbers: Floats, high: float) -> float:
+    """Return the value to which a column of few values runs on, from a `high` one of them."""
+    values, counts = np.unique(numbers, return_counts=True)
+    at = int(np.searchsorted(values, high, "right")) - 1
+    if counts[at] < THIN_TAIL * len(numbers):
+        while at + 1 < len(values) and values[at + 1] <= COUNT_STEP * values[at]:
+            at += 1
+    return max(high, float(values[at]))
+
+
 def _least_scale(column: Column, trial: Trial) -> float:
     """Return the encoded scale at which no value is wrong by its own rounding.
 
@@ -239,7 +253,7 @@ def _least_scale(column: Column, trial: Trial) -> float:
     if column.has_few_values:
         step = float(np.median(np.diff(np.unique(actual))))
         low, high = np.quantile(actual, [0.005, 0.995])
-        least = max(step * RATING_STEPS, RATING_RANGE * (high - low))
+        least = max(step * RATING_STEPS, RATING_RANGE * (_end_of_tail(actual, high) - low))
     else:
         steps = LEAST_EXACT_STEPS if trial.is_exact else LEAST_STEPS
         least = max(column.step * steps, LEAST_RELATIVE_SCALE * typical)

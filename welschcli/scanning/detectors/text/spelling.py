@@ -25,11 +25,16 @@ LEAST_WORD, LEAST_LEVEL = 4, 5
 MOST_STRANGERS = 0.1
 # The work for a level grows with the square of its length.
 LONGEST = 64
+# So many pairs of levels are compared in less time than it takes to set up a join.
+FEW_PAIRS = 1_000
 # Rare levels are a letter from a frequent one by chance as often as established ones are, as with
 # first names. If that would explain this share of a column's typos, it has none.
 BY_CHANCE = 0.5
 # Spaces around more than this share of the cells are how the file is laid out.
 MOST_PADDED = 0.2
+# Text that hardly repeats is prose if most cells have so many words. Names have fewer. So many
+# cells show that.
+PROSE_WORDS, COUNTED_CELLS = 5, 1_000
 # Certainties. Only the first is `SURE`: what reading puts right does no harm, and a level one
 # letter from another may be a new one.
 SAME_LETTERS, READ_RIGHT, ONE_LETTER = 0.99, 0.92, 0.9
@@ -67,7 +72,8 @@ class Spelling(Detector):
 
     @classmethod
     def learn(cls, sample: Excerpt, columns: Sequence[Column]) -> Iterator[Self]:
-        names = (column.name for column in columns if column.name in sample.values.texts)
+        texts = sample.values.texts
+        names = (c.name for c in columns if c.name in texts and not _is_prose(c, texts[c.name]))
         return filter(None, (cls._of_column(sample, name) for name in names))
 
     @classmethod
@@ -135,6 +141,14 @@ class Spelling(Detector):
         return dict(usual.select(_FOLDED.alias("folded"), _LEVEL).rows())
 
 
+def _is_prose(column: Column, cells: pl.Series) -> bool:
+    """Nobody groups by remarks or descriptions, so it does no harm that they are spelt freely."""
+    if column.role != "identifier":
+        return False
+    words = cells.drop_nulls().head(COUNTED_CELLS).str.count_matches(" ", literal=True) + 1
+    return 2 * (words >= PROSE_WORDS).sum() > len(words)
+
+
 def _is_padding_a_fault(sample: Excerpt, name: str) -> bool:
     """It is not where the file is laid out so: many cells have it, or whole levels always do."""
     levels, padded = sample.values.texts[name], _put_right(sample, name)
@@ -160,11 +174,14 @@ def _one_letter_apart(
     """Each level with each frequent one that it could be a typo of, in the order of `frequent`.
 
     Two such levels are the same once a letter is dropped from one or both, so they are found by a
-    join, and not by comparing every pair.
+    join, unless there are so few that it is quicker to compare every pair.
     """
     kept = [level for level in frequent if LEAST_WORD <= len(level) <= LONGEST]
     if not kept or levels.is_empty():
         return []
+    if len(kept) * len(levels) <= FEW_PAIRS:
+        near = ((a, b) for b in kept for a in levels.to_list() if abs(len(a) - len(b)) <= 1)
+        return [pair for pair in near if is_typo(*pair, is_closed=is_closed)]
     length, lower = _LEVEL.str.len_chars().cast(pl.Int64), _LEVEL.str.to_lowercase()
     marks = lower.str.head(1), lower.str.tail(1), _LEVEL.str.replace_all("[^0-9]+", "")
     known = pl.DataFrame({"level": kept})
@@ -177,11 +194,11 @@ def _one_letter_apart(
         return []
 
     def shortened(frame: pl.DataFrame) -> pl.LazyFrame:
-        cut, numbered = pl.col("cut"), frame.lazy().with_row_index()
+        cut, numbered = pl.col("cut"), frame.lazy().with_row_index().with_columns(digits=marks[2])
         cuts = numbered.with_columns(cut=pl.int_ranges(0, length + 1)).explode("cut")
-        return cuts.select(
-            "index", "level", key=(lower.str.head(cut) + lower.str.slice(cut + 1)).hash()
-        )
+        # The digits go into the key, since levels that differ in one are no typos.
+        key = lower.str.head(cut) + lower.str.slice(cut + 1) + pl.col("digits")
+        return cuts.select("index", "level", key=key.hash())
 
     pairs = shortened(others).join(shortened(known), "key").sort("index_right")
     distinct = dict.fromkeys(pairs.select("level", "level_right").collect().rows())
@@ -202,7 +219,9 @@ def is_typo(typed: str, meant: str, *, is_closed: bool = False) -> bool:
     end = _shared(typed[start:][::-1], meant[start:][::-1])
     wrong, right = typed[start : len(typed) - end], meant[start : len(meant) - end]
     is_one = max(len(wrong), len(right)) == 1 or (len(wrong) == 2 and wrong == right[::-1])
+    if not (is_one and (wrong + right).isalpha()):
+        return False
     words = (found.span() for found in re.finditer(r"[^\W_]+", meant) if found[0].isalpha())
     in_word = any(a + (not is_closed) <= start <= b and b - a >= LEAST_WORD for a, b in words)
     is_long = is_closed or len(meant) >= LEAST_LEVEL
-    return is_one and in_word and is_long and (wrong + right).isalpha()
+    return in_word and is_long

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from welschcli.adapt.point_masses import are_point_masses
 from welschcli.dataset.values import Notation, Values
@@ -36,6 +37,9 @@ CEILING_BAND = 0.1
 # have so many different minutes: round amounts end in 00, 25 and 50 too.
 DAY, CLOCK_VALUES, CLOCK_MINUTES = 2400, 30, 10
 
+# The reason of a column that a feed no longer has, and that some models still go by.
+LOST = "lost"
+UNKNOWN_LEVEL = "(lost)"
 REASONS = {
     "text": "text",
     "identifier": "an identifier",
@@ -50,6 +54,7 @@ REASONS = {
     "unsupported": "lists, structures or binary data",
     "not-chosen": "not in --columns",
     "excluded": "excluded",
+    LOST: "gone from the feed",
 }
 
 
@@ -163,9 +168,24 @@ def _off_step(numbers: Floats, step: float) -> Mask:
 
 
 def without_sentinels(values: Values, columns: Sequence[Column]) -> Values:
+    """The values as the models take them: with gaps for sentinels, and for any lost column."""
     cleared = {
         column.name: np.where(np.isin(numbers, column.sentinels), np.nan, numbers)
         for column in columns
         if column.sentinels and (numbers := values.numbers.get(column.name)) is not None
     }
-    return replace(values, numbers=values.numbers | cleared)
+    values = replace(values, numbers=values.numbers | cleared)
+    for column in columns:
+        if column.reason == LOST:
+            values = _without_knowledge_of(column, values)
+    return values
+
+
+def _without_knowledge_of(column: Column, values: Values) -> Values:
+    """Put a gap in every row, or in a label a new level, since a blank may be one that is known."""
+    if column.notation.kind != "text":
+        return replace(
+            values, numbers=values.numbers | {column.name: np.full(values.height, np.nan)}
+        )
+    unknown = pl.repeat(UNKNOWN_LEVEL, values.height, eager=True)
+    return replace(values, texts={**values.texts, column.name: unknown})

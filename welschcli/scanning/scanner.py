@@ -9,7 +9,7 @@ from welschcli.dataset.values import Notation, Values
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.model.model import Scores
 from welschcli.scanning.column_model import ColumnModel, Judged
-from welschcli.scanning.columns import Column
+from welschcli.scanning.columns import LOST, Column
 from welschcli.scanning.copula import Copula
 from welschcli.scanning.relations import Relation
 from welschcli.scanning.text import TextScanner
@@ -35,8 +35,10 @@ class Scanner:
 
     @property
     def with_residuals(self) -> list[ColumnModel]:
-        """A rating has none to speak of."""
-        return [model for model in self.chosen if not model.column.has_few_values]
+        """A rating has none to speak of. Nor has a model to which every row is in a new level."""
+        lost = {c.name for c in self.columns if c.reason == LOST and c.notation.kind != "number"}
+        whole = (model for model in self.chosen if lost.isdisjoint(model.predictors))
+        return [model for model in whole if not model.column.has_few_values]
 
     @property
     def derived(self) -> set[str]:
@@ -87,7 +89,8 @@ class Scanner:
     def notations(self) -> dict[str, Notation]:
         used = (model.model.encoding.notations(target=False) for model in self.models)
         texts = {name: way for ways in used for name, way in ways.items() if way.levels}
-        return {column.name: texts.get(column.name, column.notation) for column in self.columns}
+        read = (column for column in self.columns if column.reason != LOST)
+        return {column.name: texts.get(column.name, column.notation) for column in read}
 
     def for_new_rows(self) -> "Scanner":
         """With only the columns that it goes by. Times are expected to move, and are not judged."""

@@ -1,6 +1,6 @@
 """A scan as a scorer: it judges each row by its worst cell."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Self
 
@@ -19,6 +19,7 @@ from welschcli.notices import counted
 from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.detectors.cells import suspect_cells
 from welschcli.scanning.excerpt import Excerpt
+from welschcli.scanning.losing import scanner_without
 from welschcli.scanning.rows import scanned_rows, surest_text_cells
 from welschcli.scanning.scanner import Scanner
 from welschcli.scanning.text import counted_rows
@@ -75,6 +76,9 @@ class ScanScorer(Scorer):
     @property
     def needed(self) -> dict[str, Notation]:
         return self.scanner.notations
+
+    def without(self, lost: Collection[str]) -> Self:
+        return replace(self, scanner=scanner_without(self.scanner, lost))
 
     @property
     def optional(self) -> list[str]:

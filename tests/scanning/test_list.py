@@ -155,6 +155,14 @@ def test_a_value_that_a_whole_group_shares_is_no_default():
 
 def test_a_count_may_have_a_long_tail_and_a_rating_may_not():
     counts = np.repeat([0, 1, 2, 3, 4, 5, 8, 20, 400], [1800, 120, 50, 15, 8, 4, 1, 1, 1])
-    stars = np.r_[np.arange(1997) % 5 + 1, 14, 22, 44]
-    found = cells(welschcli.scan(pl.DataFrame({"count": counts, "stars": stars})))
-    assert found == {(2000, "count"), (1998, "stars"), (1999, "stars"), (2000, "stars")}
+    stars = np.r_[14, 22, 44, np.arange(1997) % 5 + 1]
+    assert cells(welschcli.scan(pl.DataFrame({"count": counts}))) == {(2000, "count")}
+    assert set(welschcli.scan(pl.DataFrame({"stars": stars})).cells["row"]) == {1, 2, 3}
+
+
+def test_many_rows_on_another_scale_are_no_group_to_excuse():
+    celsius = random().normal(15, 3, 2000)
+    inside = np.where(np.arange(2000) % 10 < 3, 1.8 * celsius + 32, celsius).round()
+    outside = (celsius + random(1).normal(0, 2, 2000)).round(2)
+    result = welschcli.scan(pl.DataFrame({"inside": inside, "outside": outside}))
+    assert result.row_counts.suspect >= 590

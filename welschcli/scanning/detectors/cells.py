@@ -79,7 +79,9 @@ def _described(
     model: ColumnModel, values: Values, rows: Ints, judged: Judged, peers: Peers | None
 ) -> _Cells:
     numbers, count = values.numbers[model.name], len(rows)
-    alike = peers.alike_in(model, values, rows, judged) if peers else [None] * count
+    alike: list[str | None] = [None] * count
+    if peers:
+        alike = peers.alike_in(model, values, rows, judged)
     # Company is no excuse for an impossible value, and only a label is for a repeated one.
     is_labelled = np.array([name in values.texts for name in alike])
     is_repeated = np.isin(numbers, model.repeated) & ~is_labelled
@@ -88,7 +90,7 @@ def _described(
     covered = model.findings(numbers, judged, is_alike)
     if peers:
         is_of_group = peers.is_a_groups_value(model, numbers, judged.z)
-        is_of_group &= numbers <= model.column.ceiling
+        is_of_group &= (numbers <= model.column.ceiling) & ~covered["second-unit"]
         for code in ("many-suspects", "repeated-value"):
             covered[code] &= ~is_of_group
         covered["unusual-group"] = is_alike = is_alike | is_of_group

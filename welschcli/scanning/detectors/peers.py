@@ -41,7 +41,7 @@ FALSE_EXCUSE_CHANCE = 0.003
 # The farther out a cell is, the less closely another need match it. See `_least_likewise`.
 LIKEWISE_POWER = 0.75
 # A value belongs to a group of rows if this share of those that have it miss likewise. It must lie
-# within so many interquartile ranges of its column's quartiles, which are Tukey's outer fences.
+# within so many interquartile ranges of the quartiles of the values that fit: Tukey's outer fences.
 WHOLE_GROUP = 0.8
 FENCES = 3
 
@@ -132,7 +132,9 @@ class Peers:
         label for. A default or a cap would also stand in rows that it suits, or lie far out.
         """
         own, peer_z = self.sample.numbers[model.name], self.judged(model).z
-        low, high = np.quantile(own[np.isfinite(own)], [0.25, 0.75])
+        if not len(fitting := own[np.isfinite(own) & (np.abs(peer_z) <= CUTOFF)]):
+            return np.zeros(len(numbers), bool)
+        low, high = np.quantile(fitting, [0.25, 0.75])
         is_ordinary = np.abs(numbers - numbers.clip(low, high)) <= FENCES * (high - low)
         found = np.zeros(len(numbers), bool)
         for side in (-1, 1):

@@ -8,7 +8,7 @@ import polars as pl
 
 from welschcli.dataset.values import Values
 from welschcli.design.terms.base import ColumnName
-from welschcli.estimator.arrays import Ints, Mask
+from welschcli.estimator.arrays import Ints
 
 # A group's usual value is one that at least so many of its rows have, and all but one row or
 # this share of them.
@@ -78,10 +78,6 @@ class Lookup:
         is_recent = rows.select(periods_back <= USUAL_ROWS).to_series().to_numpy()
         recent = Lookup.find(sample.take(is_recent), name, self.keys)
         return Lookup(self.keys, {**self.usual, **recent.usual}) if recent else self
-
-    def departures(self, name: str, values: Values) -> Mask:
-        """Mark the rows in which this column has a value, and their group usually has another."""
-        return (self.expected(values) != as_labels(values, name)).fill_null(False).to_numpy()
 
     def expected(self, values: Values) -> pl.Series:
         """Null where the row's group has no usual value."""

@@ -123,13 +123,16 @@ class ScanScorer(Scorer):
             size=size,
             residuals=residuals,
             unsure={name: rows & (status == Status.UNCHECKED) for name, rows in unsure.items()},
-            departed={
-                each.name: each.lookup.departures(each.name, values)
-                for each in self.scanner.with_residuals
-                if each.lookup
-            },
+            departed=self._departed(values),
             worst=[_as_outlier(cell) for cell in listed.to_dicts()],
         )
+
+    def _departed(self, values: Values) -> dict[str, Mask]:
+        """For each column that labels fix, the rows in which it is off by more than rounding."""
+        fixed = [column for column in self.scanner.with_residuals if column.lookup]
+        if fixed:
+            values = without_sentinels(values, self.scanner.columns)
+        return {column.name: np.abs(column.judge(values).z) > self.cutoff for column in fixed}
 
     def _residuals(
         self, values: Values, *, trusted: bool

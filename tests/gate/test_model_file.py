@@ -116,6 +116,26 @@ def test_a_covariance_beyond_floating_point_is_kept_scaled(unit, tmp_path):
     assert margin / fit.coefficients[0].std_error == pytest.approx(stats.t.ppf(0.975, 198))
 
 
+def test_an_exact_relation_in_nearly_collinear_columns_saves_no_negative_variance(tmp_path):
+    """One lone level is all that the standard errors have to go by. The rest is rounding."""
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=(200, 1)) + 1e-5 * generator.normal(size=(200, 8))
+    table = pl.DataFrame(x).with_columns(y=x.sum(axis=1), kind=pl.Series(["a"] + ["b"] * 199))
+    options = {"scale_floor": 0.1, "min_level_rows": 1, "save_model": tmp_path / "m.json"}
+    welschcli.fit(table, "y", **options)
+    assert np.diag(document(tmp_path / "m.json")["covariance"]).min() >= 0
+    predicted = welschcli.load_model(tmp_path / "m.json").predict(table).rows
+    assert predicted["welsch_fitted"].to_numpy() == pytest.approx(table["y"].to_numpy())
+
+
+def test_a_negative_variance_from_format_3_does_not_keep_a_model_shut(save):
+    old = document(FIXTURES / "model-format-3.json")
+    old["covariance"][1][1] *= -1
+    opened = welschcli.load_model(save(json.dumps(old), "m.json"))
+    whole = welschcli.load_model(FIXTURES / "model-format-3.json")
+    assert_frame_equal(opened.tidy().select("estimate"), whole.tidy().select("estimate"))
+
+
 def test_only_the_intercepts_row_of_the_covariance_is_kept_twice(tmp_path):
     welschcli.fit(shops(1000, levels=40), "y", save_model=tmp_path / "m.json")
     saved = document(tmp_path / "m.json")

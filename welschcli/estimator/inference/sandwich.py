@@ -81,8 +81,21 @@ def sandwich(estimate: Estimate, meat: Floats) -> Floats:
         whitener = curvature.whitener
         whitened = whitener.T @ curvature.hessian @ whitener
         bread = whitener @ np.linalg.pinv(whitened, 1e-10, hermitian=True) @ whitener.T
-    covariance = estimate.fitted.scale**2 * (bread @ meat @ bread)
-    return (covariance + covariance.T) / 2
+    product = bread @ meat @ bread
+    if (product.diagonal() < 0).any():
+        product = _as_a_square(bread, meat)
+    return estimate.fitted.scale**2 * (product + product.T) / 2
+
+
+def _as_a_square(bread: Floats, meat: Floats) -> Floats:
+    """bread·meat·bread as AAᵀ, which has no variance below 0.
+
+    The plain product can have one if the rows fit almost exactly and the columns are almost
+    collinear, for the meat's rounding is then all that is left.
+    """
+    sizes, directions = np.linalg.eigh(meat)
+    root = bread @ (directions * np.sqrt(np.maximum(sizes, 0)))
+    return root @ root.T
 
 
 def unmeasurable(

@@ -25,8 +25,6 @@ from welschcli.model.units import regressor_units, uncentred_matrix
 LARGEST_UNIT = 1e120
 # V must agree with the rows of C to this share of the two standard errors' product.
 AGREEMENT = 1e-6
-# Rounding can leave a variance below 0 by this share of the largest entry.
-ROUNDING = 1e-9
 
 
 class ScaledRows(FileRecord):
@@ -59,7 +57,10 @@ def saved_covariance(
 def restored_covariance(
     saved: Matrix | None, kept: ScaledRows, encoding: Encoding, active: Ints
 ) -> Floats:
-    """C, as (active, active), from what `saved_covariance` gave."""
+    """C, as (active, active), from what `saved_covariance` gave.
+
+    A variance below 0 is not damage, since rounding left some in the files of format 3.
+    """
     size = len(active)
     rows = as_array(kept.rows, (len(kept.coefficients), size), "scaled_covariance")
     if saved is None:
@@ -76,7 +77,6 @@ def restored_covariance(
         difference = np.abs(_in_own_units(scaled, encoding, active) - shown)
         require((difference <= AGREEMENT * np.outer(errors, errors)).all(), "covariance")
     require(np.isfinite(scaled).all() and np.allclose(scaled, scaled.T), "covariance")
-    require((np.diag(scaled) >= -ROUNDING * scaled.max(initial=0)).all(), "covariance")
     return scaled
 
 

@@ -154,12 +154,11 @@ class FigureTable:
         A new column is thus judged at once, in limits as wide as a new history's. One that has
         shown a single value may have another in each period, and so must wait.
         """
+        varied = {name for name, column in self.context.columns.items() if column.constant is None}
         joined: dict[str | None, int] = {}
         for at, figures in enumerate(self.periods):
-            for key in figures:
-                joined.setdefault(key.column, at)
-        constant = (name for name, own in self.context.columns.items() if own.constant is not None)
-        joined |= dict.fromkeys([None, *constant], 0)
+            for name in varied.intersection(key.column for key in figures):
+                joined.setdefault(name, at)
         return [len(self.at) - joined.get(key.column, 0) for key in self.keys]
 
     @cached_property

@@ -81,7 +81,7 @@ def sandwich(estimate: Estimate, meat: Floats) -> Floats:
         whitener = curvature.whitener
         whitened = whitener.T @ curvature.hessian @ whitener
         bread = whitener @ np.linalg.pinv(whitened, 1e-10, hermitian=True) @ whitener.T
-    product = bread @ meat @ bread
+    product: Floats = bread @ meat @ bread
     if (product.diagonal() < 0).any():
         product = _as_a_square(bread, meat)
     return estimate.fitted.scale**2 * (product + product.T) / 2

@@ -36,7 +36,7 @@ def contents(folder):
 
 @pytest.mark.slow
 def test_a_folder_ends_as_a_new_one_would_whatever_ran_before(into, out, tmp_path):
-    runs = [(*ABSORB, "--by", "k"), ("scan",), ABSORB, FIT, CHECK, TUNE, COMPARE, FIT]
+    runs = [CHECK, TUNE, COMPARE, (*ABSORB, "--by", "k"), ("scan",), ABSORB, FIT]
     for at, words in enumerate(runs):
         assert "still holds" not in into(*words).err
         into(*words, folder=tmp_path / str(at))
@@ -70,12 +70,18 @@ def test_a_file_that_may_be_the_users_stays_with_a_warning(into, out, change):
     assert (out / "effects.csv").exists()
 
 
+def test_a_model_outlasts_a_command_that_saves_none(into, out):
+    into(*FIT)
+    assert "still holds model.json" in into(*TUNE).err
+    assert sorted(os.listdir(out)) == ["grid.csv", "model.json", "summary.json"]
+
+
 def test_a_model_stays_if_it_is_in_use_or_has_a_history(into, out):
     into(*FIT)
     assert "still holds" not in into("check", "--model", out / "model.json", *CHECK[-2:]).err
     assert sorted(os.listdir(out)) == ["checks.csv", "model.json", "rows.csv", "summary.json"]
     into(*FIT, "--period", "k")
-    assert "still holds model.json" in into(*CHECK).err
+    assert "still holds model.json" in into(*FIT, "--max-iter", "1", code=3).err
 
 
 def test_a_fit_that_fails_while_writing_leaves_the_earlier_one_whole(into, out, monkeypatch):

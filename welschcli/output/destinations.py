@@ -155,7 +155,7 @@ class Destinations:
         """Remove what an earlier run left in the folder, and warn of any that has to stay."""
         read = [*map(Path, run.files), *filter(None, [self.model])]
         written = [*changes.written, *self.named.values(), self.in_out["summary"]]
-        earlier = EarlierRun.in_folder(out, [*read, *written])
+        earlier = EarlierRun.in_folder(out, [*read, *written], saves_model=result.has_model)
         for path in earlier.own:
             try:
                 changes.keep_aside(path).unlink()

@@ -42,11 +42,16 @@ class EarlierRun(NamedTuple):
 
     command: str | None  # None unless it has a summary of ours
     own: list[Path]  # the files that are surely that run's
-    doubtful: list[Path]  # those that look like ours, but are edited, older, or hold a history
+    doubtful: list[Path]  # those that look like ours, but are edited, older, or a needed model
 
     @classmethod
-    def in_folder(cls, folder: Path, in_use: Iterable[str | Path]) -> "EarlierRun":
-        """Look through a folder, passing over the files that the present run has `in_use`."""
+    def in_folder(
+        cls, folder: Path, in_use: Iterable[str | Path], *, saves_model: bool = False
+    ) -> "EarlierRun":
+        """Look through a folder, passing over the files that the present run has `in_use`.
+
+        Later commands read a model, so it makes way only for a command that `saves_model` too.
+        """
         used = {os.path.realpath(path) for path in in_use}
         summary = _document(folder / SUMMARY)
         command = str(summary["command"]) if summary.keys() >= {"schema", "command"} else None
@@ -58,7 +63,8 @@ class EarlierRun(NamedTuple):
             with suppress(OSError):
                 if os.path.realpath(path) not in used and _looks_like(path, expected):
                     is_own = summary.get("converged", True) and _is_of(path, command, expected)
-                    (found.own if is_own else found.doubtful).append(path)
+                    may_go = is_own and (saves_model or name != MODEL)
+                    (found.own if may_go else found.doubtful).append(path)
         return found
 
 

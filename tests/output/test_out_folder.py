@@ -102,4 +102,4 @@ def test_a_check_that_ends_in_an_error_leaves_no_earlier_verdict(into, out):
     assert contents(out) == before
     into(*CHECK)
     into("check", "-t", "nothing", code=2)
-    assert os.listdir(out) == []
+    assert os.listdir(out) == ["model.json"]

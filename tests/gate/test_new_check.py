@@ -189,8 +189,6 @@ def test_checkers_do_not_clash():
 
 
 def test_every_check_of_the_package_is_in_the_docs():
-    docs = "".join(
-        (ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("gate", "rules")
-    )
+    docs = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("gate", "rules"))
     missing = [name for name in Checklist().names if f"`{name}`" not in docs]
     assert missing == ["test-not-negative", "test-rounded"]

@@ -1,8 +1,8 @@
 """Suspects that are only just beyond the cutoff, and whether a table's list should have them.
 
 Any real table has a few honest values that far out. In one with many errors they are outnumbered
-by the slighter errors, and the list should take both. In a nearly clean table they are all there
-is, and would make up most of the list. The clear errors show which kind of table it is.
+by the slighter errors, and the list should take both. In a nearly clean table they outnumber those,
+and would make up much of the list. The clear errors show which kind of table it is.
 """
 
 import numpy as np

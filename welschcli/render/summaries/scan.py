@@ -40,8 +40,8 @@ def summary(result: ScanRecord) -> Parts:
     yield BLANK
     if result.borderline:
         yield Line(
-            f"Left out {counted(result.borderline, 'borderline cell')}, as likely to be right as "
-            f"wrong. --cutoff {result.cutoff:g} lists all.",
+            f"Left out {counted(result.borderline, 'borderline cell')}, since in so clean a table "
+            f"most such cells are right. --cutoff {result.cutoff:g} lists all.",
             "aside",
         )
     yield from (Line(sentence, "aside") for sentence in column_sentences(result))

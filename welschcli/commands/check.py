@@ -26,7 +26,7 @@ from welschcli.gate.checks.blanks import Gaps
 from welschcli.gate.checks.rows import RowCount
 from welschcli.gate.comparing.fixed_limits import MOSTLY
 from welschcli.gate.evidence import common_new_levels, with_rows
-from welschcli.gate.outcomes import Check, Contrast, Course, Outcome
+from welschcli.gate.outcomes import BrokenRow, Check, Contrast, Course, Outcome
 from welschcli.gate.policy import Policy, waivers
 from welschcli.gate.reference import Reference, Update
 from welschcli.gate.saving.file import as_if_saved
@@ -43,7 +43,6 @@ from welschcli.settings import LimitKind, Limits, Modelling
 
 if TYPE_CHECKING:
     from welschcli.commands.check_rules import TableRules
-    from welschcli.gate.rules.applied import BrokenRow
 
 
 @dataclass(frozen=True)
@@ -134,7 +133,7 @@ class CheckResult(ResultWithRows):
     outliers: tuple[Outlier, ...] = field(default=(), repr=False)
     text_cells: tuple[TextCell, ...] = field(default=(), repr=False)  # against a scan's model
     unseen_levels: tuple[UnseenLevels, ...] = ()
-    broken_rows: "tuple[BrokenRow, ...]" = field(default=(), repr=False)
+    broken_rows: tuple[BrokenRow, ...] = field(default=(), repr=False)
     _added: int = field(default=0, repr=False)  # of the periods; a waived old one is not
     _worst: tuple[Outlier, ...] = field(default=(), repr=False)
     _worst_cells: RowCells = field(default_factory=dict, repr=False)

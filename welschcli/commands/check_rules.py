@@ -12,12 +12,11 @@ from welschcli.dataset.values import read_values
 from welschcli.design.assignment import asked_roles
 from welschcli.gate.batch import Batch
 from welschcli.gate.checks.rules import MaxZ
-from welschcli.gate.outcomes import Check
+from welschcli.gate.outcomes import BrokenRow, Check
 from welschcli.gate.policy import Policy
 from welschcli.gate.reference import Reference
 from welschcli.gate.rules.applied import (
     AppliedRule,
-    BrokenRow,
     broken_rows,
     unjudged_rows,
     with_marks,

@@ -1,7 +1,7 @@
 """What comes of checking a batch: each check's result, its picture, and which ones are listed."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -36,6 +36,17 @@ class Check:
     @property
     def fails(self) -> bool:
         return not (self.passed or self.waived)
+
+
+@dataclass(frozen=True)
+class BrokenRow:
+    """A row that breaks a rule, as a result lists it."""
+
+    row: int
+    id: str | None  # its cell in the column of --id
+    check: str
+    rule: str
+    cells: Mapping[str, str | None]  # those that the rule uses, as text
 
 
 class Contrast(NamedTuple):

@@ -1,7 +1,6 @@
 """What comes of putting a table to a rule: its result, some rows to show, and marks on all."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ import polars as pl
 from welschcli.dataset.dataset import Dataset
 from welschcli.estimator.arrays import Mask
 from welschcli.gate.checks.rules import BrokenCount, shown_rule
-from welschcli.gate.outcomes import Check
+from welschcli.gate.outcomes import BrokenRow, Check
 from welschcli.model.rows import Rows, annotated, kept_schema
 from welschcli.readers.part import Part
 
@@ -21,17 +20,6 @@ class AppliedRule(NamedTuple):
     columns: Sequence[str]  # those that it uses, by the table's names
     # Marks the rows of any part that break it. A cluster is sent this, so it holds no dataset.
     marks: Callable[[Part], Mask]
-
-
-@dataclass(frozen=True)
-class BrokenRow:
-    """A row that breaks a rule, as a result lists it."""
-
-    row: int
-    id: str | None  # its cell in the column of --id
-    check: str
-    rule: str
-    cells: Mapping[str, str | None]  # those that the rule uses, as text
 
 
 def broken_rows(

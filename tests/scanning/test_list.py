@@ -90,20 +90,6 @@ def test_a_product_holds_through_zeros_and_losses_but_a_count_is_not_rounded():
     assert set(result.cells["row"]) == {7}
 
 
-def with_one_borderline_cell(errors):
-    noise = random().normal(size=1000).clip(-3, 3)
-    noise[0], noise[1 : errors + 1] = 4.8, 30
-    return pl.DataFrame({"x": 100 + noise + np.arange(1000) / 1e4})
-
-
-def test_a_borderline_cell_is_listed_only_among_many_errors_or_when_asked_for():
-    clean = welschcli.scan(with_one_borderline_cell(0))
-    assert (clean.cells.height, clean.borderline) == (0, 1)
-    assert set(clean.rows["welsch_status"]) == {"ok"}
-    assert cells(welschcli.scan(with_one_borderline_cell(0), cutoff=4)) == {(1, "x")}
-    assert (1, "x") in cells(welschcli.scan(with_one_borderline_cell(10)))
-
-
 @pytest.mark.slow
 def test_the_headline_counts_the_rows_that_the_rows_file_marks(tmp_path):
     table = people().with_columns(pl.col("weight") * pl.when(ROW % 5 == 0).then(2.2).otherwise(1))

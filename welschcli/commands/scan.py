@@ -23,7 +23,6 @@ from welschcli.estimator.rows.pieces import add
 from welschcli.notices import Notice, Notices, counted, listed, quoted
 from welschcli.options.kinds import comma_list
 from welschcli.readers.names import find_columns
-from welschcli.scanning.borderline import is_borderline, least_listed
 from welschcli.scanning.column_model import CUTOFF
 from welschcli.scanning.columns import LEAST_ROWS, REASONS, without_sentinels
 from welschcli.scanning.detectors.duplicates import comparable, repeated_rows
@@ -53,7 +52,7 @@ class ScanSettings(Keeping):
     numeric: tuple[str, ...] = ()
     role: tuple[str, ...] = ()
     batching: Batching = field(default_factory=Batching)
-    cutoff: float | None = None  # None is CUTOFF, without the borderline cells
+    cutoff: float = CUTOFF
     top: int = 10
     pictures: bool = False
 
@@ -115,7 +114,6 @@ class ScanRecord(ResultWithRows):
     has_model = True
 
     cutoff: float
-    borderline: int  # the cells beyond it that are not listed; see `scanning/borderline.py`
     engine: str
     row_counts: ScanCounts
     columns: tuple[ScannedColumn, ...] = field(repr=False)
@@ -188,8 +186,7 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     warn_of_unread(
         dataset, (name for name in unasked if reasons.get(name) == "identifier"), notices
     )
-    cutoff = settings.cutoff or CUTOFF
-    scan = _learned(outline, sampled, reasons, chosen, cutoff, notices)
+    scan = _learned(outline, sampled, reasons, chosen, settings.cutoff, notices)
     scanner, sample, compared = scan.scanner, sampled.values, [*outline.notations, *unread]
 
     scanned = None
@@ -204,9 +201,8 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
             "sampled",
             f"Modelled the columns on a sample of {sample.height:,} rows, and judged every row.",
         )
-    suspects = pl.concat(scanned.cells).sort(-pl.col("z").abs(), "row", "column")
-    least_z = 0.0 if settings.cutoff else least_listed(suspects, dataset.rows)
-    cells = with_row_ids(suspects.remove(is_borderline(least_z)), dataset, id_column)
+    cells = pl.concat(scanned.cells).sort(-pl.col("z").abs(), "row", "column")
+    cells = with_row_ids(cells, dataset, id_column)
     text = with_row_ids(surest_first(pl.concat(scanned.text_cells)), dataset, id_column)
     counts, in_text = (dict(found["column"].value_counts().rows()) for found in (cells, text))
     hashes, rows = map(np.concatenate, zip(*scanned.hashes, strict=True))
@@ -218,8 +214,7 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
     )
     reference, history = keep_scorer(outline, partial(_as_scorer, to_keep), settings, notices)
     return ScanRecord(
-        cutoff=cutoff,
-        borderline=suspects.height - cells.height,
+        cutoff=settings.cutoff,
         engine=dataset.engine,
         row_counts=ScanCounts(
             read=dataset.rows_read,
@@ -247,7 +242,7 @@ def run(dataset: Dataset, settings: ScanSettings) -> ScanRecord:
         _cells=cells,
         _text_cells=text,
         _pictures=column_pictures(scanner, sample, cells, dataset) if settings.pictures else [],
-        _rows=scanned_rows(dataset, scan.notations, scanner, scan.peers, least_z=least_z),
+        _rows=scanned_rows(dataset, scan.notations, scanner, scan.peers),
         _reference=reference,
     )
 

@@ -42,7 +42,7 @@ class ScanOwnKeywords(TypedDict, total=False):
         Option(
             POSITIVE,
             "Name the cells that are more than this many scales out. Raise it for a shorter list. "
-            "Default: 4, or up to 5 in a table with few errors.",
+            "Default: 4.",
             metavar="Z",
             into=Place.OWN,
             section=HelpSection.ESTIMATOR,

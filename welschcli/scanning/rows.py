@@ -62,13 +62,12 @@ def scanned_rows(
     scanner: Scanner,
     peers: Peers | None = None,
     *,
-    least_z: float = 0.0,
     new: bool = False,
 ) -> Rows | None:
     """None if the dataset has not kept its cells. Only `new` rows can be beyond judging."""
     if not dataset.keep_cells:
         return None
-    schema, scan = kept_schema(dataset), TableScan(scanner, notations, dataset.na, peers, least_z)
+    schema, scan = kept_schema(dataset), TableScan(scanner, notations, dataset.na, peers)
 
     def annotate(part: Part) -> pl.DataFrame:
         excerpt, cells, text = scan.found(part)

@@ -16,7 +16,6 @@ from welschcli.design.profile import Strays, find_strays
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Ints, Mask
 from welschcli.readers.part import Part, unshared
-from welschcli.scanning.borderline import is_borderline
 from welschcli.scanning.columns import Column, describe, without_sentinels
 from welschcli.scanning.detectors.cells import MAKES_OUTLIER, suspect_cells
 from welschcli.scanning.detectors.duplicates import row_hashes
@@ -114,13 +113,11 @@ class TableScan:
     notations: Mapping[str, Notation]
     na: tuple[str, ...]
     peers: Peers | None = None  # None for rows that the scanner was not learned on
-    least_z: float = 0.0  # see `borderline.py`
 
     def found(self, part: Part) -> tuple[Excerpt, pl.DataFrame, pl.DataFrame]:
         """With its suspect numbers, and the faults in its text."""
         excerpt = Excerpt.read(part, self.notations, self.na)
         cells = suspect_cells(self.scanner, excerpt.values, self.peers)
-        cells = cells.remove(is_borderline(self.least_z) & pl.col("finding").is_null())
         return excerpt, cells, self.scanner.text.cells(excerpt)
 
     def scanned(self, part: Part, compared: Sequence[str]) -> Scanned:

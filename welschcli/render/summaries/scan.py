@@ -38,12 +38,6 @@ def summary(result: ScanRecord) -> Parts:
         yield text_grid(varied)
     yield from history_parts(result.history)
     yield BLANK
-    if result.borderline:
-        yield Line(
-            f"Left out {counted(result.borderline, 'borderline cell')}, since in so clean a table "
-            f"most such cells are right. --cutoff {result.cutoff:g} lists all.",
-            "aside",
-        )
     yield from (Line(sentence, "aside") for sentence in column_sentences(result))
 
 

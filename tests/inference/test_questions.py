@@ -265,6 +265,10 @@ def test_names_are_written_as_the_table_shows_them():
     [
         (["--test", "a = 2 * bb"], "character 9: no term is named 'bb'. Did you mean 'b'"),
         (["--test", "kind=q = 0"], "in backticks: `kind="),
+        (["--test", "kind = 1"], "'kind' stands for all its terms"),
+        (["--test", "kind + a"], "only be tested against 0"),
+        (["--test", "`kind=p:a`", "--reference", "kind=p", "--interact", "a:kind"], "0 by def"),
+        (["--test", "`a:kind=p`", "--reference", "kind=p"], "no term is named"),
         (["--test", "y = 0"], "is the target"),
         (["--test", "a * b = 0"], "character 3: a term can be multiplied or divided only by a"),
         (["--test", "1 / a"], "only by a number"),

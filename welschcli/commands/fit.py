@@ -22,8 +22,8 @@ from welschcli.estimator.inference.significance import r_squared, r_squared_with
 from welschcli.estimator.losses import Welsch
 from welschcli.model.cautions.flags import warn_of_fit
 from welschcli.model.cautions.serial import TimeCells, draw_times, warn_of_serial_correlation
-from welschcli.model.coefficients import Coefficient, describe
-from welschcli.model.column_tests import ColumnTest
+from welschcli.model.coefficients import Coefficient, Described, describe
+from welschcli.model.column_tests import ColumnTest, CurveTest
 from welschcli.model.effects import Effect, curve_terms, effects_table, percent_effects
 from welschcli.model.fitting.fit import Fit, fit_model
 from welschcli.model.fitting.regression import Regression, needs_of_fit, prepare
@@ -156,6 +156,7 @@ class FitRecord(ResultWithRows):
     _worst_cells: RowCells = field(repr=False)
     _effects: dict[str, Effect] = field(repr=False)
     _curve_terms: frozenset[str] = field(repr=False)
+    _curve_tests: tuple[CurveTest, ...] = field(repr=False)
     _histogram: tuple[int, ...] = field(repr=False)
     _pictures: "FitPictures | None" = field(repr=False, compare=False)
     _lines: "tuple[FittedLine, ...]" = field(repr=False, compare=False)
@@ -210,7 +211,7 @@ def fit_and_describe(
     encoding = regression.encoding
     loss = Welsch(model.tau)
 
-    coefficients, column_tests = _described(regression, fit, questions.level)
+    coefficients, column_tests, curve_tests, _ = _described(regression, fit, questions.level)
     cautions = warn_of_fit(fit, regression.notices)
     convexity = _convexity(regression, fit, cautions)
     warn_of_serial_correlation(fit, times, dataset.na, regression.notices)
@@ -276,6 +277,7 @@ def fit_and_describe(
         _worst=worst,
         _effects=percent_effects(model, dataset.derived),
         _curve_terms=curve_terms(encoding),
+        _curve_tests=curve_tests,
         _histogram=tuple(sums.histogram.tolist()),
         _pictures=pictures,
         _lines=_lines(dataset, model, pictures, column_tests, questions.level) if pictures else (),
@@ -326,17 +328,15 @@ def _lines(
     return tuple(fitted_lines(dataset, model, pictures.points, tests, confidence))
 
 
-def _described(
-    regression: Regression, fit: Fit, confidence: float
-) -> tuple[tuple[Coefficient, ...], tuple[ColumnTest, ...]]:
-    coefficients, tests, one_way = describe(fit, confidence)
-    if one_way:
+def _described(regression: Regression, fit: Fit, confidence: float) -> Described:
+    described = describe(fit, confidence)
+    if one_way := described.one_way:
         regression.notices.warn(
             "two-way-variance",
             f"The two-way variance is negative or implausibly small for {named(one_way)}, as it "
             "can be with few groups. The larger of the two one-way standard errors is shown.",
         )
-    return coefficients, tests
+    return described
 
 
 def _kind_of_errors(regression: Regression, fit: Fit) -> str | None:

@@ -25,9 +25,26 @@ def is_estimable(model: Model, combinations: Floats) -> Mask:
     β is `model.beta`, so c is in encoded units, as a row of the design matrix is. Under absorbed
     effects c must be a contrast: one whose effects cancel, as in a difference of two rows.
     """
-    encoding = model.encoding
     least = LEAST_WEIGHT * np.abs(combinations).max(axis=1, initial=0)
-    estimable = np.ones(len(combinations), bool)
+    relations = _relations(model)
+    size = np.abs(relations) @ np.abs(combinations).T
+    return (np.abs(relations @ combinations.T) <= least + RELATIVE_ROUNDING * size).all(axis=0)
+
+
+def estimable_part(model: Model, combinations: Floats) -> Floats:
+    """(r, k) Find M such that the rows of MC span all that is estimable of k independent rows C."""
+    axes, triangle = np.linalg.qr(combinations.T)
+    relations, _ = np.linalg.qr(_relations(model).T)
+    # Both are orthonormal, so these are the cosines of the angles between the two spaces.
+    directions, cosines, _ = np.linalg.svd(axes.T @ relations)
+    estimable = directions[:, np.count_nonzero(cosines > LEAST_WEIGHT) :]
+    return np.linalg.solve(triangle, estimable).T
+
+
+def _relations(model: Model) -> Floats:
+    """(relations, width) Lay out those of all the aliases, as β is."""
+    encoding = model.encoding
+    every = [np.zeros((0, encoding.layout.width))]
     for alias in model.aliases:
         relations = np.zeros((len(alias.constant), encoding.layout.width))
         for term, weights in alias.involved:
@@ -35,7 +52,5 @@ def is_estimable(model: Model, combinations: Floats) -> Mask:
                 relations[:, encoding.spans[term.key]] = weights
         if encoding.intercept:
             relations[:, encoding.index_of[CONSTANT]] = alias.constant
-        size = np.abs(relations) @ np.abs(combinations).T
-        is_kept = np.abs(relations @ combinations.T) <= least + RELATIVE_ROUNDING * size
-        estimable &= is_kept.all(axis=0)
-    return estimable
+        every.append(relations)
+    return np.vstack(every)

@@ -9,7 +9,7 @@ import numpy as np
 from welschcli.estimator.arrays import Floats, Mask
 from welschcli.estimator.inference.distributions import f_tail, t_quantile
 from welschcli.estimator.inference.sandwich import standard_errors, unmeasurable
-from welschcli.model.column_tests import ColumnTest, column_tests
+from welschcli.model.column_tests import ColumnTest, CurveTest, TermTester
 from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
@@ -35,6 +35,7 @@ class Coefficient:
 class Described(NamedTuple):
     coefficients: tuple[Coefficient, ...]
     column_tests: tuple[ColumnTest, ...]
+    curve_tests: tuple[CurveTest, ...]
     one_way: list[str]  # the terms whose two-way variance gave way to a one-way one
 
 
@@ -52,9 +53,11 @@ def describe(fit: Fit, confidence: float) -> Described:
     values[_only_rounding(model, values, errors)] = 0
 
     measured = ~np.isnan(errors)
+    tester = TermTester(fit, values / units, covariance)
     return Described(
         coefficients=_table(model, values, errors, confidence),
-        column_tests=column_tests(fit, values / units, covariance),
+        column_tests=tester.columns(),
+        curve_tests=tuple(tester.curves()),
         one_way=[
             encoding.regressors[at].name for at in model.active if replaced[at] & measured[at]
         ],

@@ -11,11 +11,11 @@ from operator import itemgetter
 
 import numpy as np
 
+from welschcli.design.terms.curve import Curve
 from welschcli.estimator.arrays import Floats
+from welschcli.estimator.inference.combinations import beyond_lone_rows
 from welschcli.estimator.inference.covariance import Covariance
-from welschcli.estimator.inference.sandwich import RESTS_ON_ONE_ROW
 from welschcli.estimator.inference.significance import WaldTest, importance, wald_test
-from welschcli.estimator.linalg import make_whitener
 from welschcli.model.fitting.fit import Fit
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
@@ -37,39 +37,76 @@ class ColumnTest:
     importance: float | None
 
 
-def column_tests(fit: Fit, beta: Floats, covariance: Covariance) -> tuple[ColumnTest, ...]:
-    """Test each term that has a coefficient. `beta` and its covariance are not centred."""
-    encoding = fit.model.encoding
-    inverse = fit.estimate.inverse_gram
-    whole = uncentred_matrix(encoding, inverse)
-    from_lone_rows = None
-    if fit.inference.alone is not None:
-        from_lone_rows = uncentred_matrix(encoding, inverse @ fit.inference.alone @ inverse)
-    variances, _ = covariance.variances()
+@dataclass(frozen=True)
+class CurveTest:
+    """The F test of a curve against a straight line: that its own bends are all 0.
 
-    def hypothesis(regressors: list[int]) -> _Hypothesis:
-        return _Hypothesis.of(regressors, whole, from_lone_rows)
+    Attributes:
+        terms: How many coefficients the curve has, with that of its slope.
+        p_value: None if it has no bend that can be tested.
+        bends_in_products: Whether products give it other bends, of which the test says nothing.
+    """
 
-    tests = []
-    for column, every in _regressors_to_test(fit.model):
-        regressors = [at for at in every if variances[at] > 0]
-        without_it = hypothesis(regressors)
+    column: str
+    terms: int
+    p_value: float | None
+    bends_in_products: bool
+
+
+class TermTester:
+    """It tests sets of coefficients against 0. `beta` and its covariance are not centred."""
+
+    def __init__(self, fit: Fit, beta: Floats, covariance: Covariance) -> None:
+        encoding = fit.model.encoding
+        inverse = fit.estimate.inverse_gram
+        alone = fit.inference.alone
+        self._fit = fit
+        self._beta = beta
+        self._covariance = covariance
+        self._variances, _ = covariance.variances()
+        self._whole = uncentred_matrix(encoding, inverse)
+        self._from_lone_rows = None
+        if alone is not None:
+            self._from_lone_rows = uncentred_matrix(encoding, inverse @ alone @ inverse)
+
+    def columns(self) -> tuple[ColumnTest, ...]:
+        """Test each term that has a coefficient."""
+        return tuple(self._column(*each) for each in _regressors_to_test(self._fit.model))
+
+    def curves(self) -> Iterator[CurveTest]:
+        """Test each curve that has a coefficient."""
+        model = self._fit.model
+        encoding = model.encoding
+        for curve in encoding.numerics:
+            if not isinstance(curve, Curve):
+                continue
+            slope = encoding.spans[curve.key].start
+            own = [at for at in range(slope, slope + curve.size) if at in model.active]
+            if own:
+                bends = self._column(curve.key, [at for at in own if at != slope])
+                in_products = any(curve.key in term.whole_parts for term in encoding.terms)
+                yield CurveTest(curve.key, len(own), bends.p_value, in_products)
+
+    def _column(self, column: str, every: list[int]) -> ColumnTest:
+        fit = self._fit
+        regressors = [at for at in every if self._variances[at] > 0]
+        without_it = self._hypothesis(regressors)
         tested = without_it
         if fit.few_clusters[regressors].any():
-            tested = hypothesis([at for at in regressors if not fit.few_clusters[at]])
-        test = _joint_test(fit, tested.values(beta), covariance.mapped(tested.variance))
-        values = without_it.values(beta)
-        share = importance(values, without_it.variance(whole), fit.inference)
-        tests.append(
-            ColumnTest(
-                column=column,
-                df=test.terms,
-                statistic=defined(test.statistic),
-                p_value=defined(test.p),
-                importance=defined(share) if len(values) else None,
-            )
+            tested = self._hypothesis([at for at in regressors if not fit.few_clusters[at]])
+        test = _joint_test(fit, tested.values(self._beta), self._covariance.mapped(tested.variance))
+        values = without_it.values(self._beta)
+        share = importance(values, without_it.variance(self._whole), fit.inference)
+        return ColumnTest(
+            column=column,
+            df=test.terms,
+            statistic=defined(test.statistic),
+            p_value=defined(test.p),
+            importance=defined(share) if len(values) else None,
         )
-    return tuple(tests)
+
+    def _hypothesis(self, regressors: list[int]) -> "_Hypothesis":
+        return _Hypothesis.of(regressors, self._whole, self._from_lone_rows)
 
 
 def _regressors_to_test(model: Model) -> Iterator[tuple[str, list[int]]]:
@@ -110,10 +147,7 @@ class _Hypothesis:
         if from_lone_rows is None or not regressors:
             return cls(regressors)
         own = itemgetter(np.ix_(regressors, regressors))
-        whitener = make_whitener(own(whole), np.arange(len(regressors)))
-        shares, axes = np.linalg.eigh(whitener.T @ own(from_lone_rows) @ whitener)
-        is_kept = shares <= RESTS_ON_ONE_ROW
-        return cls(regressors, None if is_kept.all() else (whitener @ axes[:, is_kept]).T)
+        return cls(regressors, beyond_lone_rows(own(whole), own(from_lone_rows)))
 
     def values(self, beta: Floats) -> Floats:
         """(q,) What it says is 0."""

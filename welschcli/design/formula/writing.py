@@ -1,7 +1,7 @@
 """A fit's terms as a formula, which gives the same terms when it is read back."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.base import Term
@@ -27,6 +27,7 @@ def as_formula(
     categorical: Collection[str],
     computed: Collection[str],
     curved: Collection[str],
+    estimated: Iterable[int],
 ) -> str | None:
     """Write the model's mean. Returns None if it has calendar levels, which no formula can say.
 
@@ -36,6 +37,7 @@ def as_formula(
         categorical: The columns that were said to be labels.
         computed: The columns that a formula made.
         curved: The columns whose whole curves are in their products, and not just their slopes.
+        estimated: The places of the regressors that have a coefficient.
     """
     if any(isinstance(term, Calendar) for term in encoding.terms):
         return None
@@ -59,9 +61,29 @@ def as_formula(
 
     terms = [
         ":".join(operand(part, is_alone=len(term.parts) == 1) for part in term.parts)
-        for term in encoding.terms
-        if term.key not in encoding.unfitted
+        for term in _fitted_terms(encoding, estimated)
     ]
     target = encoding.target.transform.label(name(encoding.target.name))
     right = " + ".join(terms if encoding.intercept else ["0", *terms]) or "1"
     return f"{target} ~ {right}" + (f" | {' + '.join(map(name, absorb))}" if absorb else "")
+
+
+def _fitted_terms(encoding: Encoding, estimated: Iterable[int]) -> list[Term]:
+    """Give the terms that have a coefficient, and any other that decides the coding of one.
+
+    Without `a`, the product `a:kind` would get a term for the reference level of `kind` too.
+    """
+    keys = {encoding.regressors[at].term for at in estimated}
+    margins = [
+        {other.key for other in term.parts if other is not part}
+        for term in encoding.terms
+        if term.key in keys
+        for part in term.parts
+        if isinstance(part, Factor) and part.key not in term.whole_parts
+    ]
+    return [
+        term
+        for term in encoding.terms
+        if term.key not in encoding.unfitted
+        and (term.key in keys or {part.key for part in term.parts} in margins)
+    ]

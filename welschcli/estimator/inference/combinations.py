@@ -12,7 +12,7 @@ from welschcli.estimator.inference.covariance import Covariance
 from welschcli.estimator.inference.distributions import f_tail
 from welschcli.estimator.inference.sandwich import RESTS_ON_ONE_ROW, standard_errors
 from welschcli.estimator.inference.significance import WaldTest, wald_test
-from welschcli.estimator.linalg import independent
+from welschcli.estimator.linalg import independent, make_whitener
 
 # Equations contradict each other if one misses what the others imply by this share of the largest
 # constant. Less is only rounding.
@@ -77,6 +77,17 @@ class Uncertainty:
         if np.isnan(own.errors()).any() or any(test.terms < count for test in tests):
             return WaldTest(count, np.nan, np.nan)
         return max(tests, key=lambda test: np.nan_to_num(test.p, nan=np.inf))
+
+
+def beyond_lone_rows(inverse_gram: Floats, from_lone_rows: Floats) -> Floats | None:
+    """(q, k) Find the combinations of k estimates that do not rest on rows that fit themselves.
+
+    The matrices are as in `Uncertainty`. Returns None if no combination rests on such a row.
+    """
+    whitener = make_whitener(inverse_gram, np.arange(len(inverse_gram)))
+    shares, axes = np.linalg.eigh(whitener.T @ from_lone_rows @ whitener)
+    is_kept = shares <= RESTS_ON_ONE_ROW
+    return None if is_kept.all() else (whitener @ axes[:, is_kept]).T
 
 
 def independent_equations(combinations: Floats, constants: Floats) -> Ints | None:

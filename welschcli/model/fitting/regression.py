@@ -185,7 +185,7 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         absorb=learner.assigned.absorb,
         encoding=encoding,
         problem=problem,
-        shape=ShapeSummary.of(shaped),
+        shape=ShapeSummary.of(shaped, problem.estimated),
         estimating=shaped.estimating,
         dropped_columns=tuple(dropped_columns),
         dropped_terms=tuple(dropped_terms),

@@ -1,5 +1,6 @@
 """The encoding of a regression, in the shape that was asked for or that --adapt chooses."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -69,7 +70,8 @@ class ShapeSummary:
     formula: str | None
 
     @classmethod
-    def of(cls, shaped: Shaped) -> "ShapeSummary":
+    def of(cls, shaped: Shaped, estimated: Iterable[int]) -> "ShapeSummary":
+        """`estimated` has the places of the regressors that have a coefficient."""
         encoding = shaped.encoding
         shape = shaped.shape
         variables = [term.variable for term in encoding.numerics]
@@ -86,11 +88,11 @@ class ShapeSummary:
             scale_floor=shape.floor,
             adapted=shaped.learner.modelling.adapt,
             options=_as_options(shaped),
-            formula=_as_formula(shaped),
+            formula=_as_formula(shaped, estimated),
         )
 
 
-def _as_formula(shaped: Shaped) -> str | None:
+def _as_formula(shaped: Shaped, estimated: Iterable[int]) -> str | None:
     assigned = shaped.learner.assigned
     terms = shaped.learner.modelling.terms
     return as_formula(
@@ -99,6 +101,7 @@ def _as_formula(shaped: Shaped) -> str | None:
         categorical=assigned.categorical,
         computed=terms.computed if terms else (),
         curved=shaped.shape.curved,
+        estimated=estimated,
     )
 
 

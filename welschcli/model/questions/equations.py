@@ -6,12 +6,13 @@
     product    = signed {("*" | "/") signed}
     signed     = {"+" | "-"} (number | name | "(" sum ")")
 
-`a = b = c` is two equations, and a sum by itself is compared with 0.
+`a = b = c` is two equations, and a sum by itself is compared with 0. A column or a product that
+is by itself, or is set to 0, is one equation for each of its terms.
 """
 
 import re
-from collections.abc import Callable, Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ import numpy as np
 from welschcli.dataset.written import Written
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Floats
-from welschcli.notices import quoted
+from welschcli.notices import listed, quoted
 
 # No one writes more, and a script that does is stopped before it takes long or overflows the stack.
 MOST_CHARACTERS = 20_000
@@ -44,27 +45,51 @@ class HypothesisToken(NamedTuple):
     text: str
     start: int
 
+    @property
+    def unquoted(self) -> str:
+        return self.text[1:-1].replace("``", "`") if self.text.startswith("`") else self.text
 
-def read_equations(text: str, width: int, place_of: Callable[[str], int]) -> Floats:
-    """Give each equation's left side less its right, as the rows of a (k, width + 1) matrix.
 
-    A row has the multiple of each coefficient, and last the constant. `place_of` gives the place
-    of a coefficient by its name, or raises `UnknownTermError`.
+class Named(NamedTuple):
+    """What a name stands for.
+
+    Attributes:
+        places: Its coefficients' places, by their names. A reference level has none, and so is 0.
+        is_whole: Whether it names a column or a product, and not one line of the table.
     """
+
+    places: Mapping[str, int]
+    is_whole: bool = False
+
+
+class Equations(NamedTuple):
+    """k equations, each as its left side less its right.
+
+    Attributes:
+        rows: (k, width + 1) The multiple of each coefficient, and last the constant.
+        are_of_wholes: Whether they say only that some whole columns or products are 0.
+    """
+
+    rows: Floats
+    are_of_wholes: bool
+
+
+def read_equations(text: str, width: int, find: Callable[[str], Named]) -> Equations:
+    """Read a hypothesis. `find` says what a name stands for, or raises `UnknownTermError`."""
     if len(text) > MOST_CHARACTERS:
         raise WelschError(f"--test takes up to {MOST_CHARACTERS:,} characters. Split the test.")
     # A number that overflows is refused once it is in its equation.
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.array(list(_EquationReader(text, width, place_of).hypothesis()))
+        return _EquationReader(text, width, find).hypothesis()
 
 
 class _EquationReader:
     """It has a method for each rule of the grammar. Each gives a (width + 1,) linear form."""
 
-    def __init__(self, text: str, width: int, place_of: Callable[[str], int]) -> None:
+    def __init__(self, text: str, width: int, find: Callable[[str], Named]) -> None:
         self._text = text
         self._width = width
-        self._place_of = place_of
+        self._find = find
         self._tokens = [
             HypothesisToken(str(found.lastgroup), found[0], found.start())
             for found in _TOKEN.finditer(text)
@@ -72,14 +97,59 @@ class _EquationReader:
         self._tokens.append(HypothesisToken("end", "", len(text)))
         self._at = 0
         self._depth = 0
+        self._has_reference = False  # whether the equation being read names a reference level
 
-    def hypothesis(self) -> Iterator[Floats]:
-        yield from self._equation()
-        while self._takes(","):
-            yield from self._equation()
+    def hypothesis(self) -> Equations:
+        rows: list[Floats] = []
+        whole_places: set[int] = set()
+        while True:
+            if places := self._whole():
+                whole_places.update(places)
+            else:
+                rows += self._equation()
+            if not self._takes(","):
+                break
+        zeros = [self._form([at]) for at in sorted(whole_places)]
+        return Equations(np.array(zeros + rows), are_of_wholes=not rows)
+
+    def _whole(self) -> list[int]:
+        """Take an equation such as `kind`, `kind = 0` or `kind = a:kind = 0`, if one is next.
+
+        Returns the places of the coefficients that it says are 0.
+        """
+        end = next(at for at in count(self._at) if self._tokens[at].text in (",", ""))
+        tokens = self._tokens[self._at : end]
+        sides = tokens[::2]
+        names = [token for token in sides if token.kind == "name"]
+        zeros = [token for token in sides if token.kind == "number" and float(token.text) == 0]
+        is_chain = len(tokens) % 2 and all(token.text in ("=", "==") for token in tokens[1::2])
+        if not (is_chain and len(names + zeros) == len(sides) and (zeros or len(sides) == 1)):
+            return []
+        if not (names and all(self._is_whole(name) for name in names)):
+            return []
+        written = self._text[tokens[0].start :][: sum(len(token.text) for token in tokens[:3])]
+        if tokens[2:] and " " not in written and self._known(written):  # as in dose=0
+            raise self._mistake(
+                tokens[0],
+                f"{quoted(written)} is a level's term, so it goes in backticks. To test the whole "
+                "column, write its name alone.",
+            )
+        self._at = end
+        return [at for name in names for at in self._named(name).places.values()]
+
+    def _is_whole(self, name: HypothesisToken) -> bool:
+        found = self._known(name.unquoted)
+        return bool(found and found.is_whole and found.places)
+
+    def _known(self, name: str) -> Named | None:
+        try:
+            return self._find(name)
+        except UnknownTermError:
+            return None
 
     def _equation(self) -> Iterator[Floats]:
         first = self._next
+        self._has_reference = False
         sides = [self._sum()]
         while self._takes("=", "=="):
             sides.append(self._sum())
@@ -91,6 +161,12 @@ class _EquationReader:
             difference = left - right
             if not np.isfinite(difference).all():
                 raise self._mistake(first, "a number in this equation is too large.")
+            if not difference[:-1].any() and self._has_reference:
+                raise self._mistake(
+                    first,
+                    "a reference level's coefficient is 0 by definition. Test another level "
+                    "against it, or choose another with --reference.",
+                )
             if not difference[:-1].any():
                 raise self._mistake(first, "this equation says nothing of any term.")
             yield difference
@@ -128,14 +204,13 @@ class _EquationReader:
             sign *= -1 if self._take().text == "-" else 1
         if self._next.text == "(":
             return sign * self._bracketed()
-        form = np.zeros(self._width + 1)
         if self._next.kind == "number":
+            form = self._form([])
             form[-1] = sign * float(self._take().text)
-        elif self._next.kind == "name":
-            form[self._place(self._take())] = sign
-        else:
-            raise self._unexpected("a term or a number")
-        return form
+            return form
+        if self._next.kind == "name":
+            return sign * self._coefficient(self._take())
+        raise self._unexpected("a term or a number")
 
     def _bracketed(self) -> Floats:
         opening = self._take()
@@ -150,10 +225,27 @@ class _EquationReader:
         self._depth -= 1
         return form
 
-    def _place(self, name: HypothesisToken) -> int:
-        is_quoted = name.text.startswith("`")
+    def _coefficient(self, name: HypothesisToken) -> Floats:
+        found = self._named(name)
+        if found.is_whole and found.places:
+            terms = listed((f"`{term}`" for term in found.places), 4)
+            raise self._mistake(
+                name,
+                f"{quoted(name.unquoted)} stands for all its terms, so it can only be "
+                f"tested against 0, by itself. Here, name one term, in backticks: {terms}.",
+            )
+        self._has_reference |= not found.places
+        return self._form(found.places.values())
+
+    def _form(self, places: Iterable[int]) -> Floats:
+        """Give the sum of the coefficients at these places."""
+        form = np.zeros(self._width + 1)
+        form[list(places)] = 1
+        return form
+
+    def _named(self, name: HypothesisToken) -> Named:
         try:
-            return self._place_of(name.text[1:-1].replace("``", "`") if is_quoted else name.text)
+            return self._find(name.unquoted)
         except UnknownTermError as error:
             raise self._mistake(name, str(error)) from None
 

@@ -5,19 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from welschcli.dataset.written import Written
-from welschcli.design.terms.base import INTERCEPT
 from welschcli.estimator.arrays import LARGEST, Floats
-from welschcli.estimator.inference.combinations import Uncertainty, independent_equations
+from welschcli.estimator.inference.combinations import (
+    Uncertainty,
+    beyond_lone_rows,
+    independent_equations,
+)
 from welschcli.estimator.inference.distributions import t_quantile
-from welschcli.model.aliases import is_estimable
+from welschcli.estimator.inference.significance import WaldTest
+from welschcli.model.aliases import estimable_part, is_estimable
 from welschcli.model.fitting.regression import Regression
 from welschcli.model.model import Model
 from welschcli.model.plain import defined
 from welschcli.model.questions.answers import HypothesisTest
-from welschcli.model.questions.equations import UnknownTermError, read_equations
+from welschcli.model.questions.equations import read_equations
+from welschcli.model.questions.term_names import TermNames
 from welschcli.model.units import estimates, regressor_units, uncentred
-from welschcli.notices import Notices, listed, named, quoted
-from welschcli.readers.names import matches, nearest
+from welschcli.notices import Notices, quoted
 
 
 @dataclass(frozen=True)
@@ -27,32 +31,28 @@ class Hypothesis:
     Attributes:
         multiples: (q, width) L.
         constants: (q,) c.
+        is_of_wholes: Whether it says only that some whole columns or products are 0.
     """
 
     text: str
     multiples: Floats
     constants: Floats
+    is_of_wholes: bool
 
     @classmethod
     def read(cls, text: str, regression: Regression) -> "Hypothesis":
         """Read it against the terms of a regression, which need not be fitted yet."""
-        terms = _TermNames(regression)
-        equations = read_equations(text, regression.encoding.layout.width, terms.place_of)
+        width = regression.encoding.layout.width
+        equations, is_of_wholes = read_equations(text, width, TermNames(regression).find)
         multiples = equations[:, :-1]
         constants = equations[:, -1]
         written = Written("--test", text)
-        multiples[:, terms.references] = 0
-        if not multiples.any(axis=1).all():
-            raise written.mistake(
-                "a reference level's coefficient is 0 by definition. Test another level against "
-                "it, or choose another with --reference."
-            )
         if np.abs(equations).max() > LARGEST or np.abs(multiples).max(axis=1).min() < 1 / LARGEST:
             raise written.mistake("its numbers are too large or too small. Rescale the equation.")
         kept = independent_equations(multiples, constants)
         if kept is None:
             raise written.mistake("its equations contradict each other. Test them one at a time.")
-        return cls(text, multiples[kept], constants[kept])
+        return cls(text, multiples[kept], constants[kept], is_of_wholes)
 
     def tested(
         self, model: Model, uncertainty: Uncertainty, confidence: float, notices: Notices
@@ -62,6 +62,17 @@ class Hypothesis:
         departures = self.multiples @ estimates(encoding, model.beta) + self.constants
         uncentring = uncentred(encoding, np.eye(encoding.layout.width))
         combinations = (self.multiples * regressor_units(encoding)) @ uncentring
+        if self.is_of_wholes:
+            mixing = _testable_part(combinations, model, uncertainty)
+            if 0 < len(mixing) < count:
+                notices.note(
+                    "not-estimable",
+                    f"The test of {quoted(self.text)} has {len(mixing):,} of its {count:,} "
+                    "equations. The rest hang on terms that are collinear, on levels that never "
+                    "met, or on a single row.",
+                )
+                test = uncertainty.joint_test(mixing @ combinations, mixing @ departures)
+                return self._joint_result(test, model, uncertainty, notices)
         if not is_estimable(model, combinations).all():
             notices.warn(
                 "not-estimable",
@@ -72,11 +83,9 @@ class Hypothesis:
             return HypothesisTest(self.text, count)
 
         test = uncertainty.joint_test(combinations, departures)
-        if np.isnan(test.p):
-            why = _why_untested(model, uncertainty, count)
-            notices.warn("not-estimable", f"There is no test of {quoted(self.text)}: {why}.")
+        joint = self._joint_result(test, model, uncertainty, notices)
         if count > 1:
-            return HypothesisTest(self.text, count, defined(test.statistic), defined(test.p))
+            return joint
 
         (estimate,) = departures
         (error,) = uncertainty.of(combinations).errors()
@@ -92,6 +101,28 @@ class Hypothesis:
             ci_high=defined(estimate + margin),
         )
 
+    def _joint_result(
+        self, test: WaldTest, model: Model, uncertainty: Uncertainty, notices: Notices
+    ) -> HypothesisTest:
+        if np.isnan(test.p):
+            why = _why_untested(model, uncertainty, test.terms)
+            notices.warn("not-estimable", f"There is no test of {quoted(self.text)}: {why}.")
+        return HypothesisTest(self.text, test.terms, defined(test.statistic), defined(test.p))
+
+
+def _testable_part(combinations: Floats, model: Model, uncertainty: Uncertainty) -> Floats:
+    """(r, q) Mix q equations into all the r that are estimable, and rest on no single row.
+
+    One empty cell would otherwise leave a whole product without a test. What is left is the same
+    under any reference levels, and whichever collinear terms gave way.
+    """
+    mixing = estimable_part(model, combinations)
+    if not len(mixing):
+        return mixing
+    own = uncertainty.of(mixing @ combinations)
+    kept = beyond_lone_rows(own.inverse_gram, own.from_lone_rows)
+    return mixing if kept is None else kept @ mixing
+
 
 def _why_untested(model: Model, uncertainty: Uncertainty, count: int) -> str:
     if model.scale == 0:
@@ -99,56 +130,3 @@ def _why_untested(model: Model, uncertainty: Uncertainty, count: int) -> str:
     if uncertainty.clustered and count > uncertainty.df:
         return f"so few groups or times can test at most {uncertainty.df} equations at once"
     return "it rests on a single row or group, which shows nothing of its own noise"
-
-
-class _TermNames:
-    """The names that a hypothesis may use: those in the table, and those that the fit left out."""
-
-    def __init__(self, regression: Regression) -> None:
-        encoding = regression.encoding
-        self._regression = regression
-        self.references = [
-            encoding.index_of[factor.key, factor.reference]
-            for factor in encoding.factors
-            if factor.reference is not None and factor.key not in encoding.unfitted
-        ]
-        places = [*encoding.layout.candidates, *self.references]
-        self._places = {encoding.regressors[at].name: at for at in places}
-
-    def place_of(self, name: str) -> int:
-        """Find a term as a column is found, and then without regard to its spaces."""
-        known = list(self._places)
-        found = matches(name, known) or [term for term in known if _plain(term) == _plain(name)]
-        if len(found) > 1:
-            raise UnknownTermError(f"{quoted(name)} could be {named(found)}. Type it exactly.")
-        if not found:
-            raise UnknownTermError(self._why_unknown(name))
-        if found == [INTERCEPT] and self._regression.encoding.absorbed:
-            raise UnknownTermError("the absorbed effects hold the intercept, so it has no test.")
-        return self._places[found[0]]
-
-    def _why_unknown(self, name: str) -> str:
-        regression = self._regression
-        encoding = regression.encoding
-        own = [
-            f"`{term}`"
-            for term, at in self._places.items()
-            if matches(name, [encoding.regressors[at].term or INTERCEPT])
-        ]
-        if own:
-            return f"{quoted(name)} is no one term. Write its terms in backticks: {listed(own, 4)}."
-        if matches(name, [encoding.target.name]):
-            return f"{quoted(name)} is the target, and has no coefficient."
-        if matches(name, regression.absorb):
-            return f"{quoted(name)} is absorbed, and has no terms. Give it to --categorical."
-        if matches(name, [item.column for item in regression.dropped_columns]):
-            return f"{quoted(name)} was left out of the fit. Run it without --test to see why."
-        return (
-            f"no term is named {quoted(name)}. {nearest(name, list(self._places))} A name with a "
-            "space or a sign in it goes in backticks."
-        )
-
-
-def _plain(name: str) -> str:
-    """The brackets of `(intercept)` are read as any others are, so it goes by the word alone."""
-    return "intercept" if name == INTERCEPT else "".join(name.split()).casefold()

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from welschcli.commands.fit import FitRecord
 from welschcli.model.coefficients import Coefficient
-from welschcli.model.column_tests import ColumnTest
+from welschcli.model.column_tests import ColumnTest, CurveTest
 from welschcli.model.effects import Effect
 from welschcli.notices import counted, listed
 from welschcli.render.parts import BLANK, Grid, Heading, Histogram, Line, Parts
@@ -55,12 +55,8 @@ def _coefficients(result: FitRecord) -> Parts:
     aside = f"(the {len(shown)} strongest of {len(result.coefficients)}; --format csv lists all)"
     yield Heading("Coefficients", aside if len(shown) < len(terms) else "")
     yield coefficient_grid(shown, result._effects, result.level)
-    if curves := [test for test in result.column_tests if test.column in result.shape.curves]:
-        tests = (
-            f"{test.column} ({counted(test.df, 'term')}, p {p_value(test.p_value)})"
-            for test in curves
-        )
-        yield Line(f"Curves, which --report draws: {listed(tests)}.", "aside")
+    if curves := result._curve_tests:
+        yield Line(f"Curves, which --report draws: {listed(map(_curve, curves))}.", "aside")
     references = [
         f"{column}={level}"
         for column, level in result.reference_levels.items()
@@ -69,6 +65,14 @@ def _coefficients(result: FitRecord) -> Parts:
     if references:
         yield Line(f"Levels are relative to {listed(references)}.", "aside")
     yield from (Line(sentence, "aside") for sentence in group_sentences(result))
+
+
+def _curve(test: CurveTest) -> str:
+    figures = counted(test.terms, "term")
+    if test.p_value is not None:
+        figures += f", p {p_value(test.p_value)} against a straight line"
+        figures += " where its products are 0" if test.bends_in_products else ""
+    return f"{test.column} ({figures})"
 
 
 def z_sentence(result: FitRecord) -> str:

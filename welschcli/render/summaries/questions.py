@@ -85,7 +85,8 @@ def _single_tests(tests: list[HypothesisTest], confidence: float) -> AnswerTable
         for test in tests
     ]
     note = "The estimate is the left side less the right. A small p speaks against the hypothesis."
-    return AnswerTable("Tests", Grid(headers, rows), note)
+    grid = Grid(headers, rows, dispensable=(headers.index("std error"), headers.index("F")))
+    return AnswerTable("Tests", grid, note)
 
 
 def _joint_tests(tests: list[HypothesisTest]) -> AnswerTable:

@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+import shlex
 
 import numpy as np
 import polars as pl
@@ -372,3 +373,71 @@ def test_a_damaged_model_is_refused(saved, damage, tmp_path):
     (path := tmp_path / "m.json").write_text(json.dumps(document))
     with pytest.raises(WelschError, match="damaged"):
         welschcli.load_model(path)
+
+
+def words(result):
+    return " ".join(result.summary().split())
+
+
+def unlike_stores():
+    """The commonest kind is b in the west, and a elsewhere."""
+    swapped = pl.col("kind").replace({"a": "b", "b": "a"})
+    return stores().with_columns(
+        kind=pl.when(pl.col("store") == "west").then(swapped).otherwise("kind")
+    )
+
+
+@pytest.mark.slow
+def test_estimates_under_another_reference_are_marked_and_the_remedy_mends_it(tmp_path):
+    options = {"features": "x,kind", "by": "store"}
+    result = welschcli.fit(unlike_stores(), "y", report=tmp_path / "r.html", **options)
+    for text in (words(result), (tmp_path / "r.html").read_text("utf-8")):
+        assert "Levels are relative to kind=a." in text
+        assert "relative to kind=b in west. To compare them, add --reference kind=a." in text
+    east, _, west = (line for line in result.summary().splitlines() if line.split()[1:2] == ["60"])
+    assert (east.count("*"), west.count("*")) == (0, 2)  # the intercept and the kind, but not x
+    assert "--reference kind=a" in said(result, "unlike-groups")
+
+    mended = words(welschcli.fit(unlike_stores(), "y", reference="kind=a", **options))
+    assert "relative to kind=a" in mended
+    assert "*" not in mended
+
+
+def test_a_slope_is_unlike_where_it_is_that_of_the_reference_level():
+    def unlike(terms):
+        result = welschcli.fit(unlike_stores(), formula=f"y ~ {terms}", by="store")
+        return {term for each in result._references for term in each.terms}
+
+    assert "x" in unlike("x * kind")
+    assert unlike("kind + kind:x") == {"(intercept)", "kind=a", "kind=b"}
+    assert unlike("0 + kind + x") == set()
+
+
+def test_the_reference_that_is_advised_is_a_level_of_every_group():
+    in_west = pl.col("kind").replace({"b": "c", "a": "b"})
+    table = stores().with_columns(
+        kind=pl.when(pl.col("store") == "west").then(in_west).otherwise("kind")
+    )
+    result = welschcli.fit(table, "y", features="x,kind", by="store")
+    assert said(result, "unlike-groups").endswith("add --reference kind=b.")
+
+
+def test_the_summary_lists_the_worst_rows_of_all_the_groups():
+    result = welschcli.fit(stores(), "y", features="x", by="store", top=3)
+    worst = result.rows.sort(pl.col("welsch_z").abs(), descending=True)[:3]
+    listed = result.summary().split("Worst rows (3 of ")[1].splitlines()[2:5]
+    assert [line.split()[:2] for line in listed] == [
+        [store, str(row)] for store, row in worst.select("store", "welsch_row").rows()
+    ]
+    assert "Worst" not in welschcli.fit(stores(), "y", features="x", by="store", top=0).summary()
+
+
+@pytest.mark.parametrize("name", ["kind", "the kind"])
+def test_several_columns_are_refused_with_advice_that_works(name):
+    text = stores().rename({"kind": name}).write_csv()
+    asked = ["fit", "-", "-t", "y", "-x", "x"]
+    refusal = run(*asked, "--by", f"store,{name}", stdin=text, code=2).err
+    assert "--by takes one column" in refusal
+    advice = shlex.split(refusal.split("join them:")[1])
+    groups = strict_json(run(*asked, *advice, "--format", "json", stdin=text).out)["groups"]
+    assert [each["group"] for each in groups] == [f"{s}/{k}" for s in NAMES for k in "ab"]

@@ -1,5 +1,6 @@
 """`fit --by`: one ordinary fit for each group of a table's rows."""
 
+import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -14,6 +15,7 @@ from welschcli.commands.fit import FitRecord, FitSettings
 from welschcli.commands.keeping import PastPeriods, keep_scorer
 from welschcli.commands.results import ResultWithRows
 from welschcli.dataset.dataset import Dataset, Needs, RowCells
+from welschcli.dataset.expressions.tokens import in_double_quotes
 from welschcli.dataset.subset import Subset
 from welschcli.design.assignment import assign_columns
 from welschcli.design.groups import TEXT, Grouping
@@ -24,12 +26,13 @@ from welschcli.model.coefficients import Coefficient
 from welschcli.model.fitting.reading import column_notations
 from welschcli.model.flags import REPORTED, Outlier, RowCounts, worst_first
 from welschcli.model.grouped.merging import across_groups
+from welschcli.model.grouped.references import GroupReferences, group_references
 from welschcli.model.grouped.rows import Annotator, rows_by_group
 from welschcli.model.grouped.splitting import filtered_rows, find_groups, subsets
 from welschcli.model.plain import plain
 from welschcli.model.rows import Rows
 from welschcli.notices import Notice, Notices, counted, named, quoted
-from welschcli.readers.names import find_column
+from welschcli.readers.names import find_column, matches
 from welschcli.settings import Batching, Modelling
 from welschcli.threads import thread_count
 
@@ -82,6 +85,8 @@ class GroupedRecord(ResultWithRows):
     groups: tuple[GroupFit, ...] = field(repr=False)
     _worst: tuple[tuple[str, Outlier], ...] = field(default=(), repr=False)  # each with its group
     _worst_cells: RowCells = field(default_factory=dict, repr=False)
+    _top: int = field(default=0, repr=False)  # how many of the worst a summary lists
+    _references: tuple[GroupReferences, ...] = field(default=(), repr=False)
 
     @property
     def _fits(self) -> dict[str, FitRecord]:
@@ -137,13 +142,29 @@ SETTINGS, RESULT = GroupedSettings, GroupedRecord
 
 def needs(settings: GroupedSettings) -> Needs:
     """Add the column of the groups to what one fit needs."""
-    own = fit.needs(settings)
-    by = settings.by
+    own = fit.needs(settings).with_text(settings.by, "--by")
 
     def columns(header: Sequence[str]) -> list[str]:
-        return list(dict.fromkeys([*own.columns(header), find_column(by, header, "--by")]))
+        by = _find_by(settings.by, header)
+        return list(dict.fromkeys([*own.columns(header), by]))
 
-    return replace(own, columns=columns).with_text(by, "--by")
+    return replace(own, columns=columns)
+
+
+def _find_by(name: str, header: Sequence[str]) -> str:
+    """Find the column of the groups. A comma list of columns is refused, with the way round."""
+    several = [matches(word, header) for word in name.split(",")]
+    if matches(name, header) or not all(several):
+        return find_column(name, header, "--by")
+    columns = (found[0] for found in several)
+    joined = ", ".join(each if each.isidentifier() else in_double_quotes(each) for each in columns)
+    derive = f"combined = concat_ws('/', {joined})"
+    # These keep a meaning within a shell's double quotes.
+    typed = re.sub(r'[\\"$`]', r"\\\g<0>", derive)
+    raise WelschError(
+        f"--by takes one column. For a fit to each combination of {quoted(name)}, join them: "
+        f'--derive "{typed}" --by combined'
+    )
 
 
 def run(dataset: Dataset, settings: GroupedSettings) -> GroupedRecord:
@@ -164,12 +185,15 @@ def run(dataset: Dataset, settings: GroupedSettings) -> GroupedRecord:
     if dataset.filtered:
         groups = tuple(map(_with_filtered, groups, filtered_rows(dataset, grouping).tolist()))
     fits = _fits_of(groups)
+    references = tuple(group_references({group: record._model for group, record in fits.items()}))
     _add_notices(by, groups, notices)
+    _warn_of_unlike_terms(fits, references, notices)
 
     if not fits:
         return _without_fits(by, groups, counts, notices)
     reference, history = keep_scorer(outline, partial(_scorer, by, fits), settings, notices)
-    worst = _worst(fits) if settings.pictures else ()
+    worst = _worst(fits, max(settings.top, REPORTED))
+    pictured = [item.row for _, item in worst] if settings.pictures else []
     return GroupedRecord(
         by=by,
         target=next(iter(fits.values())).target,
@@ -181,9 +205,9 @@ def run(dataset: Dataset, settings: GroupedSettings) -> GroupedRecord:
         _rows=_rows(dataset, grouping, groups),
         _reference=reference,
         _worst=worst,
-        _worst_cells=dataset.rows_at(
-            [name for name in outline.notations if name != by], [item.row for _, item in worst]
-        ),
+        _worst_cells=dataset.rows_at([name for name in outline.notations if name != by], pictured),
+        _top=settings.top,
+        _references=references,
     )
 
 
@@ -312,10 +336,11 @@ def _add_notices(by: str, groups: Sequence[GroupFit], notices: Notices) -> None:
         for group, record in fits.items()
     }
     notices.items += across_groups(by, of_groups)
-    _warn_of_unlike_terms(fits, notices)
 
 
-def _warn_of_unlike_terms(fits: Mapping[str, FitRecord], notices: Notices) -> None:
+def _warn_of_unlike_terms(
+    fits: Mapping[str, FitRecord], references: Sequence[GroupReferences], notices: Notices
+) -> None:
     """Warn where a term has one name in all the groups, but not one meaning."""
     if len({record.shape.target for record in fits.values()}) > 1:
         notices.warn(
@@ -323,16 +348,13 @@ def _warn_of_unlike_terms(fits: Mapping[str, FitRecord], notices: Notices) -> No
             "--adapt put the target on different scales in different groups, so their estimates "
             "cannot be compared. To compare them, give one shape by hand, as with --log.",
         )
-    references: dict[str, set[str]] = {}
-    for record in fits.values():
-        for column, level in record.reference_levels.items():
-            references.setdefault(column, set()).add(level)
-    if unlike := [column for column, levels in references.items() if len(levels) > 1]:
-        notices.warn(
-            "unlike-groups",
-            f"The groups have different reference levels of {named(unlike)}, so those terms and "
-            "the intercepts cannot be compared between groups. Give one with --reference.",
-        )
+    for each in references:
+        if each.others:
+            notices.warn(
+                "unlike-groups",
+                f"The groups have different reference levels of {quoted(each.column)}, so its "
+                f"terms and the intercepts mean different things. {each.remedy}",
+            )
 
 
 def _without_fits(
@@ -376,7 +398,7 @@ def _rows(dataset: Dataset, grouping: Grouping, groups: Sequence[GroupFit]) -> R
     return rows_by_group(dataset, grouping, annotators, annotators[widest])
 
 
-def _worst(fits: Mapping[str, FitRecord]) -> tuple[tuple[str, Outlier], ...]:
+def _worst(fits: Mapping[str, FitRecord], most: int) -> tuple[tuple[str, Outlier], ...]:
     """The worst rows of all the groups, each with its group."""
     group_of = {outlier: group for group, record in fits.items() for outlier in record._worst}
-    return tuple((group_of[outlier], outlier) for outlier in worst_first(group_of, REPORTED))
+    return tuple((group_of[outlier], outlier) for outlier in worst_first(group_of, most))

@@ -1,6 +1,6 @@
 """The page for `fit --by`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from welschcli.render.report.canvas import BLUE, GREY, SKY, label_axes, short
 from welschcli.render.report.common import history_sections
 from welschcli.render.report.page import Gallery, Page, Section
 from welschcli.render.summaries import fit_by as content
-from welschcli.render.summaries.common import confidence_text, modelled, outlier_grid
+from welschcli.render.summaries.common import confidence_text, modelled
 from welschcli.render.summaries.fit import coefficient_grid
 from welschcli.render.summaries.questions import grouped_answer_tables
 from welschcli.render.text import figure
@@ -39,7 +39,7 @@ def page(result: GroupedRecord) -> Page:
         ["Each group has its own fit, with its own scale, as if its rows were all the table."],
         [
             _plots(result),
-            Section("Groups", content.group_grid(result, terms)),
+            Section("Groups", content.group_grid(result, terms), _references(result, terms)),
             *(Section(*table) for table in grouped_answer_tables(result.by, result._fits)),
             *_failures(result),
             *_flagged_rows(result),
@@ -54,6 +54,10 @@ def _confidence(result: GroupedRecord) -> float:
     return next(iter(result._fits.values())).level
 
 
+def _references(result: GroupedRecord, terms: Collection[str]) -> str:
+    return " ".join(content.reference_sentences(result, terms))
+
+
 def _plots(result: GroupedRecord) -> Gallery:
     terms = content.main_terms(result, PLOTTED_TERMS)
     # Estimates share a plot only if they are of the same target.
@@ -61,7 +65,8 @@ def _plots(result: GroupedRecord) -> Gallery:
     for group, record in result._fits.items():
         for item in record.coefficients:
             if item.term in terms and item.term not in record._curve_terms:
-                by_plot.setdefault((item.term, modelled(record)), {})[group] = item
+                label = content.unlike_mark(result, group, item.term) + group
+                by_plot.setdefault((item.term, modelled(record)), {})[label] = item
 
     gallery = Gallery(
         "Terms by group",
@@ -72,6 +77,7 @@ def _plots(result: GroupedRecord) -> Gallery:
         caption = f"The median is {figure(np.median([c.estimate for c in of_groups.values()]))}."
         if len(of_groups) > NAMED_GROUPS:
             caption += f" The {len(of_groups):,} groups are sorted by estimate, and some are named."
+        caption = f"{caption} {_references(result, [term])}".rstrip()
         lines = len(of_groups) if len(of_groups) <= NAMED_GROUPS else NAMED_OF_MANY + 4
         gallery.plot(
             term,
@@ -124,18 +130,17 @@ def _failures(result: GroupedRecord) -> list[Section]:
 def _flagged_rows(result: GroupedRecord) -> list[Section]:
     if not result._worst:
         return []
-    grid = outlier_grid([outlier for _, outlier in result._worst], "fitted")
+    grid = content.worst_grid(result.by, result._worst)
     names = list(next(iter(result._worst_cells.values())))
     rows = [
-        [group, *row, *(result._worst_cells[outlier.row][name] or "" for name in names)]
-        for row, (group, outlier) in zip(grid.rows, result._worst, strict=True)
+        [*row, *(result._worst_cells[outlier.row][name] or "" for name in names)]
+        for row, (_, outlier) in zip(grid.rows, result._worst, strict=True)
     ]
     total = result.row_counts.outliers
     note = "Worst first, each with its own cells."
     if len(rows) < total:
         note = f"The {len(rows)} worst of {total:,}, with their cells. --rows FILE writes all."
-    words = (0, *(at + 1 for at in grid.text))
-    return [Section("Flagged rows", Grid([result.by, *grid.headers, *names], rows, words), note)]
+    return [Section("Flagged rows", Grid([*grid.headers, *names], rows, grid.text), note)]
 
 
 def _all_terms(result: GroupedRecord) -> Section:
@@ -144,10 +149,15 @@ def _all_terms(result: GroupedRecord) -> Section:
     ]
     shown = lines[:MOST_LINES]
     grid = coefficient_grid([item for _, item in shown], {}, _confidence(result))
-    rows = [[group, *row] for (group, _), row in zip(shown, grid.rows, strict=True)]
-    note = f"The first {MOST_LINES:,} of {len(lines):,}. --format csv lists all."
+    rows = [
+        [group, term, content.unlike_mark(result, group, term) + estimate, *rest]
+        for (group, _), (term, estimate, *rest) in zip(shown, grid.rows, strict=True)
+    ]
+    note = _references(result, {item.term for _, item in shown})
+    if len(shown) < len(lines):
+        note = f"The first {MOST_LINES:,} of {len(lines):,}. --format csv lists all. {note}"
     return Section(
         "All terms",
         replace(grid, headers=[result.by, *grid.headers], rows=rows, text=(0, 1)),
-        note if len(shown) < len(lines) else "",
+        note.rstrip(),
     )

@@ -112,6 +112,30 @@ def test_other_rows_with_gaps_are_observations(save, rows):
     assert values(save(TABLE.write_csv() + rows)).skipped == []
 
 
+@pytest.mark.parametrize("count", [5, 900])
+def test_like_rows_with_others_below_them_are_observations(save, small_pieces, count):
+    assert values(save(TABLE.write_csv() + ",,0\n" * count + "1,east,2\n")).skipped == []
+
+
+def test_skipping_filled_down_rows_is_a_warning(save):
+    result = welschcli.fit(save(TABLE.write_csv() + ",,0\n" * 4), "y")
+    assert [each.level for each in result.warnings if each.code == "filled-down"] == ["warning"]
+
+
+@pytest.mark.parametrize("model", [{}, {"target": "y"}])
+def test_rules_judge_filled_down_rows(save, model):
+    path = save(TABLE.write_csv() + ",,0\n" * 4)
+    rules = {"require": ["x is not null", "y <> 0", "twice <> 0"], "unique": "y"}
+    rules |= {"derive": "twice = 2 * y", **model, **({"features": "x"} if model else {})}
+    result = welschcli.check(path, **rules)
+    assert [list(each.example_rows) for each in result.checks[:3]] == [[61, 62, 63, 64]] * 3
+    assert "breaks --unique" in result.rows["welsch_note"][-1]
+    assert result.rows["welsch_status"][60:].to_list() == ["broken"] * 4
+    assert bool(said(result, "filled-down")) == bool(model)
+    typed_in = welschcli.check(path, where="x is not null", **rules)
+    assert all(each.passed for each in typed_in.checks[:3])
+
+
 def refusal(save, regions):
     text = line(200, region=regions).write_csv(quote_style="never")
     with pytest.raises(WelschError) as error:

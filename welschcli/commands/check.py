@@ -211,7 +211,9 @@ def run(dataset: Dataset, settings: CheckSettings) -> CheckResult:
 def _by_rules_alone(rules: "TableRules", ages: list[Outcome]) -> CheckResult:
     fields = _verdict(rules.row_counts, ages)
     fields["outlier_share"] = None
-    warnings = (*rules.dataset.notices().items, *rules.notices.items)
+    # Rules skip no rows as filled down.
+    of_reading = (each for each in rules.dataset.notices().items if each.code != "filled-down")
+    warnings = (*of_reading, *rules.notices.items)
     return CheckResult(
         **fields, target=None, against="rules", warnings=warnings, _rows=rules.unjudged_rows()
     )

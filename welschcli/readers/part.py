@@ -1,7 +1,7 @@
 """A run of rows as they were read."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,11 @@ class Part:
     def unskipped(self) -> NDArray[np.bool_]:
         """A new mask of the rows to use: those that are neither skipped nor filtered."""
         return unskipped_rows(self.cells.height, self.skipped, self.filtered)
+
+    def with_filled_down(self) -> "Part":
+        """The same part, with the rows in use that only seem to be no observations."""
+        skipped = {at: why for at, why in self.skipped.items() if why != FILLED_DOWN_NOTE}
+        return replace(self, skipped=skipped)
 
     # For times that are held in UTC, as Polars has no zone like +05:30: that offset, in minutes.
     offsets: dict[str, int] = field(default_factory=dict)

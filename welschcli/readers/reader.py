@@ -189,10 +189,11 @@ class Reader:
             rows = f"{plural('row', len(totals))} {listed(sorted(totals))}"
             self.metadata.notices.note("totals-row", f"Skipped {rows}: {held}.")
         if filled_down:
-            self.metadata.notices.note(
+            self.metadata.notices.warn(
                 "filled-down",
                 f"Skipped {counted(len(filled_down), 'row')} from row {min(filled_down):,} on: "
-                "they are all alike, and hold only what formulas make of empty cells.",
+                "they are all alike, and hold only what formulas make of empty cells. If they are "
+                "real rows, fill in their empty cells. If not, delete them.",
             )
 
     def _merge_schema(self, schema: pl.Schema, name: str) -> None:

@@ -41,8 +41,10 @@ class Computation:
             holds = np.logical_and.reduce(
                 [each.values.fill_null(False).to_numpy() for each in tested]
             )
-            # A row that the reader skipped has no values to go by, and stays skipped.
-            part = replace(part, filtered=~holds & part.unskipped())
+            # A total or a bad line has no values to go by, and stays skipped.
+            filtered = ~holds & part.with_filled_down().unskipped()
+            skipped = {at: why for at, why in part.skipped.items() if not filtered[at]}
+            part = replace(part, filtered=filtered, skipped=skipped)
 
         inputs = [each.inputs for each in tested]
         inputs += [replace(each.inputs, filtered=part.filtered) for each in derived.values()]

@@ -48,6 +48,7 @@ def unjudged_rows(dataset: Dataset) -> Rows | None:
     schema = kept_schema(dataset)
 
     def annotate(part: Part) -> pl.DataFrame:
+        part = part.with_filled_down()
         height = part.cells.height
         status = pl.repeat("ok", height, eager=True)
         note = pl.repeat(None, height, dtype=pl.String, eager=True)

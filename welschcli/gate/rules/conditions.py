@@ -47,7 +47,7 @@ class _BoundCondition:
         return broken, _Tested(BrokenCount(*counts), first_rows.tolist(), cells)
 
     def marks(self, part: Part) -> Mask:
-        broken, _ = self.test(PartValues(part, self.na))
+        broken, _ = self.test(PartValues(part.with_filled_down(), self.na))
         return broken
 
 
@@ -62,7 +62,7 @@ def apply_conditions(conditions: Sequence[Condition], columns: RuleColumns) -> l
         bound.append(_BoundCondition(expression, checked, na))
 
     def test_all(part: Part) -> tuple[_Tested, ...]:
-        values = PartValues(part, na)
+        values = PartValues(part.with_filled_down(), na)
         return tuple(each.test(values)[1] for each in bound)
 
     return list(map(_applied, conditions, bound, columns.dataset.parts.sum(test_all)))

@@ -71,6 +71,7 @@ class _Key:
 
     def read(self, part: Part) -> tuple[pl.DataFrame, Mask, _Repeats]:
         """Give the part's whole keys, a mask of its unreadable rows, and its counts so far."""
+        part = part.with_filled_down()
         values = PartValues(part, self.na)
         columns = [cells for name in self.notations for cells in self._comparable(name, values)]
         keys = pl.DataFrame({f"cell{at}": cells for at, cells in enumerate(columns)})

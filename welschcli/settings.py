@@ -215,6 +215,7 @@ class Questions:
     test: tuple[str, ...] = ()
     means: tuple[str, ...] = ()
     leverage: bool = False
+    of_group: bool = False  # They are put to one of many groups, which may lack what they name.
 
 
 @dataclass(frozen=True)

@@ -441,3 +441,40 @@ def test_several_columns_are_refused_with_advice_that_works(name):
     advice = shlex.split(refusal.split("join them:")[1])
     groups = strict_json(run(*asked, *advice, "--format", "json", stdin=text).out)["groups"]
     assert [each["group"] for each in groups] == [f"{s}/{k}" for s in NAMES for k in "ab"]
+
+
+def west_of_one_kind():
+    table = stores()
+    return table.with_columns(kind=np.where(table["store"] == "west", "a", table["kind"]))
+
+
+def test_a_group_that_cannot_answer_a_question_keeps_its_fit():
+    asked = {"formula": "y ~ x + kind", "by": "store", "means": "kind"}
+    result = welschcli.fit(west_of_one_kind(), test=["`kind=b`", "x"], **asked)
+    east, _, west = result.groups
+    assert [each.error for each in result.groups] == [None] * 3
+    assert [each.p_value is None for each in east.tests + west.tests] == [False, False, True, False]
+    assert [(each.level, each.estimate) for each in west.means] == [("a", None)]
+    assert "In store=west: --means 'kind' has no answer" in said(result, "not-estimable")
+    assert "west" in result.summary()
+    with pytest.raises(WelschError, match="kind=c"):
+        welschcli.fit(west_of_one_kind(), test="`kind=c`", **asked)
+
+
+def test_remedies_speak_of_the_formula_if_there_is_one():
+    result = welschcli.fit(west_of_one_kind(), formula="y ~ x * kind", by="store")
+    assert "Take it out of the formula" in result.groups[2].error
+    with pytest.raises(WelschError, match="Name it in the formula"):
+        welschcli.fit(stores(), formula="y ~ x", means="kind")
+    with pytest.raises(WelschError, match="out of the formula"):
+        welschcli.fit(stores(3), formula="y ~ x + w + I(x^2)")
+
+
+def test_a_group_in_another_currency_is_told_so():
+    table = stores()
+    sign = pl.when(pl.col("store") == "west").then(pl.lit("$")).otherwise(pl.lit("€"))
+    table = table.with_columns(cost=sign + (pl.col("x") + 9).round(2).cast(pl.String))
+    result = welschcli.fit(table, formula="cost ~ y", by="store")
+    assert "as a whole is in '€'" in result.groups[2].error
+    assert welschcli.fit(table, formula="cost ~ y", where="store = 'west'").converged
+    assert "'$" in said(welschcli.fit(table, formula="y ~ cost + w", by="store").groups[2])

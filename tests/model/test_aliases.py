@@ -10,7 +10,7 @@ import pytest
 import welschcli
 from welschcli.model.aliases import is_estimable
 
-from helpers import FIXTURES, run, said
+from helpers import FIXTURES, line, run, said
 
 CASES = FIXTURES / "regression"
 PARTED = pl.read_csv(CASES / "parted_past.csv")
@@ -78,6 +78,52 @@ def test_a_table_can_do_without_a_column_that_was_left_out(paid):
 def test_a_stand_in_shows_nothing():
     new = pl.DataFrame({"listed": [None, 100.0], "paid": [20.0, 20.0]})
     assert noted(welschcli.fit(PARTED, "fee").predict(new, missing="impute")) == [False, True]
+
+
+def stores():
+    """In the south, `kind` and `dose` never vary. `loaded` and `batch` never do anywhere."""
+    at = np.arange(120)
+    is_south = at >= 60
+    varied = {"kind": np.where(at % 2, "b", "a"), "dose": 2023.0 + at % 3}
+    new = line(120, store=np.where(is_south, "south", "north"), **varied)
+    past = new.with_columns(
+        kind=np.where(is_south, "a", varied["kind"]), dose=np.where(is_south, 2023, varied["dose"])
+    )
+    return (
+        past.with_columns(loaded=pl.lit("2024-03-01"), batch=pl.lit("first")),
+        new.with_columns(loaded=pl.lit("2024-03-02"), batch=pl.lit("second")),
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["-f", "y ~ x + kind + log(dose) + loaded", "--by", "store"],
+        ["-t", "y", "--by", "store"],
+        ["-f", "y ~ x + kind + I(dose / 2)", "--where", "store = 'south'"],
+    ],
+)
+def test_a_covariate_that_was_constant_cannot_take_another_value(options, tmp_path):
+    past, new = stores()
+    past.write_csv(tmp_path / "past.csv")
+    model = tmp_path / "model.json"
+    run("fit", tmp_path / "past.csv", *options, "--save-model", model)
+    is_new = (new["kind"] != "a") | (new["dose"] != 2023)
+    if "--by" in options:
+        is_new &= new["store"] == "south"
+    result = welschcli.predict(new, model, interval="confidence")
+    assert noted(result) == is_new.to_list() == result.rows["welsch_low"].is_null().to_list()
+    assert "kind had one value" in said(result, "not-estimable")
+    assert noted(welschcli.check(new, model=model)) == is_new.to_list()
+    if "--where" in options:
+        assert not any(noted(welschcli.predict(new.drop("kind", "dose"), model)))
+
+
+def test_a_column_that_only_chose_the_rows_may_change():
+    past, new = stores()
+    fitted = welschcli.fit(past, formula="y ~ .", where="store = 'south'")
+    assert not any(noted(fitted.predict(new)))
 
 
 def test_a_constant_column_may_change():

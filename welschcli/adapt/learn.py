@@ -46,7 +46,7 @@ def learn_shape(
     # What is said of the first encoding is held back, because another may take its place.
     first = replace(learner, notices=Notices(), dropped=list(learner.dropped))
     encoding = first.learn()
-    check_shape(encoding, asked)
+    check_shape(encoding, asked, learner.words)
 
     indicators, sample = _sample_of(first, encoding)
     base = with_indicators(encoding, indicators)
@@ -85,7 +85,7 @@ def learn_shape(
         sample = sample.take(encoding.usable(sample))
     finished = finished_encoding(with_indicators(encoding, indicators), shape, sample)
     encoding = with_absorbed(finished, like=encoding)
-    check_size(encoding)
+    check_size(encoding, learner.words)
     return LearnedShape(learner, encoding, shape, tau)
 
 
@@ -132,5 +132,5 @@ def _check_sample_size(fitter: ShapeFitter, encoding: Encoding, learner: Learner
     raise WelschError(
         f"A shape is learned on a sample, and these {cause} leave it only "
         f"{counted(rows, 'row')} for {counted(terms, 'term')}. Leave out --adapt, "
-        "--curve, --interact and --spread, or make such columns beforehand."
+        "--spread and any curves and interactions, or make such columns beforehand."
     )

@@ -24,6 +24,7 @@ from welschcli.design.periods import asked_clock
 from welschcli.errors import WelschError
 from welschcli.model.coefficients import Coefficient
 from welschcli.model.fitting.reading import column_notations
+from welschcli.model.fitting.regression import prepare
 from welschcli.model.flags import REPORTED, Outlier, RowCounts, worst_first
 from welschcli.model.grouped.merging import across_groups
 from welschcli.model.grouped.references import GroupReferences, group_references
@@ -38,6 +39,7 @@ from welschcli.threads import thread_count
 
 if TYPE_CHECKING:
     from welschcli.gate.scorers.base import Scorer
+    from welschcli.model.model import Model
 
 # Handing work to another process costs about as much as one small fit, so a task has up to so many
 # groups. It has fewer if a core would otherwise get under so many tasks, and sit idle at the end.
@@ -175,11 +177,14 @@ def run(dataset: Dataset, settings: GroupedSettings) -> GroupedRecord:
     of_group = replace(
         settings,
         modelling=modelling,
+        questions=replace(settings.questions, of_group=True),
         pictures=False,
         keeps_model=False,
         saves_model=False,
         earlier=None,
     )
+    if settings.questions.test or settings.questions.means:
+        _refuse_unanswerable(dataset, grouping, of_group)
     groups = tuple(_fit_all(dataset, grouping, of_group))
     counts = _total_counts(dataset, groups)
     if dataset.filtered:
@@ -244,6 +249,25 @@ def _whole_table(dataset: Dataset, modelling: Modelling, by: str, notices: Notic
     return _WholeTable(
         outline, replace(modelling, exclude=(*modelling.exclude, *unasked), batching=Batching())
     )
+
+
+def _refuse_unanswerable(dataset: Dataset, grouping: Grouping, settings: FitSettings) -> None:
+    """Refuse a question that makes sense of no group. The first group mostly settles that."""
+    from welschcli.model.questions.asking import Asked
+
+    errors = None
+    for subset in (each for batch in subsets(dataset, grouping) for each in batch.values()):
+        try:
+            with progress.muted():
+                regression = prepare(subset, settings.modelling, settings.estimating)
+        except WelschError:
+            continue  # The group's own fit will say why.
+        own = Asked.of(settings.questions, regression, subset).unanswered
+        errors = own if errors is None else {each: errors[each] for each in errors if each in own}
+        if not errors:
+            return
+    if errors:
+        raise next(iter(errors.values()))
 
 
 def _fit_all(dataset: Dataset, grouping: Grouping, settings: FitSettings) -> Iterator[GroupFit]:
@@ -382,11 +406,14 @@ def _scorer(by: str, fits: Mapping[str, FitRecord]) -> "Scorer":
     from welschcli.gate.scorers.grouped import GroupedScorer
     from welschcli.model.grouped.applying import GroupModel, GroupModels
 
-    models = {group: record._model for group, record in fits.items()}
-    stored = (
-        GroupModel(group, replace(model, encoding=model.encoding.as_stored()))
-        for group, model in models.items()
-    )
+    # A column that is constant in one group matters there if it is a covariate in another.
+    fitted = {name for record in fits.values() for name in record._model.encoding.notations()}
+
+    def as_stored(model: "Model") -> "Model":
+        constants = tuple(each for each in model.constants if each.is_named or each.name in fitted)
+        return replace(model, encoding=model.encoding.as_stored(), constants=constants)
+
+    stored = (GroupModel(group, as_stored(record._model)) for group, record in fits.items())
     return GroupedScorer(GroupModels(by, tuple(stored)))
 
 

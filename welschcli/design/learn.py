@@ -15,6 +15,7 @@ from welschcli.design.learn_groups import note_gaps, with_groups, worth_absorbin
 from welschcli.design.learn_weights import refuse_negative, with_counts
 from welschcli.design.levels import RARE_ROWS, make_factor, warn_of_twins
 from welschcli.design.profile import Census, Profile, census, profile, warn_of_strays
+from welschcli.design.remedies import ModelWords, words_for
 from welschcli.design.screening import (
     SKIPPABLE,
     DroppedColumn,
@@ -51,6 +52,10 @@ class Learner:
     dropped: list[DroppedColumn] = field(default_factory=list)
     with_target: int = 0
     found: Profile = field(init=False, repr=False)
+
+    @property
+    def words(self) -> ModelWords:
+        return words_for(self.modelling)
 
     def learn(self) -> Encoding:
         assigned, kind = self.assigned, self.modelling.weighting[0]
@@ -89,7 +94,9 @@ class Learner:
         draft = self._grouped(replace(bare, terms=tuple(terms)))
         note_gaps(draft, found, self.notices)
         used = draft.notations()
-        warn_of_strays({k: v for k, v in found.strays.items() if k in used}, self.notices)
+        # A column may seem empty only because none of its cells could be read.
+        reported = {*used, *(item.column for item in self.dropped if item.reason == "empty")}
+        warn_of_strays({k: v for k, v in found.strays.items() if k in reported}, self.notices)
         self._check_domains(draft, found)
         draft = self._settle_gaps(draft, found)
         measures = [assigned.target, *sorted(term.variable.name for term in draft.numerics)]
@@ -104,11 +111,11 @@ class Learner:
         if counts.target.low == counts.target.high:
             raise WelschError(
                 f"The target {quoted(assigned.target)} is constant: it is {counts.target.low:g} in "
-                "every row used, so there is nothing to fit. Choose another --target."
+                f"every row used, so there is nothing to fit. Choose another {self.words.target}."
             )
         encoding = self._finish(draft, found, counts, sampled=share < 1)
         if encoding.layout.candidates or not assigned.shape.products:  # Those are added later.
-            check_size(encoding)
+            check_size(encoding, self.words)
         if weights:
             encoding = with_counts(encoding, self.pieces, found.columns[weights.name].extent)
         return with_groups(encoding, self.pieces, self.notices)
@@ -141,8 +148,8 @@ class Learner:
         skipped = f" ({self.rows - rows:,} more were skipped)" if rows < self.rows else ""
         return TooFewRowsError(
             f"Too few rows: {counted(rows, 'usable row')}{skipped} for {counted(terms, 'term')}. "
-            "A fit needs more rows than terms: add rows, or take fewer columns with -x "
-            "or --exclude.",
+            "A fit needs more rows than terms: add rows, or leave some columns out "
+            f"{self.words.leave_out}.",
             self.rows,
             self.with_target,
         )
@@ -154,11 +161,7 @@ class Learner:
 
     def _check_target(self, bare: Encoding, found: Profile) -> None:
         if not self.with_target:
-            raise TooFewRowsError(
-                f"The target {quoted(bare.target.name)} is empty in every row. "
-                "Choose another --target, or check --na.",
-                self.rows,
-            )
+            raise TooFewRowsError(self._why_no_target(bare.target, found), self.rows)
         kind, weights = self.modelling.weighting[0], bare.any_weights
         if weights:
             refuse_negative(kind, weights.name, found.columns[weights.name].extent)
@@ -169,6 +172,22 @@ class Learner:
             what = f"target or {kind} weight" if weights else f"target {quoted(bare.target.name)}"
             say = self.notices.warn if 2 * lacking > self.rows else self.notices.note
             say("skipped-rows", f"Skipped {counted(lacking, 'row')} without a usable {what}.")
+
+    def _why_no_target(self, target: Variable, found: Profile) -> str:
+        subject = f"The target {quoted(target.name)}"
+        if target.name not in found.strays:
+            return (
+                f"{subject} is empty in every row. Choose another {self.words.target}, or check "
+                "--na."
+            )
+        _, cell = found.strays[target.name].first[0]
+        fault = f"{subject} has only cells that cannot be read, such as {quoted(cell)}"
+        if unit := target.notation.unit:
+            return (
+                f"{fault}: the column as a whole is in {quoted(unit)}. Give it one unit, or fit "
+                "these rows apart with --where."
+            )
+        return f"{fault}. Write them as the rest of the column is, or check --decimal and --na."
 
     def _screen(self, found: Profile) -> list[Term]:
         terms: list[Term] = []
@@ -188,7 +207,7 @@ class Learner:
                 complete = column.filled == found.rows and not column.outside
                 terms.append(Numeric(replace(self._variable(name), complete=complete)))
             elif column.distinct and column.distinct.count > MAX_DISTINCT_LEVELS:
-                raise _too_many_terms(name, "over a million levels")
+                raise _too_many_terms(name, "over a million levels", self.words)
             else:
                 terms.append(Factor(name))
         for name, cycle in self.assigned.shape.calendar:
@@ -313,19 +332,21 @@ def _taking_any_target(bare: Encoding, straight_below: float) -> Encoding:
     return replace(bare, target=replace(bare.target, transform=transform))
 
 
-def check_size(encoding: Encoding) -> None:
+def check_size(encoding: Encoding, words: ModelWords) -> None:
     count = len(encoding.layout.candidates)
     if count > MAX_TERMS:
         widest = encoding.factors[-1] if encoding.factors else None
         name = widest.key if widest else str(encoding.terms[-1].key)
         size = f"{len(widest.levels):,} levels" if widest else "the last of them"
-        raise _too_many_terms(name, f"{size}, of {count:,} terms in all")
+        raise _too_many_terms(name, f"{size}, of {count:,} terms in all", words)
     if not count:
-        raise WelschError("No covariate is left to fit. Leave out --no-intercept, or check -x.")
+        raise WelschError(
+            f"No covariate is left to fit. {words.keep_intercept}, or check {words.columns}."
+        )
 
 
-def _too_many_terms(name: str, size: str) -> WelschError:
+def _too_many_terms(name: str, size: str, words: ModelWords) -> WelschError:
     return WelschError(
         f"More than {MAX_TERMS:,} terms, the limit: column {quoted(name)} has {size}. "
-        "Give it to --absorb, leave it out with --exclude, or raise --min-level-rows."
+        f"Give it to --absorb, leave it out {words.leave_out}, or raise --min-level-rows."
     )

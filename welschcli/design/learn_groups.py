@@ -68,7 +68,7 @@ def _check_absorbed(absorbed: Grouping, notices: Notices) -> None:
             "Absorb a coarser column, or split the table."
         )
     if absorbed.size == 1:
-        raise WelschError(f"Column {name} has only one level in the rows used. Do not --absorb it.")
+        raise WelschError(f"Column {name} has only one level in the rows used. Do not absorb it.")
     if (alone := int((absorbed.rows == 1).sum())) == absorbed.size:
         raise WelschError(
             f"Every level of {name} has just one row, so its effect would leave nothing to fit. "

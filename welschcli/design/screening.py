@@ -8,6 +8,7 @@ from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.values import Kind
 from welschcli.design.assignment import Assignment
 from welschcli.design.profile import ColumnProfile
+from welschcli.design.remedies import ModelWords
 from welschcli.notices import Notices, named, quoted
 
 # Rows with gaps are skipped when they are at most this share of the table.
@@ -30,13 +31,15 @@ _CODE_NAME = re.compile(
 
 _EXPLANATIONS = {
     "empty": "empty",
-    "nearly-empty": "nearly empty (-x or --categorical keeps one)",
+    "nearly-empty": "nearly empty (naming it in {columns}, or --categorical, keeps one)",
     "constant": "constant",
     "identifier": "an identifier or saved index (--numeric keeps one; --id shows it by outliers)",
     "nearly-unique": "text that is nearly unique per row (--categorical keeps one)",
     "unsupported": "lists, structures or binary data",
-    "growing": "a date or running number whose slope does not matter (-x keeps one)",
-    "moving": "changing from period to period, which the history follows (-x keeps one)",
+    "growing": "a date or running number whose slope does not matter "
+    "(naming it in {columns} keeps one)",
+    "moving": "changing from period to period, which the history follows "
+    "(naming it in {columns} keeps one)",
     "collinear": "collinear with earlier columns",
     "absorbed": "fixed by the absorbed effects, which leave nothing of it to fit",
     "nested": "nested in earlier columns, which fix its levels",
@@ -101,12 +104,16 @@ def _has_code_name(name: str) -> bool:
 
 
 def announce_dropped(
-    dropped: list[DroppedColumn], notices: Notices, partners: Mapping[str, Sequence[str]]
+    dropped: list[DroppedColumn],
+    notices: Notices,
+    partners: Mapping[str, Sequence[str]],
+    words: ModelWords,
 ) -> None:
     """Make one note for each reason. `partners` has the columns that fix a collinear one."""
     for reason, explanation in _EXPLANATIONS.items():
         if names := [item.column for item in dropped if item.reason == reason]:
-            sentences = [f"Left out {named(names, 10)}: {explanation}."]
+            why = explanation.format(columns=words.columns)
+            sentences = [f"Left out {named(names, 10)}: {why}."]
             sentences += [
                 f"{quoted(name)} follows from {named(partners[name], 4)}."
                 for name in names[:10]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from welschcli.dataset.values import Values
 from welschcli.design.encoding import Encoding
+from welschcli.design.remedies import ModelWords
 from welschcli.design.terms.base import DenseTerm, Term
 from welschcli.design.terms.curve import Curve
 from welschcli.design.terms.derived import Cycle
@@ -78,15 +79,14 @@ class Shape:
         return sum(products) + sum((size or 3) - 1 for size in self.curves.values())
 
 
-def check_shape(base: Encoding, shape: Shape) -> None:
+def check_shape(base: Encoding, shape: Shape, words: ModelWords) -> None:
     """Refuse a shape that cannot be built on these terms."""
-    wanted = [(name, "--interact") for pair in shape.interactions for name in pair]
-    wanted += [(name, "--formula") for product in shape.products for name in product]
+    wanted = [(name, words.products) for product in shape.all_products for name in product]
     for name, option in [*wanted, *((name, "--spread") for name in shape.spread if name)]:
         if name not in base.spans:
             raise WelschError(
-                f"{option} needs {quoted(name)}, which is left out of the fit as empty, constant "
-                f"or nearly unique. Take it out of {option}."
+                f"{option.capitalize()} needs {quoted(name)}, which is left out of the fit as "
+                f"empty, constant or nearly unique. Take it out of {option}."
             )
     _refuse_too_large(len(base.layout.candidates) + shape.added_terms(base))
 
@@ -96,7 +96,7 @@ def _refuse_too_large(count: int) -> None:
     if count > MAX_TERMS:
         raise WelschError(
             f"With its interactions and curves the model has {count:,} terms, and the limit is "
-            f"{MAX_TERMS:,}. Drop a product or an --interact, or raise --min-level-rows."
+            f"{MAX_TERMS:,}. Drop an interaction, or raise --min-level-rows."
         )
 
 

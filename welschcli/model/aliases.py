@@ -13,9 +13,10 @@ LEAST_WEIGHT = 1e-7
 
 
 def aliased_columns(model: Model) -> dict[str, Notation]:
-    """Give the columns that only a model's relations go by, and how they were written."""
+    """Give the columns that only a model's relations and constants go by, with their notations."""
     needed = model.encoding.notations()
     every = {name: way for alias in model.aliases for name, way in alias.notations.items()}
+    every |= {constant.name: constant.notation for constant in model.constants}
     return {name: way for name, way in every.items() if name not in needed}
 
 

@@ -159,7 +159,7 @@ def _warn_of_not_estimable(counts: _TableCounts, notices: Notices) -> None:
         "not-estimable",
         f"The model cannot tell the prediction for {counted(counts.not_estimable, 'row')} "
         f"{causes}, so do not rely on welsch_fitted there. Fit it again with such rows, or "
-        "without one of those columns.",
+        "without such a column.",
     )
 
 

@@ -21,6 +21,7 @@ import numpy as np
 from welschcli.dataset.values import Values
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.aliases import Alias, any_of
+from welschcli.design.terms.constant import ConstantColumn
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.losses import Welsch
 from welschcli.estimator.rows.block import Block
@@ -153,6 +154,7 @@ class Model:
     residual_df: int | None = None  # where it is not just the rows less the terms and the levels
     smearing: Smearing | None = None  # None where no mean will be asked for, or in an old file
     aliases: tuple[Alias, ...] = ()  # what fixed the regressors that have no coefficient
+    constants: tuple[ConstantColumn, ...] = ()  # those in which another value is not estimable
     drift: Drift = NO_DRIFT  # to allow for in new rows. It comes from a history, and is not saved.
 
     @property
@@ -193,6 +195,9 @@ class Model:
             if broken.any():
                 note = alias.note(absorbed)
                 causes[note] = broken | causes.get(note, False)
+        for constant in self.constants:
+            if (broken := constant.broken_in(values)).any():
+                causes[constant.note] = broken
         return causes
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from welschcli.design.encoding import Encoding
+from welschcli.design.remedies import ModelWords
 from welschcli.design.screening import DroppedColumn
 from welschcli.design.shape import incomplete_interactions
 from welschcli.design.terms.aliases import Alias
@@ -14,14 +15,16 @@ from welschcli.estimator.problem import Problem
 from welschcli.notices import quoted
 
 
-def collinear_columns(encoding: Encoding, problem: Problem) -> list[DroppedColumn]:
+def collinear_columns(
+    encoding: Encoding, problem: Problem, words: ModelWords
+) -> list[DroppedColumn]:
     """List the columns that have no coefficient left, and refuse a product that needs one."""
     absorbed = _constant_within_levels(encoding, problem)
     for product, column in incomplete_interactions(encoding, problem.active):
         if column not in absorbed:
             raise WelschError(
                 f"The product {quoted(product)} needs all of {quoted(column)}, which is collinear "
-                "with earlier columns. Leave one of those out with --exclude."
+                f"with earlier columns. Leave one of those out {words.leave_out}."
             )
 
     fitted = _fitted_columns(encoding, problem)

@@ -77,7 +77,7 @@ def _numeric_kind(
     holds = f"holds text, such as {quoted(example)}" if example else "does not hold numbers"
     if name == assigned.target:
         raise WelschError(
-            f"The target {quoted(name)} {holds}. Choose a numeric --target; or, if it does hold "
+            f"The target {quoted(name)} {holds}. Choose a numeric target; or, if it does hold "
             "numbers, check --decimal and --na."
         )
     if name == assigned.weights:

@@ -10,14 +10,17 @@ import numpy as np
 from welschcli import progress
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.dataset.notation import confirm
+from welschcli.dataset.subset import Subset
 from welschcli.dataset.values import Values
 from welschcli.design.assignment import Assignment, assign_columns, named_as_labels
 from welschcli.design.encoding import Encoding
 from welschcli.design.learn import Learner
 from welschcli.design.outline import Outline
 from welschcli.design.periods import asked_clock
+from welschcli.design.remedies import ModelWords, words_for
 from welschcli.design.screening import DroppedColumn, announce_dropped, warn_of_unread
 from welschcli.design.terms.aliases import Alias
+from welschcli.design.terms.constant import ConstantColumn
 from welschcli.engines.partitions import Partitions
 from welschcli.errors import WelschError
 from welschcli.estimator.cautions import caution_of_size
@@ -31,6 +34,7 @@ from welschcli.estimator.problems.absorbed import AbsorbedProblem
 from welschcli.estimator.rows.block import Block
 from welschcli.model.cautions.labels import warn_of_labelled_codes
 from welschcli.model.fitting.collinear import collinear_columns, collinear_terms, partners
+from welschcli.model.fitting.constants import constant_columns
 from welschcli.model.fitting.null_space import find_aliases
 from welschcli.model.fitting.reading import column_notations
 from welschcli.model.fitting.shaping import ShapeSummary, learn_shaped
@@ -52,8 +56,10 @@ class Regression:
         problem: What the estimator sees.
         estimating: The estimator's settings, with any τ that `--adapt` chose.
         aliases: What fixes the regressors that have no coefficient.
+        constants: The covariates with one value, where a row with another may not be estimable.
         with_target: How many rows have a target.
         outline: What a gate would need to know of the table's columns.
+        words: How a remedy is to speak of the model.
         notices: What there is to say so far. Later steps add to it.
     """
 
@@ -67,8 +73,10 @@ class Regression:
     dropped_columns: tuple[DroppedColumn, ...]
     dropped_terms: tuple[str, ...]
     aliases: tuple[Alias, ...]
+    constants: tuple[ConstantColumn, ...]
     with_target: int
     outline: Outline
+    words: ModelWords
     notices: Notices
 
     def options(self, folding: Folding) -> Options:
@@ -120,6 +128,7 @@ class Regression:
             clusters=min((own.size for own in encoding.clusters if not own.is_time), default=None),
             residual_df=self.problem.df if has_own_df else None,
             aliases=self.aliases,
+            constants=self.constants,
         )
 
 
@@ -162,12 +171,14 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         from welschcli.model.fitting.time_order import in_time_order
 
         shaped = shaped._replace(encoding=in_time_order(shaped.encoding, dataset, notices))
+    # Which of a group's constants matter is known only once the other groups are fitted.
+    constants = constant_columns(learner, shaped.encoding, all_of_them=isinstance(dataset, Subset))
     problem = problem_of(shaped.encoding, partial(dataset.encode, learner.pieces))
     _refuse_unfittable(problem, shaped.encoding, learner)
     encoding = _with_components(shaped.encoding, problem)
 
     place = {name: at for at, name in enumerate(dataset.columns)}
-    dropped_columns = [*learner.dropped, *collinear_columns(encoding, problem)]
+    dropped_columns = [*learner.dropped, *collinear_columns(encoding, problem, learner.words)]
     dropped_columns.sort(key=lambda item: place.get(item.column, len(place)))
     dropped_terms = collinear_terms(encoding, problem)
     aliases = find_aliases(encoding, problem)
@@ -177,8 +188,9 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         [item for item in dropped_columns if item.column not in warned],
         notices,
         partners(encoding, aliases),
+        learner.words,
     )
-    _announce(encoding, problem, dropped_terms, notices)
+    _announce(encoding, problem, dropped_terms, notices, learner.words)
     return Regression(
         id=learner.assigned.id,
         lags=learner.assigned.lags,
@@ -190,8 +202,10 @@ def prepare(dataset: Dataset, modelling: Modelling, estimating: Estimating) -> R
         dropped_columns=tuple(dropped_columns),
         dropped_terms=tuple(dropped_terms),
         aliases=aliases,
+        constants=constants,
         with_target=learner.with_target,
         outline=outline,
+        words=learner.words,
         notices=notices,
     )
 
@@ -223,7 +237,7 @@ def _learner(dataset: Dataset, modelling: Modelling, notices: Notices) -> tuple[
     """Settle which columns are read, and how. Returns the learner of their encoding."""
     assigned = assign_columns(modelling, dataset.columns)
     notations, dropped = column_notations(dataset, assigned, modelling, notices)
-    _note_unused_options(assigned, notices)
+    _note_unused_options(assigned, notices, words_for(modelling))
     if any(item.column == assigned.time for item in dropped):  # It is still read, for its order.
         others = [name for name in assigned.covariates if name != assigned.time]
         assigned = replace(assigned, covariates=others)
@@ -257,12 +271,13 @@ def _learner(dataset: Dataset, modelling: Modelling, notices: Notices) -> tuple[
     return learner, outline
 
 
-def _note_unused_options(assigned: Assignment, notices: Notices) -> None:
+def _note_unused_options(assigned: Assignment, notices: Notices, words: ModelWords) -> None:
     unused = sorted(assigned.chosen - set(assigned.used))
     if unused:
         notices.note(
             "unused-option",
-            f"The options given for {named(unused)} have no effect: left out by -x or --exclude.",
+            f"The options given for {named(unused)} have no effect: left out by "
+            f"{words.columns} or --exclude.",
         )
 
 
@@ -277,7 +292,10 @@ def _refuse_unfittable(problem: Problem, encoding: Encoding, learner: Learner) -
             f"{counted(problem.p, 'term')}. Look for a wrong weight, or trim the largest."
         )
     if not problem.p:
-        raise WelschError("Every covariate is zero. Leave out --no-intercept, or check -x.")
+        words = learner.words
+        raise WelschError(
+            f"Every covariate is zero. {words.keep_intercept}, or check {words.columns}."
+        )
 
 
 def _with_components(encoding: Encoding, problem: Problem) -> Encoding:
@@ -295,7 +313,11 @@ def _with_components(encoding: Encoding, problem: Problem) -> Encoding:
 
 
 def _announce(
-    encoding: Encoding, problem: Problem, dropped_terms: list[str], notices: Notices
+    encoding: Encoding,
+    problem: Problem,
+    dropped_terms: list[str],
+    notices: Notices,
+    words: ModelWords,
 ) -> None:
     if dropped_terms:
         notices.note(
@@ -308,6 +330,6 @@ def _announce(
     if caution := caution_of_size(problem):
         notices.warn(
             "few-rows",
-            f"{caution.finding} Add rows, or use fewer terms: choose columns with -x, or pool "
-            "small levels with --min-level-rows 5.",
+            f"{caution.finding} Add rows, or use fewer terms: choose columns with {words.columns}, "
+            "or pool small levels with --min-level-rows 5.",
         )

@@ -57,16 +57,18 @@ class Levelled:
         return replace(term, reference=meant).with_base_level(values, np.ones(values.height, bool))
 
 
-def levelled_terms(
-    entries: Sequence[str], regression: Regression, dataset: Dataset
-) -> list[Levelled]:
-    """Find the terms that --means names, and refuse any that has no levels to set."""
+def columns_of_means(entries: Sequence[str], regression: Regression, dataset: Dataset) -> list[str]:
+    """Find the columns, or the cycles of a date, that --means names."""
     keys = [factor.key for factor in regression.encoding.factors]
-    names = find_columns(entries, list(dict.fromkeys([*dataset.columns, *keys])), "--means")
-    terms = {term.key: term for term in (_term_of(name, regression) for name in names)}
-    for term in terms.values():
-        _refuse_if_tied(term, regression.encoding, dataset.derived)
-    return list(map(Levelled, terms.values()))
+    keys += [item.column for item in regression.dropped_columns]
+    return find_columns(entries, list(dict.fromkeys([*dataset.columns, *keys])), "--means")
+
+
+def levelled_term(name: str, regression: Regression, dataset: Dataset) -> Levelled:
+    """Find the term of one of those, or refuse it if it has no levels to set."""
+    term = _term_of(name, regression)
+    _refuse_if_tied(term, regression.encoding, dataset.derived)
+    return Levelled(term)
 
 
 def _fitted_parts(encoding: Encoding) -> list[Term]:
@@ -84,7 +86,12 @@ def _term_of(name: str, regression: Regression) -> Factor | Numeric:
     terms = _fitted_parts(regression.encoding)
     own = [term for term in terms if name == term.key or name in term.notations]
     if not own:
-        raise WelschError(f"{refusal}: it is no covariate of this fit. Name it with -x.")
+        reasons = {item.column: item.reason for item in regression.dropped_columns}
+        if name in reasons:
+            raise WelschError(f"{refusal}: it was left out of the fit as {reasons[name]}.")
+        raise WelschError(
+            f"{refusal}: it is no covariate of this fit. Name it in {regression.words.columns}."
+        )
     term = next((term for term in own if isinstance(term, Factor)), own[0])
     if isinstance(term, Numeric) and term.variable.notation.kind == "boolean":
         return term

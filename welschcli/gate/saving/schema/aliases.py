@@ -1,5 +1,6 @@
 """The records of the relations among a fit's regressors. See `design/terms/aliases.py`."""
 
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -8,7 +9,15 @@ from msgspec import Meta
 from welschcli.design.encoding import Encoding
 from welschcli.design.terms.aliases import Alias, Involved
 from welschcli.design.terms.base import Term, with_prerequisites
-from welschcli.gate.saving.schema.base import FileRecord, Finite, Matrix, as_array, require
+from welschcli.design.terms.constant import ConstantColumn
+from welschcli.gate.saving.schema.base import (
+    FileRecord,
+    Finite,
+    Matrix,
+    SavedNotation,
+    as_array,
+    require,
+)
 from welschcli.gate.saving.schema.terms import SavedTerm, restored_term, saved_term
 
 
@@ -33,6 +42,25 @@ class SavedWeights(FileRecord):
         places = [place_of[level] for level in self.levels]
         weights[:, places] = as_array(self.weights, (relations, len(places)), "aliases")
         return Involved(term, weights)
+
+
+class SavedConstant(FileRecord):
+    """A `ConstantColumn`."""
+
+    name: str
+    notation: SavedNotation
+    value: str | Finite
+
+    @classmethod
+    def of(cls, constant: ConstantColumn) -> Self:
+        notation = SavedNotation.of(constant.notation)
+        return cls(name=constant.name, notation=notation, value=constant.value)
+
+    def restored(self) -> ConstantColumn:
+        notation = self.notation.restored()
+        require(isinstance(self.value, str) == (notation.kind == "text"), "constants")
+        levels = (self.value,) if isinstance(self.value, str) else ()
+        return ConstantColumn(self.name, replace(notation, levels=levels), self.value)
 
 
 class SavedAlias(FileRecord):

@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from welschcli.design.encoding import Encoding
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.gate.saving.schema.aliases import SavedAlias
+from welschcli.gate.saving.schema.aliases import SavedAlias, SavedConstant
 from welschcli.gate.saving.schema.base import (
     Count,
     FileRecord,
@@ -98,6 +98,7 @@ class SavedFit(FileRecord, tag_field="scorer", tag="fit"):
     residual_df: PositiveCount | None
     smearing: SavedSmearing | None
     aliases: tuple[SavedAlias, ...] = ()
+    constants: tuple[SavedConstant, ...] = ()
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -126,6 +127,7 @@ class SavedFit(FileRecord, tag_field="scorer", tag="fit"):
             residual_df=model.residual_df,
             smearing=None if model.smearing is None else SavedSmearing.of(model.smearing),
             aliases=tuple(SavedAlias.of(alias, saved_keys) for alias in model.aliases),
+            constants=tuple(map(SavedConstant.of, model.constants)),
         )
 
     def restored(self) -> Model:
@@ -154,6 +156,7 @@ class SavedFit(FileRecord, tag_field="scorer", tag="fit"):
             residual_df=self.residual_df,
             smearing=None if self.smearing is None else self.smearing.restored(),
             aliases=tuple(alias.restored(encoding) for alias in self.aliases),
+            constants=tuple(constant.restored() for constant in self.constants),
         )
         require(model.df > 0, "training")
         return model

@@ -192,3 +192,21 @@ def test_a_model_of_format_3_keeps_its_history_and_knows_its_rows(name, change, 
     assert periods_in(model) == [*before, "2025-03-12"]
     (stale,) = (c for c in welschcli.check(later(seen, 2), model=model).checks if c.name == "stale")
     assert "the same as those of '2025-03-11'" in stale.message
+
+
+def test_files_from_both_sides_of_a_rename_get_safe_advice(save):
+    files = [save(day(0).write_csv(), "a.csv"), save(day(1).rename({"km": "far"}).write_csv())]
+    assert "If one column has two names" in run("fit", *files, "-t", "fee", code=2).err
+
+
+def test_checks_say_that_they_are_off_for_as_long_as_they_are(tmp_path):
+    model = saved("fit", tmp_path)
+    refit("fit", days(TODAY - 2, TODAY - 1), model)
+    were_off = []
+    for number in range(TODAY, TODAY + 4):
+        result = welschcli.check(day(number), model=model, update=True)
+        names = {check.name for check in result.checks}
+        for name in ("shift", "scatter", "max-outliers"):
+            assert (name in said(result, "few-periods")) == (name not in names)
+        were_off.append(bool(said(result, "few-periods")))
+    assert (were_off[0], were_off[-1]) == (True, False)

@@ -336,10 +336,16 @@ class Dataset:
     def _refuse_lacking(self, names: Sequence[str]) -> None:
         lacking = self._reader.metadata.lacking
         if absent := [name for name in names if name in lacking]:
+            remedy = "Read the files apart, or give --exclude for a column that you can do without."
+            if len(lacking) > 1:
+                remedy = (
+                    "If one column has two names, make the files' headers agree, or give only the "
+                    "files with the newer name. Use --exclude only for a column that you can do "
+                    "without."
+                )
             raise WelschError(
                 f"The files do not all have the same columns: they differ in {named(absent)}, "
-                f"and {lacking[absent[0]]} has no {quoted(absent[0])}. Leave those out with "
-                "--exclude, or read the files apart."
+                f"and {lacking[absent[0]]} has no {quoted(absent[0])}. {remedy}"
             )
 
     def _on_cluster(self) -> Partitions[Part]:

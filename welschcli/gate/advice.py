@@ -131,6 +131,7 @@ def on_checking(batch: Batch, verdict: Verdict, reference: Reference, policy: Po
             "gross change can fail it. Check several files together, or give --max-outliers.",
         )
     notices.items += [outcome.notice for outcome in verdict.outcomes if outcome.notice]
+    _warn_of_waiting(verdict, notices)
     if verdict.late:
         notices.note(
             "late-rows", f"{_rows_of(verdict.late)} came late or early, and made no batch."
@@ -143,6 +144,23 @@ def on_checking(batch: Batch, verdict: Verdict, reference: Reference, policy: Po
         )
     _note_drift(batch)
     _note_age(batch, verdict, reference)
+
+
+def _warn_of_waiting(verdict: Verdict, notices: Notices) -> None:
+    """Say which checks were off, as they are after a refit on a few periods."""
+    checks = []
+    for check in dict.fromkeys(name for name, _ in verdict.waiting):
+        columns = dict.fromkeys(
+            column for name, column in verdict.waiting if name == check and column
+        )
+        checks.append(f"{check} of {named(columns, 2)}" if columns else check)
+    if checks:
+        notices.warn(
+            "few-periods",
+            "These checks were off, as the history has too few periods for them: "
+            f"{'; '.join(checks)}. Each needs up to {LEAST_SEEN + 1}, and check --update adds "
+            "them.",
+        )
 
 
 def _rows_of(summaries: Sequence[Summary]) -> str:

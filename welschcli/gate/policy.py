@@ -10,6 +10,7 @@ from welschcli.gate.checklist import Checklist
 from welschcli.gate.checks.blanks import Gaps
 from welschcli.gate.checks.group import GroupShift
 from welschcli.gate.checks.outliers import OutlierShare
+from welschcli.gate.checks.residuals import Shift
 from welschcli.gate.comparing.compare import Comparison
 from welschcli.gate.comparing.context import Context
 from welschcli.gate.outcomes import LISTED_ROWS, Outcome, listing
@@ -115,11 +116,16 @@ class Policy:
 
 def _context(reference: Reference) -> Context:
     cutoff = reference.scorer.cutoff
+    # The baseline keeps the figures of a column that has since been lost.
+    figures = reference.baseline.figures if reference.baseline else {}
+    modelled = {key.column for key in figures if key.statistic == Shift.statistic}
+    modelled.update(reference.column_models)
     return Context(
         columns={column.name: column for column in reference.columns},
         models=reference.column_models,
         cutoff=cutoff,
         gross=reference.baseline.gross(cutoff) if reference.baseline else cutoff,
-        flagged="with a suspect cell" if reference.target is None else "flagged as outliers",
+        is_scan=reference.target is None,
+        had_many_models=len(modelled) > 1,
         has_history=reference.history is not None,
     )

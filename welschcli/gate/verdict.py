@@ -20,6 +20,8 @@ class Verdict:
     to_learn: list[Summary] = field(default_factory=list)  # as a history would keep them
     late: list[Summary] = field(default_factory=list)  # as in `FilePeriods`
     strays: list[Summary] = field(default_factory=list)
+    # The checks, each with its column or None, that had too little past to judge some period.
+    waiting: list[tuple[str, str | None]] = field(default_factory=list)
 
 
 def verdict_on(
@@ -58,12 +60,16 @@ def _period_by_period(
 
     judged = []
     to_learn = []
+    waiting: list[tuple[str, str | None]] = []
     saved = history
     for unplaced in periods.batches:
         batch = history.placed(unplaced)
         judged.append(period_of(batch))
         of_period = [o for checker in checkers if (o := checker.of_period(batch, history))]
         of_figures = replace(comparison, history=history).outcomes(batch)
+        waiting += (
+            each for each in comparison.unjudged(batch, of_figures) if not policy.waives(*each)
+        )
         own = policy.with_waivers(_in_period([*of_period, *of_figures], batch))
         found += worst_of(own)
 
@@ -78,7 +84,7 @@ def _period_by_period(
             to_learn.append(learned)
             # The next period of the file is judged with this one behind it.
             history = history.with_periods([learned]).bounded()
-    return Verdict(_listed(found, policy), judged, to_learn, periods.late, periods.strays)
+    return Verdict(_listed(found, policy), judged, to_learn, periods.late, periods.strays, waiting)
 
 
 def _in_period(outcomes: Sequence[Outcome], batch: Summary) -> list[Outcome]:

@@ -61,8 +61,11 @@ class OutlierShare(_FarRows):
         return context.ageing * super().matters(usual, key, context)
 
     def say(self, it: Compared) -> Said:
-        where = " within the period" if it.context.has_history else ""
-        return of_rows(it, it.context.flagged + where)
+        if not it.context.has_history:
+            return of_rows(it, it.context.flagged)
+        if it.context.is_scan:
+            return of_rows(it, "with a cell far from the rest of its period")
+        return of_rows(it, "far from the rest of their period")
 
     def of_table(self, table: WholeTable) -> Iterator[Outcome]:
         if table.has_learned_limits and self.limits.max_outliers is None:

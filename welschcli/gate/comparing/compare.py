@@ -67,6 +67,17 @@ class Comparison:
         ]
         return found + others
 
+    def unjudged(self, now: Summary, outcomes: Sequence[Outcome]) -> list[tuple[str, str | None]]:
+        """Name each check, with its column, that a batch has a figure for and no outcome of.
+
+        The history has too little of that figure's past. One that only a history judges is left
+        out: it is often absent, as from a small period, or stands beside others of its check.
+        """
+        judged = {(outcome.check.name, outcome.check.column) for outcome in outcomes}
+        checkers = ((self.checklist.learned[key.statistic], key) for key in self.figures(now))
+        due = ((checker.name, key.column) for checker, key in checkers if not checker.needs_history)
+        return [subject for subject in due if subject not in judged]
+
     def remembered(self, now: Summary) -> Summary:
         """Add the figures that checkers keep in a history, beside those that were measured."""
         chances = share_budget(self.figures(now), self.checklist)

@@ -20,7 +20,8 @@ class Context:
     models: Mapping[str, Model] = field(default_factory=dict)  # by target
     cutoff: float = 3.5  # the size of z from which a row is an outlier
     gross: float = 8.0  # and from which it is a gross error
-    flagged: str = "flagged as outliers"  # the words for such rows
+    is_scan: bool = False
+    had_many_models: bool = False  # as it was saved, whatever columns it has lost since
     has_history: bool = False
     steps: int = 1  # periods from the last known one
     ageing: float = 1.0  # how many times as much the models' errors may have changed in those
@@ -32,7 +33,12 @@ class Context:
         scales, which is still next to nothing.
         """
         scale = self.models[str(target)].scale
-        return SLIGHT / scale if self.has_history and len(self.models) > 1 and scale else 0.0
+        return SLIGHT / scale if self.has_history and self.had_many_models and scale else 0.0
+
+    @property
+    def flagged(self) -> str:
+        """The words for the rows beyond the cutoff."""
+        return "with a suspect cell" if self.is_scan else "flagged as outliers"
 
     @property
     def watched(self) -> set[str]:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from welschcli.gate.checker import LearnedChecker
@@ -18,6 +18,8 @@ from welschcli.gate.summary import Key
 # The chance that an honest batch fails any learned check, however many columns it has. Most
 # checks use little of their part, since a change must also be large enough to matter.
 BUDGET = 0.03
+# A limit that a batch's own noise has made so many times as wide is explained. Less is common.
+NOTABLY_WIDER = 2
 
 
 class Chances(NamedTuple):
@@ -58,6 +60,9 @@ class FigureTest:
         if not self.checker.side and low < value < high:
             usual = value
         said = self.checker.say(Compared(self.key, self.now, usual, limit, self.context))
+        if self._is_widened(side):
+            reason = "which is wider than usual because these rows are noisier"
+            said = said._replace(message=f"{said.message}, {reason}")
         passed = side * (value - limit) <= 1e-12
         check = said.as_check(self.checker.name, self.key, passed=passed)
         excess = (value - usual) / ((limit - usual) or side * 1e-12)
@@ -68,6 +73,14 @@ class FigureTest:
         low = -math.inf if self.checker.side > 0 else self._limit(-1)
         high = math.inf if self.checker.side < 0 else self._limit(1)
         return (max(low, 0), min(high, 1)) if self.checker.is_share else (low, high)
+
+    def _is_widened(self, side: int) -> bool:
+        """Whether the limit lies much farther out than it would for rows of the usual noise."""
+        if self.now.noise <= NOTABLY_WIDER * self.expected.noise:
+            return False
+        as_usual = replace(self, now=self.now._replace(noise=self.expected.noise))
+        room, usual_room = (abs(test._limit(side) - self._usual(side)) for test in (self, as_usual))
+        return room > NOTABLY_WIDER * usual_room
 
     def _usual(self, side: int) -> float:
         return self.expected.high if side > 0 else self.expected.low

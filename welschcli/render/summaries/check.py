@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from welschcli.commands.check import CheckResult
+from welschcli.gate.checks.outliers import OutlierShare
 from welschcli.gate.checks.rules import shown_rule
 from welschcli.gate.outcomes import Check
 from welschcli.notices import counted, listed, quoted
@@ -94,6 +95,16 @@ def _result_word(check: Check) -> str:
     return "waived" if check.waived else "pass"
 
 
+def _has_moved_as_a_whole(result: CheckResult) -> bool:
+    """Whether max-outliers has passed a period, though more rows are outliers than it allows."""
+    return bool(result.periods) and any(
+        check.name == OutlierShare.name
+        and check.passed
+        and (result.outlier_share or 0) > check.limit
+        for check in result.checks
+    )
+
+
 def remarks(result: CheckResult) -> list[str]:
     """Write the lines that follow the checks."""
     said = []
@@ -105,6 +116,11 @@ def remarks(result: CheckResult) -> list[str]:
         elif not result.periods and any(c.fails and c.rule is None for c in result.checks):
             said.append(
                 "If the change is real, save the model again, or give --waive CHECK:COLUMN."
+            )
+        if _has_moved_as_a_whole(result):
+            said.append(
+                f"The model alone flags {counted(result.row_counts.outliers, 'row')}. max-outliers "
+                "leaves out what a period's rows have in common, which shift and scatter judge."
             )
         said += [
             "The batch is too small to judge as a whole."

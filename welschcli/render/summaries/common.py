@@ -103,7 +103,9 @@ def history_sentence(history: PastPeriods) -> str:
     if not history.left_out:
         return f"{span}. None is left out as an incident."
     more = " (--format json lists all)" if len(history.left_out) > MOST_LEFT_OUT else ""
-    return f"{span}. Left out, since check would have failed them: {len(history.left_out)}{more}."
+    count = len(history.left_out)
+    verb = "is" if count == 1 else "are"
+    return f"{span}. {count:,} of them would have failed the gate, and {verb} left out{more}."
 
 
 def outlier_grid(outliers: Sequence[Outlier], fitted: str) -> Grid:

@@ -14,6 +14,14 @@ class TooFewRowsError(WelschError):
         self.with_target = with_target
 
 
+class UnknownColumnError(WelschError):
+    """An option names a column that the table lacks. `asker` begins with that option's flag."""
+
+    def __init__(self, message: str, asker: str = "") -> None:
+        super().__init__(message)
+        self.asker = asker
+
+
 class ConvergenceWarning(UserWarning):
     """A fit did not converge, so its numbers are not to be trusted."""
 

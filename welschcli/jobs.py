@@ -4,16 +4,19 @@ Settings are checked, and output paths tried, before any table is read.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from welschcli import host
 from welschcli.commands.idle import idle_notices
 from welschcli.dataset.dataset import Dataset, Needs
-from welschcli.errors import WelschError
+from welschcli.errors import UnknownColumnError, WelschError
 from welschcli.notices import gathering, merged, quoted
 from welschcli.options.declaring import Place
 from welschcli.options.request import Request, module_name
@@ -25,7 +28,7 @@ from welschcli.output.out_folder import remove_verdict
 from welschcli.output.tables import require_table_suffix, write_table
 from welschcli.readers.reader import source_paths
 from welschcli.render.junit import Run
-from welschcli.settings import Filtering, Limits, Modelling, Reading, Running
+from welschcli.settings import Batching, Filtering, Limits, Modelling, Reading, Running
 
 if TYPE_CHECKING:
     from welschcli.commands.computing import Computing
@@ -57,7 +60,7 @@ def run(
         return Run(source_paths(source) or (), time.perf_counter() - began)
 
     try:
-        with Changes.of_run() as changes:
+        with Changes.of_run() as changes, _locating_names(request):
             result = _run(request, source, keep_cells, model, so_far, changes)
             try:
                 show(result)
@@ -73,6 +76,22 @@ def run(
             remove_verdict(Path(files["out"]), inputs)
         raise
     return result
+
+
+@contextmanager
+def _locating_names(request: Request) -> Iterator[None]:
+    """If a rule or a config file names a column that the table lacks, say where to change that.
+
+    Both are written once, and outlast the names of a feed's columns.
+    """
+    try:
+        yield
+    except UnknownColumnError as error:
+        name = error.asker.partition(" ")[0].removeprefix("--").replace("-", "_")
+        if name not in {*request.from_config, "require", "mostly", "unique"}:
+            raise
+        remedy = f"If the column has a new name, change it in {request.source_of([name])}."
+        raise WelschError(f"{error} {remedy}") from error
 
 
 def _run(
@@ -91,7 +110,7 @@ def _run(
     reading = request.settings(Reading)
     running = request.settings(Running)
     # Whether --out holds a file of effects depends on the model.
-    given = request.values_for(Place.FILES, Modelling, Limits)
+    given = request.values_for(Place.FILES, Modelling, Limits, Batching)
     destinations = Destinations.of(given, command.RESULT, on_cluster=running.on_cluster)
     paths = source_paths(source)
     destinations.try_paths([*(paths or []), *_files_read(request)])
@@ -106,21 +125,24 @@ def _run(
 
         changes.lock(destinations.models)
         request, earlier = with_earlier_model(request, destinations.models)
-    settings = request.own_settings(
-        command.SETTINGS,
-        model=model,
-        earlier=earlier,
-        pictures="report" in files,
-        keeps_model=keep_cells and command.RESULT.has_model,
-        saves_model=destinations.saves_model,
-    )
+    implied = {
+        "model": model,
+        "earlier": earlier,
+        "pictures": "report" in files,
+        "keeps_model": keep_cells and command.RESULT.has_model,
+        "saves_model": destinations.saves_model,
+    }
+    plan_for = partial(_plan, command=command, implied=implied)
+    plan = plan_for(request)
 
     if destinations.updates_model and not (destinations.model and destinations.model.is_file()):
         raise WelschError("--update and --accept rewrite the model: give its file as --model.")
 
     keep_cells = destinations.need_rows or (keep_cells and command.RESULT.has_rows)
-    computing = _computing(request, settings, command.needs, model)
-    needs = computing.needs if computing else command.needs(settings)
+    needs = plan.needs
+    old_names = opened.old_names_in(request) if opened else None
+    if old_names:
+        needs = old_names.needs(lambda rewritten: plan_for(rewritten).needs)
     if opened:
         needs = opened.with_remedies(needs, paths or ())
     with (
@@ -128,18 +150,35 @@ def _run(
         gathering() as of_machine,
         Dataset.open(source, reading, running, needs, keep_cells=keep_cells) as dataset,
     ):
-        if computing:
-            settings = computing.apply(dataset)
+        header = dataset.columns
+        if old_names:
+            plan = plan_for(old_names.request_for(header))
+        settings = plan.computing.apply(dataset) if plan.computing else plan.settings
         result = command.run(dataset, settings)
         if result._rows is not None:
             rows = replace(result._rows, comma_columns=dataset.comma_columns())
             result = replace(result, _rows=rows)
         notices = [*request.notices, *idle_notices(request, dataset.forms), *result.warnings]
         if opened:
-            notices += opened.notices(is_saved=getattr(result, "updated", False))
+            outdated = old_names.outdated(header) if old_names else []
+            notices += opened.notices(outdated, is_saved=getattr(result, "updated", False))
         names = [*map(quoted, dataset.columns), *(name for name, _ in dataset.files)]
         result = replace(result, warnings=merged([*notices, *of_machine.items], names))
         return destinations.write(result, command_line, so_far(), changes)
+
+
+class _Plan(NamedTuple):
+    """What a request asks of a command, before any table is read."""
+
+    settings: Any
+    computing: "Computing | None"
+    needs: Needs
+
+
+def _plan(request: Request, command: ModuleType, implied: Mapping[str, Any]) -> _Plan:
+    settings = request.own_settings(command.SETTINGS, **implied)
+    computing = _computing(request, settings, command.needs, implied["model"])
+    return _Plan(settings, computing, computing.needs if computing else command.needs(settings))
 
 
 def _opened(

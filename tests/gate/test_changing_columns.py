@@ -223,3 +223,81 @@ def test_a_column_that_is_waived_is_only_away(tmp_path):
     )
     welschcli.check(day(10), model=model, accept=True, waive="gaps:unit")
     assert "unit" in [column["name"] for column in json.loads(model.read_text())["columns"]]
+
+
+@pytest.mark.parametrize("engine", ["memory", "stream"])
+def test_options_may_keep_the_models_names(engine, save, tmp_path):
+    def check(weight, region):
+        return welschcli.check(
+            table,
+            model=model,
+            rename=["kg=weight", "zone=region"],
+            engine=engine,
+            require=f"{weight} < 12 or {region} = 'weight'",
+            mostly=f"90%: `{weight}` > 5",
+            unique=f"{weight},{region}",
+            where=f"{weight} > 3",
+            waive=f"require:{weight}",
+            by=region,
+            id=region,
+        )
+
+    model = saved("fit", tmp_path)
+    table = save(day(TODAY).rename({"weight": "kg", "region": "zone"}).write_csv())
+    expected, found = check("kg", "zone"), check("WEIGHT", "region")
+    assert figures(found) == figures(expected)
+    assert failed(found) == failed(expected)
+    assert found.row_counts == expected.row_counts
+    assert [row.id for row in found.broken_rows] == [row.id for row in expected.broken_rows]
+    assert found.checks[0].count == (day(TODAY)["weight"] >= 12).sum() > 0
+
+
+def test_a_name_that_the_table_has_means_its_own_column(tmp_path):
+    table = day(TODAY).rename({"weight": "kg"}).with_columns(weight=-1)
+    model = saved("fit", tmp_path)
+    result = welschcli.check(table, model=model, rename="kg=weight", require="weight < 0")
+    assert (result.checks[0].passed, result.checks[0].column) == (True, "weight")
+
+
+def test_a_saved_name_must_be_changed_in_the_config_file(save, tmp_path):
+    def check(number, *options, code=0):
+        table = save(day(number).rename({"weight": "kg"}).write_csv())
+        return run("check", table, "--model", model, "--config", config, *options, code=code).err
+
+    model = saved("fit", tmp_path)
+    (config := tmp_path / "gate.toml").write_text('[check]\nrequire = ["weight > 0"]\n')
+    place = f"require under [check] in '{config}'"
+    assert "--rename kg=weight" in check(TODAY, code=2)
+    assert not check(TODAY, "--rename", "kg=weight")
+    for number in (TODAY, TODAY + 1):
+        warning = check(number, "--rename", "kg=weight", "--update")
+        assert f"change 'weight' to 'kg' in {place}" in warning
+        assert "needed no more" not in warning
+    assert f"new name, change it in {place}" in check(TODAY + 2, code=2)
+    assert "change it in --require" in check(TODAY + 2, "--require", "weight > 1", code=2)
+
+
+@pytest.mark.slow
+def test_a_slight_change_stays_slight_when_a_scan_has_one_model_left(tmp_path):
+    def of(number, noise=0.002):
+        """The region all but fixes the fee."""
+        rng = np.random.default_rng(number)
+        price = day(number)["region"].replace_strict({"north": 10, "east": 20, "south": 40})
+        return day(number).select("sent", "region", "km", fee=price * rng.normal(1, noise, 80))
+
+    def scatters(number, noise):
+        result = welschcli.check(of(number, noise).drop("km"), model=model)
+        assert not said(result, "few-periods")
+        return ("scatter", "fee") in failed(result)
+
+    model = tmp_path / "model.json"
+    past = pl.concat(map(of, range(TODAY)))
+    welschcli.scan(past, period="sent:day", save_model=model)
+    later = pl.concat(map(of, range(TODAY, TODAY + 6)))
+    welschcli.check(later.drop("km"), model=model, accept=True)
+    assert list(welschcli.load_model(model)._reference.column_models) == ["fee"]
+    assert not scatters(TODAY + 6, noise=0.006)
+    assert scatters(TODAY + 6, noise=0.6)
+    # A scan that never had another model is judged as a fit is.
+    welschcli.scan(past.drop("km"), period="sent:day", save_model=model)
+    assert scatters(TODAY, noise=0.006)

@@ -75,7 +75,7 @@ def test_the_call_wins(save):
         "a.toml",
     )
     own = {"config": config, "adapt": False, "month_first": True, "target": "y", "exclude": "c"}
-    values, (notice,) = with_config(FIT, own | {"top": None})
+    values, (notice,), _ = with_config(FIT, own | {"top": None})
     assert values == own | {"top": 3}
     assert (notice.code, notice.serious) == ("config-replaced", True)
     assert with_config(PREDICT, {"config": config}, settled=["model"]).values == {"config": config}

@@ -90,8 +90,9 @@ def call(
 
     if model is not None and values.get("model") is not None:
         raise UsageError(f"This {command.name} already has a model. Leave out model=.")
-    values, notices = with_config(command, values, settled=() if model is None else ["model"])
-    request = request_for(command, values)._replace(notices=notices)
+    settled = () if model is None else ["model"]
+    values, notices, from_config = with_config(command, values, settled=settled)
+    request = request_for(command, values)._replace(notices=notices, from_config=from_config)
     result = jobs.run(request, source, keep_cells=True, model=model)
     for notice in result.warnings:
         if notice.code == "not-converged":

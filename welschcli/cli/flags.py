@@ -54,6 +54,7 @@ class Typed(NamedTuple):
     command: CommandOptions
     values: dict[str, Any]  # as Python's function would be given them
     notices: tuple[Notice, ...]
+    from_config: frozenset[str]  # the options whose values are the file's
 
 
 class Flags:
@@ -110,7 +111,8 @@ class Flags:
             if len(set(each)) > 1:
                 notices.append(_repeated(name, given))
         configured = with_config(self.command, values, self.printing)
-        return Typed(self.command, configured.values, (*notices, *configured.notices))
+        notices += configured.notices
+        return Typed(self.command, configured.values, tuple(notices), configured.from_config)
 
 
 def _repeated(name: str, words: Sequence[str]) -> Notice:

@@ -43,7 +43,8 @@ class Shell:
             del values["rows"]
             if "out" not in values:  # The job then writes no rows for --only to pick from.
                 values.pop("only", None)
-        self.request = admit(typed.command, values, spell=flag)._replace(notices=typed.notices)
+        request = admit(typed.command, values, spell=flag)
+        self.request = request._replace(notices=typed.notices, from_config=typed.from_config)
 
     def run(self, files: list[str], *, keep_cells: bool = False) -> int:
         """Do the job, print its notices and its result, and return the exit code."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from welschcli.commands.old_names import OldNames
 from welschcli.dataset.dataset import Needs
 from welschcli.errors import WelschError
 from welschcli.gate.changing.names import Renaming
@@ -30,6 +31,11 @@ class OpenedModel:
         renaming = Renaming.of(rename, saved)
         return cls(renaming.applied_to(saved), renaming, gate_path)
 
+    def old_names_in(self, request: Request) -> OldNames | None:
+        """Let a request use the model's names for the columns. Returns None without --rename."""
+        names = self.renaming.table_names
+        return OldNames(request, names) if names else None
+
     def with_remedies(self, needs: Needs, tables: Sequence[str]) -> Needs:
         """These needs, with what to do about a column that the `tables` lack."""
 
@@ -45,9 +51,9 @@ class OpenedModel:
 
         return replace(needs, columns=columns)
 
-    def notices(self, *, is_saved: bool) -> list[Notice]:
+    def notices(self, outdated: Sequence[str], *, is_saved: bool) -> list[Notice]:
         notices = Notices()
-        self.renaming.advise(notices, is_saved=is_saved)
+        self.renaming.advise(notices, outdated, is_saved=is_saved)
         return notices.items
 
 

@@ -39,6 +39,7 @@ class Configured(NamedTuple):
 
     values: dict[str, Any]  # as Python's function would be given them
     notices: tuple[Notice, ...] = ()
+    from_config: frozenset[str] = frozenset()  # the options whose values are the file's
 
 
 def with_config(
@@ -83,7 +84,7 @@ def with_config(
         if name in own and options[name].kind.repeats and value
     )
     kept = {name: value for name, value in in_file.items() if name not in set_aside}
-    return Configured(kept | own, notices)
+    return Configured(kept | own, notices, frozenset(kept.keys() - own.keys()))
 
 
 @dataclass(frozen=True)

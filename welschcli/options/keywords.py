@@ -74,7 +74,8 @@ class RenameKeyword(TypedDict, total=False):
         Option(
             kinds.NEW_NAMES,
             "The table's column NAME is the one that the model knows as MODEL_NAME. Other options "
-            "go by NAME, and check saves it under --update or --accept. It can be given again.",
+            "take either name, and check saves NAME under --update or --accept. It can be given "
+            "again.",
             metavar="NAME=MODEL_NAME",
             into=Place.FILES,
             section=HelpSection.COLUMNS,

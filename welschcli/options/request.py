@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from welschcli.errors import UsageError, WelschError
-from welschcli.notices import Notice, quoted
+from welschcli.notices import Notice, listed, quoted
 from welschcli.options.declaring import CommandOptions, Option, Place
 from welschcli.options.kinds import PATH, Kind
 from welschcli.settings import Estimating, Folding, Modelling
@@ -22,12 +22,14 @@ class Request(NamedTuple):
         given: The converted values by name, without the options that were left out.
         options: The declaration of each of those.
         notices: What there is to say about how they were given.
+        from_config: The options whose values came from the file of --config.
     """
 
     command: CommandOptions
     given: dict[str, Any]
     options: dict[str, Option]
     notices: tuple[Notice, ...] = ()
+    from_config: frozenset[str] = frozenset()
 
     def values_for(self, *places: type | Place) -> dict[str, Any]:
         """The values of the options that are declared to go to any of these places."""
@@ -68,6 +70,14 @@ class Request(NamedTuple):
                 raise WelschError(
                     f"Give {flag(name)} or --model, not both: the model has settled it."
                 )
+
+    def source_of(self, names: Sequence[str]) -> str:
+        """Say where some options were given, as in "--by and require under [check] in 'a.toml'"."""
+        places = [flag(name) for name in names if name not in self.from_config]
+        if keys := [name.replace("_", "-") for name in names if name in self.from_config]:
+            file = quoted(self.given["config"], 200)
+            places.append(f"{listed(keys)} under [{self.command.name}] in {file}")
+        return listed(places)
 
     def command_line(self, leading: Sequence[str]) -> str:
         """The same call as it would be typed in a shell, with `leading` before the options."""

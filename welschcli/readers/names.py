@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
-from welschcli.errors import WelschError
+from welschcli.errors import UnknownColumnError, WelschError
 from welschcli.notices import named, quoted
 from welschcli.readers.notations import INVISIBLE, unguarded_name
 from welschcli.readers.part import MAX_COLUMNS
@@ -65,7 +65,8 @@ def find_column(name: str, columns: Sequence[str], asker: str) -> str:
         return found[0]
     if found:
         raise WelschError(f"{asker} {quoted(name)} could be {named(found)}. Type it exactly.")
-    raise WelschError(f"No column is named {quoted(name)} ({asker}). {nearest(name, columns)}")
+    message = f"No column is named {quoted(name)} ({asker}). {nearest(name, columns)}"
+    raise UnknownColumnError(message, asker)
 
 
 def nearest(name: str, choices: Sequence[str]) -> str:

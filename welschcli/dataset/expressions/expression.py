@@ -21,7 +21,7 @@ from welschcli.dataset.expressions.mistakes import (
 from welschcli.dataset.expressions.tokens import Token, shown, text_operands, tokens_of
 from welschcli.dataset.values import MICROSECONDS_A_DAY, Kind, Notation, Values, read_values
 from welschcli.dataset.written import Written
-from welschcli.errors import WelschError
+from welschcli.errors import UnknownColumnError, WelschError
 from welschcli.estimator.arrays import Mask
 from welschcli.notices import listed, named
 from welschcli.readers.names import matches, nearest
@@ -84,7 +84,8 @@ class Expression:
                 raise self.written.mistake(fault, token.at)
             if not found:
                 fault = f"no column is named {shown(token)}. {nearest(token.text, header)}"
-                raise self.written.mistake(f"{fault} Text goes in single quotes.", token.at)
+                mistake = self.written.mistake(f"{fault} Text goes in single quotes.", token.at)
+                raise UnknownColumnError(str(mistake), self.written.option)
             spelling[token.text] = found[0]
         return spelling
 

@@ -1,7 +1,7 @@
 """--rename: a saved model, under the names that a table now has for its columns.
 
-The whole reference is renamed before any table is read. Every later step, and every other option,
-then goes by the table's names, and an update saves them.
+The whole reference is renamed before any table is read. Every later step then goes by the table's
+names, and an update saves them. `commands/old_names.py` does the same for the other options.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -47,6 +47,11 @@ class Renaming:
         _refuse_clashes(new_names, reference)
         return cls(new_names, saved)
 
+    @property
+    def table_names(self) -> dict[str, str]:
+        """The table's name for each earlier one, whether or not the model has saved it."""
+        return {**self.saved, **self.new_names}
+
     def refuse_absent(self, header: Sequence[str]) -> None:
         """Refuse a table that lacks one of the new names, and would seem to have lost a column."""
         for earlier, name in self.saved.items():
@@ -58,9 +63,18 @@ class Renaming:
         for name in self.new_names.values():
             find_column(name, header, "--rename")
 
-    def advise(self, notices: Notices, *, is_saved: bool) -> None:
-        """Say what has become of the names. The model `is_saved` if it was updated."""
-        if self.saved:
+    def advise(self, notices: Notices, outdated: Sequence[str], *, is_saved: bool) -> None:
+        """Say what has become of the names. The model `is_saved` if it was updated.
+
+        `outdated` has the changes that other options need, before they can do without --rename.
+        """
+        if outdated and (is_saved or self.saved):
+            notices.warn(
+                "renamed",
+                f"The model has saved the new name. Now change {'; '.join(outdated)}. Until then, "
+                "a check without --rename will end in an error.",
+            )
+        elif self.saved:
             notices.note(
                 "unused-option",
                 f"--rename has no effect on {named(self.saved.values())}, which the model knows "
@@ -72,7 +86,7 @@ class Renaming:
         message = f"The model now knows {changes}"
         if any(matches(name, list(self.new_names)) for name in self.new_names.values()):
             notices.warn("renamed", f"{message}. Leave out --rename now, or it will act again.")
-        else:
+        elif not outdated:
             notices.note("renamed", f"{message}, so --rename is needed no more.")
 
     def applied_to(self, reference: Reference) -> Reference:

@@ -17,7 +17,7 @@ from welschcli import host
 from welschcli.commands.idle import idle_notices
 from welschcli.dataset.dataset import Dataset, Needs
 from welschcli.errors import UnknownColumnError, WelschError
-from welschcli.notices import gathering, merged, quoted
+from welschcli.notices import Notices, gathering, merged, quoted
 from welschcli.options.declaring import Place
 from welschcli.options.request import Request, module_name
 from welschcli.output import atomic
@@ -42,6 +42,7 @@ def run(
     source: Any,
     *,
     keep_cells: bool,
+    only: str | None = None,
     model: "Reference | None" = None,
     show: Callable[[Any], None] = lambda result: None,
 ) -> Any:
@@ -51,6 +52,7 @@ def run(
         request: The command and its options.
         source: Paths, or a caller's own table.
         keep_cells: The caller will ask the result for its rows.
+        only: Which of them it will ask for, as in --only.
         model: Stands in for a saved model.
         show: Is given the result once the files are written. If it fails, any model is put back.
     """
@@ -61,7 +63,7 @@ def run(
 
     try:
         with Changes.of_run() as changes, _locating_names(request):
-            result = _run(request, source, keep_cells, model, so_far, changes)
+            result = _run(request, source, keep_cells, only, model, so_far, changes)
             try:
                 show(result)
             except (KeyboardInterrupt, SystemExit):
@@ -98,6 +100,7 @@ def _run(
     request: Request,
     source: Any,
     keep_cells: bool,
+    only: str | None,
     model: "Reference | None",
     so_far: Callable[[], Run],
     changes: Changes,
@@ -144,7 +147,7 @@ def _run(
     if old_names:
         needs = old_names.needs(lambda rewritten: plan_for(rewritten).needs)
     if opened:
-        needs = opened.with_remedies(needs, paths or ())
+        needs = replace(opened.with_remedies(needs, paths or ()), saved=opened.reference.notations)
     with (
         host.one_blas_thread(),
         gathering() as of_machine,
@@ -156,8 +159,9 @@ def _run(
         settings = plan.computing.apply(dataset) if plan.computing else plan.settings
         result = command.run(dataset, settings)
         if result._rows is not None:
-            rows = replace(result._rows, comma_columns=dataset.comma_columns())
-            result = replace(result, _rows=rows)
+            said = Notices(list(result.warnings))
+            rows = result._rows.readable_again(dataset, only or destinations.only, said)
+            result = replace(result, _rows=rows, warnings=tuple(said.items))
         notices = [*request.notices, *idle_notices(request, dataset.forms), *result.warnings]
         if opened:
             outdated = old_names.outdated(header) if old_names else []

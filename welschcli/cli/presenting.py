@@ -59,7 +59,9 @@ class Shell:
                 self._present(result)
 
             keep_cells = keep_cells or self.prints_rows
-            result = jobs.run(self.request, expanded(files), keep_cells=keep_cells, show=show)
+            result = jobs.run(
+                self.request, expanded(files), keep_cells=keep_cells, only=self.only, show=show
+            )
         if not getattr(result, "converged", True):
             return NOT_CONVERGED
         if getattr(result, "passed", True) or getattr(result, "updated", False):

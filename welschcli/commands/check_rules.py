@@ -55,15 +55,13 @@ class TableRules:
         header = dataset.columns
         saved = model.columns if model else ()
         spelling = spelling_in(header, (column.name for column in saved))
-        known = {spelling[column.name]: column for column in saved if column.name in spelling}
-        notations = {name: column.notation for name, column in known.items() if column.notation}
-        roles = {name: column.role for name, column in known.items()}
+        roles = {spelling[column.name]: column.role for column in saved if column.name in spelling}
         roles |= asked_roles(modelling.role, modelling.categorical, modelling.numeric, header)
 
         progress.report("Applying the rules")
         dataset.survey_text(stated.columns_in(header))
         with dataset.typing(rules.notices) as types:
-            columns = RuleColumns(dataset, types, notations, roles)
+            columns = RuleColumns(dataset, types, roles)
             for rule in apply_conditions(stated.conditions, columns):
                 rules._add(rule)
             for key in stated.keys:

@@ -28,7 +28,7 @@ from welschcli.design.formula.syntax import Formula
 from welschcli.design.profile import Strays, find_strays, warn_of_strays
 from welschcli.engines.partitions import View
 from welschcli.errors import WelschError
-from welschcli.model.matching import match_columns
+from welschcli.model.matching import match_columns, warn_of_zone
 from welschcli.notices import Notices, counted, listed, named, quoted
 from welschcli.readers.names import matches
 from welschcli.settings import Modelling, Role
@@ -293,13 +293,33 @@ class _Binder:
         """`known` is how a saved model's table wrote the columns, by the expression's names."""
         spelling = expression.spelling_in(list(self.schema))
         notations = {name: self._notation(name, known.get(n)) for n, name in spelling.items()}
-        labels = [n for n in notations if self.told.get(n) == "label" and n not in self.derived]
-        if labels:
+        if labels := [name for name in notations if self._is_label(name)]:
             # Codes that are said to be labels are still numbers, unless they are used as text.
             with suppress(WelschError):
-                return expression.bound(spelling, notations, self.schema)
+                return self._in_order(expression, spelling, notations, known)
             notations |= dict.fromkeys(labels, Notation("text"))
-        return expression.bound(spelling, notations, self.schema)
+        return self._in_order(expression, spelling, notations, known)
+
+    def _in_order(
+        self,
+        expression: Expression,
+        spelling: Mapping[str, str],
+        notations: dict[str, Notation],
+        known: Mapping[str, Notation],
+    ) -> BoundExpression:
+        """Bind it, with numbers or dates for any text that it puts in order and that has some."""
+        passed_over = {*known, *expression.used_as_text}
+        ordered = (spelling[name] for name in expression.used_in_order if name not in passed_over)
+        texts = [n for n in ordered if notations[n].kind == "text" and n not in self.derived]
+        with self.dataset.typing(self.notices) as types:
+            kinds = {name: types.ordered_kind(name) for name in texts if name not in self.told}
+            mended = {name: types.notation(name, kind) for name, kind in kinds.items() if kind}
+        return expression.bound(spelling, notations | mended, self.schema)
+
+    def _is_label(self, name: str) -> bool:
+        saved = self.dataset.saved.get(name)
+        is_label = self.told.get(name) == "label" or (saved is not None and saved.kind == "text")
+        return is_label and name not in self.derived
 
     def derive(self, recipe: Recipe) -> Derived:
         """Bind a derived column. Returns its recipe as a model is to keep it."""
@@ -308,6 +328,9 @@ class _Binder:
         if stored_kind(bound.dtype) in ("empty", "unsupported"):
             raise expression.written.mistake("it must give numbers, text, dates or true and false.")
         spelling = expression.spelling_in(list(self.schema))
+        for name, known in derived.notations.items():
+            if (own := spelling.get(name)) in bound.read_by_clock:
+                warn_of_zone(own, known, bound.notations[own], self.notices)
         self.derived[derived.name] = bound
         self.schema[derived.name] = bound.dtype
         return replace(derived, notations={n: bound.notations[own] for n, own in spelling.items()})
@@ -315,11 +338,20 @@ class _Binder:
     def _notation(self, name: str, known: Notation | None) -> Notation:
         if name in self.derived:
             return Notation(stored_kind(self.schema[name]))
-        if known is not None and self.schema[name] not in (pl.Duration, pl.Time):
-            return match_columns({name: known}, self.dataset, self.notices).notations[name]
+        if self.schema[name] not in (pl.Duration, pl.Time):
+            if known is not None:
+                return self._matched(name, known)
+            saved = self.dataset.saved.get(name)
+            if saved is not None and saved.kind != "text":
+                # A column that has changed its type is refused later, if the model needs it.
+                with suppress(WelschError):
+                    return self._matched(name, saved)
         with self.dataset.typing(self.notices) as types:
             is_number = self.told.get(name) == "measure" and types.kind(name) == "text"
             return types.notation(name, "number" if is_number else types.kind(name))
+
+    def _matched(self, name: str, known: Notation) -> Notation:
+        return match_columns({name: known}, self.dataset, self.notices).notations[name]
 
 
 def _findings(piece: Computed, surveyed: Sequence[str], na: tuple[str, ...]) -> _Findings:

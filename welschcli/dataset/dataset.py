@@ -1,8 +1,9 @@
 """A source, read once into an engine, with each column's cells surveyed."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ import polars as pl
 from welschcli import host, progress
 from welschcli.dataset.derived import Derived
 from welschcli.dataset.notation import TypeInference
+from welschcli.dataset.signs import MAY_BE_MARKED, marks_in
 from welschcli.dataset.survey import DATE_NAME, Evidence, refuse_faults, survey_part
 from welschcli.dataset.values import Kind, Notation, Values, as_text, read_values
 from welschcli.engines.choice import budget_for, hold
@@ -47,6 +49,8 @@ class Needs:
     numbers: Sequence[str] = ()  # columns that must not be read as their value labels
     optional: Sequence[str] = ()  # more columns to type, if the table has them and they are sound
     all_optional: bool = False  # so is every other column, whatever its name
+    # How a saved model's table wrote its columns, by the model's names.
+    saved: Mapping[str, Notation] = field(default_factory=dict)
 
     def with_text(self, name: str | None, option: str) -> "Needs":
         """These needs, and one more column whose cells are wanted as they were typed."""
@@ -66,6 +70,7 @@ class Dataset:
     parts: Partitions[Part]
     derived: tuple[Derived, ...] = ()  # the columns that expressions have added
     filtered = 0  # the rows that --where leaves out, which are still in their parts
+    saved: Mapping[str, Notation] = {}  # as in `Needs`, but by the table's names
 
     @classmethod
     @contextmanager
@@ -107,6 +112,7 @@ class Dataset:
         self.keep_cells, self._stack = keep_cells, stack
         self._derived_types: dict[str, pl.DataType] = {}
         self._settled: dict[str, Notation] = {}
+        self._unused: dict[str, Evidence] = {}
         self.na = tuple(dict.fromkeys([*needs.na, *reading.na]))
 
         texts = {folded(name) for name in (*needs.text, needs.id) if name is not None}
@@ -114,6 +120,7 @@ class Dataset:
         if self._reader.is_outdated or self._parsed_too_soon():
             del self.parts
             self._read(lambda name: True)
+        self._consult_unused()
 
     @property
     def schema(self) -> dict[str, pl.DataType]:
@@ -172,7 +179,10 @@ class Dataset:
         return [
             name
             for name, found in types.evidence.items()
-            if len({unit for unit, _ in +found.numbers}) > 1
+            # The signs of marks such as CR go by all the rows.
+            if (
+                len({unit for unit, _ in +found.numbers}) > 1 and not marks_in(self._evidence[name])
+            )
             or (types.kind(name) == "text" and any(types.share(name, kind) for kind in _NOT_TEXT))
         ]
 
@@ -194,14 +204,44 @@ class Dataset:
         may_have_commas = found or ";" in self.metadata.delimiters or self._reading.decimal == ","
         if not (unread and may_have_commas):
             return frozenset(found)
-        evidence, na = self._evidence, self.na
-        if new := [name for name in unread if name not in evidence]:
-            # A fault in a column that is not used is no reason to stop.
-            sound = View(self.parts, lambda part: replace(part, faults={}))
-            evidence = evidence | sound.sum(lambda part: survey_part(part, new, na))
-        types = TypeInference(evidence, self._reading, self.metadata, Notices())
-        found.update(n for n in unread if types.provisional(n, types.kind(n)).decimal == ",")
+        found.update(name for name, way in self._if_used(unread).items() if way.decimal == ",")
         return frozenset(found)
+
+    def contextual_notations(self) -> dict[str, Notation]:
+        """The columns in which one cell's reading hangs on the others: marked amounts and dates."""
+        texts = [name for name, dtype in self.schema.items() if dtype == pl.String]
+        unread = [name for name in texts if name not in self._settled]
+
+        def with_marks(part: Part) -> Counter[str]:
+            columns = (part.cells[name] for name in unread if part.cells[name].dtype == pl.String)
+            return Counter(each.name for each in columns if each.str.contains(MAY_BE_MARKED).any())
+
+        found = self._settled | self._if_used(list(self.parts.sum(with_marks)))
+        return {
+            name: found[name]
+            for name in texts
+            if name in found and (found[name].signs or found[name].day_first is not None)
+        }
+
+    def _if_used(self, names: Sequence[str]) -> dict[str, Notation]:
+        """Say how these columns would be read, whether or not they have been surveyed."""
+        self._survey_unused(names)
+        evidence = self._unused | self._evidence
+        types = TypeInference(evidence, self._reading, self.metadata, Notices(), saved=self.saved)
+        return {name: types.provisional(name, types.kind(name)) for name in names}
+
+    def _consult_unused(self) -> None:
+        """Survey the table's other columns, if they might settle how one in use is read."""
+        texts = [name for name, dtype in self.schema.items() if dtype == pl.String]
+        if set(texts) - self._evidence.keys() and self._types(Notices()).has_doubts:
+            self._survey_unused(texts)
+
+    def _survey_unused(self, names: Sequence[str]) -> None:
+        na = self.na
+        if new := [n for n in names if n not in self._evidence and n not in self._unused]:
+            # A fault in a column that is not used is no reason to stop. Filtered rows count too.
+            whole = View(self.parts, lambda part: replace(part, faults={}, filtered=None))
+            self._unused = self._unused | whole.sum(lambda part: survey_part(part, new, na))
 
     def survey_text(self, names: Sequence[str]) -> None:
         """Survey those of these columns that have not been. `Needs.text` must have named them.
@@ -230,6 +270,7 @@ class Dataset:
             names = [name for name in names if not (name in texts and _is_mostly_text(name, types))]
         if names:
             self._evidence |= self.parts.sum(lambda part: survey_part(part, names, na))
+        self._consult_unused()
 
     def use_computed(
         self,
@@ -303,7 +344,13 @@ class Dataset:
 
     def _types(self, notices: Notices) -> TypeInference:
         return TypeInference(
-            self._evidence, self._reading, self.metadata, notices, settled=self._settled
+            self._evidence,
+            self._reading,
+            self.metadata,
+            notices,
+            settled=self._settled,
+            saved=self.saved,
+            unused=self._unused,
         )
 
     def _read(self, as_text: Callable[[str], bool]) -> None:
@@ -314,6 +361,8 @@ class Dataset:
         progress.report("Finding the columns' types")
         columns, na = self.columns, self.na
         names = self._needs.columns(columns)
+        saved = self._needs.saved
+        self.saved = {own: saved[name] for name in saved for own in matches(name, columns)[:1]}
         self._refuse_lacking(names)
         if self._reader.is_ragged:
             self.parts = View(self.parts, lambda part: completed(part, {}, columns))

@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import TypeVar
 
 from welschcli.dataset.signs import are_amounts, marks_in, signs_of, with_marks_settled
 from welschcli.dataset.survey import Evidence, Example
@@ -14,6 +16,8 @@ from welschcli.readers.metadata import Metadata
 from welschcli.readers.notations import SIDES
 from welschcli.readers.numerals import BARE, COMMA, COMMA_OR_GROUP, POINT, POINT_OR_GROUP, UNMARKED
 from welschcli.settings import Reading
+
+T = TypeVar("T")
 
 # The share of a column's cells that must be numbers for the rest to count as strays.
 MOSTLY = 0.8
@@ -30,8 +34,12 @@ _SCALES = tuple(map(set, ("kmbgt", "smhdwy", "cfk", "cd")))
 
 @dataclass
 class TypeInference:
-    """Decides one table's notations. Columns settle each other's doubts: a file is written in one
-    locale. `remarks` says what was out of the ordinary."""
+    """Decides one table's notations, for every step of a run that reads a column.
+
+    A column's own cells come first. What they leave in doubt is settled by the saved model, unless
+    the other columns show that the file is now in another locale. Without a model, the columns in
+    use settle it, and then the unused ones. `remarks` says what was out of the ordinary.
+    """
 
     evidence: Mapping[str, Evidence]
     reading: Reading
@@ -40,6 +48,8 @@ class TypeInference:
     remarks: dict[str, list[str]] = field(default_factory=dict)
     # How each column was first read, by this inference or by another of the same table.
     settled: dict[str, Notation] = field(default_factory=dict)
+    saved: Mapping[str, Notation] = field(default_factory=dict)  # how a model's table wrote each
+    unused: Mapping[str, Evidence] = field(default_factory=dict)  # see `has_doubts`
 
     def __post_init__(self) -> None:
         self.delimiters, self.categorical = self.metadata.delimiters, self.metadata.categorical
@@ -53,19 +63,36 @@ class TypeInference:
             self._kinds[name] = "empty" if self._kinds[name] == "empty" else "text"
         for name in self.metadata.nested & self._kinds.keys():
             self._kinds[name] = "unsupported"
-        self._marks = {_locale_mark(self.evidence[name]) for name in self._of_kind("number")} - {
-            None
-        }
-        # Amounts in dollars and pounds are written with a decimal point.
-        units = {_unit(self.evidence[name]) for name in self._of_kind("number")}
-        self._marks = self._marks or ({"."} if units & {"$", "£"} else set())
-        self._orders = {_own_order(self.evidence[name]) for name in self._of_kind("date")} - {None}
+        self._marks = _marks_shown(self._of_kind("number"))
+        self._orders = _orders_shown(self._of_kind("date"))
 
-    def _of_kind(self, kind: Kind) -> list[str]:
-        return [name for name, found in self._kinds.items() if found == kind]
+    def _of_kind(self, kind: Kind) -> dict[str, Evidence]:
+        return {name: self.evidence[name] for name, found in self._kinds.items() if found == kind}
+
+    def _unused_of_kind(self, kind: Kind) -> dict[str, Evidence]:
+        return TypeInference(self.unused, self.reading, self.metadata, Notices())._of_kind(kind)
+
+    @property
+    def has_doubts(self) -> bool:
+        """Whether some column is read by a guess, or refused, unless the unused ones settle it."""
+        trial = replace(self, evidence=self._surveyed, notices=Notices(), remarks={}, settled={})
+        kinds = {name: self.ordered_kind(name) for name in self.evidence}
+        found = [trial.provisional(name, kind) for name, kind in kinds.items() if kind]
+        return bool(trial.notices.items) or any(notation.refusal for notation in found)
 
     def kind(self, name: str) -> Kind:
         return self._kinds[name]
+
+    def ordered_kind(self, name: str) -> Kind | None:
+        """Say whether a column holds numbers or dates, however many words are among them.
+
+        One that a model has as text may hold codes, so most of its cells must be such.
+        """
+        kind = self.kind(name)
+        if kind == "text" and not (name in self.categorical or _are_weeks(self.evidence[name])):
+            kind = "date" if self.share(name, "date") > self.share(name, "number") else "number"
+        least = 0.5 if name in self.saved and self.saved[name].kind == "text" else 0
+        return kind if kind in ("number", "date") and self.share(name, kind) > least else None
 
     def may_hold_weeks(self, name: str) -> bool:
         """Whether its cells are like 2021-07, which is a month unless something says otherwise."""
@@ -82,7 +109,9 @@ class TypeInference:
         return _readable(evidence)[kind] / max(evidence.cells["filled"], 1)
 
     def notation(self, name: str, kind: Kind, known: Notation | None = None) -> Notation:
-        """`known` is how the column was written when a model was fitted, and settles doubts."""
+        """`known` stands in for the saved model's notation of the column."""
+        if known is None and name in self.saved and self.saved[name].kind == kind:
+            known = self.saved[name]
         notation = self._notation(name, kind, known)
         self.settled.setdefault(name, notation)
         return notation
@@ -173,11 +202,19 @@ class TypeInference:
         """The decimal mark of a column whose marks nearly all have three digits after them."""
         is_european = ";" in self.delimiters
         is_ours = self.metadata.is_rows_file and not is_european
+        marks = set(self._marks.values())
+        saved = self.saved[name].seen_decimal if name in self.saved else None
+        if not (marks or saved) and (is_european or (seen == "," and known is None)):
+            marks = self._unused_marks()
+        as_saved = self._are_as_saved(self._marks, attrgetter("seen_decimal"))
         if is_ours and seen == ".":
             # A rows file has no points as thousands marks alone, unless an older release wrote it.
-            mark, sure = ".", "," not in self._marks
-        elif len(self._marks) == 1:
-            mark = str(next(iter(self._marks)))
+            mark, sure = ".", "," not in marks
+        elif saved and len(marks) == 1 and saved not in marks and as_saved is not False:
+            # The model and the other columns disagree, as they may have done in its own table.
+            mark, sure = (saved, True) if as_saved else (seen, False)
+        elif len(marks) == 1:
+            mark = marks.pop()
             # Commas in a comma-separated file may be one column's lists, and not the locale.
             sure = mark == seen or mark == "." or "," not in self.delimiters
         elif known is not None and seen == "," and not is_european:
@@ -203,6 +240,25 @@ class TypeInference:
         )
         return mark
 
+    def _unused_marks(self) -> set[str]:
+        """Give the decimal marks of the unused columns, but for one that the delimiter is against.
+
+        That one is as likely to be in a version such as 1.2, or in a list such as 1,5.
+        """
+        marks = set(_marks_shown(self._unused_of_kind("number")).values())
+        return marks - ({"."} if ";" in self.delimiters else self.delimiters)
+
+    def _are_as_saved(
+        self, shown: Mapping[str, T], saved: Callable[[Notation], T | None]
+    ) -> bool | None:
+        """Whether the columns that show a mark or an order show the one that the model saw in them.
+
+        Returns None if it saw none.
+        """
+        was = {name: saved(self.saved[name]) for name in shown if name in self.saved}
+        agree = [shown[name] == old for name, old in was.items() if old is not None]
+        return all(agree) if agree else None
+
     def _day_first(self, name: str, known: Notation | None) -> bool | None:
         evidence = self.evidence[name]
         cells = evidence.cells
@@ -220,20 +276,25 @@ class TypeInference:
                 "Write them one way, or --exclude it."
             )
         if order is None:
-            if len(self._orders) == 1:
-                order = next(iter(self._orders))
+            orders = set(self._orders.values())
+            saved = self.saved[name].day_first if name in self.saved else None
+            as_saved = self._are_as_saved(self._orders, attrgetter("day_first"))
+            if saved is not None and as_saved:
+                order = saved
+            elif len(orders) == 1:
+                order = orders.pop()
+                if saved not in (None, order) and as_saved is None:
+                    self._warn_of_order(name, order, f"the column {named(self._orders, 1)}")
             elif known is not None and known.day_first is not None:
                 order = known.day_first
             elif cells["dotted"] == cells["swappable"]:
                 order = True
+            elif len(orders := set(_orders_shown(self._unused_of_kind("date")).values())) == 1:
+                order = orders.pop()
             elif lead:
-                order, first = lead > 0, "day" if lead > 0 else "month"
-                self.notices.warn(
-                    "ambiguous-date",
-                    f"Column {quoted(name)} was read with the {first} first, because of "
-                    f"{quoted(evidence.examples[f'only-{first}-first'])}. If that is a typo, give "
-                    f"--{'month' if order else 'day'}-first.",
-                )
+                order = lead > 0
+                cell = evidence.examples["only-day-first" if order else "only-month-first"]
+                self._warn_of_order(name, order, quoted(cell), doubt="that is a typo")
         if order is None:
             raise WelschError(
                 f"In column {quoted(name)}, {quoted(evidence.examples['swappable'])} "
@@ -242,6 +303,16 @@ class TypeInference:
             )
         self._remark(f"{'day' if order else 'month'}-first dates", name)
         return order
+
+    def _warn_of_order(
+        self, name: str, day_first: bool, cause: str, doubt: str = "it is still as the model had it"
+    ) -> None:
+        first, other = ("day", "month") if day_first else ("month", "day")
+        self.notices.warn(
+            "ambiguous-date",
+            f"Column {quoted(name)} was read with the {first} first, because of {cause}. "
+            f"If {doubt}, give --{other}-first.",
+        )
 
     def unread_cell(self, name: str) -> str | None:
         """A cell to quote, if a column of text seems to hold numbers or dates after all."""
@@ -339,6 +410,18 @@ def _locale_mark(evidence: Evidence) -> str | None:
     """The column's decimal mark, if it is used widely enough to speak for other columns."""
     mark, styles = _own_mark(evidence), _styles(evidence)
     return mark if mark and is_enough(styles[mark], styles.total()) else None
+
+
+def _marks_shown(columns: Mapping[str, Evidence]) -> dict[str, str]:
+    """Give the decimal mark of each column of numbers that can speak for the others."""
+    marks = {name: mark for name, found in columns.items() if (mark := _locale_mark(found))}
+    # Amounts in dollars and pounds are written with a decimal point.
+    return marks or {name: "." for name, found in columns.items() if _unit(found) in ("$", "£")}
+
+
+def _orders_shown(columns: Mapping[str, Evidence]) -> dict[str, bool]:
+    orders = {name: _own_order(found) for name, found in columns.items()}
+    return {name: order for name, order in orders.items() if order is not None}
 
 
 def _own_order(evidence: Evidence) -> bool | None:

@@ -4,6 +4,7 @@ Banks and ledgers differ on which side is negative, and no cell says. So the two
 signs by a fixed rule, and a saved model holds later files to the signs that it was fitted with.
 """
 
+import re
 from collections import Counter
 from collections.abc import Collection
 
@@ -18,6 +19,8 @@ RARE = 0.05
 MOST_REVERSALS = 2
 # Fewer whole numbers than this are counts, such as 4 DR for doors and 3 cr for a course's credits.
 LEAST_AMOUNTS = 10
+# A quick test that every marked amount passes, and most other text does not.
+MAY_BE_MARKED = rf"\d.*(?:{'|'.join(map(re.escape, SIDES))})\W*$|^\W*[CD][Rr]\b"
 
 
 def marks_in(evidence: Evidence, known: Collection[str] = ()) -> set[str]:
@@ -55,8 +58,8 @@ def with_marks_settled(evidence: Evidence, signs: Collection[str]) -> Evidence:
 def signs_of(marks: set[str], evidence: Evidence, known: Notation | None) -> dict[str, int]:
     """Give 1 or -1 for each mark, and for `UNMARKED` amounts if the column has any.
 
-    Where both sides are marked, debits are negative, as on a bank statement. Where only one is, it
-    is negative and the unmarked amounts are positive. `evidence` is as it was surveyed.
+    Debits are negative and credits positive, as on a bank statement. But one mark beside unmarked
+    amounts is negative, whichever it is. `evidence` is as it was surveyed.
     """
     was = {} if known is None else _known_signs(known)
     had_own_signs = len(was) > 1 and UNMARKED in was and min(was.values()) > 0
@@ -69,10 +72,10 @@ def signs_of(marks: set[str], evidence: Evidence, known: Notation | None) -> dic
     has_unmarked = evidence.numbers.total() + evidence.cells["number"] > evidence.cells["zero"]
     if old := sorted(was.keys() & SIDES.keys()):
         of_credit = was[old[0]] * SIDES[old[0]]
-    elif only_side is None:
-        of_credit = 1
+    elif only_side is not None and (has_unmarked or was):
+        of_credit = -only_side
     else:
-        of_credit = -only_side if has_unmarked or was else only_side
+        of_credit = 1
     signs = {mark: of_credit * SIDES[mark] for mark in sorted(marks)}
     if has_unmarked:
         opposite = 1 if only_side is None else -of_credit * only_side

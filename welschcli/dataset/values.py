@@ -42,14 +42,20 @@ class Notation:
     decimal: str = "."
     unit: str = ""
     day_first: bool | None = None
-    # How to match a table to a model. Neither is ever stored.
+    # How to match a table to a model. None of these is ever stored.
     levels: tuple[str, ...] = ()  # the spellings to prefer
     factor: float = 1.0  # what to multiply by
+    had_decimals: bool = False  # so `decimal` was seen, and is no mere default
     refusal: str | None = None  # why this is a guess, good only for a column that is left out
     # Of times with zones: the least and the greatest offset from UTC, in minutes.
     offsets: tuple[int, int] | None = None
     # Of amounts with marks such as CR: each mark, and its sign. See `dataset/signs.py`.
     signs: tuple[tuple[str, int], ...] = ()
+
+    @property
+    def seen_decimal(self) -> str | None:
+        """The decimal mark of a saved model's column, if its cells showed one."""
+        return self.decimal if self.had_decimals or self.decimal == "," else None
 
     @property
     def fixed_offset(self) -> int | None:

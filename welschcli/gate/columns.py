@@ -99,6 +99,14 @@ class KnownColumn:
         return np.where(labels.is_null().to_numpy(), -1, codes)
 
     @property
+    def has_decimals(self) -> bool:
+        """Whether it is known to have held numbers that are not whole."""
+        if self.numbers is None or self.extent is None:
+            return False
+        # A quantile may lie halfway between two whole numbers.
+        return bool((np.array([*self.extent, *2 * self.numbers.points]) % 1).any())
+
+    @property
     def is_read(self) -> bool:
         """Of any other column, a check needs only the gaps and whether two cells are the same."""
         is_text = self.notation is None or self.notation.kind == "text"

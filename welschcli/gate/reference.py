@@ -37,6 +37,17 @@ class Reference:
         return self.scorer.needed
 
     @property
+    def notations(self) -> dict[str, Notation]:
+        """How each column was written, whether it is scored, watched or only derived from."""
+        found = {name: way for each in self.derived for name, way in each.notations.items()}
+        found |= {column.name: column.notation for column in self.columns if column.notation}
+        found |= self.scorer.aliased | self.needed
+        for column in self.columns:
+            if column.name in found and column.has_decimals:
+                found[column.name] = replace(found[column.name], had_decimals=True)
+        return found
+
+    @property
     def read_for_text(self) -> list[str]:
         """The watched text and dates that the scorer also judges, if a table has them."""
         optional = self.scorer.optional

@@ -28,7 +28,7 @@ READABLE_SHARE = 0.5
 CLOCK_CHANGE = 60
 # Pairs of the kind that a model knows and the kind that a table seems to have, which may yet be
 # the same: the likes of 1, t and 20240301 are read as booleans and dates.
-_OTHER_SPELLINGS = {("boolean", "number"), ("boolean", "text"), ("date", "number")}
+OTHER_SPELLINGS = {("boolean", "number"), ("boolean", "text"), ("date", "number")}
 
 
 @dataclass(frozen=True)
@@ -147,16 +147,20 @@ def warn_of_zones(encodings: Iterable[Encoding], matched: MatchedColumns) -> Non
     """Warn of each column with a calendar whose times now come in another zone."""
     parts = (part for encoding in encodings for each in encoding.terms for part in each.parts)
     for term in (part for part in parts if isinstance(part, Calendar)):
-        name = matched.spelling.get(term.name)
-        was = term.notation.offsets
-        now = matched.notations[name].offsets if name else None
-        if name and was and now and max(was[0] - now[0], now[1] - was[1]) > CLOCK_CHANGE:
-            matched.notices.warn(
-                "zone-changed",
-                f"Column {quoted(name)} was written at {_zones(was)} when the model was fitted, "
-                f"and is now at {_zones(now)}. Hours and days go by the clock as written: if the "
-                "place is the same, convert the times to its zone.",
-            )
+        if name := matched.spelling.get(term.name):
+            warn_of_zone(name, term.notation, matched.notations[name], matched.notices)
+
+
+def warn_of_zone(name: str, known: Notation, notation: Notation, notices: Notices) -> None:
+    """Warn if a column whose clock a model goes by now comes in another zone."""
+    was, now = known.offsets, notation.offsets
+    if was and now and max(was[0] - now[0], now[1] - was[1]) > CLOCK_CHANGE:
+        notices.warn(
+            "zone-changed",
+            f"Column {quoted(name)} was written at {_zones(was)} when the model was fitted, "
+            f"and is now at {_zones(now)}. Hours and days go by the clock as written: if the "
+            "place is the same, convert the times to its zone.",
+        )
 
 
 def _zones(offsets: tuple[int, int]) -> str:
@@ -192,7 +196,7 @@ def type_changed(name: str, *, was: str, now: str) -> WelschError:
 def _notation(name: str, known: Notation, types: TypeInference, *, is_fraction: bool) -> Notation:
     """How to read the table's column `name`, which was written as `known` for the model."""
     found = types.kind(name)
-    if found == "empty" or (known.kind, found) in _OTHER_SPELLINGS:
+    if found == "empty" or (known.kind, found) in OTHER_SPELLINGS:
         return known
     if known.kind == "text" and found != "unsupported":
         return known

@@ -1,7 +1,7 @@
 """The rows file: every input row with its cells as they were typed, and welsch's own columns."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
-from welschcli.dataset.rewriting import with_clear_marks
+from welschcli.dataset.rewriting import Rewriting, lost_signs
+from welschcli.dataset.survey import Evidence, survey_part
 from welschcli.dataset.values import Notation, Values, as_text, read_values
 from welschcli.design.assignment import OWN_COLUMNS
 from welschcli.design.terms.base import Remark
@@ -17,6 +18,7 @@ from welschcli.engines.memory import InMemory
 from welschcli.engines.partitions import Partitions
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.model.model import Model, Scores, Status
+from welschcli.notices import Notices
 from welschcli.readers.part import Part
 
 if TYPE_CHECKING:
@@ -43,22 +45,35 @@ class Rows:
 
     parts: Partitions[Part]
     annotate: Callable[[Part], pl.DataFrame]
-    comma_columns: frozenset[str] = frozenset()  # those of numbers with a decimal comma
+    rewriting: Rewriting = field(default_factory=Rewriting)
+
+    def readable_again(self, dataset: Dataset, only: str | None, notices: Notices) -> "Rows":
+        """Give these rows with the changes that make them read back as the values of `dataset`."""
+        rewriting = Rewriting(dataset.comma_columns())
+        if only and (notations := dataset.contextual_notations()):
+            names, na = list(notations), dataset.na
+            annotate = self.annotate
+
+            def survey(part: Part) -> dict[str, Evidence]:
+                return survey_part(Part(_kept(annotate(part), only)), names, na)
+
+            lost = lost_signs(notations, self.parts.sum(survey), notices)
+            rewriting = rewriting._replace(lost_signs=lost)
+        return replace(self, rewriting=rewriting)
 
     def map(
         self, function: Callable[[pl.DataFrame, Part], R], only: str | None = None
     ) -> Iterator[R]:
         """Call `function` with each frame of rows and the part that it was made of."""
         annotate = self.annotate  # A cluster is sent `apply`, which must not hold all the parts.
-        commas = self.comma_columns
+        rewriting = self.rewriting
+        commas = rewriting.comma_columns
 
         def apply(part: Part) -> R:
             frame = annotate(part)
             if part.unmarked is not None:  # Their points would be read as thousands marks.
                 frame = frame.with_columns(each for each in part.unmarked if each.name in commas)
-            if only is not None:
-                frame = frame.filter(pl.col("welsch_status").is_in(KEPT_STATUSES[only]))
-            return function(with_clear_marks(frame, commas) if commas else frame, part)
+            return function(rewriting.applied_to(_kept(frame, only) if only else frame), part)
 
         return self.parts.map(apply)
 
@@ -71,6 +86,10 @@ class Rows:
     def __reduce__(self) -> tuple[Any, ...]:
         # Temporary files and clusters cannot be pickled, so the finished rows are.
         return _finished, (self.collect(),)
+
+
+def _kept(frame: pl.DataFrame, only: str) -> pl.DataFrame:
+    return frame.filter(pl.col("welsch_status").is_in(KEPT_STATUSES[only]))
 
 
 def _finished(frame: pl.DataFrame) -> Rows:

@@ -6,23 +6,26 @@ bound = expression.bound(names, notations, schema)        # needs their types
 bound.evaluate(part, na).values                           # on any part, in any engine
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
 
-from welschcli.dataset.expressions.mistakes import (
-    is_date_string,
-    refuse_mismatches,
-    refuse_mistakes,
+from welschcli.dataset.expressions.comparisons import ordered_columns
+from welschcli.dataset.expressions.mistakes import refuse_mismatches, refuse_mistakes
+from welschcli.dataset.expressions.times import (
+    MovedTime,
+    with_dates_cast,
+    with_shared_clocks,
+    with_timestamps,
 )
 from welschcli.dataset.expressions.tokens import Token, shown, text_operands, tokens_of
 from welschcli.dataset.values import MICROSECONDS_A_DAY, Kind, Notation, Values, read_values
 from welschcli.dataset.written import Written
 from welschcli.errors import UnknownColumnError, WelschError
-from welschcli.estimator.arrays import Mask
+from welschcli.estimator.arrays import Floats, Mask
 from welschcli.notices import listed, named
 from welschcli.readers.names import matches, nearest
 from welschcli.readers.part import Part
@@ -71,6 +74,11 @@ class Expression:
     def used_as_text(self) -> list[str]:
         """Those of its columns that it matches with a string, or gives to a function of text."""
         return list(dict.fromkeys(token.text for token in text_operands(self.tokens)))
+
+    @property
+    def used_in_order(self) -> list[str]:
+        """Those of its columns that it puts in order, as `<` does, against anything but text."""
+        return ordered_columns(self.tokens)
 
     def spelling_in(self, header: Sequence[str]) -> dict[str, str]:
         """Give the table's name for each of its columns, or refuse one that the table lacks."""
@@ -123,19 +131,29 @@ class Expression:
             for token in self.tokens
         ]
         types = {name: SQL_TYPES[notation.kind] for name, notation in notations.items()}
-        blank_row = pl.DataFrame(schema=types).clear(1)
+        zoned = {name for name, notation in notations.items() if notation.offsets}
+        tokens, moved = with_shared_clocks(tokens, zoned)
+        by_clock = frozenset(zoned & {token.text for token in tokens if token.kind == "column"})
+        blank_row = pl.DataFrame(schema=types | dict.fromkeys(moved, SQL_TYPES["date"])).clear(1)
+
+        def is_time(argument: Sequence[Token]) -> bool:
+            try:
+                return blank_row.select(_compiled(self.written, argument)).dtypes[0].is_temporal()
+            except (WelschError, *_POLARS_FAULTS):
+                return False
+
         # A string that looks like a date is one, unless the expression works only if it is text.
-        readings = (
-            [list(_with_timestamps(tokens)), tokens] if "date" in kinds.values() else [tokens]
-        )
+        readings = [list(with_timestamps(tokens)), tokens] if "date" in kinds.values() else [tokens]
         for reading in readings:
-            compiled = _compiled(self.written, reading)
+            compiled = _compiled(self.written, with_dates_cast(reading, is_time))
             try:
                 sample = _tidied(blank_row.select(compiled).to_series())
             except _POLARS_FAULTS as error:
                 cause = _cause(error)
             else:
-                return BoundExpression(self.written, compiled, notations, sample.dtype)
+                return BoundExpression(
+                    self.written, compiled, notations, sample.dtype, moved, by_clock
+                )
         holds = listed(f"{named([name])} holds {_HOLDS[kind]}" for name, kind in kinds.items())
         raise self.written.mistake(f"{cause}. {holds}." if holds else f"{cause}.")
 
@@ -148,6 +166,8 @@ class BoundExpression:
     compiled: pl.Expr
     notations: dict[str, Notation]  # of the columns that it reads, by the table's names
     dtype: pl.DataType  # of its values
+    moved: Mapping[str, MovedTime]  # more columns that `compiled` reads
+    read_by_clock: frozenset[str]  # the times with a zone that it does not take only as instants
 
     def require_condition(self) -> Self:
         if self.dtype != pl.Boolean:
@@ -160,6 +180,7 @@ class BoundExpression:
     def on(self, inputs: Values) -> Evaluated:
         """As `evaluate`, on values that were read by its notations."""
         columns = [_typed(name, notation, inputs) for name, notation in self.notations.items()]
+        columns += [_times(name, each.days(inputs)) for name, each in self.moved.items()]
         try:
             values = pl.DataFrame(columns).select(self.compiled).to_series()
         except _POLARS_FAULTS as error:
@@ -186,14 +207,6 @@ def _cause(error: BaseException) -> str:
     return " ".join(first_paragraph.split())[:_LONGEST_CAUSE].rstrip(". ")
 
 
-def _with_timestamps(tokens: Sequence[Token]) -> Iterator[Token]:
-    """Make timestamps of the strings that are dates, as the table's own dates are."""
-    for before, token in zip([None, *tokens], tokens, strict=False):
-        if is_date_string(token) and not (before and before.kind == "type"):
-            yield Token("type", "timestamp", token.at)
-        yield token
-
-
 def _of_spans(notation: Notation, stored: pl.DataType) -> Notation:
     """Take a duration or a time of day as a number of days, as a fit does."""
     return replace(notation, kind="number") if stored in (pl.Duration, pl.Time) else notation
@@ -203,14 +216,15 @@ def _typed(name: str, notation: Notation, values: Values) -> pl.Series:
     """Give a column's values in their SQL type, with null in the gaps."""
     if notation.kind == "text":
         return values.texts[name].alias(name)
-    numbers = values.numbers[name]
     if notation.kind == "date":
-        # A float of days is good only to a microsecond, which would put 10:00 before 10:00.
-        numbers = np.round(values.local_time(name) * (MICROSECONDS_A_DAY / 1000)) * 1000
-    column = _tidied(pl.Series(name, numbers))
-    if notation.kind == "date":
-        column = column.cast(pl.Int64, strict=False)
-    return column.cast(SQL_TYPES[notation.kind])
+        return _times(name, values.local_time(name))
+    return _tidied(pl.Series(name, values.numbers[name])).cast(SQL_TYPES[notation.kind])
+
+
+def _times(name: str, days: Floats) -> pl.Series:
+    # A float of days is good only to a microsecond, which would put 10:00 before 10:00.
+    microseconds = _tidied(pl.Series(name, np.round(days * (MICROSECONDS_A_DAY / 1000)) * 1000))
+    return microseconds.cast(pl.Int64, strict=False).cast(SQL_TYPES["date"])
 
 
 def _tidied(values: pl.Series) -> pl.Series:

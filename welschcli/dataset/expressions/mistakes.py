@@ -36,9 +36,9 @@ _ACROSS_ROWS = frozenset(
         *("some", "std", "stddev", "stdev", "string_agg", "sum", "var", "variance"),
     }
 )
-_COMPARISONS = ("=", "==", "!=", "<>", "<", "<=", ">", ">=", "<=>")
+COMPARISONS = ("=", "==", "!=", "<>", "<", "<=", ">", ">=", "<=>")
 _MATCHES = ("~", "~*", "!~", "!~*", "like", "ilike", "regexp", "rlike", "in", "between", "distinct")
-_SIGNS = {*_COMPARISONS, *_MATCHES, "+", "-", "*", "/", "//", "%", "||", "::", "(", ")", ","}
+_SIGNS = {*COMPARISONS, *_MATCHES, "+", "-", "*", "/", "//", "%", "||", "::", "(", ")", ","}
 # What to write in place of other languages' signs.
 _IN_SQL = {
     **dict.fromkeys(("^", "**"), "power(x, 2)"),
@@ -139,7 +139,7 @@ def _groups(written: Written, tokens: Sequence[Token]) -> Iterator[Sequence[Toke
             if len(groups) == 1:
                 raise written.mistake(f"{shown(token)} closes nothing.", token.at)
             yield tokens[groups.pop().start : index + 1]
-        elif token.is_one_of(*_COMPARISONS, *_MATCHES):
+        elif token.is_one_of(*COMPARISONS, *_MATCHES):
             if group.comparison is not None:
                 fault = f"{shown(token)} follows another comparison. Join the two with and."
                 raise written.mistake(fault, token.at)
@@ -203,7 +203,7 @@ def _compared(tokens: Sequence[Token]) -> Iterator[tuple[Token, Token]]:
             continue
         if sign.is_one_of("in") and left.kind == "column":
             yield left, after
-        elif sign.is_one_of(*_COMPARISONS, "between") and after.is_one_of(*_EDGES):
+        elif sign.is_one_of(*COMPARISONS, "between") and after.is_one_of(*_EDGES):
             if left.kind == "column":
                 yield left, right
             if right.kind == "column":

@@ -19,6 +19,7 @@ from welschcli.dataset.values import Kind, Notation, Values, read_values
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Mask
 from welschcli.gate.checks.rules import UnreadableCell
+from welschcli.model.matching import OTHER_SPELLINGS
 from welschcli.readers.names import matches
 from welschcli.readers.part import Part
 from welschcli.settings import Role
@@ -34,7 +35,6 @@ class RuleColumns:
 
     dataset: Dataset
     types: TypeInference
-    known: Mapping[str, Notation]  # how a saved model's table wrote them
     roles: Mapping[str, Role]  # by the options, or else in a saved model
 
     def bind(self, expression: Expression) -> BoundExpression:
@@ -42,10 +42,16 @@ class RuleColumns:
         spelling = expression.spelling_in(self.dataset.columns)
         as_text = {spelling[name] for name in expression.used_as_text}
         kinds = {name: self._kinds(name, name in as_text) for name in spelling.values()}
+        for name in {spelling[name] for name in expression.used_in_order} - as_text:
+            is_told = self._holds_codes(name) and name not in self.types.saved
+            if (kind := self.types.ordered_kind(name)) and not is_told:
+                # As text, 100 would come before 20.
+                others = (other for other in kinds[name] if other != "text")
+                kinds[name] = [self._usual_kind(name) or kind, *others]
         faults = []
         for reading in islice(product(*kinds.values()), MOST_READINGS):
             try:
-                notations = dict(zip(kinds, map(self._notation, kinds, reading), strict=True))
+                notations = dict(zip(kinds, map(self.types.notation, kinds, reading), strict=True))
                 return expression.bound(
                     spelling, notations, self.dataset.schema
                 ).require_condition()
@@ -60,7 +66,7 @@ class RuleColumns:
             return Notation("text")
         if kind == "date" or (kind in _NOT_TEXT and not self._holds_codes(name)):
             # Whether the day or the month comes first, the same dates are equal.
-            known = self.known.get(name, Notation(kind, day_first=True))
+            known = self.types.saved.get(name, Notation(kind, day_first=True))
             with suppress(WelschError):
                 return self.types.notation(name, kind, known)
         return Notation("text")
@@ -77,6 +83,9 @@ class RuleColumns:
     def _kinds(self, name: str, is_used_as_text: bool) -> list[Kind]:
         """List the kinds that a column may be read as, the likeliest first."""
         found = self.types.kind(name)
+        saved = self.types.saved.get(name)
+        if saved and (saved.kind, found) in OTHER_SPELLINGS and not is_used_as_text:
+            return [saved.kind, found]
         if found == "text":
             kinds: list[Kind] = ["text", *(k for k in _NOT_TEXT if self.types.share(name, k))]
             usual = self._usual_kind(name)
@@ -93,16 +102,12 @@ class RuleColumns:
         """Say what a column should hold, if that is known to be anything but codes."""
         if self._holds_codes(name):
             return None
-        if name in self.known and self.known[name].kind in _NOT_TEXT:
-            return self.known[name].kind
+        if (saved := self.types.saved.get(name)) and saved.kind in _NOT_TEXT:
+            return saved.kind
         return "number" if self.roles.get(name) == "measure" else None
 
     def _holds_codes(self, name: str) -> bool:
         return self.roles.get(name) in ("label", "identifier")
-
-    def _notation(self, name: str, kind: Kind) -> Notation:
-        known = self.known.get(name)
-        return self.types.notation(name, kind, known if known and known.kind == kind else None)
 
 
 @dataclass(frozen=True)

@@ -194,6 +194,39 @@ def test_a_model_of_format_3_keeps_its_history_and_knows_its_rows(name, change, 
     assert "the same as those of '2025-03-11'" in stale.message
 
 
+@pytest.mark.parametrize("option", ["--save-model", "--out"])
+def test_saving_over_a_model_names_the_periods_that_are_lost(option, save, tmp_path):
+    model = saved("fit", tmp_path).rename(tmp_path / "model.json")
+    welschcli.check(days(TODAY, TODAY + 1), model=model, update=True)
+    past = save(days(0, TODAY - 1).write_csv())
+    place = model if option == "--save-model" else tmp_path
+    command = ("fit", past, "-t", "fee", "--period", "sent:day", option, place)
+    done = run(*command)
+    assert "2 periods that the new one lacks: 2025-01-15, 2025-01-16" in done.err
+    assert "--keep-history" in done.err
+    assert len(periods_in(model)) == PAST_DAYS
+    assert "lacks" not in run(*command).err
+
+
+@pytest.mark.slow
+def test_only_a_real_loss_of_periods_is_warned_of(monkeypatch, tmp_path):
+    def warning(table, **options):
+        return said(learn("fit", table, save_model=model, **options), "history-lost")
+
+    model = saved("fit", tmp_path)
+    whole = model.read_bytes()
+    assert not warning(days(8, TODAY), keep_history=True)
+    assert "15 periods" in warning(day(0))
+    assert not warning(day(0))
+    for other in (b"", b"\xff a,b", b"[]", whole[:-200], whole.replace(b'"history"', b'"story"')):
+        model.write_bytes(other)
+        assert not warning(day(0))
+    # A history that is full would have dropped its oldest periods anyway.
+    model.write_bytes(whole)
+    monkeypatch.setattr("welschcli.gate.history.MOST_DAYS", 10)
+    assert not warning(days(0, TODAY + 1), period="sent:day")
+
+
 def test_files_from_both_sides_of_a_rename_get_safe_advice(save):
     files = [save(day(0).write_csv(), "a.csv"), save(day(1).rename({"km": "far"}).write_csv())]
     assert "If one column has two names" in run("fit", *files, "-t", "fee", code=2).err

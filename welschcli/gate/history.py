@@ -82,7 +82,12 @@ class History:
         last = max(set(range(len(past))) - set(incidents), default=0)
         return replace(self, past=tuple(past), learned_until=times[last])
 
-    def bounded(self) -> "History":
+    @property
+    def most_periods(self) -> int:
+        """The number of periods that it has room for."""
         most = MOST_HOURS if self.clock.is_dated and self.step < 1 else MOST_DAYS
         width = max(len(summary.figures) for summary in self.past) + 1
-        return replace(self, past=self.past[-min(most, max(MOST_FIGURES // width, LEAST_KEPT)) :])
+        return min(most, max(MOST_FIGURES // width, LEAST_KEPT))
+
+    def bounded(self) -> "History":
+        return replace(self, past=self.past[-self.most_periods :])

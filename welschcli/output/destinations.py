@@ -12,7 +12,7 @@ from welschcli import progress
 from welschcli.commands.results import Result
 from welschcli.errors import WelschError
 from welschcli.model.rows import Rows
-from welschcli.notices import Notice, counted, listed, quoted
+from welschcli.notices import Notice, Notices, counted, listed, quoted
 from welschcli.options.request import flag
 from welschcli.output import atomic
 from welschcli.output.changes import Changes
@@ -48,6 +48,7 @@ class Destinations:
     verbatim: bool
     model: Path | None = None  # the saved model that is read
     updates_model: bool = False
+    keeps_history: bool = False  # that of the first of the `models`
 
     @classmethod
     def of(
@@ -81,6 +82,7 @@ class Destinations:
             verbatim=given.get("verbatim", False),
             model=Path(given["model"]) if "model" in given else None,
             updates_model=bool(given.get("update") or given.get("accept")),
+            keeps_history=bool(given.get("keep_history")),
         )
 
     def __post_init__(self) -> None:
@@ -129,6 +131,7 @@ class Destinations:
         is_converged = getattr(result, "converged", True)
         if is_converged:
             result = self._write_tables(result, changes)
+            result = self._with_losses(result)
             self._write_models(result, changes)
         if self.out is not None:
             result = self._clear_out(self.out, result, run, changes)
@@ -142,6 +145,19 @@ class Destinations:
         for path in self._paths("summary"):
             write_json(changes.keep_aside(path), result.to_dict())
         return result
+
+    def _with_losses(self, result: R) -> R:
+        """Add a warning for each model that is about to be replaced, and lose past periods."""
+        afresh = self.models[1:] if self.updates_model or self.keeps_history else self.models
+        replaced = [path for path in afresh if path.is_file() and not atomic.is_stream(path)]
+        if not replaced or result._reference is None:
+            return result
+        from welschcli.gate.changing.replacing import warn_of_lost_periods
+
+        notices = Notices(list(result.warnings))
+        for path in replaced:
+            warn_of_lost_periods(path, result._reference.reference.history, notices)
+        return replace(result, warnings=tuple(notices.items))
 
     def _write_models(self, result: Result, changes: Changes) -> None:
         if self.models and result._reference is not None:

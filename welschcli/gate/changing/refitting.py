@@ -175,7 +175,7 @@ def _in_one_order(
     unmatched = list(past)
     places = []  # of each of the table's own: its place in the past, or None
     for summary in own:
-        same = _same_period(summary, unmatched, clock)
+        same = same_period(summary, unmatched, clock)
         unmatched = [other for other in unmatched if other is not same]
         places.append(None if same is None else period_of(same).at)
 
@@ -195,7 +195,7 @@ def _in_one_order(
     return numbered(past, past_ranks), numbered(own, ranks)
 
 
-def _same_period(summary: Summary, past: Sequence[Summary], clock: Clock) -> Summary | None:
+def same_period(summary: Summary, past: Sequence[Summary], clock: Clock) -> Summary | None:
     """Find a period in the past by its label. A file's name may recur, so its rows go first."""
     namesakes = [other for other in past if period_of(other).label == period_of(summary).label]
     if not clock.per_file:

@@ -1,6 +1,5 @@
 """A table's rows, put into periods by a column's values or by their files."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,14 +9,15 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
-from welschcli.dataset.dates import MONTHS, read_dates, stored_offsets
+from welschcli.dataset.dates import read_dates, stored_offsets
 from welschcli.dataset.values import Notation, read_values, stored_kind
 from welschcli.design.clock_changes import OffsetRange, times_round
+from welschcli.design.label_order import in_natural_order, odd_label, sure_order
 from welschcli.design.terms.base import ColumnName
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Floats, Ints, Mask
 from welschcli.estimator.rows.block import row_uniform
-from welschcli.notices import Notices, counted, listed, quoted
+from welschcli.notices import Notices, counted, listed, named, quoted
 from welschcli.readers.names import find_column, matches
 from welschcli.readers.part import Part
 from welschcli.settings import Batching
@@ -141,7 +141,21 @@ def period_column(batching: Batching, columns: Sequence[str]) -> tuple[str | Non
 
 def asked_clock(dataset: Dataset, batching: Batching, notices: Notices) -> Clock | None:
     clock = _clock_of(dataset, batching, notices)
+    if clock and clock.column is not None and clock.is_ordinal:
+        _warn_of_unsure_order(clock, dataset, notices)
     return clock and replace(clock, has_past=batching.keep_history)
+
+
+def _warn_of_unsure_order(clock: Clock, dataset: Dataset, notices: Notices) -> None:
+    """Warn of labels that are numbered as times are, if sorting may not put them in time."""
+    labels = [period.label for period in _of_column(clock, dataset).periods]
+    if odd_label(labels) is None and sure_order(labels) != list(range(len(labels))):
+        notices.warn(
+            "period-order",
+            f"The periods of {quoted(str(clock.column))} are taken in the order "
+            f"{named(labels, 3)}, which may not be their order in time. Write the whole year "
+            "first, as in 2001-06 or 2011Q2.",
+        )
 
 
 def _clock_of(dataset: Dataset, batching: Batching, notices: Notices) -> Clock | None:
@@ -209,14 +223,6 @@ class Timeline:
         draws = row_uniform(rows[lacking := found < 0], 6) * self.rows.sum()
         found[lacking] = np.searchsorted(np.cumsum(self.rows), draws, "right")
         return found, lacking
-
-
-def in_natural_order(label: str) -> list[tuple[str, int, str]]:
-    """So that 9 comes before 10, May before June, and Q4 2020 before Q1 2021."""
-    label = re.sub(r"[A-Za-z]+", lambda word: MONTHS.get(word[0].upper(), word[0]), label)
-    label = re.sub(r"^([^0-9]*[0-9]{1,2}[ ./-]+)((?:19|20)[0-9]{2})$", r"\2 \1", label)
-    runs = re.findall(r"([^0-9]*)0*([0-9]*)", label)
-    return [(words, len(digits), digits) for words, digits in runs]
 
 
 def _of_column(clock: Clock, dataset: Dataset) -> Timeline:

@@ -10,10 +10,10 @@ from welschcli.dataset.notation import confirm
 from welschcli.dataset.values import read_values
 from welschcli.design.encoding import Encoding
 from welschcli.design.groups import Grouping
-from welschcli.design.periods import in_natural_order
+from welschcli.design.label_order import odd_label, sure_order
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Ints
-from welschcli.notices import Notices, quoted
+from welschcli.notices import Notices, named, quoted
 from welschcli.readers.part import Part
 
 
@@ -44,12 +44,17 @@ def _order(times: Grouping, dataset: Dataset, notices: Notices) -> Ints:
 def _order_of_labels(times: Grouping) -> Ints:
     """Labels such as 2020Q1 or wave 12 have an order if they differ only in their numbers."""
     labels = times.levels.to_list()
-    keys = [in_natural_order(label) for label in labels]
-    first_words = [words for words, _, _ in keys[0]]
-    for label, key in zip(labels, keys, strict=True):
-        if [words for words, _, _ in key] != first_words:
-            raise _no_order(times, label)
-    return np.array(sorted(range(len(keys)), key=keys.__getitem__))
+    odd = odd_label(labels)
+    if odd is not None:
+        raise _no_order(times, odd)
+    order = sure_order(labels)
+    if order is None:
+        raise WelschError(
+            f"--newey-west cannot be sure of the order in time of {named(labels, 3)} in column "
+            f"{quoted(times.name)}. Write the whole year first, as in 2001-06 or 2011Q2, or give "
+            "a column of dates or one that numbers the times."
+        )
+    return np.array(order)
 
 
 def _no_order(times: Grouping, label: str) -> WelschError:

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 
 import welschcli
 
-from helpers import panel, run, said
+from helpers import line, panel, run, said
 
 
 def cloud(n, columns, clump=0.0, seed=0):
@@ -80,3 +80,32 @@ def test_the_report_draws_the_same_distances(tmp_path):
     assert "The distance is welsch_distance" in (tmp_path / "r.html").read_text("utf-8")
     printed = run("fit", "-", "-t", "y", "--leverage", "--rows", "-", stdin=table.write_csv()).out
     assert printed.splitlines()[0].endswith("welsch_leverage,welsch_distance")
+
+
+def crossed_table():
+    rng = np.random.default_rng(3)
+    labels = {
+        name: rng.integers(size, size=150) for name, size in zip("fgh", (12, 6, 3), strict=True)
+    }
+    table = line(150, **labels, w=rng.uniform(0.5, 2, 150))
+    return table.with_columns(y=pl.col("y") + 30 * (pl.int_range(150) % 25 == 0))
+
+
+@pytest.mark.parametrize(
+    ("absorb", "options"), [("fg", {"tau": 0}), ("fgh", {"row_weights": "w"}), ("gf", {})]
+)
+def test_hat_values_are_exact_with_several_absorbed_columns(absorb, options, small_pieces):
+    table = crossed_table()
+    result = welschcli.fit(table, "y", features="x", absorb=list(absorb), leverage=True, **options)
+    weights = result.rows["welsch_weight"] * (table["w"] if "row_weights" in options else 1)
+    x = np.column_stack([table["x"], table.select(*absorb).to_dummies()])
+    x *= weights.to_numpy()[:, None] ** 0.5
+    expected = np.diag(x @ np.linalg.pinv(x, 1e-10))
+    assert result.rows["welsch_leverage"].to_numpy() == pytest.approx(expected, abs=1e-6)
+    assert not said(result, "approximate-leverage")
+
+
+def test_with_too_many_levels_they_are_said_to_be_approximate(monkeypatch):
+    monkeypatch.setattr("welschcli.estimator.effects.crossed.hat.MOST_LEVELS", 5)
+    result = welschcli.fit(crossed_table(), formula="y ~ x | f + g", leverage=True)
+    assert "many levels" in said(result, "approximate-leverage")

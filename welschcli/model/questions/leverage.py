@@ -1,11 +1,12 @@
 """--leverage: how unusual each row's covariates are."""
 
 from dataclasses import dataclass
-from operator import attrgetter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from welschcli.estimator.arrays import Floats
+from welschcli.estimator.estimate import Estimate
 from welschcli.estimator.inference.distance import RobustDistance
 from welschcli.estimator.rows.block import Block
 from welschcli.model.fitting.fit import Fit
@@ -14,8 +15,56 @@ from welschcli.model.questions.answers import FarRows
 from welschcli.model.rows import FurtherColumns
 from welschcli.notices import Notices
 
+if TYPE_CHECKING:
+    from welschcli.estimator.effects.crossed.hat import EffectsHat
+
 # The bulk of the covariates is found on about so many rows, which fix a distance to about 1%.
 SAMPLE_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class HatValues:
+    """The rows' hat values. With crossed effects, the model's own are only approximate."""
+
+    inverse_gram: Floats
+    of_effects: "EffectsHat | None"  # None where the model's own are taken
+
+    @classmethod
+    def of(cls, fit: Fit, notices: Notices) -> "HatValues":
+        estimate = fit.estimate
+        effects = fit.model.effects
+        of_effects = None
+        if effects is not None:
+            has_means = effects.means.shape[1] > 1
+            if has_means and effects.crossed:
+                of_effects = _crossed_hat(estimate)
+            if not has_means or (effects.crossed and of_effects is None):
+                cause = "the fit is exact" if estimate.minimum is None else "they have many levels"
+                notices.note(
+                    "approximate-leverage",
+                    f"welsch_leverage allows only roughly for the absorbed columns, since {cause}.",
+                )
+        return cls(estimate.inverse_gram, of_effects)
+
+    def at(self, scores: Scores) -> Floats:
+        effects = scores.model.effects
+        if self.of_effects is None or effects is None:
+            return scores.leverage
+        block = scores.block
+        variance = effects.quadratic(block, self.inverse_gram) + self.of_effects.at(block)
+        return block.per_draw(scores.weight) * variance
+
+
+def _crossed_hat(estimate: Estimate) -> "EffectsHat | None":
+    """Give None if there are too many levels, or no equations under the final weights."""
+    from welschcli.estimator.effects.crossed import hat  # It needs SciPy.
+    from welschcli.estimator.problems.crossed import SweptProblem
+
+    if estimate.minimum is None or sum(estimate.problem.layout.crossed) > hat.MOST_LEVELS:
+        return None
+    swept = estimate.minimum.reduced
+    assert isinstance(swept, SweptProblem)
+    return hat.EffectsHat.of(swept.sweep.equations)
 
 
 @dataclass(frozen=True)
@@ -24,11 +73,13 @@ class Leverage:
 
     distance: RobustDistance | None
     far_rows: FarRows | None
+    hat: "HatValues"
 
     @classmethod
     def of(cls, fit: Fit, notices: Notices) -> "Leverage":
         problem = fit.estimate.problem
         model = fit.model
+        hat = HatValues.of(fit, notices)
         distance = RobustDistance.of(problem.sample(SAMPLE_ROWS))
         if distance is None:
             notices.note(
@@ -36,7 +87,7 @@ class Leverage:
                 "welsch_distance is empty. It needs a numeric covariate that has over two values "
                 "and is not mostly one, and over twice as many rows as such covariates.",
             )
-            return cls(None, None)
+            return cls(None, None, hat)
 
         def count(block: Block) -> tuple[int, int]:
             is_far = distance.at(block) > distance.cutoff
@@ -44,11 +95,11 @@ class Leverage:
 
         rows, outliers = problem.blocks.sum(count)
         terms = tuple(model.encoding.regressors[at].name for at in distance.regressors)
-        return cls(distance, FarRows(terms, distance.cutoff, rows, outliers))
+        return cls(distance, FarRows(terms, distance.cutoff, rows, outliers), hat)
 
     @property
     def columns(self) -> FurtherColumns:
-        return {"leverage": attrgetter("leverage"), "distance": self._distances}
+        return {"leverage": self.hat.at, "distance": self._distances}
 
     def _distances(self, scores: Scores) -> Floats:
         block = scores.block

@@ -13,6 +13,7 @@ from welschcli.errors import WelschError
 from welschcli.model.rows import Rows
 from welschcli.notices import quoted
 from welschcli.output.atomic import whole_file
+from welschcli.readers.names import written_name
 from welschcli.readers.notations import FORMULA_SIGNS
 from welschcli.readers.part import Part
 
@@ -103,7 +104,7 @@ def _write(stream: IO[bytes], texts: Iterable[_Encoded]) -> int:
 
 
 def _header(frame: pl.DataFrame) -> pl.DataFrame:
-    return pl.DataFrame([frame.columns], orient="row")
+    return pl.DataFrame([list(map(written_name, frame.columns))], orient="row")
 
 
 def _text(
@@ -142,7 +143,9 @@ def _defused(frame: pl.DataFrame, plain: Collection[str]) -> tuple[pl.DataFrame,
 def write_parquet(file: IO[bytes], frames: Iterable[pl.DataFrame]) -> None:
     import pyarrow.parquet
 
-    tables = (frame.to_arrow() for frame in frames)
+    tables = (
+        frame.to_arrow().rename_columns(list(map(written_name, frame.columns))) for frame in frames
+    )
     first = next(tables)
     # A small limit gives up early on a dictionary for a column of measurements.
     options = {"compression": "zstd", "dictionary_pagesize_limit": 1 << 15}

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 from welschcli.errors import WelschError
 from welschcli.notices import as_unicode, quoted
+from welschcli.readers.names import usable_name
 from welschcli.readers.sources.source import Keys
 
 # What writers and operating systems leave beside a table. None of it holds rows.
@@ -38,7 +39,7 @@ def keys_of(folders: Iterable[str]) -> Keys:
         key, value = (
             unquote(as_unicode(text), errors="backslashreplace") for text in name.split("=", 1)
         )
-        keys[key] = None if value == "__HIVE_DEFAULT_PARTITION__" else value
+        keys[usable_name(key)] = None if value == "__HIVE_DEFAULT_PARTITION__" else value
     return keys
 
 

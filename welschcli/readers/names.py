@@ -11,12 +11,27 @@ from welschcli.notices import named, quoted
 from welschcli.readers.notations import INVISIBLE, unguarded_name
 from welschcli.readers.part import MAX_COLUMNS
 
+# Polars takes such a name for a pattern of columns, even within the methods of that one column.
+_PATTERN = r"\*|\^.*\$"
+_NO_PATTERN = " (column)"
+
+
+def usable_name(name: str) -> str:
+    """The name that a column goes by. Only one such as * or ^z$ is changed."""
+    return name + _NO_PATTERN if re.fullmatch(_PATTERN, name, re.DOTALL) else name
+
+
+def written_name(name: str) -> str:
+    """Undo `usable_name`, for the header of a file."""
+    own = name.removesuffix(_NO_PATTERN)
+    return own if usable_name(own) == name else name
+
 
 def folded(name: str) -> str:
     # In an ASCII locale, an argument's other letters arrive as escaped bytes.
     name = name.encode(errors="surrogateescape").decode(errors="replace")
     name = unguarded_name(re.sub(INVISIBLE, "", name))
-    return unicodedata.normalize("NFKC", name).strip().casefold()
+    return usable_name(unicodedata.normalize("NFKC", name).strip().casefold())
 
 
 def _loosely(name: str) -> str:
@@ -40,6 +55,7 @@ def header_names(cells: Sequence[str], source: str) -> list[str]:
         _trimmed(unguarded_name(unicodedata.normalize("NFC", cell))) or f"unnamed_{position}"
         for position, cell in enumerate(cells, 1)
     ]
+    names = list(map(usable_name, names))
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise WelschError(
             f"{source} has more than one column named {named(repeated)}. Give each its own name, "

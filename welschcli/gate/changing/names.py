@@ -16,7 +16,7 @@ from welschcli.gate.reference import Reference
 from welschcli.gate.summary import Key, Summary
 from welschcli.model.matching import spelling_in
 from welschcli.notices import Notices, listed, named, quoted
-from welschcli.readers.names import find_column, matches, nearest
+from welschcli.readers.names import find_column, matches, nearest, usable_name
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ class Renaming:
         pairs = entries.items() if isinstance(entries, Mapping) else _pairs(entries, known)
         new_names: dict[str, str] = {}
         saved = {}
-        for name, earlier in pairs:
+        for typed, earlier in pairs:
+            name = usable_name(typed)
             if matches(earlier, known):
                 earlier = find_column(earlier, known, "--rename")
                 if new_names.setdefault(earlier, name) != name:

@@ -9,6 +9,7 @@ from welschcli.estimator.inference.covariance import Covariance
 from welschcli.model.coefficients import Coefficient
 from welschcli.model.model import Model
 from welschcli.model.units import uncentred_matrix
+from welschcli.readers.names import usable_name
 
 
 def covariance_table(
@@ -33,7 +34,7 @@ def covariance_table(
 
     columns = {"term": pl.Series([each.term for each in coefficients], dtype=pl.String)}
     for coefficient, column in zip(coefficients, matrix, strict=True):
-        name = coefficient.term
+        name = usable_name(coefficient.term)
         while name in columns:  # A covariate may itself be named term.
             name += "_"
         columns[name] = pl.Series(column, nan_to_null=True)

@@ -16,6 +16,7 @@ from welschcli.errors import WelschError
 from welschcli.notices import Notices, listed, quoted
 from welschcli.readers.columnar.batches import batched_parts
 from welschcli.readers.folders import keys_of, partitions_above
+from welschcli.readers.names import usable_name
 from welschcli.readers.part import Part
 from welschcli.readers.sources.source import Keys, Source, cause_of, is_utf8, optional_reader
 from welschcli.resources import out_of_descriptors
@@ -80,12 +81,17 @@ def _current(root: Path) -> tuple[dict[Path, Keys], tuple[str, ...], bool]:
     import pyarrow as pa
 
     with _opened(root) as table:
-        protocol, columns = table.protocol(), tuple(field.name for field in table.schema().fields)
+        protocol, columns = (
+            table.protocol(),
+            tuple(usable_name(field.name) for field in table.schema().fields),
+        )
         added = pl.DataFrame(pa.table(table.get_add_actions(flatten=True)))
         added = added.sort("modification_time", "path")
         paths = [_inside(root, path) for path in added["path"]]
     files = {
-        path: {key.removeprefix("partition."): row[key] for key in row if key != "path"}
+        path: {
+            usable_name(key.removeprefix("partition.")): row[key] for key in row if key != "path"
+        }
         for path, row in zip(
             paths,
             added.select("path", pl.col("^partition\\..*$").cast(pl.String)).to_dicts(),

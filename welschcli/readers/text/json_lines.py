@@ -12,7 +12,7 @@ from welschcli.readers.columnar.batches import frame_parts, sliced
 from welschcli.readers.decoding import Decoder
 from welschcli.readers.forms import not_read
 from welschcli.readers.metadata import Metadata
-from welschcli.readers.names import header_names, matches
+from welschcli.readers.names import header_names, matches, usable_name
 from welschcli.readers.numerals import without_mark
 from welschcli.readers.part import Part
 from welschcli.readers.sources.source import Source
@@ -44,6 +44,7 @@ def _flat_rows(chunk: bytes) -> pl.DataFrame | None:
     if b"[" not in chunk and chunk.count(b"{") == lines:
         with suppress(pl.exceptions.PolarsError):
             frame = pl.read_ndjson(chunk, infer_schema_length=None)
+            frame.columns = list(map(usable_name, frame.columns))
             if frame.height == lines and set(frame.dtypes) <= _SIMPLE:
                 return None if _has_numbers_as_text(frame, chunk) else frame
     return None

@@ -8,8 +8,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
-from welschcli.errors import WelschError
-
 Missing = Literal["auto", "drop", "impute", "keep", "error"]
 Unscorable = Literal["drop", "impute"]
 StartMethod = Literal["auto", "lad"]
@@ -70,10 +68,6 @@ class Batching:
     period_per_file: bool = False
     keep_history: bool = False
 
-    def __post_init__(self) -> None:
-        if self.period is not None and self.period_per_file:
-            raise WelschError("Give --period or --period-per-file, not both.")
-
     def __bool__(self) -> bool:
         return self.period is not None or self.period_per_file
 
@@ -91,10 +85,6 @@ class Reading:
     month_first: bool = False
     skip_bad_lines: bool = False
 
-    def __post_init__(self) -> None:
-        if self.day_first and self.month_first:
-            raise WelschError("Give --day-first or --month-first, not both.")
-
     @property
     def days_come_first(self) -> bool | None:
         return False if self.month_first else self.day_first
@@ -104,10 +94,6 @@ class Reading:
 class Running:
     engine: EngineName = "auto"
     scheduler: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.scheduler is not None and self.engine not in ("auto", "dask"):
-            raise WelschError(f"--scheduler goes with --engine dask, not {self.engine}.")
 
     @property
     def on_cluster(self) -> bool:
@@ -162,11 +148,6 @@ class Modelling:
     formula: str | None = None
     terms: FormulaTerms | None = None
 
-    def __post_init__(self) -> None:
-        if self.formula is not None and (self.target is not None or self.features):
-            other = "--features" if self.target is None else "--target"
-            raise WelschError(f"Give --formula or {other}, not both: a formula names the columns.")
-
     @property
     def weighting(self) -> tuple[Weighting, str | None]:
         """The kind of weights, and their column if there is one."""
@@ -175,9 +156,6 @@ class Modelling:
             for kind in get_args(Weighting)
             if (name := getattr(self, f"{kind}_weights")) is not None
         ]
-        if len(given) > 1:
-            options = " and ".join(f"--{kind}-weights" for kind, _ in given)
-            raise WelschError(f"A fit takes one kind of weights, not {options}. Keep one of them.")
         return given[0] if given else ("row", None)
 
     @property

@@ -1,12 +1,17 @@
 """`--config`: a file's options are the command line's, and a mistake in it is never passed over."""
 
+import json
+from itertools import permutations
+
 import pytest
 
 import welschcli
 from welschcli import WelschError
 from welschcli.cli.app import COMMANDS
-from welschcli.options.commands import EVERY_COMMAND, FIT, PREDICT
+from welschcli.options.commands import CHECK, EVERY_COMMAND, FIT, PREDICT
 from welschcli.options.config import with_config
+from welschcli.options.kinds import SWITCH
+from welschcli.options.rivals import RIVALS
 
 from helpers import line, run, said, shops, strict_json
 
@@ -79,6 +84,32 @@ def test_the_call_wins(save):
     assert values == own | {"top": 3}
     assert (notice.code, notice.serious) == ("config-replaced", True)
     assert with_config(PREDICT, {"config": config}, settled=["model"]).values == {"config": config}
+
+
+def given_as(option):
+    """Give an entry of `RIVALS` as Python's keyword and its value."""
+    name, _, value = option.partition("=")
+    is_switch = {**FIT.options, **CHECK.options}[name].kind is SWITCH
+    return {name: value or is_switch or "x"}
+
+
+@pytest.mark.parametrize(
+    "pair", [pair for each in RIVALS for pair in permutations(each.options, 2)], ids="-".join
+)
+def test_rivals_are_refused_together_and_the_calls_sets_the_files_aside(pair, save, table):
+    own, filed = map(given_as, pair)
+    command = FIT if (own | filed).keys() <= FIT.options.keys() else CHECK
+    with pytest.raises(welschcli.WelschError, match="not both"):
+        getattr(welschcli, command.name)(table, **own, **filed)
+    ((key, value),) = filed.items()
+    own["config"] = save(f"[{command.name}]\n{key} = {json.dumps(value)}", "a.toml")
+    assert with_config(command, own).values == own
+
+
+def test_a_model_sets_aside_the_files_fit_and_nothing_else(save):
+    config = save('[check]\ntarget = "y"\nlog = "y"\ntau = 2\ntop = 3', "a.toml")
+    own = {"config": config, "model": "m.json"}
+    assert with_config(CHECK, own).values == own | {"top": 3}
 
 
 def test_a_file_without_the_commands_table_is_a_warning(table, save):

@@ -71,8 +71,6 @@ class CheckSettings(fit.FitSettings):
                 f"{option} needs a --model with a history. Save one with --period or "
                 "--period-per-file."
             )
-        if self.updates and limits.limits == "fixed":
-            raise WelschError(f"{option} goes with learned limits. Leave out --limits fixed.")
 
     def _require_rules_alone(self) -> None:
         """Refuse a limit that would pass only because nothing is there to judge the rows."""

@@ -213,11 +213,6 @@ def _time_and_lags(modelling: Modelling, columns: Sequence[str]) -> tuple[str | 
     text = modelling.newey_west
     if text is None:
         return None, None
-    if modelling.cluster:
-        raise WelschError(
-            "Give --newey-west or --cluster, not both. --newey-west already allows for rows of "
-            "different groups being alike, if they are close in time."
-        )
     name, colon, lags = text.rpartition(":")
     if not colon or matches(text, columns):
         return find_column(text, columns, "--newey-west"), None

@@ -18,20 +18,13 @@ from welschcli.notices import Notice, quoted
 from welschcli.options.commands import EVERY_COMMAND
 from welschcli.options.declaring import CommandOptions, Option
 from welschcli.options.kinds import PATH, SWITCH
-from welschcli.options.request import as_path, converted, flag
+from welschcli.options.request import as_path, converted, flag, is_settled_by_model
+from welschcli.options.rivals import excluded_by
 
 # Every command has these in the shell. Python's functions print nothing, and pass over them.
 PRINTING = ("format", "quiet")
 # In these options of the shell, a dash stands for standard output.
 PRINTABLE = ("rows", "cells")
-# Options that exclude each other. One in the call sets aside the others in the file.
-RIVALS = (
-    {"day_first", "month_first"},
-    {"period", "period_per_file"},
-    {"row_weights", "frequency_weights", "sampling_weights"},
-    {"model", "target", "formula"},
-    {"formula", "features"},
-)
 
 
 class Configured(NamedTuple):
@@ -71,8 +64,7 @@ def with_config(
 
     options = {**command.options, **(printing or {})}
     in_file = file.values(command.name, options, in_shell=printing is not None)
-    chosen = {name for name, value in own.items() if value is not False}.union(settled)
-    set_aside = {name for rivals in RIVALS if rivals & chosen for name in rivals}
+    set_aside = _set_aside(in_file, own | dict.fromkeys(settled, True), options)
     notices = tuple(
         Notice(
             "config-replaced",
@@ -85,6 +77,21 @@ def with_config(
     )
     kept = {name: value for name, value in in_file.items() if name not in set_aside}
     return Configured(kept | own, notices, frozenset(kept.keys() - own.keys()))
+
+
+def _set_aside(
+    in_file: Mapping[str, Any], own: Mapping[str, Any], options: Mapping[str, Option]
+) -> set[str]:
+    """Name the file's options that the call's own exclude.
+
+    Only another fit sets aside the file's model. If --tau did, a gate would go on without it.
+    """
+    names = excluded_by(own, in_file)
+    if "model" in own:
+        names |= {name for name in in_file if is_settled_by_model(options[name])}
+    if own.keys() & {"model", "target", "formula"}:
+        names.add("model")
+    return names
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from welschcli.errors import UsageError, WelschError
 from welschcli.notices import Notice, listed, quoted
 from welschcli.options.declaring import CommandOptions, Option, Place
 from welschcli.options.kinds import PATH, Kind
+from welschcli.options.rivals import refuse_rivals
 from welschcli.settings import Estimating, Folding, Modelling
 
 T = TypeVar("T")
@@ -51,6 +52,7 @@ class Request(NamedTuple):
         return self._filled(group, self.values_for(Place.OWN) | implied)
 
     def _filled(self, group: type[T], values: Mapping[str, Any]) -> T:
+        refuse_rivals(self.given)
         arguments: dict[str, Any] = {}
         for field in fields(group):  # type: ignore[arg-type]
             if isinstance(field.type, type) and is_dataclass(field.type):
@@ -62,11 +64,7 @@ class Request(NamedTuple):
     def refuse_settled(self) -> None:
         """Refuse the options that say how to fit, for a call that has a saved model."""
         for name, option in self.options.items():
-            shapes_a_fit = any(
-                isinstance(place, type) and issubclass(place, Modelling | Estimating | Folding)
-                for place in option.places
-            )
-            if shapes_a_fit and not option.beside_model:
+            if is_settled_by_model(option):
                 raise WelschError(
                     f"Give {flag(name)} or --model, not both: the model has settled it."
                 )
@@ -89,6 +87,15 @@ class Request(NamedTuple):
             else:
                 words += as_words(name, value, repeats=option.kind.repeats)
         return shlex.join(words)
+
+
+def is_settled_by_model(option: Option) -> bool:
+    """Whether an option says how to fit, and so cannot go with a saved model."""
+    shapes_a_fit = any(
+        isinstance(place, type) and issubclass(place, Modelling | Estimating | Folding)
+        for place in option.places
+    )
+    return shapes_a_fit and not option.beside_model
 
 
 def admit(

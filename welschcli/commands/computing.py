@@ -30,7 +30,7 @@ from welschcli.engines.partitions import View
 from welschcli.errors import WelschError
 from welschcli.model.matching import match_columns, warn_of_zone
 from welschcli.notices import Notices, counted, listed, named, quoted
-from welschcli.readers.names import matches
+from welschcli.readers.names import matches, usable_name
 from welschcli.settings import Modelling, Role
 
 # More would be slow on a large table, and are better made where the table is written.
@@ -56,7 +56,7 @@ class Recipe(NamedTuple):
         if not (found and name):
             fault = "write a name, = and an expression, as in ratio = price / area."
             raise Written("--derive", entry).mistake(fault)
-        return cls.of(Derived(name, found[4].strip()), f"--derive {name} =")
+        return cls.of(Derived(usable_name(name), found[4].strip()), f"--derive {name} =")
 
 
 class _Arrangement(NamedTuple):

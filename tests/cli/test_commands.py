@@ -243,3 +243,8 @@ def test_predict_repeats_the_fit_and_its_intervals_cover(model, save):
     assert document["predictions"] == [
         {"row": 1, "fitted": pytest.approx(5, abs=0.05), "note": None}
     ]
+
+
+def test_an_option_for_one_column_says_so_of_a_list():
+    said = run("check", HOUSING, "-t", "SalePrice", "--by", "Style,District", code=2).err
+    assert "--by takes one column" in said

@@ -81,6 +81,8 @@ def find_column(name: str, columns: Sequence[str], asker: str) -> str:
         return found[0]
     if found:
         raise WelschError(f"{asker} {quoted(name)} could be {named(found)}. Type it exactly.")
+    if all(matches(word, columns) for word in name.split(",")):
+        raise WelschError(f"{asker} takes one column, and {quoted(name)} names several.")
     message = f"No column is named {quoted(name)} ({asker}). {nearest(name, columns)}"
     raise UnknownColumnError(message, asker)
 

@@ -61,6 +61,13 @@ def try_commands() -> None:
     expect("huber", welsch(f"compare {HOUSING} --format csv"))
     expect("a slipped decimal point", welsch("scan sample_data/housing.csv"))
 
+    formula = "sample_data/housing.csv -f SalePrice~LivingArea*Style+ns(YearBuilt,3)"
+    expect("6 groups", welsch(f"fit {formula} --where Quality>=4 --by District"))
+    expect("Adjusted means", welsch(f"fit {formula} --means Style --test LivingArea:Style"))
+    welsch(f"fit {HOUSING} --absorb District,Baths --cluster YearBuilt --save-model panel.json")
+    welsch("predict sample_data/housing.csv --model panel.json --interval confidence")
+    expect("PASSED", welsch("check sample_data/housing.csv --require Baths>0 --unique Id"))
+
     history = "sample_data/feed/history.csv"
     welsch(f"fit {history} -t fee --adapt --period sent:day --save-model gate.json")
     expect("PASSED", welsch("check sample_data/feed/monday.csv --model gate.json --update"))

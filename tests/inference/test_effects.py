@@ -117,7 +117,8 @@ def test_levels_that_no_rows_link_are_not_predicted():
 @pytest.mark.slow
 def test_a_model_with_a_history_checks_and_learns(tmp_path):
     table, path = workers(0, 2600), tmp_path / "model.json"
-    table = table.with_columns(date=np.datetime64("2024-01-01") + np.arange(2600) // 200)
+    days = (np.arange(2600) // 200).astype("timedelta64[D]")
+    table = table.with_columns(date=np.datetime64("2024-01-01") + days)
     options = {"features": "x", "absorb": "a,b,c", "sampling_weights": "weight"}
     welschcli.fit(table.head(2400), "y", period="date", save_model=path, **options)
     batch = table.tail(200)

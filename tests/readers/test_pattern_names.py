@@ -16,7 +16,7 @@ NAMES = {"y": "^y$", "x": "*", "z": "^z$", "kind": "^kind", "day": "^.*$", "shop
 def plain_table():
     rng = np.random.default_rng(0)
     x, z, noise = rng.normal(size=(3, 120)).round(2)
-    days = np.datetime64("2024-01-01") + np.arange(120) // 10
+    days = np.datetime64("2024-01-01") + (np.arange(120) // 10).astype("timedelta64[D]")
     return pd.DataFrame(
         {
             "y": (20 + x + z + noise + 30 * (np.arange(120) == 7)).round(2),

@@ -38,7 +38,7 @@ def test_the_list_outlasts_a_shuffle_and_the_loss_of_a_row(rows):
 
 
 def test_a_part_of_the_dates_is_known_whichever_rows_come_first():
-    days = np.datetime64("2020-01-01") + random().integers(700, size=9000)
+    days = np.datetime64("2020-01-01") + random().integers(700, size=9000).astype("timedelta64[D]")
     table = pl.DataFrame({"day": days}).with_columns(
         part=pl.when(ROW <= 1000).then(40).otherwise(pl.col("day").dt.day())
     )

@@ -61,7 +61,8 @@ class Grouping:
     def _plain(self) -> tuple[LevelIndex, Ints]:
         """The levels' plain spellings, with the code for each and then the one for none."""
         found = plain_spellings(self.levels)
-        return LevelIndex(found["plain"]), np.append(self._index.places(found["level"]), self.size)
+        places = self._index.places(found["level"])
+        return LevelIndex(found["plain"]), np.append(places, np.int64(self.size))
 
     def read(self, values: Values) -> pl.Series:
         if self.name in values.texts:
@@ -104,7 +105,7 @@ class Grouping:
         if self.components is None:
             return np.zeros(values.height, bool)
         theirs, own = (
-            np.append(sets, -1)[grouping.codes(values)]
+            np.append(sets, np.int64(-1))[grouping.codes(values)]
             for sets, grouping in zip(self.components, (first, self), strict=True)
         )
         return (theirs != own) & (np.minimum(theirs, own) >= 0)

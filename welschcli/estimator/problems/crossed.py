@@ -191,7 +191,7 @@ class SweptProblem(AbsorbedProblem):
             values=np.append(values, np.median(values)) - mean,
             variances=np.append(variances, among_levels + np.median(variances)),
             shifts=self.sweep.shifts[:, span] if self.keeps_means else None,
-            homes=np.append(homes, 0),
+            homes=np.append(homes, np.int64(0)),
             shares=np.append(np.minimum(weights / equations.totals, 1), 0),
         )
         return effects, mean

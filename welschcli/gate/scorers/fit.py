@@ -130,7 +130,7 @@ class FitScorer(Scorer):
 
         unseen = {}
         if absorbed := encoding.absorbed:
-            rows_in_level = np.append(absorbed.rows, 0)[absorbed.codes(values)]
+            rows_in_level = np.append(absorbed.rows, np.int64(0))[absorbed.codes(values)]
             # Left out, a trusted row that is alone in its level would be in a new one.
             unseen[absorbed.name] = rows_in_level <= (1 if trusted else 0)
         residuals = RowResiduals.of(scores, values, trusted=trusted)

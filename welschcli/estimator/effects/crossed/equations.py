@@ -47,7 +47,7 @@ class CrossedSums(NamedTuple):
 
         def table(values: Floats, starts: Ints) -> Any:
             """One line for each run of rows, with the rows' values at their crossed levels."""
-            ends = np.append(starts, rows) * columns
+            ends = np.append(starts, np.int64(rows)) * columns
             shape = (len(starts), sum(block.layout.crossed))
             return sparse.csr_array((values, levels, ends), shape, copy=True)
 

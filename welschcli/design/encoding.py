@@ -213,9 +213,9 @@ class Encoding:
             values.keys,
         )
         kept, depth = np.flatnonzero(usable), layout.dense + 3
-        store, blocks = np.empty(depth * len(kept)), []
+        blocks = []
         for cut in layout.cuts(len(kept)):
-            room = store[depth * cut.start : depth * cut.stop].reshape(depth, -1)
+            room = np.empty((depth, len(kept[cut])))
             x, y, actual, row = room[:-3], room[-3], room[-2], room[-1].view(np.int64)
             rows = cut if len(kept) == values.height else kept[cut]
             for term in self._dense:

@@ -62,7 +62,8 @@ def with_filled_down(parts: Iterator[Part]) -> Iterator[Part]:
 
 
 def _ending(part: Part) -> _Ending:
-    cells = part.cells.drop(name for name in part.cells.columns if name.startswith(OWN_PREFIX))
+    own = [name for name in part.cells.columns if name.startswith(OWN_PREFIX)]
+    cells = part.cells.drop(own) if own else part.cells  # Even an empty drop waits for a thread.
     rows = np.flatnonzero(part.unskipped())
     last = cells.row(int(rows[-1])) if len(rows) and cells.width else ()
     if None not in last or not _has_no_content(last):

@@ -1,5 +1,6 @@
 """Settings for the whole process. They are the command's to make, and never a library's."""
 
+import ctypes
 import gc
 import os
 import signal
@@ -38,7 +39,7 @@ def set_up() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator reserves a gigabyte, and is slow to give back what it has used.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    _spare_addresses()
+    _share_one_heap()
 
 
 def _own_standard_error() -> None:
@@ -52,19 +53,14 @@ def _own_standard_error() -> None:
     host.standard_error = copy
 
 
-def _spare_addresses() -> None:
-    """Under `ulimit -v`, let all threads share one heap.
+def _share_one_heap() -> None:
+    """Have glibc give all threads one heap, where it would give each its own.
 
-    Otherwise glibc reserves 64 MB of addresses for each thread's own, and even a small fit crashes
-    under a limit of 1 GB.
+    What one thread frees can then be used by another, which saves a fifth of the time and the
+    memory of a large fit. Each heap would also reserve 64 MB of addresses, so that even a small fit
+    crashed under a `ulimit -v` of 1 GB.
     """
-    if sys.platform != "linux":
-        return
-    import resource
-
-    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
-        import ctypes
-
+    if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # Another C library may have no such function.
             ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 

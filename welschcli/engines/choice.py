@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from welschcli.engines.memory import InMemory, drain
+from welschcli.engines.memory import InMemory, drain, in_numpy_memory
 from welschcli.engines.partitions import Partitions
 from welschcli.readers.part import Parsing, Part
 from welschcli.resources import free_memory
+from welschcli.threads import in_threads
 
 # The cells may take this share of the free memory: their encoded copy and the passes need more.
 CELLS_SHARE = 0.25
@@ -25,6 +26,9 @@ def hold(
 ) -> Partitions[Part]:
     """In memory while the parts fit the budget; if they outgrow it, all of them on disk."""
     parts = read(parsing, budget)
+    if budget and not parsing.keep_cells:
+        # Each thread has a heap of its own, so this is done in threads, as the encoding will be.
+        parts = in_threads(in_numpy_memory, parts)
     held = []
     size = 0.0
     for part in parts:

@@ -1,9 +1,14 @@
 """Pieces held in memory."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+import polars as pl
+
 from welschcli.engines.partitions import Partitions
+from welschcli.readers.part import Part, overlaid
 from welschcli.threads import in_threads
 
 T = TypeVar("T")
@@ -31,6 +36,20 @@ class InMemory(Partitions[T]):
         self: "InMemory[Any]", buckets: int, merge: Callable[[list[Any]], Iterable[R]]
     ) -> Partitions[R]:
         return _made_of(drain(in_buckets(drain(self.pieces), buckets)), merge)
+
+
+def in_numpy_memory(part: Part) -> Part:
+    """Copy a part's full columns of floats into arrays that NumPy owns.
+
+    Polars' allocator keeps what is freed for itself. So it can now use that memory for the next
+    part, and the arrays can later make way for the encoded rows. Otherwise a table is held twice.
+    """
+    floats = [each for each in part.cells if each.dtype == pl.Float64 and not each.has_nulls()]
+    if not floats:
+        return part
+    store = np.stack([column.to_numpy() for column in floats])
+    moved = (pl.Series(column.name, row) for column, row in zip(floats, store, strict=True))
+    return replace(part, cells=overlaid(part.cells, moved))
 
 
 def in_buckets(numbered: Iterable[tuple[int, T]], count: int) -> list[list[T]]:

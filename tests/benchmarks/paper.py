@@ -68,9 +68,7 @@ class Trial:
 
 def errors_over(draws, names, **changes):
     """Errors in the slopes: draws × methods × slopes."""
-    return np.array(
-        [Trial(seed, **changes).errors(parse_methods(names.split(","))) for seed in range(draws)]
-    )
+    return np.array([Trial(seed, **changes).errors(parse_methods(names)) for seed in range(draws)])
 
 
 def table(headers, rows):

@@ -202,12 +202,14 @@ def room(options):
 
 
 def unnamed_bytes(pid):
-    total = 0
+    """Each mapping of a file has a descriptor of its own, so files are told apart by inode."""
+    sizes = {}
     with suppress(OSError):
         for link in Path(f"/proc/{pid}/fd").iterdir():
             with suppress(OSError):
-                total += (found := link.stat()).st_blocks * 512 * (found.st_nlink == 0)
-    return total
+                if (found := link.stat()).st_nlink == 0:
+                    sizes[found.st_ino] = found.st_blocks * 512
+    return sum(sizes.values())
 
 
 def commands(options):

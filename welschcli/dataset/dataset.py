@@ -14,7 +14,7 @@ from welschcli.dataset.derived import Derived
 from welschcli.dataset.notation import TypeInference
 from welschcli.dataset.signs import MAY_BE_MARKED, marks_in
 from welschcli.dataset.survey import DATE_NAME, Evidence, refuse_faults, survey_part
-from welschcli.dataset.values import Kind, Notation, Values, as_text, read_values
+from welschcli.dataset.values import NOT_TEXT, Notation, Values, as_text, read_values
 from welschcli.engines.choice import budget_for, hold
 from welschcli.engines.partitions import Partitions, View
 from welschcli.errors import WelschError
@@ -30,7 +30,6 @@ from welschcli.settings import Reading, Running
 T = TypeVar("T")
 # Cells as text, by row number and column.
 RowCells = dict[int, dict[str, str | None]]
-_NOT_TEXT: tuple[Kind, ...] = ("number", "date", "boolean")
 # About so many cells show whether a column is text, to within a few percent.
 SAMPLED_CELLS = 2000
 
@@ -183,7 +182,7 @@ class Dataset:
             if (
                 len({unit for unit, _ in +found.numbers}) > 1 and not marks_in(self._evidence[name])
             )
-            or (types.kind(name) == "text" and any(types.share(name, kind) for kind in _NOT_TEXT))
+            or (types.kind(name) == "text" and any(types.share(name, kind) for kind in NOT_TEXT))
         ]
 
     def unread_cells(self, names: Sequence[str]) -> dict[str, str]:
@@ -196,11 +195,7 @@ class Dataset:
     def comma_columns(self) -> frozenset[str]:
         """The columns of numbers with a decimal comma, whether or not they have been used."""
         found = {name for name, notation in self._settled.items() if notation.decimal == ","}
-        unread = [
-            name
-            for name, dtype in self.schema.items()
-            if dtype == pl.String and name not in self._settled
-        ]
+        unread = [name for name in self._stored_as_text if name not in self._settled]
         may_have_commas = found or ";" in self.metadata.delimiters or self._reading.decimal == ","
         if not (unread and may_have_commas):
             return frozenset(found)
@@ -209,7 +204,7 @@ class Dataset:
 
     def contextual_notations(self) -> dict[str, Notation]:
         """The columns in which one cell's reading hangs on the others: marked amounts and dates."""
-        texts = [name for name, dtype in self.schema.items() if dtype == pl.String]
+        texts = self._stored_as_text
         unread = [name for name in texts if name not in self._settled]
 
         def with_marks(part: Part) -> Counter[str]:
@@ -223,6 +218,11 @@ class Dataset:
             if name in found and (found[name].signs or found[name].day_first is not None)
         }
 
+    @property
+    def _stored_as_text(self) -> list[str]:
+        """The columns whose cells are held as text, whatever they will be read as."""
+        return [name for name, dtype in self.schema.items() if dtype == pl.String]
+
     def _if_used(self, names: Sequence[str]) -> dict[str, Notation]:
         """Say how these columns would be read, whether or not they have been surveyed."""
         self._survey_unused(names)
@@ -232,7 +232,7 @@ class Dataset:
 
     def _consult_unused(self) -> None:
         """Survey the table's other columns, if they might settle how one in use is read."""
-        texts = [name for name, dtype in self.schema.items() if dtype == pl.String]
+        texts = self._stored_as_text
         if set(texts) - self._evidence.keys() and self._types(Notices()).has_doubts:
             self._survey_unused(texts)
 
@@ -441,4 +441,4 @@ class Dataset:
 
 
 def _is_mostly_text(name: str, types: TypeInference) -> bool:
-    return types.kind(name) == "text" and all(types.share(name, kind) < 0.5 for kind in _NOT_TEXT)
+    return types.kind(name) == "text" and all(types.share(name, kind) < 0.5 for kind in NOT_TEXT)

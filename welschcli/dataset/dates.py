@@ -22,6 +22,7 @@ from welschcli.readers.notations import (
 )
 
 MINUTES_A_DAY = 1440
+SECONDS_A_DAY = 86_400
 _LATEST_MS = 3e14  # from 1970; a little beyond the year 9999
 
 _TIME = (
@@ -150,6 +151,6 @@ def _from_parts(parts: pl.DataFrame, months: dict[str, str]) -> pl.DataFrame:
     sound = (number("hour") <= 24) & (number("minute") < 60) & (number("second") < 61)
     has_zone = pl.col("zone").is_not_null() | pl.col("utc").is_not_null()
     return parts.select(
-        days=pl.when(sound).then(date + seconds / 86_400),
+        days=pl.when(sound).then(date + seconds / SECONDS_A_DAY),
         offset=pl.when(sound & has_zone & date.is_not_null()).then(offset),
     )

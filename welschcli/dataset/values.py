@@ -27,6 +27,7 @@ from welschcli.readers.part import Part, unshared, unskipped_rows
 
 Kind = Literal["number", "date", "boolean", "text", "empty", "unsupported"]
 
+NOT_TEXT: tuple[Kind, ...] = ("number", "date", "boolean")
 BOOLEANS = {"true": 1.0, "false": 0.0}
 MICROSECONDS_A_DAY = 86_400e6
 _LAST_DAY = 90_000_000

@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from welschcli.dataset.dates import SECONDS_A_DAY
 from welschcli.estimator.arrays import Floats, Ints, Mask
 
 HOUR = 1 / 24
@@ -64,7 +65,7 @@ def times_round(at: Floats, rows: Ints, offsets: Sequence[OffsetRange | None]) -
 
 
 def _is_no_one_time(at: Floats, kind: Literal["skipped", "repeated"]) -> Mask:
-    seconds = np.round(np.nan_to_num(at) * 86_400).astype(np.int64)
+    seconds = np.round(np.nan_to_num(at) * SECONDS_A_DAY).astype(np.int64)
     times = pl.Series(seconds * 1000).cast(pl.Datetime("ms"))
     found = np.zeros(len(at), bool)
     for zone in ZONES:

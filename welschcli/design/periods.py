@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
-from welschcli.dataset.dates import read_dates, stored_offsets
+from welschcli.dataset.dates import SECONDS_A_DAY, read_dates, stored_offsets
 from welschcli.dataset.values import Notation, read_values, stored_kind
 from welschcli.design.clock_changes import OffsetRange, times_round
 from welschcli.design.label_order import in_natural_order, odd_label, sure_order
@@ -26,7 +26,6 @@ Unit = Literal["hour", "day", "week", "month", "quarter", "year"]
 UNITS: tuple[Unit, ...] = get_args(Unit)
 # More periods than this are a sign of timestamps that were given no unit.
 MOST_PERIODS = 50_000
-DAY = 86_400
 _TIME = r"([0-9]):([0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)( ?[AaPp][Mm])?"
 ZONE = r" ?(?:Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?)"
 
@@ -106,7 +105,7 @@ class Clock:
     def period(self, at: float) -> Period:
         if not self.is_dated:
             return Period(at, f"{at:.15g}")
-        day, _, time = str(np.datetime64(round(at * DAY), "s")).partition("T")
+        day, _, time = str(np.datetime64(round(at * SECONDS_A_DAY), "s")).partition("T")
         labels = {
             None: f"{day} {time}".removesuffix(" 00:00:00"),
             "hour": f"{day} {time[:5]}",

@@ -27,7 +27,8 @@ def hold(
     """In memory while the parts fit the budget; if they outgrow it, all of them on disk."""
     parts = read(parsing, budget)
     if budget and not parsing.keep_cells:
-        # Each thread has a heap of its own, so this is done in threads, as the encoding will be.
+        # In a caller's process each thread may have a heap of its own. So the copies are made in
+        # threads, as the encoded rows that take their place will be.
         parts = in_threads(in_numpy_memory, parts)
     held = []
     size = 0.0

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from welschcli.dataset.dataset import Dataset
+from welschcli.dataset.dates import SECONDS_A_DAY
 from welschcli.dataset.values import Notation, read_values, stored_kind
-from welschcli.design.periods import DAY, ZONE
+from welschcli.design.periods import ZONE
 from welschcli.errors import WelschError
 from welschcli.gate.checks.stale import Stale
 from welschcli.gate.outcomes import Outcome
@@ -27,7 +28,7 @@ def age_check(dataset: Dataset, reference: Reference | None, limit: Span) -> Out
     name, notation = _date_column(dataset, reference)
     now = time.time()
     newest = _newest_time(dataset, name, notation, now)
-    days = None if newest is None else max(now - newest, 0) / DAY
+    days = None if newest is None else max(now - newest, 0) / SECONDS_A_DAY
     return Stale.of_age(name, days, limit)
 
 
@@ -56,7 +57,9 @@ def _newest_time(dataset: Dataset, name: str, notation: Notation, now: float) ->
         """Return the newest day among the cells with a zone, and among those without."""
         days = read_values(part, {name: notation}, na).numbers[name]
         has_zone = _has_zone(part.cells[name])
-        is_past = (days * DAY <= np.where(has_zone, now, local_now)) & (days > EARLIEST_DAY)
+        is_past = (days * SECONDS_A_DAY <= np.where(has_zone, now, local_now)) & (
+            days > EARLIEST_DAY
+        )
         if part.filtered is not None:
             is_past &= ~part.filtered
         # A bare date lasts to the end of its day.
@@ -65,13 +68,16 @@ def _newest_time(dataset: Dataset, name: str, notation: Notation, now: float) ->
         return [(float(ends[rows].max()), zoned) for zoned, rows in by_zone.items() if rows.any()]
 
     found = dataset.parts.sum(newest)
-    return max((days * DAY if zoned else _from_local(days) for days, zoned in found), default=None)
+    return max(
+        (days * SECONDS_A_DAY if zoned else _from_local(days) for days, zoned in found),
+        default=None,
+    )
 
 
 def _from_local(days: float) -> float:
     # Not every system can place a local time before 1970, and hours do not matter at that age.
     if days <= 1:
-        return days * DAY
+        return days * SECONDS_A_DAY
     return (datetime(1970, 1, 1) + timedelta(days)).timestamp()
 
 

@@ -153,6 +153,21 @@ class Checker:
         return None
 
 
+class FollowedFigure(Checker):
+    """A figure of each model that no limit judges.
+
+    A history keeps it, so that the model can follow the feed: see `gate/following.py`.
+    """
+
+    statistic: ClassVar[str]
+    scope = "model"
+    needs_baseline = True
+
+    @property
+    def saved_as(self) -> str:
+        return self.statistic
+
+
 class LearnedChecker(Checker, ABC):
     """A check of a figure against its own past.
 

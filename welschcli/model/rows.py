@@ -51,7 +51,8 @@ class Rows:
         """Give these rows with the changes that make them read back as the values of `dataset`."""
         rewriting = Rewriting(dataset.comma_columns())
         if only and (notations := dataset.contextual_notations()):
-            names, na = list(notations), dataset.na
+            names = list(notations)
+            na = dataset.na
             annotate = self.annotate
 
             def survey(part: Part) -> dict[str, Evidence]:

@@ -44,7 +44,7 @@ class Part:
         return unskipped_rows(self.cells.height, self.skipped, self.filtered)
 
     def with_filled_down(self) -> "Part":
-        """The same part, with the rows in use that only seem to be no observations."""
+        """The same part, with its filled-down rows no longer skipped, so that rules judge them."""
         skipped = {at: why for at, why in self.skipped.items() if why != FILLED_DOWN_NOTE}
         return replace(self, skipped=skipped)
 

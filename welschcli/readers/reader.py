@@ -173,7 +173,9 @@ class Reader:
         return read_statistical(source, reading.encoding, labeller, metadata)
 
     def _numbered(self, parts: Iterator[Part], name: str) -> Iterator[Part]:
-        totals, filled_down, first = [], [], self.rows + 1
+        totals = []
+        filled_down = []
+        first = self.rows + 1
         for part in parts:
             if not part.cells.height:
                 continue
@@ -205,10 +207,10 @@ class Reader:
 
 def _as_sheet(parts: Iterator[Part]) -> Iterator[Part]:
     """Mark the rows that a spreadsheet has besides its observations."""
-    from welschcli.readers.text.filled_down import with_filled_down
+    from welschcli.readers.text.filled_down import skipping_filled_down
     from welschcli.readers.text.totals import with_totals
 
-    return with_filled_down(with_totals(parts))
+    return skipping_filled_down(with_totals(parts))
 
 
 def _common_type(first: pl.DataType, second: pl.DataType) -> pl.DataType:

@@ -19,7 +19,8 @@ def scanner_without(scanner: Scanner, lost: Collection[str]) -> Scanner:
     models = tuple(scanner.models[at] for at in kept)
     modelled = {model.name for model in models}
     used = modelled.union(*(model.predictors for model in models))
-    copula, text = scanner.copula, scanner.text
+    copula = scanner.copula
+    text = scanner.text
     detectors = (d for d in text.detectors if {d.column, *d.keys}.isdisjoint(lost))
     return replace(
         scanner,

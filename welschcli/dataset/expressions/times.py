@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from welschcli.dataset.dates import SECONDS_A_DAY
 from welschcli.dataset.expressions.comparisons import shared_clocks
 from welschcli.dataset.expressions.mistakes import is_date_string
 from welschcli.dataset.expressions.tokens import Token
 from welschcli.dataset.values import Values
 from welschcli.estimator.arrays import Floats
-
-SECONDS_A_DAY = 86_400
 
 
 class MovedTime(NamedTuple):

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from welschcli.estimator.arrays import Floats, Ints
-from welschcli.gate.checker import Checker, LearnedChecker, RisingShare, WholeTable, among
+from welschcli.gate.checker import (
+    FollowedFigure,
+    LearnedChecker,
+    RisingShare,
+    WholeTable,
+    among,
+)
 from welschcli.gate.comparing.context import Context
 from welschcli.gate.comparing.fixed_limits import count_within
 from welschcli.gate.comparing.wording import Compared, Said, of_ratio, of_rows, times
@@ -106,7 +112,7 @@ class GrossShare(_FarRows):
         return of_rows(it, f"over {it.context.gross:g} scales out")
 
 
-class Departures(Checker):
+class Departures(FollowedFigure):
     """The share of a column's values that are not those which their labels had fixed.
 
     No limit judges it, since those rows are outliers already. A history keeps it, so that a price
@@ -116,12 +122,6 @@ class Departures(Checker):
     name = OutlierShare.name
     place = OutlierShare.place
     statistic = "departures"
-    scope = "model"
-    needs_baseline = True
-
-    @property
-    def saved_as(self) -> str:
-        return self.statistic
 
     def count(self, piece: "Piece", name: str | None) -> dict[Key, Ints]:
         departed = piece.scored.departed.get(str(name))

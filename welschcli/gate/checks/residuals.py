@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from welschcli.estimator.arrays import Floats
-from welschcli.gate.checker import Checker, LearnedChecker
+from welschcli.gate.checker import FollowedFigure, LearnedChecker
 from welschcli.gate.comparing.context import Context
 from welschcli.gate.comparing.wording import Compared, Said, exp, runs
 from welschcli.gate.outcomes import Culprits
@@ -191,22 +191,12 @@ class RankAgreement(_Scatter):
         return Said(found, limit, "correlation", message, label, shown=math.tanh)
 
 
-class Reach(Checker):
-    """How far from their centre nearly all of a model's z lie.
-
-    No limit judges it. A history keeps it, so that the model can follow the feed: see
-    `gate/following.py`.
-    """
+class Reach(FollowedFigure):
+    """How far from their centre nearly all of a model's z lie."""
 
     name = _Scatter.name
     place = _Scatter.place
     statistic = "reach"
-    scope = "model"
-    needs_baseline = True
-
-    @property
-    def saved_as(self) -> str:
-        return self.statistic
 
     def measure(self, rows: "SummedRows") -> Figure | None:
         if not rows.plan.timeline:

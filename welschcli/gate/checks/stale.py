@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from welschcli.design.periods import DAY
+from welschcli.dataset.dates import SECONDS_A_DAY
 from welschcli.gate.checker import Checker
 from welschcli.gate.comparing.periods import FilePeriods, is_old, period_of, rows_in
 from welschcli.gate.digests import twin_of
@@ -54,7 +54,7 @@ class Stale(Checker):
             last = history.clock.period(last.at)
             own = history.clock.period(own.at)
         # Limits widen with the distance, so a mistyped year would let anything pass.
-        tomorrow = time.time() / DAY + 1
+        tomorrow = time.time() / SECONDS_A_DAY + 1
         if history.clock.is_dated and last.at < tomorrow < own.at - FAR * history.step:
             return self._outcome(f"its rows are of {own.label}, which is far in the future")
         if is_old(now, history):

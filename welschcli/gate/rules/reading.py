@@ -15,7 +15,7 @@ import numpy as np
 from welschcli.dataset.dataset import Dataset
 from welschcli.dataset.expressions.expression import BoundExpression, Expression
 from welschcli.dataset.notation import TypeInference
-from welschcli.dataset.values import Kind, Notation, Values, read_values
+from welschcli.dataset.values import NOT_TEXT, Kind, Notation, Values, read_values
 from welschcli.errors import WelschError
 from welschcli.estimator.arrays import Mask
 from welschcli.gate.checks.rules import UnreadableCell
@@ -26,7 +26,6 @@ from welschcli.settings import Role
 
 # So many combinations of kinds are tried for one rule: all those of six doubtful columns.
 MOST_READINGS = 64
-_NOT_TEXT: tuple[Kind, ...] = ("number", "date", "boolean")
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class RuleColumns:
         kind = self.types.kind(name)
         if kind == "unsupported":
             return Notation("text")
-        if kind == "date" or (kind in _NOT_TEXT and not self._holds_codes(name)):
+        if kind == "date" or (kind in NOT_TEXT and not self._holds_codes(name)):
             # Whether the day or the month comes first, the same dates are equal.
             known = self.types.saved.get(name, Notation(kind, day_first=True))
             with suppress(WelschError):
@@ -87,10 +86,10 @@ class RuleColumns:
         if saved and (saved.kind, found) in OTHER_SPELLINGS and not is_used_as_text:
             return [saved.kind, found]
         if found == "text":
-            kinds: list[Kind] = ["text", *(k for k in _NOT_TEXT if self.types.share(name, k))]
+            kinds: list[Kind] = ["text", *(k for k in NOT_TEXT if self.types.share(name, k))]
             usual = self._usual_kind(name)
             return kinds if usual is None or is_used_as_text else [usual, *kinds]
-        if found not in _NOT_TEXT:
+        if found not in NOT_TEXT:
             return [found]
         # Among codes, one such as C536379 is no number that went wrong.
         has_words = self._holds_codes(name) and self.types.share(name, found) < 1
@@ -102,7 +101,7 @@ class RuleColumns:
         """Say what a column should hold, if that is known to be anything but codes."""
         if self._holds_codes(name):
             return None
-        if (saved := self.types.saved.get(name)) and saved.kind in _NOT_TEXT:
+        if (saved := self.types.saved.get(name)) and saved.kind in NOT_TEXT:
             return saved.kind
         return "number" if self.roles.get(name) == "measure" else None
 

@@ -73,7 +73,7 @@ class Leverage:
 
     distance: RobustDistance | None
     far_rows: FarRows | None
-    hat: "HatValues"
+    hat: HatValues
 
     @classmethod
     def of(cls, fit: Fit, notices: Notices) -> "Leverage":

@@ -81,10 +81,8 @@ def _current(root: Path) -> tuple[dict[Path, Keys], tuple[str, ...], bool]:
     import pyarrow as pa
 
     with _opened(root) as table:
-        protocol, columns = (
-            table.protocol(),
-            tuple(usable_name(field.name) for field in table.schema().fields),
-        )
+        protocol = table.protocol()
+        columns = tuple(usable_name(field.name) for field in table.schema().fields)
         added = pl.DataFrame(pa.table(table.get_add_actions(flatten=True)))
         added = added.sort("modification_time", "path")
         paths = [_inside(root, path) for path in added["path"]]

@@ -29,7 +29,7 @@ class _Ending(NamedTuple):
     empty: frozenset[str]  # the columns that those leave empty
 
 
-def with_filled_down(parts: Iterator[Part]) -> Iterator[Part]:
+def skipping_filled_down(parts: Iterator[Part]) -> Iterator[Part]:
     """Pass one file's parts on, with such rows marked as skipped.
 
     They are a run of like rows without content, which end the file, and are the only ones to leave

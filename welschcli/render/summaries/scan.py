@@ -49,7 +49,7 @@ def headline(result: ScanRecord) -> str:
     share = f"{counts.suspect:,} of {counted(rows, 'row')} ({percent(counts.suspect / rows)})"
     with_cells = pl.concat([result._cells["row"], result._text_cells["row"]]).n_unique()
     if counts.suspect > with_cells:  # Some rows are suspect only under a finding.
-        causes = [counted(cells, "suspect cell")] * bool(cells) + [findings]
+        causes = [counted(cells, "suspect cell"), findings] if cells else [findings]
         return f"{share} are suspect{filtered}: {' and '.join(causes)}"
     line = f"No suspect cell in {counted(rows, 'row')}"
     if cells:
@@ -112,7 +112,7 @@ def text_grid(cells: Sequence[TextCell]) -> Grid:
 
 
 def _as_typed(text: str) -> str:
-    """Quotes show the spaces at a cell's ends, and escapes the characters that show nothing."""
+    """Quote a cell, so that spaces at its ends show, and spell out any invisible characters."""
     shown = (ascii(mark)[1:-1] if unicodedata.category(mark) == "Cf" else mark for mark in text)
     return quoted("".join(shown), LONGEST_TEXT)
 

@@ -23,6 +23,7 @@ from welschcli.scanning.columns import without_sentinels
 from welschcli.scanning.learning.backtest import Backtest, backtest
 from welschcli.scanning.learning.calibration import calibrated_model
 from welschcli.scanning.learning.fitting import choose_shape, fit_column
+from welschcli.scanning.learning.learn import trusted_rows
 from welschcli.scanning.learning.plan import ColumnPlan, plan_models
 from welschcli.scanning.learning.suspects import SuspectRows, find_suspects, rows_suspect_in
 from welschcli.scanning.scanner import Scanner
@@ -174,9 +175,7 @@ class _Chooser:
         """Fit and calibrate a plan, for the column of the `old` model."""
         names = [column.name for column in plan.predictors]
         rows = self.sample.select([plan.name, *names])
-        trusted = ~rows_suspect_in(names, self._suspects, rows.height)
-        for name in plan.zero_factors(names):
-            trusted &= rows.numbers[name] != 0
+        trusted = trusted_rows(plan, names, rows, self._suspects)
         cutoff = self.scanner.cutoff
         with progress.muted():
             shape = choose_shape(

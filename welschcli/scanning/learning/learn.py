@@ -119,7 +119,7 @@ def _search_shapes(
             plan.column,
             plan.predictors,
             sample.select([plan.name, *names]),
-            trusted=_trusted_rows(plan, names, sample, suspects),
+            trusted=trusted_rows(plan, names, sample, suspects),
             cutoff=cutoff,
             in_logs=plan.in_logs,
         )
@@ -138,12 +138,12 @@ def _refit(
     calls = {}
     for name, shape in shapes.items():
         predictors = _predictors_of(shape.pilot)
-        trusted = _trusted_rows(plans[name], predictors, sample, suspects)
+        trusted = trusted_rows(plans[name], predictors, sample, suspects)
         calls[name] = partial(fit_column, shape, sample.select([name, *predictors]), trusted)
     return workers.run("Fitting", calls)
 
 
-def _trusted_rows(
+def trusted_rows(
     plan: ColumnPlan, predictors: Sequence[str], sample: Values, suspects: SuspectRows
 ) -> Mask:
     """Mark the rows (n,) in which no predictor is suspect, and no factor of a product is 0."""

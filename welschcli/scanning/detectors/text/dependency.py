@@ -61,7 +61,8 @@ class Dependency(Detector):
         """Give the share of exceptions and the usual labels, if the key clearly fixes them."""
         if (lookup := Lookup.find(values, name, [key])) is None:
             return None
-        label, size = pl.col("label"), pl.len().over("group")
+        label = pl.col("label")
+        size = pl.len().over("group")
         rows = pl.DataFrame({"group": as_labels(values, key), "label": as_labels(values, name)})
         rows = rows.with_columns(expected=lookup.expected(values)).drop_nulls(["group", "label"])
         # A group that is split has no usual label, and counts against the key all the same.

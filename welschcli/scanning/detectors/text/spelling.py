@@ -32,9 +32,10 @@ FEW_PAIRS = 1_000
 BY_CHANCE = 0.5
 # Spaces around more than this share of the cells are how the file is laid out.
 MOST_PADDED = 0.2
-# Text that hardly repeats is prose if most cells have so many words. Names have fewer. So many
-# cells show that.
-PROSE_WORDS, COUNTED_CELLS = 5, 1_000
+# Text that hardly repeats is prose if most cells have so many words. Names have fewer.
+PROSE_WORDS = 5
+# So many cells show that.
+COUNTED_CELLS = 1_000
 # Certainties. Only the first is `SURE`: what reading puts right does no harm, and a level one
 # letter from another may be a new one.
 SAME_LETTERS, READ_RIGHT, ONE_LETTER = 0.99, 0.92, 0.9
